@@ -1,0 +1,56 @@
+#pragma once
+
+#include <filesystem>
+#include <map>
+#include <memory>
+
+#include "migration/mover.hpp"
+#include "nas_switch/base/clock.hpp"
+#include "nas_switch/base/workers.hpp"
+#include "nas_switch/fs/routed_file_system.hpp"
+
+namespace nas {
+
+struct EngineSettings {
+  struct Backend {
+    std::string name;
+    std::string site;
+    FileSystem* driver;
+  };
+
+  std::filesystem::path state_folder;
+  std::vector<Backend> backends;
+  std::map<std::string, std::string> mappings;  // Path to backend.
+  Duration keep_source = std::chrono::hours(24);
+  std::optional<Bytes> bytes_per_second;  // For all moves together.
+};
+
+struct Findings {
+  std::uint64_t junctions = 0;
+  std::uint64_t files = 0;  // Moved files and directories whose forwarding entries were checked.
+  std::vector<std::string> problems;
+};
+
+// The namespace with all that keeps and moves it: catalog, homes and mover. Loop thread only.
+class Engine {
+ public:
+  // Resumes whatever was under way. Needs the backends only if they or their mappings are new.
+  // `state_writer` must be a pool of one thread.
+  static Async<std::unique_ptr<Engine>> open(Clock& clock, Workers& state_writer, EngineSettings settings);
+
+  virtual ~Engine() = default;
+
+  virtual RoutedFileSystem& files() = 0;
+  virtual Mover& mover() = 0;
+
+  // Checks catalog, tables and backends against each other, at and below `path`. A backend named in
+  // `second_opinions` is read through that FileSystem, which must use its driver's handles and needs
+  // to answer only GetRoot, GetAttributes, Lookup, List and Read.
+  virtual Async<Findings> verify(std::string path, std::map<std::string, FileSystem*> second_opinions) = 0;
+
+  // Moves stop where they are and go on at the next open. Requests that wait are refused. Call it
+  // before destroying the engine, and destroy that only when no call into it is left.
+  virtual Task<> stop() = 0;
+};
+
+}  // namespace nas

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "nas_switch/base/clock.hpp"
+
+namespace nas {
+
+// A condition variable for coroutines: check the condition, wait, and check again. Loop thread only.
+class Signal {
+ public:
+  Task<> wait();
+
+  // False if the time ran out first.
+  Task<bool> wait_for(Clock& clock, Duration timeout);
+
+  // Waiters resume later, never inside this call.
+  void notify_all();
+
+ private:
+  struct Waiter;
+  Task<> suspend(std::shared_ptr<Waiter> waiter);
+
+  std::vector<std::shared_ptr<Waiter>> waiters_;
+};
+
+// Lets a limited number of coroutines in at a time. Loop thread only.
+class Semaphore {
+  struct Release {
+    void operator()(Semaphore* semaphore) const;
+  };
+
+ public:
+  using Permit = std::unique_ptr<Semaphore, Release>;
+
+  explicit Semaphore(std::size_t permits) : free_(permits) {}
+  Task<Permit> acquire();
+
+ private:
+  std::size_t free_;
+  Signal released_;
+};
+
+}  // namespace nas

@@ -1,0 +1,47 @@
+#include "nas_switch/base/task_group.hpp"
+
+#include <boost/asio/co_spawn.hpp>
+#include <boost/asio/this_coro.hpp>
+
+namespace nas {
+namespace {
+
+struct Sweep {
+  std::size_t count;
+  std::function<Async<>(std::size_t)> step;
+  std::size_t next = 0;
+  Result<> outcome;
+
+  Task<> work() {
+    while (outcome && next < count) {
+      auto stepped = co_await step(next++);
+      if (!stepped && outcome) outcome = std::move(stepped);
+    }
+  }
+};
+
+}  // namespace
+
+void TaskGroup::spawn(Task<> task) {
+  ++running_;
+  boost::asio::co_spawn(executor_, std::move(task), [this](const std::exception_ptr& thrown) {
+    --running_;
+    finished_.notify_all();
+    if (thrown) std::rethrow_exception(thrown);
+  });
+}
+
+Task<> TaskGroup::join(std::size_t left) {
+  while (running_ > left) co_await finished_.wait();
+}
+
+Async<> for_each_index(std::size_t count, std::size_t width, std::function<Async<>(std::size_t)> step) {
+  Sweep sweep{.count = count, .step = std::move(step)};
+  TaskGroup others(co_await boost::asio::this_coro::executor);
+  for (std::size_t started = 1; started < std::min(count, width); ++started) others.spawn(sweep.work());
+  co_await sweep.work();
+  co_await others.join();
+  co_return sweep.outcome;
+}
+
+}  // namespace nas

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <string>
+
+namespace nas {
+
+enum class Uid : std::uint32_t { root = 0 };
+enum class Gid : std::uint32_t { root = 0 };
+
+// Supplementary groups, as many as AUTH_SYS carries.
+class Groups {
+ public:
+  static constexpr std::size_t capacity = 16;
+
+  // False if there is no room.
+  bool add(Gid gid) {
+    if (size_ == capacity) return false;
+    gids_[size_++] = gid;
+    return true;
+  }
+  std::span<const Gid> view() const { return {gids_.data(), size_}; }
+
+ private:
+  std::array<Gid, capacity> gids_{};
+  std::uint8_t size_ = 0;
+};
+
+// Where a request came from, for the access log. Shared by the requests of a connection.
+struct Origin {
+  std::string client;  // Its address, without the port.
+  std::string site;
+  std::string user;  // A login name, or empty if the uid is all that is known.
+};
+
+// Who asks, after any squashing.
+struct Caller {
+  Uid uid;
+  Gid gid;
+  Groups groups;
+  std::shared_ptr<const Origin> origin;  // Null for the switch's own requests, which are not logged.
+
+  static Caller root() { return {.uid = Uid::root, .gid = Gid::root}; }
+
+  bool in_group(Gid group) const {
+    return gid == group || std::ranges::find(groups.view(), group) != groups.view().end();
+  }
+};
+
+}  // namespace nas

@@ -1,0 +1,17 @@
+#pragma once
+
+#include "nas_switch/fs/file_system.hpp"
+
+namespace nas {
+
+// The FileSystem that talks to one backend. It is usable at once, also while the backend is down.
+class Driver : public FileSystem {
+ public:
+  // Why the backend cannot be used now, with the remedy; nothing if all is well.
+  virtual std::optional<std::string> trouble() const = 0;
+
+  // Fails the calls that wait and all later ones with Errc::unavailable, and ends the driver's own tasks.
+  virtual Task<> stop() = 0;
+};
+
+}  // namespace nas

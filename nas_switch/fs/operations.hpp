@@ -1,0 +1,42 @@
+#pragma once
+
+#include "nas_switch/fs/file_system.hpp"
+
+// Everyday work that takes several requests.
+
+namespace nas {
+
+// Walks a path from the root, without following symlinks.
+Async<Entry> look_up_path(FileSystem& files, Caller caller, std::string path);
+
+// Nothing if there is no such name.
+Async<std::optional<Entry>> look_up(FileSystem& files, Caller caller, Handle directory, std::string name);
+
+// Reads a directory page by page. Every item has its entry; names that vanish meanwhile are left out.
+class DirectoryReader {
+ public:
+  DirectoryReader(FileSystem& files, Caller caller, const Handle& directory)
+      : files_(files), caller_(std::move(caller)), request_{.directory = directory} {}
+
+  bool done() const { return done_; }
+  Async<std::vector<op::List::Item>> next_page();
+
+ private:
+  FileSystem& files_;
+  Caller caller_;
+  op::List request_;
+  bool done_ = false;
+};
+
+Async<std::vector<op::List::Item>> list_all(FileSystem& files, Caller caller, Handle directory);
+
+// Short only at the end of the file.
+Async<Slice> read_fully(FileSystem& files, Caller caller, op::Read request);
+
+// Fails with Errc::unavailable if the verifier changes between the parts of an unstable write.
+Async<WriteVerifier> write_fully(FileSystem& files, Caller caller, op::Write request);
+
+// Removes a name and all below it. A name that is already gone is no error.
+Async<> remove_tree(FileSystem& files, Caller caller, Handle directory, std::string name);
+
+}  // namespace nas

@@ -1,0 +1,258 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "nas_switch/base/slice.hpp"
+#include "nas_switch/fs/attributes.hpp"
+#include "nas_switch/fs/handle.hpp"
+
+// The requests that a FileSystem answers, with RFC 1813's meaning unless a comment says otherwise.
+// Names are raw bytes. Every change but an unstable Write is durable when it is answered.
+
+namespace nas {
+
+enum class Cookie : std::uint64_t { start = 0 };
+enum class ListingVerifier : std::uint64_t {};
+enum class WriteVerifier : std::uint64_t {};  // Changes whenever unstable data may have been lost.
+enum class CreateVerifier : std::uint64_t {};
+
+enum class Stability : std::uint8_t { unstable, data, file };
+
+// Bits of CheckAccess, with RFC 1813's values.
+namespace may {
+inline constexpr std::uint32_t read = 1, lookup = 2, modify = 4, extend = 8, remove = 16, execute = 32;
+}
+
+struct Entry {
+  Handle handle;
+  Attributes attributes;
+};
+
+struct Created {
+  Entry entry;
+  Transition directory;
+};
+
+namespace op {
+
+struct GetRoot {
+  using Reply = Handle;
+};
+
+struct GetAttributes {
+  using Reply = Attributes;
+  Handle file;
+};
+
+struct SetAttributes {
+  using Reply = Transition;
+  Handle file;
+  NewAttributes changes;
+  std::optional<Timestamp> only_if_ctime;
+};
+
+// "." and ".." are names too; the root is its own parent.
+struct Lookup {
+  struct Reply {
+    Entry entry;
+    std::optional<Attributes> directory;
+  };
+  Handle directory;
+  std::string name;
+};
+
+struct CheckAccess {
+  struct Reply {
+    std::uint32_t granted = 0;
+    std::optional<Attributes> attributes;
+  };
+  Handle file;
+  std::uint32_t wanted = 0;
+};
+
+struct ReadLink {
+  struct Reply {
+    std::string target;
+    std::optional<Attributes> attributes;
+  };
+  Handle file;
+};
+
+// May return less than was asked for, even before the end.
+struct Read {
+  struct Reply {
+    Slice data;
+    bool end_of_file = false;
+    std::optional<Attributes> attributes;
+  };
+  Handle file;
+  Bytes offset;
+  Bytes length;
+};
+
+// The first offset at or after `offset` that may hold data, or Bytes::max() if only a hole is left.
+// A backend that cannot see holes answers `offset`.
+struct FindData {
+  using Reply = Bytes;
+  Handle file;
+  Bytes offset;
+};
+
+// May write less than was given.
+struct Write {
+  struct Reply {
+    Bytes written;
+    Stability stability = Stability::unstable;
+    WriteVerifier verifier{};
+    Transition file;
+  };
+  Handle file;
+  Bytes offset;
+  Slice data;
+  Stability stability = Stability::unstable;
+};
+
+// A length of zero reaches to the end of the file.
+struct Commit {
+  struct Reply {
+    WriteVerifier verifier{};
+    Transition file;
+  };
+  Handle file;
+  Bytes offset;
+  Bytes length;
+};
+
+// Makes a regular file.
+struct Create {
+  enum class How : std::uint8_t { unchecked, guarded, exclusive };
+  using Reply = Created;
+  Handle directory;
+  std::string name;
+  How how = How::guarded;
+  NewAttributes attributes;   // Not for `exclusive`.
+  CreateVerifier verifier{};  // Only for `exclusive`.
+};
+
+// Makes a file of any other type.
+struct Make {
+  using Reply = Created;
+  Handle directory;
+  std::string name;
+  FileType type = FileType::directory;
+  NewAttributes attributes;
+  std::string link_target;
+  Device device;
+};
+
+struct Remove {
+  using Reply = Transition;
+  Handle directory;
+  std::string name;
+};
+
+struct RemoveDirectory {
+  using Reply = Transition;
+  Handle directory;
+  std::string name;
+};
+
+// Atomic, and replaces what has the new name.
+struct Rename {
+  struct Reply {
+    Transition directory;
+    Transition to_directory;
+  };
+  Handle directory;
+  std::string name;
+  Handle to_directory;
+  std::string to_name;
+};
+
+struct Link {
+  struct Reply {
+    std::optional<Attributes> attributes;
+    Transition directory;
+  };
+  Handle file;
+  Handle directory;
+  std::string name;
+};
+
+// A page of about `size` bytes (as READDIRPLUS counts them), with at least one entry unless it is the
+// last. The caller may use any leading part of it and go on from that entry's cookie. "." and ".." are
+// left out, and cookies 1 and 2 are never used, so that a front end can list those two itself.
+struct List {
+  struct Item {
+    std::string name;
+    Cookie cookie{};
+    FileId file_id{};
+    std::optional<Entry>
+        entry;  // Absent if the caller may not search the directory, or it cannot be had now.
+  };
+  struct Reply {
+    std::vector<Item> items;
+    bool end = false;
+    ListingVerifier verifier{};
+    std::optional<Attributes> directory;
+  };
+  Handle directory;
+  Cookie after = Cookie::start;
+  ListingVerifier verifier{};
+  Bytes size = 64_KiB;
+};
+
+struct GetSpace {
+  struct Reply {
+    Bytes total;
+    Bytes free;
+    Bytes available;  // To this caller.
+    std::uint64_t total_files = 0;
+    std::uint64_t free_files = 0;
+  };
+  Handle file;
+};
+
+// What the backend that holds `file` can do.
+struct GetCapabilities {
+  struct Reply {
+    Bytes max_read;
+    Bytes max_write;
+    Bytes max_file_size;
+    Duration time_step{1};
+    std::uint32_t max_links = 0;
+    std::uint32_t max_name_length = 0;
+    bool hard_links = true;
+    bool symlinks = true;
+    bool case_sensitive = true;
+  };
+  Handle file;
+};
+
+// Errc::not_supported from a backend without POSIX ACLs.
+struct GetAcl {
+  struct Reply {
+    Acl acl;
+    std::optional<Attributes> attributes;
+  };
+  Handle file;
+};
+
+// Replaces both lists.
+struct SetAcl {
+  using Reply = Transition;
+  Handle file;
+  Acl acl;
+};
+
+}  // namespace op
+}  // namespace nas
+
+// Calls X(name) for each request.
+#define NAS_EACH_REQUEST(X)                                                                              \
+  X(GetRoot)                                                                                             \
+  X(GetAttributes)                                                                                       \
+  X(SetAttributes) X(Lookup) X(CheckAccess) X(ReadLink) X(Read) X(FindData) X(Write) X(Commit) X(Create) \
+      X(Make) X(Remove) X(RemoveDirectory) X(Rename) X(Link) X(List) X(GetSpace) X(GetCapabilities)      \
+          X(GetAcl) X(SetAcl)

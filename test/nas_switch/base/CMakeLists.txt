@@ -1,0 +1,1 @@
+nas_test(base_test nas_sqlite)
