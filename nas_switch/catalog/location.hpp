@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
 
 #include "nas_switch/fs/attributes.hpp"
 #include "nas_switch/fs/handle.hpp"
@@ -11,6 +10,10 @@ namespace nas {
 // Never reused. `synthetic` is the read-only tree above the first real backend.
 enum class BackendId : std::uint16_t { synthetic = 0 };
 
+// A move or a crossing. Random, so that its folders never meet those left by an earlier installation.
+enum class TransferId : std::uint64_t { none = 0 };
+TransferId new_transfer_id();
+
 // Where a file is stored now.
 struct Location {
   BackendId backend{};
@@ -18,9 +21,9 @@ struct Location {
 
   auto operator<=>(const Location&) const = default;
 
-  // The backend id, then the handle.
+  // The backend id, then the handle, which must leave room for it.
   Handle packed() const;
-  static std::optional<Location> unpack(std::string_view bytes);
+  static Location unpack(std::string_view bytes);
 };
 
 // Which file it is: the place where it was born, wherever it has moved since.

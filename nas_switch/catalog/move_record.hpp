@@ -43,6 +43,12 @@ inline bool has_committed(MoveState state) {
 }
 inline bool has_ended(MoveState state) { return state >= MoveState::done; }
 
+struct TreeSize {
+  std::uint64_t files = 0;  // Everything but directories.
+  std::uint64_t directories = 0;
+  Bytes bytes;
+};
+
 // What an admin is told about a move.
 struct MoveReport {
   MoveId id{};
@@ -71,6 +77,7 @@ struct MoveReport {
 
 struct MoveRecord {
   MoveReport report;
+  TransferId transfer{};
   Identity directory;
   Location source;
   BackendId target{};

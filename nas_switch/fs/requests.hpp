@@ -250,9 +250,9 @@ struct SetAcl {
 }  // namespace nas
 
 // Calls X(name) for each request.
+// clang-format off
 #define NAS_EACH_REQUEST(X)                                                                              \
-  X(GetRoot)                                                                                             \
-  X(GetAttributes)                                                                                       \
-  X(SetAttributes) X(Lookup) X(CheckAccess) X(ReadLink) X(Read) X(FindData) X(Write) X(Commit) X(Create) \
-      X(Make) X(Remove) X(RemoveDirectory) X(Rename) X(Link) X(List) X(GetSpace) X(GetCapabilities)      \
-          X(GetAcl) X(SetAcl)
+  X(GetRoot) X(GetAttributes) X(SetAttributes) X(Lookup) X(CheckAccess) X(ReadLink) X(Read) X(FindData)  \
+  X(Write) X(Commit) X(Create) X(Make) X(Remove) X(RemoveDirectory) X(Rename) X(Link) X(List)            \
+  X(GetSpace) X(GetCapabilities) X(GetAcl) X(SetAcl)
+// clang-format on

@@ -10,7 +10,8 @@ constexpr int busy_timeout_ms = 10'000;
 
 void check(sqlite3* connection, int status) {
   if (status == SQLITE_OK || status == SQLITE_ROW || status == SQLITE_DONE) return;
-  throw Failure(fmt::format("database: {}", sqlite3_errmsg(connection)));
+  throw Failure(status == SQLITE_FULL ? Errc::no_space : Errc::io,
+                fmt::format("database: {}", sqlite3_errmsg(connection)));
 }
 
 void check(sqlite3_stmt* statement, int status) { check(sqlite3_db_handle(statement), status); }

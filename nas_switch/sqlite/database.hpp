@@ -18,7 +18,8 @@ namespace nas::sqlite {
 
 // Thrown by everything here but Database::open. Workers::run and `guarded` turn it into a Result.
 struct Failure : std::runtime_error {
-  using std::runtime_error::runtime_error;
+  Failure(Errc kind, const std::string& message) : std::runtime_error(message), code(kind) {}
+  Errc code;  // no_space or io.
 };
 
 template <class Job>
@@ -26,7 +27,7 @@ std::invoke_result_t<Job&> guarded(Job job) {
   try {
     return job();
   } catch (const Failure& failure) {
-    return fail(Errc::io, failure.what());
+    return fail(failure.code, failure.what());
   }
 }
 

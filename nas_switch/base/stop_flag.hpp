@@ -1,0 +1,36 @@
+#pragma once
+
+#include "nas_switch/base/signal.hpp"
+
+namespace nas {
+
+// Tells long-running coroutines to end, and cuts their pauses short. Loop thread only.
+class StopFlag {
+ public:
+  explicit StopFlag(Clock& clock) : clock_(clock) {}
+
+  bool raised() const { return raised_; }
+
+  void raise() {
+    raised_ = true;
+    signal_.notify_all();
+  }
+
+  // Sleeps, and fails with Errc::cancelled once the flag is up.
+  Async<> pause(Duration length) {
+    if (!raised_) co_await signal_.wait_for(clock_, length);
+    co_return check();
+  }
+
+  Result<> check() const {
+    if (raised_) return fail(Errc::cancelled);
+    return {};
+  }
+
+ private:
+  Clock& clock_;
+  Signal signal_;
+  bool raised_ = false;
+};
+
+}  // namespace nas

@@ -1,0 +1,87 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "nas_switch/base/result.hpp"
+#include "nas_switch/catalog/move_record.hpp"
+
+namespace nas {
+
+struct HandleKey {
+  Handle secret;
+};
+
+struct BackendRecord {
+  std::string name;
+  BackendId id{};
+  Handle root;
+};
+
+// A directory whose name is an empty stub in its parent, and whose contents are elsewhere.
+struct Junction {
+  Identity identity;
+  Location stub;
+  Location directory;
+};
+
+// An entry of the config's `namespace` that has been carried out. It outlives its junction, so that a
+// directory that has moved since is not mapped a second time.
+struct Mapping {
+  std::string path;
+  BackendId backend{};
+  Identity identity;
+  std::string ancestry;  // Spells out the mappings above it when its stub was made.
+};
+
+struct Name {
+  Location directory;
+  std::string name;
+};
+
+// The times that a directory is to show again after the switch has disturbed it.
+struct KeptTimes {
+  Identity directory;
+  Timestamp mtime;
+  Timestamp ctime;
+};
+
+// The journal entry of a change of names that takes more than one step. One rename or removal on one
+// backend decides it; all else follows from that and can be repeated.
+struct Crossing {
+  TransferId id{};
+  BackendId backend{};       // Where the deciding step is made, and anything is staged for it.
+  bool decided = false;      // Recovery finishes a decided crossing and undoes any other.
+  std::vector<FileId> held;  // No client may touch these until it is finished.
+
+  Handle subject;  // The deciding step takes this from `from`, and to `to` if there is one.
+  Name from;
+  std::optional<Name> to;
+
+  std::optional<Name> old_name;  // On another backend. Goes afterwards, if it still holds `old_file`.
+  Handle old_file;
+  std::optional<Junction> made;
+  std::optional<Junction> ended;
+  std::vector<KeptTimes> kept_times;
+};
+
+// The stored form of each record: a key, and a JSON object. Fields that are missing keep their defaults.
+namespace stored {
+
+std::string key_of(const HandleKey& record);
+std::string key_of(const BackendRecord& record);
+std::string key_of(const Junction& record);
+std::string key_of(const Mapping& record);
+std::string key_of(const MoveRecord& record);
+std::string key_of(const Crossing& record);
+
+template <class Record>
+std::string encode(Record record);
+
+template <class Record>
+Result<Record> decode(std::string_view text);
+
+}  // namespace stored
+}  // namespace nas

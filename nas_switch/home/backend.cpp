@@ -1,0 +1,111 @@
+#include "nas_switch/home/backend.hpp"
+
+#include <fmt/format.h>
+
+#include "nas_switch/base/text.hpp"
+#include "nas_switch/fs/operations.hpp"
+#include "nas_switch/limits/namespace.hpp"
+
+namespace nas {
+
+Backend::Backend(BackendRecord record, std::string site, std::unique_ptr<FileSystem> files)
+    : record_(std::move(record)),
+      site_(std::move(site)),
+      files_(std::move(files)),
+      last_names_(limits::remembered_directories) {}
+
+Async<std::optional<Entry>> Backend::find(Handle directory, std::string name) const {
+  return look_up(*files_, Caller::root(), directory, std::move(name));
+}
+
+Async<std::vector<op::List::Item>> Backend::list(Handle directory) const {
+  CO_TRY(auto items, co_await list_all(*files_, Caller::root(), directory));
+  std::erase_if(items, [&](const auto& item) { return is_own_folder(directory, item.name); });
+  co_return items;
+}
+
+Async<Handle> Backend::find_or_make_directory(Handle parent, std::string name, Mode mode) const {
+  CO_TRY(auto entry, co_await find(parent, name));
+  if (!entry) {
+    const auto made =
+        co_await call(op::Make{.directory = parent, .name = name, .attributes = {.mode = mode}});
+    if (made) co_return made->entry.handle;
+    if (!failed_with(made, Errc::exists)) co_return fail(made.error());
+    CO_TRY(entry, co_await find(parent, name));
+  }
+  if (!entry || !entry->attributes.is_directory()) co_return fail(Errc::not_directory);
+  co_return entry->handle;
+}
+
+Async<Handle> Backend::own_folder(std::vector<std::string> names) const {
+  auto folder = co_await find_or_make_directory(root(), std::string(own_folder_name), 0700);
+  for (const auto& below : names) {
+    if (folder) folder = co_await find_or_make_directory(*folder, below);
+  }
+  if (folder) co_return folder;
+  const bool refused = failed_with(folder, Errc::access_denied) || failed_with(folder, Errc::not_permitted);
+  co_return fail(folder.error().code,
+                 fmt::format("cannot use {} on {}: {}{}", own_folder_name, name(), folder.error().message(),
+                             refused ? "; export it to the switch with no_root_squash" : ""));
+}
+
+Async<> Backend::remove_from_own_folder(std::string folder, std::string name) const {
+  CO_TRY(auto parent, co_await find(root(), std::string(own_folder_name)));
+  if (parent) {
+    CO_TRY(parent, co_await find(parent->handle, folder));
+  }
+  if (!parent) co_return Result<>();
+  co_return co_await remove_tree(*files_, Caller::root(), parent->handle, name);
+}
+
+Async<Handle> Backend::parent_of(Handle directory) const {
+  if (directory == root()) co_return directory;
+  CO_TRY(const auto parent, co_await call(op::Lookup{directory, ".."}));
+  co_return parent.entry.handle;
+}
+
+Async<Name> Backend::name_of(Handle directory) {
+  CO_TRY(const auto parent, co_await parent_of(directory));
+  if (const auto* remembered = last_names_.find(directory)) {
+    const auto name = *remembered;
+    CO_TRY(const auto entry, co_await find(parent, name));
+    if (entry && entry->handle == directory) co_return Name{at(parent), name};
+  }
+  for (DirectoryReader reader(*files_, Caller::root(), parent); !reader.done();) {
+    CO_TRY(const auto items, co_await reader.next_page());
+    for (const auto& item : items) {
+      if (item.entry->handle == directory) co_return Name{at(parent), last_names_.put(directory, item.name)};
+    }
+  }
+  co_return fail(Errc::not_found);
+}
+
+Async<std::string> Backend::path_of(Handle directory) {
+  std::string path;
+  for (std::size_t depth = 0; directory != root(); ++depth) {
+    if (depth == limits::max_depth) co_return fail(Errc::name_too_long);
+    CO_TRY(const auto named, co_await name_of(directory));
+    path.insert(0, "/" + named.name);
+    directory = named.directory.handle;
+  }
+  co_return path.empty() ? "/" : path;
+}
+
+Result<Backend*> Backends::find(BackendId id) {
+  const auto found = by_id_.find(id);
+  if (found == by_id_.end()) return fail(Errc::stale);
+  return &found->second;
+}
+
+Result<Backend*> Backends::find(std::string_view name) {
+  std::vector<std::string_view> known;
+  for (auto& [id, backend] : by_id_) {
+    if (id == BackendId::synthetic) continue;
+    if (backend.name() == name) return &backend;
+    known.push_back(backend.name());
+  }
+  return fail(Errc::not_found, fmt::format("there is no backend '{}'; there are: {}", printable(name),
+                                           fmt::join(known, ", ")));
+}
+
+}  // namespace nas

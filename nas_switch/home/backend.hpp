@@ -1,0 +1,79 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "nas_switch/base/recent_map.hpp"
+#include "nas_switch/catalog/records.hpp"
+#include "nas_switch/fs/file_system.hpp"
+
+namespace nas {
+
+// At the root of each backend. Clients can neither see nor make it.
+inline constexpr std::string_view own_folder_name = ".nas-switch";
+
+// One backend as it really is, with its own handles, stubs and the switch's own folder in view. All
+// that is done through it bypasses the gate, and is done as root.
+class Backend {
+ public:
+  Backend(BackendRecord record, std::string site, std::unique_ptr<FileSystem> files);
+
+  BackendId id() const { return record_.id; }
+  const std::string& name() const { return record_.name; }
+  const std::string& site() const { return site_; }
+  const Handle& root() const { return record_.root; }
+  FileSystem& files() const { return *files_; }
+
+  Location at(const Handle& handle) const { return {id(), handle}; }
+
+  bool is_own_folder(const Handle& directory, std::string_view name) const {
+    return name == own_folder_name && directory == root();
+  }
+
+  template <class Request>
+  Answer<Request> call(Request request) const {
+    return files_->call(Caller::root(), std::move(request));
+  }
+
+  Async<std::optional<Entry>> find(Handle directory, std::string name) const;
+
+  // Without the switch's own folder.
+  Async<std::vector<op::List::Item>> list(Handle directory) const;
+
+  Async<Handle> find_or_make_directory(Handle parent, std::string name, Mode mode = 0755) const;
+
+  // A folder below the switch's own, made if it is missing.
+  Async<Handle> own_folder(std::vector<std::string> names) const;
+  Async<> remove_from_own_folder(std::string folder, std::string name) const;
+
+  Async<Handle> parent_of(Handle directory) const;
+
+  // Where a directory other than the root is named now. May have to list its parent.
+  Async<Name> name_of(Handle directory);
+  Async<std::string> path_of(Handle directory);
+
+ private:
+  BackendRecord record_;
+  std::string site_;
+  std::unique_ptr<FileSystem> files_;
+  RecentMap<Handle, std::string> last_names_;
+};
+
+class Backends {
+ public:
+  void add(Backend backend) { by_id_.emplace(backend.id(), std::move(backend)); }
+
+  // Errc::stale for one that has left the config.
+  Result<Backend*> find(BackendId id);
+  Result<Backend*> find(std::string_view name);
+
+  auto begin() { return by_id_.begin(); }
+  auto end() { return by_id_.end(); }
+
+ private:
+  std::map<BackendId, Backend> by_id_;
+};
+
+}  // namespace nas

@@ -1,0 +1,67 @@
+#include "nas_switch/home/gate.hpp"
+
+#include "nas_switch/limits/fs.hpp"
+
+namespace nas {
+
+Async<Gate::Pass> Gate::enter(Footprint files, std::optional<Bytes> change_size) {
+  if (change_size) {
+    Duration delay{};
+    for (auto* watcher : watchers_) delay = std::max(delay, watcher->delay(files, *change_size));
+    if (delay > Duration::zero()) co_await clock_.sleep(delay);
+  }
+  if (closed_ || is_fenced(files)) CO_ENSURE(co_await await_opening(files));
+  co_return Pass(*this, passes_, files);
+}
+
+Async<Gate::SolePass> Gate::enter_alone(Footprint files) {
+  CO_ENSURE(co_await await_opening(files));
+  auto sole = seize(files);
+  if (!co_await drain(*sole.fence, &*sole.pass, limits::request_patience)) co_return fail(Errc::unavailable);
+  co_return sole;
+}
+
+Gate::SolePass Gate::seize(const Footprint& files) {
+  return {Pass(*this, passes_, files),
+          raise([files](FileId file) { return std::ranges::find(files, file) != files.end(); })};
+}
+
+void Gate::report(const Change& change) const {
+  for (auto* watcher : watchers_) watcher->changed(change);
+}
+
+void Gate::close() {
+  closed_ = true;
+  lifted_.notify_all();
+  left_.notify_all();
+}
+
+bool Gate::is_fenced(const Footprint& files) const {
+  return std::ranges::any_of(
+      fences_, [&](const Covers& covers) { return std::ranges::any_of(files, std::cref(covers)); });
+}
+
+bool Gate::in_flight(const Covers& covers, const Footprint* except) const {
+  return std::ranges::any_of(passes_, [&](const Footprint& files) {
+    return &files != except && std::ranges::any_of(files, std::cref(covers));
+  });
+}
+
+Async<> Gate::await_opening(Footprint files) {
+  const auto deadline = clock_.instant() + limits::request_patience;
+  while (!closed_ && is_fenced(files)) {
+    if (!co_await lifted_.wait_for(clock_, deadline - clock_.instant())) co_return fail(Errc::unavailable);
+  }
+  if (closed_) co_return fail(Errc::unavailable);
+  co_return Result<>();
+}
+
+Task<bool> Gate::drain(Covers covers, const Footprint* except, Duration patience) {
+  const auto deadline = clock_.instant() + patience;
+  while (!closed_ && in_flight(covers, except)) {
+    if (!co_await left_.wait_for(clock_, deadline - clock_.instant())) co_return false;
+  }
+  co_return !closed_;
+}
+
+}  // namespace nas

@@ -1,0 +1,126 @@
+#pragma once
+
+#include <functional>
+#include <list>
+#include <memory>
+#include <string_view>
+
+#include <boost/container/static_vector.hpp>
+
+#include "nas_switch/base/signal.hpp"
+#include "nas_switch/fs/attributes.hpp"
+
+namespace nas {
+
+// The files that a request touches. A rename has the most: two directories and two files.
+using Footprint = boost::container::static_vector<FileId, 4>;
+
+// What a request may have changed, besides the file's attributes.
+struct Change {
+  FileId file{};
+  std::string_view name;  // An entry of this directory.
+  Bytes begin;            // Or these bytes. A truncation reaches to Bytes::max().
+  Bytes end;
+};
+
+// Every request passes here, so a move can learn what changes, slow it down, and hold it. The gate
+// knows files by identity, which is the same before and after a move. Loop thread only.
+class Gate {
+ public:
+  class Watcher {
+   public:
+    virtual ~Watcher() = default;
+    virtual void changed(const Change& change) = 0;
+
+    // How long to keep a change of `size` bytes waiting.
+    virtual Duration delay(const Footprint& files, Bytes size) = 0;
+  };
+
+  // Withdraws what it stands for when it is dropped.
+  template <class Item>
+  class Token {
+   public:
+    Token() = default;
+    Token(Gate& gate, std::list<Item>& list, Item item)
+        : gate_(&gate), list_(&list), item_(list.insert(list.end(), std::move(item))) {}
+    Token(Token&& other) noexcept { *this = std::move(other); }
+    Token& operator=(Token&& other) noexcept {
+      reset();
+      gate_ = std::exchange(other.gate_, nullptr);
+      list_ = other.list_;
+      item_ = other.item_;
+      return *this;
+    }
+    ~Token() { reset(); }
+
+    explicit operator bool() const { return gate_ != nullptr; }
+    const Item& operator*() const { return *item_; }
+
+    void reset() {
+      if (gate_ == nullptr) return;
+      list_->erase(item_);
+      std::exchange(gate_, nullptr)->wake(*list_);
+    }
+
+   private:
+    Gate* gate_ = nullptr;
+    std::list<Item>* list_ = nullptr;
+    typename std::list<Item>::iterator item_{};
+  };
+
+  using Covers = std::function<bool(FileId)>;
+  using Pass = Token<Footprint>;
+  using Fence = Token<Covers>;
+  using Watch = Token<Watcher*>;
+
+  // A pass that keeps everybody else away from its files.
+  struct SolePass {
+    Pass pass;
+    Fence fence;
+  };
+
+  explicit Gate(Clock& clock) : clock_(clock) {}
+
+  // Waits while a fence covers any of the files, and gives up with Errc::unavailable. Whoever holds a
+  // pass must not ask for another. `change_size` is given for requests that change something.
+  Async<Pass> enter(Footprint files, std::optional<Bytes> change_size = {});
+  Async<SolePass> enter_alone(Footprint files);
+
+  // Without waiting, for recovery before any request is served.
+  SolePass seize(const Footprint& files);
+
+  // `covers` may come to cover more files while the fence stands.
+  Fence raise(Covers covers) { return {*this, fences_, std::move(covers)}; }
+
+  // Waits until no request behind the fence is in flight; false if the time ran out first.
+  Task<bool> drain(const Fence& fence, Duration patience) { return drain(*fence, nullptr, patience); }
+  bool is_drained(const Fence& fence) const { return !in_flight(*fence, nullptr); }
+
+  Watch watch(Watcher& watcher) { return {*this, watchers_, &watcher}; }
+
+  // Call it after the change was tried, whatever came of it, and before dropping the pass.
+  void report(const Change& change) const;
+
+  // Refuses all who wait and all who come.
+  void close();
+
+ private:
+  bool is_fenced(const Footprint& files) const;
+  bool in_flight(const Covers& covers, const Footprint* except) const;
+  Async<> await_opening(Footprint files);
+  Task<bool> drain(Covers covers, const Footprint* except, Duration patience);
+
+  void wake(const std::list<Footprint>&) { left_.notify_all(); }
+  void wake(const std::list<Covers>&) { lifted_.notify_all(); }
+  void wake(const std::list<Watcher*>&) {}
+
+  Clock& clock_;
+  std::list<Footprint> passes_;
+  std::list<Covers> fences_;
+  std::list<Watcher*> watchers_;
+  Signal left_;
+  Signal lifted_;
+  bool closed_ = false;
+};
+
+}  // namespace nas

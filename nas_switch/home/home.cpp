@@ -1,0 +1,202 @@
+#include "nas_switch/home/home.hpp"
+
+#include "nas_switch/fs/request_traits.hpp"
+#include "nas_switch/limits/namespace.hpp"
+
+namespace nas {
+namespace {
+
+constexpr auto the_file_system = FileSystemId(0x6e61737377);  // "nassw"
+
+void dress(Attributes& attributes, FileId file, CtimeMask mask) {
+  attributes.file_system = the_file_system;
+  attributes.file_id = file;
+  attributes.ctime = mask(attributes.ctime);
+}
+
+void dress(std::optional<Attributes>& attributes, FileId file, CtimeMask mask) {
+  if (attributes) dress(*attributes, file, mask);
+}
+
+void dress(Transition& transition, FileId file, CtimeMask mask) {
+  if (transition.before) transition.before->ctime = mask(transition.before->ctime);
+  dress(transition.after, file, mask);
+}
+
+template <class Request>
+std::optional<Bytes> change_size(const Request& request) {
+  if constexpr (std::is_same_v<Request, op::Write>) return request.data.size();
+  return Changes<Request> ? std::optional(0_B) : std::nullopt;
+}
+
+// `files` are those of the request in for_each_handle's order, then any others that it affects.
+template <Changes Request>
+void report(const Gate& gate, const Request& request, const Footprint& files) {
+  for (const auto file : files) gate.report({file});
+  if constexpr (std::is_same_v<Request, op::Write>) {
+    const auto room = Bytes::max() - request.offset - std::min(1_B, Bytes::max() - request.offset);
+    gate.report({.file = files[0],
+                 .begin = request.offset,
+                 .end = request.offset + std::min(request.data.size(), room)});
+  } else if constexpr (std::is_same_v<Request, op::SetAttributes>) {
+    if (request.changes.size)
+      gate.report({.file = files[0], .begin = *request.changes.size, .end = Bytes::max()});
+  } else if constexpr (ChangesName<Request>) {
+    gate.report({files[std::is_same_v<Request, op::Link> ? 1 : 0], request.name});
+    if constexpr (std::is_same_v<Request, op::Rename>) gate.report({files[1], request.to_name});
+  }
+}
+
+}  // namespace
+
+ListingVerifier verifier_of(Generation generation) {
+  return ListingVerifier(raw(generation) + std::uint64_t{1});
+}
+Generation generation_of(ListingVerifier verifier) { return Generation(raw(verifier) - 1); }
+
+// Clients cache pages by cookie, so two generations must not use the same ones.
+Cookie scramble(Cookie cookie, Generation generation) {
+  if (generation == Generation::born || cookie == Cookie::start) return cookie;
+  return Cookie(raw(cookie) ^ hash_bytes("cookie", raw(generation)) >> 2);
+}
+
+struct Home::Resident : Residence {
+  FileId file{};
+};
+
+Home::Home(Estate estate, Backend& backend)
+    : estate_(estate), backend_(backend), backend_verifiers_(limits::remembered_directories) {}
+
+Answer<op::Rename> Home::call(Caller caller, op::Rename request, Affected affected) {
+  return serve(std::move(caller), std::move(request), affected);
+}
+
+Answer<op::RemoveDirectory> Home::call(Caller caller, op::RemoveDirectory request, Affected affected) {
+  return serve(std::move(caller), std::move(request), affected);
+}
+
+Answer<op::GetRoot> Home::serve(Caller, op::GetRoot) {
+  co_return estate_.whereabouts.identity_at(backend_.at(backend_.root())).map(handle_of);
+}
+
+template <class Request>
+Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
+  Footprint files;
+  for_each_handle(request, [&](const Handle& handle) { files.push_back(identity_of(handle).file_id()); });
+  for (const auto& other : {affected.renamed, affected.removed}) {
+    if (other) files.push_back(other->file_id());
+  }
+  CO_TRY(const auto pass, co_await estate_.gate.enter(files, change_size(request)));
+  if (affected.removed && estate_.catalog.junction_of(*affected.removed) != nullptr)
+    co_return fail(Errc::moved);
+
+  boost::container::static_vector<Resident, 2> residents;
+  Result<> admitted;
+  for_each_handle(request, [&](Handle& handle) {
+    const auto resident = admit(request, handle);
+    if (!resident) {
+      admitted = fail(resident.error());
+      return;
+    }
+    handle = residents.emplace_back(*resident).location.handle;
+  });
+  CO_ENSURE(admitted);
+  CO_ENSURE(protect_own_folder(request));
+
+  const auto& first = residents.front();
+  if constexpr (std::is_same_v<Request, op::SetAttributes>) {
+    if (request.only_if_ctime == first.ctime.shown) request.only_if_ctime = first.ctime.actual;
+  }
+  Result<typename Request::Reply> reply;
+  if constexpr (std::is_same_v<Request, op::List>) {
+    reply = co_await list(std::move(caller), request, first.generation);
+  } else {
+    reply = co_await backend_.files().call(std::move(caller), request);
+  }
+  if constexpr (Changes<Request>) report(estate_.gate, request, files);
+  if (!reply) co_return reply;
+
+  for_each_description(request, *reply, [&](const Handle& handle, auto& part) {
+    const auto& resident = handle == first.location.handle ? first : residents.back();
+    dress(part, resident.file, resident.ctime);
+  });
+  for_each_entry(*reply, [&](Entry& entry) {
+    if (admitted) admitted = present(entry);
+  });
+  CO_ENSURE(admitted);
+  if constexpr (OneOf<Request, op::Write, op::Commit>) {
+    // A file that has moved between WRITE and COMMIT gets another verifier, so the client writes again.
+    reply->verifier = WriteVerifier(raw(reply->verifier) ^ boot_);
+  }
+  co_return reply;
+}
+
+template <class Request>
+Result<Home::Resident> Home::admit(const Request& request, const Handle& handle) {
+  const auto identity = identity_of(handle);
+  TRY(auto residence, estate_.whereabouts.residence_of(identity));
+  if constexpr (std::is_same_v<Request, op::Lookup>) {
+    const auto* junction = request.name == ".." ? estate_.catalog.junction_of(identity) : nullptr;
+    if (junction != nullptr) residence.location = junction->stub;
+  }
+  if (residence.location.backend != backend_.id()) return fail(Errc::moved);
+  return Resident{residence, identity.file_id()};
+}
+
+template <class Request>
+Result<> Home::protect_own_folder(const Request& request) const {
+  if constexpr (requires { request.to_name; }) {
+    if (backend_.is_own_folder(request.to_directory, request.to_name)) return fail(Errc::access_denied);
+  }
+  if constexpr (requires { request.name; }) {
+    if (backend_.is_own_folder(request.directory, request.name)) {
+      return fail(OneOf<Request, op::Create, op::Make, op::Link> ? Errc::access_denied : Errc::not_found);
+    }
+  }
+  return {};
+}
+
+Result<> Home::present(Entry& entry) {
+  TRY(const auto identity, estate_.whereabouts.identity_at(backend_.at(entry.handle)));
+  TRY(const auto residence, estate_.whereabouts.residence_of(identity));
+  entry.handle = handle_of(identity);
+  dress(entry.attributes, identity.file_id(), residence.ctime);
+  return {};
+}
+
+Answer<op::List> Home::list(Caller caller, op::List request, Generation generation) {
+  const bool goes_on = request.after != Cookie::start;
+  if (goes_on && request.verifier != ListingVerifier() && request.verifier != verifier_of(generation)) {
+    co_return fail(Errc::bad_cookie);
+  }
+  const auto* remembered = goes_on ? backend_verifiers_.find(request.directory) : nullptr;
+  request.verifier = remembered != nullptr ? *remembered : ListingVerifier();
+  request.after = scramble(request.after, generation);
+
+  op::List::Reply page;
+  while (page.items.empty() && !page.end) {
+    CO_TRY(page, co_await backend_.files().call(caller, request));
+    if (page.items.empty() && !page.end) co_return fail(Errc::io);
+    request.verifier = page.verifier;
+    if (!page.end) request.after = page.items.back().cookie;
+    std::erase_if(page.items,
+                  [&](const auto& item) { return backend_.is_own_folder(request.directory, item.name); });
+  }
+  if (page.verifier != ListingVerifier()) backend_verifiers_.put(request.directory, page.verifier);
+  page.verifier = verifier_of(generation);
+
+  for (auto& item : page.items) {
+    item.cookie = scramble(item.cookie, generation);
+    // The fileid comes from the handle, which a server withholds from one who may not search.
+    auto entry = item.entry;
+    if (!entry) entry = (co_await backend_.find(request.directory, item.name)).value_or(std::nullopt);
+    const auto handle = entry ? entry->handle : *Handle::from(std::to_string(raw(item.file_id)));
+    CO_TRY(const auto identity, estate_.whereabouts.identity_at(backend_.at(handle)));
+    item.file_id = identity.file_id();
+  }
+  co_return page;
+}
+
+template class Layer<Home>;
+
+}  // namespace nas

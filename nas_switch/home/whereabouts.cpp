@@ -1,0 +1,66 @@
+#include "nas_switch/home/whereabouts.hpp"
+
+#include "nas_switch/limits/namespace.hpp"
+
+namespace nas {
+
+Whereabouts::Whereabouts(const Catalog& catalog, ForwardingTable& table)
+    : catalog_(catalog),
+      table_(table),
+      residences_(limits::cached_forwards),
+      identities_(limits::cached_forwards) {}
+
+Result<Residence> Whereabouts::residence_of(const Identity& identity) {
+  TRY(auto residence, forwarded(identity));
+  const auto* junction = catalog_.junction_of(identity);
+  if (junction != nullptr) residence.location = junction->directory;
+  return residence;
+}
+
+Result<Identity> Whereabouts::identity_at(const Location& location) {
+  if (const auto* junction = catalog_.junction_at(location)) return junction->identity;
+  if (table_.empty()) return Identity{location};
+  drop_outdated();
+  if (const auto* cached = identities_.find(location)) return *cached;
+  TRY(const auto entries, table_.at(location));
+  const auto entry = first_committed(entries);
+  return identities_.put(location, entry ? entry->identity : Identity{location});
+}
+
+Result<std::optional<Forward>> Whereabouts::entry_in_force(const Identity& identity) {
+  TRY(const auto entries, table_.of(identity));
+  return first_committed(entries);
+}
+
+Async<> Whereabouts::mask_ctime(Identity identity, CtimeMask mask) {
+  CO_TRY(auto entry, entry_in_force(identity));
+  if (!entry) entry = Forward{.identity = identity, .location = identity.birth, .origin = identity.birth};
+  entry->ctime = mask;
+  const auto saved = co_await table_.save(entry->transfer, {*entry});
+  residences_.erase(identity);
+  co_return saved;
+}
+
+Result<Residence> Whereabouts::forwarded(const Identity& identity) {
+  if (table_.empty()) return Residence{identity.birth};
+  drop_outdated();
+  if (const auto* cached = residences_.find(identity)) return *cached;
+  TRY(const auto entry, entry_in_force(identity));
+  return residences_.put(identity, entry ? Residence{entry->location, entry->generation, entry->ctime}
+                                         : Residence{identity.birth});
+}
+
+std::optional<Forward> Whereabouts::first_committed(const std::vector<Forward>& entries) const {
+  for (const auto& entry : entries) {
+    if (!catalog_.uncommitted().contains(entry.transfer)) return entry;
+  }
+  return std::nullopt;
+}
+
+void Whereabouts::drop_outdated() {
+  if (std::exchange(epoch_, catalog_.epoch()) == catalog_.epoch()) return;
+  residences_.clear();
+  identities_.clear();
+}
+
+}  // namespace nas

@@ -1,0 +1,44 @@
+#pragma once
+
+#include "nas_switch/base/recent_map.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/home/forwarding_table.hpp"
+
+namespace nas {
+
+struct Residence {
+  Location location;
+  Generation generation{};
+  CtimeMask ctime;
+};
+
+// Translates between what a file is and where it is, from the junctions and the forwarding table.
+// Answers without waiting. Loop thread only.
+class Whereabouts {
+ public:
+  Whereabouts(const Catalog& catalog, ForwardingTable& table);
+
+  Result<Residence> residence_of(const Identity& identity);
+
+  // A stub has the identity of its junction.
+  Result<Identity> identity_at(const Location& location);
+
+  // The entry that says where the file is; nothing if it is where it was born.
+  Result<std::optional<Forward>> entry_in_force(const Identity& identity);
+
+  // Hides a change of ctime that the switch itself has caused. The caller holds the file alone.
+  Async<> mask_ctime(Identity identity, CtimeMask mask);
+
+ private:
+  Result<Residence> forwarded(const Identity& identity);
+  std::optional<Forward> first_committed(const std::vector<Forward>& entries) const;
+  void drop_outdated();
+
+  const Catalog& catalog_;
+  ForwardingTable& table_;
+  RecentMap<Identity, Residence> residences_;
+  RecentMap<Location, Identity> identities_;
+  std::uint64_t epoch_ = 0;
+};
+
+}  // namespace nas

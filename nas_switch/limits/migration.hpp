@@ -1,0 +1,60 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+
+#include "nas_switch/base/units.hpp"
+
+namespace nas::limits {
+
+// A move keeps about 1 KiB in memory for each file.
+inline constexpr std::uint64_t max_files_per_move = 5'000'000;
+
+// Enough to hide the round trips of small files, and to fill a long link with large ones.
+inline constexpr std::size_t files_in_flight = 32;
+inline constexpr std::size_t chunks_in_flight_per_file = 16;
+inline constexpr std::size_t chunks_in_flight = 32;  // Each holds up to two buffers of max_transfer.
+inline constexpr std::size_t directories_per_wave = 64;
+
+// Holes and differences are found in blocks of this size, which is that of most file systems.
+inline constexpr Bytes block_size = 4_KiB;
+
+// Past these, a record of changes gets coarser instead of longer.
+inline constexpr std::size_t max_ranges_per_file = 16'384;
+inline constexpr std::size_t max_changed_names_per_directory = 16'384;
+
+// Forwarding entries are saved this often, so that a crash costs little work.
+inline constexpr std::size_t entries_per_save = 2048;
+
+// The first fence is lifted again after this long. The allowance doubles whenever slowing the writers
+// has not been enough for some rounds, so that a move ends on slow servers too.
+inline constexpr Duration first_fence_allowance = std::chrono::milliseconds(60);
+inline constexpr Duration max_fence_allowance = std::chrono::seconds(10);
+inline constexpr int rounds_per_allowance = 10;
+
+// Writers who outrun the copy wait this long for each change or each 64 KiB. It doubles from round to round.
+inline constexpr Duration first_brake = std::chrono::microseconds(250);
+inline constexpr Duration max_brake = std::chrono::milliseconds(64);
+inline constexpr Bytes bytes_per_brake = 64_KiB;
+inline constexpr Duration max_brake_delay = std::chrono::seconds(2);
+
+// With the writers all but stopped, a tree that has not settled after this many rounds never will.
+inline constexpr int max_rounds = 400;
+
+// A file that differs this often with no client writing to it is not being stored faithfully.
+inline constexpr int max_unexplained_repairs = 4;
+
+// Fresh starts after the target turned out not to be as the move left it.
+inline constexpr int max_restarts = 3;
+
+// A purge waits until listings of the old copy have been quiet this long, but not for ever.
+inline constexpr Duration listing_grace = std::chrono::seconds(30);
+inline constexpr Duration max_listing_grace = std::chrono::minutes(10);
+
+// Before tidying is tried again after an error.
+inline constexpr Duration tidy_pause = std::chrono::seconds(30);
+
+// `verify` stops listing problems here.
+inline constexpr std::size_t max_findings = 1000;
+
+}  // namespace nas::limits

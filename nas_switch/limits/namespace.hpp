@@ -1,0 +1,35 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+
+#include "nas_switch/base/units.hpp"
+
+namespace nas::limits {
+
+// ESXi takes handles of at most 56 bytes, and our envelope needs 11 of them.
+inline constexpr std::size_t max_backend_handle = 45;
+
+// Entries in each cache of the forwarding and handle tables: about 15 MiB each. A miss costs one
+// indexed read of SQLite.
+inline constexpr std::size_t cached_forwards = 65'536;
+
+// Cookies of long listings whose origin is remembered, at about 40 bytes each.
+inline constexpr std::size_t remembered_cookies = 262'144;
+
+// Directories whose name, or whose backend's listing verifier, is remembered.
+inline constexpr std::size_t remembered_directories = 16'384;
+
+// A listing waits this long for a junction's attributes, so that one slow backend cannot hold it up.
+inline constexpr Duration junction_patience = std::chrono::milliseconds(250);
+
+// PATH_MAX allows no deeper tree, so a longer walk upwards has met a loop.
+inline constexpr std::size_t max_depth = 2048;
+
+// Between tries at a backend or a catalog that did not answer.
+inline constexpr Duration retry_pause = std::chrono::milliseconds(500);
+
+// At start-up, how long a known backend gets to show that it is still the same export.
+inline constexpr Duration startup_patience = std::chrono::seconds(2);
+
+}  // namespace nas::limits

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <memory>
+
+#include "nas_switch/catalog/records.hpp"
+
+struct evp_mac_ctx_st;
+
+namespace nas {
+
+// Makes and checks the handles that clients hold: a version byte, the identity, and a SipHash of both.
+// Loop thread only.
+class Envelopes {
+ public:
+  static HandleKey new_key();
+  explicit Envelopes(const HandleKey& key);
+
+  Handle seal(const Identity& identity) const;
+
+  // Errc::bad_handle if it is not of our making, Errc::stale if it was made with another key.
+  Result<Identity> open(const Handle& handle) const;
+
+ private:
+  using Checksum = std::array<char, 8>;
+  Checksum checksum(std::string_view bytes) const;
+
+  HandleKey key_;
+  std::shared_ptr<evp_mac_ctx_st> mac_;
+};
+
+}  // namespace nas

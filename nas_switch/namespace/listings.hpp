@@ -1,0 +1,34 @@
+#pragma once
+
+#include "nas_switch/namespace/router.hpp"
+
+namespace nas {
+
+// Lists directories so that a listing begun before a move can be finished after it: the order and the
+// cookies come from the old copy, and all else from the new one. Its handles are identities.
+class Listings {
+ public:
+  Listings(Estate estate, Router& router);
+
+  Answer<op::List> list(Caller caller, op::List request);
+
+  // When a listing of a directory on this backend, or of its old copy there, was last left unfinished.
+  std::optional<Instant> last_unfinished(BackendId backend) const;
+
+ private:
+  struct OldPage {
+    std::vector<ListedName> names;
+    bool end = false;
+  };
+
+  Answer<op::List> finish_old(Caller caller, op::List request);
+  Async<OldPage> read_old(Forward departure, Cookie after, Bytes size);
+  bool has_old_copy(TransferId transfer) const;
+
+  Estate estate_;
+  Router& router_;
+  RecentMap<std::uint64_t, ListingVerifier> verifiers_;  // By directory and cookie.
+  std::map<BackendId, Instant> unfinished_;
+};
+
+}  // namespace nas

@@ -1,0 +1,54 @@
+#pragma once
+
+#include "nas_switch/fs/routed_file_system.hpp"
+#include "nas_switch/namespace/envelope.hpp"
+#include "nas_switch/namespace/listings.hpp"
+#include "nas_switch/namespace/renamer.hpp"
+
+namespace nas {
+
+// The one tree that clients see, under handles that they can keep for good.
+class Namespace final : public Layer<Namespace, RoutedFileSystem> {
+ public:
+  Namespace(Estate estate, Executor executor, Crossings& crossings);
+
+  std::optional<FileId> file_id_of(const Handle& handle) override;
+  std::string_view backend_of(const Handle& handle) override;
+  Async<Place> locate(std::string path) override;
+  Async<std::vector<PlacedDirectory>> junctions() override;
+
+  // Errors name the path.
+  Async<Identity> directory_at(std::string path);
+  Async<std::string> path_of(Identity directory);
+
+  const Listings& listings() const { return listings_; }
+  Task<> stop() { return router_.stop(); }
+
+ private:
+  friend Layer;
+
+  template <class Request>
+  Answer<Request> serve(Caller caller, Request request);
+
+  // These take and give identities.
+  template <class Request>
+  Answer<Request> dispatch(Caller caller, Request request);
+  Answer<op::GetRoot> dispatch(Caller caller, op::GetRoot request);
+  Answer<op::List> dispatch(Caller caller, op::List request);
+  Answer<op::Rename> dispatch(Caller caller, op::Rename request);
+  Answer<op::RemoveDirectory> dispatch(Caller caller, op::RemoveDirectory request);
+  Answer<op::SetAttributes> dispatch(Caller caller, op::SetAttributes request);
+  Answer<op::GetSpace> dispatch(Caller caller, op::GetSpace request);
+
+  Async<Place> place_of(Location directory);
+
+  Estate estate_;
+  Envelopes envelopes_;
+  Router router_;
+  Listings listings_;
+  Renamer renamer_;
+};
+
+extern template class Layer<Namespace, RoutedFileSystem>;
+
+}  // namespace nas

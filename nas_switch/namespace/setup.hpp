@@ -1,0 +1,25 @@
+#pragma once
+
+#include "nas_switch/base/task_group.hpp"
+#include "nas_switch/home/estate.hpp"
+
+// Brings the catalog into line with the config, at start-up.
+
+namespace nas {
+
+struct ConfiguredBackend {
+  std::string name;
+  std::string site;
+  std::unique_ptr<FileSystem> files;
+};
+
+// Gives new backends their ids and fills estate.backends. Refuses a config that leaves out a backend
+// which holds moved data, or that gives a known name to another export. Spawns its probes in `tasks`.
+Async<> register_backends(Estate estate, TaskGroup& tasks, std::vector<ConfiguredBackend> configured,
+                          std::vector<std::string> mapped_paths);
+
+// Makes a junction for each new mapping of a path to a backend, and takes away those that have left the
+// config. A directory that has moved since it was mapped stays where it is.
+Async<> apply_mappings(Estate estate, std::map<std::string, std::string> mappings);
+
+}  // namespace nas
