@@ -16,12 +16,6 @@ struct MoveRequest {
   std::vector<std::string> leave_behind;  // Directories below `path` that stay where they are.
 };
 
-struct TreeSize {
-  std::uint64_t files = 0;  // Everything but directories.
-  std::uint64_t directories = 0;
-  Bytes bytes;
-};
-
 // Runs moves, one at a time from each backend. Loop thread only.
 class Mover {
  public:

@@ -1,0 +1,1 @@
+nas_library(nas_migration nas_copy nas_namespace)

@@ -1,0 +1,78 @@
+#include "migration/copy/attribute_copy.hpp"
+
+#include <fmt/format.h>
+
+namespace nas {
+namespace {
+
+constexpr Mode set_id_bits = 06000;
+
+std::optional<std::string_view> first_difference(const Attributes& wanted, const Attributes& got) {
+  if (got.uid != wanted.uid || got.gid != wanted.gid) return "owner (export it with no_root_squash)";
+  if (got.mode != wanted.mode && wanted.type != FileType::symlink) return "mode";
+  if (got.mtime != wanted.mtime) return "time of last change";
+  if (got.size != wanted.size && wanted.type == FileType::regular) return "size";
+  return std::nullopt;
+}
+
+}  // namespace
+
+std::uint64_t fingerprint_of(const Attributes& attributes) {
+  const bool file = !attributes.is_directory();
+  return hash_bytes(fmt::format("{} {} {} {} {}", attributes.mode, raw(attributes.uid), raw(attributes.gid),
+                                file ? attributes.size.count() : 0,
+                                file ? attributes.mtime.time_since_epoch().count() : 0));
+}
+
+Async<Timestamp> AttributeCopy::carry(const Node* node, Attributes wanted) {
+  NewAttributes changes{.uid = wanted.uid, .gid = wanted.gid, .atime = wanted.atime, .mtime = wanted.mtime};
+  if (node->type != FileType::symlink) {
+    CO_ENSURE(co_await carry_acl(node));
+    changes.mode = wanted.mode;
+  }
+  CO_TRY(auto got, co_await set(node, changes));
+  if (changes.mode && got.mode != wanted.mode &&
+      (wanted.mode & set_id_bits) != 0) {  // A change of owner clears them.
+    CO_TRY(got, co_await set(node, {.mode = wanted.mode}));
+  }
+  if (const auto lost = first_difference(wanted, got)) {
+    co_return fail(Errc::not_supported, fmt::format("{} cannot keep its {}", transfer_.target.name(), *lost));
+  }
+  co_return got.ctime;
+}
+
+Async<> AttributeCopy::carry_acl(const Node* node) {
+  Acl wanted;
+  if (source_has_acls_) {
+    const auto read = co_await transfer_.source.call(op::GetAcl{node->source});
+    if (read) wanted = read->acl;
+    if (failed_with(read, Errc::not_supported)) {
+      // Some servers say this of special files alone.
+      if (node->is_directory() || node->type == FileType::regular) source_has_acls_ = false;
+    } else {
+      CO_ENSURE(read);
+    }
+  }
+  acls_about_ |= !wanted.empty();
+  if (!acls_about_) co_return Result<>();
+
+  const auto present = co_await transfer_.target.call(op::GetAcl{node->copy});
+  if (present ? present->acl == wanted : failed_with(present, Errc::not_supported) && wanted.empty())
+    co_return Result<>();
+  const auto stored = co_await transfer_.target.call(op::SetAcl{node->copy, wanted});
+  if (stored) co_return Result<>();
+  co_return transfer_.target_failed(
+      {stored.error().code, "cannot store its ACL: " + stored.error().message()});
+}
+
+Async<Attributes> AttributeCopy::set(const Node* node, NewAttributes changes) {
+  const auto changed = co_await transfer_.target.call(op::SetAttributes{node->copy, changes});
+  if (changed && changed->after) co_return *changed->after;
+  const auto got =
+      changed ? co_await transfer_.target.call(op::GetAttributes{node->copy}) : fail(changed.error());
+  if (got) co_return got;
+  co_return transfer_.target_failed(
+      {got.error().code, "cannot store its attributes: " + got.error().message()});
+}
+
+}  // namespace nas

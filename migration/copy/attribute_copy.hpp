@@ -1,0 +1,31 @@
+#pragma once
+
+#include "migration/copy/copy_tree.hpp"
+#include "migration/copy/transfer.hpp"
+
+namespace nas {
+
+// A hash of the attributes that any change by a user would alter, but the switch's own renames do not.
+std::uint64_t fingerprint_of(const Attributes& attributes);
+
+// Gives copies their owners, modes, times and ACLs, and checks that the target has kept them.
+class AttributeCopy {
+ public:
+  explicit AttributeCopy(Transfer& transfer) : transfer_(transfer) {}
+
+  // From now on, a copy may have an ACL that its source lacks.
+  void expect_acls() { acls_about_ = true; }
+
+  // Returns the copy's ctime. Errc::stale means that the source is gone.
+  Async<Timestamp> carry(const Node* node, Attributes wanted);
+
+ private:
+  Async<> carry_acl(const Node* node);
+  Async<Attributes> set(const Node* node, NewAttributes changes);
+
+  Transfer& transfer_;
+  bool source_has_acls_ = true;
+  bool acls_about_ = false;
+};
+
+}  // namespace nas

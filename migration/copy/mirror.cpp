@@ -1,0 +1,178 @@
+#include "migration/copy/mirror.hpp"
+
+#include <fmt/format.h>
+
+#include "migration/copy/data_copy.hpp"
+#include "nas_switch/base/task_group.hpp"
+
+namespace nas {
+
+Mirror::Mirror(Transfer& transfer, std::set<Identity> left_behind)
+    : transfer_(transfer),
+      names_(transfer, tree_, std::move(left_behind)),
+      attributes_(transfer),
+      watch_(transfer.estate.gate.watch(*this)) {}
+
+Async<> Mirror::run(Round round) {
+  for (auto due = std::exchange(tree_.names_due, {}); !due.empty();) {
+    CO_ENSURE(co_await names_.run_wave(&due));
+    CO_ENSURE(co_await save(limits::entries_per_save));
+  }
+  CO_ENSURE(co_await names_.empty_attic(round == Round::fenced));
+  if (round == Round::copy) CO_ENSURE(co_await save());  // Or a crash would cost all the bytes that follow.
+
+  std::vector<Node*> nodes;
+  for (const auto& [node, due] : tree_.contents_due) nodes.push_back(node);
+  CO_ENSURE(co_await for_each_index(nodes.size(), limits::files_in_flight, [&](std::size_t i) {
+    return update(nodes[i], std::move(tree_.contents_due.extract(nodes[i]).mapped()), round);
+  }));
+  co_return co_await save();
+}
+
+Async<> Mirror::update(Node* node, ContentsDue due, Round round) {
+  CO_ENSURE(transfer_.interrupted->check());
+  const auto updated = co_await update_contents(node, &due, round);
+  if (failed_with(updated, Errc::stale) && node != &top()) {
+    tree_.doubt_links(*node);  // It stays due until its parent confirms that it is gone.
+  } else if (!updated) {
+    co_return fail(updated.error(), tree_.path_of(*node));
+  }
+  if (!updated || round == Round::copy || !due.to_verify.empty()) tree_.contents_due[node].add(due);
+  if (!node->is_directory()) ++transfer_.progress.files_done;
+  co_return co_await save(limits::entries_per_save);
+}
+
+Async<> Mirror::update_contents(Node* node, ContentsDue* due, Round round) {
+  if (round == Round::copy && node->type != FileType::regular) co_return Result<>();
+  CO_TRY(auto source, co_await transfer_.source.call(op::GetAttributes{node->source}));
+  if (node->seen && !node->touched_by_client) {
+    source.atime = node->seen->atime;  // Our own reading has changed it.
+    if (source.mtime != node->seen->mtime || source.size != node->seen->size) due->to_verify.add(whole_file);
+  }
+  node->seen = source;
+
+  if (node->type == FileType::regular) {
+    DataCopy data(transfer_, *node, source);
+    CO_ENSURE(co_await data.copy(due));
+    if (round == Round::copy) co_return Result<>();
+    CO_ENSURE(co_await data.verify(due));
+    if (!due->to_verify.empty() && ++node->unexplained_repairs > limits::max_unexplained_repairs) {
+      co_return fail(Errc::io,
+                     fmt::format("the copy keeps differing; either the file is being written directly on {}, "
+                                 "or {} does not store what it is given",
+                                 transfer_.source.name(), transfer_.target.name()));
+    }
+  } else {
+    *due = {};
+  }
+
+  CO_TRY(const auto residence, transfer_.estate.whereabouts.residence_of(node->identity));
+  CO_TRY(const auto ctime, co_await attributes_.carry(node, source));
+  node->ctime = {.actual = ctime, .shown = residence.ctime(source.ctime)};
+  tree_.unsaved.insert(node->source);
+  if (!node->is_directory() && node->links.size() != source.links) odd_link_counts_.insert(node->source);
+  co_return Result<>();
+}
+
+Async<> Mirror::save(std::size_t at_least) {
+  if (at_least > 1 && tree_.unsaved.size() < at_least) co_return Result<>();
+  const auto turn = co_await saving_.acquire();
+  while (tree_.unsaved.size() >= at_least) {
+    std::vector<Forward> entries;
+    std::vector<Location> dropped;
+    while (!tree_.unsaved.empty() && entries.size() < limits::entries_per_save) {
+      const auto origin = transfer_.source.at(tree_.unsaved.extract(tree_.unsaved.begin()).value());
+      const auto* node = tree_.find(origin.handle);
+      if (node == nullptr) {
+        dropped.push_back(origin);
+        continue;
+      }
+      const auto seen = node->seen.value_or(Attributes());
+      entries.push_back({transfer_.id, node->identity, node->generation, transfer_.target.at(node->copy),
+                         node->ctime, node->stub, origin, fingerprint_of(seen), seen.ctime});
+    }
+    CO_ENSURE(co_await transfer_.estate.table.save(transfer_.id, std::move(entries), std::move(dropped)));
+  }
+  co_return Result<>();
+}
+
+void Mirror::look_again() {
+  tree_.contents_due[tree_.staging.children.begin()->second];
+  tree_.for_each([&](Node& node) {
+    if (node.is_directory()) tree_.names_due[&node] = {.all = true};
+  });
+}
+
+Async<bool> Mirror::is_complete() {
+  if (!is_current()) co_return false;
+  // The gate does not report the removal of a link outside the tree, so these are asked for again.
+  for (const auto& source : std::exchange(odd_link_counts_, {})) {
+    auto* node = tree_.find(source);
+    if (node == nullptr || node->links.size() == node->seen->links) continue;
+    const auto now = co_await transfer_.source.call(op::GetAttributes{source});
+    if (!now && !failed_with(now, Errc::stale)) co_return fail(now.error());
+    if (now && now->links > node->links.size() && now->ctime == node->seen->ctime) {
+      if (!is_current()) {
+        odd_link_counts_.insert(source);
+        continue;
+      }
+      co_return fail(Errc::cross_backend, hard_link_leaves(tree_.path_of(*node)));
+    }
+    tree_.doubt_links(*node);
+    tree_.contents_due[node];
+  }
+  co_return is_current();
+}
+
+void Mirror::slow_writers() { brake_ = std::clamp(brake_ * 2, limits::first_brake, limits::max_brake); }
+
+Duration Mirror::delay(const Footprint& files, Bytes size) {
+  if (brake_ == Duration::zero() || std::ranges::none_of(files, [this](FileId file) { return covers(file); }))
+    return {};
+  const auto units = 1 + static_cast<Duration::rep>(size.count() / limits::bytes_per_brake.count());
+  return writers_.book(transfer_.estate.clock.instant(), brake_ * units, limits::max_brake_delay);
+}
+
+std::vector<const Node*> Mirror::stubs() {
+  std::vector<const Node*> found;
+  for (const auto& source : names_.stubs_seen()) {
+    if (const auto* node = tree_.find(source); node != nullptr && node->stub) found.push_back(node);
+  }
+  return found;
+}
+
+TreeSize Mirror::size() {
+  TreeSize size;
+  tree_.for_each([&](const Node& node) {
+    if (!node.stub) ++(node.is_directory() ? size.directories : size.files);
+    if (node.type == FileType::regular) size.bytes += node.copy_size;
+  });
+  return size;
+}
+
+Async<std::optional<std::string>> Mirror::find_uncarried_write() {
+  std::vector<Node*> written;
+  tree_.for_each([&](Node& node) {
+    if (node.type == FileType::regular && node.touched_by_client) written.push_back(&node);
+  });
+  for (auto* node : written) {
+    const auto differences = co_await DataCopy(transfer_, *node, *node->seen).compare();
+    if (failed_with(differences, Errc::not_found)) continue;  // A client has removed it since.
+    CO_ENSURE(differences);
+    if (differences->empty()) continue;
+    // A write in flight is not on record yet.
+    CO_ENSURE(co_await transfer_.estate.gate.enter_alone({node->identity.file_id()}));
+    const auto& rewritten = tree_.contents_due[node].to_copy;
+    if (!std::ranges::all_of(*differences, [&](Range run) { return rewritten.overlaps(run); }))
+      co_return tree_.path_of(*node);
+  }
+  co_return std::nullopt;
+}
+
+std::string hard_link_leaves(std::string_view path) {
+  return fmt::format(
+      "{} has a hard link outside the directory; remove that link, or move a directory that holds both",
+      path);
+}
+
+}  // namespace nas

@@ -1,0 +1,67 @@
+// How a Mirror takes up the copy that an earlier attempt left.
+
+#include "migration/copy/mirror.hpp"
+#include "nas_switch/base/task_group.hpp"
+#include "nas_switch/fs/operations.hpp"
+
+namespace nas {
+
+Async<> Mirror::open(Handle top, Handle staging, std::string name, Handle attic) {
+  tree_.staging.copy = staging;
+  tree_.attic.copy = attic;
+  CO_TRY(const auto saved, transfer_.estate.table.page(transfer_.id, {}));
+  if (!saved.empty()) attributes_.expect_acls();
+
+  for (std::vector<Node*> level{&tree_.staging}; !level.empty();) {
+    std::vector<Node*> below;
+    CO_ENSURE(co_await for_each_index(level.size(), limits::files_in_flight,
+                                      [&](std::size_t i) { return restore(level[i], &below); }));
+    level = std::move(below);
+  }
+  CO_ENSURE(co_await drop_lost_entries());
+
+  const auto attributes = co_await transfer_.source.call(op::GetAttributes{top});
+  if (!attributes) co_return fail(attributes.error(), name);
+  co_return co_await names_.plant({top, *attributes}, std::move(name));
+}
+
+// Keeps the copies whose forwarding entries were saved in time, and deletes the others.
+Async<> Mirror::restore(Node* directory, std::vector<Node*>* subdirectories) {
+  CO_ENSURE(transfer_.interrupted->check());
+  CO_TRY(const auto items, co_await transfer_.target.list(directory->copy));
+  std::vector<std::string> unknown;
+  for (const auto& item : items) {
+    const auto& [copy, attributes] = *item.entry;
+    CO_TRY(const auto entry, transfer_.estate.table.to(transfer_.id, transfer_.target.at(copy)));
+    if (!entry) {
+      unknown.push_back(item.name);
+      continue;
+    }
+    auto* node = tree_.find(entry->origin.handle);
+    if (node == nullptr) {
+      node = &tree_.add(entry->origin.handle, attributes.type);
+      node->copy = copy;
+      node->copy_size = attributes.size;
+      CO_ENSURE(names_.identify(*node));
+      tree_.contents_due[node].uncommitted = true;
+      if (node->is_directory()) subdirectories->push_back(node);
+    }
+    tree_.link(*node, *directory, item.name);
+  }
+  co_return co_await for_each_index(unknown.size(), limits::files_in_flight, [&](std::size_t i) {
+    return remove_tree(transfer_.target.files(), Caller::root(), directory->copy, unknown[i]);
+  });
+}
+
+// An entry whose copy is gone would, once committed, lead a live file's handle nowhere.
+Async<> Mirror::drop_lost_entries() {
+  for (Location after;;) {
+    CO_TRY(const auto entries, transfer_.estate.table.page(transfer_.id, after));
+    if (entries.empty()) co_return Result<>();
+    for (const auto& entry : entries) tree_.unsaved.insert(entry.origin.handle);
+    after = entries.back().origin;
+    CO_ENSURE(co_await transfer_.interrupted->pause({}));  // Lets requests in.
+  }
+}
+
+}  // namespace nas

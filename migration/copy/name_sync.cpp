@@ -1,0 +1,228 @@
+#include "migration/copy/name_sync.hpp"
+
+#include <fmt/format.h>
+
+#include "nas_switch/base/task_group.hpp"
+#include "nas_switch/base/text.hpp"
+#include "nas_switch/fs/operations.hpp"
+
+namespace nas {
+
+// A crossing can show a file under its new name before its identity follows, so this is asked at every
+// sighting.
+Result<> NameSync::identify(Node& node) {
+  auto& estate = transfer_.estate;
+  const auto location = transfer_.source.at(node.source);
+  TRY(const auto identity, estate.whereabouts.identity_at(location));
+  TRY(const auto residence, estate.whereabouts.residence_of(identity));
+  const auto* junction = estate.catalog.junction_of(identity);
+  const bool stub = junction != nullptr ? junction->stub == location : left_behind_.contains(identity);
+  if (stub) stubs_seen_.insert(node.source);
+  tree_.identify(node, identity, next(residence.generation), stub);
+  return {};
+}
+
+Async<> NameSync::plant(Entry top, std::string name) {
+  return apply({{&tree_.staging, std::move(name), top}});
+}
+
+Async<> NameSync::run_wave(CopyTree::Due<NamesDue>* due) {
+  std::vector<std::pair<Node*, NamesDue>> wave;
+  while (!due->empty() && wave.size() < limits::directories_per_wave) {
+    auto next = due->extract(due->begin());
+    wave.emplace_back(next.key(), std::move(next.mapped()));
+  }
+  Sightings sightings;
+  CO_ENSURE(co_await for_each_index(wave.size(), limits::files_in_flight, [&](std::size_t i) {
+    return observe(wave[i].first, std::move(wave[i].second), &sightings);
+  }));
+
+  std::vector<Handle> found;
+  for (const auto& seen : sightings) {
+    if (seen.entry && seen.entry->attributes.is_directory() && tree_.find(seen.entry->handle) == nullptr) {
+      found.push_back(seen.entry->handle);
+    }
+  }
+  CO_ENSURE(co_await apply(std::move(sightings)));
+  for (const auto& handle : found) due->insert(tree_.names_due.extract(tree_.find(handle)));
+  co_return Result<>();
+}
+
+Async<> NameSync::observe(Node* directory, NamesDue due, Sightings* sightings) {
+  CO_ENSURE(transfer_.interrupted->check());
+  auto read = co_await read_names(directory, due);
+  if (failed_with(read, Errc::stale)) {
+    // It stays due until its parent confirms that it is gone.
+    tree_.doubt_links(*directory);
+    tree_.names_due[directory].add(due);
+    co_return Result<>();
+  }
+  if (!read)
+    co_return fail(read.error(),
+                   fmt::format("cannot list {} on {}", tree_.path_of(*directory), transfer_.source.name()));
+  std::ranges::move(*read, std::back_inserter(*sightings));
+  co_return Result<>();
+}
+
+Async<NameSync::Sightings> NameSync::read_names(Node* directory, NamesDue due) {
+  Sightings sightings;
+  if (due.all) {
+    std::set<std::string> listed;
+    if (!directory->stub) {
+      CO_TRY(auto items, co_await transfer_.source.list(directory->source));
+      for (auto& item : items) {
+        if (listed.insert(item.name).second)
+          sightings.push_back({directory, std::move(item.name), item.entry});
+      }
+    }
+    for (const auto& [name, child] : directory->children) {
+      if (!listed.contains(name)) sightings.push_back({directory, name});
+    }
+    co_return sightings;
+  }
+  for (const auto& name : due.names) sightings.push_back({directory, name});
+  if (directory->stub) co_return sightings;
+  CO_ENSURE(co_await for_each_index(sightings.size(), limits::files_in_flight,
+                                    [&](std::size_t i) { return look_up(&sightings[i]); }));
+  co_return sightings;
+}
+
+Async<> NameSync::look_up(Sighting* sighting) {
+  const auto& directory = sighting->parent->source;
+  // Clients' changes are recorded even if they failed, so the name may be one that cannot exist.
+  const auto& name = sighting->name;
+  if (name == "." || name == ".." || transfer_.source.is_own_folder(directory, name)) co_return Result<>();
+  const auto found = co_await transfer_.source.find(directory, name);
+  if (found) sighting->entry = *found;
+  const bool impossible = failed_with(found, Errc::name_too_long) || failed_with(found, Errc::invalid) ||
+                          name.find_first_of(std::string_view("/\0", 2)) != std::string::npos;
+  if (!found && !impossible) co_return fail(found.error());
+  co_return Result<>();
+}
+
+Async<> NameSync::apply(Sightings sightings) {
+  std::vector<Node::Link> outdated;
+  std::vector<const Sighting*> new_files;
+  std::vector<const Sighting*> new_names;
+  for (auto& seen : sightings) {
+    bool is_new = false;
+    if (seen.entry) {
+      seen.node = tree_.find(seen.entry->handle);
+      is_new = seen.node == nullptr;
+      if (is_new) seen.node = &tree_.add(seen.entry->handle, seen.entry->attributes.type);
+      CO_ENSURE(identify(*seen.node));
+      note_if_changed(*seen.node, seen.entry->attributes);
+    }
+    const auto present = seen.parent->children.find(seen.name);
+    const auto* named = present == seen.parent->children.end() ? nullptr : present->second;
+    if (named == seen.node) continue;
+    if (named != nullptr) outdated.push_back({seen.parent, seen.name});
+    if (seen.node != nullptr) (is_new ? new_files : new_names).push_back(&seen);
+  }
+
+  CO_ENSURE(co_await for_each_index(outdated.size(), limits::files_in_flight, [&](std::size_t i) {
+    return rename(outdated[i], {&tree_.attic, std::to_string(++attic_names_)});
+  }));
+  CO_ENSURE(co_await for_each_index(new_files.size(), limits::files_in_flight,
+                                    [&](std::size_t i) { return create(new_files[i]); }));
+  for (const auto* seen : new_names) CO_ENSURE(co_await attach(seen));
+  for (const auto* seen : new_files) {
+    if (seen->node->copy.empty()) tree_.forget(*seen->node);
+  }
+  co_return Result<>();
+}
+
+// A change that the gate did not report was made behind the switch's back, and could be anywhere in the file.
+void NameSync::note_if_changed(Node& node, const Attributes& attributes) {
+  if (!node.seen || node.stub || node.seen->ctime == attributes.ctime) return;
+  const bool explained = node.touched_by_client || tree_.contents_due.contains(&node);
+  auto& due = tree_.contents_due[&node];
+  if (!explained && node.type == FileType::regular && node.links.size() == attributes.links)
+    due.to_verify.add(whole_file);
+}
+
+Async<> NameSync::rename(Node::Link from, Node::Link to) {
+  CO_ENSURE(transfer_.interrupted->check());
+  const auto renamed =
+      co_await transfer_.target.call(op::Rename{from.parent->copy, from.name, to.parent->copy, to.name});
+  if (!renamed) co_return failure(renamed.error(), *from.parent, from.name);
+  auto& node = *from.parent->children.at(from.name);
+  tree_.unlink(*from.parent, from.name);
+  tree_.link(node, *to.parent, to.name);
+  co_return Result<>();
+}
+
+Async<> NameSync::create(const Sighting* sighting) {
+  CO_ENSURE(transfer_.interrupted->check());
+  auto& node = *sighting->node;
+  const auto& parent = sighting->parent->copy;
+  Result<Created> made;
+  if (node.type == FileType::regular) {
+    made = co_await transfer_.target.call(
+        op::Create{.directory = parent, .name = sighting->name, .attributes = {.mode = 0600}});
+  } else {
+    op::Make request{.directory = parent,
+                     .name = sighting->name,
+                     .type = node.type,
+                     .device = sighting->entry->attributes.device};
+    request.attributes.mode = node.type == FileType::symlink ? 0777 : 0700;
+    if (node.type == FileType::symlink) {
+      const auto link = co_await transfer_.source.call(op::ReadLink{node.source});
+      if (failed_with(link, Errc::stale) && tree_.is_copy(*sighting->parent)) {
+        tree_.names_due[sighting->parent].add(sighting->name);
+        co_return Result<>();
+      }
+      CO_ENSURE(link);
+      request.link_target = link->target;
+    }
+    made = co_await transfer_.target.call(std::move(request));
+  }
+  if (!made) co_return failure(made.error(), *sighting->parent, sighting->name);
+  node.copy = made->entry.handle;
+  tree_.link(node, *sighting->parent, sighting->name);
+  tree_.unsaved.insert(node.source);
+  co_return Result<>();
+}
+
+Async<> NameSync::attach(const Sighting* sighting) {
+  auto& node = *sighting->node;
+  auto& parent = *sighting->parent;
+  // Directories are read at different moments, so together they can show a loop that never was.
+  const bool is_top = !node.links.empty() && node.links.front().parent == &tree_.staging;
+  if (node.copy.empty() || is_top || (node.is_directory() && CopyTree::is_within(parent, node))) {
+    tree_.names_due[&parent].add(sighting->name);
+    tree_.doubt_links(parent);
+    co_return Result<>();
+  }
+  const auto in_attic = std::ranges::find(node.links, &tree_.attic, &Node::Link::parent);
+  if (in_attic != node.links.end()) co_return co_await rename(*in_attic, {&parent, sighting->name});
+  if (node.is_directory()) {
+    tree_.doubt_links(node);
+    co_return co_await rename(node.links.front(), {&parent, sighting->name});
+  }
+
+  const auto linked = co_await transfer_.target.call(op::Link{node.copy, parent.copy, sighting->name});
+  if (!linked) co_return failure(linked.error(), parent, sighting->name);
+  tree_.link(node, parent, sighting->name);
+  co_return Result<>();
+}
+
+Async<> NameSync::empty_attic(bool all) {
+  const auto waited = std::exchange(attic_names_at_last_emptying_, attic_names_);
+  std::vector<std::string> names;
+  for (const auto& [name, node] : tree_.attic.children) {
+    if (all || tree_.names_due.empty() || std::stoull(name) <= waited) names.push_back(name);
+  }
+  CO_ENSURE(co_await for_each_index(names.size(), limits::files_in_flight, [&](std::size_t i) {
+    return remove_tree(transfer_.target.files(), Caller::root(), tree_.attic.copy, names[i]);
+  }));
+  for (const auto& name : names) tree_.discard(tree_.attic, name);
+  co_return Result<>();
+}
+
+tl::unexpected<Error> NameSync::failure(const Error& error, const Node& parent, std::string_view name) const {
+  return fail(error, fmt::format("cannot make {}/{} on {}", tree_.path_of(parent), printable(name),
+                                 transfer_.target.name()));
+}
+
+}  // namespace nas

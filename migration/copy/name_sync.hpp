@@ -1,0 +1,55 @@
+#pragma once
+
+#include "migration/copy/copy_tree.hpp"
+#include "migration/copy/transfer.hpp"
+
+namespace nas {
+
+// Gives the copy the source's directories and names. A file that was renamed keeps its copy.
+class NameSync {
+ public:
+  NameSync(Transfer& transfer, CopyTree& tree, std::set<Identity> left_behind)
+      : transfer_(transfer), tree_(tree), left_behind_(std::move(left_behind)) {}
+
+  Result<> identify(Node& node);
+
+  // Includes some that have since gone.
+  const std::set<Handle>& stubs_seen() const { return stubs_seen_; }
+
+  // Makes the top of the copy, unless it is there already.
+  Async<> plant(Entry top, std::string name);
+
+  // Takes some directories from `due` and brings them up to date. Directories that it finds go into `due`.
+  Async<> run_wave(CopyTree::Due<NamesDue>* due);
+
+  // Deletes what has lost its name: at once if `all`, else after it has had a round to get another.
+  Async<> empty_attic(bool all);
+
+ private:
+  struct Sighting {
+    Node* parent;
+    std::string name;
+    std::optional<Entry> entry;  // Absent if the name is gone.
+    Node* node = nullptr;
+  };
+  using Sightings = std::vector<Sighting>;
+
+  Async<> observe(Node* directory, NamesDue due, Sightings* sightings);
+  Async<Sightings> read_names(Node* directory, NamesDue due);
+  Async<> look_up(Sighting* sighting);
+  Async<> apply(Sightings sightings);
+  void note_if_changed(Node& node, const Attributes& attributes);
+  Async<> rename(Node::Link from, Node::Link to);
+  Async<> create(const Sighting* sighting);
+  Async<> attach(const Sighting* sighting);
+  tl::unexpected<Error> failure(const Error& error, const Node& parent, std::string_view name) const;
+
+  Transfer& transfer_;
+  CopyTree& tree_;
+  std::set<Identity> left_behind_;
+  std::set<Handle> stubs_seen_;
+  std::uint64_t attic_names_ = 0;
+  std::uint64_t attic_names_at_last_emptying_ = 0;
+};
+
+}  // namespace nas

@@ -1,0 +1,108 @@
+#include "migration/cut_over.hpp"
+
+#include <fmt/format.h>
+
+namespace nas {
+
+Async<> CutOver::run() {
+  CO_ENSURE(co_await catch_up());
+  mirror_.look_again();
+  CO_ENSURE(co_await mirror_.run(Mirror::Round::verify));
+  while (true) {
+    CO_ENSURE(co_await catch_up());
+    CO_TRY(const bool committed, co_await try_fence());
+    if (committed) co_return Result<>();
+    mirror_.slow_writers();
+    // Those who were held get their turn before the next try.
+    CO_ENSURE(co_await transfer_.interrupted->pause(allowance_));
+  }
+}
+
+// Runs rounds until one is quick enough for the next to fit behind a fence.
+Async<> CutOver::catch_up() {
+  auto& clock = transfer_.estate.clock;
+  for (auto previous = Duration::max();;) {
+    if (++rounds_ > limits::max_rounds) {
+      co_return fail(Errc::io,
+                     fmt::format("the directory does not settle; is it being changed directly on {}?",
+                                 transfer_.source.name()));
+    }
+    if (rounds_ % limits::rounds_per_allowance == 0)
+      allowance_ = std::min(allowance_ * 2, limits::max_fence_allowance);
+    CO_ENSURE(transfer_.interrupted->check());
+    const auto start = clock.instant();
+    CO_ENSURE(co_await mirror_.run(Mirror::Round::verify));
+    const auto took = clock.instant() - start;
+    if (took <= allowance_ / 2 || mirror_.is_current()) co_return Result<>();
+    if (took > previous / 4 * 3) mirror_.slow_writers();
+    previous = took;
+  }
+}
+
+Async<bool> CutOver::try_fence() {
+  auto& estate = transfer_.estate;
+  const auto start = estate.clock.instant();
+  auto fence = estate.gate.raise([this](FileId file) { return mirror_.covers(file); });
+  auto* bandwidth = std::exchange(transfer_.bandwidth, nullptr);
+  const auto lift = [&] {
+    if (!fence) return;
+    fence.reset();
+    transfer_.bandwidth = bandwidth;
+    move_.report.pause = std::max(move_.report.pause, estate.clock.instant() - start);
+  };
+
+  auto alarm = estate.clock.call_after(allowance_, lift);
+  auto outcome = co_await finish_behind(&fence, start + allowance_);
+  alarm.reset();
+  if (outcome && *outcome) {
+    auto committed = move_;
+    committed.report.state = MoveState::retiring;
+    committed.report.committed = estate.clock.now();
+    committed.report.pause = std::max(committed.report.pause, estate.clock.instant() - start);
+    // If the switch stops before the outcome is known, the closed gate takes the fence's place.
+    const auto written = co_await estate.catalog.commit([&] { return commitment(committed); });
+    if (written) {
+      move_ = committed;
+      mirror_.release_writers();
+    } else {
+      outcome = fail(written.error());
+    }
+  }
+  lift();
+  co_return outcome;
+}
+
+// True if the fence still stands, nothing is in flight behind it, and the copy is complete.
+Async<bool> CutOver::finish_behind(const Gate::Fence* fence, Instant deadline) {
+  auto& estate = transfer_.estate;
+  // A round can find files whose requests were not held until then, so this may take several.
+  while (*fence && estate.clock.instant() < deadline) {
+    if (!co_await estate.gate.drain(*fence, deadline - estate.clock.instant())) break;
+    CO_TRY(const bool complete, co_await mirror_.is_complete());
+    CO_ENSURE(transfer_.interrupted->check());
+    if (complete && *fence && estate.gate.is_drained(*fence)) co_return true;
+    CO_ENSURE(co_await mirror_.run(Mirror::Round::fenced));
+  }
+  co_return false;
+}
+
+Catalog::Transaction CutOver::commitment(const MoveRecord& committed) {
+  Catalog::Transaction transaction;
+  // A directory that is no junction yet stays where it is, as the stub or as what the new stub leads to.
+  const auto junction_for = [&](const Node& node) {
+    const auto* present = transfer_.estate.catalog.junction_of(node.identity);
+    const auto source = transfer_.source.at(node.source);
+    return present != nullptr ? *present : Junction{node.identity, source, source};
+  };
+  auto moved = junction_for(mirror_.top());
+  moved.directory = transfer_.target.at(mirror_.top().copy);
+  transaction.put(moved);
+  for (const auto* stub : mirror_.stubs()) {
+    auto nested = junction_for(*stub);
+    nested.stub = transfer_.target.at(stub->copy);
+    transaction.put(nested);
+  }
+  return transaction.put(committed);
+}
+
+}  // namespace nas

@@ -1,0 +1,34 @@
+#pragma once
+
+#include "migration/crossing_journal.hpp"
+#include "nas_switch/namespace/listings.hpp"
+
+namespace nas {
+
+// Does what can wait: dissolves junctions that are no longer needed, and purges old copies when their time
+// has come.
+class Janitor {
+ public:
+  Janitor(Estate estate, CrossingJournal& journal, const Listings& listings, Duration keep_source)
+      : estate_(estate), journal_(journal), listings_(listings), keep_source_(keep_source) {}
+
+  // Until the switch stops, after which it must be woken.
+  Task<> run();
+  void wake();
+
+ private:
+  // These return how long they can be left alone.
+  Task<Duration> tidy();
+  Duration until_purge(const MoveRecord& move) const;
+
+  Async<> purge_if_unchanged(MoveRecord move);
+
+  Estate estate_;
+  CrossingJournal& journal_;
+  const Listings& listings_;
+  Duration keep_source_;
+  Signal woken_;
+  bool has_work_ = true;
+};
+
+}  // namespace nas

@@ -1,0 +1,87 @@
+#include "migration/junction_work.hpp"
+
+#include "migration/own_folder.hpp"
+
+namespace nas {
+namespace {
+
+Async<KeptTimes> times_of(Estate estate, const Backend& backend, Identity directory) {
+  CO_TRY(const auto residence, estate.whereabouts.residence_of(directory));
+  CO_TRY(const auto attributes, co_await backend.call(op::GetAttributes{residence.location.handle}));
+  co_return KeptTimes{directory, attributes.mtime, residence.ctime(attributes.ctime)};
+}
+
+std::optional<Junction> if_dissolvable(Estate estate, const Identity& identity) {
+  const auto* junction = estate.catalog.junction_of(identity);
+  if (junction == nullptr || junction->stub.backend != junction->directory.backend ||
+      estate.catalog.is_retiring(identity)) {
+    return std::nullopt;
+  }
+  const auto backend = estate.backends.find(junction->directory.backend);
+  if (!backend || (*backend)->root() == junction->directory.handle) return std::nullopt;
+  return *junction;
+}
+
+Async<> dissolve(Estate estate, CrossingJournal& journal, Identity identity) {
+  const auto seen = if_dissolvable(estate, identity);
+  if (!seen) co_return Result<>();
+  CO_TRY(auto* backend, estate.backends.find(seen->stub.backend));
+  // Finding a name can take long, so it is done once before anybody is kept waiting.
+  CO_TRY(const auto first_look, co_await backend->name_of(seen->stub.handle));
+  CO_TRY(const auto from, co_await backend->name_of(seen->directory.handle));
+  CO_TRY(const auto parent, estate.whereabouts.identity_at(first_look.directory));
+  Crossing crossing{.id = new_transfer_id(),
+                    .backend = backend->id(),
+                    .held = {identity.file_id(), parent.file_id()},
+                    .subject = seen->directory.handle,
+                    .from = from};
+
+  CO_TRY(const auto held, co_await estate.gate.enter_alone({crossing.held.begin(), crossing.held.end()}));
+  crossing.ended = if_dissolvable(estate, identity);
+  if (!crossing.ended) co_return Result<>();
+  if (crossing.ended->stub != seen->stub || crossing.ended->directory != seen->directory)
+    co_return fail(Errc::unavailable);
+  CO_TRY(crossing.to, co_await backend->name_of(seen->stub.handle));
+  if (crossing.to->directory != first_look.directory) co_return fail(Errc::unavailable);
+  for (const auto& directory : {identity, parent}) {
+    CO_TRY(const auto times, co_await times_of(estate, *backend, directory));
+    crossing.kept_times.push_back(times);
+  }
+  co_return co_await journal.carry_out(std::move(crossing));
+}
+
+}  // namespace
+
+Async<> dissolve_junctions(Estate estate, CrossingJournal& journal) {
+  std::vector<Identity> junctions;
+  for (const auto& [key, junction] : estate.catalog.junctions()) junctions.push_back(junction.identity);
+  Result<> outcome;
+  for (const auto& junction : junctions) {
+    CO_ENSURE(estate.stopping.check());
+    if (auto dissolved = co_await dissolve(estate, journal, junction); !dissolved)
+      outcome = std::move(dissolved);
+  }
+  co_return outcome;
+}
+
+Async<> set_aside(Estate estate, CrossingJournal& journal, Identity junction, std::string label) {
+  CO_TRY(const auto residence, estate.whereabouts.residence_of(junction));
+  CO_TRY(auto* backend, estate.backends.find(residence.location.backend));
+  const auto& directory = residence.location.handle;
+  CO_ENSURE(co_await backend->name_of(directory));  // Remembered, so that it is quick while clients wait.
+  CO_TRY(const auto folder, co_await backend->own_folder({own::moved, label}));
+
+  CO_TRY(const auto held, co_await estate.gate.enter_alone({junction.file_id()}));
+  CO_TRY(const auto from, co_await backend->name_of(directory));
+  if (from.directory.handle == folder) co_return Result<>();
+  CO_TRY(const auto times, co_await times_of(estate, *backend, junction));
+  co_return co_await journal.carry_out({.id = new_transfer_id(),
+                                        .backend = backend->id(),
+                                        .held = {junction.file_id()},
+                                        .subject = directory,
+                                        .from = from,
+                                        .to = Name{backend->at(folder), from.name},
+                                        .kept_times = {times}});
+}
+
+}  // namespace nas

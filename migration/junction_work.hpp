@@ -1,0 +1,16 @@
+#pragma once
+
+#include "migration/crossing_journal.hpp"
+
+namespace nas {
+
+// The crossings that the switch makes for its own ends, which clients do not see.
+
+// Puts each directory that is on its parent's backend again in the place of its stub. Returns an error if
+// some could not be tried.
+Async<> dissolve_junctions(Estate estate, CrossingJournal& journal);
+
+// Takes a junction's directory out of an old copy, unless it is out already.
+Async<> set_aside(Estate estate, CrossingJournal& journal, Identity junction, std::string label);
+
+}  // namespace nas

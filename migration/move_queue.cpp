@@ -1,0 +1,247 @@
+#include "migration/move_queue.hpp"
+
+#include <fmt/format.h>
+
+#include "migration/junction_work.hpp"
+#include "migration/preflight.hpp"
+#include "migration/survey.hpp"
+#include "nas_switch/base/text.hpp"
+#include "nas_switch/fs/paths.hpp"
+#include "nas_switch/limits/namespace.hpp"
+
+namespace nas {
+namespace {
+
+tl::unexpected<Error> wrong_state(const MoveReport& report, std::string_view wish) {
+  return fail(Errc::invalid, fmt::format("move {} cannot be {}: its state is {}", raw(report.id), wish,
+                                         name_of(report.state)));
+}
+
+}  // namespace
+
+MoveQueue::MoveQueue(Estate estate, Executor executor, Namespace& files, CrossingJournal& journal,
+                     Janitor& janitor, std::optional<Bytes> bytes_per_second)
+    : estate_(estate),
+      files_(files),
+      journal_(journal),
+      janitor_(janitor),
+      bandwidth_{bytes_per_second},
+      tasks_(std::move(executor)) {}
+
+void MoveQueue::recover() {
+  for (const auto& past : reports()) {
+    const auto& move = *estate_.catalog.move(past.id);
+    // Its old copy is still in place, and must not be taken for part of another move's tree.
+    if (past.state == MoveState::retiring) turns_[move.source.backend] = past.id;
+    if (!has_ended(past.state) && past.state != MoveState::paused) launch(move);
+  }
+}
+
+Task<> MoveQueue::stop() {
+  for (auto& [id, run] : runs_) run.interrupt(MoveRun::Wish::go_on);
+  changed_.notify_all();
+  return tasks_.join();
+}
+
+Async<MoveRecord> MoveQueue::describe(MoveRequest request) {
+  CO_TRY(const auto path, normal_path(request.path));
+  CO_TRY(const auto* target, estate_.backends.find(request.to));
+  MoveRecord move{.transfer = new_transfer_id(), .target = target->id()};
+  CO_TRY(move.directory, co_await files_.directory_at(path));
+  for (const auto& kept : request.leave_behind) {
+    const auto identity = co_await files_.directory_at(kept);
+    if (failed_with(identity, Errc::not_found) || failed_with(identity, Errc::not_directory)) continue;
+    CO_ENSURE(identity);
+    if (*identity != move.directory) move.left_behind.push_back(*identity);
+  }
+  CO_TRY(const auto residence, estate_.whereabouts.residence_of(move.directory));
+  move.source = residence.location;
+  if (move.source.backend == BackendId::synthetic) {
+    co_return fail(Errc::invalid,
+                   fmt::format("{} is on no backend; move the directories below it", printable(path)));
+  }
+  CO_TRY(const auto* source, estate_.backends.find(move.source.backend));
+  move.report = {.path = path,
+                 .from = source->name(),
+                 .to = target->name(),
+                 .reason = request.reason,
+                 .started = estate_.clock.now()};
+  co_return move;
+}
+
+Async<MoveReport> MoveQueue::preview(MoveRequest request) {
+  CO_TRY(auto move, co_await describe(std::move(request)));
+  CO_ENSURE(co_await find_twin(&move));
+  CO_TRY(const auto size, co_await check_move(estate_, estate_.stopping, move));
+  move.report.files = size.files;
+  move.report.directories = size.directories;
+  move.report.bytes = size.bytes;
+  co_return move.report;
+}
+
+Async<MoveId> MoveQueue::start(MoveRequest request) {
+  const auto turn = co_await admitting_.acquire();
+  CO_TRY(auto move, co_await describe(std::move(request)));
+  CO_TRY(const auto twin, co_await find_twin(&move));
+  if (twin) co_return *twin;
+  for (const auto& [key, past] : estate_.catalog.moves())
+    move.report.id = std::max(move.report.id, past.report.id);
+  move.report.id = MoveId(raw(move.report.id) + 1);
+  CO_ENSURE(co_await estate_.catalog.commit(Catalog::Transaction().put(move)));
+  launch(move);
+  co_return move.report.id;
+}
+
+// The same move, if it is under way. Fails if `move` is needless, or overlaps another.
+Async<std::optional<MoveId>> MoveQueue::find_twin(const MoveRecord* move) {
+  std::vector<MoveRecord> others;
+  for (const auto& [key, other] : estate_.catalog.moves()) {
+    if (!has_ended(other.report.state) && other.report.state != MoveState::rolling_back)
+      others.push_back(other);
+  }
+  for (const auto& other : others) {
+    bool overlaps = other.directory == move->directory;
+    if (overlaps && other.target == move->target) co_return other.report.id;
+    if (!overlaps && !has_committed(other.report.state)) {
+      CO_TRY(const bool inside, co_await would_carry(&other, move->source));
+      CO_TRY(const bool around, co_await would_carry(move, other.source));
+      overlaps = inside || around;
+    }
+    if (overlaps) {
+      co_return fail(Errc::locked, fmt::format("{} overlaps move {} of {}; wait for that move or cancel it",
+                                               printable(move->report.path), raw(other.report.id),
+                                               printable(other.report.path)));
+    }
+  }
+  if (move->source.backend != move->target) co_return std::nullopt;
+  co_return fail(Errc::exists,
+                 fmt::format("{} is on {} already", printable(move->report.path), move->report.to));
+}
+
+Async<bool> MoveQueue::would_carry(const MoveRecord* move, Location directory) {
+  if (directory.backend != move->source.backend) co_return false;
+  CO_TRY(const auto* backend, estate_.backends.find(directory.backend));
+  for (std::size_t depth = 0; depth < limits::max_depth && directory != move->source; ++depth) {
+    CO_TRY(const auto identity, estate_.whereabouts.identity_at(directory));
+    const bool stays = estate_.catalog.junction_of(identity) != nullptr ||
+                       std::ranges::count(move->left_behind, identity) > 0;
+    if (stays || directory.handle == backend->root()) co_return false;
+    const auto parent = co_await backend->parent_of(directory.handle);
+    if (failed_with(parent, Errc::stale) || failed_with(parent, Errc::not_found)) co_return false;
+    CO_TRY(directory.handle, parent);
+  }
+  co_return directory == move->source;
+}
+
+Async<std::vector<MoveId>> MoveQueue::drain(std::string from, std::string to) {
+  CO_ENSURE(estate_.backends.find(from));
+  CO_ENSURE(estate_.backends.find(to));
+  if (from == to) co_return fail(Errc::invalid, "a backend cannot be drained into itself");
+  CO_TRY(const auto junctions, co_await files_.junctions());
+  std::vector<MoveId> started;
+  for (const auto& junction : junctions) {
+    if (junction.place.backend != from) continue;
+    CO_TRY(const auto id, co_await start({.path = junction.path, .to = to, .reason = "drain of " + from}));
+    started.push_back(id);
+  }
+  co_return started;
+}
+
+void MoveQueue::launch(MoveRecord record) {
+  if (estate_.stopping.raised()) return;
+  const auto id = record.report.id;
+  runs_.try_emplace(id, estate_, journal_, bandwidth_, std::move(record));
+  tasks_.spawn(run(id));
+}
+
+Task<> MoveQueue::run(MoveId id) {
+  auto& move = runs_.at(id);
+  const auto source = move.record().source.backend;
+  const auto has_turn = [&] { return turns_.try_emplace(source, id).first->second == id; };
+  while (move.record().report.state != MoveState::rolling_back && !move.is_interrupted() && !has_turn())
+    co_await changed_.wait();
+  co_await move.advance();
+  std::erase_if(turns_, [&](const auto& turn) { return turn.second == id; });
+  changed_.notify_all();
+
+  co_await move.roll_back();
+  if (move.record().report.state == MoveState::done) (void)co_await dissolve_junctions(estate_, journal_);
+  runs_.erase(id);
+  changed_.notify_all();
+  janitor_.wake();
+}
+
+Async<MoveReport> MoveQueue::wait(MoveId id) {
+  while (runs_.contains(id)) co_await changed_.wait();
+  if (estate_.stopping.raised())
+    co_return fail(Errc::unavailable, "the switch is stopping; the move goes on at its next start");
+  co_return report(id);
+}
+
+Async<> MoveQueue::cancel(MoveId id) {
+  CO_TRY(const auto before, report(id));
+  if (before.state == MoveState::paused) {
+    CO_ENSURE(co_await relaunch_paused(id, MoveState::rolling_back));
+    CO_ENSURE(co_await wait(id));
+    co_return Result<>();
+  }
+  co_return co_await interrupt(id, MoveRun::Wish::cancel);
+}
+
+Async<> MoveQueue::pause(MoveId id) { return interrupt(id, MoveRun::Wish::pause); }
+
+Async<> MoveQueue::resume(MoveId id) { return relaunch_paused(id, MoveState::queued); }
+
+Async<> MoveQueue::interrupt(MoveId id, MoveRun::Wish wish) {
+  const bool pausing = wish == MoveRun::Wish::pause;
+  CO_TRY(auto outcome, report(id));
+  if (runs_.contains(id) && !has_committed(outcome.state)) {
+    runs_.at(id).interrupt(wish);
+    changed_.notify_all();
+    CO_TRY(outcome, co_await wait(id));
+  }
+  if (outcome.state == (pausing ? MoveState::paused : MoveState::cancelled)) co_return Result<>();
+  co_return wrong_state(outcome, pausing ? "paused" : "cancelled");
+}
+
+Async<> MoveQueue::relaunch_paused(MoveId id, MoveState state) {
+  const auto turn = co_await admitting_.acquire();
+  CO_TRY(const auto before, report(id));
+  if (before.state != MoveState::paused)
+    co_return wrong_state(before, state == MoveState::queued ? "resumed" : "cancelled");
+  CO_ENSURE(co_await wait(id));
+  auto move = *estate_.catalog.move(id);
+  move.report.state = state;
+  move.cancelled = state == MoveState::rolling_back;
+  CO_ENSURE(co_await estate_.catalog.commit(Catalog::Transaction().put(move)));
+  launch(std::move(move));
+  co_return Result<>();
+}
+
+Result<MoveReport> MoveQueue::report(MoveId id) const {
+  const auto* move = estate_.catalog.move(id);
+  if (move == nullptr) return fail(Errc::not_found, fmt::format("there is no move {}", raw(id)));
+  const auto running = runs_.find(id);
+  if (running == runs_.end() || has_ended(move->report.state)) return move->report;
+  // Clients' changes can make more work than was counted.
+  auto report = running->second.record().report;
+  report.files_done = std::min(report.files_done, report.files);
+  report.bytes_done = std::min(report.bytes_done, report.bytes);
+  return report;
+}
+
+std::vector<MoveReport> MoveQueue::reports() const {
+  std::vector<MoveReport> all;
+  for (const auto& [key, move] : estate_.catalog.moves()) all.push_back(*report(move.report.id));
+  std::ranges::sort(all, {}, &MoveReport::id);
+  return all;
+}
+
+Async<TreeSize> MoveQueue::measure(std::string path) {
+  CO_TRY(const auto directory, co_await files_.directory_at(path));
+  CO_TRY(const auto residence, estate_.whereabouts.residence_of(directory));
+  CO_TRY(const auto survey, co_await survey_tree(estate_, estate_.stopping, residence.location, {path}));
+  co_return survey.size;
+}
+
+}  // namespace nas

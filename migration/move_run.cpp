@@ -1,0 +1,171 @@
+#include "migration/move_run.hpp"
+
+#include <spdlog/spdlog.h>
+
+#include "migration/cut_over.hpp"
+#include "migration/old_copy.hpp"
+#include "migration/own_folder.hpp"
+#include "migration/persist.hpp"
+#include "migration/preflight.hpp"
+#include "nas_switch/base/text.hpp"
+
+namespace nas {
+namespace {
+
+std::string name_in_own_folder(const std::string& path) {
+  return path == "/" ? "root" : path.substr(path.rfind('/') + 1);
+}
+
+}  // namespace
+
+void MoveRun::interrupt(Wish wish) {
+  wish_ = std::max(wish_, wish);
+  interrupted_.raise();
+}
+
+Task<> MoveRun::advance() {
+  auto& report = record_.report;
+  if (report.state == MoveState::rolling_back) co_return;
+  const auto outcome = has_committed(report.state) ? Result<>() : co_await copy_and_commit();
+  if (estate_.stopping.raised()) co_return;
+  if (outcome) co_return co_await finish();
+
+  record_.cancelled = wish_ == Wish::cancel;
+  report.message = wish_ == Wish::go_on ? outcome.error().message() : "";
+  (void)co_await settle_in(wish_ == Wish::pause ? MoveState::paused : MoveState::rolling_back);
+}
+
+Async<> MoveRun::copy_and_commit() {
+  for (int restarts = 0;;) {
+    CO_ENSURE(interrupted_.check());
+    const auto outcome = co_await attempt();
+    const bool confused = failed_with(outcome, Errc::exists) || failed_with(outcome, Errc::not_found);
+    if (!failed_with(outcome, Errc::unavailable) && !(confused && ++restarts <= limits::max_restarts))
+      co_return outcome;
+    record_.report.message = "trying again after: " + outcome.error().message();
+    spdlog::warn("move {}: {}", raw(record_.report.id), record_.report.message);
+    CO_ENSURE(co_await interrupted_.pause(limits::retry_pause));
+  }
+}
+
+Async<> MoveRun::attempt() {
+  auto& report = record_.report;
+  CO_TRY(const auto residence, estate_.whereabouts.residence_of(record_.directory));
+  if (residence.location != record_.source)
+    co_return fail(Errc::moved, "another move has taken it elsewhere meanwhile");
+  // Once there is a copy, it takes up the room that the check would ask for.
+  if (report.directories == 0) {
+    CO_ENSURE(co_await enter(MoveState::checking));
+    CO_TRY(const auto size, co_await check_move(estate_, interrupted_, record_));
+    report.files = size.files;
+    report.directories = size.directories;
+    report.bytes = size.bytes;
+  }
+  CO_TRY(auto* source, estate_.backends.find(record_.source.backend));
+  CO_TRY(auto* target, estate_.backends.find(record_.target));
+  Transfer transfer{estate_, record_.transfer, *source, *target, &interrupted_, report, &bandwidth_};
+  co_return co_await mirror_and_cut_over(&transfer);
+}
+
+Async<> MoveRun::mirror_and_cut_over(Transfer* transfer) {
+  auto& report = record_.report;
+  CO_ENSURE(co_await enter(MoveState::copying));
+  const auto label = own::label_of(record_);
+  CO_TRY(const auto staging, co_await own::make_staging(transfer->target, own::incoming, label));
+  CO_TRY(const auto attic, co_await own::make_scratch(transfer->target, own::attic, label));
+  Mirror mirror(*transfer, {record_.left_behind.begin(), record_.left_behind.end()});
+  CO_ENSURE(co_await mirror.open(record_.source.handle, staging, name_in_own_folder(report.path), attic));
+  report.message.clear();
+
+  CO_ENSURE(co_await timed_round(&mirror, Mirror::Round::copy, &report.copy_time));
+  CO_ENSURE(co_await enter(MoveState::verifying));
+  CO_ENSURE(co_await timed_round(&mirror, Mirror::Round::verify, &report.verify_time));
+  CO_ENSURE(co_await enter(MoveState::catching_up));
+  CO_ENSURE(co_await CutOver(*transfer, mirror, record_).run());
+
+  const auto size = mirror.size();
+  report.files_done = report.files = size.files;
+  report.directories = size.directories;
+  report.bytes_done = report.bytes = size.bytes;
+  // The move has committed, so from here on an error can only keep the source.
+  transfer->interrupted = &estate_.stopping;
+  const auto compared = co_await persist(estate_.stopping, [&] { return look_for_uncarried_write(&mirror); });
+  if (!compared) keep_source("it could not be compared with the copy: " + compared.error().message());
+  co_return Result<>();
+}
+
+Async<> MoveRun::look_for_uncarried_write(Mirror* mirror) {
+  CO_TRY(const auto file, co_await mirror->find_uncarried_write());
+  if (file) keep_source(*file + " was also written directly on the server");
+  co_return Result<>();
+}
+
+Async<> MoveRun::timed_round(Mirror* mirror, Mirror::Round round, Duration* spent) {
+  const auto start = estate_.clock.instant();
+  const auto outcome = co_await mirror->run(round);
+  *spent += estate_.clock.instant() - start;
+  co_return outcome;
+}
+
+Task<> MoveRun::finish() {
+  const auto finished = co_await persist(estate_.stopping, [this] { return try_finish(); });
+  if (estate_.stopping.raised()) co_return;
+  if (!finished) keep_source("it could not be retired: " + finished.error().message());
+  if (record_.report.source != SourceState::kept) record_.report.source = SourceState::retired;
+  (void)co_await settle_in(MoveState::done);
+}
+
+Async<> MoveRun::try_finish() {
+  if (record_.report.source == SourceState::kept)
+    CO_ENSURE(co_await estate_.catalog.commit(Catalog::Transaction().put(record_)));
+  CO_ENSURE(co_await retire(estate_, journal_, record_));
+  CO_TRY(const auto change, co_await find_change(estate_, record_));
+  if (change) keep_source(*change + " directly on the server");
+  co_return Result<>();
+}
+
+void MoveRun::keep_source(std::string_view why) {
+  record_.report.source = SourceState::kept;
+  record_.report.message = kept_because(record_, why);
+}
+
+Task<> MoveRun::roll_back() {
+  if (record_.report.state != MoveState::rolling_back || estate_.stopping.raised()) co_return;
+  if (!co_await persist(estate_.stopping, [this] { return try_roll_back(); }, Retry::always)) co_return;
+  (void)co_await settle_in(record_.cancelled ? MoveState::cancelled : MoveState::failed);
+}
+
+Async<> MoveRun::try_roll_back() {
+  CO_TRY(const auto* target, estate_.backends.find(record_.target));
+  for (const auto& folder : {own::incoming, own::attic}) {
+    const auto removed = co_await target->remove_from_own_folder(folder, own::label_of(record_));
+    if (failed_with(removed, Errc::unavailable)) co_return removed;
+    if (!removed)
+      spdlog::warn("move {}: cannot remove the partial copy: {}", raw(record_.report.id),
+                   removed.error().message());
+  }
+  co_return co_await estate_.table.discard(record_.transfer);
+}
+
+Async<> MoveRun::enter(MoveState state) {
+  auto& report = record_.report;
+  auto entered = record_;
+  entered.report.state = state;
+  if (has_ended(state)) entered.report.ended = estate_.clock.now();
+  if (state == MoveState::copying || state == MoveState::verifying) {
+    entered.report.files_done = 0;
+    entered.report.bytes_done = 0_B;
+  }
+  CO_ENSURE(co_await estate_.catalog.commit(Catalog::Transaction().put(entered)));
+  record_ = std::move(entered);
+  spdlog::log(has_ended(state) ? spdlog::level::info : spdlog::level::debug, "move {} of {} to {}: {}{}{}",
+              raw(report.id), printable(report.path), report.to, name_of(state),
+              report.message.empty() ? "" : "; ", report.message);
+  co_return Result<>();
+}
+
+Async<> MoveRun::settle_in(MoveState state) {
+  return persist(estate_.stopping, [this, state] { return enter(state); }, Retry::always);
+}
+
+}  // namespace nas

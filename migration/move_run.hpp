@@ -1,0 +1,55 @@
+#pragma once
+
+#include "migration/copy/mirror.hpp"
+#include "migration/crossing_journal.hpp"
+
+namespace nas {
+
+// Takes one move from whatever state it is in to its end, or to a pause. Each state is durable, and each
+// step can be repeated.
+class MoveRun {
+ public:
+  enum class Wish : std::uint8_t { go_on, pause, cancel };
+
+  MoveRun(Estate estate, CrossingJournal& journal, Bandwidth& bandwidth, MoveRecord record)
+      : estate_(estate),
+        journal_(journal),
+        bandwidth_(bandwidth),
+        record_(std::move(record)),
+        interrupted_(estate.clock) {}
+
+  // Ahead of the catalog in its progress.
+  const MoveRecord& record() const { return record_; }
+
+  // Has no effect once the move has committed. With `go_on` it stops where it is, for the next start.
+  void interrupt(Wish wish);
+  bool is_interrupted() const { return interrupted_.raised(); }
+
+  // Up to `done`, `paused` or `rolling_back`. Only one move at a time may be in here for each source backend.
+  Task<> advance();
+
+  // From `rolling_back` to `failed` or `cancelled`.
+  Task<> roll_back();
+
+ private:
+  Async<> copy_and_commit();
+  Async<> attempt();
+  Async<> mirror_and_cut_over(Transfer* transfer);
+  Async<> timed_round(Mirror* mirror, Mirror::Round round, Duration* spent);
+  Async<> look_for_uncarried_write(Mirror* mirror);
+  Task<> finish();
+  Async<> try_finish();
+  Async<> try_roll_back();
+  Async<> enter(MoveState state);
+  Async<> settle_in(MoveState state);
+  void keep_source(std::string_view why);
+
+  Estate estate_;
+  CrossingJournal& journal_;
+  Bandwidth& bandwidth_;
+  MoveRecord record_;
+  StopFlag interrupted_;
+  Wish wish_ = Wish::go_on;
+};
+
+}  // namespace nas

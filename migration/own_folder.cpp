@@ -1,0 +1,43 @@
+#include "migration/own_folder.hpp"
+
+#include <fmt/format.h>
+
+#include "nas_switch/fs/paths.hpp"
+
+namespace nas::own {
+
+std::string label_of(TransferId transfer) { return fmt::format("{:016x}", raw(transfer)); }
+
+std::string label_of(const MoveRecord& move) {
+  return fmt::format("{}-{}", raw(move.report.id), label_of(move.transfer));
+}
+
+Async<Handle> make_scratch(const Backend& backend, std::string folder, std::string label) {
+  CO_ENSURE(co_await backend.remove_from_own_folder(folder, label));
+  co_return co_await make_staging(backend, folder, label);
+}
+
+Async<Handle> make_staging(const Backend& backend, std::string folder, std::string label) {
+  CO_TRY(const auto handle, co_await backend.own_folder({folder, label}));
+  const auto read = co_await backend.call(op::GetAcl{handle});
+  if (failed_with(read, Errc::unavailable)) co_return fail(read.error());
+  if (read && !read->acl.inherited.empty()) CO_ENSURE(co_await backend.call(op::SetAcl{handle}));
+  co_return handle;
+}
+
+Async<> remove_vacated(Backend& backend, Handle directory) {
+  const auto moved_folder = fmt::format("/{}/{}", own_folder_name, moved);
+  auto path = co_await backend.path_of(directory);
+  while (path && *path != moved_folder && is_within(*path, moved_folder)) {
+    CO_TRY(const auto name, co_await backend.name_of(directory));
+    const auto removed = co_await backend.call(op::RemoveDirectory{name.directory.handle, name.name});
+    if (failed_with(removed, Errc::unavailable)) co_return fail(removed.error());
+    if (!removed) break;
+    directory = name.directory.handle;
+    path->erase(path->rfind('/'));
+  }
+  if (failed_with(path, Errc::unavailable)) co_return fail(path.error());
+  co_return Result<>();
+}
+
+}  // namespace nas::own

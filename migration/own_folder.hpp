@@ -1,0 +1,26 @@
+#pragma once
+
+#include "nas_switch/home/backend.hpp"
+
+// What lies under .nas-switch on a backend. Each of these holds one folder or file for each transfer.
+
+namespace nas::own {
+
+inline const std::string incoming = "incoming";  // Copies under way. Never the only copy of anything.
+inline const std::string moved = "moved";        // The directories that junctions lead to.
+inline const std::string retired = "retired";    // Old copies, until they are purged.
+inline const std::string tables = "tables";      // Copies of the forwarding entries.
+inline const std::string attic = "attic";        // Parts of a copy that are about to be deleted, and probes.
+
+std::string label_of(TransferId transfer);
+std::string label_of(const MoveRecord& move);
+
+// A folder in which files inherit no ACL. `make_scratch` also empties it.
+Async<Handle> make_staging(const Backend& backend, std::string folder, std::string label);
+Async<Handle> make_scratch(const Backend& backend, std::string folder, std::string label);
+
+// Removes an empty directory under `moved`, and the folder around it if that is then empty. Leaves any
+// other directory alone.
+Async<> remove_vacated(Backend& backend, Handle directory);
+
+}  // namespace nas::own

@@ -1,0 +1,167 @@
+#include "migration/preflight.hpp"
+
+#include <fmt/format.h>
+
+#include "migration/copy/mirror.hpp"
+#include "migration/own_folder.hpp"
+#include "migration/survey.hpp"
+#include "nas_switch/base/text.hpp"
+
+namespace nas {
+namespace {
+
+class Preflight {
+ public:
+  Preflight(Estate estate, StopFlag& interrupted, const MoveRecord& move, const Backend& target)
+      : estate_(estate), interrupted_(interrupted), move_(move), target_(target) {}
+
+  Async<TreeSize> run(Handle scratch) {
+    CO_TRY(const auto probe, co_await target_.call(op::Create{
+                                 .directory = scratch, .name = "probe", .attributes = {.mode = 0600}}));
+    CO_TRY(const bool keeps_acls, co_await can_keep_acls(scratch));
+    CO_TRY(const auto survey, co_await take_survey(!keeps_acls));
+    CO_ENSURE(co_await check_hard_links(survey));
+    CO_ENSURE(co_await check_room(survey));
+    CO_TRY(const auto capabilities, co_await target_.call(op::GetCapabilities{target_.root()}));
+    CO_ENSURE(check_limits(survey, capabilities));
+    CO_ENSURE(co_await check_attributes(survey, probe.entry.handle));
+    CO_ENSURE(co_await check_types(survey, scratch));
+    co_return survey.size;
+  }
+
+ private:
+  tl::unexpected<Error> refuse(std::string_view path, std::string_view why) const {
+    return fail(Errc::not_supported, fmt::format("{}: {} {}", printable(path), target_.name(), why));
+  }
+
+  Async<Survey> take_survey(bool read_acls) {
+    return survey_tree(estate_, interrupted_, move_.source,
+                       {move_.report.path, move_.left_behind, read_acls});
+  }
+
+  Async<bool> can_keep_acls(Handle scratch) {
+    using enum AclEntry::Tag;
+    const Acl acl{.access = {{owner, 0, 7}, {user, 1, 4}, {owning_group, 0, 0}, {mask, 0, 4}, {other, 0, 0}}};
+    const auto stored = co_await target_.call(op::SetAcl{scratch, acl});
+    if (failed_with(stored, Errc::unavailable)) co_return fail(stored.error());
+    co_return stored.has_value();
+  }
+
+  // Renames can hide a link from one walk, so only a file that looks the same in two counts.
+  Async<> check_hard_links(const Survey& first) {
+    if (first.linked_outside.empty()) co_return Result<>();
+    CO_TRY(const auto second, co_await take_survey(false));
+    for (const auto& [handle, file] : first.linked_outside) {
+      const auto again = second.linked_outside.find(handle);
+      if (again != second.linked_outside.end() && again->second.ctime == file.ctime) {
+        co_return fail(Errc::cross_backend, hard_link_leaves(printable(file.path)));
+      }
+    }
+    co_return Result<>();
+  }
+
+  Async<> check_room(const Survey& survey) {
+    CO_TRY(const auto space, co_await target_.call(op::GetSpace{target_.root()}));
+    const auto count = survey.size.files + survey.size.directories;
+    if (count > limits::max_files_per_move) {
+      co_return fail(Errc::invalid,
+                     fmt::format("one move takes at most {} files; move its subdirectories first",
+                                 limits::max_files_per_move));
+    }
+    if (space.total > 0_B && survey.room > space.available) {
+      co_return fail(Errc::no_space,
+                     fmt::format("no space: it needs {}, and {} has {} free", format_size(survey.room),
+                                 target_.name(), format_size(space.available)));
+    }
+    if (space.total_files > 0 && count > space.free_files) {
+      co_return fail(Errc::no_space, fmt::format("no space: it has {} files, and {} has room for {}", count,
+                                                 target_.name(), space.free_files));
+    }
+    co_return Result<>();
+  }
+
+  Result<> check_limits(const Survey& survey, const op::GetCapabilities::Reply& can) const {
+    if (!survey.other_file_system.empty()) {
+      return fail(Errc::not_supported,
+                  fmt::format("{} is another file system; unmount it or hide it from the export",
+                              printable(survey.other_file_system)));
+    }
+    if (!survey.with_acl.empty())
+      return refuse(survey.with_acl, "cannot store ACLs; remove them or choose another backend");
+    if (!survey.case_twin.empty() && !can.case_sensitive)
+      return refuse(survey.case_twin, "ignores case, and another name differs only in case; rename one");
+    if (can.max_name_length > 0 && survey.longest_name.first > can.max_name_length) {
+      return refuse(survey.longest_name.second,
+                    fmt::format("takes names of up to {} bytes; rename it", can.max_name_length));
+    }
+    if (can.max_file_size > 0_B && survey.largest_file.first > can.max_file_size) {
+      return refuse(survey.largest_file.second, fmt::format("takes files of up to {}; choose another backend",
+                                                            format_size(can.max_file_size)));
+    }
+    if (survey.most_links.first > 1 && !can.hard_links)
+      return refuse(survey.most_links.second, "has no hard links; choose another backend");
+    return {};
+  }
+
+  // Errors other than a missing answer are the target's way of saying no.
+  Async<std::optional<Attributes>> try_setting(Handle probe, NewAttributes changes) {
+    const auto changed = co_await target_.call(op::SetAttributes{probe, changes});
+    if (failed_with(changed, Errc::unavailable)) co_return fail(changed.error());
+    if (!changed) co_return std::nullopt;
+    CO_TRY(const auto attributes, co_await target_.call(op::GetAttributes{probe}));
+    co_return attributes;
+  }
+
+  Async<> check_attributes(const Survey& survey, Handle probe) {
+    if (!survey.fine_time.empty()) {
+      const Timestamp time(Duration(1'600'000'000'123'456'789));
+      CO_TRY(const auto got, co_await try_setting(probe, {.mtime = time}));
+      if (!got || got->mtime != time)
+        co_return refuse(survey.fine_time, "cannot keep times to the nanosecond; choose another backend");
+    }
+    for (const auto& [owner, path] : survey.owners) {
+      CO_TRY(const auto got, co_await try_setting(probe, {.uid = owner.first, .gid = owner.second}));
+      if (!got || std::pair(got->uid, got->gid) != owner) {
+        co_return refuse(
+            path, fmt::format("does not let the switch give a file to {}:{}; export it with no_root_squash",
+                              raw(owner.first), raw(owner.second)));
+      }
+    }
+    co_return Result<>();
+  }
+
+  Async<> check_types(const Survey& survey, Handle scratch) {
+    for (const auto& [type, path] : survey.types) {
+      if (type == FileType::regular || type == FileType::directory) continue;
+      const auto made = co_await target_.call(
+          op::Make{scratch, std::to_string(raw(type)), type, {.mode = 0600}, "probe", {1, 3}});
+      if (failed_with(made, Errc::unavailable)) co_return fail(made.error());
+      if (!made)
+        co_return refuse(
+            path, fmt::format("cannot make a file of this type ({}); remove it or choose another backend",
+                              made.error().message()));
+    }
+    co_return Result<>();
+  }
+
+  Estate estate_;
+  StopFlag& interrupted_;
+  const MoveRecord& move_;
+  const Backend& target_;
+};
+
+}  // namespace
+
+Async<TreeSize> check_move(Estate estate, StopFlag& interrupted, MoveRecord move) {
+  CO_TRY(const auto* source, estate.backends.find(move.source.backend));
+  CO_TRY(const auto* target, estate.backends.find(move.target));
+  CO_ENSURE(co_await source->own_folder({own::retired}));
+  const auto label = own::label_of(move);
+  CO_TRY(const auto scratch, co_await own::make_scratch(*target, own::attic, label));
+  const auto size = co_await Preflight(estate, interrupted, move, *target).run(scratch);
+  const auto removed = co_await target->remove_from_own_folder(own::attic, label);
+  if (size) CO_ENSURE(removed);
+  co_return size;
+}
+
+}  // namespace nas

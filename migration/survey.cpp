@@ -1,0 +1,117 @@
+#include "migration/survey.hpp"
+
+#include <fmt/format.h>
+
+#include "migration/tree_walk.hpp"
+#include "nas_switch/base/task_group.hpp"
+#include "nas_switch/base/text.hpp"
+#include "nas_switch/fs/paths.hpp"
+#include "nas_switch/limits/migration.hpp"
+
+namespace nas {
+namespace {
+
+template <class Measure>
+void keep_greatest(std::pair<Measure, std::string>& record, Measure measure, const std::string& path) {
+  if (measure > record.first) record = {measure, path};
+}
+
+class Surveyor {
+ public:
+  Surveyor(Estate estate, const Backend& backend, SurveyOptions options)
+      : estate_(estate), backend_(backend), options_(std::move(options)) {}
+
+  Async<Survey> run(StopFlag& interrupted, Handle top) {
+    const auto attributes = co_await backend_.call(op::GetAttributes{top});
+    if (!attributes) co_return fail(attributes.error(), printable(options_.path));
+    file_system_ = attributes->file_system;
+    count({top, *attributes}, options_.path);
+    CO_ENSURE(co_await read_acl({top, *attributes}, options_.path));
+    CO_ENSURE(co_await walk_tree(backend_, top, options_.path, interrupted,
+                                 [this](WalkedDirectory* directory) { return visit(directory); }));
+    std::erase_if(survey_.linked_outside, [](const auto& linked) { return linked.second.links_unseen == 0; });
+    co_return std::move(survey_);
+  }
+
+ private:
+  Async<> visit(WalkedDirectory* directory) {
+    std::set<std::string> folded_names;
+    std::vector<op::List::Item> carried;
+    for (auto& item : directory->items) {
+      const auto path = join_path(directory->path, item.name);
+      keep_greatest(survey_.longest_name, item.name.size(), path);
+      auto folded = item.name;
+      std::ranges::transform(folded, folded.begin(), [](unsigned char byte) { return std::tolower(byte); });
+      if (!folded_names.insert(std::move(folded)).second) survey_.case_twin = path;
+
+      CO_TRY(const bool stays, stays_behind(*item.entry));
+      if (stays) continue;
+      if (item.entry->attributes.file_system != file_system_ && item.entry->attributes.is_directory()) {
+        survey_.other_file_system = path;
+        continue;
+      }
+      count(*item.entry, path);
+      carried.push_back(std::move(item));
+    }
+    directory->items = std::move(carried);
+    if (!options_.read_acls) co_return Result<>();
+    co_return co_await for_each_index(
+        directory->items.size(), limits::chunks_in_flight_per_file, [&](std::size_t i) {
+          return read_acl(*directory->items[i].entry, join_path(directory->path, directory->items[i].name));
+        });
+  }
+
+  Result<bool> stays_behind(const Entry& entry) {
+    if (!entry.attributes.is_directory()) return false;
+    TRY(const auto identity, estate_.whereabouts.identity_at(backend_.at(entry.handle)));
+    return estate_.catalog.junction_of(identity) != nullptr ||
+           std::ranges::count(options_.left_behind, identity) > 0;
+  }
+
+  void count(const Entry& entry, const std::string& path) {
+    const auto& attributes = entry.attributes;
+    if (!attributes.is_directory() && attributes.links > 1) {
+      keep_greatest(survey_.most_links, attributes.links, path);
+      const auto [linked, first] = survey_.linked_outside.try_emplace(
+          entry.handle, Survey::LinkedFile{path, attributes.links, attributes.ctime});
+      linked->second.links_unseen -= std::min(linked->second.links_unseen, 1U);
+      if (!first) return;
+    }
+    ++(attributes.is_directory() ? survey_.size.directories : survey_.size.files);
+    survey_.owners.try_emplace({attributes.uid, attributes.gid}, path);
+    survey_.types.try_emplace(attributes.type, path);
+    if (survey_.fine_time.empty() &&
+        attributes.mtime != std::chrono::floor<std::chrono::seconds>(attributes.mtime))
+      survey_.fine_time = path;
+    if (attributes.type != FileType::regular) return;
+    survey_.size.bytes += attributes.size;
+    survey_.room += std::min(attributes.size, attributes.used);
+    keep_greatest(survey_.largest_file, attributes.size, path);
+  }
+
+  Async<> read_acl(Entry entry, std::string path) {
+    if (!options_.read_acls || entry.attributes.type == FileType::symlink) co_return Result<>();
+    const auto read = co_await backend_.call(op::GetAcl{entry.handle});
+    if (failed_with(read, Errc::unavailable)) co_return fail(read.error());
+    if (read && !read->acl.empty()) survey_.with_acl = path;
+    if (!survey_.with_acl.empty() ||
+        (failed_with(read, Errc::not_supported) && entry.attributes.is_directory()))
+      options_.read_acls = false;
+    co_return Result<>();
+  }
+
+  Estate estate_;
+  const Backend& backend_;
+  SurveyOptions options_;
+  FileSystemId file_system_{};
+  Survey survey_;
+};
+
+}  // namespace
+
+Async<Survey> survey_tree(Estate estate, StopFlag& interrupted, Location top, SurveyOptions options) {
+  CO_TRY(const auto* backend, estate.backends.find(top.backend));
+  co_return co_await Surveyor(estate, *backend, std::move(options)).run(interrupted, top.handle);
+}
+
+}  // namespace nas

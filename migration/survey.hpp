@@ -1,0 +1,41 @@
+#pragma once
+
+#include <set>
+
+#include "nas_switch/home/estate.hpp"
+
+namespace nas {
+
+// A tree as a move would find it: without nested junctions and what is to be left behind.
+struct Survey {
+  struct LinkedFile {
+    std::string path;
+    std::uint32_t links_unseen = 0;
+    Timestamp ctime;
+  };
+
+  TreeSize size;
+  Bytes room;  // What it needs on a target.
+
+  // For each thing that some target cannot hold, the path of one file that has it.
+  std::map<std::pair<Uid, Gid>, std::string> owners;
+  std::map<FileType, std::string> types;
+  std::pair<std::size_t, std::string> longest_name;
+  std::pair<Bytes, std::string> largest_file;
+  std::pair<std::uint32_t, std::string> most_links;
+  std::string fine_time;
+  std::string case_twin;
+  std::string with_acl;
+  std::string other_file_system;
+  std::map<Handle, LinkedFile> linked_outside;
+};
+
+struct SurveyOptions {
+  std::string path;
+  std::vector<Identity> left_behind;
+  bool read_acls = false;  // It takes a request for each file.
+};
+
+Async<Survey> survey_tree(Estate estate, StopFlag& interrupted, Location top, SurveyOptions options);
+
+}  // namespace nas

@@ -1,0 +1,18 @@
+#pragma once
+
+#include <unordered_set>
+
+#include "nas_switch/home/estate.hpp"
+
+// A transfer's forwarding entries as a text file beside the data, so that they outlive the state folder.
+
+namespace nas {
+
+Async<> write_table_copy(Estate estate, const Backend& target, TransferId transfer);
+
+// The hashes of its lines, for copy_holds.
+using TableCopy = std::unordered_set<std::uint64_t>;
+Async<TableCopy> read_table_copy(const Backend& target, TransferId transfer);
+bool copy_holds(const TableCopy& copy, const Forward& entry);
+
+}  // namespace nas

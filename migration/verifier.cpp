@@ -1,0 +1,209 @@
+#include "migration/verifier.hpp"
+
+#include <fmt/format.h>
+
+#include "migration/copy/attribute_copy.hpp"
+#include "migration/own_folder.hpp"
+#include "migration/table_copy.hpp"
+#include "migration/tree_walk.hpp"
+#include "nas_switch/base/text.hpp"
+#include "nas_switch/fs/operations.hpp"
+#include "nas_switch/fs/paths.hpp"
+
+namespace nas {
+namespace {
+
+constexpr Bytes compared_head = 64_KiB;
+
+class Verifier {
+ public:
+  Verifier(Estate estate, Namespace& files, Backends& second_opinions)
+      : estate_(estate), files_(files), second_opinions_(second_opinions) {}
+
+  Async<Findings> run(std::string path) {
+    CO_TRY(const auto top, co_await files_.directory_at(path));
+    for (waiting_ = {{top, path}}; !waiting_.empty();) {
+      const auto [directory, at] = waiting_.back();
+      waiting_.pop_back();
+      CO_ENSURE(co_await check_part(directory, at));
+    }
+    if (path == "/") CO_ENSURE(co_await check_strays());
+    for (const auto moves = estate_.catalog.moves(); const auto& [key, move] : moves) {
+      if (move.report.source == SourceState::kept && is_within(move.report.path, path))
+        CO_ENSURE(co_await check_kept(move));
+    }
+    co_return findings_;
+  }
+
+ private:
+  void problem(std::string_view path, std::string_view what) {
+    if (findings_.problems.size() < limits::max_findings)
+      findings_.problems.push_back(fmt::format("{}: {}", printable(path), what));
+  }
+
+  // A directory and all below it, as far as the next junctions.
+  Async<> check_part(Identity directory, std::string path) {
+    CO_TRY(const auto residence, estate_.whereabouts.residence_of(directory));
+    const auto backend = estate_.backends.find(residence.location.backend);
+    const auto top = backend ? co_await (*backend)->call(op::GetAttributes{residence.location.handle})
+                             : fail(backend.error());
+    if (!top) {
+      problem(path, fmt::format("cannot be read on {}: {}", backend ? (*backend)->name() : "its backend",
+                                top.error().message()));
+      co_return Result<>();
+    }
+    CO_ENSURE(co_await check_stub(directory, path));
+    CO_ENSURE(co_await check_file(*backend, {residence.location.handle, *top}, path));
+    const auto* reader = second_opinions_.find(residence.location.backend).value_or(*backend);
+    co_return co_await walk_tree(
+        *reader, residence.location.handle, path, estate_.stopping,
+        [this, backend](WalkedDirectory* walked) { return check_directory(*backend, walked); });
+  }
+
+  Async<> check_stub(Identity directory, std::string path) {
+    const auto* junction = estate_.catalog.junction_of(directory);
+    if (junction == nullptr) co_return Result<>();
+    ++findings_.junctions;
+    if (estate_.catalog.is_retiring(directory) || junction->stub.backend == BackendId::synthetic)
+      co_return Result<>();
+    CO_TRY(const auto* backend, estate_.backends.find(junction->stub.backend));
+    const auto hidden = co_await backend->list(junction->stub.handle);
+    if (hidden && !hidden->empty()) {
+      problem(path, fmt::format("its stub on {} holds {}, which clients cannot see", backend->name(),
+                                printable(hidden->front().name)));
+    }
+    co_return Result<>();
+  }
+
+  Async<> check_directory(const Backend* backend, WalkedDirectory* directory) {
+    std::vector<op::List::Item> here;
+    for (auto& item : directory->items) {
+      const auto path = join_path(directory->path, item.name);
+      const auto* junction = estate_.catalog.junction_at(backend->at(item.entry->handle));
+      if (junction != nullptr) {
+        waiting_.emplace_back(junction->identity, path);
+      } else {
+        here.push_back(std::move(item));
+      }
+    }
+    directory->items = std::move(here);
+    co_return co_await for_each_index(
+        directory->items.size(), limits::chunks_in_flight_per_file, [&](std::size_t i) {
+          return check_file(backend, *directory->items[i].entry,
+                            join_path(directory->path, directory->items[i].name));
+        });
+  }
+
+  Async<> check_file(const Backend* backend, Entry file, std::string path) {
+    CO_TRY(const auto identity, estate_.whereabouts.identity_at(backend->at(file.handle)));
+    CO_TRY(const auto residence, estate_.whereabouts.residence_of(identity));
+    if (residence.location != backend->at(file.handle))
+      problem(path, fmt::format("is on {}, but its handle leads elsewhere", backend->name()));
+    CO_TRY(const auto entry, estate_.whereabouts.entry_in_force(identity));
+    if (!entry || entry->generation == Generation::born) co_return Result<>();
+    ++findings_.files;
+    if (entry->location == residence.location) CO_ENSURE(co_await check_table_copy(backend, *entry, path));
+    if (const auto other = second_opinions_.find(backend->id()))
+      co_await compare(backend, *other, file, path);
+    co_return Result<>();
+  }
+
+  Async<> check_table_copy(const Backend* backend, Forward entry, std::string path) {
+    const auto turn = co_await reading_table_.acquire();
+    if (!tables_.contains(entry.transfer)) {
+      const bool is_written = std::ranges::none_of(estate_.catalog.moves(), [&](const auto& keyed) {
+        return keyed.second.transfer == entry.transfer && keyed.second.report.state == MoveState::retiring;
+      });
+      auto read = co_await read_table_copy(*backend, entry.transfer);
+      auto& table = tables_[entry.transfer];
+      if (!is_written) co_return Result<>();
+      if (!read)
+        problem(path, fmt::format("the copy of its forwarding table on {} cannot be read: {}",
+                                  backend->name(), read.error().message()));
+      if (read) table = std::move(*read);
+    }
+    const auto& table = tables_[entry.transfer];
+    if (table && !copy_holds(*table, entry))
+      problem(path, "is missing from the copy of its forwarding table");
+    co_return Result<>();
+  }
+
+  // A file that changes meanwhile is passed over.
+  Task<> compare(const Backend* backend, const Backend* other, Entry file, std::string path) {
+    const op::Read head{file.handle, 0_B, compared_head};
+    bool same_bytes = true;
+    if (file.attributes.type == FileType::regular) {
+      const auto ours = co_await read_fully(backend->files(), Caller::root(), head);
+      const auto theirs = co_await read_fully(other->files(), Caller::root(), head);
+      same_bytes = ours && theirs && ours->view() == theirs->view();
+    }
+    const auto now = co_await backend->call(op::GetAttributes{file.handle});
+    if (!now || now->ctime != file.attributes.ctime) co_return;
+    if (!same_bytes || fingerprint_of(*now) != fingerprint_of(file.attributes))
+      problem(path, "reads differently through a second client");
+  }
+
+  // Junctions that the walk did not meet, and folders that nothing leads to.
+  Async<> check_strays() {
+    std::vector<Junction> junctions;
+    for (const auto& [key, junction] : estate_.catalog.junctions()) junctions.push_back(junction);
+    std::set<Location> in_use;
+    for (const auto& junction : junctions) {
+      const auto backend = estate_.backends.find(junction.directory.backend);
+      if (!backend) continue;
+      if (const auto folder = co_await (*backend)->parent_of(junction.directory.handle))
+        in_use.insert((*backend)->at(*folder));
+      if (const auto path = co_await files_.path_of(junction.identity); !path) {
+        const auto stored = co_await (*backend)->path_of(junction.directory.handle);
+        problem(fmt::format("{}:{}", (*backend)->name(), stored.value_or("?")),
+                "no path leads to it, since its stub cannot be found: " + path.error().message());
+      }
+    }
+    const auto is_moving = [](const auto& keyed) { return !has_ended(keyed.second.report.state); };
+    if (!estate_.catalog.crossings().empty() || std::ranges::any_of(estate_.catalog.moves(), is_moving))
+      co_return Result<>();
+    for (const auto& [id, backend] : estate_.backends) {
+      for (const auto& folder : {own::incoming, own::moved}) co_await check_folder(&backend, folder, &in_use);
+    }
+    co_return Result<>();
+  }
+
+  Task<> check_folder(const Backend* backend, std::string name, const std::set<Location>* in_use) {
+    const auto path = fmt::format("/{}/{}", own_folder_name, name);
+    const auto folder = co_await look_up_path(backend->files(), Caller::root(), path);
+    if (!folder) co_return;
+    for (const auto& item :
+         (co_await backend->list(folder->handle)).value_or(std::vector<op::List::Item>())) {
+      if (in_use->contains(backend->at(item.entry->handle))) continue;
+      const auto contents = co_await backend->list(item.entry->handle);
+      if (contents && !contents->empty())
+        problem(fmt::format("{}:{}/{}", backend->name(), path, item.name),
+                "belongs to no junction and no move");
+    }
+  }
+
+  Async<> check_kept(MoveRecord move) {
+    const auto source = estate_.backends.find(move.source.backend);
+    const auto path = fmt::format("{}/{}/{}", own_folder_name, own::retired, own::label_of(move));
+    if (source && co_await look_up_path((*source)->files(), Caller::root(), path))
+      problem(move.report.path, move.report.message);
+    co_return Result<>();
+  }
+
+  Estate estate_;
+  Namespace& files_;
+  Backends& second_opinions_;
+  std::vector<std::pair<Identity, std::string>> waiting_;
+  std::map<TransferId, std::optional<TableCopy>> tables_;
+  Semaphore reading_table_{1};
+  Findings findings_;
+};
+
+}  // namespace
+
+Async<Findings> verify_estate(Estate estate, Namespace& files, Backends& second_opinions, std::string path) {
+  CO_TRY(const auto normal, normal_path(path));
+  co_return co_await Verifier(estate, files, second_opinions).run(normal);
+}
+
+}  // namespace nas

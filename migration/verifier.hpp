@@ -1,0 +1,11 @@
+#pragma once
+
+#include "migration/engine.hpp"
+#include "nas_switch/namespace/namespace.hpp"
+
+namespace nas {
+
+// See Engine::verify. `second_opinions` holds some of the backends again, as another client sees them.
+Async<Findings> verify_estate(Estate estate, Namespace& files, Backends& second_opinions, std::string path);
+
+}  // namespace nas
