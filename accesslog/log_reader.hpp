@@ -1,0 +1,95 @@
+#pragma once
+
+#include <filesystem>
+#include <functional>
+#include <map>
+#include <optional>
+#include <vector>
+
+#include "accesslog/records.hpp"
+#include "nas_switch/sqlite/database.hpp"
+
+namespace nas::accesslog {
+
+struct Selection {
+  std::string path = "/";  // This file or directory, and all below it. Must be normal.
+  Interval interval;
+};
+
+struct TimedVolume {
+  Timestamp start;
+  Volume volume;
+};
+
+struct Traffic {
+  std::string site;  // The clients'.
+  std::string backend_site;
+  Volume volume;
+};
+
+struct UserVolume {
+  std::string site;
+  std::string user;
+  Volume volume;
+};
+
+struct DirectoryVolume {
+  std::string path;
+  std::map<std::string, Volume> by_site;
+};
+
+struct BeforeAndAfter {
+  Volume before;
+  Volume after;
+};
+
+// READs or WRITEs of the files directly in one directory. The pointers last for the visit.
+struct DirectoryAccess {
+  Timestamp time;
+  NodeId directory{};
+  const Source* source = nullptr;
+  Operation operation = Operation::read;
+  std::uint64_t count = 0;
+  Bytes bytes;
+};
+
+// Queries, on a connection of their own. They block, and throw sqlite::Failure. One thread at a time.
+class LogReader {
+ public:
+  // Also while no switch runs. Errc::not_found if there is no log.
+  static Result<LogReader> open(const std::filesystem::path& state_folder);
+
+  // Oldest first, until `visit` returns false.
+  void for_each_record(const Selection& selection, const std::function<bool(const Record&)>& visit);
+
+  // Oldest first. A file counts towards the directory that it is in now.
+  void for_each_access(Interval interval, const std::function<void(const DirectoryAccess&)>& visit);
+
+  // Empty if it is not known.
+  std::string path_of(NodeId node);
+
+  // Steps without accesses are left out. Steps of whole hours come from a summary and are quick; the
+  // interval then counts to the hour.
+  std::vector<TimedVolume> over_time(Interval interval, Duration step);
+
+  // Quick, and to the hour.
+  std::vector<Traffic> traffic(Interval interval);
+
+  // These read every row of the interval.
+  std::vector<UserVolume> users_of(const Selection& selection);  // The busiest first.
+  BeforeAndAfter around(const std::string& path, Timestamp moment, Duration reach);
+
+  // The directories down to `depth` levels below the selected one, itself included, sorted by path. Each
+  // has the accesses to all that is below it.
+  std::vector<DirectoryVolume> directories(const Selection& selection, std::size_t depth);
+
+ private:
+  explicit LogReader(sqlite::Database database) : database_(std::move(database)) {}
+
+  using PathVisit = std::function<void(const DirectoryAccess&, const std::string& directory)>;
+  void for_each_access_within(const Selection& selection, const PathVisit& visit);
+
+  sqlite::Database database_;
+};
+
+}  // namespace nas::accesslog
