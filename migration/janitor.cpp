@@ -4,6 +4,7 @@
 
 #include "migration/junction_work.hpp"
 #include "migration/old_copy.hpp"
+#include "migration/table_copy.hpp"
 #include "nas_switch/limits/migration.hpp"
 
 namespace nas {
@@ -25,6 +26,8 @@ Task<Duration> Janitor::tidy() {
   Duration rest = std::chrono::hours(1);
   if (!co_await dissolve_junctions(estate_, journal_)) rest = limits::tidy_pause;
 
+  if (!co_await copy_missing_tables()) rest = limits::tidy_pause;
+
   std::vector<MoveRecord> waiting;
   for (const auto& [key, move] : estate_.catalog.moves()) {
     const bool has_old_copy =
@@ -42,10 +45,28 @@ Task<Duration> Janitor::tidy() {
   co_return rest;
 }
 
+Task<bool> Janitor::copy_missing_tables() {
+  std::vector<MoveRecord> lacking;
+  for (const auto& [key, move] : estate_.catalog.moves()) {
+    if (move.report.state == MoveState::done && !move.table_copied) lacking.push_back(move);
+  }
+  bool all_copied = true;
+  for (auto& move : lacking) {
+    const auto target = estate_.backends.find(move.target);
+    if (!target) continue;
+    move.table_copied = (co_await write_table_copy(estate_, **target, move.transfer)).has_value();
+    all_copied &= move.table_copied && co_await estate_.catalog.commit(Catalog::Transaction().put(move));
+  }
+  co_return all_copied;
+}
+
 Duration Janitor::until_purge(const MoveRecord& move) const {
   const auto age = estate_.clock.now() - move.report.committed;
   const auto listed = listings_.last_unfinished(move.source.backend);
-  const auto grace = listed ? *listed + limits::listing_grace - estate_.clock.instant() : Duration::zero();
+  auto grace = listed ? *listed + limits::listing_grace - estate_.clock.instant() : Duration::zero();
+  // What was being listed before a restart is not known.
+  if (move.report.started < started_)
+    grace = std::max(grace, started_ + limits::listing_grace - estate_.clock.now());
   return std::max(keep_source_ - age, std::min(grace, limits::max_listing_grace - age));
 }
 

@@ -17,16 +17,19 @@ class Janitor {
   void wake();
 
  private:
-  // These return how long they can be left alone.
+  // Returns how long things can be left alone.
   Task<Duration> tidy();
+
   Duration until_purge(const MoveRecord& move) const;
 
+  Task<bool> copy_missing_tables();
   Async<> purge_if_unchanged(MoveRecord move);
 
   Estate estate_;
   CrossingJournal& journal_;
   const Listings& listings_;
   Duration keep_source_;
+  Timestamp started_ = estate_.clock.now();
   Signal woken_;
   bool has_work_ = true;
 };

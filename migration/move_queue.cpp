@@ -29,11 +29,12 @@ MoveQueue::MoveQueue(Estate estate, Executor executor, Namespace& files, Crossin
       tasks_(std::move(executor)) {}
 
 void MoveQueue::recover() {
-  for (const auto& past : reports()) {
-    const auto& move = *estate_.catalog.move(past.id);
+  for (const auto& [key, move] : estate_.catalog.moves()) {
     // Its old copy is still in place, and must not be taken for part of another move's tree.
-    if (past.state == MoveState::retiring) turns_[move.source.backend] = past.id;
-    if (!has_ended(past.state) && past.state != MoveState::paused) launch(move);
+    if (move.report.state == MoveState::retiring) turns_[move.source.backend] = move.report.id;
+  }
+  for (const auto& past : reports()) {
+    if (!has_ended(past.state) && past.state != MoveState::paused) launch(*estate_.catalog.move(past.id));
   }
 }
 

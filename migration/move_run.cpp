@@ -7,6 +7,7 @@
 #include "migration/own_folder.hpp"
 #include "migration/persist.hpp"
 #include "migration/preflight.hpp"
+#include "migration/table_copy.hpp"
 #include "nas_switch/base/text.hpp"
 
 namespace nas {
@@ -118,7 +119,12 @@ Task<> MoveRun::finish() {
 Async<> MoveRun::try_finish() {
   if (record_.report.source == SourceState::kept)
     CO_ENSURE(co_await estate_.catalog.commit(Catalog::Transaction().put(record_)));
-  CO_ENSURE(co_await retire(estate_, journal_, record_));
+  const auto retired = co_await retire(estate_, journal_, record_);
+  if (failed_with(retired, Errc::no_space)) co_return fail(Errc::unavailable);
+  CO_ENSURE(retired);
+  // If the target is full, the janitor tries again.
+  CO_TRY(const auto* target, estate_.backends.find(record_.target));
+  record_.table_copied = (co_await write_table_copy(estate_, *target, record_.transfer)).has_value();
   CO_TRY(const auto change, co_await find_change(estate_, record_));
   if (change) keep_source(*change + " directly on the server");
   co_return Result<>();

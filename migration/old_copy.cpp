@@ -7,7 +7,6 @@
 #include "migration/copy/attribute_copy.hpp"
 #include "migration/junction_work.hpp"
 #include "migration/own_folder.hpp"
-#include "migration/table_copy.hpp"
 #include "migration/tree_walk.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/paths.hpp"
@@ -105,7 +104,6 @@ Async<> retire(Estate estate, CrossingJournal& journal, MoveRecord move) {
   CO_TRY(const auto moved, co_await target->own_folder({own::moved}));
   CO_ENSURE(co_await rename_if_there(*target, {incoming, label, moved, label}));
   CO_ENSURE(co_await target->remove_from_own_folder(own::attic, label));
-  CO_ENSURE(co_await write_table_copy(estate, *target, move.transfer));
 
   CO_TRY(const auto retired, co_await source->own_folder({own::retired, label}));
   CO_ENSURE(co_await set_aside_left_behind(estate, journal, *source, move));

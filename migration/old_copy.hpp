@@ -6,7 +6,7 @@
 
 namespace nas {
 
-// Gives the new copy its lasting name and its table, and empties the source into .nas-switch/retired.
+// Gives the new copy its lasting name, and empties the source into .nas-switch/retired.
 Async<> retire(Estate estate, CrossingJournal& journal, MoveRecord move);
 
 // Says what has been changed in the retired copy since the commit, if anything.

@@ -156,6 +156,7 @@ Async<TreeSize> check_move(Estate estate, StopFlag& interrupted, MoveRecord move
   CO_TRY(const auto* source, estate.backends.find(move.source.backend));
   CO_TRY(const auto* target, estate.backends.find(move.target));
   CO_ENSURE(co_await source->own_folder({own::retired}));
+  CO_ENSURE(co_await target->own_folder({own::moved}));
   const auto label = own::label_of(move);
   CO_TRY(const auto scratch, co_await own::make_scratch(*target, own::attic, label));
   const auto size = co_await Preflight(estate, interrupted, move, *target).run(scratch);

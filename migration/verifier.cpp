@@ -112,7 +112,7 @@ class Verifier {
     const auto turn = co_await reading_table_.acquire();
     if (!tables_.contains(entry.transfer)) {
       const bool is_written = std::ranges::none_of(estate_.catalog.moves(), [&](const auto& keyed) {
-        return keyed.second.transfer == entry.transfer && keyed.second.report.state == MoveState::retiring;
+        return keyed.second.transfer == entry.transfer && !keyed.second.table_copied;
       });
       auto read = co_await read_table_copy(*backend, entry.transfer);
       auto& table = tables_[entry.transfer];

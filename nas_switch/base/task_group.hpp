@@ -14,6 +14,7 @@ class TaskGroup {
   TaskGroup(const TaskGroup&) = delete;
   TaskGroup& operator=(const TaskGroup&) = delete;
 
+  // The task may run until its first wait before this returns.
   void spawn(Task<> task);
   std::size_t running() const { return running_; }
 

@@ -82,7 +82,8 @@ struct MoveRecord {
   Location source;
   BackendId target{};
   std::vector<Identity> left_behind;
-  bool cancelled = false;  // What a roll-back ends as.
+  bool table_copied = false;  // Its forwarding entries lie beside the data too.
+  bool cancelled = false;     // What a roll-back ends as.
 };
 
 }  // namespace nas

@@ -70,6 +70,7 @@ void fields(MoveRecord& record, auto field) {
   field("source", record.source);
   field("target", record.target);
   field("left_behind", record.left_behind);
+  field("table_copied", record.table_copied);
   field("cancelled", record.cancelled);
   auto& report = record.report;
   field("id", report.id);

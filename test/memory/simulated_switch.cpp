@@ -1,0 +1,128 @@
+#include "test/memory/simulated_switch.hpp"
+
+#include <spdlog/spdlog.h>
+
+#include "nas_switch/fs/request_traits.hpp"
+#include "nas_switch/limits/fs.hpp"
+
+namespace nas::test {
+namespace {
+
+#define NAS_NAME(Request) \
+  constexpr std::string_view name_of(const op::Request&) { return #Request; }
+NAS_EACH_REQUEST(NAS_NAME)
+
+}  // namespace
+
+class SimulatedSwitch::Link final : public Layer<Link> {
+ public:
+  Link(SimulatedSwitch& owner, std::string name) : owner_(owner), name_(std::move(name)) {}
+
+  template <class Request>
+  Answer<Request> serve(Caller caller, Request request) {
+    Step step{name_, name_of(request), Changes<Request> || std::is_same_v<Request, op::Commit>};
+    if (!co_await owner_.survive(step)) co_return fail(Errc::unavailable);
+    auto reply = co_await owner_.backend(name_).call(caller, request);
+    step.done = true;
+    if (!co_await owner_.survive(step)) co_return fail(Errc::unavailable);
+    co_return reply;
+  }
+
+ private:
+  SimulatedSwitch& owner_;
+  std::string name_;
+};
+
+class SimulatedSwitch::StateWriter final : public Workers {
+ public:
+  explicit StateWriter(SimulatedSwitch& owner) : owner_(owner) {}
+
+ private:
+  Task<> execute(std::function<void()> job) override {
+    const auto turn = co_await one_thread_.acquire();
+    if (!co_await owner_.survive({.request = "State", .changes = true})) co_return;
+    job();
+    co_await owner_.survive({.request = "State", .changes = true, .done = true});
+  }
+
+  SimulatedSwitch& owner_;
+  Semaphore one_thread_{1};
+};
+
+SimulatedSwitch::SimulatedSwitch(Loop& loop, std::uint64_t seed)
+    : loop_(loop), random_(seed), writer_(std::make_unique<StateWriter>(*this)), restarts_(loop.executor()) {
+  spdlog::set_level(std::getenv("NAS_TEST_LOG") != nullptr ? spdlog::level::debug : spdlog::level::off);
+  settings = {.state_folder = state_.path(), .mappings = {{"/", "a"}}};
+  for (const std::string name : {"a", "b", "c"}) {
+    backends_.try_emplace(name, loop.clock());
+    settings.backends.push_back(
+        {name, "site-" + name, links_.emplace_back(std::make_unique<Link>(*this, name)).get()});
+  }
+}
+
+SimulatedSwitch::~SimulatedSwitch() { loop_.run(stop()); }
+
+Async<> SimulatedSwitch::start() {
+  co_await stop();
+  CO_TRY(engine_, co_await Engine::open(loop_.clock(), *writer_, settings));
+  changed_.notify_all();
+  co_return Result<>();
+}
+
+Task<> SimulatedSwitch::stop() {
+  on_step = {};
+  co_await restarts_.join();
+  co_await take_down();
+}
+
+void SimulatedSwitch::crash() {
+  if (std::exchange(dead_, true)) return;
+  ++crashes_;
+  if (engine_ != nullptr) restarts_.spawn(come_back());
+}
+
+Task<> SimulatedSwitch::take_down() {
+  if (engine_ == nullptr) co_return;
+  co_await engine_->stop();
+  while (users_ > 0) co_await changed_.wait();
+  engine_.reset();
+}
+
+Task<> SimulatedSwitch::come_back() {
+  while (!is_up()) {
+    co_await take_down();
+    dead_ = false;
+    engine_ = (co_await Engine::open(loop_.clock(), *writer_, settings)).value_or(nullptr);
+  }
+  changed_.notify_all();
+}
+
+Task<bool> SimulatedSwitch::survive(Step step) {
+  if (!step.done || random_() % 2 == 0)
+    co_await loop_.clock().sleep(Duration(1 + random_() % longest_step.count()));
+  const auto fault = on_step && !dead_ ? on_step(step) : Fault::none;
+  if (fault == Fault::crash) crash();
+  if (fault == Fault::time_out) co_await loop_.clock().sleep(limits::request_patience);
+  co_return !dead_ && fault == Fault::none;
+}
+
+template <class Request>
+Answer<Request> SimulatedSwitch::serve(Caller caller, Request request) {
+  return with_engine([caller, request](Engine& engine) { return engine.files().call(caller, request); });
+}
+
+Async<MoveReport> SimulatedSwitch::move(MoveRequest request) {
+  CO_TRY(const auto id, co_await with_engine([&](Engine& engine) { return engine.mover().start(request); }));
+  co_return co_await wait(id);
+}
+
+Async<MoveReport> SimulatedSwitch::wait(MoveId id) {
+  while (true) {
+    const auto report = co_await with_engine([id](Engine& engine) { return engine.mover().wait(id); });
+    if (!failed_with(report, Errc::unavailable)) co_return report;
+  }
+}
+
+}  // namespace nas::test
+
+template class nas::Layer<nas::test::SimulatedSwitch>;

@@ -1,0 +1,93 @@
+#pragma once
+
+#include <random>
+
+#include "migration/engine.hpp"
+#include "nas_switch/base/task_group.hpp"
+#include "test/memory/memory_file_system.hpp"
+#include "test/support/loop.hpp"
+#include "test/support/scratch_folder.hpp"
+
+namespace nas::test {
+
+// A request from the switch to a backend, or a job on its state folder.
+struct Step {
+  std::string_view backend;  // Empty for the state folder.
+  std::string_view request;  // Its type's name, such as "Write".
+  bool changes = false;
+  bool done = false;  // Each step is announced before it happens, and after.
+};
+
+enum class Fault : std::uint8_t { none, time_out, crash };
+
+// The real engine over backends in memory, in simulated time. Every step takes a random while, and can be
+// made to fail. After a crash the old engine can do nothing more, and a new one starts from its state folder.
+// As a FileSystem it is what a client sees: Errc::unavailable if the switch died before it answered.
+class SimulatedSwitch final : public Layer<SimulatedSwitch> {
+ public:
+  // Has the backends "a", "b" and "c", with "/" on "a".
+  SimulatedSwitch(Loop& loop, std::uint64_t seed);
+  ~SimulatedSwitch() override;
+
+  EngineSettings settings;
+  Duration longest_step = std::chrono::microseconds(400);
+  std::function<Fault(const Step&)> on_step;
+
+  // Also starts it again, with the settings as they are now.
+  Async<> start();
+  Task<> stop();
+  void crash();
+
+  MemoryFileSystem& backend(const std::string& name) { return backends_.at(name); }
+  std::uint64_t crashes() const { return crashes_; }
+
+  // Calls `use` on the engine, once one is running, and keeps that engine alive meanwhile.
+  template <class Use>
+  std::invoke_result_t<Use, Engine&> with_engine(Use use) {
+    while (!is_up()) co_await changed_.wait();
+    const auto life = crashes_;
+    ++users_;
+    auto outcome = co_await use(*engine_);
+    --users_;
+    changed_.notify_all();
+    if (life != crashes_) outcome = fail(Errc::unavailable);
+    co_return outcome;
+  }
+
+  // For calls that do not wait.
+  Engine& engine() { return *engine_; }
+
+  // Starts the move and waits for its end, through any crashes.
+  Async<MoveReport> move(MoveRequest request);
+  Async<MoveReport> wait(MoveId id);
+
+ private:
+  friend Layer;
+  class Link;
+  class StateWriter;
+
+  template <class Request>
+  Answer<Request> serve(Caller caller, Request request);
+
+  bool is_up() const { return engine_ != nullptr && !dead_; }
+  Task<bool> survive(Step step);
+  Task<> take_down();
+  Task<> come_back();
+
+  Loop& loop_;
+  std::mt19937_64 random_;
+  ScratchFolder state_{"/dev/shm"};
+  std::map<std::string, MemoryFileSystem> backends_;
+  std::vector<std::unique_ptr<FileSystem>> links_;
+  std::unique_ptr<Workers> writer_;
+  std::unique_ptr<Engine> engine_;
+  bool dead_ = false;
+  std::uint64_t crashes_ = 0;
+  std::size_t users_ = 0;
+  Signal changed_;
+  TaskGroup restarts_;
+};
+
+}  // namespace nas::test
+
+extern template class nas::Layer<nas::test::SimulatedSwitch>;

@@ -1,0 +1,1 @@
+nas_test(migration_test nas_test_memory)

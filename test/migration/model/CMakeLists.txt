@@ -1,0 +1,1 @@
+nas_test(model_test nas_test_memory)

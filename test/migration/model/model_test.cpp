@@ -1,0 +1,209 @@
+// Random clients against a switch whose directories move all the time, with faults at every kind of step.
+// MODEL_SEEDS=N runs more seeds, and MODEL_FIRST_SEED=N with MODEL_SEEDS=1 repeats one.
+
+#include <catch2/catch.hpp>
+#include <fmt/format.h>
+
+#include "nas_switch/fs/operations.hpp"
+#include "test/migration/model/client.hpp"
+
+namespace nas::test {
+namespace {
+
+using namespace std::chrono_literals;
+
+const std::array<std::string, 3> backend_names{"a", "b", "c"};
+
+struct Tally {
+  std::uint64_t moves_done = 0;
+  std::uint64_t moves_undone = 0;
+  std::uint64_t crashes = 0;
+  std::uint64_t server_restarts = 0;
+  std::uint64_t time_outs = 0;
+  std::uint64_t full_disks = 0;
+};
+
+class Scenario {
+ public:
+  Scenario(Loop& loop, std::uint64_t seed, Tally& tally)
+      : loop_(loop), real_(loop, seed), model_(loop.clock(), seed), tally_(tally) {}
+
+  Task<std::vector<std::string>> run() {
+    co_await set_up();
+    if (!model_.one_in(4)) {
+      fault_odds_ = 100 + model_.below(1500);
+      real_.on_step = [this](const Step& step) { return inject(step); };
+    }
+    std::list<Client> clients;
+    TaskGroup working(loop_.executor());
+    TaskGroup admins(loop_.executor());
+    for (int i = 0; i < 4; ++i) working.spawn(clients.emplace_back(loop_.clock(), real_, model_).run(50));
+    for (int i = 0; i < 2; ++i) admins.spawn(keep_moving(&working));
+    co_await working.join();
+    real_.on_step = {};
+    co_await admins.join();
+    co_await check_all();
+    tally_.crashes += real_.crashes();
+    co_return model_.violations;
+  }
+
+ private:
+  Task<> set_up() {
+    for (const auto& name : backend_names) {
+      auto& backend = real_.backend(name);
+      backend.traits = {.handle_size = model_.one_in(3) ? 64U : 20U,
+                        .max_transfer = model_.one_in(8) ? 64_KiB : 1_MiB,
+                        .sees_holes = model_.one_in(2)};
+      // Its making is the one change of a root's times that no client asked for.
+      backend.run(op::Make{*backend.run(op::GetRoot{}), ".nas-switch"}).value();
+    }
+    real_.settings.mappings["/" + mapped_name] = "b";
+    real_.settings.keep_source = model_.one_in(2) ? 0s : 100s;
+    if (model_.one_in(4)) real_.settings.bytes_per_second = 2_MiB;
+    const auto started = co_await real_.start();
+    REQUIRE(started);
+
+    const auto root = *model_.plain.run(op::GetRoot{});
+    model_.learn(root, (co_await look_up_path(real_, Caller::root(), "/")).value());
+    const auto mapped =
+        model_.plain.run(op::Make{.directory = root, .name = mapped_name, .attributes = {.mode = 0777}})
+            ->entry.handle;
+    model_.learn(mapped, (co_await look_up_path(real_, Caller::root(), mapped_name)).value());
+
+    Client client(loop_.clock(), real_, model_);
+    for (int i = 0; i < 18; ++i) {
+      const auto directory = *model_.pick(FileType::directory);
+      co_await client.make(directory, fmt::format("s{}", i), i < 6 ? FileType::directory : FileType::regular);
+      if (i >= 6) co_await client.write(*model_.pick(FileType::regular));
+    }
+  }
+
+  Fault inject(const Step& step) {
+    // The state folder has few steps, and they are the decisive ones.
+    if (!model_.one_in(step.backend.empty() ? fault_odds_ / 12
+                       : step.changes       ? fault_odds_ / 2
+                                            : fault_odds_ * 4))
+      return Fault::none;
+    auto& backend = real_.backend(step.backend.empty() ? "a" : std::string(step.backend));
+    switch (model_.below(5)) {
+      case 0:
+        ++tally_.time_outs;
+        return Fault::time_out;
+      case 1:
+        ++tally_.server_restarts;
+        lost_data_ = true;
+        backend.restart();
+        return Fault::none;
+      case 2:
+        ++tally_.full_disks;
+        backend.traits.capacity = backend.used();
+        alarms_.push_back(loop_.clock().call_after(
+            50ms, [&backend] { backend.traits.capacity = MemoryFileSystem::Traits().capacity; }));
+        return Fault::none;
+      default:
+        return Fault::crash;
+    }
+  }
+
+  Task<> keep_moving(const TaskGroup* clients) {
+    for (int moves = 0; moves < 6 && clients->running() > 0; ++moves) {
+      co_await loop_.clock().sleep(Duration(model_.below(20'000'000)));
+      MoveRequest request{model_.path_of(*model_.pick(FileType::directory)),
+                          backend_names.at(model_.below(3))};
+      if (model_.one_in(3)) request.leave_behind = {model_.path_of(*model_.pick(FileType::directory))};
+      const auto id =
+          co_await real_.with_engine([&](Engine& engine) { return engine.mover().start(request); });
+      if (!id) continue;
+      if (model_.one_in(4)) co_await interrupt(*id);
+      model_.expect((co_await real_.wait(*id)).has_value(), "a move can be waited for");
+    }
+  }
+
+  // Each of these may come too late, which is no fault.
+  Task<> interrupt(MoveId id) {
+    co_await loop_.clock().sleep(Duration(model_.below(30'000'000)));
+    const bool cancel = model_.one_in(3);
+    (void)co_await real_.with_engine(
+        [=](Engine& engine) { return cancel ? engine.mover().cancel(id) : engine.mover().pause(id); });
+    co_await loop_.clock().sleep(Duration(model_.below(60'000'000)));
+    (void)co_await real_.with_engine([id](Engine& engine) { return engine.mover().resume(id); });
+  }
+
+  Task<> check_all() {
+    if (!model_.violations.empty()) co_return;
+    co_await loop_.clock().sleep(5min);
+    for (const auto& report : real_.engine().mover().reports())
+      (void)co_await real_.engine().mover().resume(report.id);
+    co_await loop_.clock().sleep(20min);
+
+    bool kept = false;
+    for (const auto& report : real_.engine().mover().reports()) {
+      model_.expect(has_ended(report.state), "every move ends");
+      ++(report.state == MoveState::done ? tally_.moves_done : tally_.moves_undone);
+      kept |= report.source == SourceState::kept;
+      model_.expect(report.source != SourceState::kept || lost_data_,
+                    "a source is kept only for a reason, not: " + report.message);
+      model_.expect(report.state != MoveState::failed || has_good_reason(report),
+                    "a move fails only for a reason, not: " + report.message);
+    }
+    Client client(loop_.clock(), real_, model_);
+    for (const auto& [file, known] : model_.files) co_await client.check(file);
+    for (const auto& handle : model_.removed) co_await client.check_removed(handle);
+    if (!kept) co_await check_no_leftovers();
+  }
+
+  static bool has_good_reason(const MoveReport& report) {
+    return std::ranges::any_of(
+        std::array{"hard link", "no space", "no longer exists", "another move"},
+        [&](const char* reason) { return report.message.find(reason) != std::string::npos; });
+  }
+
+  Task<> check_no_leftovers() {
+    for (const auto& problem : (co_await real_.engine().verify("/", {})).value().problems)
+      model_.expect(false, "verify finds: " + problem);
+    std::size_t stored = 0;
+    for (const auto& name : backend_names) {
+      auto& backend = real_.backend(name);
+      stored += backend.count(FileType::regular);
+      if (const auto tables = co_await look_up_path(backend, Caller::root(), ".nas-switch/tables")) {
+        stored -= (co_await list_all(backend, Caller::root(), tables->handle))->size();
+      }
+    }
+    model_.expect(stored == model_.plain.count(FileType::regular), "in the end each file is stored once");
+  }
+
+  Loop& loop_;
+  SimulatedSwitch real_;
+  Model model_;
+  Tally& tally_;
+  std::uint64_t fault_odds_ = 0;
+  bool lost_data_ = false;
+  std::vector<Clock::Alarm> alarms_;
+};
+
+std::uint64_t setting(const char* name, std::uint64_t otherwise) {
+  const char* text = std::getenv(name);
+  return text != nullptr ? std::stoull(text) : otherwise;
+}
+
+TEST_CASE("clients see a plain file server, whatever moves and whatever fails") {
+  const auto first = setting("MODEL_FIRST_SEED", 1);
+  const auto seeds = setting("MODEL_SEEDS", 150);
+  Tally tally;
+  for (auto seed = first; seed < first + seeds; ++seed) {
+    CAPTURE(seed);
+    Loop loop(Loop::Time::simulated);
+    Scenario scenario(loop, seed, tally);
+    const auto violations = loop.run(scenario.run());
+    if (!violations.empty()) FAIL_CHECK("seed " << seed << " breaks: " << violations.front());
+  }
+  fmt::print(
+      "{} seeds: {} moves done, {} refused or undone, {} crashes, {} server restarts, {} time-outs, {} full "
+      "disks\n",
+      seeds, tally.moves_done, tally.moves_undone, tally.crashes, tally.server_restarts, tally.time_outs,
+      tally.full_disks);
+  CHECK((seeds < 50 || tally.moves_done > seeds));
+}
+
+}  // namespace
+}  // namespace nas::test

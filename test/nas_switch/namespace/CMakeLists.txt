@@ -1,0 +1,1 @@
+nas_test(namespace_test nas_test_memory)
