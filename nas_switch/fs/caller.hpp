@@ -6,6 +6,7 @@
 #include <memory>
 #include <span>
 #include <string>
+#include <vector>
 
 namespace nas {
 
@@ -43,6 +44,7 @@ struct Caller {
   Gid gid;
   Groups groups;
   std::shared_ptr<const Origin> origin;  // Null for the switch's own requests, which are not logged.
+  std::shared_ptr<const std::vector<std::string>> lock_tokens;  // Of the write locks that it holds, or null.
 
   static Caller root() { return {.uid = Uid::root, .gid = Gid::root}; }
 
