@@ -48,7 +48,7 @@ endfunction()
 # nas_library(NAME DEPENDENCY...): a library of the .cpp files in this folder.
 function(nas_library name)
   file(GLOB sources CONFIGURE_DEPENDS *.cpp)
-  add_library(${name} STATIC ${sources})
+  add_library(${name} STATIC ${sources} ${PROJECT_BINARY_DIR}/empty.cpp)  # It may have only headers.
   target_link_libraries(${name} PUBLIC ${ARGN})
   target_precompile_headers(${name} REUSE_FROM nas_precompiled)
 endfunction()
