@@ -1,0 +1,232 @@
+#include "config/switch_config.hpp"
+
+#include <algorithm>
+
+#include <fmt/format.h>
+
+#include "config/text_file.hpp"
+#include "config/yaml.hpp"
+
+namespace nas::config {
+namespace {
+
+constexpr std::string_view example_url = "\"nfs://HOST/EXPORT\"";
+
+bool is_off(const Value& value) {
+  return find_word(value.text(), {"off", "false", "no", "none"}).has_value();
+}
+
+// Names are typed on command lines, and are columns in traces.
+std::string checked_name(std::string name, const Value& place) {
+  const auto unfit = [](unsigned char letter) { return letter < ' ' || letter == '/' || letter == 0x7f; };
+  if (name.starts_with('-') || std::ranges::any_of(name, unfit))
+    place.reject("a name cannot start with - or hold a slash; choose one like filer-1");
+  return name;
+}
+
+bool lies_within(const std::filesystem::path& path, const std::filesystem::path& folder) {
+  return std::ranges::mismatch(folder, path).in1 == folder.end();
+}
+
+std::vector<Network> read_networks(const Value& value) {
+  std::vector<Network> networks;
+  for (const auto& item : value.list()) networks.push_back(item.accept(Network::parse(item.text())));
+  return networks;
+}
+
+void read_sites(const Value& value, SwitchConfig& config) {
+  for (const auto& [name, entry] : value.entries()) {
+    const auto keys = entry.section({"clients", "switch"});
+    Site site{.name = checked_name(name, entry)};
+    if (const auto clients = keys.find("clients")) site.clients = read_networks(*clients);
+    for (const auto& other : config.sites)
+      if (const auto both = std::ranges::find_first_of(site.clients, other.clients);
+          both != site.clients.end())
+        keys.find("clients")->reject(fmt::format("{} is at site {} too; keep one", both->text(), other.name));
+    if (const auto peer = keys.find("switch"))
+      config.notes.push_back(
+          fmt::format("sites.{}.switch ({}) is not used: one process serves all sites", name, peer->text()));
+    config.sites.push_back(std::move(site));
+  }
+}
+
+// The site that `value` names, which is added if it is new.
+std::string name_site(const Value& value, SwitchConfig& config) {
+  if (!find_word(value.text(), config.site_names()))
+    config.sites.push_back({.name = checked_name(value.text(), value)});
+  return value.one_of(config.site_names());
+}
+
+void check_apart(const Backend& backend, const Value& url, const SwitchConfig& config) {
+  const bool local = backend.kind == BackendKind::local;
+  for (const auto& other : config.backends) {
+    const bool nested =
+        local && other.kind == BackendKind::local &&
+        (lies_within(backend.folder, other.folder) || lies_within(other.folder, backend.folder));
+    if (nested || other.url == backend.url)
+      url.reject(fmt::format("overlaps backend {}; give each backend a folder of its own", other.name));
+  }
+  if (local && lies_within(config.state_dir, backend.folder))
+    url.reject(
+        fmt::format("holds state_dir ({}), where clients could change it; set state_dir to another folder",
+                    config.state_dir.string()));
+}
+
+// With `sites_are_listed`, a site that is not among them is taken for a typing error.
+void read_backends(const Value& value, bool sites_are_listed, SwitchConfig& config) {
+  for (const auto& [name, entry] : value.entries()) {
+    const auto keys = entry.section({"site", "url", "pool"});
+    if (const auto pool = keys.find("pool"))
+      pool->reject("pools are not in this release; give the backend a url");
+    const auto url = keys.require("url", example_url);
+    auto backend = url.accept(parse_backend_url(url.text(), config.file.parent_path()));
+    check_apart(backend, url, config);
+    backend.name = checked_name(name, entry);
+    if (const auto site = keys.find("site"))
+      backend.site = sites_are_listed ? site->one_of(config.site_names()) : name_site(*site, config);
+    config.backends.push_back(std::move(backend));
+  }
+  if (config.backends.empty())
+    value.reject(fmt::format("is empty; add one, like filer: {{url: {}}}", example_url));
+}
+
+void fill_in_sites(SwitchConfig& config) {
+  if (config.sites.empty()) config.sites.push_back({.name = "local"});
+  if (config.site.empty()) config.site = config.backends.front().site;
+  if (config.site.empty()) config.site = config.sites.front().name;
+  for (auto& backend : config.backends)
+    if (backend.site.empty()) backend.site = config.site;
+}
+
+std::string namespace_path(const std::string& key, const Value& place) {
+  if (!key.starts_with('/')) place.reject(fmt::format("a path starts with a slash; did you mean /{}?", key));
+  std::string path;
+  for (const auto& name : std::filesystem::path(key).relative_path()) {
+    if (name == ".." || name == ".nas-switch")
+      place.reject(fmt::format("a path cannot hold '{}'; choose another", name.string()));
+    if (!name.empty() && name != ".") path += "/" + name.string();
+  }
+  return path.empty() ? "/" : path;
+}
+
+void read_namespace(const Value& value, SwitchConfig& config) {
+  for (const auto& [key, entry] : value.entries()) {
+    const auto backend = entry.one_of(config.backend_names());
+    for (const auto& [path, other] : config.mappings)
+      if (other == backend)
+        entry.reject(fmt::format("{} is at {} already; a backend can have one path", other, path));
+    if (!config.mappings.emplace(namespace_path(key, entry), backend).second)
+      entry.reject("this path is given twice; keep one");
+  }
+  if (config.mappings.empty())
+    value.reject(fmt::format("is empty; add a path, like /: {}", config.backends[0].name));
+}
+
+void read_listeners(const Value& value, SwitchConfig& config) {
+  const auto keys = value.section({"nfs", "webdav", "admin", "peer"});
+  std::vector<Endpoint> taken;
+  const auto read = [&](std::string_view key, std::optional<Endpoint>& endpoint,
+                        std::string_view usual_host) {
+    const auto given = keys.find(key);
+    if (!given) return;
+    endpoint.reset();
+    if (is_off(*given)) return;
+    endpoint = given->accept(Endpoint::parse(given->text(), usual_host));
+    if (endpoint->port != 0 && std::ranges::count(taken, *endpoint) > 0)
+      given->reject("another listener has this port; give each its own");
+    taken.push_back(*endpoint);
+  };
+  std::optional<Endpoint> peer;
+  read("nfs", config.listen.nfs, "0.0.0.0");
+  read("webdav", config.listen.webdav, "0.0.0.0");
+  read("admin", config.listen.admin, "127.0.0.1");
+  read("peer", peer, "0.0.0.0");
+  config.listen.admin_is_default = !keys.find("admin");
+  if (peer) config.notes.emplace_back("listen.peer is not used: one process serves all sites");
+}
+
+void read_access(const Value& value, SwitchConfig& config) {
+  for (const auto& item : value.list()) {
+    const auto keys = item.section({"clients", "mode", "root_squash", "secure_ports"});
+    const auto clients = keys.require("clients", "[10.0.0.0/8]");
+    AccessRule rule{.clients = read_networks(clients)};
+    if (rule.clients.empty()) clients.reject("is empty; list networks, like [10.0.0.0/8]");
+    if (const auto mode = keys.find("mode")) rule.read_only = mode->one_of({"rw", "ro"}) == "ro";
+    if (const auto squash = keys.find("root_squash")) rule.root_squash = squash->flag();
+    if (const auto secure = keys.find("secure_ports")) rule.secure_ports = secure->flag();
+    for (const auto& earlier : config.access)
+      for (const auto& wide : earlier.clients)
+        for (const auto& narrow : rule.clients)
+          if (wide.bits <= narrow.bits && wide.contains(narrow.base))
+            config.notes.push_back(
+                fmt::format("access for {} is not used: {} comes first, and the first match wins",
+                            narrow.text(), wide.text()));
+    config.access.push_back(std::move(rule));
+  }
+}
+
+Migration read_migration(const Value& value) {
+  const auto keys = value.section({"keep_source", "bandwidth"});
+  Migration migration;
+  if (const auto keep = keys.find("keep_source")) migration.keep_source = keep->duration();
+  const auto bandwidth = keys.find("bandwidth");
+  if (bandwidth && !is_off(*bandwidth) && lower_case(bandwidth->text()) != "unlimited" &&
+      bandwidth->rate() > 0_B)
+    migration.bytes_per_second = bandwidth->rate();
+  return migration;
+}
+
+void read_cache(const Value& value, SwitchConfig& config) {
+  if (const auto size = value.section({"size"}).find("size"); size && size->size() > 0_B)
+    config.notes.emplace_back("cache.size is not used: one process reaches every backend itself");
+}
+
+void read_document(const Value& document, SwitchConfig& config) {
+  const auto keys = document.section({"site", "state_dir", "listen", "portmap", "sites", "backends",
+                                      "namespace", "access", "rules", "migration", "cache", "cluster"});
+  if (const auto cluster = keys.find("cluster"))
+    cluster->reject("clusters are not in this release; remove the section, and one process serves all sites");
+
+  const auto state_dir = keys.find("state_dir");
+  config.state_dir = state_dir ? state_dir->path() : config.file.parent_path() / "state";
+  if (const auto sites = keys.find("sites")) read_sites(*sites, config);
+  const bool sites_are_listed = !config.sites.empty();
+  if (const auto site = keys.find("site")) config.site = name_site(*site, config);
+  read_backends(keys.require("backends", fmt::format("{{filer: {{url: {}}}}}", example_url)),
+                sites_are_listed, config);
+  fill_in_sites(config);
+  read_namespace(keys.require("namespace", fmt::format("{{/: {}}}", config.backends[0].name)), config);
+
+  if (const auto listen = keys.find("listen")) read_listeners(*listen, config);
+  if (const auto portmap = keys.find("portmap"))
+    config.portmap = !is_off(*portmap) && portmap->one_of({"auto", "off"}) == "auto";
+  if (const auto access = keys.find("access")) read_access(*access, config);
+  if (const auto rules = keys.find("rules")) config.rules = rules->path();
+  if (const auto migration = keys.find("migration")) config.migration = read_migration(*migration);
+  if (const auto cache = keys.find("cache")) read_cache(*cache, config);
+}
+
+template <class Named>
+Words names_of(const std::vector<Named>& things) {
+  Words names;
+  for (const auto& thing : things) names.push_back(thing.name);
+  return names;
+}
+
+}  // namespace
+
+Words SwitchConfig::site_names() const { return names_of(sites); }
+Words SwitchConfig::backend_names() const { return names_of(backends); }
+
+Result<SwitchConfig> parse_switch_config(const std::string& text, const std::filesystem::path& file) {
+  SwitchConfig config{.file = std::filesystem::absolute(file).lexically_normal()};
+  ENSURE(read_yaml(text, file, [&](const Value& document) { read_document(document, config); }));
+  return config;
+}
+
+Result<SwitchConfig> load_switch_config(const std::filesystem::path& file) {
+  TRY(const auto text, read_text_file(file));
+  return parse_switch_config(text, file);
+}
+
+}  // namespace nas::config

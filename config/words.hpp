@@ -1,0 +1,23 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace nas::config {
+
+using Words = std::vector<std::string>;
+
+std::string lower_case(std::string_view text);
+
+// Without the spaces, tabs and no-break spaces around it.
+std::string_view trimmed(std::string_view text);
+
+// Where `word` is among `known`, in any letter case.
+std::optional<std::size_t> find_word(std::string_view word, const Words& known);
+
+// For a word that is not known: "did you mean 'x'?" if one is close, else "use one of: x, y".
+std::string suggestion(std::string_view word, const Words& known);
+
+}  // namespace nas::config

@@ -1,0 +1,82 @@
+#pragma once
+
+#include <filesystem>
+#include <functional>
+#include <memory>
+#include <optional>
+
+#include "config/words.hpp"
+#include "nas_switch/base/result.hpp"
+#include "nas_switch/base/units.hpp"
+
+// Strict reading of YAML. Whatever is wrong ends the reading, by an exception that read_yaml turns into
+// "FILE:LINE: KEY: what is wrong; the likely fix". Keys and keywords may have any letter case.
+
+namespace nas::config {
+
+class Section;
+
+// A part of a document, which knows where it stands.
+class Value {
+ public:
+  struct Node;
+  explicit Value(std::shared_ptr<const Node> node) : node_(std::move(node)) {}
+
+  bool is_list() const;
+  bool is_map() const;
+
+  std::string text() const;  // Never empty.
+  bool flag() const;
+  double number(double least, double most) const;
+  std::uint64_t whole_number(std::uint64_t least, std::uint64_t most) const;
+  Bytes size() const;
+  Bytes rate() const;  // Per second.
+  Duration duration() const;
+  std::filesystem::path path() const;  // Absolute; a relative one is taken from the file's folder.
+
+  // A keyword, or the name of something defined elsewhere, as `known` spells it.
+  std::string one_of(const Words& known) const;
+
+  // Anything but a list counts as a list of one.
+  std::vector<Value> list() const;
+
+  // A map with fixed keys. Any other key is an error, as is a repeated one.
+  Section section(const Words& keys) const;
+
+  // A map whose keys the user chooses, in the file's order. A repeated key is an error.
+  std::vector<std::pair<std::string, Value>> entries() const;
+
+  [[noreturn]] void reject(std::string_view problem) const;
+
+  // Unwraps what was parsed from text(), or rejects this value with its error.
+  template <class T>
+  T accept(Result<T> parsed) const {
+    if (!parsed) reject(parsed.error().detail);
+    return std::move(*parsed);
+  }
+
+ private:
+  std::shared_ptr<const Node> node_;
+};
+
+class Section {
+ public:
+  Section(Value whole, std::vector<std::pair<std::string, Value>> entries)
+      : whole_(std::move(whole)), entries_(std::move(entries)) {}
+
+  std::optional<Value> find(std::string_view key) const;
+
+  // `example` is a value to show if the key is missing.
+  Value require(std::string_view key, std::string_view example) const;
+
+ private:
+  Value whole_;
+  std::vector<std::pair<std::string, Value>> entries_;
+};
+
+// Calls `read` with the document, which is an empty map if there is nothing in it. `text` is decoded
+// already, and `file` serves for messages and relative paths. Errors are Errc::invalid.
+Result<> read_yaml(const std::string& text, const std::filesystem::path& file,
+                   const std::function<void(const Value&)>& read);
+
+}  // namespace nas::config
