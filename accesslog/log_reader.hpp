@@ -12,7 +12,7 @@
 namespace nas::accesslog {
 
 struct Selection {
-  std::string path = "/";  // This file or directory, and all below it. Must be normal.
+  std::string path = "/";  // This and all below it. Must be normal; only for_each_record takes a file.
   Interval interval;
 };
 
@@ -65,8 +65,8 @@ class LogReader {
   // Oldest first. A file counts towards the directory that it is in now.
   void for_each_access(Interval interval, const std::function<void(const DirectoryAccess&)>& visit);
 
-  // Empty if it is not known.
-  std::string path_of(NodeId node);
+  // An empty path for a node that is not known.
+  std::vector<std::string> paths_of(const std::vector<NodeId>& nodes);
 
   // Steps without accesses are left out. Steps of whole hours come from a summary and are quick; the
   // interval then counts to the hour.

@@ -17,12 +17,12 @@ inline constexpr std::size_t log_batch_entries = 16'384;
 // Any more are dropped and counted.
 inline constexpr std::size_t log_waiting_entries = 262'144;
 
-// Names known to be stored already, at 8 bytes each. A miss costs one needless write.
-inline constexpr std::size_t log_remembered_names = 524'288;
+// Names known to be stored already, at 16 bytes each. A miss costs one needless write.
+inline constexpr std::size_t log_remembered_names = 262'144;
 
 // Roll-ups go in steps of this many rows, so that batches get their turn in between.
 inline constexpr std::size_t log_rows_per_step = 20'000;
-inline constexpr Duration log_tidy_interval = std::chrono::minutes(10);
+inline constexpr Duration log_tidy_interval = std::chrono::minutes(30);
 
 // Paths that a query keeps at hand, at about 130 bytes each.
 inline constexpr std::size_t log_cached_paths = 524'288;

@@ -1,0 +1,118 @@
+#include "accesslog/collector.hpp"
+
+#include "accesslog/schema.hpp"
+#include "nas_switch/limits/access_log.hpp"
+
+namespace nas::accesslog {
+namespace {
+
+NodeId node_of(const Handle& handle) { return static_cast<NodeId>(hash_bytes(handle.view())); }
+
+std::uint64_t hash_name(NodeId parent, std::string_view name) {
+  return hash_bytes(name, static_cast<std::uint64_t>(parent));
+}
+
+}  // namespace
+
+Collector::Collector(Clock& clock, const std::map<std::string, std::string>& backend_sites, Totals totals)
+    : clock_(clock), totals_(totals), slots_(limits::log_remembered_names) {
+  for (const auto& [backend, site] : backend_sites) backends_.push_back({backend, site});
+  backends_.emplace_back();  // For a file that is on none of them.
+}
+
+void Collector::count(const Caller& caller, std::string_view backend, Operation operation, const Handle& file,
+                      Bytes bytes) {
+  const auto now = clock_.now();
+  Batch::Key key{node_of(file), asker_of(caller, backend), operation,
+                 now.time_since_epoch() / limits::log_batch_interval};
+  auto row = batch_.tallies.find(key);
+  if (row == batch_.tallies.end()) {
+    if (batch_.tallies.size() >= limits::log_waiting_entries) {
+      ++totals_.dropped;
+      return;
+    }
+    row = batch_.tallies.emplace(std::move(key), Batch::Tally{.first = stamp(now)}).first;
+    note_growth();
+  }
+  ++row->second.count;
+  row->second.bytes += bytes;
+  ++batch_.accesses;
+  ++totals_.recorded;
+}
+
+void Collector::rename(const Caller& caller, std::string_view backend, const op::Rename& request) {
+  Renaming renaming{.from = {node_of(request.directory), request.name},
+                    .to = {node_of(request.to_directory), request.to_name}};
+  ++renames_;
+  for (const auto* name : {&renaming.from, &renaming.to})
+    slot_of(hash_name(name->parent, name->name)) = {.renamed_in = renames_};
+  if (caller.origin) {
+    renaming.time = stamp(clock_.now());
+    renaming.asker = asker_of(caller, backend);
+  }
+  const bool kept = add_name(std::move(renaming));
+  if (!caller.origin) return;
+  ++(kept ? totals_.recorded : totals_.dropped);
+  if (kept) ++batch_.accesses;
+}
+
+void Collector::learn(Epoch asked, const Handle& directory, const std::string& name, const Entry& entry) {
+  if (name == "." || name == "..") return;
+  const auto parent = node_of(directory);
+  const auto node = node_of(entry.handle);
+  const auto name_hash = hash_name(parent, name);
+  const bool is_directory = entry.attributes.is_directory();
+
+  // A file's ctime changes when it gains or loses another name. The date makes sure that a name in use is
+  // written now and then, which keeps it from expiring.
+  const auto ctime = is_directory ? 0 : entry.attributes.ctime.time_since_epoch().count();
+  const auto fingerprint =
+      name_hash ^ static_cast<std::uint64_t>(raw(node) ^ ctime ^ (clock_.now().time_since_epoch() / day));
+  auto& slot = slot_of(name_hash);
+  if (slot.stored == fingerprint) return;
+  const bool may_be_stale = slot.renamed_in > raw(asked);
+  if (add_name(Sighting{node, {parent, name}, is_directory, may_be_stale}) && !may_be_stale)
+    slot.stored = fingerprint;
+}
+
+void Collector::learn_root(const Handle& root) {
+  const auto fingerprint = static_cast<std::uint64_t>(node_of(root));
+  auto& slot = slot_of(fingerprint);
+  if (slot.stored != fingerprint && add_name(Sighting{.node = node_of(root), .is_directory = true}))
+    slot.stored = fingerprint;
+}
+
+bool Collector::has_large_batch() const {
+  return batch_.names.size() + batch_.tallies.size() >= limits::log_batch_entries;
+}
+
+bool Collector::add_name(std::variant<Sighting, Renaming> change) {
+  if (batch_.names.size() >= limits::log_waiting_entries) {
+    ++totals_.dropped_names;
+    return false;
+  }
+  batch_.names.push_back(std::move(change));
+  note_growth();
+  return true;
+}
+
+void Collector::note_growth() {
+  const auto entries = batch_.names.size() + batch_.tallies.size();
+  if (entries == 1 || entries == limits::log_batch_entries) grown.notify_all();
+}
+
+// Rows keep their order, and a time of their own, even on a clock that is too coarse to tell them apart.
+Timestamp Collector::stamp(Timestamp now) {
+  const bool too_soon = now <= last_stamp_ && last_stamp_ - now < limits::log_batch_interval;
+  last_stamp_ = too_soon ? last_stamp_ + Duration(1) : now;
+  if (!totals_.began) totals_.began = last_stamp_;
+  return last_stamp_;
+}
+
+Asker Collector::asker_of(const Caller& caller, std::string_view backend) const {
+  const auto found = std::find_if(backends_.begin(), backends_.end() - 1,
+                                  [&](const auto& one) { return one.backend == backend; });
+  return {caller.origin, caller.uid, &*found};
+}
+
+}  // namespace nas::accesslog

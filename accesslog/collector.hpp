@@ -1,0 +1,57 @@
+#pragma once
+
+#include <map>
+
+#include "accesslog/batch.hpp"
+#include "nas_switch/base/signal.hpp"
+#include "nas_switch/fs/requests.hpp"
+
+namespace nas::accesslog {
+
+// Gathers the next batch in bounded memory. This is all that the log does on the request path. Loop thread
+// only.
+class Collector {
+ public:
+  Collector(Clock& clock, const std::map<std::string, std::string>& backend_sites, Totals totals);
+
+  void count(const Caller& caller, std::string_view backend, Operation operation, const Handle& file,
+             Bytes bytes);
+  void rename(const Caller& caller, std::string_view backend, const op::Rename& request);
+
+  // Taken before a request that may show names, and handed to `learn` after it.
+  enum class Epoch : std::uint64_t {};
+  Epoch epoch() const { return Epoch(renames_); }
+
+  void learn(Epoch asked, const Handle& directory, const std::string& name, const Entry& entry);
+  void learn_root(const Handle& root);
+
+  const Batch& batch() const { return batch_; }
+  const Totals& totals() const { return totals_; }
+  bool has_large_batch() const;
+  Batch take_batch() { return std::exchange(batch_, {}); }
+
+  // Notified when the batch gets its first entry, and when it becomes large.
+  Signal grown;
+
+ private:
+  bool add_name(std::variant<Sighting, Renaming> change);
+  void note_growth();
+  Timestamp stamp(Timestamp now);
+  Asker asker_of(const Caller& caller, std::string_view backend) const;
+
+  struct Slot {
+    std::uint64_t stored = 0;      // A fingerprint of the last sighting.
+    std::uint64_t renamed_in = 0;  // The epoch that the last rename from or to this name began.
+  };
+  Slot& slot_of(std::uint64_t name_hash) { return slots_[name_hash % slots_.size()]; }
+
+  Clock& clock_;
+  std::vector<BackendSite> backends_;
+  Totals totals_;
+  Batch batch_;
+  std::vector<Slot> slots_;
+  std::uint64_t renames_ = 0;
+  Timestamp last_stamp_;
+};
+
+}  // namespace nas::accesslog
