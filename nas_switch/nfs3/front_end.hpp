@@ -1,0 +1,39 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "nas_switch/base/clock.hpp"
+#include "nas_switch/fs/file_system.hpp"
+
+namespace nas {
+class AccessPolicy;
+}
+
+namespace nas::nfs3 {
+
+struct Settings {
+  std::string address;     // To listen on: IPv4, or IPv6 without brackets.
+  std::uint16_t port = 0;  // Zero takes any that is free.
+  bool portmap = false;    // Register with rpcbind if it runs, else serve port 111 if allowed.
+};
+
+// Serves a FileSystem by NFSv3, MOUNT and NFSACL, all on one port.
+class FrontEnd {
+ public:
+  virtual ~FrontEnd() = default;
+
+  virtual std::uint16_t port() const = 0;
+
+  // Whether a client that knows only port 111 finds us. If not, its mount needs port= and mountport=.
+  virtual bool in_portmap() const = 0;
+
+  // Closes every connection and waits for the calls that are running. Must end before destruction.
+  virtual Task<> stop() = 0;
+};
+
+// Fails if the port cannot be had. Trouble with the portmapper is only logged.
+Async<std::unique_ptr<FrontEnd>> start_front_end(Clock& clock, FileSystem& files, const AccessPolicy& access,
+                                                 Settings settings);
+
+}  // namespace nas::nfs3
