@@ -1,0 +1,25 @@
+#pragma once
+
+#include <chrono>
+
+#include "nas_switch/base/units.hpp"
+
+namespace nas::limits {
+
+// A request holds a few paths and names.
+inline constexpr Bytes max_control_request = 1_MiB;
+
+// Before accepting again when the process is out of descriptors.
+inline constexpr Duration control_accept_pause = std::chrono::milliseconds(100);
+
+// A switch that was just killed holds its state folder until the kernel has ended all its threads.
+inline constexpr Duration state_lock_patience = std::chrono::seconds(2);
+
+// `status` must answer while a backend hangs, since that is when it is needed.
+inline constexpr Duration status_patience = std::chrono::seconds(2);
+
+// How often a progress bar is redrawn, and over how long its rate is taken.
+inline constexpr Duration progress_interval = std::chrono::milliseconds(200);
+inline constexpr Duration progress_window = std::chrono::seconds(5);
+
+}  // namespace nas::limits

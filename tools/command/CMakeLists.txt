@@ -1,0 +1,1 @@
+nas_library(nas_command nas_config nas_control)
