@@ -1,0 +1,1 @@
+nas_test(libnfs_test SANDBOX nas_test_rig)
