@@ -1,0 +1,74 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "nas_switch/base/units.hpp"
+
+namespace nas::http {
+
+enum class Status : std::uint16_t {
+  ok = 200,
+  created = 201,
+  accepted = 202,
+  no_content = 204,
+  partial_content = 206,
+  multi_status = 207,
+  moved_permanently = 301,
+  not_modified = 304,
+  bad_request = 400,
+  unauthorized = 401,
+  forbidden = 403,
+  not_found = 404,
+  method_not_allowed = 405,
+  conflict = 409,
+  precondition_failed = 412,
+  content_too_large = 413,
+  uri_too_long = 414,
+  unsupported_media_type = 415,
+  range_not_satisfiable = 416,
+  locked = 423,
+  failed_dependency = 424,
+  head_too_large = 431,
+  internal_error = 500,
+  not_implemented = 501,
+  bad_gateway = 502,
+  unavailable = 503,
+  insufficient_storage = 507,
+};
+
+// "HTTP/1.1 404 Not Found"
+std::string status_line(Status status);
+
+struct Header {
+  std::string name;
+  std::string value;
+};
+using Headers = std::vector<Header>;
+
+struct Request {
+  std::string method;
+  std::string target;  // As sent.
+  Headers headers;     // Those of one name are joined with commas.
+  bool has_body = false;
+
+  std::string client;  // Its address, without the port.
+  bool secure = false;
+
+  // In any letter case.
+  std::optional<std::string_view> header(std::string_view name) const;
+};
+
+struct Response {
+  Status status = Status::ok;
+  Headers headers;
+  std::string body;
+};
+
+// One line of plain text.
+Response text_response(Status status, std::string_view message);
+
+}  // namespace nas::http

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+
+#include "nas_switch/base/units.hpp"
+
+namespace nas::limits {
+
+// Room for a path of PATH_MAX, percent-encoded, in both the request line and a Destination header.
+inline constexpr Bytes max_http_head = 32_KiB;
+
+// Past this, a new connection displaces the one that has waited longest for a request.
+inline constexpr std::size_t max_http_connections = 512;
+
+// For a request's whole head, from the end of the last one. Also ends idle connections.
+inline constexpr Duration http_head_patience = std::chrono::seconds(60);
+
+// For each step of a body in either direction, so that a slow link is fine and a dead one is not.
+inline constexpr Duration http_body_patience = std::chrono::seconds(120);
+
+// An unwanted body of up to this size is skipped, to keep the connection.
+inline constexpr Bytes max_skipped_body = 1_MiB;
+
+// Closing with unread input resets the connection, which can destroy the answer on its way. So input is
+// discarded for this long first.
+inline constexpr Duration http_linger = std::chrono::seconds(5);
+
+// How often deadlines are checked, and the pause after a failed accept.
+inline constexpr Duration http_tick = std::chrono::seconds(1);
+
+}  // namespace nas::limits
