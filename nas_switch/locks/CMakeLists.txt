@@ -1,0 +1,1 @@
+nas_library(nas_locks nas_fs nas_sqlite)
