@@ -182,8 +182,9 @@ void read_cache(const Value& value, SwitchConfig& config) {
 }
 
 void read_document(const Value& document, SwitchConfig& config) {
-  const auto keys = document.section({"site", "state_dir", "listen", "portmap", "sites", "backends",
-                                      "namespace", "access", "rules", "migration", "cache", "cluster"});
+  const auto keys =
+      document.section({"site", "state_dir", "listen", "portmap", "sites", "backends", "namespace", "access",
+                        "webdav", "admin", "rules", "migration", "cache", "cluster"});
   if (const auto cluster = keys.find("cluster"))
     cluster->reject("clusters are not in this release; remove the section, and one process serves all sites");
 
@@ -201,6 +202,12 @@ void read_document(const Value& document, SwitchConfig& config) {
   if (const auto portmap = keys.find("portmap"))
     config.portmap = !is_off(*portmap) && portmap->one_of({"auto", "off"}) == "auto";
   if (const auto access = keys.find("access")) read_access(*access, config);
+  if (const auto webdav = keys.find("webdav")) config.webdav = read_webdav(*webdav);
+  if (const auto admin = keys.find("admin")) config.admin = read_admin(*admin);
+  if (config.listen.webdav && !keys.find("webdav"))
+    config.notes.emplace_back("listen.webdav lets nobody in; add webdav: {users_file: users}");
+  if (!config.listen.webdav && keys.find("webdav"))
+    config.notes.emplace_back("webdav is not used; add listen: {webdav: 0.0.0.0:8080}");
   if (const auto rules = keys.find("rules")) config.rules = rules->path();
   if (const auto migration = keys.find("migration")) config.migration = read_migration(*migration);
   if (const auto cache = keys.find("cache")) read_cache(*cache, config);

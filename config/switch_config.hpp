@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "config/http_settings.hpp"
 #include "config/log_retention.hpp"
 #include "config/network.hpp"
 #include "config/words.hpp"
@@ -61,6 +62,8 @@ struct SwitchConfig {
   std::map<std::string, std::string> mappings;  // `namespace`: path to backend.
   std::vector<AccessRule> access;               // Empty admits loopback only.
   std::optional<std::filesystem::path> rules;
+  Webdav webdav;
+  Admin admin;
   Migration migration;
   LogRetention log;
   Words notes;  // Settings that were accepted but have no effect.

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+
+#include "nas_switch/base/units.hpp"
+
+namespace nas::limits {
+
+// Clients' documents are a few KiB at most, and nest less than ten deep.
+inline constexpr Bytes max_xml_size = 1_MiB;
+inline constexpr std::size_t max_xml_depth = 64;
+
+// A namespace is declared once but held with every name that uses it, so both need a bound.
+inline constexpr std::size_t max_xml_names = 4096;
+inline constexpr std::size_t max_xml_name_length = 1024;
+
+// PATH_MAX.
+inline constexpr std::size_t max_url_path = 4096;
+
+// More ranges than this get the whole file, as RFC 9110 allows.
+inline constexpr std::size_t max_ranges = 64;
+
+// Each tagged list of an If header costs a walk along its path.
+inline constexpr std::size_t max_if_lists = 256;
+
+// A client that dies keeps others from a file for this long at most. Office and Finder refresh sooner.
+inline constexpr std::chrono::seconds max_lock_time = std::chrono::hours(1);
+
+// Reads ahead of a download, of max_transfer each.
+inline constexpr std::size_t reads_in_flight = 4;
+
+// An upload is committed in batches, each kept until it is safe so that it can be written again.
+inline constexpr Bytes upload_batch = 8_MiB;
+inline constexpr std::size_t batches_per_upload = 3;
+inline constexpr std::size_t upload_batches = 32;  // Of all uploads together.
+inline constexpr std::size_t writes_per_batch = 2;
+inline constexpr int batch_attempts = 4;
+
+// Before the removal of a broken upload's file is tried again.
+inline constexpr Duration upload_sweep_pause = std::chrono::seconds(30);
+
+// Tries at reading a file that is being replaced over and over.
+inline constexpr int stale_attempts = 8;
+
+// A DELETE or COPY of a tree gives up after this many members have failed.
+inline constexpr std::size_t max_member_failures = 1000;
+
+// A listing page is sorted in runs of this many names, at about 300 bytes each.
+inline constexpr std::size_t max_sorted_names = 20'000;
+
+// A streamed answer leaves in pieces of about this size.
+inline constexpr Bytes answer_piece = 64_KiB;
+
+// bcrypt is slow on purpose, and clients send their password with every request.
+inline constexpr std::size_t remembered_logins = 4096;
+inline constexpr Duration users_file_check = std::chrono::seconds(1);
+
+}  // namespace nas::limits

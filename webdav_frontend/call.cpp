@@ -1,0 +1,186 @@
+#include "webdav_frontend/call.hpp"
+
+#include "nas_switch/fs/operations.hpp"
+#include "nas_switch/fs/paths.hpp"
+#include "nas_switch/http/syntax.hpp"
+
+namespace nas::webdav {
+namespace {
+
+// Clients differ on whether a default port is written, and a proxy in front may change the scheme.
+std::string_view without_default_port(std::string_view authority) {
+  authority.remove_prefix(authority.rfind('@') + 1);
+  for (const std::string_view port : {":80", ":443"}) {
+    if (authority.ends_with(port)) authority.remove_suffix(port.size());
+  }
+  return authority;
+}
+
+}  // namespace
+
+Resource Resource::child(std::string child_name, std::optional<Entry> child_entry) const {
+  return {.path = join_path(path, child_name),
+          .name = std::move(child_name),
+          .parent = entry->handle,
+          .entry = child_entry};
+}
+
+bool is_served(std::string_view name, const Attributes& attributes) {
+  return (attributes.type == FileType::regular || attributes.is_directory()) && !is_draft_name(name);
+}
+
+Call::Call(Shared& shared, http::Exchange& exchange, Caller client, std::string path)
+    : shared(shared),
+      files(shared.services.files),
+      locks(shared.services.locks),
+      exchange(exchange),
+      request(exchange.request()),
+      caller(std::move(client)),
+      target{.path = std::move(path)},
+      origin_(std::exchange(caller.origin, nullptr)) {}
+
+Async<> Call::prepare() {
+  CO_TRY(target, co_await resolve(target.path));
+  if (request.method == "COPY" || request.method == "MOVE") {
+    const auto url = request.header("Destination");
+    if (!url) co_return fail(Errc::invalid, "the Destination header is missing");
+    CO_TRY(auto path, local_path(*url));
+    CO_TRY(destination, co_await resolve(std::move(path)));
+  }
+  const bool creates = request.method == "PUT" || request.method == "MKCOL" || request.method == "LOCK";
+  if (!target.entry && !creates) co_return fail(Errc::not_found);
+
+  if (const auto text = request.header("If")) CO_ENSURE(co_await check_if_header(*text));
+  if (judge_conditions(request, target.entry ? &target.entry->attributes : nullptr) == Verdict::failed) {
+    co_return fail(Errc::guard_failed, "the file is not as the request's conditions expect");
+  }
+  co_return Result<>();
+}
+
+Async<Resource> Call::resolve(std::string path) {
+  CO_TRY(const auto names, split_path(path));
+  Resource resource{.path = std::move(path)};
+  if (names.empty()) {
+    CO_TRY(resource.entry, co_await look_up_path(files, caller, "/"));
+    co_return resource;
+  }
+  resource.name = names.back();
+  CO_TRY(auto directory, co_await files.call(caller, op::GetRoot{}));
+  for (const auto& name : names) {
+    if (is_draft_name(name)) co_return fail(Errc::access_denied, "this name is reserved for uploads");
+    resource.ancestors.push_back(directory);
+    CO_TRY(const auto found, co_await look_up(files, caller, directory, name));
+    if (found && !is_served(name, found->attributes)) {
+      co_return fail(Errc::access_denied, "only files and folders are served; symlinks are not followed");
+    }
+    if (&name == &names.back()) {
+      resource.parent = directory;
+      resource.entry = found;
+    }
+    if (!found || !found->attributes.is_directory()) break;
+    directory = found->handle;
+  }
+  co_return resource;
+}
+
+Task<std::shared_ptr<void>> Call::take_turn() {
+  while (!shared.busy_paths.insert(target.path).second) co_await shared.path_freed.wait();
+  co_return std::shared_ptr<void>(nullptr, [this](void*) {
+    shared.busy_paths.erase(target.path);
+    shared.path_freed.notify_all();
+  });
+}
+
+Result<std::string> Call::local_path(std::string_view url) const {
+  const auto parsed = http::Url::parse(url);
+  if (!parsed) return fail(Errc::invalid, "a URL in a header is malformed");
+  const auto host = without_default_port(request.header("Host").value_or(parsed->authority));
+  if (!parsed->authority.empty() && !http::same_letters(without_default_port(parsed->authority), host)) {
+    return fail(Errc::cross_backend, "the destination is on another server");
+  }
+  return decode_path(parsed->path);
+}
+
+Async<> Call::check_if_header(std::string_view text) {
+  CO_TRY(const auto lists, parse_if_header(text));
+  std::vector<std::string> tokens;
+  bool satisfied = lists.empty();
+  for (const auto& list : lists) {
+    for (const auto& condition : list.conditions) {
+      // Anybody can discover a token, so it counts only for the user who took the lock.
+      const auto lock = locks.find(condition.value);
+      if (lock && lock->holder == user()) tokens.push_back(lock->token);
+    }
+    if (satisfied) continue;
+    CO_TRY(satisfied, co_await holds(list));
+  }
+  caller.lock_tokens = std::make_shared<const std::vector<std::string>>(std::move(tokens));
+  if (!satisfied) co_return fail(Errc::guard_failed, "the If header does not hold");
+  co_return Result<>();
+}
+
+Async<bool> Call::holds(const IfList& list) {
+  auto resource = target;
+  if (list.url) {
+    const auto path = local_path(*list.url);
+    if (!path) co_return false;
+    CO_TRY(resource, co_await resolve(*path));
+  }
+  co_return std::ranges::all_of(list.conditions, [&](const IfList::Condition& condition) {
+    const auto& value = condition.value;
+    // Some clients send the destination's token without saying whose it is.
+    const bool met = condition.is_etag ? resource.entry && value == etag_of(resource.entry->attributes)
+                                       : is_locked_by(resource, value) ||
+                                             (!list.url && destination && is_locked_by(*destination, value));
+    return met != condition.negated;
+  });
+}
+
+// A directory's lock guards the names in it, so it counts too.
+bool Call::is_locked_by(const Resource& resource, const std::string& token) const {
+  const auto covers = [&](const Handle& file) {
+    return std::ranges::count(locks.covering(file), token, &WriteLock::token) > 0;
+  };
+  return (resource.entry && covers(resource.entry->handle)) || (resource.parent && covers(*resource.parent));
+}
+
+Async<std::optional<XmlElement>> Call::read_xml(std::string_view dav_root) {
+  CO_TRY(const auto body, co_await exchange.read_all(limits::max_xml_size));
+  if (http::trimmed(body.view()).empty()) co_return std::nullopt;
+  CO_TRY(auto root, parse_xml(body.view()));
+  if (!root.is_dav(dav_root))
+    co_return fail(Errc::invalid, fmt::format("the body must be a DAV:{}", dav_root));
+  co_return root;
+}
+
+Async<> Call::require(Handle file, std::uint32_t rights) {
+  CO_TRY(const auto access, co_await files.call(caller, op::CheckAccess{file, rights}));
+  if ((access.granted & rights) != rights) co_return fail(Errc::access_denied);
+  co_return Result<>();
+}
+
+Result<> Call::require_unlocked(const Handle& file) const {
+  if (locks.admits(caller, file)) return {};
+  return fail(Errc::locked);
+}
+
+Async<> Call::require_free_name(const Resource& resource) {
+  if (resource.path == "/") co_return fail(Errc::access_denied, "the root cannot be removed or replaced");
+  if (!resource.parent) co_return fail(Errc::not_directory, "the folder to hold it does not exist");
+  CO_ENSURE(require_unlocked(*resource.parent));
+  co_return co_await require(*resource.parent, may::modify);
+}
+
+Caller Call::logged() const {
+  auto client = caller;
+  client.origin = origin_;
+  return client;
+}
+
+Caller Call::as_root() const {
+  auto root = Caller::root();
+  root.lock_tokens = caller.lock_tokens;
+  return root;
+}
+
+}  // namespace nas::webdav

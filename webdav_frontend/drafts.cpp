@@ -1,0 +1,112 @@
+#include "webdav_frontend/drafts.hpp"
+
+#include "nas_switch/base/task_group.hpp"
+#include "nas_switch/limits/fs.hpp"
+#include "nas_switch/limits/webdav.hpp"
+
+namespace nas::webdav {
+namespace {
+
+constexpr std::string_view prefix = ".nas-switch-upload-";
+
+constexpr sqlite::Schema schema{1, R"(
+  CREATE TABLE drafts (
+    name TEXT PRIMARY KEY, directory BLOB NOT NULL, uid INTEGER NOT NULL, gid INTEGER NOT NULL
+  ) WITHOUT ROWID;
+)"};
+
+bool is_gone(const Result<Transition>& removed) {
+  return removed || failed_with(removed, Errc::not_found) || failed_with(removed, Errc::stale) ||
+         failed_with(removed, Errc::bad_handle);
+}
+
+}  // namespace
+
+bool is_draft_name(std::string_view name) { return name.starts_with(prefix); }
+
+Async<std::unique_ptr<Drafts>> Drafts::open(FileSystem& files, Workers& worker, Clock& clock,
+                                            std::filesystem::path file) {
+  co_return co_await worker.run([&]() -> Result<std::unique_ptr<Drafts>> {
+    TRY(auto journal, sqlite::Database::open(file, schema, sqlite::Database::Durability::relaxed));
+    return std::make_unique<Drafts>(files, worker, clock, std::move(journal));
+  });
+}
+
+Drafts::Drafts(FileSystem& files, Workers& worker, Clock& clock, sqlite::Database journal)
+    : files_(files), worker_(worker), clock_(clock), journal_(std::move(journal)) {
+  for (auto rows = journal_.query("SELECT directory, name, uid, gid FROM drafts"); rows.next();) {
+    abandoned_.push_back({.directory = Handle::from(rows.bytes(0)).value_or(Handle()),
+                          .name = rows.get<std::string>(1),
+                          .creator = {.uid = rows.get<Uid>(2), .gid = rows.get<Gid>(3)}});
+  }
+}
+
+Async<Drafts::Lease> Drafts::create(Caller caller, Handle directory, Mode mode) {
+  const auto name = fmt::format("{}{:016x}", prefix, random_number());
+  CO_ENSURE(co_await worker_.run([&] {
+    journal_.run("INSERT INTO drafts VALUES (?, ?, ?, ?)", name, sqlite::Blob{directory.view()}, caller.uid,
+                 caller.gid);
+    return Result<>();
+  }));
+  unfinished_.insert(name);
+  const std::shared_ptr<Draft> draft(new Draft{directory, name, caller}, [this](const Draft* dropped) {
+    const std::unique_ptr<const Draft> owned(dropped);
+    if (unfinished_.erase(owned->name) == 0) return;
+    abandoned_.push_back(*owned);
+    changed_.notify_all();
+  });
+  CO_TRY(const auto created,
+         co_await files_.call(
+             caller, op::Create{.directory = directory, .name = name, .attributes = {.mode = mode}}));
+  draft->file = created.entry.handle;
+  co_return draft;
+}
+
+Async<> Drafts::finish(Lease draft, std::string name) {
+  CO_ENSURE(co_await files_.call(draft->creator,
+                                 op::Rename{draft->directory, draft->name, draft->directory, name}));
+  unfinished_.erase(draft->name);
+  co_await strike_out(draft->name);  // An entry that stays behind does no harm.
+  co_return Result<>();
+}
+
+Task<> Drafts::sweep() {
+  while (!stopping_) {
+    std::vector<Draft> left;
+    while (!abandoned_.empty() && !stopping_) {
+      const auto drafts = std::exchange(abandoned_, {});
+      TaskGroup removals(co_await boost::asio::this_coro::executor);
+      for (const auto& draft : drafts) {
+        co_await removals.join(limits::removals_in_flight - 1);
+        if (!stopping_) removals.spawn(remove(draft, &left));
+      }
+      co_await removals.join();
+    }
+    abandoned_ = std::move(left);
+    if (!stopping_) co_await changed_.wait_for(clock_, limits::upload_sweep_pause);
+  }
+}
+
+void Drafts::stop() {
+  stopping_ = true;
+  changed_.notify_all();
+}
+
+// The creator may have lost the right to remove it, and the backend may squash root.
+Task<> Drafts::remove(Draft draft, std::vector<Draft>* left) {
+  const op::Remove request{draft.directory, draft.name};
+  auto removed = co_await files_.call(draft.creator, request);
+  if (!is_gone(removed) && !failed_with(removed, Errc::unavailable)) {
+    removed = co_await files_.call(Caller::root(), request);
+  }
+  if (!is_gone(removed) || !co_await strike_out(draft.name)) left->push_back(std::move(draft));
+}
+
+Async<> Drafts::strike_out(std::string name) {
+  co_return co_await worker_.run([&] {
+    journal_.run("DELETE FROM drafts WHERE name = ?", name);
+    return Result<>();
+  });
+}
+
+}  // namespace nas::webdav

@@ -1,0 +1,30 @@
+#pragma once
+
+#include "nas_switch/access/access_policy.hpp"
+#include "nas_switch/http/server.hpp"
+#include "nas_switch/locks/write_locks.hpp"
+
+namespace nas::webdav {
+
+enum class Use : std::uint8_t { read, write };
+
+struct Services {
+  Clock& clock;
+  FileSystem& files;  // With a lock layer over `locks` in it.
+  WriteLocks& locks;
+  const AccessPolicy& access;
+
+  // Told of each download and upload once. Their steps reach `files` with no origin; a MOVE's rename has one.
+  std::function<void(const Caller&, Use, const Handle&, Bytes)> record;
+};
+
+struct Settings {
+  config::Endpoint endpoint;
+  config::Webdav webdav;
+  std::filesystem::path state_folder;
+};
+
+// Serves WebDAV until the server is stopped.
+Async<std::unique_ptr<http::Server>> start_frontend(Services services, Settings settings);
+
+}  // namespace nas::webdav

@@ -1,0 +1,119 @@
+// LOCK and UNLOCK.
+
+#include "webdav_frontend/answers.hpp"
+#include "webdav_frontend/live_properties.hpp"
+
+namespace nas::webdav {
+namespace {
+
+using http::Status;
+
+// With a version 4 UUID.
+std::string new_token() {
+  const auto high = random_number();
+  const auto low = random_number();
+  return fmt::format("opaquelocktoken:{:08x}-{:04x}-4{:03x}-{:04x}-{:012x}", high >> 32,
+                     (high >> 16) & 0xffff, high & 0xfff, 0x8000 | (low >> 50), low & 0xffff'ffff'ffff);
+}
+
+Timestamp expiry(const Call& call) { return call.shared.services.clock.now() + lock_time_of(call.request); }
+
+http::Response granted(const Call& call, Status status, const WriteLock& lock) {
+  return xml_response(
+      status, "prop",
+      fmt::format("<D:lockdiscovery>{}</D:lockdiscovery>", describe_lock(call, call.target, lock)));
+}
+
+Outcome refresh(Call& call) {
+  if (!call.caller.lock_tokens) co_return fail(Errc::invalid, "LOCK needs a body, or a lock's token in If");
+  if (!call.target.entry) co_return fail(Errc::not_found);
+  for (auto& lock : call.locks.covering(call.target.entry->handle)) {
+    if (std::ranges::count(*call.caller.lock_tokens, lock.token) == 0) continue;
+    lock.expires = expiry(call);
+    CO_ENSURE(co_await call.locks.refresh(lock.token, lock.expires));
+    co_return granted(call, Status::ok, lock);
+  }
+  co_return broken_condition(Status::precondition_failed, "lock-token-matches-request-uri");
+}
+
+Result<WriteLock> read_lock_info(const Call& call, const XmlElement& info) {
+  TRY(const auto depth, depth_of(call.request));
+  if (depth == Depth::one) return fail(Errc::invalid, "LOCK takes a Depth of 0 or infinity");
+  const auto chooses = [&](std::string_view choice, std::string_view value) {
+    return info.dav_child(choice) != nullptr && info.dav_child(choice)->dav_child(value) != nullptr;
+  };
+  if (!chooses("locktype", "write") || chooses("lockscope", "exclusive") == chooses("lockscope", "shared")) {
+    return fail(Errc::invalid, "a lock is a write lock, and either exclusive or shared");
+  }
+  const auto* owner = info.dav_child("owner");
+  return WriteLock{.token = new_token(),
+                   .path = call.target.path,
+                   .exclusive = chooses("lockscope", "exclusive"),
+                   .deep = depth == Depth::infinity,
+                   .holder = call.user(),
+                   .note = owner != nullptr ? serialize(*owner) : "",
+                   .expires = expiry(call)};
+}
+
+// A lock on a free name makes an empty file. True if this call made it.
+Async<bool> ensure_file(Call& call) {
+  auto& target = call.target;
+  if (!target.entry) {
+    if (!target.parent) co_return fail(Errc::not_directory, "the folder to hold it does not exist");
+    const auto made =
+        co_await call.files.call(call.caller, op::Create{.directory = *target.parent,
+                                                         .name = target.name,
+                                                         .attributes = {.mode = 0666 & ~call.shared.umask}});
+    if (made) {
+      target.entry = made->entry;
+      co_return true;
+    }
+    if (!failed_with(made, Errc::exists)) co_return fail(made.error());
+    CO_ENSURE(co_await call.prepare());
+    if (!target.entry) co_return fail(Errc::unavailable, "the name keeps changing");
+  }
+  CO_ENSURE(co_await call.require(target.entry->handle, may::modify));
+  co_return false;
+}
+
+}  // namespace
+
+Outcome handle_lock(Call& call) {
+  CO_TRY(const auto info, co_await call.read_xml("lockinfo"));
+  if (!info) co_return co_await refresh(call);
+  CO_TRY(auto lock, read_lock_info(call, *info));
+
+  const auto turn = co_await call.take_turn();
+  CO_ENSURE(co_await call.prepare());
+  CO_TRY(const bool created, co_await ensure_file(call));
+  lock.root = call.target.entry->handle;
+  std::vector files{lock.root};
+  if (lock.deep) {
+    CO_TRY(files, co_await files_of_tree(call.files, *call.target.entry));
+  }
+  const auto acquired = co_await call.locks.acquire(lock, std::move(files));
+  if (failed_with(acquired, Errc::locked)) {
+    co_return broken_condition(Status::locked, "no-conflicting-lock", call.target.href());
+  }
+  CO_ENSURE(acquired);
+  auto response = granted(call, created ? Status::created : Status::ok, lock);
+  response.headers.push_back({"Lock-Token", fmt::format("<{}>", lock.token)});
+  co_return response;
+}
+
+Outcome handle_unlock(Call& call) {
+  auto token = call.request.header("Lock-Token").value_or("");
+  if (token.empty()) co_return fail(Errc::invalid, "the Lock-Token header is missing");
+  if (token.starts_with('<') && token.ends_with('>')) token = token.substr(1, token.size() - 2);
+
+  const auto locks = call.locks.covering(call.target.entry->handle);
+  const auto lock = std::ranges::find(locks, token, &WriteLock::token);
+  if (lock == locks.end()) co_return broken_condition(Status::conflict, "lock-token-matches-request-uri");
+  if (lock->holder != call.user() && call.caller.uid != Uid::root) {
+    co_return fail(Errc::access_denied, "the lock is another user's");
+  }
+  CO_ENSURE(co_await call.locks.release(lock->token));
+  co_return http::Response{Status::no_content};
+}
+
+}  // namespace nas::webdav

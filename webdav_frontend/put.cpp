@@ -1,0 +1,43 @@
+#include "nas_switch/http/syntax.hpp"
+#include "nas_switch/limits/fs.hpp"
+#include "webdav_frontend/replacement.hpp"
+
+namespace nas::webdav {
+namespace {
+
+// Finder sends no Content-Length, and ends the body in good order when it is cancelled.
+Result<> check_length(const http::Request& request, Bytes size) {
+  const auto expected = http::parse_number(request.header("X-Expected-Entity-Length").value_or(""));
+  if (!expected || Bytes(*expected) == size) return {};
+  return fail(Errc::invalid, fmt::format("{} bytes were announced, and {} arrived", *expected, size.count()));
+}
+
+}  // namespace
+
+Outcome handle_put(Call& call) {
+  if (call.request.header("Content-Range")) co_return fail(Errc::invalid, "PUT cannot write part of a file");
+  // ownCloud's header, by which rclone and others keep times.
+  const auto mtime = parse_unix_time(call.request.header("X-OC-Mtime").value_or(""));
+
+  Replacement replacement(call);
+  CO_TRY(const auto size, co_await replacement.write(
+                              call.target, 0666, [&] { return call.exchange.read(limits::max_transfer); }));
+  CO_ENSURE(check_length(call.request, size));
+  if (mtime)
+    CO_ENSURE(
+        co_await call.files.call(call.caller, op::SetAttributes{replacement.file(), {.mtime = *mtime}}));
+  CO_TRY(const auto attributes, co_await call.files.call(call.caller, op::GetAttributes{replacement.file()}));
+
+  const auto turn = co_await call.take_turn();
+  CO_ENSURE(co_await call.prepare());
+  const auto& old = call.target.entry;
+  CO_ENSURE(co_await replacement.install(call.target, old ? std::optional(old->handle) : std::nullopt));
+  call.shared.services.record(call.logged(), Use::write, replacement.file(), size);
+
+  http::Response response{old ? http::Status::no_content : http::Status::created,
+                          {{"ETag", etag_of(attributes)}}};
+  if (mtime) response.headers.push_back({"X-OC-Mtime", "accepted"});
+  co_return response;
+}
+
+}  // namespace nas::webdav

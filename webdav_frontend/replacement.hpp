@@ -1,0 +1,32 @@
+#pragma once
+
+#include "webdav_frontend/call.hpp"
+#include "webdav_frontend/transfer.hpp"
+
+namespace nas::webdav {
+
+// New content for a name, which appears all at once or not at all.
+class Replacement {
+ public:
+  explicit Replacement(Call& call) : call_(call) {}
+
+  // Checks that the caller may write `place`, and only then asks `source` for content. A new file gets
+  // `mode`.
+  Async<Bytes> write(Resource place, Mode mode, Source source);
+
+  const Handle& file() const { return draft_->file; }
+
+  // `place` is the name as it is now. The new file takes over the old one's mode, ACL and locks, and its
+  // owner if the backend allows; it gets the properties of `properties_from`.
+  Async<> install(Resource place, std::optional<Handle> properties_from);
+
+ private:
+  Async<> check(const Resource& place);
+  Async<> imitate(Entry old);
+  Caller writer(const Resource& place) const;
+
+  Call& call_;
+  Drafts::Lease draft_;
+};
+
+}  // namespace nas::webdav
