@@ -1,0 +1,57 @@
+#include "nas_switch/rpc/buffer_pool.hpp"
+
+#include <bit>
+#include <map>
+#include <mutex>
+#include <vector>
+
+#include "nas_switch/limits/nfs.hpp"
+
+namespace nas::rpc {
+namespace {
+
+class Pool {
+ public:
+  char* take(std::size_t size) {
+    const std::lock_guard lock(mutex_);
+    auto& spare = spare_[size];
+    if (spare.empty()) return new char[size];
+    char* bytes = spare.back().release();
+    spare.pop_back();
+    held_ -= Bytes(size);
+    return bytes;
+  }
+
+  void give_back(std::unique_ptr<char[]> bytes, std::size_t size) {
+    const std::lock_guard lock(mutex_);
+    if (held_ + Bytes(size) > limits::spare_buffers) {
+      // Starting afresh lets the pool follow the load from one size to another.
+      spare_.clear();
+      held_ = {};
+    }
+    spare_[size].push_back(std::move(bytes));
+    held_ += Bytes(size);
+  }
+
+ private:
+  std::mutex mutex_;
+  std::map<std::size_t, std::vector<std::unique_ptr<char[]>>> spare_;
+  Bytes held_;
+};
+
+// Transfers come in powers of two, with headers around them.
+std::size_t size_class(std::size_t size) {
+  constexpr auto extra = 2 * limits::rpc_overhead.count();
+  return size <= 2 * extra ? std::bit_ceil(size) : std::bit_ceil(size - extra) + extra;
+}
+
+}  // namespace
+
+Buffer take_buffer(std::size_t size) {
+  static auto* const pool = new Pool;  // Never destroyed, so that it outlives every buffer.
+  size = size_class(size);
+  const auto give_back = [size](char* bytes) { pool->give_back(std::unique_ptr<char[]>(bytes), size); };
+  return {.bytes = std::shared_ptr<char>(pool->take(size), give_back), .size = size};
+}
+
+}  // namespace nas::rpc

@@ -1,0 +1,33 @@
+#pragma once
+
+#include "nas_switch/rpc/portmap.hpp"
+
+namespace nas::rpc {
+
+// Our entries in the table of this machine's rpcbind, which has room for one server of each program.
+class Registration {
+ public:
+  Registration(const Executor& executor, Clock& clock, Offers offers);
+
+  // Replaces the entries of any other server, unless it is running on the `standard_port`, where it is
+  // plainly the machine's own. Errc::unavailable if rpcbind does not run.
+  Async<> enter(std::uint16_t standard_port);
+
+  // Removes the entries that are still ours, and puts back those of a running server that they replaced.
+  Task<> leave();
+
+ private:
+  Async<std::vector<Binding>> entries_for_our_programs();
+  Async<> change(std::uint32_t procedure, Binding binding);
+  Task<bool> any_running(std::vector<Binding> entries);
+  std::vector<Binding> our_entries() const;
+
+  Executor executor_;
+  Clock& clock_;
+  Offers offers_;
+  Client rpcbind_;
+  bool entered_ = false;
+  std::vector<Binding> replaced_;
+};
+
+}  // namespace nas::rpc
