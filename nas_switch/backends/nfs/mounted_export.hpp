@@ -1,0 +1,81 @@
+#pragma once
+
+#include "nas_switch/backends/nfs/nfs_url.hpp"
+#include "nas_switch/backends/nfs/unsettled_changes.hpp"
+#include "nas_switch/nfs3/wire/messages.hpp"
+#include "nas_switch/nfs3/wire/protocol.hpp"
+#include "nas_switch/rpc/client.hpp"
+
+namespace nas {
+
+// Our link to one export: finds its ports, mounts it, carries calls to it, and knows what is wrong with it.
+class MountedExport {
+ public:
+  struct Mount {
+    Handle root;
+    Bytes max_read;
+    Bytes max_write;
+  };
+
+  struct Call {
+    xdr::Writer message;
+    bool is_acl = false;
+    Bytes reply_size;                              // If it may be long.
+    std::optional<UnsettledChanges::Names> names;  // For a call that must not run twice.
+  };
+
+  // What follows the status of a call that succeeded.
+  struct Results {
+    xdr::Reader in;
+    std::uint64_t connection;
+  };
+
+  MountedExport(const Executor& executor, Clock& clock, NfsUrl url, Duration patience);
+
+  Instant deadline() const { return clock_.instant() + patience_; }
+
+  // Null until it is mounted.
+  const Mount* current() const { return mount_ ? &*mount_ : nullptr; }
+
+  // Tries once, and fails with the cause and the remedy.
+  Async<Mount> mount();
+
+  // Tries until the deadline, and fails with Errc::unavailable: to a client the server is just not back yet.
+  Async<Mount> await_mount(Instant deadline);
+
+  xdr::Writer begin(nfs3::Procedure procedure, const Caller& caller);
+  xdr::Writer begin(nfs3::AclProcedure procedure, const Caller& caller);
+
+  // `caller` and `call` must outlive it.
+  Async<Results> call(const Caller& caller, Call& call, Instant deadline);
+
+  std::optional<std::string> trouble() const;
+  Task<> stop();
+
+ private:
+  Async<std::uint16_t> find_port(rpc::Program program);
+  Task<> attempt_mount();
+  Async<Handle> ask_for_root(Instant deadline);
+  Async<Mount> ask_for_limits(Handle root, Instant deadline);
+  Async<Results> call_on_root(nfs3::Procedure procedure, Handle root, Instant deadline);
+  Async<> check_export(Instant deadline);
+  tl::unexpected<Error> explain_refusal(const Error& error, const rpc::Client& client) const;
+
+  Clock& clock_;
+  NfsUrl url_;
+  Duration patience_;
+  rpc::Client portmapper_;
+  rpc::Client mounter_;
+  rpc::Client server_;
+  std::optional<Mount> mount_;
+  std::optional<Error> mount_error_;
+  bool mounting_ = false;
+  Signal attempt_ended_;
+  Bytes load_;
+  std::uint64_t connection_without_acls_ = 0;  // Spares such a server a call for every file.
+  UnsettledChanges unsettled_;
+  StopFlag stop_;
+  TaskGroup tasks_;
+};
+
+}  // namespace nas

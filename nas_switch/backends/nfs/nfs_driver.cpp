@@ -1,0 +1,232 @@
+#include "nas_switch/backends/nfs/nfs_driver.hpp"
+
+#include "nas_switch/backends/nfs/mounted_export.hpp"
+#include "nas_switch/fs/request_traits.hpp"
+#include "nas_switch/limits/nfs.hpp"
+#include "nas_switch/nfs3/wire/acl.hpp"
+
+namespace nas {
+namespace {
+
+using nfs3::AclProcedure;
+using nfs3::Procedure;
+
+// Our callers keep cookies 1 and 2 for themselves, so a server's trade places with two that no server
+// is known to use. Applied twice, it changes nothing.
+Cookie swap_reserved(Cookie cookie) {
+  constexpr std::uint64_t far = 0x7fff'ffff'ffff'ff00;
+  const auto near = std::min(raw(cookie), raw(cookie) ^ far);
+  return near == 1 || near == 2 ? Cookie(raw(cookie) ^ far) : cookie;
+}
+
+// A server that restarts within a second may come back with the same verifier, as Ganesha's is its start
+// time. It cannot come back on the same connection. At worst a client sends some data twice.
+WriteVerifier for_connection(WriteVerifier verifier, std::uint64_t connection) {
+  constexpr std::uint64_t scatter = 0x9e37'79b9'7f4a'7c15;
+  return WriteVerifier(raw(verifier) ^ ((connection - 1) * scatter));
+}
+
+template <class Arguments>
+std::optional<UnsettledChanges::Names> names_if_run_once(const Arguments& arguments) {
+  if constexpr (std::same_as<Arguments, op::Rename>) {
+    return UnsettledChanges::Names{arguments.name, arguments.to_name};
+  } else if constexpr (ChangesName<Arguments> || std::derived_from<Arguments, op::Make>) {
+    return UnsettledChanges::Names{arguments.name};
+  } else if constexpr (std::same_as<Arguments, op::SetAttributes>) {
+    if (arguments.only_if_ctime) return UnsettledChanges::Names();
+  }
+  return std::nullopt;
+}
+
+class NfsDriver final : public Layer<NfsDriver, Driver> {
+ public:
+  NfsDriver(const Executor& executor, Clock& clock, NfsUrl url, Duration patience)
+      : export_(executor, clock, std::move(url), patience) {}
+
+  std::optional<std::string> trouble() const override { return export_.trouble(); }
+  Task<> stop() override { return export_.stop(); }
+
+  Answer<op::GetRoot> serve(Caller, op::GetRoot) {
+    CO_TRY(const auto mount, co_await export_.mount());
+    co_return mount.root;
+  }
+
+  Answer<op::GetAttributes> serve(Caller caller, op::GetAttributes request) {
+    return pass(Procedure::getattr, std::move(caller), request);
+  }
+  Answer<op::SetAttributes> serve(Caller caller, op::SetAttributes request) {
+    return pass(Procedure::setattr, std::move(caller), request);
+  }
+  Answer<op::CheckAccess> serve(Caller caller, op::CheckAccess request) {
+    return pass(Procedure::access, std::move(caller), request);
+  }
+  Answer<op::ReadLink> serve(Caller caller, op::ReadLink request) {
+    return pass(Procedure::readlink, std::move(caller), request);
+  }
+  Answer<op::Read> serve(Caller caller, op::Read request) {
+    return pass(Procedure::read, std::move(caller), request);
+  }
+  Answer<op::Write> serve(Caller caller, op::Write request) {
+    return pass(Procedure::write, std::move(caller), std::move(request));
+  }
+  Answer<op::Commit> serve(Caller caller, op::Commit request) {
+    if (request.length > Bytes(UINT32_MAX)) request.length = 0_B;
+    return pass(Procedure::commit, std::move(caller), request);
+  }
+  Answer<op::Remove> serve(Caller caller, op::Remove request) {
+    return pass(Procedure::remove, std::move(caller), std::move(request));
+  }
+  Answer<op::RemoveDirectory> serve(Caller caller, op::RemoveDirectory request) {
+    return pass(Procedure::rmdir, std::move(caller), std::move(request));
+  }
+  Answer<op::Rename> serve(Caller caller, op::Rename request) {
+    return pass(Procedure::rename, std::move(caller), std::move(request));
+  }
+  Answer<op::Link> serve(Caller caller, op::Link request) {
+    return pass(Procedure::link, std::move(caller), std::move(request));
+  }
+  Answer<op::GetSpace> serve(Caller caller, op::GetSpace request) {
+    return pass(Procedure::fsstat, std::move(caller), request);
+  }
+
+  Answer<op::FindData> serve(Caller, op::FindData request) { co_return request.offset; }
+
+  Answer<op::Lookup> serve(Caller caller, op::Lookup request) {
+    // Servers differ on the parent of an export: some refuse, and some show what lies outside.
+    if (request.name == "..") {
+      CO_TRY(const auto mount, co_await export_.await_mount(export_.deadline()));
+      if (request.directory == mount.root) request.name = ".";
+    }
+    CO_TRY(auto found, co_await ask<nfs3::Found>(Procedure::lookup, caller, std::move(request)));
+    if (!found.attributes) {
+      CO_TRY(found.attributes, co_await serve(caller, op::GetAttributes{found.handle}));
+    }
+    co_return op::Lookup::Reply{{found.handle, *found.attributes}, found.directory};
+  }
+
+  Answer<op::Create> serve(Caller caller, op::Create request) {
+    return make(Procedure::create, std::move(caller), std::move(request));
+  }
+
+  Answer<op::Make> serve(Caller caller, op::Make request) {
+    if (request.type == FileType::directory) {
+      return make(Procedure::mkdir, std::move(caller), nfs3::MakeDirectory{std::move(request)});
+    }
+    if (request.type == FileType::symlink) {
+      return make(Procedure::symlink, std::move(caller), nfs3::MakeSymlink{std::move(request)});
+    }
+    return make(Procedure::mknod, std::move(caller), nfs3::MakeNode{std::move(request)});
+  }
+
+  Answer<op::List> serve(Caller caller, op::List request) {
+    request.after = swap_reserved(request.after);
+    request.size = std::clamp(request.size, limits::least_listing_page, limits::max_listing_page);
+    // A page may hold nothing but "." and "..", but not for ever.
+    for (int pages = 0; pages < 3; ++pages) {
+      CO_TRY(auto page, co_await read_page(caller, request));
+      if (!page.items.empty()) request.after = page.items.back().cookie;
+      request.verifier = page.verifier;
+      std::erase_if(page.items, [](const auto& item) { return item.name == "." || item.name == ".."; });
+      for (auto& item : page.items) item.cookie = swap_reserved(item.cookie);
+      if (page.end || !page.items.empty()) co_return page;
+    }
+    co_return fail(Errc::io, "the server's listing does not advance");
+  }
+
+  Answer<op::GetCapabilities> serve(Caller caller, op::GetCapabilities request) {
+    CO_TRY(auto info, co_await ask<nfs3::FsInfo>(Procedure::fsinfo, caller, request));
+    CO_TRY(const auto paths, co_await ask<nfs3::PathConf>(Procedure::pathconf, caller, request));
+    info.max_read = std::min(info.max_read, limits::max_transfer);
+    info.max_write = std::min(info.max_write, limits::max_transfer);
+    info.time_step = std::max(info.time_step, Duration(1));
+    info.max_links = paths.max_links;
+    info.max_name_length = std::min<std::uint32_t>(paths.max_name_length, limits::max_name_length);
+    info.case_sensitive = paths.case_sensitive;
+    co_return info;
+  }
+
+  Answer<op::GetAcl> serve(Caller caller, op::GetAcl request) {
+    CO_TRY(auto got,
+           co_await ask<nfs3::GetAclResult>(AclProcedure::getacl, caller, nfs3::GetAclCall{request.file}));
+    co_return op::GetAcl::Reply{nfs3::from_wire(std::move(got.acl.lists)).acl, got.attributes};
+  }
+
+  Answer<op::SetAcl> serve(Caller caller, op::SetAcl request) {
+    CO_TRY(const auto file, co_await serve(caller, op::GetAttributes{request.file}));
+    const auto parts = nfs3::AclLists::access | (file.is_directory() ? nfs3::AclLists::inherited : 0);
+    if (!file.is_directory() && !request.acl.inherited.empty()) co_return fail(Errc::invalid);
+    const nfs3::SetAclCall call{request.file, {parts, nfs3::to_wire(std::move(request.acl), &file)}};
+    CO_TRY(const auto after, co_await ask<std::optional<Attributes>>(AclProcedure::setacl, caller, call));
+    co_return Transition{.after = after};
+  }
+
+ private:
+  template <class Reply, class Number, class Arguments>
+  Async<Reply> ask(Number procedure, Caller caller, Arguments arguments) {
+    const auto deadline = export_.deadline();
+    auto mount = export_.current() ? *export_.current() : co_await export_.await_mount(deadline);
+    if (!mount) co_return fail(std::move(mount.error()));
+
+    MountedExport::Call call{.message = export_.begin(procedure, caller),
+                             .is_acl = std::same_as<Number, AclProcedure>,
+                             .names = names_if_run_once(arguments)};
+    if constexpr (std::same_as<Arguments, op::Read>) {
+      call.reply_size = arguments.length = std::min(arguments.length, mount->max_read);
+    }
+    if constexpr (std::same_as<Arguments, op::Write>)
+      arguments.data = arguments.data.part(0_B, mount->max_write);
+    nfs3::encode(call.message, arguments);
+
+    CO_TRY(auto results, co_await export_.call(caller, call, deadline));
+    auto reply = nfs3::decode<Reply>(results.in);
+    if (!results.in.ok() || claims_too_much(arguments, reply)) {
+      co_return fail(Errc::io, "the server's reply is malformed");
+    }
+    if constexpr (OneOf<Arguments, op::Write, op::Commit>) {
+      reply.verifier = for_connection(reply.verifier, results.connection);
+    }
+    co_return reply;
+  }
+
+  static bool claims_too_much(const auto&, const auto&) { return false; }
+  static bool claims_too_much(const op::Read& call, const op::Read::Reply& reply) {
+    return reply.data.size() > call.length;
+  }
+  static bool claims_too_much(const op::Write& call, const op::Write::Reply& reply) {
+    return reply.written > call.data.size();
+  }
+
+  template <class Request>
+  Answer<Request> pass(Procedure procedure, Caller caller, Request request) {
+    return ask<typename Request::Reply>(procedure, std::move(caller), std::move(request));
+  }
+
+  template <class Arguments>
+  Async<Created> make(Procedure procedure, Caller caller, Arguments arguments) {
+    CO_TRY(const auto made, co_await ask<nfs3::Made>(procedure, caller, arguments));
+    if (made.handle && made.attributes) co_return Created{{*made.handle, *made.attributes}, made.directory};
+    CO_TRY(const auto found, co_await serve(caller, op::Lookup{arguments.directory, arguments.name}));
+    co_return Created{found.entry, made.directory};
+  }
+
+  // READDIRPLUS is optional, and some servers refuse it to a caller who may read but not search.
+  Answer<op::List> read_page(Caller caller, op::List request) {
+    auto page = co_await ask<op::List::Reply>(Procedure::readdirplus, caller, request);
+    if (!failed_with(page, Errc::not_supported) && !failed_with(page, Errc::access_denied)) co_return page;
+    CO_TRY(op::List::Reply names,
+           co_await ask<nfs3::NamesPage>(Procedure::readdir, caller, nfs3::ListNames{request}));
+    co_return names;
+  }
+
+  MountedExport export_;
+};
+
+}  // namespace
+
+Result<std::unique_ptr<Driver>> make_nfs_driver(const Executor& executor, Clock& clock, std::string_view url,
+                                                Duration patience) {
+  TRY(auto parsed, parse_nfs_url(url));
+  return std::make_unique<NfsDriver>(executor, clock, std::move(parsed), patience);
+}
+
+}  // namespace nas
