@@ -8,6 +8,7 @@
 #include "migration/junction_work.hpp"
 #include "migration/own_folder.hpp"
 #include "migration/tree_walk.hpp"
+#include "nas_switch/base/breather.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/paths.hpp"
 
@@ -64,9 +65,8 @@ class ChangeFinder {
 
  private:
   Async<> visit(WalkedDirectory* directory) {
-    for (std::size_t checked = 0; const auto& item : directory->items) {
-      if (++checked % limits::directories_per_wave == 0)
-        CO_ENSURE(co_await estate_.stopping.pause({}));  // Lets requests in.
+    for (Breather breather; const auto& item : directory->items) {
+      if (breather.is_due()) co_await Breather::breathe();
       const auto& [handle, attributes] = *item.entry;
       CO_TRY(const auto entry, estate_.table.from(move_.transfer, source_.at(handle)));
       if (entry && entry->stub) continue;

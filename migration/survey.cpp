@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "migration/tree_walk.hpp"
+#include "nas_switch/base/breather.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/paths.hpp"
@@ -37,7 +38,9 @@ class Surveyor {
   Async<> visit(WalkedDirectory* directory) {
     std::set<std::string> folded_names;
     std::vector<op::List::Item> carried;
-    for (auto& item : directory->items) {
+    for (Breather breather; auto& item : directory->items) {
+      if (breather.is_due()) co_await Breather::breathe();
+
       const auto path = join_path(directory->path, item.name);
       keep_greatest(survey_.longest_name, item.name.size(), path);
       auto folded = item.name;

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "migration/own_folder.hpp"
+#include "nas_switch/base/breather.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/limits/fs.hpp"
@@ -46,6 +47,7 @@ Async<> write_table_copy(Estate estate, const Backend& target, TransferId transf
       offset += data.size();
     }
     if (entries.empty()) co_return Result<>();
+    co_await Breather::breathe();
   }
 }
 

@@ -1,6 +1,7 @@
 // How a Mirror takes up the copy that an earlier attempt left.
 
 #include "migration/copy/mirror.hpp"
+#include "nas_switch/base/breather.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/fs/operations.hpp"
 
@@ -30,7 +31,9 @@ Async<> Mirror::restore(Node* directory, std::vector<Node*>* subdirectories) {
   CO_ENSURE(transfer_.interrupted->check());
   CO_TRY(const auto items, co_await transfer_.target.list(directory->copy));
   std::vector<std::string> unknown;
-  for (const auto& item : items) {
+  for (Breather breather; const auto& item : items) {
+    if (breather.is_due()) co_await Breather::breathe();
+
     const auto& [copy, attributes] = *item.entry;
     CO_TRY(const auto entry, transfer_.estate.table.to(transfer_.id, transfer_.target.at(copy)));
     if (!entry) {
@@ -60,7 +63,7 @@ Async<> Mirror::drop_lost_entries() {
     if (entries.empty()) co_return Result<>();
     for (const auto& entry : entries) tree_.unsaved.insert(entry.origin.handle);
     after = entries.back().origin;
-    CO_ENSURE(co_await transfer_.interrupted->pause({}));  // Lets requests in.
+    co_await Breather::breathe();
   }
 }
 

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "nas_switch/base/breather.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/operations.hpp"
@@ -70,12 +71,16 @@ Async<NameSync::Sightings> NameSync::read_names(Node* directory, NamesDue due) {
     std::set<std::string> listed;
     if (!directory->stub) {
       CO_TRY(auto items, co_await transfer_.source.list(directory->source));
-      for (auto& item : items) {
+      for (Breather breather; auto& item : items) {
+        if (breather.is_due()) co_await Breather::breathe();
+
         if (listed.insert(item.name).second)
           sightings.push_back({directory, std::move(item.name), item.entry});
       }
     }
-    for (const auto& [name, child] : directory->children) {
+    for (Breather breather; const auto& [name, child] : directory->children) {
+      if (breather.is_due()) co_await Breather::breathe();
+
       if (!listed.contains(name)) sightings.push_back({directory, name});
     }
     co_return sightings;
@@ -104,7 +109,8 @@ Async<> NameSync::apply(Sightings sightings) {
   std::vector<Node::Link> outdated;
   std::vector<const Sighting*> new_files;
   std::vector<const Sighting*> new_names;
-  for (auto& seen : sightings) {
+  for (Breather breather; auto& seen : sightings) {
+    if (breather.is_due()) co_await Breather::breathe();
     bool is_new = false;
     if (seen.entry) {
       seen.node = tree_.find(seen.entry->handle);

@@ -24,19 +24,23 @@ Answer<op::Rename> Renamer::rename(Caller caller, op::Rename request) {
   if (is_dot(request.name) || is_dot(request.to_name)) co_return fail(Errc::invalid);
   CO_TRY(const auto names, co_await names_.enter_alone({lock_for(request.directory, request.name),
                                                         lock_for(request.to_directory, request.to_name)}));
-  while (true) {
+  for (const auto start = estate_.clock.instant();
+       estate_.clock.instant() - start < limits::request_patience;) {
     auto reply = co_await try_rename(caller, request);
     if (!failed_with(reply, Errc::moved)) co_return reply;
   }
+  co_return fail(Errc::unavailable);
 }
 
 Answer<op::RemoveDirectory> Renamer::remove_directory(Caller caller, op::RemoveDirectory request) {
   if (is_dot(request.name)) co_return fail(request.name == "." ? Errc::invalid : Errc::exists);
   CO_TRY(const auto name, co_await names_.enter_alone({lock_for(request.directory, request.name)}));
-  while (true) {
+  for (const auto start = estate_.clock.instant();
+       estate_.clock.instant() - start < limits::request_patience;) {
     auto reply = co_await try_remove_directory(caller, request);
     if (!failed_with(reply, Errc::moved)) co_return reply;
   }
+  co_return fail(Errc::unavailable);
 }
 
 Answer<op::Rename> Renamer::try_rename(Caller caller, op::Rename request) {

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "nas_switch/base/task.hpp"
+
+namespace nas {
+
+// Lets requests in while a coroutine works through a long list.
+class Breather {
+ public:
+  bool is_due() { return ++steps_ % steps_between_breaths == 0; }
+  static Task<> breathe();
+
+ private:
+  static constexpr unsigned steps_between_breaths = 64;
+  unsigned steps_ = 0;
+};
+
+}  // namespace nas
