@@ -1,5 +1,6 @@
 #include "test/migration/model/client.hpp"
 
+#include <boost/core/demangle.hpp>
 #include <fmt/format.h>
 
 #include "nas_switch/fs/operations.hpp"
@@ -46,9 +47,9 @@ Task<> Client::change(Request request, std::optional<Errc> if_done_before) {
   }
   const auto wanted = model_.plain.run(request);
   const bool done_before = wanted && repeated_ && if_done_before && failed_with(real, *if_done_before);
-  model_.expect(
-      done_before || outcome_of(real) == outcome_of(wanted),
-      fmt::format("{} gives {}, not {}", typeid(Request).name(), outcome_of(wanted), outcome_of(real)));
+  model_.expect(done_before || outcome_of(real) == outcome_of(wanted),
+                fmt::format("{} gives {}, not {}", boost::core::demangle(typeid(Request).name()),
+                            outcome_of(wanted), outcome_of(real)));
 }
 
 bool Client::lock(std::vector<std::optional<Handle>> files, bool changing) {

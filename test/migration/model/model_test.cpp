@@ -159,8 +159,8 @@ class Scenario {
   }
 
   Task<> check_no_leftovers() {
-    for (const auto& problem : (co_await real_.engine().verify("/", {})).value().problems)
-      model_.expect(false, "verify finds: " + problem);
+    const auto findings = (co_await real_.engine().verify("/", {})).value();
+    for (const auto& problem : findings.problems) model_.expect(false, "verify finds: " + problem);
     std::size_t stored = 0;
     for (const auto& name : backend_names) {
       auto& backend = real_.backend(name);
