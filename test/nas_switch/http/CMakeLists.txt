@@ -1,0 +1,1 @@
+nas_test(http_test nas_http)

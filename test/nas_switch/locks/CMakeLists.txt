@@ -1,0 +1,1 @@
+nas_test(locks_test nas_locks nas_test_memory)

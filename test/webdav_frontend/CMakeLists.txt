@@ -1,0 +1,1 @@
+nas_test(webdav_frontend_test nas_webdav nas_test_memory)
