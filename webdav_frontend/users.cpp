@@ -3,7 +3,6 @@
 #include <crypt.h>
 #include <grp.h>
 #include <openssl/crypto.h>
-#include <openssl/evp.h>
 #include <openssl/sha.h>
 #include <pwd.h>
 
@@ -55,16 +54,6 @@ bool matches(const std::string& password, const std::string& hash) {
          CRYPTO_memcmp(result, hash.data(), hash.size()) == 0;
 }
 
-std::string decode_base64(std::string_view text) {
-  std::string bytes(text.size(), '\0');
-  const int size =
-      EVP_DecodeBlock(reinterpret_cast<unsigned char*>(bytes.data()),
-                      reinterpret_cast<const unsigned char*>(text.data()), static_cast<int>(text.size()));
-  const int padding = int{text.ends_with('=')} + int{text.ends_with("==")};
-  bytes.resize(std::max(size - padding, 0));
-  return bytes;
-}
-
 // So that no password stays in memory.
 std::string digest_of(std::string_view credentials) {
   static const auto salt = random_number();
@@ -114,7 +103,7 @@ Task<std::optional<Login>> Users::log_in(std::optional<std::string_view> authori
   const auto digest = digest_of(*basic);
   if (const auto* known = verified_.find(digest)) co_return *known;
 
-  const auto pair = decode_base64(*basic);
+  const auto pair = http::decode_base64(*basic);
   const auto colon = pair.find(':');
   if (colon == std::string::npos || pair.find('\0') != std::string::npos) co_return std::nullopt;
   const auto table = table_;

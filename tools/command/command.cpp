@@ -48,6 +48,13 @@ void write_json(const json::value& value, std::size_t depth, std::string& out) {
 
 }  // namespace
 
+std::string json_text(json::value document) {
+  make_printable(document);
+  std::string text;
+  write_json(document, 0, text);
+  return text + "\n";
+}
+
 std::vector<std::string> Invocation::values(const std::string& option) const {
   return has(option) ? given_.at(option) : std::vector<std::string>();
 }
@@ -78,12 +85,10 @@ Outcome<json::value> Invocation::ask(std::string_view method, json::object argum
 }
 
 void Invocation::answer(json::value document, const std::function<void(const json::value&)>& for_people) {
-  make_printable(document);
   if (wants_json()) {
-    std::string text;
-    write_json(document, 0, text);
-    fmt::print("{}\n", text);
+    fmt::print("{}", json_text(std::move(document)));
   } else {
+    make_printable(document);
     for_people(document);
   }
   std::fflush(stdout);
