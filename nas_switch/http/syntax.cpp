@@ -4,6 +4,7 @@
 #include <ctime>
 
 #include <fmt/compile.h>
+#include <openssl/evp.h>
 
 #include "nas_switch/base/text.hpp"
 
@@ -142,6 +143,16 @@ std::optional<Timestamp> parse_date(std::string_view text) {
 std::optional<std::string_view> credentials(std::string_view header, std::string_view scheme) {
   if (!same_letters(header.substr(0, header.find(' ')), scheme)) return std::nullopt;
   return trimmed(header.substr(scheme.size()));
+}
+
+std::string decode_base64(std::string_view text) {
+  std::string bytes(text.size(), '\0');
+  const int size =
+      EVP_DecodeBlock(reinterpret_cast<unsigned char*>(bytes.data()),
+                      reinterpret_cast<const unsigned char*>(text.data()), static_cast<int>(text.size()));
+  const int padding = int{text.ends_with('=')} + int{text.ends_with("==")};
+  bytes.resize(std::max(size - padding, 0));
+  return bytes;
 }
 
 std::string escape_markup(std::string_view text) {

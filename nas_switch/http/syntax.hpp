@@ -46,6 +46,9 @@ std::string format_iso_date(Timestamp time);
 // What follows `scheme` in an Authorization header.
 std::optional<std::string_view> credentials(std::string_view header, std::string_view scheme);
 
+// Empty if it is not Base64.
+std::string decode_base64(std::string_view text);
+
 // Text for XML or HTML, between tags or in quotes.
 std::string escape_markup(std::string_view text);
 
