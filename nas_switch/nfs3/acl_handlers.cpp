@@ -31,10 +31,7 @@ Async<> setacl(Exchange& call) {
   CO_TRY(const auto old, co_await read_acl(call, request.file));
   auto [acl, mode] = from_wire(request.acl.lists);
   if ((request.acl.parts & AclLists::inherited) == 0) acl.inherited = old.acl.inherited;
-  if ((request.acl.parts & AclLists::access) == 0) {
-    acl.access = old.acl.access;
-    mode.reset();
-  }
+  if ((request.acl.parts & AclLists::access) == 0) acl.access = old.acl.access;
 
   Transition file{.after = old.attributes};
   if (!acl.empty() || !old.acl.empty()) {

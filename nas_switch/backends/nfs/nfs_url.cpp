@@ -29,10 +29,21 @@ Result<> apply_option(NfsUrl& url, const std::string& key, const std::string& va
   return {};
 }
 
+// People write a path as it is, and mean it so.
+std::string escape_spaces_and_unicode(std::string_view text) {
+  std::string escaped;
+  for (const unsigned char byte : text) {
+    escaped +=
+        byte == ' ' || byte > 0x7f ? fmt::format("%{:02x}", byte) : std::string(1, static_cast<char>(byte));
+  }
+  return escaped;
+}
+
 Result<NfsUrl> parse(std::string_view text) {
-  const auto parts = boost::urls::parse_uri(text);
+  const auto escaped = escape_spaces_and_unicode(text);
+  const auto parts = boost::urls::parse_uri(escaped);
   if (!parts || parts->scheme() != "nfs" || parts->encoded_host().empty() || parts->has_fragment()) {
-    return fail(Errc::invalid, "write nfs://HOST/PATH, with %20 for a space and %23 for # in the path");
+    return fail(Errc::invalid, "write nfs://HOST/PATH, with %25 for % and %23 for # in the path");
   }
   if (parts->has_userinfo()) return fail(Errc::invalid, "NFS has no login; leave out the part before the @");
   NfsUrl url{.host = parts->host_address(), .path = parts->path()};

@@ -254,6 +254,7 @@ class Layouts : public Direction {
       keep(entry.tag, static_cast<AclEntry::Tag>(tag));
       keep(entry.permissions, entry.permissions & 7);
     }
+    if (!wanted) keep(entries, std::vector<AclEntry>());
   }
 };
 

@@ -1,0 +1,1 @@
+nas_test(nfs_driver_test nas_backend_nfs nas_test_nfs_mocks)

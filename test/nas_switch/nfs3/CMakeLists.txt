@@ -1,0 +1,1 @@
+nas_test(nfs3_test nas_test_nfs_mocks)

@@ -1,0 +1,1 @@
+nas_test(rpc_test nas_rpc)

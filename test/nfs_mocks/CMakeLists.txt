@@ -1,0 +1,1 @@
+nas_test_library(nas_test_nfs_mocks nas_nfs3 nas_test_memory)
