@@ -1,2 +1,3 @@
 find_package(yaml-cpp REQUIRED)
-nas_library(nas_config yaml-cpp)
+find_library(cctz_library cctz REQUIRED)
+nas_library(nas_config nas_fs yaml-cpp ${cctz_library})

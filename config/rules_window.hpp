@@ -1,0 +1,22 @@
+#pragma once
+
+#include <bitset>
+#include <chrono>
+#include <string>
+
+#include "nas_switch/base/result.hpp"
+
+namespace nas::config {
+
+// A time of the week in which moves may run.
+struct Window {
+  std::string text;
+  std::bitset<7> days;  // On which it opens, from Monday.
+  std::chrono::minutes opens{};
+  std::chrono::minutes closes{};  // From the same midnight as `opens`, so it may lie in the next day.
+};
+
+// "22:00-06:00", "sat-sun", "mon-thu,sun 20:00-24:00".
+Result<Window> parse_window(std::string_view text);
+
+}  // namespace nas::config

@@ -1,0 +1,130 @@
+#include "rules/adaptive.hpp"
+
+#include <algorithm>
+#include <limits>
+#include <numeric>
+
+namespace nas::rules {
+namespace {
+
+// Leaving a subdirectory behind copies nothing, but adds a junction. As a part of a move's price.
+constexpr double junction_price = 0.25;
+
+void add_all(BySite& sum, const BySite& values) {
+  for (std::size_t site = 0; site < values.size(); ++site) add_at_site(sum, site, values[site]);
+}
+
+}  // namespace
+
+AdaptivePlacement::AdaptivePlacement(const Layout& layout)
+    : layout_(layout), places_(layout.evidence.sites().size() + 1) {
+  for (const auto& [index, ended] : layout.situation.due) {
+    const auto& rule = layout.evidence.rules().rules[index];
+    if (rule.policy != config::Policy::adaptive) continue;
+    auto& has_target = has_target_[&rule];
+    for (const auto& site : layout.evidence.sites())
+      has_target.push_back(!layout.targets(rule, site).empty());
+    has_target.push_back(false);
+  }
+  if (has_target_.empty()) return;
+
+  forecast_traffic();
+  const auto sizes = own_sizes();
+  choices_.resize(sizes.size() * places_);
+  std::vector<double> values(choices_.size());
+  for (auto directory = sizes.size() - 1; directory > 0; --directory)
+    choose(directory, sizes[directory], values);
+}
+
+AdaptivePlacement::Place AdaptivePlacement::place_of(const BackendState* backend) const {
+  if (backend == nullptr || layout_.is_archive(*backend)) return places_ - 1;
+  const auto& sites = layout_.evidence.sites();
+  return static_cast<Place>(std::ranges::find(sites, backend->site) - sites.begin());
+}
+
+const config::Rule* AdaptivePlacement::scoring_rule(std::size_t directory) const {
+  const auto index = layout_.evidence.directories()[directory].scored_by;
+  const auto* rule = index ? &layout_.evidence.rules().rules[*index] : nullptr;
+  return has_target_.contains(rule) ? rule : nullptr;
+}
+
+void AdaptivePlacement::forecast_traffic() {
+  const auto& directories = layout_.evidence.directories();
+  std::vector<Forecast::Memories> families(directories.size());
+  for (auto index = directories.size(); index-- > 0;) {
+    for (std::size_t length = 0; length < families[index].size(); ++length) {
+      add_all(families[index][length], directories[index].forecast.memories()[length]);
+      if (index > 0) add_all(families[directories[index].parent][length], families[index][length]);
+    }
+  }
+
+  own_traffic_.resize(directories.size());
+  tree_traffic_.resize(directories.size());
+  for (auto index = directories.size(); index-- > 0;) {
+    const auto& directory = directories[index];
+    if (const auto* rule = scoring_rule(index); rule != nullptr && !layout_[index].has_obstacle()) {
+      // A young log is not trusted further ahead than it reaches back.
+      const auto ended = layout_.situation.due.at(*directory.scored_by);
+      const double traffic = directory.forecast.traffic_per_period(ended) *
+                             std::min(rule->adaptive.horizon, static_cast<double>(ended));
+      if (traffic > 0) own_traffic_[index] = directory.forecast.shares(families[directory.parent]);
+      for (auto& share : own_traffic_[index]) share *= traffic;
+    }
+    add_all(tree_traffic_[index], own_traffic_[index]);
+    if (index > 0 && !layout_[index].is_junction && !directory.is_anchored)
+      add_all(tree_traffic_[directory.parent], tree_traffic_[index]);
+  }
+}
+
+// A surveyed directory is charged with all in its tree that no survey further down accounts for. What has
+// not been surveyed counts as empty, which makes it look worth moving, and so gets it surveyed.
+std::vector<double> AdaptivePlacement::own_sizes() const {
+  const auto& directories = layout_.evidence.directories();
+  std::vector<double> own(directories.size());
+  std::vector<double> accounted(directories.size());
+  for (auto index = directories.size() - 1; index > 0; --index) {
+    if (const auto* survey = layout_[index].survey)
+      own[index] = std::max(0.0, in_round_trips(survey->size.bytes) - accounted[index]);
+    if (!layout_[index].is_junction) accounted[directories[index].parent] += accounted[index] + own[index];
+  }
+  return own;
+}
+
+// On entry, values[directory, place] is the best that its children can do if it is at that place. This adds
+// the best that it can do with them to its parent's values.
+void AdaptivePlacement::choose(std::size_t directory, double size, std::vector<double>& values) {
+  const auto& facts = layout_[directory];
+  const auto& known = layout_.evidence.directories()[directory];
+  const auto* rule = scoring_rule(directory);
+  const auto settings = rule != nullptr ? rule->adaptive : config::AdaptiveSettings();
+  const auto present = place_of(facts.backend);
+  const bool is_pinned =
+      known.rule && layout_.evidence.rules().rules[*known.rule].policy == config::Policy::pin;
+  const bool is_loose = facts.is_junction || known.is_anchored || facts.was_won || facts.is_cold || is_pinned;
+  const bool may_choose =
+      rule != nullptr && known.rule && facts.backend != nullptr && !facts.is_cold && !facts.has_obstacle();
+
+  const auto& traffic = own_traffic_[directory];
+  const double inertia = settings.margin * std::accumulate(traffic.begin(), traffic.end(), 0.0);
+  const auto worth = [&](Place place) {
+    return values[directory * places_ + place] + at_site(traffic, place) +
+           (place == present ? inertia : -size);
+  };
+  const double move_price = in_round_trips(settings.move_cost);
+
+  for (Place parent = 0; parent < places_; ++parent) {
+    const Place unforced = is_loose ? present : parent;
+    auto& best = choices_[directory * places_ + parent] = unforced;
+    double best_value = worth(unforced);
+    for (Place place = 0; may_choose && place < places_; ++place) {
+      if (place == unforced || (place != present && !has_target_.at(rule)[place])) continue;
+      const double value = worth(place) - move_price * (place == present ? junction_price : 1);
+      if (value <= best_value) continue;
+      best = place;
+      best_value = value;
+    }
+    values[known.parent * places_ + parent] += best_value;
+  }
+}
+
+}  // namespace nas::rules

@@ -1,0 +1,31 @@
+#pragma once
+
+#include "rules/wishes.hpp"
+
+namespace nas::rules {
+
+// The limits of the rules, and how much of them the moves of one plan have used up. Each error says in
+// plain words which limit stands in the way.
+class Allowance {
+ public:
+  explicit Allowance(const Layout& layout);
+
+  // The backends that would meet the wish, best first. `parent` is where the directory's parent ends up.
+  Result<std::vector<const BackendState*>> targets(const config::Rule& rule, const Wish& wish,
+                                                   const BackendState* parent) const;
+
+  Result<> check_cooldown(const config::Rule& rule, std::size_t directory) const;
+  Result<> check(const config::Rule& rule, const BackendState& target, const TreeSize& size) const;
+  void use(const config::Rule& rule, const BackendState& target, Bytes bytes);
+
+  static bool needs_size(const config::Rule& rule);
+
+ private:
+  std::optional<Space> space_left(const BackendState& backend) const;
+
+  const Layout& layout_;
+  std::map<const config::Rule*, Bytes> spent_;
+  std::map<const BackendState*, Bytes> promised_;
+};
+
+}  // namespace nas::rules

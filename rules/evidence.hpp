@@ -1,0 +1,95 @@
+#pragma once
+
+#include <deque>
+#include <unordered_map>
+
+#include "accesslog/records.hpp"
+#include "rules/forecast.hpp"
+#include "rules/plan.hpp"
+
+namespace nas::rules {
+
+// A round trip between sites is taken to cost as much as sending this, which is what a 20 Mbit/s stream
+// sends in 26 ms. Traffic is counted in round trips.
+inline constexpr Bytes round_trip = 64_KiB;
+
+inline double in_round_trips(Bytes bytes) {
+  return static_cast<double>(bytes.count()) / static_cast<double>(round_trip.count());
+}
+
+struct Access {
+  Timestamp time;
+  std::size_t site = 0;
+  accesslog::Operation operation = accesslog::Operation::read;
+  std::uint64_t count = 1;
+  Bytes bytes;
+};
+
+struct Directory {
+  std::string path;
+  std::size_t parent = 0;  // The root is its own.
+  std::vector<std::size_t> children;
+
+  std::optional<std::size_t> rule;       // The first that matches it and does not exclude it.
+  std::optional<std::size_t> scored_by;  // Its rule, or that of the ancestor with which it would move.
+  std::vector<std::size_t> excluded_by;  // Earlier rules that exclude it or an ancestor.
+  bool is_anchored = false;              // An exclusion starts here, so it never moves with its parent.
+  Timestamp last_used;                   // Of the files directly in it.
+
+  ScoreHistory history;
+  Forecast forecast;
+
+  struct Period {
+    std::int64_t number = 0;
+    BySite raw_scores;
+    double accesses = 0;
+    double traffic = 0;
+  };
+  Period open;
+};
+
+// All that the rules know of how directories are used. Its size does not grow with the number of accesses.
+class Evidence {
+ public:
+  // `rules` must outlive it. Periods are counted from `began`.
+  Evidence(const config::Rules& rules, Timestamp began);
+
+  // These give the index, and add what is new. The path must be normal.
+  std::size_t site(const std::string& name);
+  std::size_t directory(std::string_view path);
+
+  // Oldest first. One that comes late counts in the directory's open period.
+  void add(std::size_t directory, const Access& access);
+
+  // Keeps a directory from counting as cold, and scores nothing.
+  void touch(std::size_t directory, Timestamp time);
+
+  // Call it before deciding: ends the periods that are due, and adds the paths and sites in `situation`.
+  void settle(const Situation& situation);
+
+  // Accesses before this make no difference to the rules that are due.
+  Timestamp horizon(const Situation& situation) const;
+
+  const config::Rules& rules() const { return *rules_; }
+  Timestamp began() const { return began_; }
+  const std::vector<std::string>& sites() const { return sites_; }
+  std::optional<std::size_t> find(std::string_view path) const;
+
+  // Parents come before their children, and the root is first.
+  const std::deque<Directory>& directories() const { return directories_; }
+
+  // For each directory, the last use of anything in or below it.
+  std::vector<Timestamp> last_uses() const;
+
+ private:
+  std::size_t append(std::string_view path, std::size_t parent);
+  void advance(Directory& directory, std::int64_t period) const;
+
+  const config::Rules* rules_;
+  Timestamp began_;
+  std::vector<std::string> sites_;
+  std::deque<Directory> directories_;
+  std::unordered_map<std::string_view, std::size_t> by_path_;
+};
+
+}  // namespace nas::rules
