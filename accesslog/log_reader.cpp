@@ -63,7 +63,7 @@ Result<LogReader> LogReader::open(const std::filesystem::path& state_folder) {
   return LogReader(std::move(database));
 }
 
-void LogReader::for_each_record(const Selection& selection, const std::function<bool(const Record&)>& visit) {
+void LogReader::for_each_record(const Selection& selection, const std::function<void(const Record&)>& visit) {
   PathBook paths(database_);
   SourceBook sources(database_);
   auto rows = database_.query(R"(
@@ -86,7 +86,7 @@ void LogReader::for_each_record(const Selection& selection, const std::function<
     record.source = sources[rows.get<std::int64_t>(3)];
     record.count = rows.get<std::uint64_t>(5);
     record.bytes = rows.get<Bytes>(6);
-    if (!visit(record)) return;
+    visit(record);
   }
 }
 
@@ -117,6 +117,8 @@ void LogReader::for_each_access(Interval interval, const std::function<void(cons
            .bytes = rows.get<Bytes>(6)});
   }
 }
+
+std::uint64_t LogReader::dropped() { return fact<std::uint64_t>(database_, "dropped").value_or(0); }
 
 std::vector<std::string> LogReader::paths_of(const std::vector<NodeId>& nodes) {
   PathBook book(database_);

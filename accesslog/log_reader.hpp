@@ -59,11 +59,14 @@ class LogReader {
   // Also while no switch runs. Errc::not_found if there is no log.
   static Result<LogReader> open(const std::filesystem::path& state_folder);
 
-  // Oldest first, until `visit` returns false.
-  void for_each_record(const Selection& selection, const std::function<bool(const Record&)>& visit);
+  // Oldest first.
+  void for_each_record(const Selection& selection, const std::function<void(const Record&)>& visit);
 
   // Oldest first. A file counts towards the directory that it is in now.
   void for_each_access(Interval interval, const std::function<void(const DirectoryAccess&)>& visit);
+
+  // Accesses for which there was no room, since the log began.
+  std::uint64_t dropped();
 
   // An empty path for a node that is not known.
   std::vector<std::string> paths_of(const std::vector<NodeId>& nodes);

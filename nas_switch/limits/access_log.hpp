@@ -24,6 +24,9 @@ inline constexpr std::size_t log_remembered_names = 262'144;
 inline constexpr std::size_t log_rows_per_step = 20'000;
 inline constexpr Duration log_tidy_interval = std::chrono::minutes(30);
 
+// Rows in the table that `log` prints for people.
+inline constexpr std::size_t log_rows_shown = 1000;
+
 // Paths that a query keeps at hand, at about 130 bytes each.
 inline constexpr std::size_t log_cached_paths = 524'288;
 
