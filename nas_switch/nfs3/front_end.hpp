@@ -28,7 +28,7 @@ class FrontEnd {
   // Whether a client that knows only port 111 finds us. If not, its mount needs port= and mountport=.
   virtual bool in_portmap() const = 0;
 
-  // Closes every connection and waits for the calls that are running. Must end before destruction.
+  // Answers the calls that are running and closes every connection. Must end before destruction.
   virtual Task<> stop() = 0;
 };
 

@@ -131,8 +131,9 @@ Task<> Server::answer(Datagram datagram) {
 
 Task<> Server::stop() {
   listener_.reset();
-  while (!connections_.empty()) close_longest_idle();
+  for (const auto& connection : Connections(connections_)) connection->on_end("the switch is stopping");
   co_await calls_.join();
+  while (!connections_.empty()) close_longest_idle();
   co_await datagrams_.join();
 }
 

@@ -32,7 +32,8 @@ class Server {
   // Returns the port, which the system chooses if it is zero.
   Result<std::uint16_t> listen(const std::string& address, std::uint16_t port);
 
-  // Closes the port and all connections, and waits for the calls that are running.
+  // Takes no more calls, answers those that are running, and closes the connections. Without its reply a
+  // client would send a change again, to a process that does not know it was made.
   Task<> stop();
 
  private:

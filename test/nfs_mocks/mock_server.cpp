@@ -41,9 +41,15 @@ void MockServer::start() { loop_.run(listen()); }
 
 void MockServer::stop() {
   if (!front_end_) return;
-  release();
-  loop_.run(front_end_->stop());
-  loop_.call([&] { front_end_.reset(); });
+  loop_.run(wind_down());
+}
+
+// What is held resumes only once the front end has begun to stop.
+Task<> MockServer::wind_down() {
+  held_.clear();
+  released_.notify_all();
+  co_await front_end_->stop();
+  front_end_.reset();
 }
 
 void MockServer::hold(const std::string& request) {

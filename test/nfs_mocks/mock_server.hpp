@@ -48,6 +48,7 @@ class MockServer final : private Layer<MockServer> {
   template <class Request>
   Answer<Request> serve(Caller caller, Request request);
   Task<> listen();
+  Task<> wind_down();
 
   BackgroundLoop loop_;
   MemoryFileSystem memory_{loop_.clock()};

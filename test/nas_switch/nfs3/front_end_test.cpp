@@ -241,6 +241,16 @@ TEST_CASE_METHOD(Served,
   CHECK_FALSE(client.receive());
 }
 
+TEST_CASE_METHOD(Served, "stopping answers the calls that are running") {
+  add_file("file");
+  server.hold("Remove");
+  client.send(nfs_call(Procedure::remove, op::Remove{root, "file"}));
+  server.wait_for("Remove", 1);
+  server.stop();
+  CHECK(client.receive_results());
+  CHECK_FALSE(client.receive());
+}
+
 TEST_CASE_METHOD(Served, "a client that does not read its replies is not read either") {
   const auto file = add_file("file");
   server.direct(op::SetAttributes{file, {.size = 1_MiB}});
