@@ -19,8 +19,8 @@ bool is_off(const Value& value) {
 // Names are typed on command lines, and are columns in traces.
 std::string checked_name(std::string name, const Value& place) {
   const auto unfit = [](unsigned char letter) { return letter < ' ' || letter == '/' || letter == 0x7f; };
-  if (name.starts_with('-') || std::ranges::any_of(name, unfit))
-    place.reject("a name cannot start with - or hold a slash; choose one like filer-1");
+  if (name.starts_with('-') || name.starts_with('.') || std::ranges::any_of(name, unfit))
+    place.reject("a name cannot start with - or a dot, nor hold a slash; choose one like filer-1");
   return name;
 }
 
@@ -82,6 +82,7 @@ void read_backends(const Value& value, bool sites_are_listed, SwitchConfig& conf
     auto backend = url.accept(parse_backend_url(url.text(), config.file.parent_path()));
     check_apart(backend, url, config);
     backend.name = checked_name(name, entry);
+    backend.url_place = url.place();
     if (const auto site = keys.find("site"))
       backend.site = sites_are_listed ? site->one_of(config.site_names()) : name_site(*site, config);
     config.backends.push_back(std::move(backend));
@@ -114,7 +115,8 @@ void read_namespace(const Value& value, SwitchConfig& config) {
     const auto backend = entry.one_of(config.backend_names());
     for (const auto& [path, other] : config.mappings)
       if (other == backend)
-        entry.reject(fmt::format("{} is at {} already; a backend can have one path", other, path));
+        config.notes.push_back(fmt::format(
+            "{} and {} both name {}, which works only once one has moved there", path, key, backend));
     if (!config.mappings.emplace(namespace_path(key, entry), backend).second)
       entry.reject("this path is given twice; keep one");
   }

@@ -29,6 +29,7 @@ struct Backend {
   BackendKind kind = BackendKind::local;
   std::string url;
   std::filesystem::path folder;  // Of a local backend.
+  std::string url_place;         // In the file, for the driver's complaints about the URL.
 };
 
 struct AccessRule {

@@ -88,9 +88,13 @@ std::string_view syntax_fix(std::string_view complaint, std::string_view line) {
 bool Value::is_list() const { return node_->yaml.IsSequence(); }
 bool Value::is_map() const { return node_->yaml.IsMap(); }
 
+std::string Value::place() const {
+  return fmt::format("{}:{}{}{}", node_->file.string(), node_->line, node_->key.empty() ? "" : ": ",
+                     node_->key);
+}
+
 void Value::reject(std::string_view problem) const {
-  throw Rejection(fmt::format("{}:{}: {}{}{}", node_->file.string(), node_->line, node_->key,
-                              node_->key.empty() ? "" : ": ", problem));
+  throw Rejection(fmt::format("{}: {}", place(), problem));
 }
 
 std::string Value::text() const {

@@ -46,6 +46,9 @@ class Value {
   // A map whose keys the user chooses, in the file's order. A repeated key is an error.
   std::vector<std::pair<std::string, Value>> entries() const;
 
+  // "FILE:LINE: KEY", for a check that can be made only later.
+  std::string place() const;
+
   [[noreturn]] void reject(std::string_view problem) const;
 
   // Unwraps what was parsed from text(), or rejects this value with its error.

@@ -18,6 +18,9 @@ inline constexpr Duration state_lock_patience = std::chrono::seconds(2);
 // `status` must answer while a backend hangs, since that is when it is needed.
 inline constexpr Duration status_patience = std::chrono::seconds(2);
 
+// For each call by which `init` tries a server out.
+inline constexpr Duration probe_patience = std::chrono::seconds(10);
+
 // How often a progress bar is redrawn, and over how long its rate is taken.
 inline constexpr Duration progress_interval = std::chrono::milliseconds(200);
 inline constexpr Duration progress_window = std::chrono::seconds(5);

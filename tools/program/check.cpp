@@ -1,0 +1,117 @@
+#include <fmt/format.h>
+
+#include "config/quantities.hpp"
+#include "nas_switch/base/text.hpp"
+#include "tools/command/table.hpp"
+#include "tools/program/arguments.hpp"
+#include "tools/program/commands.hpp"
+#include "tools/program/preflight.hpp"
+#include "tools/service/engine_methods.hpp"
+
+namespace nas {
+namespace {
+
+json::value endpoint_or_null(const std::optional<config::Endpoint>& endpoint) {
+  return endpoint ? json::value(json::string(endpoint->text())) : json::value();
+}
+
+json::array access_settings(const config::SwitchConfig& config) {
+  json::array rules;
+  for (const auto& rule : config.access) {
+    rules.push_back({{"clients", describe(rule.clients)},
+                     {"mode", rule.read_only ? "ro" : "rw"},
+                     {"root_squash", rule.root_squash},
+                     {"secure_ports", rule.secure_ports}});
+  }
+  return rules;
+}
+
+// With the keys of switch.yaml.
+json::object effective_settings(const config::SwitchConfig& config) {
+  json::object sites;
+  for (const auto& site : config.sites) sites[site.name] = {{"clients", describe(site.clients)}};
+  json::object backends;
+  for (const auto& backend : config.backends)
+    backends[backend.name] = {{"site", backend.site}, {"url", backend.url}};
+  json::object mappings;
+  for (const auto& [path, backend] : config.mappings) mappings[path] = backend;
+  const auto rate = config.migration.bytes_per_second;
+  return {{"site", config.site},
+          {"state_dir", config.state_dir.string()},
+          {"listen",
+           {{"nfs", endpoint_or_null(config.listen.nfs)},
+            {"webdav", endpoint_or_null(config.listen.webdav)},
+            {"admin", endpoint_or_null(config.listen.admin)}}},
+          {"portmap", config.portmap ? "auto" : "off"},
+          {"sites", sites},
+          {"backends", backends},
+          {"namespace", mappings},
+          {"access", access_settings(config)},
+          {"migration",
+           {{"keep_source", config::format_duration(config.migration.keep_source)},
+            {"bandwidth", rate ? fmt::format("{}B/s", rate->count()) : "unlimited"}}},
+          {"notes", json::array(config.notes.begin(), config.notes.end())}};
+}
+
+void print_settings(const config::SwitchConfig& config, const json::value& settings) {
+  Table table;
+  const auto section = [&](std::string_view name, const config::Words& lines) {
+    for (const auto& line : lines) table.add({std::string(std::exchange(name, "")), line});
+  };
+  const auto each = [&](std::string_view name, const auto& line_of) {
+    config::Words lines;
+    for (const auto& [key, value] : settings.at(name).as_object())
+      lines.push_back(line_of(std::string(key), value));
+    section(name, lines);
+  };
+  section("site", {config.site});
+  section("state_dir", {config.state_dir.string()});
+  each("listen", [](const std::string& key, const json::value& address) {
+    return key + ": " + (address.is_null() ? "off" : address.as_string().c_str());
+  });
+  section("portmap", {text_at(settings, "portmap")});
+  each("sites", [&](const std::string& name, const json::value& site) {
+    const auto clients = joined(site.at("clients"));
+    if (name != config.site) return name + ": " + (clients.empty() ? "no clients" : clients);
+    return name + ": " + (clients.empty() ? "" : clients + ", and ") + "any client of no other site";
+  });
+  each("backends", [](const std::string& name, const json::value& backend) {
+    return fmt::format("{}: {} at {}", name, text_at(backend, "url"), text_at(backend, "site"));
+  });
+  each("namespace", [](const std::string& path, const json::value& name) {
+    return path + ": " + name.as_string().c_str();
+  });
+
+  config::Words access;
+  for (const auto& rule : settings.at("access").as_array()) {
+    access.push_back(fmt::format("{}: {}, root {}, {}", joined(rule.at("clients")), text_at(rule, "mode"),
+                                 rule.at("root_squash").as_bool() ? "squashed" : "trusted",
+                                 rule.at("secure_ports").as_bool() ? "reserved ports only" : "any port"));
+  }
+  section("access", access.empty() ? config::Words{"loopback only"} : access);
+  const auto rate = config.migration.bytes_per_second;
+  section("migration", {"keep_source: " + text_at(settings.at("migration"), "keep_source"),
+                        "bandwidth: " + (rate ? format_size(*rate) + "/s" : "unlimited")});
+  fmt::print("{}\n", table.text());
+  for (const auto& note : config.notes) fmt::print("Note: {}.\n", printable(note));
+  fmt::print("The config is valid.\n");
+}
+
+Outcome<> check(Invocation& invocation) {
+  TRY(auto config, checked_config(invocation));
+  for (const auto& backend : config.backends) {
+    std::error_code ignored;
+    if (backend.kind == config::BackendKind::local && !std::filesystem::is_directory(backend.folder, ignored))
+      config.notes.push_back(fmt::format("backend {} needs the folder {}, which is not on this machine yet",
+                                         backend.name, backend.folder.string()));
+  }
+  invocation.answer(effective_settings(config),
+                    [&](const json::value& settings) { print_settings(config, settings); });
+  return {};
+}
+
+}  // namespace
+
+Command check_command() { return {"check", "Validate the config and the rules, offline", {}, check}; }
+
+}  // namespace nas

@@ -1,0 +1,21 @@
+#include "tools/program/commands.hpp"
+
+namespace nas {
+
+std::vector<Command> all_commands() {
+  // clang-format off
+  return {
+      init_command(),
+      check_command(),
+      serve_command(),
+      status_command(),
+      locate_command(),
+      move_command(),
+      moves_command(),
+      drain_command(),
+      verify_command(),
+  };
+  // clang-format on
+}
+
+}  // namespace nas

@@ -1,0 +1,21 @@
+#pragma once
+
+#include "tools/command/command.hpp"
+
+namespace nas {
+
+// In the order of --help.
+std::vector<Command> all_commands();
+
+Command demo_command();
+Command init_command();
+Command check_command();
+Command serve_command();
+Command status_command();
+Command locate_command();
+Command move_command();
+Command moves_command();
+Command drain_command();
+Command verify_command();
+
+}  // namespace nas

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "config/switch_config.hpp"
+#include "nas_switch/base/units.hpp"
+
+namespace nas {
+
+struct Probe {
+  Bytes total;
+  Bytes free;
+  config::Words warnings;  // What will not work, each with its remedy.
+};
+
+// Tries a backend out. On an NFS server it makes and removes one empty file, since nothing else shows whether
+// root is squashed. Fails, with the remedy, if the backend cannot be used at all.
+Result<Probe> probe_backend(const config::Backend& backend);
+
+}  // namespace nas

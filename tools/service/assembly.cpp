@@ -1,0 +1,101 @@
+#include "tools/service/assembly.hpp"
+
+#include <fmt/format.h>
+
+#include "nas_switch/backends/local/local_driver.hpp"
+#include "nas_switch/backends/nfs/nfs_driver.hpp"
+#include "nas_switch/base/task_group.hpp"
+#include "tools/service/engine_methods.hpp"
+
+namespace nas {
+
+Assembly::Assembly(Executor executor, Clock& clock, config::SwitchConfig config)
+    : executor_(std::move(executor)), clock_(clock), config_(std::move(config)) {}
+
+Async<> Assembly::start() {
+  CO_TRY(control_, ControlServer::claim(executor_, clock_, config_.state_dir));
+  CO_ENSURE(make_drivers());
+  CO_ENSURE(co_await open_engine());
+  CO_ENSURE(co_await open_layers());
+  CO_ENSURE(co_await start_front_ends());
+  serve_commands();
+  co_return Result<>();
+}
+
+Result<> Assembly::make_drivers() {
+  for (const auto& backend : config_.backends) {
+    if (backend.kind == config::BackendKind::local) {
+      drivers_[backend.name] = make_local_driver(
+          {.root = backend.folder, .state_folder = config_.state_dir / "backends" / backend.name});
+    } else {
+      TRY(auto driver, make_nfs_driver(executor_, clock_, backend.url));
+      drivers_[backend.name] = std::move(driver);
+    }
+  }
+  return {};
+}
+
+Async<> Assembly::open_engine() {
+  EngineSettings settings{.state_folder = config_.state_dir,
+                          .mappings = config_.mappings,
+                          .keep_source = config_.migration.keep_source,
+                          .bytes_per_second = config_.migration.bytes_per_second};
+  for (const auto& backend : config_.backends)
+    settings.backends.push_back({backend.name, backend.site, drivers_.at(backend.name).get()});
+  auto opened = co_await Engine::open(clock_, *state_writer_, std::move(settings));
+  if (opened) {
+    engine_ = std::move(*opened);
+    co_return Result<>();
+  }
+  // The engine knows only that a backend did not answer; its driver knows why.
+  auto message = opened.error().message();
+  for (const auto& [name, driver] : drivers_)
+    if (const auto trouble = driver->trouble(); trouble && message.find(*trouble) == std::string::npos)
+      message += fmt::format("; {}: {}", name, *trouble);
+  co_return fail(opened.error().code, message);
+}
+
+Async<> Assembly::open_layers() {
+  accesslog::LogSettings settings{.state_folder = config_.state_dir, .retention = config_.log};
+  for (const auto& backend : config_.backends) settings.backend_sites[backend.name] = backend.site;
+  CO_TRY(log_, co_await accesslog::AccessLog::open(clock_, *log_writer_, *log_reader_, engine_->files(),
+                                                   std::move(settings)));
+  co_return Result<>();
+}
+
+Async<> Assembly::start_front_ends() {
+  if (const auto& nfs = config_.listen.nfs) {
+    auto started =
+        co_await nfs3::start_front_end(clock_, log_->files(), access_,
+                                       {.address = nfs->host, .port = nfs->port, .portmap = config_.portmap});
+    if (!started) co_return fail(started.error(), "listen.nfs");
+    nfs_ = std::move(*started);
+    listening_.endpoints.push_back({"nfs", {nfs->host, nfs_->port()}});
+    listening_.in_portmap = nfs_->in_portmap();
+  }
+  co_return Result<>();
+}
+
+void Assembly::serve_commands() {
+  status_.emplace(executor_, Status::Sources{clock_, config_, listening_, drivers_, *engine_, *log_});
+  ControlMethods methods = engine_methods(*engine_, config_);
+  methods["status"] = [this](const json::object&) { return status_->gather(); };
+  control_->serve(std::move(methods));
+}
+
+Task<> Assembly::stop() {
+  // Whatever takes requests hangs up first, but can finish only when the parts below it have refused
+  // the requests that still wait there.
+  TaskGroup stopping(executor_);
+  if (control_) control_->close();
+  if (nfs_) stopping.spawn(nfs_->stop());
+  if (engine_) stopping.spawn(engine_->stop());
+  for (const auto& [name, driver] : drivers_) stopping.spawn(driver->stop());
+  co_await stopping.join();
+
+  if (control_) co_await control_->join();
+  if (status_) co_await status_->join();
+  if (log_) co_await log_->stop();
+}
+
+}  // namespace nas

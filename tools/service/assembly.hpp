@@ -1,0 +1,50 @@
+#pragma once
+
+#include "accesslog/access_log.hpp"
+#include "config/switch_config.hpp"
+#include "migration/engine.hpp"
+#include "nas_switch/access/access_policy.hpp"
+#include "nas_switch/fs/driver.hpp"
+#include "nas_switch/nfs3/front_end.hpp"
+#include "tools/control/control.hpp"
+#include "tools/service/status.hpp"
+
+namespace nas {
+
+// The parts of a switch, wired together. Members stand in the order in which they start. Loop thread only.
+class Assembly {
+ public:
+  Assembly(Executor executor, Clock& clock, config::SwitchConfig config);
+
+  Async<> start();
+
+  // Also after a start that failed.
+  Task<> stop();
+
+  const Listening& listening() const { return listening_; }
+
+ private:
+  Result<> make_drivers();
+  Async<> open_engine();
+  Async<> open_layers();
+  Async<> start_front_ends();
+  void serve_commands();
+
+  Executor executor_;
+  Clock& clock_;
+  config::SwitchConfig config_;
+  AccessPolicy access_{config_};
+  Listening listening_;
+
+  std::unique_ptr<ControlServer> control_;
+  std::unique_ptr<Workers> state_writer_ = make_thread_pool(1);
+  std::unique_ptr<Workers> log_writer_ = make_thread_pool(1);
+  std::unique_ptr<Workers> log_reader_ = make_thread_pool(1);
+  Drivers drivers_;
+  std::unique_ptr<Engine> engine_;
+  std::unique_ptr<accesslog::AccessLog> log_;
+  std::unique_ptr<nfs3::FrontEnd> nfs_;
+  std::optional<Status> status_;
+};
+
+}  // namespace nas

@@ -1,0 +1,143 @@
+#include "tools/service/engine_methods.hpp"
+
+#include <fmt/chrono.h>
+
+#include "tools/libnfs/reader.hpp"
+
+namespace nas {
+namespace {
+
+json::value time_or_null(Timestamp time) {
+  if (time == Timestamp()) return nullptr;
+  const auto seconds = std::chrono::floor<std::chrono::seconds>(time).time_since_epoch().count();
+  return json::string(fmt::format("{:%FT%TZ}", fmt::gmtime(seconds)));
+}
+
+double in_milliseconds(Duration time) {
+  return std::round(time / std::chrono::duration<double, std::micro>(1)) / 1000;
+}
+
+MoveId id_in(const json::value& arguments) { return MoveId(count_at(arguments, "id")); }
+
+MoveRequest request_in(const json::value& arguments) {
+  return {
+      .path = text_at(arguments, "path"), .to = text_at(arguments, "to"), .reason = "asked for by an admin"};
+}
+
+Result<json::value> described(const Result<MoveReport>& move) {
+  return move.map([](const MoveReport& report) { return describe(report); });
+}
+
+Async<json::value> locate(Engine* engine, json::value arguments) {
+  const auto path = text_at(arguments, "path");
+  CO_TRY(const auto place, co_await engine->files().locate(path));
+  co_return describe(path, place);
+}
+
+Async<json::value> preview_move(Engine* engine, json::value arguments) {
+  co_return described(co_await engine->mover().preview(request_in(arguments)));
+}
+
+Async<json::value> start_move(Engine* engine, json::value arguments) {
+  CO_TRY(const auto id, co_await engine->mover().start(request_in(arguments)));
+  co_return described(engine->mover().report(id));
+}
+
+Async<json::value> show_move(Engine* engine, json::value arguments) {
+  co_return described(engine->mover().report(id_in(arguments)));
+}
+
+Async<json::value> await_move(Engine* engine, json::value arguments) {
+  co_return described(co_await engine->mover().wait(id_in(arguments)));
+}
+
+template <Async<> (Mover::*steer)(MoveId)>
+Async<json::value> steer_move(Engine* engine, json::value arguments) {
+  CO_ENSURE(co_await (engine->mover().*steer)(id_in(arguments)));
+  co_return described(engine->mover().report(id_in(arguments)));
+}
+
+Async<json::value> list_moves(Engine* engine, json::value /*arguments*/) {
+  json::array moves;
+  for (const auto& move : engine->mover().reports()) moves.push_back(describe(move));
+  co_return json::value(std::move(moves));
+}
+
+Async<json::value> drain(Engine* engine, json::value arguments) {
+  CO_TRY(const auto ids,
+         co_await engine->mover().drain(text_at(arguments, "from"), text_at(arguments, "to")));
+  json::array moves;
+  for (const auto id : ids) {
+    CO_TRY(const auto move, engine->mover().report(id));
+    moves.push_back(describe(move));
+  }
+  co_return json::value(std::move(moves));
+}
+
+Async<json::value> verify(Engine* engine, const config::SwitchConfig* config, json::value arguments) {
+  std::vector<std::unique_ptr<FileSystem>> readers;
+  std::map<std::string, FileSystem*> second_opinions;
+  json::array through_libnfs;
+  for (const auto& backend : config->backends) {
+    if (backend.kind != config::BackendKind::nfs) continue;
+    second_opinions[backend.name] = readers.emplace_back(libnfs::make_reader(backend.url)).get();
+    through_libnfs.emplace_back(backend.name);
+  }
+  CO_TRY(const auto findings, co_await engine->verify(text_at(arguments, "path"), second_opinions));
+  co_return json::value{{"ok", findings.problems.empty()},
+                        {"junctions", findings.junctions},
+                        {"files", findings.files},
+                        {"read_through_libnfs", through_libnfs},
+                        {"problems", json::array(findings.problems.begin(), findings.problems.end())}};
+}
+
+}  // namespace
+
+ControlMethods engine_methods(Engine& engine, const config::SwitchConfig& config) {
+  return {{"locate", std::bind_front(locate, &engine)},
+          {"move.preview", std::bind_front(preview_move, &engine)},
+          {"move.start", std::bind_front(start_move, &engine)},
+          {"move.show", std::bind_front(show_move, &engine)},
+          {"move.wait", std::bind_front(await_move, &engine)},
+          {"move.cancel", std::bind_front(steer_move<&Mover::cancel>, &engine)},
+          {"move.pause", std::bind_front(steer_move<&Mover::pause>, &engine)},
+          {"move.resume", std::bind_front(steer_move<&Mover::resume>, &engine)},
+          {"moves", std::bind_front(list_moves, &engine)},
+          {"drain", std::bind_front(drain, &engine)},
+          {"verify", std::bind_front(verify, &engine, &config)}};
+}
+
+json::value describe(const MoveReport& move) {
+  return {{"id", raw(move.id)},
+          {"path", move.path},
+          {"from", move.from},
+          {"to", move.to},
+          {"state", name_of(move.state)},
+          {"source", name_of(move.source)},
+          {"reason", move.reason},
+          {"message", move.message},
+          {"files", move.files},
+          {"directories", move.directories},
+          {"bytes", move.bytes.count()},
+          {"files_done", move.files_done},
+          {"bytes_done", move.bytes_done.count()},
+          {"bytes_sent", move.bytes_sent.count()},
+          {"started", time_or_null(move.started)},
+          {"ended", time_or_null(move.ended)},
+          {"copy_ms", in_milliseconds(move.copy_time)},
+          {"verify_ms", in_milliseconds(move.verify_time)},
+          {"pause_ms", in_milliseconds(move.pause)}};
+}
+
+json::value describe(const std::string& path, const Place& place) {
+  return {
+      {"path", path}, {"backend", place.backend}, {"site", place.site}, {"backend_path", place.backend_path}};
+}
+
+json::value describe(const std::vector<config::Network>& networks) {
+  json::array texts;
+  for (const auto& network : networks) texts.emplace_back(network.text());
+  return texts;
+}
+
+}  // namespace nas

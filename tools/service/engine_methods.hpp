@@ -1,0 +1,17 @@
+#pragma once
+
+#include "config/switch_config.hpp"
+#include "migration/engine.hpp"
+#include "tools/control/control.hpp"
+
+namespace nas {
+
+// The methods behind `locate`, `move`, `moves`, `drain` and `verify`. Both arguments must outlive them.
+ControlMethods engine_methods(Engine& engine, const config::SwitchConfig& config);
+
+// As --json shows them.
+json::value describe(const MoveReport& move);
+json::value describe(const std::string& path, const Place& place);
+json::value describe(const std::vector<config::Network>& networks);
+
+}  // namespace nas

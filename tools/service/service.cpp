@@ -1,0 +1,106 @@
+#include "tools/service/service.hpp"
+
+#include <csignal>
+#include <future>
+#include <thread>
+
+#include <boost/asio/executor_work_guard.hpp>
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/post.hpp>
+#include <spdlog/spdlog.h>
+#include <sys/resource.h>
+
+#include "nas_switch/base/task_group.hpp"
+#include "tools/service/assembly.hpp"
+
+namespace nas {
+namespace {
+
+sigset_t stop_signals() {
+  sigset_t signals;
+  sigemptyset(&signals);
+  sigaddset(&signals, SIGINT);
+  sigaddset(&signals, SIGTERM);
+  return signals;
+}
+
+void mask_stop_signals(int how) {
+  const auto signals = stop_signals();
+  pthread_sigmask(how, &signals, nullptr);
+}
+
+void prepare_process() {
+  // Neither a closed pipe nor a limit on file size is a reason to drop every client.
+  std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGXFSZ, SIG_IGN);
+  // Each connection and each open local file takes a descriptor.
+  if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
+    files.rlim_cur = files.rlim_max;
+    setrlimit(RLIMIT_NOFILE, &files);
+  }
+}
+
+class ThreadedService final : public Service {
+ public:
+  explicit ThreadedService(config::SwitchConfig config)
+      : thread_(&ThreadedService::run, this, std::move(config)) {}
+
+  ~ThreadedService() override {
+    boost::asio::post(context_, [this] { stop_wanted_.notify_all(); });
+    thread_.join();
+  }
+
+  Result<> await_start() {
+    TRY(listening_, outcome_.get());
+    return {};
+  }
+
+  const Listening& listening() const override { return listening_; }
+
+  void await_signal() override {
+    const auto signals = stop_signals();
+    int number = 0;
+    sigwait(&signals, &number);
+    mask_stop_signals(SIG_UNBLOCK);
+    spdlog::info("stopping");
+  }
+
+ private:
+  // Every other thread is started from this one, and so leaves the signals to the main thread too.
+  void run(config::SwitchConfig config) {
+    mask_stop_signals(SIG_BLOCK);
+    const auto clock = make_system_clock(context_.get_executor());
+    Assembly assembly(context_.get_executor(), *clock, std::move(config));
+    TaskGroup owner(context_.get_executor());
+    const auto busy = boost::asio::make_work_guard(context_);
+    owner.spawn(live(&assembly));
+    context_.run();
+  }
+
+  Task<> live(Assembly* assembly) {
+    const auto started = co_await assembly->start();
+    started_.set_value(started.map([&] { return assembly->listening(); }));
+    if (started) co_await stop_wanted_.wait();
+    co_await assembly->stop();
+    context_.stop();
+  }
+
+  boost::asio::io_context context_{1};
+  Signal stop_wanted_;
+  std::promise<Result<Listening>> started_;
+  std::future<Result<Listening>> outcome_ = started_.get_future();
+  Listening listening_;
+  std::thread thread_;
+};
+
+}  // namespace
+
+Result<std::unique_ptr<Service>> Service::start(config::SwitchConfig config) {
+  prepare_process();
+  auto service = std::make_unique<ThreadedService>(std::move(config));
+  ENSURE(service->await_start());
+  mask_stop_signals(SIG_BLOCK);
+  return service;
+}
+
+}  // namespace nas

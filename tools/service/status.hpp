@@ -1,0 +1,48 @@
+#pragma once
+
+#include "accesslog/access_log.hpp"
+#include "config/switch_config.hpp"
+#include "migration/engine.hpp"
+#include "nas_switch/base/task_group.hpp"
+#include "nas_switch/fs/driver.hpp"
+#include "tools/control/control.hpp"
+#include "tools/service/listening.hpp"
+
+namespace nas {
+
+using Drivers = std::map<std::string, std::unique_ptr<Driver>>;
+
+// Gathers the document that `status` shows. It answers in time even if a backend hangs.
+class Status {
+ public:
+  struct Sources {
+    Clock& clock;
+    const config::SwitchConfig& config;
+    const Listening& listening;
+    const Drivers& drivers;
+    Engine& engine;
+    accesslog::AccessLog& log;
+  };
+
+  Status(Executor executor, Sources sources) : sources_(sources), probes_(std::move(executor)) {}
+
+  Async<json::value> gather();
+
+  // Waits for the probes that gather() gave up on.
+  Task<> join() { return probes_.join(); }
+
+ private:
+  struct Answers;
+
+  Task<> probe_backend(std::shared_ptr<Answers> answers, std::string name);
+  Task<> probe_junctions(std::shared_ptr<Answers> answers);
+  json::array describe_backends(const Answers& answers, json::array& problems) const;
+  json::array describe_moves(json::array& problems) const;
+  json::object describe_log(json::array& problems) const;
+
+  Sources sources_;
+  Instant started_ = sources_.clock.instant();
+  TaskGroup probes_;
+};
+
+}  // namespace nas
