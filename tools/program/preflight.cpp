@@ -1,6 +1,7 @@
 #include "tools/program/preflight.hpp"
 
 #include "nas_switch/backends/nfs/nfs_url.hpp"
+#include "webdav_frontend/users.hpp"
 
 namespace nas {
 
@@ -11,6 +12,7 @@ Outcome<config::SwitchConfig> checked_config(const Invocation& invocation) {
     if (const auto url = parse_nfs_url(backend.url); !url)
       return bad_usage(backend.url_place + ": " + url.error().message());
   }
+  if (config.listen.webdav) ENSURE(from_user(webdav::read_users(config.webdav)));
   return config;
 }
 

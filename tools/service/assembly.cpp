@@ -5,6 +5,7 @@
 #include "nas_switch/backends/local/local_driver.hpp"
 #include "nas_switch/backends/nfs/nfs_driver.hpp"
 #include "nas_switch/base/task_group.hpp"
+#include "nas_switch/locks/lock_layer.hpp"
 #include "tools/service/engine_methods.hpp"
 
 namespace nas {
@@ -17,7 +18,8 @@ Async<> Assembly::start() {
   CO_ENSURE(make_drivers());
   CO_ENSURE(co_await open_engine());
   CO_ENSURE(co_await open_layers());
-  CO_ENSURE(co_await start_front_ends());
+  if (config_.listen.nfs) CO_ENSURE(co_await start_nfs(*config_.listen.nfs));
+  if (config_.listen.webdav) CO_ENSURE(co_await start_webdav(*config_.listen.webdav));
   serve_commands();
   co_return Result<>();
 }
@@ -56,23 +58,37 @@ Async<> Assembly::open_engine() {
 }
 
 Async<> Assembly::open_layers() {
+  CO_TRY(locks_, co_await WriteLocks::open(*lock_writer_, clock_, config_.state_dir / "locks.db"));
+  lock_layer_ = make_lock_layer(engine_->files(), *locks_);
+
   accesslog::LogSettings settings{.state_folder = config_.state_dir, .retention = config_.log};
   for (const auto& backend : config_.backends) settings.backend_sites[backend.name] = backend.site;
-  CO_TRY(log_, co_await accesslog::AccessLog::open(clock_, *log_writer_, *log_reader_, engine_->files(),
+  CO_TRY(log_, co_await accesslog::AccessLog::open(clock_, *log_writer_, *log_reader_, *lock_layer_,
                                                    std::move(settings)));
   co_return Result<>();
 }
 
-Async<> Assembly::start_front_ends() {
-  if (const auto& nfs = config_.listen.nfs) {
-    auto started =
-        co_await nfs3::start_front_end(clock_, log_->files(), access_,
-                                       {.address = nfs->host, .port = nfs->port, .portmap = config_.portmap});
-    if (!started) co_return fail(started.error(), "listen.nfs");
-    nfs_ = std::move(*started);
-    listening_.endpoints.push_back({"nfs", {nfs->host, nfs_->port()}});
-    listening_.in_portmap = nfs_->in_portmap();
-  }
+Async<> Assembly::start_nfs(config::Endpoint endpoint) {
+  auto started = co_await nfs3::start_front_end(
+      clock_, log_->files(), access_,
+      {.address = endpoint.host, .port = endpoint.port, .portmap = config_.portmap});
+  if (!started) co_return fail(started.error(), "listen.nfs");
+  nfs_ = std::move(*started);
+  listening_.endpoints.push_back({"nfs", {endpoint.host, nfs_->port()}});
+  listening_.in_portmap = nfs_->in_portmap();
+  co_return Result<>();
+}
+
+Async<> Assembly::start_webdav(config::Endpoint endpoint) {
+  const auto record = [this](const Caller& caller, webdav::Use use, const Handle& file, Bytes bytes) {
+    using accesslog::Operation;
+    log_->record(caller, use == webdav::Use::read ? Operation::read : Operation::write, file, bytes);
+  };
+  auto started = co_await webdav::start_frontend({clock_, log_->files(), *locks_, access_, record},
+                                                 {endpoint, config_.webdav, config_.state_dir});
+  if (!started) co_return fail(started.error(), "listen.webdav");
+  webdav_ = std::move(*started);
+  listening_.endpoints.push_back({"webdav", {endpoint.host, webdav_->port()}});
   co_return Result<>();
 }
 
@@ -89,6 +105,7 @@ Task<> Assembly::stop() {
   TaskGroup stopping(executor_);
   if (control_) control_->close();
   if (nfs_) stopping.spawn(nfs_->stop());
+  if (webdav_) stopping.spawn(webdav_->stop());
   if (engine_) stopping.spawn(engine_->stop());
   for (const auto& [name, driver] : drivers_) stopping.spawn(driver->stop());
   co_await stopping.join();

@@ -8,6 +8,7 @@
 #include "nas_switch/nfs3/front_end.hpp"
 #include "tools/control/control.hpp"
 #include "tools/service/status.hpp"
+#include "webdav_frontend/frontend.hpp"
 
 namespace nas {
 
@@ -27,7 +28,8 @@ class Assembly {
   Result<> make_drivers();
   Async<> open_engine();
   Async<> open_layers();
-  Async<> start_front_ends();
+  Async<> start_nfs(config::Endpoint endpoint);
+  Async<> start_webdav(config::Endpoint endpoint);
   void serve_commands();
 
   Executor executor_;
@@ -38,12 +40,16 @@ class Assembly {
 
   std::unique_ptr<ControlServer> control_;
   std::unique_ptr<Workers> state_writer_ = make_thread_pool(1);
+  std::unique_ptr<Workers> lock_writer_ = make_thread_pool(1);
   std::unique_ptr<Workers> log_writer_ = make_thread_pool(1);
   std::unique_ptr<Workers> log_reader_ = make_thread_pool(1);
   Drivers drivers_;
   std::unique_ptr<Engine> engine_;
+  std::unique_ptr<WriteLocks> locks_;
+  std::unique_ptr<RoutedFileSystem> lock_layer_;
   std::unique_ptr<accesslog::AccessLog> log_;
   std::unique_ptr<nfs3::FrontEnd> nfs_;
+  std::unique_ptr<http::Server> webdav_;
   std::optional<Status> status_;
 };
 
