@@ -1,0 +1,1 @@
+nas_test(accesslog_test nas_accesslog nas_test_memory)

@@ -1,0 +1,1 @@
+nas_test(rules_test nas_rules)

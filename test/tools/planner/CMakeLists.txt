@@ -1,0 +1,1 @@
+nas_test(planner_test nas_planner nas_test_memory)
