@@ -1,0 +1,91 @@
+#pragma once
+
+#include "nas_switch/backends/local/local_driver.hpp"
+#include "nas_switch/backends/local/owners.hpp"
+#include "nas_switch/backends/local/permissions.hpp"
+#include "nas_switch/backends/local/tree.hpp"
+
+namespace nas::local {
+
+// Answers requests with blocking system calls. Any thread; the loop's only with Wait::never.
+class Folder {
+ public:
+  static Result<std::unique_ptr<Folder>> open(const LocalSettings& settings);
+  Folder(std::unique_ptr<Tree> tree, const LocalSettings& settings);
+
+  void stop() { tree_->stop(); }
+
+  Result<Handle> answer(const Caller& caller, const op::GetRoot& request, Wait wait);
+  Result<Attributes> answer(const Caller& caller, const op::GetAttributes& request, Wait wait);
+  Result<op::Lookup::Reply> answer(const Caller& caller, const op::Lookup& request, Wait wait);
+  Result<op::CheckAccess::Reply> answer(const Caller& caller, const op::CheckAccess& request, Wait wait);
+  Result<op::Read::Reply> answer(const Caller& caller, const op::Read& request, Wait wait);
+  Result<op::ReadLink::Reply> answer(const Caller& caller, const op::ReadLink& request);
+  Result<Bytes> answer(const Caller& caller, const op::FindData& request);
+  Result<op::List::Reply> answer(const Caller& caller, const op::List& request);
+  Result<op::GetSpace::Reply> answer(const Caller& caller, const op::GetSpace& request);
+  Result<op::GetCapabilities::Reply> answer(const Caller& caller, const op::GetCapabilities& request);
+  Result<op::GetAcl::Reply> answer(const Caller& caller, const op::GetAcl& request);
+
+  Result<Transition> answer(const Caller& caller, const op::SetAttributes& request);
+  Result<op::Write::Reply> answer(const Caller& caller, const op::Write& request);
+  Result<op::Commit::Reply> answer(const Caller& caller, const op::Commit& request);
+  Result<Transition> answer(const Caller& caller, const op::SetAcl& request);
+
+  Result<Created> answer(const Caller& caller, const op::Create& request);
+  Result<Created> answer(const Caller& caller, const op::Make& request);
+  Result<Transition> answer(const Caller& caller, const op::Remove& request);
+  Result<Transition> answer(const Caller& caller, const op::RemoveDirectory& request);
+  Result<op::Rename::Reply> answer(const Caller& caller, const op::Rename& request);
+  Result<op::Link::Reply> answer(const Caller& caller, const op::Link& request);
+
+ private:
+  // Held from before a file's attributes are read until after its change, but not while that is synced.
+  struct Turn {
+    std::unique_lock<std::mutex> first;
+    std::unique_lock<std::mutex> second;
+  };
+  Turn take_turn(const Handle& file) { return take_turn(file, file); }
+  Turn take_turn(const Handle& one, const Handle& other);
+
+  Result<Node> open(const Handle& handle, Wait wait = Wait::allowed);
+  Result<Node> open_directory(const Caller& caller, const Handle& handle, Mode wanted,
+                              Wait wait = Wait::allowed);
+  Result<Node> child(const Node& directory, const std::string& name, Wait wait = Wait::allowed);
+  Result<> refresh(Node& node);
+  Result<Transition> conclude(Node& changed);
+
+  Result<std::vector<AclEntry>> acl_for(const Caller& caller, const Node& node, Wait wait);
+  Result<> require(const Caller& caller, const Node& node, Mode wanted, Wait wait = Wait::allowed);
+  Result<Descriptor> open_to_read(const Caller& caller, const Node& file, Wait wait);
+  Result<Descriptor> open_to_write(const Caller& caller, const Node& file);
+
+  Result<> sync(const Node& node);
+  Result<> check_synced(int outcome);
+  WriteVerifier verifier() const { return WriteVerifier{verifier_.load()}; }
+
+  Result<> change(const Caller& caller, Node& node, const NewAttributes& changes);
+  Result<> set_size(const Caller& caller, Node& file, Bytes size);
+  Result<Node> open_parent(const Caller& caller, const Handle& directory, const std::string& name,
+                           Errc if_dots);
+  Result<Node> make(const Caller& caller, const Node& directory, const op::Make& request);
+  Result<> furnish(const Caller& caller, const Node& directory, Node& node, const NewAttributes& wishes);
+  Result<Node> create_again(const Caller& caller, const Node& directory, const op::Create& request);
+  Result<Created> announce(Turn turn, Node& directory, Node& made);
+  Result<Transition> remove(const Caller& caller, const Handle& directory, const std::string& name,
+                            bool is_directory);
+  void forget_if_gone(Node& removed);
+
+  std::unique_ptr<Tree> tree_;
+  Owners owners_;
+  FactCache<std::vector<AclEntry>> acls_;
+  long file_system_type_ = 0;
+  bool keeps_atime_ = true;
+  std::atomic<std::uint64_t> verifier_ = random_number();
+  std::array<std::mutex, limits::local_locks> locks_;
+};
+
+// Fails unless `name` can be one step of a path.
+Result<> check_name(const std::string& name);
+
+}  // namespace nas::local

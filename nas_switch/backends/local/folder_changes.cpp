@@ -1,0 +1,125 @@
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "nas_switch/backends/local/acl.hpp"
+#include "nas_switch/backends/local/folder.hpp"
+
+namespace nas::local {
+namespace {
+
+constexpr Bytes max_size(std::numeric_limits<off_t>::max());
+
+timespec to_timespec(const std::optional<NewTime>& time) {
+  if (!time) return {.tv_nsec = UTIME_OMIT};
+  const auto* given = std::get_if<Timestamp>(&*time);
+  if (given == nullptr) return {.tv_nsec = UTIME_NOW};
+  const auto seconds = std::chrono::floor<std::chrono::seconds>(*given);
+  return {seconds.time_since_epoch().count(), (*given - seconds).count()};
+}
+
+bool is_given(const std::optional<NewTime>& time) { return time && std::holds_alternative<Timestamp>(*time); }
+
+// Clients clear the setuid bit themselves when they write, so a writer may ask for that much.
+bool only_drops_privileges(const Caller& caller, const Attributes& file, const NewAttributes& changes) {
+  return changes.mode && !changes.uid && !changes.gid && *changes.mode != file.mode &&
+         *changes.mode == mode_after_write(caller, file);
+}
+
+}  // namespace
+
+Result<> Folder::set_size(const Caller& caller, Node& file, Bytes size) {
+  if (size > max_size) return fail(Errc::file_too_big);
+  TRY(const auto content, open_to_write(caller, file));
+  ENSURE(checked(ftruncate(content.number(), static_cast<off_t>(size.count()))));
+  return refresh(file);
+}
+
+// Checks everything before it changes anything.
+Result<> Folder::change(const Caller& caller, Node& node, const NewAttributes& changes) {
+  const bool sets_ownership = changes.mode || changes.uid || changes.gid;
+  const bool sets_times = changes.atime || changes.mtime;
+  const bool as_writer =
+      only_drops_privileges(caller, node.attributes, changes) && require(caller, node, can::write);
+  TRY(const auto ownership, changed_ownership(as_writer ? Caller::root() : caller, node.attributes, changes));
+  if (sets_times && !acts_as_owner(caller, node.attributes)) {
+    if (is_given(changes.atime) || is_given(changes.mtime)) return fail(Errc::not_permitted);
+    ENSURE(require(caller, node, can::write));
+  }
+  if (sets_ownership && !owners_.controls(node)) return fail(Errc::not_permitted);
+
+  if (changes.size) ENSURE(set_size(caller, node, *changes.size));
+  if (sets_ownership) ENSURE(owners_.store(node, ownership));
+  // Truncating has set the mtime to now already, also where the process could not.
+  if (!sets_times || (changes.size && !changes.atime && !is_given(changes.mtime))) return {};
+  const std::array times{to_timespec(changes.atime), to_timespec(changes.mtime)};
+  return checked(utimensat(AT_FDCWD, node.descriptor.path().c_str(), times.data(), 0));
+}
+
+Result<Transition> Folder::answer(const Caller& caller, const op::SetAttributes& request) {
+  auto turn = take_turn(request.file);
+  TRY(auto node, open(request.file));
+  const Attributes before = node.attributes;
+  if (request.only_if_ctime.value_or(before.ctime) != before.ctime) return fail(Errc::guard_failed);
+  ENSURE(change(caller, node, request.changes));
+  node.attributes = before;
+  TRY(auto transition, conclude(node));
+  turn = {};
+  ENSURE(sync(node));
+  return transition;
+}
+
+Result<op::Write::Reply> Folder::answer(const Caller& caller, const op::Write& request) {
+  if (request.offset > max_size - request.data.size()) return fail(Errc::file_too_big);
+  // Read first, so that a loss from here on shows.
+  op::Write::Reply reply{.stability = request.stability, .verifier = verifier()};
+  auto turn = take_turn(request.file);
+  TRY(auto file, open(request.file));
+  TRY(const auto content, open_to_write(caller, file));
+  {
+    const Impersonation as_caller(owners_.privileged(), caller);
+    const auto data = request.data.view();
+    const auto count =
+        pwrite(content.number(), data.data(), data.size(), static_cast<off_t>(request.offset.count()));
+    ENSURE(checked(count));
+    reply.written = Bytes(count);
+  }
+  TRY(reply.file, conclude(file));
+  turn = {};
+  if (request.stability == Stability::data) ENSURE(check_synced(fdatasync(content.number())));
+  if (request.stability == Stability::file) ENSURE(check_synced(fsync(content.number())));
+  return reply;
+}
+
+Result<op::Commit::Reply> Folder::answer(const Caller& /*caller*/, const op::Commit& request) {
+  TRY(auto file, open(request.file));
+  ENSURE(sync(file));
+  ENSURE(refresh(file));
+  return op::Commit::Reply{verifier(), {.after = file.attributes}};
+}
+
+Result<Transition> Folder::answer(const Caller& caller, const op::SetAcl& request) {
+  auto turn = take_turn(request.file);
+  TRY(auto node, open(request.file));
+  const Acl& acl = request.acl;
+  if (node.is(FileType::symlink)) return fail(Errc::not_supported);
+  if (!acl.inherited.empty() && !node.is(FileType::directory)) return fail(Errc::invalid);
+  const Mode mode =
+      acl.access.empty() ? node.attributes.mode : (node.attributes.mode & 07000) | mode_of(acl.access);
+  TRY(const auto ownership, changed_ownership(caller, node.attributes, {.mode = mode}));
+
+  TRY(const auto inherited_before, read_acl(node, AclKind::inherited));
+  if (acl.inherited != inherited_before) ENSURE(write_acl(node, AclKind::inherited, acl.inherited));
+  if (const auto written = write_acl(node, AclKind::access, acl.access); !written) {
+    if (acl.inherited != inherited_before) ENSURE(write_acl(node, AclKind::inherited, inherited_before));
+    return fail(written.error());
+  }
+  if (!acl.access.empty()) node.on_disk.mode = mode;  // The kernel has set it from the ACL.
+  ENSURE(owners_.store(node, ownership));
+  TRY(auto transition, conclude(node));
+  turn = {};
+  ENSURE(sync(node));
+  return transition;
+}
+
+}  // namespace nas::local

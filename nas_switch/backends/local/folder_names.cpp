@@ -1,0 +1,202 @@
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+#include "nas_switch/backends/local/acl.hpp"
+#include "nas_switch/backends/local/folder.hpp"
+
+namespace nas::local {
+namespace {
+
+// An exclusive create leaves its verifier in the times, which the client sets afterwards. 31 bits of each
+// half fit every file system.
+std::pair<Timestamp, Timestamp> times_for(CreateVerifier verifier) {
+  const auto time = [](std::uint64_t half) { return Timestamp(std::chrono::seconds(half & 0x7fff'ffff)); };
+  return {time(raw(verifier) >> 32), time(raw(verifier))};
+}
+
+NewAttributes wishes_of(const op::Create& request) {
+  if (request.how != op::Create::How::exclusive) return request.attributes;
+  const auto [atime, mtime] = times_for(request.verifier);
+  return {.mode = 0600, .atime = atime, .mtime = mtime};
+}
+
+Result<> make_inode(const Node& directory, const op::Make& request, Mode mode) {
+  const int place = directory.descriptor.number();
+  const char* name = request.name.c_str();
+  if (request.type == FileType::directory) return checked(mkdirat(place, name, mode));
+  if (request.type != FileType::symlink) {
+    const dev_t device = makedev(request.device.major_number, request.device.minor_number);
+    return checked(mknodat(place, name, type_bits(request.type) | mode, device));
+  }
+  if (request.link_target.empty() || request.link_target.find('\0') != std::string::npos)
+    return fail(Errc::invalid);
+  return checked(symlinkat(request.link_target.c_str(), place, name));
+}
+
+}  // namespace
+
+Result<Node> Folder::open_parent(const Caller& caller, const Handle& directory, const std::string& name,
+                                 Errc if_dots) {
+  TRY(auto node, open_directory(caller, directory, can::write | can::execute));
+  ENSURE(check_name(name));
+  if (name == "." || name == "..") return fail(if_dots);
+  return node;
+}
+
+Result<> Folder::furnish(const Caller& caller, const Node& directory, Node& node,
+                         const NewAttributes& wishes) {
+  Ownership ownership = new_ownership(caller, directory.attributes, node.attributes.type, wishes);
+  // A default ACL has narrowed the mode rightly. Without one, the process's umask has, which is undone.
+  const auto inherited = read_acl(directory, AclKind::inherited);
+  if (!failed_with(inherited, Errc::not_supported)) ENSURE(inherited);
+  if (inherited && !inherited->empty()) ownership.mode &= 07000 | node.on_disk.mode;
+  if (ownership != node.on_disk || !owners_.privileged()) {
+    ENSURE(owners_.store(node, ownership));
+    ENSURE(refresh(node));
+  }
+  const bool has_size = node.is(FileType::regular) && wishes.size.value_or(0_B) != 0_B;
+  return change(
+      Caller::root(), node,
+      {.size = has_size ? wishes.size : std::nullopt, .atime = wishes.atime, .mtime = wishes.mtime});
+}
+
+Result<Node> Folder::make(const Caller& caller, const Node& directory, const op::Make& request) {
+  const bool is_device = request.type == FileType::block_device || request.type == FileType::character_device;
+  if (is_device && caller.uid != Uid::root) return fail(Errc::not_permitted);
+  {
+    const Mode mode = new_ownership(caller, directory.attributes, request.type, request.attributes).mode;
+    const Impersonation as_caller(owners_.privileged(), caller);
+    ENSURE(make_inode(directory, request, mode & 0777));
+  }
+  TRY(auto node, child(directory, request.name));
+  // Somebody on this machine may have put another file in its place, which must not be given away.
+  const bool is_ours = owners_.privileged() ? node.on_disk.uid == caller.uid : owners_.controls(node);
+  if (!node.is(request.type) || !is_ours) return fail(Errc::exists);
+  if (const auto furnished = furnish(caller, directory, node, request.attributes); !furnished) {
+    ENSURE(tree_->remove({directory, request.name, &node}));
+    forget_if_gone(node);
+    return fail(furnished.error());
+  }
+  return node;
+}
+
+Result<Node> Folder::create_again(const Caller& caller, const Node& directory, const op::Create& request) {
+  TRY(auto file, child(directory, request.name));
+  if (!file.is(FileType::regular)) return fail(Errc::exists);
+  if (request.how == op::Create::How::exclusive) {
+    const bool is_repeat =
+        std::pair(file.attributes.atime, file.attributes.mtime) == times_for(request.verifier);
+    if (!is_repeat) return fail(Errc::exists);
+  } else if (request.attributes.size) {
+    ENSURE(require(caller, file, can::write));  // This is an open, so the owner gets no favour.
+    ENSURE(set_size(caller, file, *request.attributes.size));
+  }
+  return file;
+}
+
+Result<Created> Folder::announce(Turn turn, Node& directory, Node& made) {
+  TRY(auto transition, conclude(directory));
+  ENSURE(refresh(made));
+  turn = {};
+  ENSURE(sync(made));
+  ENSURE(sync(directory));
+  return Created{made.entry(), transition};
+}
+
+Result<Created> Folder::answer(const Caller& caller, const op::Create& request) {
+  auto turn = take_turn(request.directory);
+  TRY(auto directory, open_parent(caller, request.directory, request.name, Errc::exists));
+  const bool may_exist = request.how != op::Create::How::guarded;
+  auto file = make(caller, directory,
+                   {.name = request.name, .type = FileType::regular, .attributes = wishes_of(request)});
+  if (may_exist && failed_with(file, Errc::exists)) file = create_again(caller, directory, request);
+  if (!file) return fail(file.error());
+  return announce(std::move(turn), directory, *file);
+}
+
+Result<Created> Folder::answer(const Caller& caller, const op::Make& request) {
+  if (request.type == FileType::regular) return fail(Errc::bad_type);
+  auto turn = take_turn(request.directory);
+  TRY(auto directory, open_parent(caller, request.directory, request.name, Errc::exists));
+  TRY(auto made, make(caller, directory, request));
+  return announce(std::move(turn), directory, made);
+}
+
+void Folder::forget_if_gone(Node& removed) {
+  if (removed.read_status() && removed.attributes.links == 0) owners_.forget(removed);
+}
+
+Result<Transition> Folder::remove(const Caller& caller, const Handle& directory, const std::string& name,
+                                  bool is_directory) {
+  auto turn = take_turn(directory);
+  TRY(auto parent, open_parent(caller, directory, name, Errc::invalid));
+  TRY(auto doomed, child(parent, name));
+  if (doomed.is(FileType::directory) != is_directory)
+    return fail(is_directory ? Errc::not_directory : Errc::is_directory);
+  ENSURE(check_unlink(caller, parent.attributes, doomed.attributes));
+  ENSURE(tree_->remove({parent, name, &doomed}));
+  TRY(auto transition, conclude(parent));
+  turn = {};
+  ENSURE(sync(parent));
+  forget_if_gone(doomed);
+  return transition;
+}
+
+Result<Transition> Folder::answer(const Caller& caller, const op::Remove& request) {
+  return remove(caller, request.directory, request.name, false);
+}
+
+Result<Transition> Folder::answer(const Caller& caller, const op::RemoveDirectory& request) {
+  return remove(caller, request.directory, request.name, true);
+}
+
+Result<op::Rename::Reply> Folder::answer(const Caller& caller, const op::Rename& request) {
+  auto turn = take_turn(request.directory, request.to_directory);
+  TRY(auto from, open_parent(caller, request.directory, request.name, Errc::invalid));
+  TRY(auto to, open_parent(caller, request.to_directory, request.to_name, Errc::invalid));
+  TRY(const auto renamed, child(from, request.name));
+  auto replaced = child(to, request.to_name);
+  if (!replaced && !failed_with(replaced, Errc::not_found)) return fail(replaced.error());
+
+  const bool crosses = from.handle != to.handle;
+  ENSURE(check_unlink(caller, from.attributes, renamed.attributes));
+  if (replaced) ENSURE(check_unlink(caller, to.attributes, replaced->attributes));
+  if (crosses && renamed.is(FileType::directory)) {  // Its ".." changes.
+    ENSURE(require(caller, renamed, can::write));
+    ENSURE(owners_.unlock(renamed, S_IWUSR));
+  }
+  ENSURE(
+      tree_->rename({from, request.name, &renamed}, {to, request.to_name, replaced ? &*replaced : nullptr}));
+
+  op::Rename::Reply reply;
+  TRY(reply.directory, conclude(from));
+  TRY(reply.to_directory, conclude(to));
+  turn = {};
+  ENSURE(sync(to));
+  if (crosses) ENSURE(sync(from));
+  if (replaced) forget_if_gone(*replaced);
+  return reply;
+}
+
+Result<op::Link::Reply> Folder::answer(const Caller& caller, const op::Link& request) {
+  auto turn = take_turn(request.file, request.directory);
+  TRY(auto file, open(request.file));
+  TRY(auto directory, open_parent(caller, request.directory, request.name, Errc::exists));
+  if (file.is(FileType::directory)) return fail(Errc::is_directory);
+  // Linux's protected_hardlinks: nobody may pin another's file that they could not have changed.
+  const bool harmless =
+      file.is(FileType::regular) && mode_after_write(caller, file.attributes) == file.attributes.mode;
+  if (!acts_as_owner(caller, file.attributes) &&
+      !(harmless && require(caller, file, can::read | can::write))) {
+    return fail(Errc::not_permitted);
+  }
+  ENSURE(checked(linkat(AT_FDCWD, file.descriptor.path().c_str(), directory.descriptor.number(),
+                        request.name.c_str(), AT_SYMLINK_FOLLOW)));
+  ENSURE(child(directory, request.name));  // Notes the new name.
+  TRY(const auto linked, announce(std::move(turn), directory, file));
+  return op::Link::Reply{linked.entry.attributes, linked.directory};
+}
+
+}  // namespace nas::local

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <filesystem>
+
+#include "nas_switch/backends/local/fact_cache.hpp"
+
+namespace nas::local {
+
+// Keeps the owners and modes that clients see. Root keeps them in the inode. Anybody else owns the files
+// itself, keeps them readable and writable, and records what differs: in the extended attribute that
+// `rsync --fake-super` uses, or for a file that can have none, in the state folder. Any thread.
+class Owners {
+ public:
+  explicit Owners(const std::filesystem::path& state_folder);
+
+  bool privileged() const { return process_ == Uid::root; }
+  bool controls(const Node& node) const { return privileged() || node.on_disk.uid == process_; }
+
+  // Puts the recorded ownership, if there is one, into the node's attributes.
+  Result<> apply(Node& node, Wait wait);
+
+  // The change to the inode is not yet durable.
+  Result<> store(const Node& node, Ownership ownership) const;
+
+  // Gives the process these bits (S_IRUSR and so on) on a file of its own, unseen by clients.
+  Result<> unlock(const Node& node, Mode bits) const;
+
+  // For a file that has been removed.
+  void forget(const Node& node) const;
+
+ private:
+  std::filesystem::path file_for(const Node& node) const;
+  Result<std::optional<std::string>> read_record(const Node& node) const;
+  Result<> write_record(const Node& node, const std::string& record) const;
+  Result<> write_record_file(const Node& node, const std::string& record) const;
+
+  Uid process_;
+  std::filesystem::path state_folder_;
+  FactCache<std::optional<Ownership>> records_;
+};
+
+}  // namespace nas::local

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+
+#include "nas_switch/base/units.hpp"
+
+namespace nas::limits {
+
+// For each file:// backend. They mostly wait for fsync, and those that wait together share a journal commit.
+inline constexpr std::size_t local_threads = 16;
+
+// Cached answers are given on the loop thread. One in this many goes to a thread anyway, so that a caller
+// who walks a cached tree lets others run.
+inline constexpr std::size_t local_answers_in_a_row = 64;
+
+// Leaves room for the namespace's envelope within 56 bytes.
+inline constexpr std::size_t max_local_handle = 40;
+
+// Names remembered, at about 110 bytes each. With root they only save a change of threads. Without, they are
+// how a handle is opened, and one that has been forgotten costs a search of the tree.
+inline constexpr std::size_t cached_local_names = 131'072;
+inline constexpr std::size_t indexed_local_names = 4'000'000;
+inline constexpr std::size_t names_per_local_file = 16;
+
+// Deleted files, owners and ACLs remembered, at under 100 bytes each.
+inline constexpr std::size_t cached_local_facts = 65'536;
+
+// A search reads changed directories again, so a file escapes it only by being renamed during every round.
+inline constexpr int local_search_rounds = 4;
+
+// Linux stamps files from a clock that ticks at least every 10 ms. Only a stamp older than this is sure to
+// differ after the next change.
+inline constexpr Duration file_clock_tick = std::chrono::milliseconds(20);
+
+// Changes to one file take turns. Files share this many locks.
+inline constexpr std::size_t local_locks = 256;
+
+}  // namespace nas::limits
