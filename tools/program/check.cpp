@@ -3,6 +3,7 @@
 #include "config/quantities.hpp"
 #include "nas_switch/base/text.hpp"
 #include "tools/command/table.hpp"
+#include "tools/planner/documents.hpp"
 #include "tools/program/arguments.hpp"
 #include "tools/program/commands.hpp"
 #include "tools/program/preflight.hpp"
@@ -26,8 +27,27 @@ json::array access_settings(const config::SwitchConfig& config) {
   return rules;
 }
 
+json::object webdav_settings(const config::Webdav& webdav) {
+  json::object settings{{"users_file", nullptr}, {"anonymous", nullptr}, {"tls", webdav.tls.has_value()}};
+  if (webdav.users_file) settings["users_file"] = webdav.users_file->string();
+  if (webdav.anonymous)
+    settings["anonymous"] = {{"uid", webdav.anonymous->uid}, {"gid", webdav.anonymous->gid}};
+  return settings;
+}
+
+config::Words rule_lines(const json::value& rules) {
+  config::Words lines;
+  for (const auto& rule : rules.at("rules").as_array()) {
+    const auto what =
+        rule.as_object().contains("pin") ? "pinned to " + text_at(rule, "pin") : text_at(rule, "policy");
+    lines.push_back(fmt::format("{}: {}; {}; mode {}", text_at(rule, "name"), joined(rule.at("paths")), what,
+                                text_at(rule, "mode")));
+  }
+  return lines;
+}
+
 // With the keys of switch.yaml.
-json::object effective_settings(const config::SwitchConfig& config) {
+json::object effective_settings(const config::SwitchConfig& config, const config::Rules& rules) {
   json::object sites;
   for (const auto& site : config.sites) sites[site.name] = {{"clients", describe(site.clients)}};
   json::object backends;
@@ -50,6 +70,13 @@ json::object effective_settings(const config::SwitchConfig& config) {
           {"migration",
            {{"keep_source", config::format_duration(config.migration.keep_source)},
             {"bandwidth", rate ? fmt::format("{}B/s", rate->count()) : "unlimited"}}},
+          {"webdav", webdav_settings(config.webdav)},
+          {"log",
+           {{"by_second", config::format_duration(config.log.by_second)},
+            {"by_file", config::format_duration(config.log.by_file)},
+            {"keep", config::format_duration(config.log.keep)},
+            {"max_size", config.log.max_size.count()}}},
+          {"rules", planner::describe(rules)},
           {"notes", json::array(config.notes.begin(), config.notes.end())}};
 }
 
@@ -92,20 +119,22 @@ void print_settings(const config::SwitchConfig& config, const json::value& setti
   const auto rate = config.migration.bytes_per_second;
   section("migration", {"keep_source: " + text_at(settings.at("migration"), "keep_source"),
                         "bandwidth: " + (rate ? format_size(*rate) + "/s" : "unlimited")});
+  section("rules", rule_lines(settings.at("rules")));
   fmt::print("{}\n", table.text());
   for (const auto& note : config.notes) fmt::print("Note: {}.\n", printable(note));
-  fmt::print("The config is valid.\n");
+  fmt::print("{}\n", config.rules ? "The config and the rules are valid." : "The config is valid.");
 }
 
 Outcome<> check(Invocation& invocation) {
   TRY(auto config, checked_config(invocation));
+  TRY(const auto rules, checked_rules(config));
   for (const auto& backend : config.backends) {
     std::error_code ignored;
     if (backend.kind == config::BackendKind::local && !std::filesystem::is_directory(backend.folder, ignored))
       config.notes.push_back(fmt::format("backend {} needs the folder {}, which is not on this machine yet",
                                          backend.name, backend.folder.string()));
   }
-  invocation.answer(effective_settings(config),
+  invocation.answer(effective_settings(config, rules),
                     [&](const json::value& settings) { print_settings(config, settings); });
   return {};
 }

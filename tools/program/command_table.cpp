@@ -5,6 +5,7 @@ namespace nas {
 std::vector<Command> all_commands() {
   // clang-format off
   return {
+      demo_command(),
       init_command(),
       check_command(),
       serve_command(),

@@ -51,6 +51,12 @@ void print_status(const json::value& status) {
   fmt::print("\n{}", listeners.text());
   print_places(status);
 
+  Table rules({"RULE", "POLICY", "MODE", "PERIOD ENDS"});
+  for (const auto& rule : status.at("rules").at("in_force").as_array())
+    rules.add({text_at(rule, "name"), text_at(rule, "policy"), text_at(rule, "mode"),
+               rule.as_object().contains("period_ends") ? text_at(rule, "period_ends") : "-"});
+  fmt::print("\n{}", rules.text());
+
   const auto& moves = status.at("moves").as_array();
   fmt::print("\n{}", moves.empty() ? "No move is under way.\n" : table_of_moves(moves));
   const auto& log = status.at("log");

@@ -16,4 +16,10 @@ Outcome<config::SwitchConfig> checked_config(const Invocation& invocation) {
   return config;
 }
 
+Outcome<config::Rules> checked_rules(const config::SwitchConfig& config) {
+  if (!config.rules) return config::default_rules();
+  return from_user(
+      config::load_rules(*config.rules, config::KnownNames{config.site_names(), config.backend_names()}));
+}
+
 }  // namespace nas

@@ -10,6 +10,7 @@ namespace {
 
 Outcome<> serve(Invocation& invocation) {
   TRY(auto config, checked_config(invocation));
+  ENSURE(checked_rules(config));
   if (invocation.has("--site")) {
     const auto sites = config.site_names();
     const auto site = invocation.value("--site");

@@ -6,6 +6,7 @@
 #include "nas_switch/backends/nfs/nfs_driver.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/locks/lock_layer.hpp"
+#include "tools/planner/documents.hpp"
 #include "tools/service/engine_methods.hpp"
 
 namespace nas {
@@ -18,6 +19,7 @@ Async<> Assembly::start() {
   CO_ENSURE(make_drivers());
   CO_ENSURE(co_await open_engine());
   CO_ENSURE(co_await open_layers());
+  CO_ENSURE(co_await start_planner());
   if (config_.listen.nfs) CO_ENSURE(co_await start_nfs(*config_.listen.nfs));
   if (config_.listen.webdav) CO_ENSURE(co_await start_webdav(*config_.listen.webdav));
   serve_commands();
@@ -68,6 +70,16 @@ Async<> Assembly::open_layers() {
   co_return Result<>();
 }
 
+Async<> Assembly::start_planner() {
+  planner::Parts parts{clock_, *planner_worker_, engine_->files(), engine_->mover(), *log_};
+  for (const auto& backend : config_.backends)
+    parts.backends.push_back({backend.name, backend.site, drivers_.at(backend.name).get()});
+  planner_.emplace(executor_, std::move(parts),
+                   planner::PlannerSettings{
+                       config_.state_dir, config_.rules, {config_.site_names(), config_.backend_names()}});
+  return planner_->start();
+}
+
 Async<> Assembly::start_nfs(config::Endpoint endpoint) {
   auto started = co_await nfs3::start_front_end(
       clock_, log_->files(), access_,
@@ -93,8 +105,10 @@ Async<> Assembly::start_webdav(config::Endpoint endpoint) {
 }
 
 void Assembly::serve_commands() {
-  status_.emplace(executor_, Status::Sources{clock_, config_, listening_, drivers_, *engine_, *log_});
+  status_.emplace(executor_,
+                  Status::Sources{clock_, config_, listening_, drivers_, *engine_, *log_, *planner_});
   ControlMethods methods = engine_methods(*engine_, config_);
+  methods.merge(planner::planner_methods(*planner_, *log_));
   methods["status"] = [this](const json::object&) { return status_->gather(); };
   control_->serve(std::move(methods));
 }
@@ -106,6 +120,7 @@ Task<> Assembly::stop() {
   if (control_) control_->close();
   if (nfs_) stopping.spawn(nfs_->stop());
   if (webdav_) stopping.spawn(webdav_->stop());
+  if (planner_) stopping.spawn(planner_->stop());
   if (engine_) stopping.spawn(engine_->stop());
   for (const auto& [name, driver] : drivers_) stopping.spawn(driver->stop());
   co_await stopping.join();

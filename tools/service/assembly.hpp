@@ -28,6 +28,7 @@ class Assembly {
   Result<> make_drivers();
   Async<> open_engine();
   Async<> open_layers();
+  Async<> start_planner();
   Async<> start_nfs(config::Endpoint endpoint);
   Async<> start_webdav(config::Endpoint endpoint);
   void serve_commands();
@@ -43,11 +44,13 @@ class Assembly {
   std::unique_ptr<Workers> lock_writer_ = make_thread_pool(1);
   std::unique_ptr<Workers> log_writer_ = make_thread_pool(1);
   std::unique_ptr<Workers> log_reader_ = make_thread_pool(1);
+  std::unique_ptr<Workers> planner_worker_ = make_thread_pool(1);
   Drivers drivers_;
   std::unique_ptr<Engine> engine_;
   std::unique_ptr<WriteLocks> locks_;
   std::unique_ptr<RoutedFileSystem> lock_layer_;
   std::unique_ptr<accesslog::AccessLog> log_;
+  std::optional<planner::Planner> planner_;
   std::unique_ptr<nfs3::FrontEnd> nfs_;
   std::unique_ptr<http::Server> webdav_;
   std::optional<Status> status_;

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "nas_switch/limits/control.hpp"
+#include "tools/planner/documents.hpp"
 #include "tools/service/engine_methods.hpp"
 
 namespace nas {
@@ -62,6 +63,7 @@ Async<json::value> Status::gather() {
   status["junctions"] = answers->junctions.value_or(json::value());
   status["moves"] = describe_moves(problems);
   status["log"] = describe_log(problems);
+  status["rules"] = planner::describe_status(sources_.planner, problems);
   status["healthy"] = problems.empty();
   status["problems"] = std::move(problems);
   co_return json::value(std::move(status));

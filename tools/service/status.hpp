@@ -6,6 +6,7 @@
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/fs/driver.hpp"
 #include "tools/control/control.hpp"
+#include "tools/planner/planner.hpp"
 #include "tools/service/listening.hpp"
 
 namespace nas {
@@ -22,6 +23,7 @@ class Status {
     const Drivers& drivers;
     Engine& engine;
     accesslog::AccessLog& log;
+    const planner::Planner& planner;
   };
 
   Status(Executor executor, Sources sources) : sources_(sources), probes_(std::move(executor)) {}
