@@ -95,4 +95,15 @@ void Invocation::answer(json::value document, const std::function<void(const jso
   answered_ = true;
 }
 
+Outcome<> Invocation::answer_with_list(const std::function<Outcome<>(const AddItem&)>& produce) {
+  ENSURE(produce([this](json::value item) {
+    make_printable(item);
+    std::string text = std::exchange(answered_, true) ? ",\n  " : "[\n  ";
+    write_json(item, 1, text);
+    fmt::print("{}", text);
+  }));
+  fmt::print("{}\n", std::exchange(answered_, true) ? "\n]" : "[]");
+  return {};
+}
+
 }  // namespace nas

@@ -63,6 +63,11 @@ class Invocation {
   // Prints the result: with --json the document, else whatever `for_people` prints. Either way every string
   // in it has been made printable.
   void answer(json::value document, const std::function<void(const json::value&)>& for_people);
+
+  // For --json and a list too long to hold: prints each item as `produce` adds it.
+  using AddItem = std::function<void(json::value)>;
+  Outcome<> answer_with_list(const std::function<Outcome<>(const AddItem&)>& produce);
+
   bool has_answered() const { return answered_; }
 
  private:

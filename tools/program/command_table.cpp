@@ -15,6 +15,9 @@ std::vector<Command> all_commands() {
       moves_command(),
       drain_command(),
       verify_command(),
+      log_command(),
+      plan_command(),
+      simulate_command(),
   };
   // clang-format on
 }

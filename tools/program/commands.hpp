@@ -17,5 +17,8 @@ Command move_command();
 Command moves_command();
 Command drain_command();
 Command verify_command();
+Command log_command();
+Command plan_command();
+Command simulate_command();
 
 }  // namespace nas

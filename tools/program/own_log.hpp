@@ -1,0 +1,28 @@
+#pragma once
+
+#include "accesslog/log_reader.hpp"
+#include "tools/command/command.hpp"
+
+namespace nas {
+
+// The part of the switch's access log that --path, --since and --until select. It is read from the database,
+// so its length costs the switch nothing, and no switch has to run.
+class OwnLog {
+ public:
+  static std::vector<Option> options();
+
+  // A running switch first writes what it has counted. Warns if accesses are missing.
+  static Outcome<OwnLog> open(Invocation& invocation);
+
+  // Oldest first.
+  Outcome<> for_each(const std::function<void(const accesslog::Record&)>& visit);
+
+ private:
+  OwnLog(accesslog::LogReader reader, accesslog::Selection selection)
+      : reader_(std::move(reader)), selection_(std::move(selection)) {}
+
+  accesslog::LogReader reader_;
+  accesslog::Selection selection_;
+};
+
+}  // namespace nas
