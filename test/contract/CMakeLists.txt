@@ -1,0 +1,1 @@
+nas_test_library(nas_test_contract nas_test_support)

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <functional>
+
+#include "nas_switch/fs/file_system.hpp"
+#include "test/support/loop.hpp"
+
+namespace nas::test {
+
+// What a FileSystem may lack and still keep the contract. docs/backends.md has the table.
+struct Capabilities {
+  bool permissions = true;  // Refuses what the caller may not do, and keeps the setuid and setgid rules.
+  bool acls = true;
+  bool sees_holes = true;  // FindData skips them.
+  bool devices = true;
+
+  // Ends the FileSystem, or its server, without warning, and returns what serves the same files afterwards.
+  std::function<FileSystem&()> restart;
+};
+
+// Call it from a Catch2 test. Each clause works in a new directory below `path`, as root and as others.
+void check_contract(Loop& loop, FileSystem& files, const Capabilities& capabilities,
+                    const std::string& path = "/");
+
+}  // namespace nas::test

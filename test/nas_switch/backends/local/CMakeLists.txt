@@ -1,0 +1,1 @@
+nas_test(local_backend_test SANDBOX nas_backend_local nas_test_contract nas_test_rig)
