@@ -1,6 +1,15 @@
 #include "webdav_frontend/replacement.hpp"
 
 namespace nas::webdav {
+namespace {
+
+Async<Acl> acl_of(Call& call, Handle file) {
+  const auto listed = co_await call.files.call(call.caller, op::GetAcl{file});
+  if (failed_with(listed, Errc::not_supported)) co_return Acl();
+  co_return listed.map([](const op::GetAcl::Reply& reply) { return reply.acl; });
+}
+
+}  // namespace
 
 Async<Bytes> Replacement::write(Resource place, Mode mode, Source source) {
   CO_ENSURE(co_await check(place));
@@ -38,12 +47,9 @@ Async<> Replacement::imitate(Entry old) {
   CO_TRY(
       const auto changed,
       co_await files.call(draft_->creator, op::SetAttributes{file(), {.mode = old.attributes.mode & 0777}}));
-  const auto listed = co_await files.call(call_.caller, op::GetAcl{old.handle});
-  if (listed) {
-    CO_ENSURE(co_await files.call(draft_->creator, op::SetAcl{file(), listed->acl}));
-  } else if (!failed_with(listed, Errc::not_supported)) {
-    co_return fail(listed.error());
-  }
+  CO_TRY(const auto wanted, co_await acl_of(call_, old.handle));
+  CO_TRY(const auto inherited, co_await acl_of(call_, file()));
+  if (wanted != inherited) CO_ENSURE(co_await files.call(draft_->creator, op::SetAcl{file(), wanted}));
 
   if (changed.after && changed.after->uid == uid && changed.after->gid == gid) co_return Result<>();
   auto given = co_await files.call(call_.as_root(), op::SetAttributes{file(), {.uid = uid, .gid = gid}});
