@@ -1,0 +1,1 @@
+nas_test(webdav_test SANDBOX nas_test_rig)
