@@ -178,6 +178,23 @@ Migration read_migration(const Value& value) {
   return migration;
 }
 
+LogRetention read_log(const Value& value) {
+  const auto keys = value.section({"by_second", "by_file", "keep", "max_size"});
+  LogRetention log;
+  if (const auto time = keys.find("by_second")) log.by_second = time->duration();
+  if (const auto time = keys.find("by_file")) log.by_file = time->duration();
+  if (const auto time = keys.find("keep")) {
+    log.keep = time->duration();
+    if (log.keep < std::chrono::days(1))
+      time->reject("would leave the rules nothing to go by; use 1d or more");
+  }
+  if (const auto size = keys.find("max_size")) {
+    log.max_size = size->size();
+    if (log.max_size < 1_MiB) size->reject("is too small for a log; use 1MiB or more");
+  }
+  return log;
+}
+
 void read_cache(const Value& value, SwitchConfig& config) {
   if (const auto size = value.section({"size"}).find("size"); size && size->size() > 0_B)
     config.notes.emplace_back("cache.size is not used: one process reaches every backend itself");
@@ -186,7 +203,7 @@ void read_cache(const Value& value, SwitchConfig& config) {
 void read_document(const Value& document, SwitchConfig& config) {
   const auto keys =
       document.section({"site", "state_dir", "listen", "portmap", "sites", "backends", "namespace", "access",
-                        "webdav", "admin", "rules", "migration", "cache", "cluster"});
+                        "webdav", "admin", "rules", "log", "migration", "cache", "cluster"});
   if (const auto cluster = keys.find("cluster"))
     cluster->reject("clusters are not in this release; remove the section, and one process serves all sites");
 
@@ -211,6 +228,7 @@ void read_document(const Value& document, SwitchConfig& config) {
   if (!config.listen.webdav && keys.find("webdav"))
     config.notes.emplace_back("webdav is not used; add listen: {webdav: 0.0.0.0:8080}");
   if (const auto rules = keys.find("rules")) config.rules = rules->path();
+  if (const auto log = keys.find("log")) config.log = read_log(*log);
   if (const auto migration = keys.find("migration")) config.migration = read_migration(*migration);
   if (const auto cache = keys.find("cache")) read_cache(*cache, config);
 }

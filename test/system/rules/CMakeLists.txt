@@ -1,0 +1,1 @@
+nas_test(rules_system_test SANDBOX nas_test_rig nas_libnfs)
