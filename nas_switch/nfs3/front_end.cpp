@@ -31,8 +31,10 @@ class RunningFrontEnd final : public FrontEnd {
     const auto entered = co_await enter_portmap();
     in_portmap_ = entered.has_value();
     if (!entered) {
-      spdlog::warn("no portmapper names this switch, so clients must mount with port={0},mountport={0}: {1}",
-                   port, entered.error().message());
+      spdlog::warn(
+          "no portmapper names this switch, so clients must mount with "
+          "vers=3,proto=tcp,port={0},mountport={0}: {1}",
+          port, entered.error().message());
     }
     co_return Result<>();
   }

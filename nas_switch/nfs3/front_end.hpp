@@ -25,7 +25,7 @@ class FrontEnd {
 
   virtual std::uint16_t port() const = 0;
 
-  // Whether a client that knows only port 111 finds us. If not, its mount needs port= and mountport=.
+  // Whether a client that knows only port 111 finds us. If not, its mount must name the ports.
   virtual bool in_portmap() const = 0;
 
   // Answers the calls that are running and closes every connection. Must end before destruction.
