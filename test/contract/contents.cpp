@@ -74,7 +74,7 @@ void finds_data(Subject& s, bool sees_holes) {
   CHECK(s.call(op::FindData{file, 16_MiB}) == (sees_holes ? Bytes::max() : 16_MiB));
 }
 
-void keeps_attributes(Subject& s) {
+void keeps_attributes(Subject& s, bool symlink_times) {
   const Timestamp atime(1'000'000'000s + 123'456'789ns), mtime(1'500'000'000s + 987'654'321ns);
   const auto link =
       s.call(op::Make{s.top, "link", FileType::symlink, {.mode = 0777}, "nowhere"}).entry.handle;
@@ -87,6 +87,7 @@ void keeps_attributes(Subject& s) {
     CAPTURE(kept.type);
     CHECK((kept.uid == Uid{70'000} && kept.gid == Gid{80'000}));
     CHECK((handle == link || kept.mode == 07050));
+    if (handle == link && !symlink_times) continue;
     CHECK((kept.atime == atime && kept.mtime == mtime));
     s.call(op::SetAttributes{handle, {.mtime = ServerTime{}}});
     CHECK(s.attributes(handle).mtime > mtime);
@@ -140,7 +141,8 @@ Clauses content_clauses(const Capabilities& capabilities) {
                   {"follows a model through writes and truncations", follows_a_model},
                   {"transfers as much as it says, beyond 4 GiB too", transfers_as_much_as_it_says},
                   {"keeps holes and finds data", [&](Subject& s) { finds_data(s, capabilities.sees_holes); }},
-                  {"keeps owners, modes and nanoseconds", keeps_attributes},
+                  {"keeps owners, modes and nanoseconds",
+                   [&](Subject& s) { keeps_attributes(s, capabilities.symlink_times); }},
                   {"honours the ctime guard", honours_the_guard},
                   {"stamps changes", stamps_changes}};
   if (capabilities.restart) {

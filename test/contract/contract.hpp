@@ -13,6 +13,7 @@ struct Capabilities {
   bool acls = true;
   bool sees_holes = true;  // FindData skips them.
   bool devices = true;
+  bool symlink_times = true;  // They can be set.
 
   // Ends the FileSystem, or its server, without warning, and returns what serves the same files afterwards.
   std::function<FileSystem&()> restart;

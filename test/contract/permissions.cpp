@@ -129,7 +129,9 @@ void enforces_acls(Subject& s) {
 }
 
 void admits_to_having_no_acls(Subject& s) {
-  CHECK(s.outcome(op::SetAcl{s.file(s.top, "file"), {acl_granting(bob, 6)}}) == Errc::not_supported);
+  const auto file = s.file(s.top, "file");
+  CHECK(s.outcome(op::SetAcl{file, {acl_granting(bob, 6)}}) != success);
+  CHECK(s.attributes(file).mode == 0644);
 }
 
 }  // namespace

@@ -97,6 +97,8 @@ void KernelServer::serve() {
         rm -rf {0}/lost+found
         mount -t nfsd nfsd /proc/fs/nfsd
         : >/var/lib/nfs/etab >/var/lib/nfs/rmtab
+        # Debian has the server replace the groups that a client sends.
+        mount --bind /dev/null /etc/nfs.conf
         exportfs -o rw,no_root_squash,no_subtree_check,fsid=1 10.77.0.0/16:{0}
         rpc.mountd --port 20048 --no-nfs-version 4
         rpc.nfsd --no-nfs-version 4 8)",

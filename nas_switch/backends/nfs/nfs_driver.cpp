@@ -38,6 +38,13 @@ std::optional<UnsettledChanges::Names> names_if_run_once(const Arguments& argume
   return std::nullopt;
 }
 
+// NFS-Ganesha takes a name with a slash as a path, and Linux takes a long one as a malformed call.
+Result<> check_name(const std::string& name) {
+  if (name.size() > limits::max_name_length) return fail(Errc::name_too_long);
+  if (name.find('/') != std::string::npos) return fail(Errc::invalid);
+  return {};
+}
+
 class NfsDriver final : public Layer<NfsDriver, Driver> {
  public:
   NfsDriver(const Executor& executor, Clock& clock, NfsUrl url, Duration patience)
@@ -163,6 +170,8 @@ class NfsDriver final : public Layer<NfsDriver, Driver> {
  private:
   template <class Reply, class Number, class Arguments>
   Async<Reply> ask(Number procedure, Caller caller, Arguments arguments) {
+    if constexpr (requires { arguments.name; }) CO_ENSURE(check_name(arguments.name));
+    if constexpr (requires { arguments.to_name; }) CO_ENSURE(check_name(arguments.to_name));
     const auto deadline = export_.deadline();
     auto mount = export_.current() ? *export_.current() : co_await export_.await_mount(deadline);
     if (!mount) co_return fail(std::move(mount.error()));

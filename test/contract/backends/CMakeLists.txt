@@ -1,0 +1,1 @@
+nas_test(nfs_contract_test SANDBOX nas_backend_nfs nas_test_contract nas_test_rig)
