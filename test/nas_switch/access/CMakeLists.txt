@@ -1,0 +1,1 @@
+nas_test(access_test nas_access)
