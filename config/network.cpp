@@ -56,14 +56,16 @@ IpAddress IpAddress::prefix(unsigned bits) const {
 
 Result<Network> Network::parse(std::string_view text) {
   if (text == "*") return Network{};
+  if (text.find_first_of(",; ") != std::string_view::npos)
+    return fail(Errc::invalid,
+                fmt::format("'{}' is not one network; write a list like [10.1.0.0/16, 10.2.0.0/16]", text));
   const auto slash = text.find('/');
   const auto address = IpAddress::parse(text.substr(0, slash));
-  if (!address) {
-    const bool several = text.find_first_of(",; ") != std::string_view::npos;
-    return fail(Errc::invalid, fmt::format("'{}' is not an address or a network; write {}", text,
-                                           several ? "a list like [10.1.0.0/16, 10.2.0.0/16]"
-                                                   : "it in digits, like 10.1.0.0/16 or 10.1.0.5"));
-  }
+  if (!address)
+    return fail(
+        Errc::invalid,
+        fmt::format("'{}' is not an address or a network; write it in digits, like 10.1.0.0/16 or 10.1.0.5",
+                    text));
   if (slash == std::string_view::npos) return Network{*address, all_bits};
   const unsigned skipped = text.find(':') == std::string_view::npos ? v4_prefix_bits : 0;
   const auto bits = parse_at_most(text.substr(slash + 1), all_bits - skipped);

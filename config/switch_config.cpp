@@ -91,6 +91,19 @@ void read_backends(const Value& value, bool sites_are_listed, SwitchConfig& conf
     value.reject(fmt::format("is empty; add one, like filer: {{url: {}}}", example_url));
 }
 
+// A mistyped `site` would put clients at a site to which nothing can ever move.
+void check_own_site(const Value& value, const Words& listed, SwitchConfig& config) {
+  auto others = config.site_names();
+  std::erase(others, config.site);
+  if (others.empty() || find_word(config.site, listed) ||
+      std::ranges::count(config.backends, config.site, &Backend::site) > 0)
+    return;
+  if (const auto near = near_word(config.site, others))
+    value.reject(fmt::format("'{}' is named nowhere else; did you mean '{}'? If not, list it under `sites`",
+                             config.site, *near));
+  config.notes.push_back(fmt::format("site {} is not under `sites`, and no backend names it", config.site));
+}
+
 void fill_in_sites(SwitchConfig& config) {
   if (config.sites.empty()) config.sites.push_back({.name = "local"});
   if (config.site.empty()) config.site = config.backends.front().site;
@@ -210,10 +223,11 @@ void read_document(const Value& document, SwitchConfig& config) {
   const auto state_dir = keys.find("state_dir");
   config.state_dir = state_dir ? state_dir->path() : config.file.parent_path() / "state";
   if (const auto sites = keys.find("sites")) read_sites(*sites, config);
-  const bool sites_are_listed = !config.sites.empty();
+  const auto listed_sites = config.site_names();
   if (const auto site = keys.find("site")) config.site = name_site(*site, config);
   read_backends(keys.require("backends", fmt::format("{{filer: {{url: {}}}}}", example_url)),
-                sites_are_listed, config);
+                !listed_sites.empty(), config);
+  if (const auto site = keys.find("site")) check_own_site(*site, listed_sites, config);
   fill_in_sites(config);
   read_namespace(keys.require("namespace", fmt::format("{{/: {}}}", config.backends[0].name)), config);
 

@@ -51,13 +51,18 @@ std::optional<std::size_t> find_word(std::string_view word, const Words& known) 
   return found - known.begin();
 }
 
-std::string suggestion(std::string_view word, const Words& known) {
-  if (known.empty()) return "none is defined";
+std::optional<std::string> near_word(std::string_view word, const Words& known) {
   const auto distance = [lower = lower_case(word)](const std::string& other) {
     return edit_distance(lower, lower_case(other));
   };
-  const auto& closest = *std::ranges::min_element(known, {}, distance);
-  if (distance(closest) <= (closest.size() + 1) / 3) return fmt::format("did you mean '{}'?", closest);
+  const auto closest = std::ranges::min_element(known, {}, distance);
+  if (closest == known.end() || distance(*closest) > (closest->size() + 1) / 3) return std::nullopt;
+  return *closest;
+}
+
+std::string suggestion(std::string_view word, const Words& known) {
+  if (known.empty()) return "none is defined";
+  if (const auto near = near_word(word, known)) return fmt::format("did you mean '{}'?", *near);
   return fmt::format("use one of: {}", fmt::join(known, ", "));
 }
 

@@ -17,6 +17,9 @@ std::string_view trimmed(std::string_view text);
 // Where `word` is among `known`, in any letter case.
 std::optional<std::size_t> find_word(std::string_view word, const Words& known);
 
+// The known word that `word` is probably a mistyping of.
+std::optional<std::string> near_word(std::string_view word, const Words& known);
+
 // For a word that is not known: "did you mean 'x'?" if one is close, else "use one of: x, y".
 std::string suggestion(std::string_view word, const Words& known);
 

@@ -37,19 +37,26 @@ std::string line_of(const std::string& text, int number) {
   return line;
 }
 
-// The parser takes some of these for part of a key, and would blame another line or none.
-Result<> check_indentation(const std::string& text, const std::filesystem::path& file) {
+// Traces of copying and pasting. The parser would blame another line for them, or none.
+std::string_view pasting_fault(std::string_view line) {
+  const auto content = trimmed(line);
+  if (content.empty() || content.starts_with('#')) return {};
+  if (content.starts_with("```")) return "this is a Markdown fence; remove the line";
+  if (const auto odd = line.find_first_not_of(' '); line.data() + odd != content.data()) {
+    return line[odd] == '\t' ? "this line is indented with a tab; YAML needs plain spaces"
+                             : "this line is indented with a no-break space; YAML needs plain spaces";
+  }
+  if (content.substr(0, content.find('#')).find(":\xc2\xa0") != std::string_view::npos)
+    return "a no-break space follows the colon; type a plain space";
+  return {};
+}
+
+Result<> check_lines(const std::string& text, const std::filesystem::path& file) {
   std::istringstream lines(text);
   int number = 1;
-  for (std::string line; std::getline(lines, line); ++number) {
-    const auto content = trimmed(line);
-    if (content.empty() || content.starts_with('#')) continue;
-    const auto odd = line.find_first_not_of(' ');
-    if (line.data() + odd == content.data()) continue;
-    return fail(Errc::invalid,
-                fmt::format("{}:{}: this line is indented with a {}; YAML needs plain spaces", file.string(),
-                            number, line[odd] == '\t' ? "tab" : "no-break space"));
-  }
+  for (std::string line; std::getline(lines, line); ++number)
+    if (const auto fault = pasting_fault(line); !fault.empty())
+      return fail(Errc::invalid, fmt::format("{}:{}: {}", file.string(), number, fault));
   return {};
 }
 
@@ -198,7 +205,7 @@ Value Section::require(std::string_view key, std::string_view example) const {
 
 Result<> read_yaml(const std::string& text, const std::filesystem::path& file,
                    const std::function<void(const Value&)>& read) {
-  ENSURE(check_indentation(text, file));
+  ENSURE(check_lines(text, file));
   try {
     const Value::Node top{YAML::Load(text), file, 1, ""};
     ENSURE(check_one_document(text, top));

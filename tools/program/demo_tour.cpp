@@ -105,10 +105,10 @@ struct Tour {
 
   Result<json::value> run() {
     ENSURE(start_projects());
-    say(fmt::format(
-        "\n2. Osaka takes the bridge over, and saves every drawing {} times across the long link.\n"
-        "   Tokyo only reads them, and works on the tower.",
-        revisions));
+    say(
+        fmt::format("\n2. Osaka takes the bridge over, and saves every drawing {} times.\n"
+                    "   Tokyo only reads them, and works on the tower.",
+                    revisions));
     ENSURE(work(1));
     const auto path = drawing(bridge, 1);
     TRY(const auto held_open, tokyo.look_up(path));

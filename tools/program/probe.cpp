@@ -16,8 +16,6 @@ constexpr std::string_view reserved_port_remedy =
     "run the switch as root or with CAP_NET_BIND_SERVICE, or export with `insecure` (NFS-Ganesha: "
     "PrivilegedPort = false)";
 
-bool is_refusal(Errc code) { return code == Errc::access_denied || code == Errc::not_permitted; }
-
 Error explain_failed_mount(const std::string& url, Error error, const libnfs::Options& options) {
   error.detail = error.message();
   const auto exports = libnfs::Client::exports(url, options);
@@ -28,7 +26,8 @@ Error explain_failed_mount(const std::string& url, Error error, const libnfs::Op
   }
   error.detail += fmt::format("; the server exports {}",
                               exports->empty() ? "nothing" : fmt::to_string(fmt::join(*exports, ", ")));
-  if (!is_refusal(error.code)) return error;
+  // Servers refuse a port in different ways, NFS-Ganesha by not accepting the call at all.
+  if (error.code == Errc::not_found) return error;
   error.detail += "; check that the export admits this machine";
   if (geteuid() != 0) error.detail += fmt::format("; if it wants a reserved port, {}", reserved_port_remedy);
   return error;
@@ -43,7 +42,7 @@ std::optional<std::string> try_writing_as_root(libnfs::Client& client) {
   if (created && created->entry.attributes.uid == Uid::root) return std::nullopt;
   if (failed_with(created, Errc::read_only))
     return "the export is read-only, so nothing can be written or moved; export it with `rw`";
-  if (!created && !is_refusal(created.error().code))
+  if (!created && !failed_with(created, Errc::access_denied) && !failed_with(created, Errc::not_permitted))
     return "cannot make a file: " + created.error().message();
   return "the server squashes root, so moves cannot keep owners and are refused; export it to this machine "
          "with `no_root_squash` (NFS-Ganesha: Squash = No_Root_Squash)";
@@ -57,7 +56,7 @@ Result<Probe> probe_nfs(const std::string& url) {
   Probe probe{.total = space.total, .free = space.available};
   if (auto warning = try_writing_as_root(*client)) probe.warnings.push_back(std::move(*warning));
   options.reserved_port = false;
-  if (const auto plain = libnfs::Client::mount(url, options); !plain && is_refusal(plain.error().code))
+  if (!libnfs::Client::mount(url, options))
     probe.warnings.push_back(fmt::format("the server wants a reserved port; {}", reserved_port_remedy));
   return probe;
 }
