@@ -57,6 +57,7 @@ std::size_t Evidence::append(std::string_view path, std::size_t parent) {
       made.rule = number;
     }
   }
+  made.is_anchored |= made.rule && made.rule < above.scored_by;
   made.scored_by = made.rule || made.is_anchored ? made.rule : above.scored_by;
   return index;
 }

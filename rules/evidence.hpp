@@ -32,8 +32,8 @@ struct Directory {
 
   std::optional<std::size_t> rule;       // The first that matches it and does not exclude it.
   std::optional<std::size_t> scored_by;  // Its rule, or that of the ancestor with which it would move.
-  std::vector<std::size_t> excluded_by;  // Earlier rules that exclude it or an ancestor.
-  bool is_anchored = false;              // An exclusion starts here, so it never moves with its parent.
+  std::vector<std::size_t> excluded_by;  // The rules that exclude it or an ancestor.
+  bool is_anchored = false;              // Excluded here, or under an earlier rule than its parent.
   Timestamp last_used;                   // Of the files directly in it.
 
   ScoreHistory history;

@@ -13,17 +13,15 @@ namespace {
 
 using config::PathPattern;
 
-class Patterns {
- public:
-  void add(const std::vector<PathPattern>& more) { all_.insert(all_.end(), more.begin(), more.end()); }
+using Patterns = std::vector<PathPattern>;
 
-  bool any(bool (PathPattern::*test)(std::string_view) const, std::string_view path) const {
-    return std::ranges::any_of(all_, [&](const PathPattern& pattern) { return (pattern.*test)(path); });
-  }
+void add(Patterns& patterns, const Patterns& more) {
+  patterns.insert(patterns.end(), more.begin(), more.end());
+}
 
- private:
-  std::vector<PathPattern> all_;
-};
+bool any(const Patterns& patterns, bool (PathPattern::*test)(std::string_view) const, std::string_view path) {
+  return std::ranges::any_of(patterns, [&](const PathPattern& pattern) { return (pattern.*test)(path); });
+}
 
 // What we may not list we cannot move either.
 bool is_out_of_reach(const Error& error) {
@@ -34,15 +32,21 @@ bool is_out_of_reach(const Error& error) {
 }  // namespace
 
 Async<> Explorer::find_pinned() {
-  Patterns pinned;
-  for (const auto& rule : evidence_.rules().rules) {
-    if (rule.policy == config::Policy::pin) pinned.add(rule.paths);
-  }
-  if (!pinned.any(&PathPattern::may_match_below, "/")) co_return Result<>();
+  const auto& rules = evidence_.rules().rules;
+  const auto is_pin = [](const config::Rule& rule) { return rule.policy == config::Policy::pin; };
+  if (std::ranges::none_of(rules, is_pin)) co_return Result<>();
   co_return co_await walk("/", [&](const std::string& path, const Attributes&) {
-    if (pinned.any(&PathPattern::matches, path)) evidence_.directory(path);
-    return pinned.any(&PathPattern::may_match_below, path) &&
-           !pinned.any(&PathPattern::matches_all_below, path);
+    for (const auto& rule : rules) {
+      if (is_pin(rule) && any(rule.paths, &PathPattern::matches, path)) evidence_.directory(path);
+    }
+    // The first rule that takes all that is below leaves nothing there to later ones.
+    for (const auto& rule : rules) {
+      const bool takes_all = any(rule.paths, &PathPattern::matches_all_below, path);
+      if (takes_all && rule.exclude.empty()) return false;
+      if (is_pin(rule) && any(takes_all ? rule.exclude : rule.paths, &PathPattern::may_match_below, path))
+        return true;
+    }
+    return false;
   });
 }
 
@@ -51,13 +55,13 @@ Async<> Explorer::find_cold(const rules::Situation* situation) {
   Patterns covered;
   for (const auto& [index, ended] : situation->due) {
     if (rules[index].cold && situation->now - evidence_.began() >= rules[index].cold->after)
-      covered.add(rules[index].paths);
+      add(covered, rules[index].paths);
   }
-  if (!covered.any(&PathPattern::may_match_below, "/")) co_return Result<>();
+  if (!any(covered, &PathPattern::may_match_below, "/")) co_return Result<>();
 
   const auto last_uses = evidence_.last_uses();
   co_return co_await walk("/", [&](const std::string& path, const Attributes& attributes) {
-    if (path != "/" && covered.any(&PathPattern::matches, path)) {
+    if (path != "/" && any(covered, &PathPattern::matches, path)) {
       // Making a directory is not logged, and a new one is not cold.
       const auto index = evidence_.directory(path);
       evidence_.touch(index, attributes.mtime);
@@ -66,19 +70,24 @@ Async<> Explorer::find_cold(const rules::Situation* situation) {
       const auto rule = evidence_.directories()[index].rule;
       if (rule && rules[*rule].cold && situation->now - last_use >= rules[*rule].cold->after) return false;
     }
-    return covered.any(&PathPattern::may_match_below, path);
+    return any(covered, &PathPattern::may_match_below, path);
   });
 }
 
-Async<> Explorer::find_excluded_below(std::string path) {
-  Patterns excluded;
-  for (const auto& rule : evidence_.rules().rules) excluded.add(rule.exclude);
-  if (!excluded.any(&PathPattern::may_match_below, path)) co_return Result<>();
+Async<> Explorer::find_anchored_below(std::string path) {
+  const auto& rules = evidence_.rules().rules;
+  const auto own_rule = evidence_.directories()[evidence_.directory(path)].rule;
+  Patterns anchors;
+  for (std::size_t index = 0; index < rules.size(); ++index) {
+    add(anchors, rules[index].exclude);
+    if (index < own_rule) add(anchors, rules[index].paths);
+  }
+  if (!any(anchors, &PathPattern::may_match_below, path)) co_return Result<>();
   co_return co_await walk(path, [&](const std::string& below, const Attributes&) {
-    if (below != path && excluded.any(&PathPattern::matches, below) &&
+    if (below != path && any(anchors, &PathPattern::matches, below) &&
         evidence_.directories()[evidence_.directory(below)].is_anchored)
       return false;
-    return excluded.any(&PathPattern::may_match_below, below);
+    return any(anchors, &PathPattern::may_match_below, below);
   });
 }
 

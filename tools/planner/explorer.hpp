@@ -15,7 +15,9 @@ class Explorer {
 
   Async<> find_pinned();
   Async<> find_cold(const rules::Situation* situation);
-  Async<> find_excluded_below(std::string path);
+
+  // Those that must stay if `path` moves.
+  Async<> find_anchored_below(std::string path);
 
  private:
   // Says whether to go into a directory.

@@ -130,7 +130,7 @@ class Planning {
 
     if (size) {
       survey.size = *size;
-      co_return co_await explorer_.find_excluded_below(path);
+      co_return co_await explorer_.find_anchored_below(path);
     }
     const bool is_gone = failed_with(size, Errc::not_found) || failed_with(size, Errc::not_directory);
     survey.obstacle = is_gone ? "it no longer exists" : "it cannot be looked at: " + size.error().message();

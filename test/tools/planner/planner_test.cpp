@@ -149,6 +149,20 @@ TEST_CASE_METHOD(Fixture, "pins and exclusions hold for directories that nobody 
   CHECK(problems().empty());
 }
 
+TEST_CASE_METHOD(Fixture, "an earlier rule keeps its directories inside a later rule's tree") {
+  for (const auto* path : {"/legal/eu/file", "/legal/jp/file", "/legal/kept/file", "/legal/rest/file"})
+    tree.write(path, "");
+  save("propose",
+       "{paths: /legal/jp/**, pin: c}, {paths: /legal/eu/**, pin: tokyo}, "
+       "{paths: /legal/kept/**, policy: none}, {paths: /legal/**, pin: b}");
+  start_planner();
+  loop.must(planner->apply());
+  CHECK(backend("/legal/jp") == "c");
+  CHECK(backend("/legal/eu") == "a");
+  CHECK(backend("/legal/kept") == "a");
+  CHECK(backend("/legal/rest") == "b");
+}
+
 TEST_CASE_METHOD(Fixture, "idle directories go cold, but new ones do not") {
   tree.write("/p/idle/deep/file", "");
   save("propose", "{paths: /p/**, policy: none, cold: {after: 5m, to: c}}");
