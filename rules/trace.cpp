@@ -100,8 +100,9 @@ class RowReader {
 
   Result<> add(const Row& row, Trace& trace) {
     const auto is_empty = [](const std::string& cell) { return cell.empty(); };
+    const bool is_comment = row[0].starts_with('#') && !has(row, "path");
     // Files that were joined repeat their header.
-    if (std::ranges::all_of(row, is_empty) || row == header_ || row[0].starts_with('#')) return {};
+    if (std::ranges::all_of(row, is_empty) || row == header_ || is_comment) return {};
     if (!std::all_of(row.begin() + std::min(std::ssize(row), std::ssize(header_)), row.end(), is_empty))
       return fail(Errc::invalid,
                   "has more cells than the header; put quotes around a path with a separator in it");

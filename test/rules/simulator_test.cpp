@@ -88,6 +88,7 @@ TEST_CASE("a trace means the same however it was saved") {
 TEST_CASE("a trace that is wrong or ambiguous is refused with the line and the cause") {
   const auto [row, message] = GENERATE(table<std::string, std::string>({
       {"01/02/2024,osaka,u,READ,/d", "--dates day-first"},
+      {"#VALUE!,osaka,u,READ,/d", "is not a time"},
       {"45322.4,osaka,u,READ,/d", "spreadsheet"},
       {"2024-02-30,osaka,u,READ,/d", "is not a time"},
       {"9999-01-01,osaka,u,READ,/d", "is not a time"},

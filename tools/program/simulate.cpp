@@ -83,9 +83,19 @@ Outcome<Setup> set_up_own_log(Invocation& invocation) {
   return setup;
 }
 
+// Shown so that a misspelt site stands out.
+json::object accesses_by_site(const rules::Trace& trace) {
+  std::map<std::string, std::uint64_t> counts;
+  for (const auto& entry : trace.entries) {
+    if (entry.operation != accesslog::Operation::rename) counts[trace.sites[entry.site]] += entry.count;
+  }
+  return {counts.begin(), counts.end()};
+}
+
 json::object describe(const rules::Simulation& result, const Setup& setup, bool with_moves) {
   json::object out{{"home", setup.home_site},
                    {"accesses", result.accesses},
+                   {"sites", accesses_by_site(setup.trace)},
                    {"local_share", result.share(result.local)},
                    {"never_move_share", result.share(result.local_if_never_moved)},
                    {"hindsight_share", result.share(result.local_with_hindsight)},
@@ -119,9 +129,12 @@ void print_result(const json::value& result) {
   table.add({"these rules", percent("local_share"), std::to_string(count_at(result, "moves")),
              copied > 0_B ? format_size(copied) : "-"});
   table.add({"hindsight", percent("hindsight_share"), "-", "-"});
-  fmt::print("{}, with all data starting at {}.\n\n{}",
-             counted(count_at(result, "accesses"), "access", "accesses"), text_at(result, "home"),
-             table.text());
+  config::Words sites;
+  for (const auto& [site, count] : result.at("sites").as_object())
+    sites.push_back(fmt::format("{} from {}", count.to_number<std::uint64_t>(), std::string(site)));
+  fmt::print("{} ({}), with all data starting at {}.\n\n{}",
+             counted(count_at(result, "accesses"), "access", "accesses"), fmt::join(sites, ", "),
+             text_at(result, "home"), table.text());
 }
 
 Outcome<> simulate(Invocation& invocation) {
@@ -138,7 +151,8 @@ Command simulate_command() {
   std::vector<Option> options{
       {"TRACE", "A CSV file with the columns time,site,user,op,path; without it, the switch's own log"},
       {"--home", "Where all data starts", "SITE"},
-      {"--rules", "The rules to try; without it the config's, or else adaptive everywhere", "FILE"},
+      {"--rules", "The rules to try; by default adaptive everywhere, or the config's for the log or with -c",
+       "FILE"},
       {"--dates", "How to read 01/02/2024: day-first or month-first", "ORDER"},
       {"--moves", "List every move, with its reason"}};
   std::ranges::copy(OwnLog::options(), std::back_inserter(options));
