@@ -1,4 +1,4 @@
-# Every key of switch.yaml; docs/config.md explains them. Only `backends` and `namespace` are required.
+# A switch for two sites; docs/config.md lists every key. Only `backends` and `namespace` are required.
 # Relative paths are relative to this file. Validate it with `nas-switch check`.
 
 site: tokyo                  # This switch's site, and that of clients whom no `clients` list matches.
