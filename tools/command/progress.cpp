@@ -21,7 +21,8 @@ std::string Progress::line(Instant now, const std::string& phase, Bytes done, By
   const double share = static_cast<double>(done.count()) / static_cast<double>(total.count());
   auto figures =
       fmt::format("{:3}%  {} of {}", static_cast<int>(100 * share), format_size(done), format_size(total));
-  if (const auto [then, before] = readings_.front(); done > before && now > then) {
+  // Less than a second says nothing about the rate.
+  if (const auto [then, before] = readings_.front(); done > before && now - then >= std::chrono::seconds(1)) {
     const double rate = static_cast<double>((done - before).count()) / Seconds(now - then).count();
     const auto left =
         std::min<Seconds>(Seconds(static_cast<double>((total - done).count()) / rate), std::chrono::years(1));

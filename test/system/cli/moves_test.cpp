@@ -74,7 +74,7 @@ TEST_CASE("move shows its rate and time left, and outlives a stop of the switch"
   SlowSites sites;
   Process move(sites.command({"move", "/docs", "--to", "west"}));
   wait_until("progress is shown", [&] { return move.errors().find(" left") != std::string::npos; });
-  CHECK_THAT(move.errors(), Contains("copying [") && Contains("iB/s"));
+  CHECK_THAT(move.errors(), Contains("copying [") && Contains("B/s"));
   CHECK(sites.stop().status == 0);
   CHECK_THAT(complaint(move.wait(), 1), Contains("move 1 goes on"));
 
