@@ -68,7 +68,7 @@ Error explain_refusal(std::uint32_t state, xdr::Reader& in) {
     case raw(Refusal::no_such_procedure):
       return {Errc::not_supported, "the server does not offer this procedure"};
     case raw(Refusal::garbage_arguments):
-      return {Errc::io, "the server could not decode the call"};
+      return {Errc::invalid, "the server could not decode the call"};
     default:
       return {Errc::io, "the server failed to run the call"};
   }

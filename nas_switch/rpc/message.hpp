@@ -47,7 +47,8 @@ xdr::Writer begin_call(Xid xid, Program program, std::uint32_t procedure, const 
 Xid xid_of(std::string_view message);
 
 // The results in a reply. Errc::not_supported for a program, version or procedure that the server lacks,
-// Errc::access_denied if it refuses the credentials, and Errc::io for anything else.
+// Errc::access_denied if it refuses the credentials, Errc::invalid if it cannot decode the arguments, and
+// Errc::io for anything else.
 Result<Slice> parse_reply(Slice record);
 
 }  // namespace nas::rpc

@@ -153,18 +153,24 @@ class NfsDriver final : public Layer<NfsDriver, Driver> {
   }
 
   Answer<op::GetAcl> serve(Caller caller, op::GetAcl request) {
-    CO_TRY(auto got,
-           co_await ask<nfs3::GetAclResult>(AclProcedure::getacl, caller, nfs3::GetAclCall{request.file}));
+    CO_TRY(auto got, co_await read_acl(caller, request.file));
     co_return op::GetAcl::Reply{nfs3::from_wire(std::move(got.acl.lists)).acl, got.attributes};
   }
 
+  // NFS-Ganesha 4.3 offers NFSACL even where it keeps no ACLs: it calls a SETACL malformed, or takes it and
+  // stores nothing. It shows itself by listing no entries, where other servers list those of the mode.
   Answer<op::SetAcl> serve(Caller caller, op::SetAcl request) {
     CO_TRY(const auto file, co_await serve(caller, op::GetAttributes{request.file}));
-    const auto parts = nfs3::AclLists::access | (file.is_directory() ? nfs3::AclLists::inherited : 0);
     if (!file.is_directory() && !request.acl.inherited.empty()) co_return fail(Errc::invalid);
-    const nfs3::SetAclCall call{request.file, {parts, nfs3::to_wire(std::move(request.acl), &file)}};
-    CO_TRY(const auto after, co_await ask<std::optional<Attributes>>(AclProcedure::setacl, caller, call));
-    co_return Transition{.after = after};
+    const auto parts = nfs3::AclLists::access | (file.is_directory() ? nfs3::AclLists::inherited : 0);
+    const nfs3::SetAclCall call{request.file, {parts, nfs3::to_wire(request.acl, &file)}};
+    const auto after = co_await ask<std::optional<Attributes>>(AclProcedure::setacl, caller, call);
+    if (!after && !failed_with(after, Errc::invalid)) co_return fail(after.error());
+    if (!after || !request.acl.empty()) {
+      CO_TRY(const auto stored, co_await read_acl(caller, request.file));
+      if (stored.acl.lists.empty()) co_return fail(Errc::not_supported);
+    }
+    co_return after.map([](const auto& attributes) { return Transition{.after = attributes}; });
   }
 
  private:
@@ -216,6 +222,10 @@ class NfsDriver final : public Layer<NfsDriver, Driver> {
     if (made.handle && made.attributes) co_return Created{{*made.handle, *made.attributes}, made.directory};
     CO_TRY(const auto found, co_await serve(caller, op::Lookup{arguments.directory, arguments.name}));
     co_return Created{found.entry, made.directory};
+  }
+
+  Async<nfs3::GetAclResult> read_acl(Caller caller, const Handle& file) {
+    return ask<nfs3::GetAclResult>(AclProcedure::getacl, std::move(caller), nfs3::GetAclCall{file});
   }
 
   // READDIRPLUS is optional, and some servers refuse it to a caller who may read but not search.

@@ -135,7 +135,7 @@ TEST_CASE("replies give their results, or say what the server lacks") {
   CHECK(to_hex(parse(reply)->view()) == "00000005");
   CHECK(parse(refuse_version(Xid(1), 4, 4)).error().detail == "the server offers only versions 4 to 4");
   CHECK(failed_with(parse(refuse(Xid(1), Refusal::no_such_program)), Errc::not_supported));
-  CHECK(failed_with(parse(refuse(Xid(1), Refusal::garbage_arguments)), Errc::io));
+  CHECK(failed_with(parse(refuse(Xid(1), Refusal::garbage_arguments)), Errc::invalid));
   CHECK(failed_with(parse_reply(hex("00000001 00000001 00000001 00000001 00000005")), Errc::access_denied));
   CHECK(failed_with(parse_reply(hex("00000001 00000001")), Errc::io));
 }

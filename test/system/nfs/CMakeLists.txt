@@ -1,0 +1,1 @@
+nas_test(nfs_system_test SANDBOX nas_test_rig nas_test_nfs_mocks nas_backend_nfs)
