@@ -55,6 +55,9 @@ inline constexpr Duration connect_patience = std::chrono::seconds(5);
 // How often deadlines are looked at, which is cheaper than a timer for each call.
 inline constexpr Duration deadline_check = std::chrono::milliseconds(100);
 
+// On stopping, running calls get this long before their backends are cut off.
+inline constexpr Duration stop_grace = std::chrono::seconds(2);
+
 // For rpcbind, and for a server that it names, on this machine.
 inline constexpr Duration rpcbind_patience = std::chrono::seconds(2);
 

@@ -5,6 +5,7 @@
 #include "nas_switch/backends/local/local_driver.hpp"
 #include "nas_switch/backends/nfs/nfs_driver.hpp"
 #include "nas_switch/base/task_group.hpp"
+#include "nas_switch/limits/nfs.hpp"
 #include "nas_switch/locks/lock_layer.hpp"
 #include "tools/planner/documents.hpp"
 #include "tools/service/engine_methods.hpp"
@@ -120,6 +121,10 @@ Task<> Assembly::stop() {
   if (control_) control_->close();
   if (nfs_) stopping.spawn(nfs_->stop());
   if (webdav_) stopping.spawn(webdav_->stop());
+  // A change that is cut off after a backend has made it would fail when its client sends it again.
+  const auto deadline = clock_.instant() + limits::stop_grace;
+  while (stopping.running() > 0 && clock_.instant() < deadline)
+    co_await clock_.sleep(limits::stop_grace / 200);
   if (planner_) stopping.spawn(planner_->stop());
   if (engine_) stopping.spawn(engine_->stop());
   for (const auto& [name, driver] : drivers_) stopping.spawn(driver->stop());

@@ -148,6 +148,23 @@ TEST_CASE(
   }
 }
 
+TEST_CASE("a change that is running when the switch is told to stop gets its answer") {
+  MockServer server;
+  const ScratchFolder local;
+  Switch running(two_backends(server.url(), url_of(local)));
+  RawClient client(running.nfs_port());
+  const auto root = mount(running).root();
+  const auto earlier = server.count("Create");
+  server.hold("Create");
+  client.send(nfs_call(Procedure::create, op::Create{root, "file"}));
+  server.wait_for("Create", earlier + 1);
+  running.process().signal(SIGTERM);
+  eventually([&] { return Contains("stopping").match(running.diagnostics()); });
+  server.release();
+  CHECK(client.receive_results());
+  CHECK(running.process().wait().status == 0);
+}
+
 void check_retries(Relay& relay, const std::string& url) {
   Driven nfs(url);
   const auto root = nfs.root();
