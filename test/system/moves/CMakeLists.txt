@@ -1,0 +1,2 @@
+nas_test(system_moves_test SANDBOX nas_test_rig)
+add_dependencies(system_moves_test nas-switch file_checker)

@@ -1,0 +1,1 @@
+add_executable(file_checker main.cpp)

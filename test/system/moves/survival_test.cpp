@@ -1,0 +1,170 @@
+#include <random>
+
+#include <catch2/catch.hpp>
+
+#include "nas_switch/base/text.hpp"
+#include "test/rig/guest.hpp"
+#include "test/rig/must.hpp"
+#include "test/rig/two_servers.hpp"
+#include "tools/libnfs/client.hpp"
+
+namespace nas::test {
+namespace {
+
+using namespace std::chrono_literals;
+using libnfs::Client;
+using Picture = std::map<std::string, std::string>;
+
+constexpr int many = 120;
+
+// In the future, so that reading does not renew it.
+const Timestamp atime(2'100'000'000s + 123'456'789ns);
+const Timestamp mtime(1'400'000'000s + 987'654'321ns);
+
+void fill(Client& client) {
+  const auto tree = must(client.make_directories("/tree")).handle;
+  const auto inner = must(client.make_directories("/tree/inner")).handle;
+  must(client.make_directories("/tree/many"));
+  for (int number = 0; number < many; ++number)
+    must(client.write_file(fmt::format("/tree/many/{}", number), ""));
+
+  std::string bytes(2'500'000, '\0');
+  std::ranges::generate(bytes, std::mt19937(1));
+  const auto linked = must(client.write_file("/tree/bytes", bytes)).handle;
+  must(client.call(op::Link{linked, inner, "hard link"}));
+  const auto sparse = must(client.write_file("/tree/sparse", "start")).handle;
+  must(client.write_all(sparse, 10_MiB, "middle"));
+  must(client.call(op::SetAttributes{sparse, {.size = 20_MiB}}));
+  for (const auto& name :
+       {std::string("\xff\xfe not UTF-8"), std::string("line\nbreak"), std::string(255, 'n')}) {
+    must(client.write_file("/tree/" + name, name));
+  }
+  must(client.call(op::Make{tree, "symlink", FileType::symlink, {.mode = 0777}, "../\xff nowhere"}));
+  must(client.call(op::Make{tree, "fifo", FileType::fifo, {.mode = 0600}}));
+  must(client.call(op::Make{tree, "socket", FileType::socket, {.mode = 0600}}));
+  must(client.call(op::Make{tree, "block", FileType::block_device, {.mode = 0600}, {}, {240, 1}}));
+  must(client.call(op::Make{tree, "character", FileType::character_device, {.mode = 0600}, {}, {241, 2}}));
+
+  auto items = must(client.list_all(tree));
+  items.push_back({.entry = Entry{tree}});
+  for (std::uint32_t number = 0; const auto& item : items) {
+    const auto& file = item.entry->handle;
+    must(client.call(op::SetAttributes{file, {.uid = Uid{70'000 + ++number}, .gid = Gid{80'000 + number}}}));
+    if (item.name != "symlink") must(client.call(op::SetAttributes{file, {.mode = 07750 - number}}));
+    must(client.call(op::SetAttributes{file, {.atime = atime, .mtime = mtime}}));
+  }
+}
+
+// All that a client can see of a tree and that a move keeps, by path.
+void take_picture(Client& client, const Handle& handle, const std::string& path, Picture& picture) {
+  const auto file = must(client.call(op::GetAttributes{handle}));
+  auto& text = picture[printable(path)];
+  text = fmt::format("handle {} fileid {} type {} mode {:o} owner {}:{} device {},{} mtime {} ctime {}",
+                     to_hex(handle.view()), raw(file.file_id), raw(file.type), file.mode, raw(file.uid),
+                     raw(file.gid), file.device.major_number, file.device.minor_number,
+                     file.mtime.time_since_epoch().count(), file.ctime.time_since_epoch().count());
+  if (file.atime == atime) text += " atime kept";
+  if (file.type == FileType::symlink)
+    text += " to " + printable(must(client.call(op::ReadLink{handle})).target);
+  if (file.type == FileType::regular) {
+    text += fmt::format(" links {} sparse {} content {}", file.links, file.used + 1_MiB < file.size,
+                        hash_bytes(must(client.read_all(handle))));
+  }
+  if (!file.is_directory()) return;
+  for (const auto& item : must(client.list_all(handle))) {
+    take_picture(client, must(client.call(op::Lookup{handle, item.name})).entry.handle,
+                 path + "/" + item.name, picture);
+  }
+}
+
+Picture picture_of(Client& client, const Handle& tree) {
+  Picture picture;
+  take_picture(client, tree, "/tree", picture);
+  return picture;
+}
+
+// Moves /tree in the middle of a listing of /tree/many.
+void move_while_listing(Switch& nas, Client& client, const std::string& to) {
+  op::List request{.directory = must(client.look_up("/tree/many")).handle, .size = 4_KiB};
+  std::multiset<std::string> names;
+  for (bool moved = false; names.size() <= many; moved = true) {
+    const auto page = must(client.call(request));
+    for (const auto& item : page.items) names.insert(item.name);
+    if (page.end) break;
+    request.after = page.items.back().cookie;
+    request.verifier = page.verifier;
+    if (!moved) nas.json({"move", "/tree", "--to", to});
+  }
+  CHECK(names.size() == many);
+  CHECK(std::ranges::adjacent_find(names) == names.end());
+  CHECK(nas.json({"locate", "/tree"}).at("backend").as_string() == to);
+}
+
+void check_round_trip(Switch& nas, Client& client, const std::vector<std::string>& stops) {
+  const auto tree = must(client.look_up("/tree")).handle;
+  const auto before = picture_of(client, tree);
+  for (const auto& to : stops) {
+    CAPTURE(to);
+    move_while_listing(nas, client, to);
+    if (to == stops.front()) nas.restart();
+    auto after = picture_of(client, tree);
+    CHECK(after.size() == before.size());
+    for (const auto& [path, text] : before) {
+      CAPTURE(path);
+      CHECK(after[path] == text);
+    }
+    nas.run({"verify"}).must();
+  }
+}
+
+}  // namespace
+
+TEST_CASE("Everything survives moves between real servers") {
+  Ganesha ganesha;
+  KernelServer kernel;
+  KernelServer second_kernel;
+  const ScratchFolder disk;
+  Switch nas(fmt::format(R"(
+backends:
+  kernel: {{url: "{}"}}
+  second: {{url: "{}"}}
+  ganesha: {{url: "{}"}}
+  disk: {{url: "file://{}"}}
+namespace: {{/: kernel}})",
+                         kernel.url(), second_kernel.url(), ganesha.url(), disk.path().string()));
+  auto client = must(Client::mount(nas.url(), {.retry_for = default_patience}));
+
+  fill(client);
+  check_round_trip(nas, client, {"disk", "second", "kernel"});
+
+  // NFS-Ganesha cannot set the times of a symlink.
+  CHECK_THAT(nas.run({"move", "/tree", "--to", "ganesha"}).errors,
+             Catch::Contains("symlink: ganesha cannot keep"));
+  must(client.remove("/tree/symlink"));
+  check_round_trip(nas, client, {"ganesha", "kernel"});
+
+  // ACLs are set and read on the servers' own disks.
+  const auto show_acls = [&](const std::string& top) {
+    const auto place = nas.json({"locate", "/acls"}).at("backend_path").as_string();
+    return fmt::format("cd {}{}; getfacl --numeric . named plain", top, place.c_str());
+  };
+  must(client.make_directories("/acls"));
+  for (const char* path : {"/acls/named", "/acls/plain"}) must(client.write_file(path, "text"));
+  kernel.guest()
+      .run(
+          "cd /mnt/export/acls; setfacl -m u:1234:r-x,g:77:-w-,m::r-- named; setfacl -m u:5:rwx,d:g:88:r-x .")
+      .must();
+  const auto acls = kernel.guest().run(show_acls(KernelServer::folder)).must();
+
+  const auto refused = nas.run({"move", "/acls", "--to", "ganesha"});
+  CHECK(refused.status == 1);
+  CHECK_THAT(refused.errors, Catch::Contains("/acls") && Catch::Contains("cannot store ACLs"));
+  nas.json({"move", "/acls", "--to", "second"});
+  CHECK(second_kernel.guest().run(show_acls(KernelServer::folder)).must() == acls);
+  nas.json({"move", "/acls", "--to", "disk"});
+  CHECK(shell(show_acls(disk.path())).must() == acls);
+  nas.json({"move", "/acls", "--to", "kernel"});
+  CHECK(kernel.guest().run(show_acls(KernelServer::folder)).must() == acls);
+}
+
+}  // namespace nas::test
