@@ -153,7 +153,7 @@ Async<Gate::SolePass> ClientCrossings::stage_stub(Plan* plan) {
   auto& crossing = plan->crossing;
   const auto& target = *plan->to->backend;
   const auto& attributes = plan->renamed->entry.attributes;
-  CO_ENSURE(co_await plan->from.backend->own_folder({own::moved}));
+
   CO_TRY(const auto staging, co_await own::make_staging(target, own::incoming, own::label_of(crossing.id)));
   crossing.from = {target.at(staging), "stub"};
   CO_TRY(crossing.subject, co_await target.find_or_make_directory(staging, crossing.from.name));
@@ -209,7 +209,7 @@ Async<Gate::SolePass> ClientCrossings::hold(Plan* plan) {
   CO_TRY(const auto named, co_await plan->from.backend->find(old_name.directory.handle, old_name.name));
   if (!named || named->handle != leaving.named()) co_return fail(Errc::moved);
 
-  if (plan->removed && plan->removed->junction) {
+  if (plan->removed && plan->removed->entry.attributes.is_directory()) {
     const auto& removed = *plan->removed;
     if (removed.entry.handle == removed.backend->root())
       co_return fail(Errc::access_denied);  // The config maps it.

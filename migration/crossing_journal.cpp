@@ -9,11 +9,33 @@
 namespace nas {
 namespace {
 
+// Any doubt is Errc::unavailable: a server whose disk is not mounted calls every handle stale.
 Async<bool> holds(const Backend& backend, Name name, Handle file) {
   const auto entry = co_await backend.find(name.directory.handle, name.name);
-  if (failed_with(entry, Errc::stale)) co_return false;
-  CO_ENSURE(entry);
-  co_return *entry && (*entry)->handle == file;
+  if (entry) co_return *entry && (*entry)->handle == file;
+  if (failed_with(entry, Errc::stale) && co_await backend.call(op::GetAttributes{backend.root()}))
+    co_return false;
+  co_return fail(Errc::unavailable);
+}
+
+// Takes `file` from one name to another, or removes it as a directory. Nobody else can take it from its
+// name, so this can be repeated.
+Async<> relocate(const Backend& backend, Handle file, Name from, std::optional<Name> to) {
+  Result<> step;
+  CO_TRY(bool waiting, co_await holds(backend, from, file));
+  if (waiting && to) {
+    step =
+        (co_await backend.call(op::Rename{from.directory.handle, from.name, to->directory.handle, to->name}))
+            .map([](auto&&) {});
+  } else if (waiting) {
+    step = (co_await backend.call(op::RemoveDirectory{from.directory.handle, from.name})).map([](auto&&) {});
+  }
+  if (waiting && (step || failed_with(step, Errc::unavailable))) co_return step;
+
+  // An earlier try may have succeeded, or one that the driver repeated.
+  CO_TRY(const bool there, co_await holds(backend, to.value_or(from), file));
+  if (there == to.has_value()) co_return Result<>();
+  co_return step ? fail(Errc::io, "the server has lost it") : step;
 }
 
 }  // namespace
@@ -50,7 +72,8 @@ Async<> CrossingJournal::complete(Crossing crossing) {
   const auto decision = co_await persist(stopping, [&] { return decide(&crossing); });
   CO_ENSURE(stopping.check());
   if (!decision) {
-    // Recorded first, or recovery would take the clearing up for the deciding step.
+    CO_ENSURE(co_await persist(stopping, [&] { return restore_old_name(&crossing); }, Retry::always));
+    CO_ENSURE(co_await persist(stopping, [&] { return report_changes(&crossing); }, Retry::always));
     crossing.decided = false;
     CO_ENSURE(co_await persist(stopping, [&] { return announce(crossing); }, Retry::always));
     abandon(std::move(crossing));
@@ -71,31 +94,43 @@ Async<> CrossingJournal::complete(Crossing crossing) {
   co_return co_await persist(stopping, [&] { return report_changes(&crossing); }, Retry::always);
 }
 
-// Nobody else can take the subject from its name, so if it is not there, an earlier try has succeeded.
+// The old name goes first, since that can be undone: if it stayed, the file would have two.
 Async<> CrossingJournal::decide(const Crossing* crossing) {
-  CO_TRY(const auto* backend, estate_.backends.find(crossing->backend));
-  const auto& from = crossing->from;
-  Result<> step;
-  for (bool tried = false;; tried = true) {
-    const auto waiting = co_await holds(*backend, from, crossing->subject);
-    if (!waiting) co_return fail(Errc::unavailable);
-    if (!*waiting) co_return Result<>();
-    if (tried) co_return step ? fail(Errc::io) : step;
-    if (const auto& to = crossing->to) {
-      step = (co_await backend->call(
-                  op::Rename{from.directory.handle, from.name, to->directory.handle, to->name}))
-                 .map([](auto&&) {});
-    } else {
-      step =
-          (co_await backend->call(op::RemoveDirectory{from.directory.handle, from.name})).map([](auto&&) {});
+  if (const auto& old = crossing->old_name) {
+    CO_TRY(const auto* source, estate_.backends.find(old->directory.backend));
+    CO_TRY(const bool named, co_await holds(*source, *old, crossing->old_file));
+    if (named) {
+      const auto aside = co_await place_aside(crossing);
+      const auto hidden =
+          aside ? co_await relocate(*source, crossing->old_file, *old, *aside) : fail(aside.error());
+      if (!hidden)
+        co_return fail(failed_with(hidden, Errc::unavailable) ? Errc::unavailable : Errc::cross_backend);
     }
-    if (step) co_return step;
   }
+  CO_TRY(const auto* backend, estate_.backends.find(crossing->backend));
+  co_return co_await relocate(*backend, crossing->subject, crossing->from, crossing->to);
+}
+
+Async<Name> CrossingJournal::place_aside(const Crossing* crossing) {
+  CO_TRY(const auto* source, estate_.backends.find(crossing->old_name->directory.backend));
+  CO_TRY(const auto folder, co_await source->own_folder({own::moved, own::label_of(crossing->id)}));
+  co_return Name{source->at(folder), crossing->to->name};
+}
+
+Async<> CrossingJournal::restore_old_name(const Crossing* crossing) {
+  if (!crossing->old_name) co_return Result<>();
+  CO_TRY(auto* source, estate_.backends.find(crossing->old_name->directory.backend));
+  CO_TRY(const bool named, co_await holds(*source, *crossing->old_name, crossing->old_file));
+  const auto aside = co_await place_aside(crossing);
+  if (!aside) co_return named ? Result<>() : fail(aside.error());
+  CO_TRY(const bool hidden, co_await holds(*source, *aside, crossing->old_file));
+  if (hidden) CO_ENSURE(co_await relocate(*source, crossing->old_file, *aside, crossing->old_name));
+  co_return co_await own::remove_vacated(*source, aside->directory.handle);
 }
 
 Async<> CrossingJournal::follow_up(const Crossing* crossing) {
   CO_TRY(auto* backend, estate_.backends.find(crossing->backend));
-  if (crossing->old_name) CO_ENSURE(co_await remove_old_name(crossing));
+  if (crossing->old_name) CO_ENSURE(co_await remove_leftover(crossing));
   if (const auto& ended = crossing->ended) {
     const bool dissolved = ended->directory == backend->at(crossing->subject);
     const auto vacated = dissolved ? crossing->from.directory : ended->directory;
@@ -106,20 +141,13 @@ Async<> CrossingJournal::follow_up(const Crossing* crossing) {
   co_return co_await backend->remove_from_own_folder(own::incoming, own::label_of(crossing->id));
 }
 
-// A file's old copy is removed. A directory, or its old stub, goes out of sight with whatever it holds.
-Async<> CrossingJournal::remove_old_name(const Crossing* crossing) {
-  const auto& old = *crossing->old_name;
-  CO_TRY(auto* backend, estate_.backends.find(old.directory.backend));
-  CO_TRY(const bool there, co_await holds(*backend, old, crossing->old_file));
-  if (there && crossing->made) {
-    CO_TRY(const auto folder, co_await backend->own_folder({own::moved, own::label_of(crossing->id)}));
-    CO_ENSURE(co_await backend->call(op::Rename{old.directory.handle, old.name, folder, crossing->to->name}));
-  } else if (there) {
-    CO_ENSURE(co_await backend->call(op::Remove{old.directory.handle, old.name}));
-  }
-  const bool was_stub = crossing->made && crossing->made->directory != backend->at(crossing->old_file);
-  if (was_stub) CO_ENSURE(co_await own::remove_vacated(*backend, crossing->old_file));
-  co_return Result<>();
+// What was set aside is a file's old copy, an old stub, or the directory that the new junction leads to.
+Async<> CrossingJournal::remove_leftover(const Crossing* crossing) {
+  CO_TRY(auto* source, estate_.backends.find(crossing->old_name->directory.backend));
+  if (!crossing->made)
+    co_return co_await source->remove_from_own_folder(own::moved, own::label_of(crossing->id));
+  if (crossing->made->directory == source->at(crossing->old_file)) co_return Result<>();
+  co_return co_await own::remove_vacated(*source, crossing->old_file);
 }
 
 Async<> CrossingJournal::restore_times(KeptTimes times) {

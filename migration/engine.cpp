@@ -109,11 +109,12 @@ class LocalEngine final : public Engine {
 
 }  // namespace
 
-Async<std::unique_ptr<Engine>> Engine::open(Clock& clock, Workers& state_writer, EngineSettings settings) {
+Async<std::unique_ptr<Engine>> Engine::open(Clock& clock, Workers& commit_writer, Workers& table_writer,
+                                            EngineSettings settings) {
   Stores stores;
-  CO_TRY(stores.catalog, co_await open_sqlite_store(state_writer, settings.state_folder / "catalog.db"));
-  CO_TRY(stores.table, co_await ForwardingTable::open(state_writer, settings.state_folder / "forwarding.db"));
-  CO_TRY(stores.aliases, co_await HandleAliases::open(state_writer, settings.state_folder / "handles.db"));
+  CO_TRY(stores.catalog, co_await open_sqlite_store(commit_writer, settings.state_folder / "catalog.db"));
+  CO_TRY(stores.table, co_await ForwardingTable::open(table_writer, settings.state_folder / "forwarding.db"));
+  CO_TRY(stores.aliases, co_await HandleAliases::open(commit_writer, settings.state_folder / "handles.db"));
   auto engine =
       std::make_unique<LocalEngine>(co_await boost::asio::this_coro::executor, clock, std::move(stores));
   const auto started = co_await engine->start(std::move(settings));

@@ -35,8 +35,9 @@ struct Findings {
 class Engine {
  public:
   // Resumes whatever was under way. Needs the backends only if they or their mappings are new.
-  // `state_writer` must be a pool of one thread.
-  static Async<std::unique_ptr<Engine>> open(Clock& clock, Workers& state_writer, EngineSettings settings);
+  // The writers are pools of one thread. Clients wait for commits, so those have one that does no long jobs.
+  static Async<std::unique_ptr<Engine>> open(Clock& clock, Workers& commit_writer, Workers& table_writer,
+                                             EngineSettings settings);
 
   virtual ~Engine() = default;
 

@@ -32,7 +32,8 @@ Task<Duration> Janitor::tidy() {
   for (const auto& [key, move] : estate_.catalog.moves()) {
     const bool has_old_copy =
         move.report.source == SourceState::retired || move.report.source == SourceState::purging;
-    if (has_old_copy && estate_.backends.find(move.source.backend)) waiting.push_back(move);
+    if (has_old_copy && move.table_copied && estate_.backends.find(move.source.backend))
+      waiting.push_back(move);
   }
   for (const auto& move : waiting) {
     if (const auto wait = until_purge(move); wait > Duration::zero()) {
@@ -53,8 +54,7 @@ Task<bool> Janitor::copy_missing_tables() {
   bool all_copied = true;
   for (auto& move : lacking) {
     const auto target = estate_.backends.find(move.target);
-    if (!target) continue;
-    move.table_copied = (co_await write_table_copy(estate_, **target, move.transfer)).has_value();
+    move.table_copied = !target || co_await write_table_copy(estate_, **target, move.transfer);
     all_copied &= move.table_copied && co_await estate_.catalog.commit(Catalog::Transaction().put(move));
   }
   co_return all_copied;
@@ -73,9 +73,11 @@ Duration Janitor::until_purge(const MoveRecord& move) const {
 Async<> Janitor::purge_if_unchanged(MoveRecord move) {
   auto& report = move.report;
   if (report.source == SourceState::retired) {
-    CO_TRY(const auto change, co_await find_change(estate_, move));
+    CO_TRY(auto change, co_await find_change(estate_, move));
+    CO_TRY(const bool remembered, co_await target_remembers(estate_, move));
+    if (!remembered) change = "the new copy seems to be gone from " + report.to;
     report.source = change ? SourceState::kept : SourceState::purging;
-    if (change) report.message = kept_because(move, *change + " directly on the server");
+    if (change) report.message = kept_because(move, *change);
     CO_ENSURE(co_await estate_.catalog.commit(Catalog::Transaction().put(move)));
     if (change) {
       spdlog::warn("move {}: {}", raw(report.id), report.message);

@@ -1,5 +1,6 @@
 #include "migration/move_run.hpp"
 
+#include <fmt/format.h>
 #include <spdlog/spdlog.h>
 
 #include "migration/cut_over.hpp"
@@ -111,7 +112,16 @@ Async<> MoveRun::timed_round(Mirror* mirror, Mirror::Round round, Duration* spen
 Task<> MoveRun::finish() {
   const auto finished = co_await persist(estate_.stopping, [this] { return try_finish(); });
   if (estate_.stopping.raised()) co_return;
-  if (!finished) keep_source("it could not be retired: " + finished.error().message());
+  if (!finished) {
+    auto& report = record_.report;
+    report.source = SourceState::kept;
+    report.message = fmt::format(
+        "the source is kept on {}, some or all of it in its old place, hidden from clients{}: {}",
+        report.from,
+        record_.left_behind.empty() ? ""
+                                    : " (the directories left behind are in use there; do not remove them)",
+        finished.error().message());
+  }
   if (record_.report.source != SourceState::kept) record_.report.source = SourceState::retired;
   (void)co_await settle_in(MoveState::done);
 }
@@ -119,14 +129,12 @@ Task<> MoveRun::finish() {
 Async<> MoveRun::try_finish() {
   if (record_.report.source == SourceState::kept)
     CO_ENSURE(co_await estate_.catalog.commit(Catalog::Transaction().put(record_)));
-  const auto retired = co_await retire(estate_, journal_, record_);
-  if (failed_with(retired, Errc::no_space)) co_return fail(Errc::unavailable);
-  CO_ENSURE(retired);
+  CO_ENSURE(co_await retire(estate_, journal_, record_));
   // If the target is full, the janitor tries again.
   CO_TRY(const auto* target, estate_.backends.find(record_.target));
   record_.table_copied = (co_await write_table_copy(estate_, *target, record_.transfer)).has_value();
   CO_TRY(const auto change, co_await find_change(estate_, record_));
-  if (change) keep_source(*change + " directly on the server");
+  if (change) keep_source(*change);
   co_return Result<>();
 }
 

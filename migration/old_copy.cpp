@@ -10,6 +10,7 @@
 #include "migration/tree_walk.hpp"
 #include "nas_switch/base/breather.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/fs/operations.hpp"
 #include "nas_switch/fs/paths.hpp"
 
 namespace nas {
@@ -60,7 +61,7 @@ class ChangeFinder {
                                  [this](WalkedDirectory* directory) { return visit(directory); }));
     CO_TRY(const auto carried, co_await estate_.table.count(move_.transfer));
     if (!change_ && found_ + 1 < carried) change_ = "files were removed";  // The top is not among them.
-    co_return change_;
+    co_return change_ ? std::optional(*change_ + " directly on the server") : std::nullopt;
   }
 
  private:
@@ -126,6 +127,25 @@ Async<std::optional<std::string>> find_change(Estate estate, MoveRecord move) {
   CO_TRY(const auto* source, estate.backends.find(move.source.backend));
   CO_TRY(const auto retired, co_await source->own_folder({own::retired, own::label_of(move)}));
   co_return co_await ChangeFinder(estate, *source, move).run(retired);
+}
+
+Async<bool> target_remembers(Estate estate, MoveRecord move) {
+  const auto target = estate.backends.find(move.target);
+  if (!target) co_return true;  // It has been drained.
+  const auto path = fmt::format("{}/{}/{}", own_folder_name, own::tables, own::label_of(move.transfer));
+  const auto table = co_await look_up_path((*target)->files(), Caller::root(), path);
+  if (failed_with(table, Errc::not_found)) co_return false;
+  CO_ENSURE(table);
+  const auto* junction = estate.catalog.junction_of(move.directory);
+  if (junction == nullptr || junction->directory.backend != move.target) co_return true;
+  const auto location = junction->directory;
+  const auto directory = co_await (*target)->call(op::GetAttributes{location.handle});
+  if (directory) co_return true;
+  if (!failed_with(directory, Errc::stale)) co_return fail(directory.error());
+  // A client may be removing it just now.
+  if (!estate.catalog.crossings().empty() || estate.catalog.junction_at(location) == nullptr)
+    co_return fail(Errc::unavailable);
+  co_return false;
 }
 
 Async<> purge(Estate estate, MoveRecord move) {

@@ -12,6 +12,9 @@ Async<> retire(Estate estate, CrossingJournal& journal, MoveRecord move);
 // Says what has been changed in the retired copy since the commit, if anything.
 Async<std::optional<std::string>> find_change(Estate estate, MoveRecord move);
 
+// Whether the target still shows signs of the move. It does not after a lost disk or a restored snapshot.
+Async<bool> target_remembers(Estate estate, MoveRecord move);
+
 // Deletes the retired copy, and the forwarding entries that this makes useless.
 Async<> purge(Estate estate, MoveRecord move);
 

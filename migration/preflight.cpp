@@ -20,6 +20,7 @@ class Preflight {
                                  .directory = scratch, .name = "probe", .attributes = {.mode = 0600}}));
     CO_TRY(const bool keeps_acls, co_await can_keep_acls(scratch));
     CO_TRY(const auto survey, co_await take_survey(!keeps_acls));
+    CO_ENSURE(co_await check_source(survey));
     CO_ENSURE(co_await check_hard_links(survey));
     CO_ENSURE(co_await check_room(survey));
     CO_TRY(const auto capabilities, co_await target_.call(op::GetCapabilities{target_.root()}));
@@ -45,6 +46,34 @@ class Preflight {
     const auto stored = co_await target_.call(op::SetAcl{scratch, acl});
     if (failed_with(stored, Errc::unavailable)) co_return fail(stored.error());
     co_return stored.has_value();
+  }
+
+  // Whatever is in the source's tree is retired with it, by renames, and purged in the end.
+  Async<> check_source(const Survey& survey) {
+    const auto obstacle = [](std::string_view path, std::string_view what) {
+      return fail(Errc::not_supported, fmt::format("{} {}", printable(path), what));
+    };
+    CO_TRY(const auto* source, estate_.backends.find(move_.source.backend));
+    CO_TRY(const auto root, co_await source->call(op::GetAttributes{source->root()}));
+    CO_TRY(const auto top, co_await source->call(op::GetAttributes{move_.source.handle}));
+    if (top.file_system != root.file_system)
+      co_return obstacle(
+          move_.report.path,
+          "is not on the file system of its backend's root; make that file system a backend of its own");
+    if (!survey.other_file_system.empty())
+      co_return obstacle(survey.other_file_system,
+                         "is another file system; unmount it or hide it from the export");
+    if (!survey.other_backend.empty())
+      co_return obstacle(
+          survey.other_backend,
+          "holds .nas-switch, like the root of another backend; if it is none, remove that folder");
+    for (const auto& [stub, path] : survey.stubs) {
+      const auto hidden = co_await source->list(stub);
+      if (failed_with(hidden, Errc::unavailable)) co_return fail(hidden.error());
+      if (hidden && !hidden->empty() && estate_.catalog.junction_at(source->at(stub)) != nullptr)
+        co_return obstacle(path, "hides files in its stub; `nas-switch verify` tells more");
+    }
+    co_return Result<>();
   }
 
   // Renames can hide a link from one walk, so only a file that looks the same in two counts.
@@ -81,11 +110,6 @@ class Preflight {
   }
 
   Result<> check_limits(const Survey& survey, const op::GetCapabilities::Reply& can) const {
-    if (!survey.other_file_system.empty()) {
-      return fail(Errc::not_supported,
-                  fmt::format("{} is another file system; unmount it or hide it from the export",
-                              printable(survey.other_file_system)));
-    }
     if (!survey.with_acl.empty())
       return refuse(survey.with_acl, "cannot store ACLs; remove them or choose another backend");
     if (!survey.case_twin.empty() && !can.case_sensitive)
@@ -155,7 +179,9 @@ class Preflight {
 Async<TreeSize> check_move(Estate estate, StopFlag& interrupted, MoveRecord move) {
   CO_TRY(const auto* source, estate.backends.find(move.source.backend));
   CO_TRY(const auto* target, estate.backends.find(move.target));
-  CO_ENSURE(co_await source->own_folder({own::retired}));
+  // A source that is full is the best reason for a move.
+  const auto retired = co_await source->own_folder({own::retired});
+  if (!failed_with(retired, Errc::no_space)) CO_ENSURE(retired);
   CO_ENSURE(co_await target->own_folder({own::moved}));
   const auto label = own::label_of(move);
   CO_TRY(const auto scratch, co_await own::make_scratch(*target, own::attic, label));

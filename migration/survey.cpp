@@ -6,6 +6,7 @@
 #include "nas_switch/base/breather.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/fs/folded.hpp"
 #include "nas_switch/fs/paths.hpp"
 #include "nas_switch/limits/migration.hpp"
 
@@ -43,12 +44,13 @@ class Surveyor {
 
       const auto path = join_path(directory->path, item.name);
       keep_greatest(survey_.longest_name, item.name.size(), path);
-      auto folded = item.name;
-      std::ranges::transform(folded, folded.begin(), [](unsigned char byte) { return std::tolower(byte); });
-      if (!folded_names.insert(std::move(folded)).second) survey_.case_twin = path;
+      if (!folded_names.insert(folded(item.name)).second) survey_.case_twin = path;
 
       CO_TRY(const bool stays, stays_behind(*item.entry));
+      if (stays && estate_.catalog.junction_at(backend_.at(item.entry->handle)) != nullptr)
+        survey_.stubs.emplace_back(item.entry->handle, path);
       if (stays) continue;
+      if (item.name == own_folder_name) survey_.other_backend = directory->path;
       if (item.entry->attributes.file_system != file_system_ && item.entry->attributes.is_directory()) {
         survey_.other_file_system = path;
         continue;

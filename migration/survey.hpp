@@ -26,7 +26,11 @@ struct Survey {
   std::string fine_time;
   std::string case_twin;
   std::string with_acl;
+
+  // What can refuse a move to any target.
   std::string other_file_system;
+  std::string other_backend;  // It has a folder like the switch's own.
+  std::vector<std::pair<Handle, std::string>> stubs;
   std::map<Handle, LinkedFile> linked_outside;
 };
 

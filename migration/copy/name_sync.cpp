@@ -73,22 +73,21 @@ Async<NameSync::Sightings> NameSync::read_names(Node* directory, NamesDue due) {
       CO_TRY(auto items, co_await transfer_.source.list(directory->source));
       for (Breather breather; auto& item : items) {
         if (breather.is_due()) co_await Breather::breathe();
-
         if (listed.insert(item.name).second)
           sightings.push_back({directory, std::move(item.name), item.entry});
       }
     }
+    // Some servers skip a name when others are removed during the listing, so these are asked for.
     for (Breather breather; const auto& [name, child] : directory->children) {
       if (breather.is_due()) co_await Breather::breathe();
-
-      if (!listed.contains(name)) sightings.push_back({directory, name});
+      if (!listed.contains(name)) due.names.insert(name);
     }
-    co_return sightings;
   }
+  const auto first_asked = sightings.size();
   for (const auto& name : due.names) sightings.push_back({directory, name});
   if (directory->stub) co_return sightings;
-  CO_ENSURE(co_await for_each_index(sightings.size(), limits::files_in_flight,
-                                    [&](std::size_t i) { return look_up(&sightings[i]); }));
+  CO_ENSURE(co_await for_each_index(due.names.size(), limits::files_in_flight,
+                                    [&](std::size_t i) { return look_up(&sightings[first_asked + i]); }));
   co_return sightings;
 }
 

@@ -60,7 +60,7 @@ struct Crossing {
   Name from;
   std::optional<Name> to;
 
-  std::optional<Name> old_name;  // On another backend. Goes afterwards, if it still holds `old_file`.
+  std::optional<Name> old_name;  // On another backend. `old_file` is first taken from it.
   Handle old_file;
   std::optional<Junction> made;
   std::optional<Junction> ended;

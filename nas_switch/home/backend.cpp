@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/fs/folded.hpp"
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/limits/namespace.hpp"
 
@@ -13,6 +14,10 @@ Backend::Backend(BackendRecord record, std::string site, std::unique_ptr<FileSys
       site_(std::move(site)),
       files_(std::move(files)),
       last_names_(limits::remembered_directories) {}
+
+bool Backend::is_own_folder(const Handle& directory, std::string_view name) const {
+  return directory == root() && folded(name) == own_folder_name;
+}
 
 Async<std::optional<Entry>> Backend::find(Handle directory, std::string name) const {
   return look_up(*files_, Caller::root(), directory, std::move(name));

@@ -28,9 +28,7 @@ class Backend {
 
   Location at(const Handle& handle) const { return {id(), handle}; }
 
-  bool is_own_folder(const Handle& directory, std::string_view name) const {
-    return name == own_folder_name && directory == root();
-  }
+  bool is_own_folder(const Handle& directory, std::string_view name) const;
 
   template <class Request>
   Answer<Request> call(Request request) const {

@@ -29,6 +29,11 @@ std::optional<Bytes> change_size(const Request& request) {
   return Changes<Request> ? std::optional(0_B) : std::nullopt;
 }
 
+void report_truncation(const Gate& gate, FileId file, const NewAttributes& changes) {
+  gate.report(changes.size ? Change{.file = file, .begin = *changes.size, .end = Bytes::max()}
+                           : Change{file});
+}
+
 // `files` are those of the request in for_each_handle's order, then any others that it affects.
 template <Changes Request>
 void report(const Gate& gate, const Request& request, const Footprint& files) {
@@ -39,8 +44,7 @@ void report(const Gate& gate, const Request& request, const Footprint& files) {
                  .begin = request.offset,
                  .end = request.offset + std::min(request.data.size(), room)});
   } else if constexpr (std::is_same_v<Request, op::SetAttributes>) {
-    if (request.changes.size)
-      gate.report({.file = files[0], .begin = *request.changes.size, .end = Bytes::max()});
+    report_truncation(gate, files[0], request.changes);
   } else if constexpr (ChangesName<Request>) {
     gate.report({files[std::is_same_v<Request, op::Link> ? 1 : 0], request.name});
     if constexpr (std::is_same_v<Request, op::Rename>) gate.report({files[1], request.to_name});
@@ -124,6 +128,11 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
     if (admitted) admitted = present(entry);
   });
   CO_ENSURE(admitted);
+  if constexpr (std::is_same_v<Request, op::Create>) {
+    // An unchecked create may have found the file, and truncated it.
+    if (request.how == op::Create::How::unchecked)
+      report_truncation(estate_.gate, reply->entry.attributes.file_id, request.attributes);
+  }
   if constexpr (OneOf<Request, op::Write, op::Commit>) {
     // A file that has moved between WRITE and COMMIT gets another verifier, so the client writes again.
     reply->verifier = WriteVerifier(raw(reply->verifier) ^ boot_);

@@ -1,5 +1,6 @@
 #include "nas_switch/namespace/renamer.hpp"
 
+#include "nas_switch/fs/folded.hpp"
 #include "nas_switch/limits/fs.hpp"
 #include "nas_switch/limits/namespace.hpp"
 
@@ -7,10 +8,7 @@ namespace nas {
 namespace {
 
 FileId lock_for(const Handle& directory, std::string_view name) {
-  // Folded, since a backend may ignore case.
-  std::string folded(name);
-  std::ranges::transform(folded, folded.begin(), [](unsigned char byte) { return std::tolower(byte); });
-  return FileId(hash_bytes(folded, hash_bytes(directory.view())));
+  return FileId(hash_bytes(folded(name), hash_bytes(directory.view())));
 }
 
 bool is_dot(std::string_view name) { return name == "." || name == ".."; }

@@ -50,7 +50,11 @@ class SimulatedSwitch::StateWriter final : public Workers {
 };
 
 SimulatedSwitch::SimulatedSwitch(Loop& loop, std::uint64_t seed)
-    : loop_(loop), random_(seed), writer_(std::make_unique<StateWriter>(*this)), restarts_(loop.executor()) {
+    : loop_(loop),
+      random_(seed),
+      commit_writer_(std::make_unique<StateWriter>(*this)),
+      table_writer_(std::make_unique<StateWriter>(*this)),
+      restarts_(loop.executor()) {
   spdlog::set_level(std::getenv("NAS_TEST_LOG") != nullptr ? spdlog::level::debug : spdlog::level::off);
   settings = {.state_folder = state_.path(), .mappings = {{"/", "a"}}};
   for (const std::string name : {"a", "b", "c"}) {
@@ -64,7 +68,7 @@ SimulatedSwitch::~SimulatedSwitch() { loop_.run(stop()); }
 
 Async<> SimulatedSwitch::start() {
   co_await stop();
-  CO_TRY(engine_, co_await Engine::open(loop_.clock(), *writer_, settings));
+  CO_TRY(engine_, co_await Engine::open(loop_.clock(), *commit_writer_, *table_writer_, settings));
   changed_.notify_all();
   co_return Result<>();
 }
@@ -92,7 +96,8 @@ Task<> SimulatedSwitch::come_back() {
   while (!is_up()) {
     co_await take_down();
     dead_ = false;
-    engine_ = (co_await Engine::open(loop_.clock(), *writer_, settings)).value_or(nullptr);
+    engine_ =
+        (co_await Engine::open(loop_.clock(), *commit_writer_, *table_writer_, settings)).value_or(nullptr);
   }
   changed_.notify_all();
 }

@@ -79,7 +79,8 @@ class SimulatedSwitch final : public Layer<SimulatedSwitch> {
   ScratchFolder state_{"/dev/shm"};
   std::map<std::string, MemoryFileSystem> backends_;
   std::vector<std::unique_ptr<FileSystem>> links_;
-  std::unique_ptr<Workers> writer_;
+  std::unique_ptr<Workers> commit_writer_;
+  std::unique_ptr<Workers> table_writer_;
   std::unique_ptr<Engine> engine_;
   bool dead_ = false;
   std::uint64_t crashes_ = 0;

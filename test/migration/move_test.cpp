@@ -1,6 +1,7 @@
 #include <catch2/catch.hpp>
 #include <fmt/format.h>
 
+#include "nas_switch/fs/operations.hpp"
 #include "test/memory/switch_fixture.hpp"
 
 namespace nas::test {
@@ -202,6 +203,59 @@ TEST_CASE_METHOD(SwitchFixture, "the source is kept for keep_source, and then pu
   sleep(2h);
   CHECK(mover().report(id)->source == SourceState::purged);
   CHECK(a.names("/.nas-switch/retired").empty());
+}
+
+TEST_CASE_METHOD(SwitchFixture, "the source is not purged if the new copy has gone missing") {
+  start();
+  tree.write("/d/f", "x");
+  const auto id = move("/d", "b").id;
+  const std::string lost = GENERATE("moved", "tables");
+  loop.must(remove_tree(real.backend("b"), Caller::root(), b.handle("/.nas-switch"), lost));
+  sleep(25h);
+  CHECK_THAT(mover().report(id)->message, Contains("the new copy seems to be gone from b"));
+  CHECK(real.backend("a").count(FileType::regular) == 1);
+}
+
+TEST_CASE_METHOD(SwitchFixture, "a move does not retire what is not its own") {
+  start();
+  tree.write("/d/e/f", "x");
+  SECTION("the root of another backend") {
+    tree.make_directory("/d/e/.nas-switch");
+    CHECK_THAT(try_move("/d", "b").message, Contains("/d/e holds .nas-switch"));
+  }
+  SECTION("files under a stub") {
+    move("/d/e", "c");
+    a.write("/d/e/hidden", "x");
+    CHECK_THAT(try_move("/d", "b").message, Contains("/d/e hides files in its stub"));
+  }
+}
+
+TEST_CASE_METHOD(SwitchFixture,
+                 "a rename across a junction that a server does not complete leaves the one old name") {
+  start();
+  const auto file = tree.write("/from/f", "only copy");
+  tree.make_directory("/to");
+  move("/to", "b");
+  const auto request = tree.renaming("/from/f", "/to/f");
+  SECTION("the target loses what was staged") {
+    real.on_step = [&, lost = false](const Step& step) mutable {
+      if (step.backend != "a" || step.request != "Rename" || std::exchange(lost, true)) return Fault::none;
+      auto& target = real.backend("b");
+      auto at = *target.run(op::GetRoot{});
+      for (const auto* name : {".nas-switch", "incoming"})
+        at = target.run(op::Lookup{at, name})->entry.handle;
+      target.run(op::Remove{target.run(op::List{at})->items[0].entry->handle, "file"}).value();
+      return Fault::none;
+    };
+    CHECK(failed_with(tree.attempt(request), Errc::io));
+  }
+  SECTION("the source cannot give up the name") {
+    a.write("/.nas-switch/moved", "not a folder");
+    CHECK(failed_with(tree.attempt(request), Errc::cross_backend));
+  }
+  CHECK(tree.handle("/from/f") == file);
+  CHECK(tree.read("/from/f") == "only copy");
+  CHECK(tree.names("/to").empty());
 }
 
 TEST_CASE_METHOD(SwitchFixture, "nested junctions, and what is left behind, stay where they are") {

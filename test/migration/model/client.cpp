@@ -108,7 +108,7 @@ Task<> Client::one_operation() {
 Task<> Client::change_name(Handle directory) {
   const auto dice = model_.below(100);
   const bool removing = dice < 35;
-  const auto name = model_.pick_name(directory, removing);
+  const auto name = model_.pick_name(directory, removing || dice < 42);
   const auto present = model_.child(directory, name);
   // Mostly within the directory, so that not every move is refused for a link that leaves it.
   const auto linked = dice < 90          ? std::nullopt
@@ -123,6 +123,9 @@ Task<> Client::change_name(Handle directory) {
     co_await change(op::Remove{directory, name}, Errc::not_found);
   } else if (linked) {
     co_await change(op::Link{*linked, directory, name}, Errc::exists);
+  } else if (present && model_.files.at(*present).type == FileType::regular) {
+    co_await change(op::Create{directory, name, op::Create::How::unchecked, {.size = 0_B}});
+    co_await write(*present);
   } else if (!present) {
     constexpr std::array types{FileType::regular,         FileType::regular,   FileType::regular,
                                FileType::directory,       FileType::directory, FileType::symlink,

@@ -107,6 +107,7 @@ TEST_CASE_METHOD(SwitchFixture, "clients can neither see nor make the switch's o
     CHECK_FALSE(tree.names(root).contains(".nas-switch"));
     CHECK_FALSE(tree.has(root + ".nas-switch"));
     CHECK(failed_with(tree.attempt(op::Make{handle, ".nas-switch"}), Errc::access_denied));
+    CHECK(failed_with(tree.attempt(op::Make{handle, ".NAS-Switch"}), Errc::access_denied));
     CHECK(failed_with(tree.attempt(op::RemoveDirectory{handle, ".nas-switch"}), Errc::not_found));
     CHECK(failed_with(tree.attempt(tree.renaming("/g", root + ".nas-switch")), Errc::access_denied));
   }
