@@ -1,4 +1,5 @@
 #include "tools/program/commands.hpp"
+#include "tools/report/report_command.hpp"
 
 namespace nas {
 
@@ -18,6 +19,7 @@ std::vector<Command> all_commands() {
       log_command(),
       plan_command(),
       simulate_command(),
+      report_command(),
   };
   // clang-format on
 }

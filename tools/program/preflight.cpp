@@ -1,6 +1,7 @@
 #include "tools/program/preflight.hpp"
 
 #include "nas_switch/backends/nfs/nfs_url.hpp"
+#include "tools/admin/guard.hpp"
 #include "webdav_frontend/users.hpp"
 
 namespace nas {
@@ -13,6 +14,7 @@ Outcome<config::SwitchConfig> checked_config(const Invocation& invocation) {
       return bad_usage(backend.url_place + ": " + url.error().message());
   }
   if (config.listen.webdav) ENSURE(from_user(webdav::read_users(config.webdav)));
+  if (config.listen.admin) ENSURE(from_user(admin::Guard::make(*config.listen.admin, config.admin)));
   return config;
 }
 

@@ -1,6 +1,7 @@
 #include "tools/service/assembly.hpp"
 
 #include <fmt/format.h>
+#include <spdlog/spdlog.h>
 
 #include "nas_switch/backends/local/local_driver.hpp"
 #include "nas_switch/backends/nfs/nfs_driver.hpp"
@@ -23,7 +24,9 @@ Async<> Assembly::start() {
   CO_ENSURE(co_await start_planner());
   if (config_.listen.nfs) CO_ENSURE(co_await start_nfs(*config_.listen.nfs));
   if (config_.listen.webdav) CO_ENSURE(co_await start_webdav(*config_.listen.webdav));
-  serve_commands();
+  collect_methods();
+  if (config_.listen.admin) CO_ENSURE(start_admin(*config_.listen.admin));
+  control_->serve(methods_);
   co_return Result<>();
 }
 
@@ -47,7 +50,7 @@ Async<> Assembly::open_engine() {
                           .bytes_per_second = config_.migration.bytes_per_second};
   for (const auto& backend : config_.backends)
     settings.backends.push_back({backend.name, backend.site, drivers_.at(backend.name).get()});
-  auto opened = co_await Engine::open(clock_, *state_writer_, std::move(settings));
+  auto opened = co_await Engine::open(clock_, *commit_writer_, *table_writer_, std::move(settings));
   if (opened) {
     engine_ = std::move(*opened);
     co_return Result<>();
@@ -105,13 +108,30 @@ Async<> Assembly::start_webdav(config::Endpoint endpoint) {
   co_return Result<>();
 }
 
-void Assembly::serve_commands() {
+void Assembly::collect_methods() {
   status_.emplace(executor_,
                   Status::Sources{clock_, config_, listening_, drivers_, *engine_, *log_, *planner_});
-  ControlMethods methods = engine_methods(*engine_, config_);
-  methods.merge(planner::planner_methods(*planner_, *log_));
-  methods["status"] = [this](const json::object&) { return status_->gather(); };
-  control_->serve(std::move(methods));
+  methods_ = engine_methods(*engine_, config_);
+  methods_.merge(planner::planner_methods(*planner_, *log_));
+  methods_["status"] = [this](const json::object&) { return status_->gather(); };
+  reporter_.emplace(clock_, *log_, engine_->mover(), methods_);
+  methods_["report"] = std::bind_front(&report::Reporter::answer_command, &*reporter_);
+}
+
+Result<> Assembly::start_admin(const config::Endpoint& endpoint) {
+  TRY(auto guard, admin::Guard::make(endpoint, config_.admin));
+  admin_handler_.emplace(std::move(guard), methods_, *reporter_, *log_, engine_->mover());
+  http::ServerOptions options{.address = endpoint.host, .port = endpoint.port};
+  if (const auto& tls = config_.admin.tls) options.tls = {tls->certificate, tls->key};
+  auto started = http::listen(executor_, clock_, options, *admin_handler_);
+  if (!started && config_.listen.admin_is_default) {
+    spdlog::warn("no dashboard: {}; choose a port with listen.admin", started.error().message());
+    return {};
+  }
+  if (!started) return fail(started.error(), "listen.admin");
+  admin_ = std::move(*started);
+  listening_.endpoints.push_back({"admin", {endpoint.host, admin_->port()}});
+  return {};
 }
 
 Task<> Assembly::stop() {
@@ -125,6 +145,7 @@ Task<> Assembly::stop() {
   const auto deadline = clock_.instant() + limits::stop_grace;
   while (stopping.running() > 0 && clock_.instant() < deadline)
     co_await clock_.sleep(limits::stop_grace / 200);
+  if (admin_) stopping.spawn(admin_->stop());
   if (planner_) stopping.spawn(planner_->stop());
   if (engine_) stopping.spawn(engine_->stop());
   for (const auto& [name, driver] : drivers_) stopping.spawn(driver->stop());

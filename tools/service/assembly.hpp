@@ -6,6 +6,7 @@
 #include "nas_switch/access/access_policy.hpp"
 #include "nas_switch/fs/driver.hpp"
 #include "nas_switch/nfs3/front_end.hpp"
+#include "tools/admin/admin_handler.hpp"
 #include "tools/control/control.hpp"
 #include "tools/service/status.hpp"
 #include "webdav_frontend/frontend.hpp"
@@ -31,7 +32,8 @@ class Assembly {
   Async<> start_planner();
   Async<> start_nfs(config::Endpoint endpoint);
   Async<> start_webdav(config::Endpoint endpoint);
-  void serve_commands();
+  Result<> start_admin(const config::Endpoint& endpoint);
+  void collect_methods();
 
   Executor executor_;
   Clock& clock_;
@@ -40,7 +42,8 @@ class Assembly {
   Listening listening_;
 
   std::unique_ptr<ControlServer> control_;
-  std::unique_ptr<Workers> state_writer_ = make_thread_pool(1);
+  std::unique_ptr<Workers> commit_writer_ = make_thread_pool(1);
+  std::unique_ptr<Workers> table_writer_ = make_thread_pool(1);
   std::unique_ptr<Workers> lock_writer_ = make_thread_pool(1);
   std::unique_ptr<Workers> log_writer_ = make_thread_pool(1);
   std::unique_ptr<Workers> log_reader_ = make_thread_pool(1);
@@ -54,6 +57,10 @@ class Assembly {
   std::unique_ptr<nfs3::FrontEnd> nfs_;
   std::unique_ptr<http::Server> webdav_;
   std::optional<Status> status_;
+  std::optional<report::Reporter> reporter_;
+  ControlMethods methods_;
+  std::optional<admin::AdminHandler> admin_handler_;
+  std::unique_ptr<http::Server> admin_;
 };
 
 }  // namespace nas

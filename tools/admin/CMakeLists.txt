@@ -1,0 +1,3 @@
+find_package(OpenSSL 3 REQUIRED)
+pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)
+nas_library(nas_admin nas_report OpenSSL::Crypto PkgConfig::prometheus)

@@ -1,0 +1,16 @@
+#pragma once
+
+#include "tools/control/control.hpp"
+#include "tools/report/report.hpp"
+
+namespace nas::report {
+
+// One row for each move.
+std::string moves_csv(const Report& report);
+
+json::value report_json(const Report& report);
+
+// For a terminal.
+std::string report_text(const Report& report);
+
+}  // namespace nas::report

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <string>
+#include <type_traits>
+
+#include <fmt/format.h>
+
+#include "nas_switch/base/text.hpp"
+#include "nas_switch/http/syntax.hpp"
+
+namespace nas::report {
+
+// Markup. It can be made only from literal templates, and every string that fills one is escaped, so
+// that users' text stays text.
+class Html {
+  template <class Value>
+  static auto filling(const Value& value) {
+    if constexpr (std::is_same_v<Value, Html>) {
+      return std::string_view(value.markup_);
+    } else if constexpr (std::is_arithmetic_v<Value>) {
+      return value;
+    } else {
+      return http::escape_markup(printable(value));
+    }
+  }
+
+ public:
+  Html() = default;
+
+  template <std::size_t Size, class... Values>
+  explicit Html(const char (&pattern)[Size], const Values&... values)
+      : markup_(fmt::format(fmt::runtime(pattern), filling(values)...)) {}
+
+  Html& operator+=(const Html& more) {
+    markup_ += more.markup_;
+    return *this;
+  }
+
+  bool empty() const { return markup_.empty(); }
+  const std::string& markup() const { return markup_; }
+
+ private:
+  std::string markup_;
+};
+
+}  // namespace nas::report

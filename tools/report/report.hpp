@@ -1,0 +1,73 @@
+#pragma once
+
+#include "accesslog/access_log.hpp"
+#include "nas_switch/catalog/move_record.hpp"
+#include "nas_switch/fs/routed_file_system.hpp"
+
+// What the dashboard and `report` show, as plain values. Paths are raw bytes.
+
+namespace nas::report {
+
+struct BackendHealth {
+  std::string name;
+  std::string site;
+  std::optional<std::string> trouble;
+};
+
+struct Directory {
+  std::string path;
+  Place place;
+  bool junction = false;
+  std::map<std::string, accesslog::Volume> by_site;  // With all that is below it.
+};
+
+// From the access log.
+struct Usage {
+  accesslog::Interval interval;
+  Duration step{};
+  std::vector<accesslog::TimedVolume> over_time;
+  std::vector<accesslog::Traffic> traffic;
+  std::vector<Directory> directories;
+  std::vector<accesslog::UserVolume> users;
+  std::map<MoveId, accesslog::BeforeAndAfter> effects;
+
+  accesslog::Volume total() const;
+};
+
+struct Decision {
+  std::string path;
+  std::string from;
+  std::string to;  // Empty if it stays.
+  std::string reason;
+};
+
+// What the rules would do if the period ended now.
+struct Proposals {
+  std::string mode;  // Empty without rules.
+  std::vector<Decision> moves;
+  std::vector<Decision> stays;
+};
+
+struct Report {
+  std::string site;
+  Timestamp made;
+  std::vector<std::string> warnings;
+  std::vector<std::string> sites;
+  std::vector<BackendHealth> backends;
+  Usage usage;
+  Proposals proposals;
+  std::vector<MoveReport> moves;  // Oldest first.
+
+  // The share of a moved directory's accesses that were local, if it had any.
+  std::optional<double> local_before(MoveId move) const;
+  std::optional<double> local_after(MoveId move) const;
+};
+
+// Nothing without accesses.
+std::optional<double> local_share_of(const accesslog::Volume& volume);
+std::string percent(std::optional<double> share);
+
+// From its start to its end, or to `now`.
+Duration duration_of(const MoveReport& move, Timestamp now);
+
+}  // namespace nas::report
