@@ -8,7 +8,7 @@ namespace {
 Async<KeptTimes> times_of(Estate estate, const Backend& backend, Identity directory) {
   CO_TRY(const auto residence, estate.whereabouts.residence_of(directory));
   CO_TRY(const auto attributes, co_await backend.call(op::GetAttributes{residence.location.handle}));
-  co_return KeptTimes{directory, attributes.mtime, residence.ctime(attributes.ctime)};
+  co_return KeptTimes{directory, attributes.mtime, residence.masks.ctime(attributes.ctime)};
 }
 
 std::optional<Junction> if_dissolvable(Estate estate, const Identity& identity) {

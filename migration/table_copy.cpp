@@ -13,10 +13,14 @@ namespace {
 
 constexpr std::string_view heading = "nas-switch forwarding table 1\n";
 
-// The part of a line that never changes. The ctimes follow, after a tab.
+// The part of a line that never changes. The times follow, after a tab.
 std::string key_of(const Forward& entry) {
   return fmt::format("file {} {} {}", to_hex(entry.identity.birth.packed().view()), raw(entry.generation),
                      to_hex(entry.location.packed().view()));
+}
+
+std::string text_of(TimeMask mask) {
+  return fmt::format("{} {}", mask.actual.time_since_epoch().count(), mask.shown.time_since_epoch().count());
 }
 
 }  // namespace
@@ -36,8 +40,8 @@ Async<> write_table_copy(Estate estate, const Backend& target, TransferId transf
     for (const auto& entry : entries) {
       after = entry.origin;
       if (entry.stub) continue;
-      text += fmt::format("{}\t{} {}\n", key_of(entry), entry.ctime.actual.time_since_epoch().count(),
-                          entry.ctime.shown.time_since_epoch().count());
+      text +=
+          fmt::format("{}\t{} {}\n", key_of(entry), text_of(entry.masks.ctime), text_of(entry.masks.mtime));
     }
     if (entries.empty() || Bytes(text.size()) >= 256_KiB) {
       const Slice data(std::exchange(text, {}));

@@ -10,7 +10,7 @@ constexpr Mode set_id_bits = 06000;
 std::optional<std::string_view> first_difference(const Attributes& wanted, const Attributes& got) {
   if (got.uid != wanted.uid || got.gid != wanted.gid) return "owner (export it with no_root_squash)";
   if (got.mode != wanted.mode && wanted.type != FileType::symlink) return "mode";
-  if (got.mtime != wanted.mtime) return "time of last change";
+  if (got.mtime != wanted.mtime && wanted.type != FileType::symlink) return "time of last change";
   if (got.size != wanted.size && wanted.type == FileType::regular) return "size";
   return std::nullopt;
 }
@@ -24,7 +24,7 @@ std::uint64_t fingerprint_of(const Attributes& attributes) {
                                 file ? attributes.mtime.time_since_epoch().count() : 0));
 }
 
-Async<Timestamp> AttributeCopy::carry(const Node* node, Attributes wanted) {
+Async<Attributes> AttributeCopy::carry(const Node* node, Attributes wanted) {
   NewAttributes changes{.uid = wanted.uid, .gid = wanted.gid, .atime = wanted.atime, .mtime = wanted.mtime};
   if (node->type != FileType::symlink) {
     CO_ENSURE(co_await carry_acl(node));
@@ -38,7 +38,7 @@ Async<Timestamp> AttributeCopy::carry(const Node* node, Attributes wanted) {
   if (const auto lost = first_difference(wanted, got)) {
     co_return fail(Errc::not_supported, fmt::format("{} cannot keep its {}", transfer_.target.name(), *lost));
   }
-  co_return got.ctime;
+  co_return got;
 }
 
 Async<> AttributeCopy::carry_acl(const Node* node) {

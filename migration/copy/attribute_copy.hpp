@@ -16,8 +16,8 @@ class AttributeCopy {
   // From now on, a copy may have an ACL that its source lacks.
   void expect_acls() { acls_about_ = true; }
 
-  // Returns the copy's ctime. Errc::stale means that the source is gone.
-  Async<Timestamp> carry(const Node* node, Attributes wanted);
+  // Returns the copy's attributes. Errc::stale means that the source is gone.
+  Async<Attributes> carry(const Node* node, Attributes wanted);
 
  private:
   Async<> carry_acl(const Node* node);

@@ -33,7 +33,7 @@ struct Node {
   Bytes copy_size;
 
   std::optional<Attributes> seen;  // The source, just before it was last read.
-  CtimeMask ctime;
+  TimeMasks masks;
   bool touched_by_client = false;
   int unexplained_repairs = 0;
 

@@ -67,8 +67,9 @@ Async<> Mirror::update_contents(Node* node, ContentsDue* due, Round round) {
   }
 
   CO_TRY(const auto residence, transfer_.estate.whereabouts.residence_of(node->identity));
-  CO_TRY(const auto ctime, co_await attributes_.carry(node, source));
-  node->ctime = {.actual = ctime, .shown = residence.ctime(source.ctime)};
+  source.mtime = residence.masks.mtime(source.mtime);
+  CO_TRY(const auto copy, co_await attributes_.carry(node, source));
+  node->masks = {{copy.ctime, residence.masks.ctime(source.ctime)}, {copy.mtime, source.mtime}};
   tree_.unsaved.insert(node->source);
   if (!node->is_directory() && node->links.size() != source.links) odd_link_counts_.insert(node->source);
   co_return Result<>();
@@ -89,7 +90,7 @@ Async<> Mirror::save(std::size_t at_least) {
       }
       const auto seen = node->seen.value_or(Attributes());
       entries.push_back({transfer_.id, node->identity, node->generation, transfer_.target.at(node->copy),
-                         node->ctime, node->stub, origin, fingerprint_of(seen), seen.ctime});
+                         node->masks, node->stub, origin, fingerprint_of(seen), seen.ctime});
     }
     CO_ENSURE(co_await transfer_.estate.table.save(transfer_.id, std::move(entries), std::move(dropped)));
   }

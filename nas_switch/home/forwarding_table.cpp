@@ -11,6 +11,7 @@ constexpr sqlite::Schema schema{1, R"(
   CREATE TABLE forwards(
     transfer INTEGER, identity BLOB, generation INTEGER, location BLOB, ctime INTEGER, shown_ctime INTEGER,
     stub INTEGER, origin BLOB, origin_fingerprint INTEGER, origin_ctime INTEGER,
+    mtime INTEGER, shown_mtime INTEGER,
     PRIMARY KEY (transfer, origin)) WITHOUT ROWID;
   CREATE INDEX forwards_by_identity ON forwards(identity);
   CREATE INDEX forwards_by_location ON forwards(location);
@@ -89,7 +90,8 @@ Result<std::vector<Forward>> ForwardingTable::select(std::string_view condition,
                          .identity = {Location::unpack(rows.bytes(1))},
                          .generation = rows.get<Generation>(2),
                          .location = Location::unpack(rows.bytes(3)),
-                         .ctime = {rows.get<Timestamp>(4), rows.get<Timestamp>(5)},
+                         .masks = {{rows.get<Timestamp>(4), rows.get<Timestamp>(5)},
+                                   {rows.get<Timestamp>(10), rows.get<Timestamp>(11)}},
                          .stub = rows.get<bool>(6),
                          .origin = Location::unpack(rows.bytes(7)),
                          .origin_fingerprint = rows.get<std::uint64_t>(8),
@@ -148,10 +150,11 @@ Async<> ForwardingTable::save(TransferId transfer, std::vector<Forward> entries,
       writing_.run("DELETE FROM forwards WHERE transfer = ? AND origin = ?", transfer, *Packed(origin));
     }
     for (const auto& entry : entries) {
-      writing_.run("INSERT OR REPLACE INTO forwards VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", transfer,
+      writing_.run("INSERT OR REPLACE INTO forwards VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", transfer,
                    *Packed(entry.identity.birth), entry.generation, *Packed(entry.location),
-                   entry.ctime.actual, entry.ctime.shown, entry.stub, *Packed(entry.origin),
-                   entry.origin_fingerprint, entry.origin_ctime);
+                   entry.masks.ctime.actual, entry.masks.ctime.shown, entry.stub, *Packed(entry.origin),
+                   entry.origin_fingerprint, entry.origin_ctime, entry.masks.mtime.actual,
+                   entry.masks.mtime.shown);
     }
   });
 }

@@ -15,12 +15,17 @@ namespace nas {
 enum class Generation : std::uint32_t { born = 0 };
 inline Generation next(Generation generation) { return Generation(raw(generation) + 1); }
 
-// Copying a file gives it a new ctime. Clients go on seeing the old one until the file really changes.
-struct CtimeMask {
+// A time that a copy could not be given. Clients go on seeing the old one until the time really changes.
+struct TimeMask {
   Timestamp actual;
   Timestamp shown;
 
-  Timestamp operator()(Timestamp ctime) const { return ctime == actual ? shown : ctime; }
+  Timestamp operator()(Timestamp time) const { return time == actual ? shown : time; }
+};
+
+struct TimeMasks {
+  TimeMask ctime;
+  TimeMask mtime;  // NFS-Ganesha cannot set that of a symlink.
 };
 
 // One file that a transfer has copied. The entry of the highest generation whose transfer has
@@ -30,7 +35,7 @@ struct Forward {
   Identity identity;
   Generation generation{};
   Location location;
-  CtimeMask ctime;
+  TimeMasks masks;
   bool stub = false;  // The copy of a junction's stub. It forwards nothing.
 
   // The old copy as it was at the commit, to tell whether it has changed since.

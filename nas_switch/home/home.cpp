@@ -8,19 +8,21 @@ namespace {
 
 constexpr auto the_file_system = FileSystemId(0x6e61737377);  // "nassw"
 
-void dress(Attributes& attributes, FileId file, CtimeMask mask) {
+void dress(Attributes& attributes, FileId file, const TimeMasks& masks) {
   attributes.file_system = the_file_system;
   attributes.file_id = file;
-  attributes.ctime = mask(attributes.ctime);
+  attributes.ctime = masks.ctime(attributes.ctime);
+  attributes.mtime = masks.mtime(attributes.mtime);
 }
 
-void dress(std::optional<Attributes>& attributes, FileId file, CtimeMask mask) {
-  if (attributes) dress(*attributes, file, mask);
+void dress(std::optional<Attributes>& attributes, FileId file, const TimeMasks& masks) {
+  if (attributes) dress(*attributes, file, masks);
 }
 
-void dress(Transition& transition, FileId file, CtimeMask mask) {
-  if (transition.before) transition.before->ctime = mask(transition.before->ctime);
-  dress(transition.after, file, mask);
+void dress(Transition& transition, FileId file, const TimeMasks& masks) {
+  if (auto& before = transition.before)
+    *before = {before->size, masks.mtime(before->mtime), masks.ctime(before->ctime)};
+  dress(transition.after, file, masks);
 }
 
 template <class Request>
@@ -109,7 +111,7 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
 
   const auto& first = residents.front();
   if constexpr (std::is_same_v<Request, op::SetAttributes>) {
-    if (request.only_if_ctime == first.ctime.shown) request.only_if_ctime = first.ctime.actual;
+    if (request.only_if_ctime == first.masks.ctime.shown) request.only_if_ctime = first.masks.ctime.actual;
   }
   Result<typename Request::Reply> reply;
   if constexpr (std::is_same_v<Request, op::List>) {
@@ -122,7 +124,7 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
 
   for_each_description(request, *reply, [&](const Handle& handle, auto& part) {
     const auto& resident = handle == first.location.handle ? first : residents.back();
-    dress(part, resident.file, resident.ctime);
+    dress(part, resident.file, resident.masks);
   });
   for_each_entry(*reply, [&](Entry& entry) {
     if (admitted) admitted = present(entry);
@@ -169,7 +171,7 @@ Result<> Home::present(Entry& entry) {
   TRY(const auto identity, estate_.whereabouts.identity_at(backend_.at(entry.handle)));
   TRY(const auto residence, estate_.whereabouts.residence_of(identity));
   entry.handle = handle_of(identity);
-  dress(entry.attributes, identity.file_id(), residence.ctime);
+  dress(entry.attributes, identity.file_id(), residence.masks);
   return {};
 }
 

@@ -32,10 +32,10 @@ Result<std::optional<Forward>> Whereabouts::entry_in_force(const Identity& ident
   return first_committed(entries);
 }
 
-Async<> Whereabouts::mask_ctime(Identity identity, CtimeMask mask) {
+Async<> Whereabouts::mask_ctime(Identity identity, TimeMask mask) {
   CO_TRY(auto entry, entry_in_force(identity));
   if (!entry) entry = Forward{.identity = identity, .location = identity.birth, .origin = identity.birth};
-  entry->ctime = mask;
+  entry->masks.ctime = mask;
   const auto saved = co_await table_.save(entry->transfer, {*entry});
   residences_.erase(identity);
   co_return saved;
@@ -46,7 +46,7 @@ Result<Residence> Whereabouts::forwarded(const Identity& identity) {
   drop_outdated();
   if (const auto* cached = residences_.find(identity)) return *cached;
   TRY(const auto entry, entry_in_force(identity));
-  return residences_.put(identity, entry ? Residence{entry->location, entry->generation, entry->ctime}
+  return residences_.put(identity, entry ? Residence{entry->location, entry->generation, entry->masks}
                                          : Residence{identity.birth});
 }
 

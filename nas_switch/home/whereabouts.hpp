@@ -9,7 +9,7 @@ namespace nas {
 struct Residence {
   Location location;
   Generation generation{};
-  CtimeMask ctime;
+  TimeMasks masks;
 };
 
 // Translates between what a file is and where it is, from the junctions and the forwarding table.
@@ -27,7 +27,7 @@ class Whereabouts {
   Result<std::optional<Forward>> entry_in_force(const Identity& identity);
 
   // Hides a change of ctime that the switch itself has caused. The caller holds the file alone.
-  Async<> mask_ctime(Identity identity, CtimeMask mask);
+  Async<> mask_ctime(Identity identity, TimeMask mask);
 
  private:
   Result<Residence> forwarded(const Identity& identity);

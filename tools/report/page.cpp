@@ -77,7 +77,8 @@ class Page {
       moved += move.bytes;
       longest_pause = std::max(longest_pause, move.pause);
     }
-    const auto healthy = std::ranges::count(report_.backends, std::nullopt, &BackendHealth::trouble);
+    const auto healthy =
+        std::ranges::count_if(report_.backends, [](const auto& backend) { return !backend.trouble; });
     auto all = tile("Served locally", percent(local_share_of(total)), "of " + accesses(total.accesses()));
     all += tile("Read and written", format_size(total.bytes),
                 counted(total.reads, "read") + ", " + counted(total.writes, "write"));

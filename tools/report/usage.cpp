@@ -25,7 +25,9 @@ std::uint64_t accesses_of(const accesslog::DirectoryVolume& directory) {
 // Every junction and the busiest directories, each before its children.
 std::vector<Directory> choose_directories(std::vector<accesslog::DirectoryVolume> used,
                                           const std::vector<PlacedDirectory>& junctions) {
-  std::ranges::stable_sort(used, std::greater(), accesses_of);
+  // Of two that are as busy, a parent comes first.
+  std::ranges::sort(used, std::greater(),
+                    [](const auto& one) { return std::pair(accesses_of(one), -std::ssize(one.path)); });
   std::map<std::vector<std::string>, Directory> chosen;
   const auto slot = [&](const std::string& path) {
     return chosen.try_emplace(split_path(path).value_or(std::vector{path}), Directory{path});
