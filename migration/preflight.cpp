@@ -70,7 +70,8 @@ class Preflight {
     for (const auto& [stub, path] : survey.stubs) {
       const auto hidden = co_await source->list(stub);
       if (failed_with(hidden, Errc::unavailable)) co_return fail(hidden.error());
-      if (hidden && !hidden->empty() && estate_.catalog.junction_at(source->at(stub)) != nullptr)
+      const auto* junction = estate_.catalog.junction_at(source->at(stub));
+      if (hidden && !hidden->empty() && junction != nullptr && junction->stub.handle == stub)
         co_return obstacle(path, "hides files in its stub; `nas-switch verify` tells more");
     }
     co_return Result<>();

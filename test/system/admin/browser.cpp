@@ -60,7 +60,11 @@ void Browser::wait_for_text(const std::string& selector, const std::string& part
 
 // By script, since the page may replace an element between finding it and clicking it.
 void Browser::click(const std::string& selector) {
-  evaluate(fmt::format("setTimeout(() => document.querySelector({}).click())", json::serialize(selector)));
+  try {
+    evaluate(fmt::format("document.querySelector({}).click()", json::serialize(selector)));
+  } catch (const std::runtime_error& problem) {
+    if (std::string_view(problem.what()).find("unexpected alert open") == std::string_view::npos) throw;
+  }
 }
 
 void Browser::answer_prompt(const std::string& text) {
