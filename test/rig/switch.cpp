@@ -81,9 +81,8 @@ std::string Switch::url(std::string_view path) const {
 }
 
 std::string Switch::mount_command(std::string_view mount_point, std::string_view options) const {
-  return fmt::format(
-      "mkdir -p {0}; mount -t nfs -o vers=3,port={1},mountport={1},proto=tcp,{2} {3}:/ {0}\n",
-      shell_word(mount_point), nfs_port_, options, host_address);
+  return fmt::format("mkdir -p {0}; mount -t nfs -o vers=3,port={1},mountport={1},proto=tcp,{2} {3}:/ {0}\n",
+                     shell_word(mount_point), nfs_port_, options, host_address);
 }
 
 std::string Switch::diagnostics() const {
