@@ -42,6 +42,7 @@ Async<Client::Reply> Client::call(const xdr::Writer& message, Instant deadline) 
   }
   if (!owed_since_) owed_since_ = clock_.instant();
   if (!deadline_alarm_) watch_deadlines();
+  call.sendings = channel_ ? 1 : 0;
   channel_ ? channel_->send(message) : start_connecting();
   while (!call.outcome) co_await call.settled.wait();
   co_return std::move(*call.outcome);
@@ -60,8 +61,8 @@ void Client::fail_all(const std::string& why) {
 
 void Client::on_record(Slice record) {
   if (const auto call = pending_.find(xid_of(record.view())); call != pending_.end()) {
-    settle(call, parse_reply(std::move(record)).map([this](Slice results) {
-      return Reply{std::move(results), connections_};
+    settle(call, parse_reply(std::move(record)).map([&](Slice results) {
+      return Reply{std::move(results), connections_, call->second->sendings > 1};
     }));
   }
   owed_since_ = pending_.empty() ? std::nullopt : std::optional(clock_.instant());
@@ -136,7 +137,10 @@ void Client::send_pending() {
   if (pending_.empty()) channel_->send(begin(null_procedure));
   std::vector<const Pending*> calls;
   calls.reserve(pending_.size());
-  for (const auto& [xid, call] : pending_) calls.push_back(call);
+  for (const auto& [xid, call] : pending_) {
+    ++call->sendings;
+    calls.push_back(call);
+  }
   std::ranges::sort(calls, {}, &Pending::order);
   for (const auto* call : calls) channel_->send(call->message);
 }

@@ -25,6 +25,7 @@ class Client final : private Channel::Owner {
   struct Reply {
     Slice results;
     std::uint64_t connection = 0;  // Counts up. The server may have restarted between two connections.
+    bool repeated = false;         // The call was sent more than once.
   };
 
   Client(const Executor& executor, Clock& clock, Settings settings);
@@ -58,6 +59,7 @@ class Client final : private Channel::Owner {
     const xdr::Writer& message;
     Instant deadline;
     std::uint64_t order;
+    unsigned sendings = 0;
     std::optional<Result<Reply>> outcome;
     Signal settled;
   };

@@ -162,6 +162,7 @@ Async<Results> MountedExport::call(const Caller& caller, Call& call, Instant dea
   load_ += weight;
   auto reply = co_await server_.call(call.message, deadline);
   load_ -= weight;
+  call.repeated = resumed || (reply && reply->repeated);
   if (once && failed_with(reply, Errc::unavailable))
     unsettled_.remember(*caller.origin, call.message, *call.names);
 

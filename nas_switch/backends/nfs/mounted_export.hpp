@@ -22,6 +22,7 @@ class MountedExport {
     bool is_acl = false;
     Bytes reply_size;                              // If it may be long.
     std::optional<UnsettledChanges::Names> names;  // For a call that must not run twice.
+    bool repeated = false;                         // Set by call(): the server may have run it before.
   };
 
   // What follows the status of a call that succeeded.

@@ -1,6 +1,9 @@
 #include "nas_switch/backends/nfs/nfs_driver.hpp"
 
+#include <spdlog/spdlog.h>
+
 #include "nas_switch/backends/nfs/mounted_export.hpp"
+#include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/request_traits.hpp"
 #include "nas_switch/limits/nfs.hpp"
 #include "nas_switch/nfs3/wire/acl.hpp"
@@ -192,7 +195,18 @@ class NfsDriver final : public Layer<NfsDriver, Driver> {
       arguments.data = arguments.data.part(0_B, mount->max_write);
     nfs3::encode(call.message, arguments);
 
-    CO_TRY(auto results, co_await export_.call(caller, call, deadline));
+    auto answer = co_await export_.call(caller, call, deadline);
+    // A server that has restarted no longer knows that our first try took the name away. The switch's
+    // own callers look for themselves.
+    if constexpr (OneOf<Arguments, op::Remove, op::RemoveDirectory, op::Rename>) {
+      if (caller.origin && call.repeated && failed_with(answer, Errc::not_found)) {
+        spdlog::info("a repeated call finds {} gone", printable(arguments.name));
+        if constexpr (std::same_as<Arguments, op::Rename>)
+          CO_ENSURE(co_await serve(caller, op::Lookup{arguments.to_directory, arguments.to_name}));
+        co_return Reply{};
+      }
+    }
+    CO_TRY(auto results, std::move(answer));
     auto reply = nfs3::decode<Reply>(results.in);
     if (!results.in.ok() || claims_too_much(arguments, reply)) {
       co_return fail(Errc::io, "the server's reply is malformed");

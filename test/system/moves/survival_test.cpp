@@ -55,15 +55,18 @@ void fill(Client& client) {
   }
 }
 
+enum class Atimes : std::uint8_t { compared, ignored };
+
 // All that a client can see of a tree and that a move keeps, by path.
-void take_picture(Client& client, const Handle& handle, const std::string& path, Picture& picture) {
+void take_picture(Client& client, const Handle& handle, const std::string& path, Atimes atimes,
+                  Picture& picture) {
   const auto file = must(client.call(op::GetAttributes{handle}));
   auto& text = picture[printable(path)];
   text = fmt::format("handle {} fileid {} type {} mode {:o} owner {}:{} device {},{} mtime {} ctime {}",
                      to_hex(handle.view()), raw(file.file_id), raw(file.type), file.mode, raw(file.uid),
                      raw(file.gid), file.device.major_number, file.device.minor_number,
                      file.mtime.time_since_epoch().count(), file.ctime.time_since_epoch().count());
-  if (file.atime == atime) text += " atime kept";
+  if (atimes == Atimes::compared && file.atime == atime) text += " atime kept";
   if (file.type == FileType::symlink)
     text += " to " + printable(must(client.call(op::ReadLink{handle})).target);
   if (file.type == FileType::regular) {
@@ -73,13 +76,13 @@ void take_picture(Client& client, const Handle& handle, const std::string& path,
   if (!file.is_directory()) return;
   for (const auto& item : must(client.list_all(handle))) {
     take_picture(client, must(client.call(op::Lookup{handle, item.name})).entry.handle,
-                 path + "/" + item.name, picture);
+                 path + "/" + item.name, atimes, picture);
   }
 }
 
-Picture picture_of(Client& client, const Handle& tree) {
+Picture picture_of(Client& client, const Handle& tree, Atimes atimes) {
   Picture picture;
-  take_picture(client, tree, "/tree", picture);
+  take_picture(client, tree, "/tree", atimes, picture);
   return picture;
 }
 
@@ -100,14 +103,15 @@ void move_while_listing(Switch& nas, Client& client, const std::string& to) {
   CHECK(nas.json({"locate", "/tree"}).at("backend").as_string() == to);
 }
 
-void check_round_trip(Switch& nas, Client& client, const std::vector<std::string>& stops) {
+void check_round_trip(Switch& nas, Client& client, const std::vector<std::string>& stops,
+                      Atimes atimes = Atimes::compared) {
   const auto tree = must(client.look_up("/tree")).handle;
-  const auto before = picture_of(client, tree);
+  const auto before = picture_of(client, tree, atimes);
   for (const auto& to : stops) {
     CAPTURE(to);
     move_while_listing(nas, client, to);
     if (to == stops.front()) nas.restart();
-    auto after = picture_of(client, tree);
+    auto after = picture_of(client, tree, atimes);
     CHECK(after.size() == before.size());
     for (const auto& [path, text] : before) {
       CAPTURE(path);
@@ -137,11 +141,8 @@ namespace: {{/: kernel}})",
   fill(client);
   check_round_trip(nas, client, {"disk", "second", "kernel"});
 
-  // NFS-Ganesha cannot set the times of a symlink.
-  CHECK_THAT(nas.run({"move", "/tree", "--to", "ganesha"}).errors,
-             Catch::Contains("symlink: ganesha cannot keep"));
-  must(client.remove("/tree/symlink"));
-  check_round_trip(nas, client, {"ganesha", "kernel"});
+  // NFS-Ganesha renews the atime at every read, this test's too.
+  check_round_trip(nas, client, {"ganesha", "kernel"}, Atimes::ignored);
 
   // ACLs are set and read on the servers' own disks.
   const auto show_acls = [&](const std::string& top) {
