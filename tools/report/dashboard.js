@@ -28,9 +28,9 @@ function warnOffline(why) {
 async function post(route) {
   const token = sessionStorage.getItem("token") ?? prompt("Admin token");
   if (!token) return;
+  sessionStorage.setItem("token", token);
   const answer = await fetch(route, {method: "POST", headers: {Authorization: `Bearer ${token.trim()}`}});
   if (answer.status === 401) sessionStorage.removeItem("token");
-  else sessionStorage.setItem("token", token);
   if (!answer.ok) alert((await answer.json()).error);
   await refresh();
 }

@@ -152,26 +152,18 @@ TEST_CASE("a change that outlasts its deadline runs once, though the client asks
   CHECK(failed_with(insist(nfs, remove), Errc::not_found));
 }
 
-TEST_CASE("a rename that a server made just before it restarted succeeds") {
-  MockServer server;
+TEST_CASE_METHOD(Relayed,
+                 "a repeated rename that finds its work done succeeds, as after a server's restart") {
   const op::Rename rename{server.root(), "old", server.root(), "new"};
-  server.direct(op::Create{rename.directory, rename.name});
-  Driven nfs(server.url());
   nfs.root();
   nfs.caller = client;
-  server.hold("Rename");
-  TaskGroup calls(nfs.loop.executor());
-  std::vector<Result<op::Rename::Reply>> results;
-  calls.spawn(call_into(nfs, rename, &results));
-  run_until(nfs, [&] { return server.count("Rename") == 1; });
-  server.direct(rename);
-  server.stop();
-  server.release();
-  server.start();
-  nfs.loop.run(calls.join());
-  CHECK(server.count("Rename") == 2);
-  CHECK(results.at(0));
+  relay.lose_reply_to(Procedure::rename);
   CHECK(failed_with(nfs.call(rename), Errc::not_found));
+
+  server.direct(op::Create{rename.to_directory, rename.to_name});
+  CHECK(failed_with(nfs.call(rename), Errc::not_found));
+  relay.lose_reply_to(Procedure::rename);
+  CHECK(nfs.call(rename));
 }
 
 TEST_CASE("an unsettled change is resumed only by the same call from the same client, and not for ever") {
