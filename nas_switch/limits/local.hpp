@@ -36,4 +36,10 @@ inline constexpr Duration file_clock_tick = std::chrono::milliseconds(20);
 // Changes to one file take turns. Files share this many locks.
 inline constexpr std::size_t local_locks = 256;
 
+// Files that stay open between requests. One that is deleted keeps its space until it is pushed out, so
+// they are few and small; and one whose folder has left the backend is served only for a moment longer.
+inline constexpr std::size_t held_local_files = 64;
+inline constexpr Bytes max_held_local_file = 256_KiB;
+inline constexpr Duration local_holding_time = std::chrono::milliseconds(100);
+
 }  // namespace nas::limits

@@ -73,9 +73,13 @@ Folder::Turn Folder::take_turn(const Handle& one, const Handle& other) {
 
 Result<Node> Folder::open(const Handle& handle, Wait wait) {
   if (wait == Wait::never && !answers_from_memory(file_system_type_)) return fail(Errc::unavailable);
-  TRY(auto node, tree_->open(handle, wait));
-  ENSURE(owners_.apply(node, wait));
-  return node;
+  auto node = wait == Wait::never ? held_.lend(handle) : std::nullopt;
+  if (!node) {
+    TRY(node, tree_->open(handle, wait));
+    if (wait == Wait::never) node = held_.hold(std::move(*node));
+  }
+  ENSURE(owners_.apply(*node, wait));
+  return std::move(*node);
 }
 
 Result<Node> Folder::open_directory(const Caller& caller, const Handle& handle, Mode wanted, Wait wait) {
@@ -132,7 +136,13 @@ Result<Descriptor> Folder::open_to_read(const Caller& caller, const Node& file, 
   } else if (keeps_atime_ && !unnoticed && is_atime_due(file.attributes)) {
     return fail(Errc::unavailable);
   }
-  return file.descriptor.reopen(O_RDONLY | (unnoticed ? O_NOATIME : 0));
+  auto* content = wait == Wait::never ? held_.content_of(file.handle) : nullptr;
+  if (content == nullptr) return file.descriptor.reopen(O_RDONLY | (unnoticed ? O_NOATIME : 0));
+  // No reader who gets this far is due to renew the atime, so one descriptor serves all.
+  if (content->number() < 0) {
+    TRY(*content, file.descriptor.reopen(O_RDONLY | (owners_.controls(file) ? O_NOATIME : 0)));
+  }
+  return content->lend();
 }
 
 Result<Descriptor> Folder::open_to_write(const Caller& caller, const Node& file) {

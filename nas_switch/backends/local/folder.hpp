@@ -1,5 +1,6 @@
 #pragma once
 
+#include "nas_switch/backends/local/held_files.hpp"
 #include "nas_switch/backends/local/local_driver.hpp"
 #include "nas_switch/backends/local/owners.hpp"
 #include "nas_switch/backends/local/permissions.hpp"
@@ -78,6 +79,7 @@ class Folder {
 
   std::unique_ptr<Tree> tree_;
   Owners owners_;
+  HeldFiles held_;
   FactCache<std::vector<AclEntry>> acls_;
   long file_system_type_ = 0;
   bool keeps_atime_ = true;

@@ -47,7 +47,14 @@ tl::unexpected<Error> system_failure(int number) {
 }
 
 Descriptor::~Descriptor() {
-  if (number_ >= 0) close(number_);
+  if (number_ >= 0 && !lent_) close(number_);
+}
+
+Descriptor Descriptor::lend() const {
+  Descriptor copy;
+  copy.number_ = number_;
+  copy.lent_ = true;
+  return copy;
 }
 
 Result<Descriptor> Descriptor::own(long number) {

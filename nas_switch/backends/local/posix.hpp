@@ -26,9 +26,10 @@ inline Result<> checked(long outcome) {
 class Descriptor {
  public:
   Descriptor() = default;
-  Descriptor(Descriptor&& other) noexcept : number_(std::exchange(other.number_, -1)) {}
+  Descriptor(Descriptor&& other) noexcept : number_(std::exchange(other.number_, -1)), lent_(other.lent_) {}
   Descriptor& operator=(Descriptor&& other) noexcept {
     std::swap(number_, other.number_);
+    std::swap(lent_, other.lent_);
     return *this;
   }
   ~Descriptor();
@@ -37,6 +38,9 @@ class Descriptor {
   static Result<Descriptor> own(long number);
 
   int number() const { return number_; }
+
+  // The same number, which the copy does not close.
+  Descriptor lend() const;
 
   // Leads to this very file, even a symlink, for the calls that refuse an O_PATH descriptor.
   std::string path() const;
@@ -50,6 +54,7 @@ class Descriptor {
 
  private:
   int number_ = -1;
+  bool lent_ = false;
 };
 
 struct DirectoryEntry {
