@@ -37,4 +37,7 @@ inline constexpr Duration plan_retry_pause = std::chrono::minutes(1);
 // Directories that a plan lists as staying, unless all are asked for.
 inline constexpr std::size_t stays_shown = 50;
 
+// The planner groups the log's rows by directory, in batches of 48 MiB.
+inline constexpr std::size_t accesses_sorted_at_once = 1 << 20;
+
 }  // namespace nas::limits

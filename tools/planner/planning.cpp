@@ -5,6 +5,7 @@
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/limits/rules.hpp"
 #include "rules/schedule.hpp"
+#include "rules/trace.hpp"
 #include "tools/planner/explorer.hpp"
 
 namespace nas::planner {
@@ -13,6 +14,26 @@ namespace {
 using accesslog::NodeId;
 
 std::string reason_prefix(std::string_view rule) { return fmt::format("rule {}: ", rule); }
+
+// Each directory's accesses come oldest first, and many of them in a row. In the log's own order, every one
+// would miss the processor's caches, which more than doubles the time.
+template <class Visit>
+void read_by_directory(accesslog::LogReader& log, Timestamp since, Visit visit) {
+  rules::Names sites;
+  std::vector<std::pair<NodeId, rules::Access>> batch;
+  const auto flush = [&] {
+    std::ranges::sort(batch, {}, [](const auto& one) { return std::pair(one.first, one.second.time); });
+    for (const auto& [directory, access] : batch) visit(directory, sites.all()[access.site], access);
+    batch.clear();
+  };
+  log.for_each_access({.since = since}, [&](const accesslog::DirectoryAccess& access) {
+    batch.push_back(
+        {access.directory,
+         {access.time, sites.number(access.source->site), access.operation, access.count, access.bytes}});
+    if (batch.size() == limits::accesses_sorted_at_once) flush();
+  });
+  flush();
+}
 
 class Planning {
  public:
@@ -73,16 +94,16 @@ class Planning {
       const auto rule = evidence_.directories()[index].scored_by;
       return {index, rule ? ends[*rule] : Timestamp::min()};
     };
-    log.for_each_access({.since = evidence_.horizon(situation_)},
-                        [&](const accesslog::DirectoryAccess& access) {
-                          const auto [found, is_new] = directories.try_emplace(access.directory);
-                          if (is_new) found->second = meet(access.directory);
-                          const auto& [directory, end] = found->second;
-                          if (!directory) return;
-                          if (access.time >= end) return evidence_.touch(*directory, access.time);
-                          evidence_.add(*directory, {access.time, evidence_.site(access.source->site),
-                                                     access.operation, access.count, access.bytes});
-                        });
+    const auto add = [&](NodeId node, const std::string& site, rules::Access access) {
+      const auto [found, is_new] = directories.try_emplace(node);
+      if (is_new) found->second = meet(node);
+      const auto& [directory, end] = found->second;
+      if (!directory) return;
+      if (access.time >= end) return evidence_.touch(*directory, access.time);
+      access.site = evidence_.site(site);
+      evidence_.add(*directory, access);
+    };
+    read_by_directory(log, evidence_.horizon(situation_), add);
     return {};
   }
 
