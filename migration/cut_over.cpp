@@ -6,7 +6,7 @@ namespace nas {
 
 Async<> CutOver::run() {
   CO_ENSURE(co_await catch_up());
-  mirror_.look_again();
+  co_await mirror_.look_again();
   CO_ENSURE(co_await mirror_.run(Mirror::Round::verify));
   while (true) {
     CO_ENSURE(co_await catch_up());

@@ -85,7 +85,7 @@ Async<> MoveRun::mirror_and_cut_over(Transfer* transfer) {
   CO_ENSURE(co_await enter(MoveState::catching_up));
   CO_ENSURE(co_await CutOver(*transfer, mirror, record_).run());
 
-  const auto size = mirror.size();
+  const auto size = co_await mirror.size();
   report.files_done = report.files = size.files;
   report.directories = size.directories;
   report.bytes_done = report.bytes = size.bytes;
@@ -93,6 +93,7 @@ Async<> MoveRun::mirror_and_cut_over(Transfer* transfer) {
   transfer->interrupted = &estate_.stopping;
   const auto compared = co_await persist(estate_.stopping, [&] { return look_for_uncarried_write(&mirror); });
   if (!compared) keep_source("it could not be compared with the copy: " + compared.error().message());
+  co_await mirror.close();
   co_return Result<>();
 }
 

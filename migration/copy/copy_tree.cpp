@@ -1,5 +1,6 @@
 #include "migration/copy/copy_tree.hpp"
 
+#include "nas_switch/base/breather.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/limits/migration.hpp"
 
@@ -122,6 +123,26 @@ std::string CopyTree::path_of(const Node& node) const {
     path.insert(0, at->links.front().name + (path.empty() ? "" : "/"));
   }
   return printable(path);
+}
+
+Task<> CopyTree::for_each(std::function<void(Node&)> visit) {
+  for (Breather breather; auto& [source, node] : nodes_) {
+    if (breather.is_due()) co_await Breather::breathe();
+    visit(node);
+  }
+}
+
+Task<> CopyTree::clear() {
+  for (Breather breather; !nodes_.empty() || !by_file_.empty();) {
+    if (breather.is_due()) co_await Breather::breathe();
+    if (!by_file_.empty()) {
+      by_file_.erase(by_file_.begin());
+    } else if (auto& children = nodes_.begin()->second.children; !children.empty()) {
+      children.erase(children.begin());
+    } else {
+      nodes_.erase(nodes_.begin());
+    }
+  }
 }
 
 void CopyTree::unindex(const Node& node) {

@@ -104,10 +104,9 @@ class CopyTree {
   // From the top's parent, for messages.
   std::string path_of(const Node& node) const;
 
-  template <class Visit>
-  void for_each(Visit visit) {
-    for (auto& [source, node] : nodes_) visit(node);
-  }
+  // These let requests in, since a large tree takes tens of milliseconds. After `clear`, only destroy it.
+  Task<> for_each(std::function<void(Node&)> visit);
+  Task<> clear();
 
  private:
   void unindex(const Node& node);

@@ -97,9 +97,9 @@ Async<> Mirror::save(std::size_t at_least) {
   co_return Result<>();
 }
 
-void Mirror::look_again() {
+Task<> Mirror::look_again() {
   tree_.contents_due[tree_.staging.children.begin()->second];
-  tree_.for_each([&](Node& node) {
+  co_await tree_.for_each([&](Node& node) {
     if (node.is_directory()) tree_.names_due[&node] = {.all = true};
   });
 }
@@ -142,18 +142,23 @@ std::vector<const Node*> Mirror::stubs() {
   return found;
 }
 
-TreeSize Mirror::size() {
+Task<> Mirror::close() {
+  watch_.reset();
+  return tree_.clear();
+}
+
+Task<TreeSize> Mirror::size() {
   TreeSize size;
-  tree_.for_each([&](const Node& node) {
+  co_await tree_.for_each([&](const Node& node) {
     if (!node.stub) ++(node.is_directory() ? size.directories : size.files);
     if (node.type == FileType::regular) size.bytes += node.copy_size;
   });
-  return size;
+  co_return size;
 }
 
 Async<std::optional<std::string>> Mirror::find_uncarried_write() {
   std::vector<Node*> written;
-  tree_.for_each([&](Node& node) {
+  co_await tree_.for_each([&](Node& node) {
     if (node.type == FileType::regular && node.touched_by_client) written.push_back(&node);
   });
   for (auto* node : written) {

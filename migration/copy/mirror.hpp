@@ -27,7 +27,7 @@ class Mirror final : private Gate::Watcher {
   Async<> run(Round round);
 
   // Makes the next round list every directory again, to find changes made behind the switch's back.
-  void look_again();
+  Task<> look_again();
 
   // With the tree fenced and drained: whether the copy is complete. Fails if a hard link leaves the tree.
   Async<bool> is_complete();
@@ -39,7 +39,10 @@ class Mirror final : private Gate::Watcher {
 
   const Node& top() const { return *tree_.staging.children.begin()->second; }
   std::vector<const Node*> stubs();
-  TreeSize size();
+  Task<TreeSize> size();
+
+  // Frees its memory bit by bit. Call it last.
+  Task<> close();
 
   // After the commit: a file that clients wrote, and whose old copy differs where they did not. Only a
   // comparison can tell that somebody else wrote to such a file too.

@@ -20,11 +20,13 @@ Result<Residence> Whereabouts::residence_of(const Identity& identity) {
 Result<Identity> Whereabouts::identity_at(const Location& location) {
   if (const auto* junction = catalog_.junction_at(location)) return junction->identity;
   if (table_.empty()) return Identity{location};
-  drop_outdated();
-  if (const auto* cached = identities_.find(location)) return *cached;
+  if (const auto* cached = identities_.find(location); cached != nullptr && cached->epoch == catalog_.epoch())
+    return cached->value;
   TRY(const auto entries, table_.at(location));
   const auto entry = first_committed(entries);
-  return identities_.put(location, entry ? entry->identity : Identity{location});
+  const auto found = entry ? entry->identity : Identity{location};
+  identities_.put(location, {found, catalog_.epoch()});
+  return found;
 }
 
 Result<std::optional<Forward>> Whereabouts::entry_in_force(const Identity& identity) {
@@ -43,11 +45,13 @@ Async<> Whereabouts::mask_ctime(Identity identity, TimeMask mask) {
 
 Result<Residence> Whereabouts::forwarded(const Identity& identity) {
   if (table_.empty()) return Residence{identity.birth};
-  drop_outdated();
-  if (const auto* cached = residences_.find(identity)) return *cached;
+  if (const auto* cached = residences_.find(identity); cached != nullptr && cached->epoch == catalog_.epoch())
+    return cached->value;
   TRY(const auto entry, entry_in_force(identity));
-  return residences_.put(identity, entry ? Residence{entry->location, entry->generation, entry->masks}
-                                         : Residence{identity.birth});
+  const auto found =
+      entry ? Residence{entry->location, entry->generation, entry->masks} : Residence{identity.birth};
+  residences_.put(identity, {found, catalog_.epoch()});
+  return found;
 }
 
 std::optional<Forward> Whereabouts::first_committed(const std::vector<Forward>& entries) const {
@@ -55,12 +59,6 @@ std::optional<Forward> Whereabouts::first_committed(const std::vector<Forward>& 
     if (!catalog_.uncommitted().contains(entry.transfer)) return entry;
   }
   return std::nullopt;
-}
-
-void Whereabouts::drop_outdated() {
-  if (std::exchange(epoch_, catalog_.epoch()) == catalog_.epoch()) return;
-  residences_.clear();
-  identities_.clear();
 }
 
 }  // namespace nas

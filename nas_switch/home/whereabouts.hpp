@@ -30,15 +30,20 @@ class Whereabouts {
   Async<> mask_ctime(Identity identity, TimeMask mask);
 
  private:
+  // Outdated once the catalog's epoch has risen. Emptying the caches then would lengthen the cut-over.
+  template <class Value>
+  struct Cached {
+    Value value;
+    std::uint64_t epoch = 0;
+  };
+
   Result<Residence> forwarded(const Identity& identity);
   std::optional<Forward> first_committed(const std::vector<Forward>& entries) const;
-  void drop_outdated();
 
   const Catalog& catalog_;
   ForwardingTable& table_;
-  RecentMap<Identity, Residence> residences_;
-  RecentMap<Location, Identity> identities_;
-  std::uint64_t epoch_ = 0;
+  RecentMap<Identity, Cached<Residence>> residences_;
+  RecentMap<Location, Cached<Identity>> identities_;
 };
 
 }  // namespace nas
