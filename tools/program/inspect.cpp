@@ -45,8 +45,8 @@ void print_status(const json::value& status) {
   Table listeners({"LISTEN", "ADDRESS"});
   for (const auto& [key, address] : status.at("listen").as_object()) {
     const bool unlisted = key == "nfs" && !status.at("portmap").as_bool();
-    listeners.add(
-        {key, address.as_string().c_str(), unlisted ? "(no portmap: mount with port= and mountport=)" : ""});
+    listeners.add({key, address.as_string().c_str(),
+                   unlisted ? "(no portmap: mount with vers=3,proto=tcp,port=N,mountport=N)" : ""});
   }
   fmt::print("\n{}", listeners.text());
   print_places(status);
