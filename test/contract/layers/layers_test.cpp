@@ -1,0 +1,56 @@
+#include <catch2/catch.hpp>
+
+#include "accesslog/access_log.hpp"
+#include "migration/engine.hpp"
+#include "nas_switch/backends/local/local_driver.hpp"
+#include "nas_switch/locks/lock_layer.hpp"
+#include "test/contract/contract.hpp"
+#include "test/support/scratch_folder.hpp"
+
+namespace nas::test {
+namespace {
+
+// All that lies between a front end and two local backends.
+struct Layers {
+  Layers() {
+    EngineSettings settings{.state_folder = folder.path(), .mappings = {{"/", "a"}}};
+    for (const std::string name : {"a", "b"}) {
+      std::filesystem::create_directory(folder.path() / name);
+      drivers.push_back(make_local_driver({folder.path() / name, folder.path() / (name + "-state")}));
+      settings.backends.push_back({name, "site", drivers.back().get()});
+    }
+    engine = loop.must(Engine::open(loop.clock(), *worker, *worker, settings));
+    locks = loop.must(WriteLocks::open(*worker, loop.clock(), folder.path() / "locks.db"));
+    lock_layer = make_lock_layer(engine->files(), *locks);
+    log = loop.must(accesslog::AccessLog::open(loop.clock(), *worker, *worker, *lock_layer, {folder.path()}));
+  }
+
+  ~Layers() {
+    loop.run(log->stop());
+    loop.run(engine->stop());
+    for (const auto& driver : drivers) loop.run(driver->stop());
+  }
+
+  Loop loop;
+  ScratchFolder folder;
+  std::unique_ptr<Workers> worker = make_thread_pool(1);
+  std::vector<std::unique_ptr<Driver>> drivers;
+  std::unique_ptr<Engine> engine;
+  std::unique_ptr<WriteLocks> locks;
+  std::unique_ptr<RoutedFileSystem> lock_layer;
+  std::unique_ptr<accesslog::AccessLog> log;
+};
+
+TEST_CASE_METHOD(Layers,
+                 "the log, the locks and the namespace keep the contract, in a directory that has moved") {
+  auto& files = log->files();
+  const auto root = loop.must(files.call(Caller::root(), op::GetRoot{}));
+  loop.must(
+      files.call(Caller::root(), op::Make{.directory = root, .name = "moved", .attributes = {.mode = 0777}}));
+  REQUIRE(loop.must(engine->mover().wait(loop.must(engine->mover().start({"/moved", "b"})))).state ==
+          MoveState::done);
+  check_contract(loop, files, {}, "/moved");
+}
+
+}  // namespace
+}  // namespace nas::test
