@@ -30,6 +30,11 @@ class RecentMap {
     old_.erase(key);
   }
 
+  void clear() {
+    young_.clear();
+    old_.clear();
+  }
+
  private:
   std::size_t half_;
   std::unordered_map<Key, Value, Hash> young_;
