@@ -64,7 +64,7 @@ struct Tour {
   Result<> work(int first_revision) {
     for (int revision = first_revision; revision < first_revision + revisions; ++revision) {
       ENSURE(revise(osaka, bridge, revision));
-      ENSURE(review(tokyo, bridge));
+      if (revision <= revisions) ENSURE(review(tokyo, bridge));  // Only during the hand-over.
       ENSURE(revise(tokyo, tower, revision));
     }
     return {};
