@@ -35,13 +35,17 @@ Answer<Request> Router::call(Caller caller, Request request) {
   Result<typename Request::Reply> reply = fail(Errc::moved);
   while (failed_with(reply, Errc::moved)) {
     if constexpr (std::is_same_v<Request, op::Lookup>) {
-      if (request.name == ".." && estate_.catalog.junction_of(identity_of(request.directory)) != nullptr) {
+      if (leaves_junction(request)) {
         reply = co_await parent_of_junction(caller, request);
         continue;
       }
     }
     CO_TRY(auto* home, home_for(request));
     reply = co_await home->call(caller, request);
+    if constexpr (std::is_same_v<Request, op::Lookup>) {
+      // No fence holds a directory that is left behind, so its parent may have moved meanwhile.
+      if (leaves_junction(request)) reply = fail(Errc::moved);
+    }
   }
   if (!reply) co_return reply;
 
@@ -53,6 +57,10 @@ Answer<Request> Router::call(Caller caller, Request request) {
     }
   }
   co_return reply;
+}
+
+bool Router::leaves_junction(const op::Lookup& request) const {
+  return request.name == ".." && estate_.catalog.junction_of(identity_of(request.directory)) != nullptr;
 }
 
 Answer<op::Lookup> Router::parent_of_junction(Caller caller, op::Lookup request) {

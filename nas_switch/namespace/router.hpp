@@ -28,6 +28,7 @@ class Router {
 
   template <class Request>
   Result<Home*> home_for(const Request& request);
+  bool leaves_junction(const op::Lookup& request) const;
   Answer<op::Lookup> parent_of_junction(Caller caller, op::Lookup request);
   Task<> fill_in_junctions(op::List::Reply* page);
   Task<> fetch(Identity junction, std::shared_ptr<Fetch> outcome);

@@ -283,7 +283,7 @@ Task<> Client::check_directory(Handle directory) {
 
   const auto parent = co_await ask(op::Lookup{directory, ".."});
   model_.expect(parent && parent->entry.handle == model_.files.at(*model_.child(directory, "..")).real,
-                "'..' is the parent");
+                "'..' is the parent, not: " + (parent ? "another" : outcome_of(parent)));
 }
 
 Task<> Client::check_removed(Handle real) {

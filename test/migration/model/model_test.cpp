@@ -186,17 +186,24 @@ std::uint64_t setting(const char* name, std::uint64_t otherwise) {
   return text != nullptr ? std::stoull(text) : otherwise;
 }
 
+void check_seed(std::uint64_t seed, Tally& tally) {
+  CAPTURE(seed);
+  Loop loop(Loop::Time::simulated);
+  Scenario scenario(loop, seed, tally);
+  const auto violations = loop.run(scenario.run());
+  if (!violations.empty()) FAIL_CHECK("seed " << seed << " breaks: " << violations.front());
+}
+
+TEST_CASE("'..' of a directory that is left behind is right while the root moves") {
+  Tally tally;
+  check_seed(1807, tally);
+}
+
 TEST_CASE("clients see a plain file server, whatever moves and whatever fails") {
   const auto first = setting("MODEL_FIRST_SEED", 1);
   const auto seeds = setting("MODEL_SEEDS", 150);
   Tally tally;
-  for (auto seed = first; seed < first + seeds; ++seed) {
-    CAPTURE(seed);
-    Loop loop(Loop::Time::simulated);
-    Scenario scenario(loop, seed, tally);
-    const auto violations = loop.run(scenario.run());
-    if (!violations.empty()) FAIL_CHECK("seed " << seed << " breaks: " << violations.front());
-  }
+  for (auto seed = first; seed < first + seeds; ++seed) check_seed(seed, tally);
   fmt::print(
       "{} seeds: {} moves done, {} refused or undone, {} crashes, {} server restarts, {} time-outs, {} full "
       "disks\n",

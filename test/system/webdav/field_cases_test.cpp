@@ -13,7 +13,7 @@ std::string submitting(const std::string& token) { return "If: (" + token + ")";
 
 TEST_CASE_METHOD(DavSwitch, "Finder: an empty PUT, a LOCK, then a chunked PUT") {
   const std::string path = GENERATE("/film", "/filer/film");
-  const std::string content(9'000'001, 'f');
+  const std::string content((9_MiB + 1_B).count(), 'f');
   CHECK(put(path, "") == 201);
   const auto token = lock(path);
   const Lines headers{submitting(token), "Transfer-Encoding: chunked", "X-Expected-Entity-Length: 9000001"};
@@ -91,7 +91,7 @@ TEST_CASE_METHOD(DavSwitch, "an upload that breaks off leaves the old content, a
   const auto names = [&] { return must(nfs().list("/filer")); };
   std::optional<RawConnection> upload(server.webdav_port());
   upload->send(put_head("/filer/file", GENERATE("Content-Length: 99999999", "Transfer-Encoding: chunked")));
-  upload->send("ffffff\r\n" + std::string(10'000'000, 'n'));
+  upload->send("ffffff\r\n" + std::string((10_MiB).count(), 'n'));
   wait_until("the upload has begun", [&] { return names().size() == 2; });
   CHECK(get("/filer/file").body == "old");
   CHECK_THAT(listing("/filer") + get("/filer/").body, !Contains(".nas-switch"));
