@@ -16,7 +16,8 @@ TEST_CASE_METHOD(DavSwitch, "Finder: an empty PUT, a LOCK, then a chunked PUT") 
   const std::string content((9_MiB + 1_B).count(), 'f');
   CHECK(put(path, "") == 201);
   const auto token = lock(path);
-  const Lines headers{submitting(token), "Transfer-Encoding: chunked", "X-Expected-Entity-Length: 9000001"};
+  const Lines headers{submitting(token), "Transfer-Encoding: chunked",
+                      "X-Expected-Entity-Length: " + std::to_string(content.size())};
   CHECK(put(path, content, headers) == 204);
   CHECK(put(path, "cancelled halfway", headers) == 400);
   CHECK(request("UNLOCK", path, {"Lock-Token: " + token}).status == 204);
