@@ -17,7 +17,6 @@ enum class Status : std::uint16_t {
   no_content = 204,
   partial_content = 206,
   multi_status = 207,
-  moved_permanently = 301,
   not_modified = 304,
   bad_request = 400,
   unauthorized = 401,

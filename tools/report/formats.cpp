@@ -31,7 +31,6 @@ json::array decisions(const std::vector<Decision>& all) {
 
 // The columns of the CSV too.
 json::object move_fields(const Report& report, const MoveReport& move) {
-  using Milliseconds = std::chrono::duration<double, std::milli>;
   return {{"id", raw(move.id)},
           {"path", move.path},
           {"from", move.from},
@@ -41,7 +40,7 @@ json::object move_fields(const Report& report, const MoveReport& move) {
           {"files", move.files},
           {"bytes", move.bytes.count()},
           {"duration_ms", duration_of(move, report.made) / std::chrono::milliseconds(1)},
-          {"pause_ms", std::round(Milliseconds(move.pause).count() * 1000) / 1000},
+          {"pause_ms", in_milliseconds(move.pause)},
           {"local_share_before", or_null(report.local_before(move.id))},
           {"local_share_after", or_null(report.local_after(move.id))},
           {"source", name_of(move.source)},
@@ -57,6 +56,10 @@ std::string cell(const json::value& value) {
 }
 
 }  // namespace
+
+double in_milliseconds(Duration time) {
+  return std::round(time / std::chrono::duration<double, std::micro>(1)) / 1000;
+}
 
 std::string moves_csv(const Report& report) {
   std::vector<std::string> cells;

@@ -5,6 +5,9 @@
 
 namespace nas::report {
 
+// To the microsecond.
+double in_milliseconds(Duration time);
+
 // One row for each move.
 std::string moves_csv(const Report& report);
 

@@ -1,20 +1,15 @@
 #include "tools/service/engine_methods.hpp"
 
-#include <fmt/chrono.h>
-
+#include "nas_switch/http/syntax.hpp"
 #include "tools/libnfs/reader.hpp"
+#include "tools/report/formats.hpp"
 
 namespace nas {
 namespace {
 
 json::value time_or_null(Timestamp time) {
   if (time == Timestamp()) return nullptr;
-  const auto seconds = std::chrono::floor<std::chrono::seconds>(time).time_since_epoch().count();
-  return json::string(fmt::format("{:%FT%TZ}", fmt::gmtime(seconds)));
-}
-
-double in_milliseconds(Duration time) {
-  return std::round(time / std::chrono::duration<double, std::micro>(1)) / 1000;
+  return json::string(http::format_iso_date(time));
 }
 
 MoveId id_in(const json::value& arguments) { return MoveId(count_at(arguments, "id")); }
@@ -124,9 +119,9 @@ json::value describe(const MoveReport& move) {
           {"bytes_sent", move.bytes_sent.count()},
           {"started", time_or_null(move.started)},
           {"ended", time_or_null(move.ended)},
-          {"copy_ms", in_milliseconds(move.copy_time)},
-          {"verify_ms", in_milliseconds(move.verify_time)},
-          {"pause_ms", in_milliseconds(move.pause)}};
+          {"copy_ms", report::in_milliseconds(move.copy_time)},
+          {"verify_ms", report::in_milliseconds(move.verify_time)},
+          {"pause_ms", report::in_milliseconds(move.pause)}};
 }
 
 json::value describe(const std::string& path, const Place& place) {
