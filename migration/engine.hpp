@@ -11,18 +11,32 @@
 
 namespace nas {
 
+class SharedStore;
+namespace peer {
+class Network;
+}
+
 struct EngineSettings {
   struct Backend {
     std::string name;
     std::string site;
-    FileSystem* driver;
+        FileSystem* driver;  // Null if its home is another switch.
   };
+  // Both must outlive the engine, and be stopped together with it.
+  struct Cluster {
+    peer::Network& network;
+    SharedStore& catalog;
+  };
+
 
   std::filesystem::path state_folder;
   std::vector<Backend> backends;
   std::map<std::string, std::string> mappings;  // Path to backend.
   Duration keep_source = std::chrono::hours(24);
   std::optional<Bytes> bytes_per_second;  // For all moves together.
+  std::optional<Cluster> cluster;
+  Bytes cache_size;
+
 };
 
 struct Findings {
