@@ -67,6 +67,26 @@ class BatchingLog final : public AccessLog {
             .trouble = trouble_};
   }
 
+  Async<News> news(Timestamp after, std::size_t most) override {
+    co_await flush();
+    co_return co_await writer_.run([&] { return Result<News>(read_news(storage_.database, after, most)); });
+  }
+
+  Async<Timestamp> heard_until(std::string site) override {
+    return writer_.run(
+        [this, site] { return Result<Timestamp>(accesslog::heard_until(storage_.database, site)); });
+  }
+
+  Async<> hear(std::string site, News news) override {
+    if (news.began) collector_.begin_by(*news.began);
+    co_await flush();  // A name that is still waiting would undo the news.
+    const auto now = clock_.now();
+    co_return co_await writer_.run([&] {
+      write_news(storage_.database, site, news, now);
+      return Result<>();
+    });
+  }
+
   std::optional<Timestamp> began() const override { return collector_.totals().began; }
 
   Task<> stop() override {

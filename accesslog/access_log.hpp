@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "accesslog/log_reader.hpp"
+#include "accesslog/news.hpp"
 #include "config/log_retention.hpp"
 #include "nas_switch/base/clock.hpp"
 #include "nas_switch/base/workers.hpp"
@@ -55,7 +56,12 @@ class AccessLog {
 
   virtual LogHealth health() const = 0;
 
-  // The time of the first record ever, from which periods are counted.
+  // In a cluster, logs tell each other what was renamed and when they began. No long query holds these up.
+  virtual Async<News> news(Timestamp after, std::size_t most) = 0;
+  virtual Async<Timestamp> heard_until(std::string site) = 0;
+  virtual Async<> hear(std::string site, News news) = 0;
+
+  // The time of the first record ever, here or at a site that was heard. Periods are counted from it.
   virtual std::optional<Timestamp> began() const = 0;
 
   // Writes the last batch. Call it after the front ends have stopped.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <memory>
 #include <optional>
 #include <unordered_map>
@@ -68,6 +69,7 @@ struct Batch {
 
   std::vector<std::variant<Sighting, Renaming>> names;  // In order.
   std::unordered_map<Key, Tally, Hash> tallies;
+  std::map<Asker, Caller> callers;
   std::uint64_t accesses = 0;
 
   bool empty() const { return names.empty() && tallies.empty(); }

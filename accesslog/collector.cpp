@@ -31,6 +31,7 @@ void Collector::count(const Caller& caller, std::string_view backend, Operation 
       ++totals_.dropped;
       return;
     }
+    batch_.callers.try_emplace(key.asker, caller);
     row = batch_.tallies.emplace(std::move(key), Batch::Tally{.first = stamp(now)}).first;
     note_growth();
   }
@@ -42,12 +43,13 @@ void Collector::count(const Caller& caller, std::string_view backend, Operation 
 
 void Collector::rename(const Caller& caller, std::string_view backend, const op::Rename& request) {
   Renaming renaming{.from = {node_of(request.directory), request.name},
-                    .to = {node_of(request.to_directory), request.to_name}};
+                    .to = {node_of(request.to_directory), request.to_name},
+                    .time = clock_.now()};
   ++renames_;
   for (const auto* name : {&renaming.from, &renaming.to})
     slot_of(hash_name(name->parent, name->name)) = {.renamed_in = renames_};
   if (caller.origin) {
-    renaming.time = stamp(clock_.now());
+    renaming.time = stamp(renaming.time);
     renaming.asker = asker_of(caller, backend);
   }
   const bool kept = add_name(std::move(renaming));

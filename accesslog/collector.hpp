@@ -25,6 +25,9 @@ class Collector {
   void learn(Epoch asked, const Handle& directory, const std::string& name, const Entry& entry);
   void learn_root(const Handle& root);
 
+  // Another site's log began then.
+  void begin_by(Timestamp time) { totals_.began = std::min(time, totals_.began.value_or(time)); }
+
   const Batch& batch() const { return batch_; }
   const Totals& totals() const { return totals_; }
   bool has_large_batch() const;

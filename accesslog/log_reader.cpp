@@ -1,6 +1,7 @@
 #include "accesslog/log_reader.hpp"
 
 #include <algorithm>
+#include <sstream>
 #include <unordered_map>
 
 #include <fmt/format.h>
@@ -64,6 +65,34 @@ Result<LogReader> LogReader::open(const std::filesystem::path& state_folder) {
 }
 
 void LogReader::for_each_record(const Selection& selection, const std::function<void(const Record&)>& visit) {
+  read_records(selection, [&](const Record& record) {
+    visit(record);
+    return true;
+  });
+}
+
+RecordPage LogReader::page(const Selection& selection, std::size_t most) {
+  RecordPage page;
+  read_records(selection, [&](const Record& record) {
+    if (page.records.size() >= most && record.time > page.records.back().time)
+      page.next = record.time;
+    else
+      page.records.push_back(record);
+    return !page.next;
+  });
+  return page;
+}
+
+std::optional<Caller> LogReader::caller_of(const std::string& user) {
+  auto rows = database_.query("SELECT uid, gid, groups FROM callers WHERE user = ?", user);
+  if (!rows.next()) return std::nullopt;
+  Caller caller{.uid = rows.get<Uid>(0), .gid = rows.get<Gid>(1)};
+  std::istringstream groups(rows.get<std::string>(2));
+  for (std::uint32_t group = 0; groups >> group;) caller.groups.add(Gid(group));
+  return caller;
+}
+
+void LogReader::read_records(const Selection& selection, const std::function<bool(const Record&)>& visit) {
   PathBook paths(database_);
   SourceBook sources(database_);
   auto rows = database_.query(R"(
@@ -86,7 +115,7 @@ void LogReader::for_each_record(const Selection& selection, const std::function<
     record.source = sources[rows.get<std::int64_t>(3)];
     record.count = rows.get<std::uint64_t>(5);
     record.bytes = rows.get<Bytes>(6);
-    visit(record);
+    if (!visit(record)) return;
   }
 }
 

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "accesslog/records.hpp"
+#include "nas_switch/fs/caller.hpp"
 #include "nas_switch/sqlite/database.hpp"
 
 namespace nas::accesslog {
@@ -14,6 +15,11 @@ namespace nas::accesslog {
 struct Selection {
   std::string path = "/";  // This and all below it. Must be normal; only for_each_record takes a file.
   Interval interval;
+};
+
+struct RecordPage {
+  std::vector<Record> records;
+  std::optional<Timestamp> next;  // Where the next page starts, if there is one.
 };
 
 struct TimedVolume {
@@ -62,6 +68,12 @@ class LogReader {
   // Oldest first.
   void for_each_record(const Selection& selection, const std::function<void(const Record&)>& visit);
 
+  // The first `most`, and any more that have the same time as the last of those.
+  RecordPage page(const Selection& selection, std::size_t most);
+
+  // The ids with which a user last came to this switch.
+  std::optional<Caller> caller_of(const std::string& user);
+
   // Oldest first. A file counts towards the directory that it is in now.
   void for_each_access(Interval interval, const std::function<void(const DirectoryAccess&)>& visit);
 
@@ -88,6 +100,9 @@ class LogReader {
 
  private:
   explicit LogReader(sqlite::Database database) : database_(std::move(database)) {}
+
+  // Until `visit` gives false.
+  void read_records(const Selection& selection, const std::function<bool(const Record&)>& visit);
 
   using PathVisit = std::function<void(const DirectoryAccess&, const std::string& directory)>;
   void for_each_access_within(const Selection& selection, const PathVisit& visit);

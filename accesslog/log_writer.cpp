@@ -3,12 +3,19 @@
 #include <algorithm>
 #include <map>
 
+#include <fmt/format.h>
+
+#include "accesslog/news.hpp"
 #include "accesslog/path_book.hpp"
 #include "accesslog/schema.hpp"
 #include "nas_switch/fs/paths.hpp"
 
 namespace nas::accesslog {
 namespace {
+
+std::string user_of(const Asker& asker) {
+  return asker.origin->user.empty() ? std::to_string(raw(asker.uid)) : asker.origin->user;
+}
 
 class BatchWriter {
  public:
@@ -26,14 +33,16 @@ class BatchWriter {
   // Files that had the old name earlier go along: a program that saves by replacing a file makes many.
   void operator()(const Renaming& renaming) {
     const auto& [from, to, time, asker] = renaming;
+    const auto node = node_named(from);
+    if (node != NodeId::none) note_rename(database_, node, time);
     if (asker) {
       PathBook paths(database_);
       const auto spell = [&](const Name& name) {
         const auto& directory = paths.path_of(name.parent);
         return directory.empty() ? directory : join_path(directory, name.name);
       };
-      insert({.file = node_named(from), .asker = *asker, .operation = Operation::rename},
-             {.first = time, .count = 1}, to.parent, spell(from), spell(to));
+      insert({.file = node, .asker = *asker, .operation = Operation::rename}, {.first = time, .count = 1},
+             to.parent, spell(from), spell(to));
     }
     database_.run(R"(
       UPDATE names SET relocated = relocated OR parent != ?3, parent = ?3, name = ?4, seen = ?5
@@ -47,6 +56,15 @@ class BatchWriter {
                              key.asker.backend->site}];
     (key.operation == Operation::read ? volume.reads : volume.writes) += tally.count;
     volume.bytes += tally.bytes;
+  }
+
+  void remember(const Asker& asker, const Caller& caller) {
+    std::string groups;
+    for (const auto group : caller.groups.view()) groups += fmt::format("{} ", raw(group));
+    database_.run(R"(
+      INSERT INTO callers VALUES (?1, ?2, ?3, ?4)
+      ON CONFLICT DO UPDATE SET uid = ?2, gid = ?3, groups = ?4 WHERE (uid, gid, groups) != (?2, ?3, ?4))",
+                  user_of(asker), caller.uid, caller.gid, groups);
   }
 
   void write_traffic() {
@@ -92,9 +110,8 @@ class BatchWriter {
     auto rows = database_.query(R"(
       INSERT INTO sources (client, site, user, backend, backend_site) VALUES (?, ?, ?, ?, ?)
       ON CONFLICT DO UPDATE SET client = client RETURNING id)",
-                                origin.client, origin.site,
-                                origin.user.empty() ? std::to_string(raw(asker.uid)) : origin.user,
-                                asker.backend->backend, asker.backend->site);
+                                origin.client, origin.site, user_of(asker), asker.backend->backend,
+                                asker.backend->site);
     rows.next();
     return known->second = rows.get<std::int64_t>(0);
   }
@@ -125,6 +142,7 @@ void write_batch(sqlite::Database& database, const Batch& batch, const Totals& t
     BatchWriter writer(database, now);
     for (const auto& change : batch.names) std::visit(writer, change);
     for (const auto* row : rows) writer.add(row->first, row->second);
+    for (const auto& [asker, caller] : batch.callers) writer.remember(asker, caller);
     writer.write_traffic();
     if (totals.began) set_fact(database, "began", *totals.began);
     set_fact(database, "recorded", totals.recorded);

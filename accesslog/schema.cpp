@@ -1,5 +1,7 @@
 #include "accesslog/schema.hpp"
 
+#include <array>
+
 namespace nas::accesslog {
 namespace {
 
@@ -44,6 +46,17 @@ CREATE VIEW log AS
   FROM accesses JOIN sources ON source = sources.id LEFT JOIN paths ON file = paths.id
 )"};
 
+// A log that lacks these gets them when it is opened. A release that does not know them works as before, so
+// the version stays.
+constexpr std::array additions{
+    "CREATE TABLE IF NOT EXISTS renames (id INTEGER PRIMARY KEY, time INTEGER NOT NULL, is_own INTEGER NOT "
+    "NULL)",
+    "CREATE INDEX IF NOT EXISTS own_renames ON renames (time) WHERE is_own",
+    R"(CREATE TRIGGER IF NOT EXISTS forget_rename AFTER DELETE ON names
+       BEGIN DELETE FROM renames WHERE id = old.id; END)",
+    R"(CREATE TABLE IF NOT EXISTS callers (
+       user TEXT PRIMARY KEY, uid INTEGER NOT NULL, gid INTEGER NOT NULL, groups TEXT NOT NULL) WITHOUT ROWID)"};
+
 }  // namespace
 
 std::filesystem::path database_file(const std::filesystem::path& state_folder) {
@@ -51,7 +64,12 @@ std::filesystem::path database_file(const std::filesystem::path& state_folder) {
 }
 
 Result<sqlite::Database> open_database(const std::filesystem::path& state_folder) {
-  return sqlite::Database::open(database_file(state_folder), schema, sqlite::Database::Durability::relaxed);
+  TRY(auto database,
+      sqlite::Database::open(database_file(state_folder), schema, sqlite::Database::Durability::relaxed));
+  return sqlite::guarded([&]() -> Result<sqlite::Database> {
+    for (const auto* addition : additions) database.run(addition);
+    return std::move(database);
+  });
 }
 
 }  // namespace nas::accesslog

@@ -34,6 +34,9 @@ inline constexpr Duration pin_check_interval = std::chrono::hours(1);
 // Before a scheduled plan is tried again after an error.
 inline constexpr Duration plan_retry_pause = std::chrono::minutes(1);
 
+// The same after a site or the catalog did not answer, which mends itself.
+inline constexpr Duration plan_site_retry_pause = std::chrono::seconds(10);
+
 // Directories that a plan lists as staying, unless all are asked for.
 inline constexpr std::size_t stays_shown = 50;
 

@@ -3,6 +3,7 @@
 #include <boost/json/parse.hpp>
 
 #include "nas_switch/limits/report.hpp"
+#include "nas_switch/limits/sites.hpp"
 #include "tools/admin/metrics.hpp"
 #include "tools/command/command.hpp"
 #include "tools/report/formats.hpp"
@@ -99,8 +100,8 @@ Async<http::Response> AdminHandler::get(http::Url url) {
     co_return co_await call("move.show", {{"id", route->first}});
   if (path != "/healthz") co_return fail(Errc::not_found, "there is no such page");
 
-  // Only what keeps files from being served, since a supervisor may act on it.
-  CO_TRY(const auto status, co_await methods_.at("status")({}));
+  // Only what keeps files from being served, and only at this site, since a supervisor may act on it.
+  CO_TRY(const auto status, co_await methods_.at("status.here")({}));
   for (const auto& backend : status.at("backends").as_array()) {
     if (text_at(backend, "state") != "up")
       co_return http::text_response(http::Status::unavailable,
@@ -137,12 +138,12 @@ Async<http::Response> AdminHandler::get_report(http::Url url) {
 Async<http::Response> AdminHandler::get_metrics() {
   CO_TRY(const auto status, co_await methods_.at("status")({}));
   // A log that cannot be read is no reason to hide the rest.
-  const auto traffic = co_await log_.read([](accesslog::LogReader& reader) {
-    return Result<std::vector<accesslog::Traffic>>(reader.traffic({}));
-  });
-  co_return content(
-      "text/plain; version=0.0.4; charset=utf-8",
-      metrics_text(status, traffic.value_or(std::vector<accesslog::Traffic>()), mover_.reports()));
+  std::vector<accesslog::Traffic> traffic;
+  if (const auto logs = co_await sites_.gather(sites_.all(), AskTraffic{}, limits::site_patience)) {
+    for (const auto& [site, flows] : logs->replies) traffic.insert(traffic.end(), flows.begin(), flows.end());
+  }
+  co_return content("text/plain; version=0.0.4; charset=utf-8",
+                    metrics_text(status, traffic, mover_.reports()));
 }
 
 Async<http::Response> AdminHandler::call(std::string method, json::object arguments) {

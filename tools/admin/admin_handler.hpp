@@ -11,12 +11,11 @@ namespace nas::admin {
 // the same documents.
 class AdminHandler final : public http::Handler {
  public:
-  AdminHandler(Guard guard, ControlMethods methods, report::Reporter& reporter, accesslog::AccessLog& log,
-               Mover& mover)
+  AdminHandler(Guard guard, ControlMethods methods, report::Reporter& reporter, Sites& sites, Mover& mover)
       : guard_(std::move(guard)),
         methods_(std::move(methods)),
         reporter_(reporter),
-        log_(log),
+        sites_(sites),
         mover_(mover) {}
 
   Task<> serve(http::Exchange& exchange) override;
@@ -32,7 +31,7 @@ class AdminHandler final : public http::Handler {
   Guard guard_;
   ControlMethods methods_;
   report::Reporter& reporter_;
-  accesslog::AccessLog& log_;
+  Sites& sites_;
   Mover& mover_;
 };
 

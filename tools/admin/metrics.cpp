@@ -34,6 +34,28 @@ class Families {
   std::map<std::string, prometheus::MetricFamily> families_;
 };
 
+void add_cluster(Families& families, const json::value& status) {
+  const auto& cluster = status.at("cluster");
+  families.add("etcd_up", "1 if this switch can use etcd.", {}, text_at(cluster, "etcd") == "up");
+  for (const auto& site : status.at("sites").as_array()) {
+    if (!site.as_object().contains("state")) continue;
+    const auto name = text_at(site, "name");
+    const bool up = text_at(site, "state") == "up";
+    families.add("site_up", "1 if the site's switch answers.", {{"site", name}}, up);
+    families.add("planner", "1 for the site that plans.", {{"site", name}},
+                 cluster.at("planner") == site.at("name"));
+    if (!up) continue;
+    for (const auto& link : site.at("links").as_array()) {
+      const std::vector<prometheus::ClientMetric::Label> labels{{"site", name}, {"to", text_at(link, "to")}};
+      const bool works = !link.as_object().contains("trouble");
+      families.add("link_up", "1 if the one site reaches the other.", labels, works);
+      if (works)
+        families.add("link_round_trip_seconds", "Of the idle link.", labels,
+                     number_at(link, "round_trip_ms") / 1000);
+    }
+  }
+}
+
 void add_status(Families& families, const json::value& status) {
   families.add("healthy", "1 if `status` shows no problem.", {}, status.at("healthy").as_bool());
   families.add("uptime_seconds", "Since the switch started.", {}, count_at(status, "uptime_s"));
@@ -56,6 +78,7 @@ std::string metrics_text(const json::value& status, const std::vector<accesslog:
                          const std::vector<MoveReport>& moves) {
   Families families;
   add_status(families, status);
+  if (status.as_object().contains("cluster")) add_cluster(families, status);
   for (const auto& [site, backend_site, volume] : traffic) {
     for (const auto& [operation, count] :
          {std::pair("read", volume.reads), std::pair("write", volume.writes)}) {

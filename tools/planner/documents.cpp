@@ -2,9 +2,13 @@
 
 #include <numeric>
 
+#include <boost/json/serialize.hpp>
+#include <fmt/format.h>
+
 #include "config/quantities.hpp"
 #include "nas_switch/fs/paths.hpp"
 #include "rules/times.hpp"
+#include "tools/sites/site_methods.hpp"
 
 namespace nas::planner {
 namespace {
@@ -67,8 +71,9 @@ json::object describe_decision(const rules::Decision& decision) {
 void add_attempt(const Attempt& attempt, json::object& move) {
   if (!attempt.report) {
     move["state"] = attempt.refusal.empty() ? "waiting" : "failed";
-    move["message"] =
-        attempt.refusal.empty() ? "its rule's window is closed, or the rules have changed" : attempt.refusal;
+    move["message"] = attempt.refusal.empty()
+                          ? "its rule's window is closed, or the rules or the planner have changed"
+                          : attempt.refusal;
     return;
   }
   move["id"] = raw(attempt.report->id);
@@ -99,7 +104,7 @@ void add_stays(const std::vector<rules::Stay>& stays, std::string_view path, std
   });
 }
 
-Async<json::value> answer_plan(Planner* planner, json::object arguments) {
+Async<json::value> plan_here(Planner* planner, json::object arguments) {
   CO_TRY(const auto proposal,
          co_await (arguments.at("apply").as_bool() ? planner->apply() : planner->plan()));
   auto answer = describe(proposal, text_at(arguments, "path"), count_at(arguments, "most"));
@@ -107,11 +112,28 @@ Async<json::value> answer_plan(Planner* planner, json::object arguments) {
   co_return Result<json::value>(tl::in_place, std::move(answer));
 }
 
-Async<json::value> answer_flush(accesslog::AccessLog* log) {
+// The elected planner's rules are the ones in force. With none, this switch can still say what its own would
+// do.
+Async<json::value> answer_plan(Planner* planner, json::object arguments) {
+  auto& sites = planner->sites();
+  const auto site = sites.planner().value_or(sites.own());
+  if (site == sites.own() || !sites.check_links()) return plan_here(planner, std::move(arguments));
+  return call_at(&sites, site, "plan.here", std::move(arguments));
+}
+
+Async<json::value> answer_flush(Sites* sites, accesslog::AccessLog* log) {
   co_await log->flush();
   const auto health = log->health();
-  co_return Result<json::value>(tl::in_place,
-                                json::object{{"waiting", health.waiting}, {"trouble", health.trouble}});
+  json::object answer{{"waiting", health.waiting}, {"trouble", health.trouble}};
+  if (sites->is_cluster()) answer["sites"] = list_of(sites->all());
+  co_return Result<json::value>(tl::in_place, std::move(answer));
+}
+
+// The question and the page travel encoded, as between sites.
+Async<json::value> answer_page(Sites* sites, json::object arguments) {
+  CO_TRY(auto question, wire::decode<AskRecords>(Slice(text_at(arguments, "question"))));
+  CO_TRY(const auto page, co_await sites->ask(text_at(arguments, "site"), std::move(question)));
+  co_return Result<json::value>(tl::in_place, json::string(wire::encode(page)));
 }
 
 }  // namespace
@@ -158,13 +180,16 @@ json::object describe_status(const Planner& planner, json::array& problems) {
   };
   json::object status{{"in_force", list_of(planner.rules().rules, summary)}};
   if (!planner.rules_error().empty()) status["error"] = planner.rules_error();
+  if (planner.sites().is_cluster())
+    status["digest"] = fmt::format("{:016x}", hash_bytes(json::serialize(describe(planner.rules()))));
   return status;
 }
 
 ControlMethods planner_methods(Planner& planner, accesslog::AccessLog& log) {
-  return {
-      {"plan", [&planner](json::object arguments) { return answer_plan(&planner, std::move(arguments)); }},
-      {"flush_log", [&log](const json::object&) { return answer_flush(&log); }}};
+  return {{"plan", std::bind_front(answer_plan, &planner)},
+          {"plan.here", std::bind_front(plan_here, &planner)},
+          {"log.page", std::bind_front(answer_page, &planner.sites())},
+          {"flush_log", [&](const json::object&) { return answer_flush(&planner.sites(), &log); }}};
 }
 
 }  // namespace nas::planner

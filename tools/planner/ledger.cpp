@@ -1,5 +1,7 @@
 #include "tools/planner/ledger.hpp"
 
+#include "nas_switch/limits/fs.hpp"
+
 namespace nas::planner {
 namespace {
 
@@ -9,49 +11,103 @@ CREATE TABLE won (directory INTEGER PRIMARY KEY);
 CREATE TABLE held (move INTEGER PRIMARY KEY)
 )"};
 
+Ledger::Entries read(sqlite::Database& database) {
+  // A release that does not know this table works as before, so the version stays.
+  database.run("CREATE TABLE IF NOT EXISTS changed (time INTEGER NOT NULL)");
+  Ledger::Entries entries;
+  for (auto rows = database.query("SELECT time FROM changed"); rows.next();)
+    entries.changed = rows.get<Timestamp>(0);
+  for (auto rows = database.query("SELECT rule, until FROM decided"); rows.next();)
+    entries.decided.emplace(rows.bytes(0), rows.get<Timestamp>(1));
+  for (auto rows = database.query("SELECT directory FROM won"); rows.next();)
+    entries.won.insert(rows.get<accesslog::NodeId>(0));
+  for (auto rows = database.query("SELECT move FROM held"); rows.next();)
+    entries.held.insert(rows.get<MoveId>(0));
+  // A site that has never planned must not overrule one whose ledger has no time.
+  if (!entries.decided.empty()) entries.changed = std::max(entries.changed, Timestamp(Duration(1)));
+  return entries;
+}
+
+void write(sqlite::Database& database, const Ledger::Entries& entries, const Ledger::Entries& saved) {
+  database.transaction([&] {
+    for (const auto* clear : {"DELETE FROM changed", "DELETE FROM decided", "DELETE FROM held"})
+      database.run(clear);
+    database.run("INSERT INTO changed VALUES (?)", entries.changed);
+    for (const auto& [rule, until] : entries.decided)
+      database.run("INSERT INTO decided VALUES (?, ?)", rule, until);
+    for (const auto move : entries.held) database.run("INSERT INTO held VALUES (?)", move);
+    for (const auto directory : entries.won) {
+      if (!saved.won.contains(directory)) database.run("INSERT OR IGNORE INTO won VALUES (?)", directory);
+    }
+  });
+}
+
 }  // namespace
 
-Result<Ledger> Ledger::open(const std::filesystem::path& state_folder) {
-  TRY(auto database, sqlite::Database::open(state_folder / "planner.sqlite", schema,
-                                            sqlite::Database::Durability::every_commit));
-  return Ledger(std::move(database));
+// The asker's copy. The reply is the other site's, if that has more to it.
+struct Ledger::Exchange {
+  static constexpr auto topic = "ledger";
+  using Reply = std::optional<Entries>;
+  Entries entries;
+};
+
+Ledger::Ledger(Clock& clock, Workers& worker, Sites& sites, std::filesystem::path state_folder)
+    : clock_(clock), worker_(worker), sites_(sites), file_(std::move(state_folder) / "planner.sqlite") {
+  sites.answer<Exchange>(std::bind_front(&Ledger::answer, this));
 }
 
-std::map<std::string, Timestamp> Ledger::decided() {
-  std::map<std::string, Timestamp> decided;
-  for (auto rows = database_.query("SELECT rule, until FROM decided"); rows.next();)
-    decided.emplace(rows.bytes(0), rows.get<Timestamp>(1));
-  return decided;
+Async<> Ledger::open() {
+  CO_TRY(saved_, co_await worker_.run([this]() -> Result<Entries> {
+    TRY(database_, sqlite::Database::open(file_, schema, sqlite::Database::Durability::every_commit));
+    return read(*database_);
+  }));
+  entries_ = saved_;
+  co_return Result<>();
 }
 
-void Ledger::set_decided(const std::map<std::string, Timestamp>& decided) {
-  database_.transaction([&] {
-    database_.run("DELETE FROM decided");
-    for (const auto& [rule, until] : decided) database_.run("INSERT INTO decided VALUES (?, ?)", rule, until);
-  });
+Async<> Ledger::change(std::function<void(Entries&)> edit) {
+  edit(entries_);
+  entries_.changed = std::max(clock_.now(), entries_.changed + Duration(1));
+  CO_ENSURE(co_await save());
+  (void)co_await consult();
+  co_return Result<>();
 }
 
-std::vector<accesslog::NodeId> Ledger::won() {
-  std::vector<accesslog::NodeId> won;
-  for (auto rows = database_.query("SELECT directory FROM won"); rows.next();)
-    won.push_back(rows.get<accesslog::NodeId>(0));
-  return won;
+Async<> Ledger::consult() {
+  if (!sites_.is_cluster()) co_return Result<>();
+  CO_TRY(auto copies, co_await sites_.gather(sites_.others(), Exchange{entries_}, limits::request_patience));
+  for (auto& [site, copy] : copies.replies) {
+    if (copy) take_in(std::move(*copy));
+  }
+  CO_ENSURE(co_await save());
+  co_return copies.check_complete();
 }
 
-void Ledger::add_won(const std::vector<accesslog::NodeId>& directories) {
-  database_.transaction([&] {
-    for (const auto directory : directories) database_.run("INSERT OR IGNORE INTO won VALUES (?)", directory);
-  });
+Async<std::optional<Ledger::Entries>> Ledger::answer(Exchange exchange) {
+  take_in(exchange.entries);
+  CO_ENSURE(co_await save());
+  co_return entries_ == exchange.entries ? std::nullopt : std::optional(entries_);
 }
 
-std::set<MoveId> Ledger::held() {
-  std::set<MoveId> held;
-  for (auto rows = database_.query("SELECT move FROM held"); rows.next();) held.insert(rows.get<MoveId>(0));
-  return held;
+// The later copy says which rules and held moves there are, but no win and no decided period is undone.
+void Ledger::take_in(Entries other) {
+  if (other.changed > entries_.changed) std::swap(entries_, other);
+  entries_.won.merge(other.won);
+  for (auto& [rule, until] : entries_.decided) {
+    if (other.decided.contains(rule)) until = std::max(until, other.decided.at(rule));
+  }
 }
 
-void Ledger::set_held(MoveId move, bool is_held) {
-  database_.run(is_held ? "INSERT OR IGNORE INTO held VALUES (?)" : "DELETE FROM held WHERE move = ?", move);
+Async<> Ledger::save() {
+  const auto turn = co_await saving_.acquire();
+  if (entries_ == saved_) co_return Result<>();
+  auto entries = entries_;
+  CO_ENSURE(co_await worker_.run([&] {
+    write(*database_, entries, saved_);
+    return Result<>();
+  }));
+  saved_ = std::move(entries);
+  co_return Result<>();
 }
 
 }  // namespace nas::planner

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "accesslog/access_log.hpp"
 #include "migration/mover.hpp"
+#include "tools/sites/site_logs.hpp"
 
 namespace nas::planner {
 
@@ -10,14 +10,15 @@ struct Parts {
   struct Backend {
     std::string name;
     std::string site;
-    FileSystem* driver;
+    FileSystem* driver;  // Null if its home is another switch.
   };
 
   Clock& clock;
   Workers& worker;          // One thread, which nothing on the request path uses.
   RoutedFileSystem& files;  // From below the access log, which is not to learn what the planner lists.
   Mover& mover;
-  accesslog::AccessLog& log;
+  Sites& sites;
+  SiteLogs& logs;
   std::vector<Backend> backends;
 };
 

@@ -13,7 +13,8 @@ struct PlannerSettings {
   config::KnownNames known;
 };
 
-// Applies the rules to the running switch: at the end of each period, and when asked. Loop thread only.
+// Applies the rules to the running switch: at the end of each period, and when asked. In a cluster only the
+// elected one acts. Loop thread only.
 class Planner {
  public:
   Planner(Executor executor, Parts parts, PlannerSettings settings);
@@ -30,6 +31,7 @@ class Planner {
   // The same, carried out whatever the rules' mode, but only within their windows.
   Async<Proposal> apply();
 
+  Sites& sites() const { return parts_.sites; }
   const config::Rules& rules() const { return *file_.rules(); }
 
   // What is wrong with the rules file, or nothing.
@@ -46,38 +48,24 @@ class Planner {
   enum class Who : std::uint8_t { schedule, admin };
 
   Task<> watch();
+  Async<> mind_rules();
   Async<> adopt_rules();
   Async<> mind_windows();
   Async<> hold(MoveId move, bool is_held);
   Task<> run_schedule();
   Async<> hold_round(config::RuleMode mode);
   rules::DueRules due_rules(config::RuleMode mode) const;
+  Async<> consult_sites();
   Async<Proposal> propose(Rules rules, rules::DueRules due, rules::Explain explain);
   Async<> await_earlier_moves();
   Async<> carry_out(Proposal* proposal, Who who);
   Task<Attempt> attempt(rules::PlannedMove move);
-  Async<> save_decided();
   bool is_open(const config::Rule& rule, const config::Rules& rules) const;
 
-  // Runs `job(Ledger&)` on the worker.
-  template <class Job>
-  auto with_ledger(Job job) {
-    return parts_.worker.run([this, job = std::move(job)]() -> Result<std::invoke_result_t<Job, Ledger&>> {
-      if constexpr (std::is_void_v<std::invoke_result_t<Job, Ledger&>>) {
-        job(*ledger_);
-        return {};
-      } else {
-        return job(*ledger_);
-      }
-    });
-  }
-
   Parts parts_;
-  std::filesystem::path state_folder_;
   RulesFile file_;
-  std::optional<Ledger> ledger_;
-  Rules adopted_;
-  std::map<std::string, Timestamp> decided_;       // As in the ledger.
+  Ledger ledger_;
+  Rules adopted_;                                  // Null while another switch plans.
   std::map<std::string, Timestamp> pins_checked_;  // Since the rules were loaded.
   std::optional<std::vector<bool>> open_windows_;  // By rule, when last minded.
   std::string trouble_;

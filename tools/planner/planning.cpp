@@ -5,8 +5,8 @@
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/limits/rules.hpp"
 #include "rules/schedule.hpp"
-#include "rules/trace.hpp"
 #include "tools/planner/explorer.hpp"
+#include "tools/planner/site_questions.hpp"
 
 namespace nas::planner {
 namespace {
@@ -15,26 +15,6 @@ using accesslog::NodeId;
 
 std::string reason_prefix(std::string_view rule) { return fmt::format("rule {}: ", rule); }
 
-// Each directory's accesses come oldest first, and many of them in a row. In the log's own order, every one
-// would miss the processor's caches, which more than doubles the time.
-template <class Visit>
-void read_by_directory(accesslog::LogReader& log, Timestamp since, Visit visit) {
-  rules::Names sites;
-  std::vector<std::pair<NodeId, rules::Access>> batch;
-  const auto flush = [&] {
-    std::ranges::sort(batch, {}, [](const auto& one) { return std::pair(one.first, one.second.time); });
-    for (const auto& [directory, access] : batch) visit(directory, sites.all()[access.site], access);
-    batch.clear();
-  };
-  log.for_each_access({.since = since}, [&](const accesslog::DirectoryAccess& access) {
-    batch.push_back(
-        {access.directory,
-         {access.time, sites.number(access.source->site), access.operation, access.count, access.bytes}});
-    if (batch.size() == limits::accesses_sorted_at_once) flush();
-  });
-  flush();
-}
-
 class Planning {
  public:
   Planning(const Parts& parts, const StopFlag& stopping, Question question)
@@ -42,11 +22,11 @@ class Planning {
         stopping_(stopping),
         question_(std::move(question)),
         situation_{.now = parts.clock.now(), .due = question_.due},
-        evidence_(*question_.rules, parts.log.began().value_or(situation_.now)),
+        evidence_(*question_.rules, parts.logs.own().began().value_or(situation_.now)),
         explorer_(parts.files, stopping, evidence_) {}
 
   Async<Proposal> run() {
-    CO_ENSURE(co_await parts_.log.read([this](accesslog::LogReader& log) { return read_log(log); }));
+    CO_ENSURE(co_await (parts_.sites.is_cluster() ? gather_scores() : read_own_log()));
     CO_ENSURE(co_await describe_switch());
     CO_ENSURE(co_await explorer_.find_pinned());
     CO_ENSURE(co_await explorer_.find_cold(&situation_));
@@ -71,40 +51,59 @@ class Planning {
   }
 
  private:
-  Result<> read_log(accesslog::LogReader& log) {
-    for (auto& path : log.paths_of(question_.won)) {
-      if (!path.empty()) situation_.won.insert(std::move(path));
-    }
-    // What came after a rule's last period ended only shows that a directory is not cold.
-    const auto& rules = question_.rules->rules;
-    std::vector<Timestamp> ends(rules.size(), Timestamp::min());
-    for (const auto& [index, ended] : situation_.due)
-      ends[index] = rules::start_of_period(rules[index], evidence_.began(), ended);
+  Async<> read_own_log() {
+    return parts_.logs.read([this](accesslog::LogReader& log) {
+      add_won(log.paths_of(question_.won));
+      read_by_directory(log, evidence_.horizon(situation_),
+                        [&](NodeId node, const std::string& site, const rules::Access& access) {
+                          if (!directories_.contains(node)) meet(node, log.paths_of({node}).front());
+                          add(node, site, access);
+                        });
+      return Result<>();
+    });
+  }
 
-    struct Known {
-      std::optional<std::size_t> directory;
-      Timestamp end = Timestamp::min();
-    };
-    std::unordered_map<NodeId, Known> directories;
-    const auto meet = [&](NodeId node) -> Known {
-      const auto path = log.paths_of({node}).front();
-      if (path.empty()) return {};
-      const auto index = evidence_.directory(path);
-      nodes_[index] = node;
-      const auto rule = evidence_.directories()[index].scored_by;
-      return {index, rule ? ends[*rule] : Timestamp::min()};
-    };
-    const auto add = [&](NodeId node, const std::string& site, rules::Access access) {
-      const auto [found, is_new] = directories.try_emplace(node);
-      if (is_new) found->second = meet(node);
-      const auto& [directory, end] = found->second;
-      if (!directory) return;
-      if (access.time >= end) return evidence_.touch(*directory, access.time);
-      access.site = evidence_.site(site);
-      evidence_.add(*directory, access);
-    };
-    read_by_directory(log, evidence_.horizon(situation_), add);
-    return {};
+  Async<> gather_scores() {
+    AskScores asked{.began = evidence_.began(), .since = evidence_.horizon(situation_), .won = question_.won};
+    for (const auto& [index, ended] : situation_.due)
+      asked.periods.insert(question_.rules->rules[index].period);
+    CO_TRY(auto gathered, co_await parts_.sites.gather(parts_.sites.all(), std::move(asked)));
+    if (const auto complete = gathered.check_complete(); !complete)
+      co_return without_scores(complete.error());
+    co_return co_await parts_.worker.run([&] {
+      const auto scores = combine(std::move(gathered.replies));
+      add_won(scores.won);
+      for (const auto& [node, directory] : scores.directories) {
+        meet(node, directory.path);
+        for (const auto& access : directory.accesses) add(node, scores.sites.at(access.site), access);
+      }
+      return Result<>();
+    });
+  }
+
+  void add_won(const std::vector<std::string>& paths) {
+    situation_.won.insert(paths.begin(), paths.end());
+    situation_.won.erase("");
+  }
+
+  void meet(NodeId node, const std::string& path) {
+    auto& known = directories_[node];
+    if (path.empty()) return;
+    known.index = evidence_.directory(path);
+    nodes_[*known.index] = node;
+    const auto rule = evidence_.directories()[*known.index].scored_by;
+    if (rule && situation_.due.contains(*rule))
+      known.end =
+          rules::start_of_period(question_.rules->rules[*rule], evidence_.began(), situation_.due.at(*rule));
+  }
+
+  // What came after a rule's last period ended only shows that a directory is not cold.
+  void add(NodeId node, const std::string& site, rules::Access access) {
+    const auto& [index, end] = directories_.at(node);
+    if (!index) return;
+    if (access.time >= end) return evidence_.touch(*index, access.time);
+    access.site = evidence_.site(site);
+    evidence_.add(*index, access);
   }
 
   Async<> describe_switch() {
@@ -128,11 +127,10 @@ class Planning {
   }
 
   Async<> ask_space(std::size_t backend) {
-    auto& driver = *parts_.backends[backend].driver;
-    const auto root = co_await driver.call(Caller::root(), op::GetRoot{});
-    if (!root) co_return Result<>();
-    const auto space = co_await driver.call(Caller::root(), op::GetSpace{*root});
-    if (space && space->total > 0_B) situation_.backends[backend].space = {space->total, space->available};
+    const auto& asked = parts_.backends[backend];
+    const auto space = co_await parts_.sites.ask(asked.driver != nullptr ? parts_.sites.own() : asked.site,
+                                                 AskSpace{asked.name});
+    if (space && space->total > 0_B) situation_.backends[backend].space = *space;
     co_return Result<>();
   }
 
@@ -158,12 +156,18 @@ class Planning {
     co_return Result<>();
   }
 
+  struct Known {
+    std::optional<std::size_t> index;  // In the evidence, if it has a path.
+    Timestamp end = Timestamp::min();
+  };
+
   const Parts& parts_;
   const StopFlag& stopping_;
   Question question_;
   rules::Situation situation_;
   rules::Evidence evidence_;
   Explorer explorer_;
+  std::unordered_map<NodeId, Known> directories_;
   std::unordered_map<std::size_t, NodeId> nodes_;  // By directory.
   std::size_t measured_ = 0;
 };
@@ -173,6 +177,10 @@ class Planning {
 Async<Proposal> make_proposal(const Parts* parts, const StopFlag* stopping, Question question) {
   Planning planning(*parts, *stopping, std::move(question));
   co_return co_await planning.run();
+}
+
+tl::unexpected<Error> without_scores(const Error& missing) {
+  return fail(missing, "nothing is decided while a site's scores are missing");
 }
 
 std::string reason_for(const rules::PlannedMove& move) { return reason_prefix(move.rule) + move.reason; }

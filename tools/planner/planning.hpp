@@ -18,6 +18,7 @@ struct Question {
 struct Attempt {
   std::optional<MoveReport> report;
   std::string refusal;
+  bool may_work_later = false;  // It was refused because a site or the catalog did not answer.
 
   bool is_done() const { return report && report->state == MoveState::done; }
 };
@@ -32,6 +33,8 @@ struct Proposal {
 
 // Gathers the evidence and the situation from the running switch, and decides. Changes nothing.
 Async<Proposal> make_proposal(const Parts* parts, const StopFlag* stopping, Question question);
+
+tl::unexpected<Error> without_scores(const Error& missing);
 
 // A move's reason starts with the rule that asked for it, by which its budget and windows find it again.
 std::string reason_for(const rules::PlannedMove& move);

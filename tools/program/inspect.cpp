@@ -7,6 +7,7 @@
 #include "tools/program/arguments.hpp"
 #include "tools/program/commands.hpp"
 #include "tools/program/move_display.hpp"
+#include "tools/report/formats.hpp"
 
 namespace nas {
 namespace {
@@ -36,6 +37,21 @@ void print_places(const json::value& status) {
   fmt::print("\n{}", junctions.text());
 }
 
+void print_cluster(const json::value& status) {
+  const auto& cluster = status.at("cluster");
+  Table switches({"SWITCH", "STATE", ">LOGGED", "ROUND TRIPS"});
+  for (const auto& site : status.at("sites").as_array()) {
+    if (!site.as_object().contains("state")) continue;
+    const auto* log = site.as_object().if_contains("log");
+    switches.add({text_at(site, "name"), text_at(site, "state"),
+                  log != nullptr ? std::to_string(count_at(*log, "recorded")) : "-",
+                  fmt::format("{}", fmt::join(report::links_in_words(site), ", "))});
+  }
+  fmt::print("\n{}etcd is {}. {}\n", switches.text(), text_at(cluster, "etcd"),
+             cluster.at("planner").is_null() ? "No planner is elected."
+                                             : "The switch at " + text_at(cluster, "planner") + " plans.");
+}
+
 void print_status(const json::value& status) {
   fmt::print("The switch at {} {}. Process {}, up {}.\n", text_at(status, "site"),
              status.at("healthy").as_bool() ? "is healthy" : "has problems", count_at(status, "pid"),
@@ -49,6 +65,7 @@ void print_status(const json::value& status) {
                    unlisted ? "(no portmap: mount with vers=3,proto=tcp,port=N,mountport=N)" : ""});
   }
   fmt::print("\n{}", listeners.text());
+  if (status.as_object().contains("cluster")) print_cluster(status);
   print_places(status);
 
   Table rules({"RULE", "POLICY", "MODE", "PERIOD ENDS"});

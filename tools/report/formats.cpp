@@ -61,6 +61,17 @@ double in_milliseconds(Duration time) {
   return std::round(time / std::chrono::duration<double, std::micro>(1)) / 1000;
 }
 
+std::vector<std::string> links_in_words(const json::value& site) {
+  std::vector<std::string> words;
+  if (!site.as_object().contains("links")) return words;
+  for (const auto& link : site.at("links").as_array()) {
+    words.push_back(link.as_object().contains("trouble")
+                        ? text_at(link, "to") + " down"
+                        : fmt::format("{} {:.1f} ms", text_at(link, "to"), number_at(link, "round_trip_ms")));
+  }
+  return words;
+}
+
 std::string moves_csv(const Report& report) {
   std::vector<std::string> cells;
   for (const auto& field : move_fields(report, {})) cells.emplace_back(field.key());
@@ -84,6 +95,8 @@ json::value report_json(const Report& report) {
     auto& array = document[key].emplace_array();
     for (const auto& item : items) array.push_back(describe(item));
   };
+  if (!report.switches.empty())
+    list("sites_missing", usage.missing, [](const auto& site) { return json::string(site.first); });
   list("over_time", usage.over_time, [](const auto& step) {
     return with_volume({{"time", http::format_iso_date(step.start)}}, step.volume);
   });

@@ -16,4 +16,7 @@ json::value report_json(const Report& report);
 // For a terminal.
 std::string report_text(const Report& report);
 
+// Of a site in the document of `status`: "osaka 27 ms", "kyoto down".
+std::vector<std::string> links_in_words(const json::value& site);
+
 }  // namespace nas::report

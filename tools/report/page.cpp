@@ -48,9 +48,9 @@ class Page {
   Html body() const {
     Html notes;
     for (const auto& warning : report_.warnings) notes += Html(R"(<p class="note warning">{}</p>)", warning);
-    return Html(R"(<main>{}{}<div class="tiles">{}</div>{}{}<div class="pair">{}{}</div>{}{}{}</main>)",
-                masthead(), notes, tiles(), running_moves(), local_share(), traffic(), users(), directories(),
-                proposals(), past_moves());
+    return Html(R"(<main>{}{}<div class="tiles">{}</div>{}{}{}<div class="pair">{}{}</div>{}{}{}</main>)",
+                masthead(), notes, tiles(), switches(), running_moves(), local_share(), traffic(), users(),
+                directories(), proposals(), past_moves());
   }
 
  private:
@@ -108,6 +108,26 @@ class Page {
 
   Html site(std::string_view name) const {
     return Html(R"(<span class="site"><i class="s{}"></i>{}</span>)", colour_of(name), name);
+  }
+
+  Html switches() const {
+    if (report_.switches.empty()) return {};
+    Html rows;
+    for (const auto& one : report_.switches) {
+      Html backends;
+      for (const auto& backend : report_.backends) {
+        if (backend.site == one.site)
+          backends += Html(R"(<span class="{}">{}</span> )", backend.trouble ? "failed" : "", backend.name);
+      }
+      rows += Html(R"(<tr><td>{}</td><td class="{}">{}</td><td>{}</td><td class="quiet">{}</td></tr>)",
+                   site(one.site), one.trouble ? "failed" : "",
+                   one.trouble ? "missing"
+                   : one.plans ? "up, and plans"
+                               : "up",
+                   backends, fmt::format("{}", fmt::join(one.links, ", ")));
+    }
+    return section("sites", "Sites", table({"Site", "Switch", "Backends", "Round trips"}, rows),
+                   Html(R"(<p class="legend">etcd is <b>{}</b></p>)", report_.etcd));
   }
 
   Html traffic() const {

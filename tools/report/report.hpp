@@ -14,6 +14,14 @@ struct BackendHealth {
   std::optional<std::string> trouble;
 };
 
+// A site of a cluster.
+struct Switch {
+  std::string site;
+  bool plans = false;
+  std::optional<std::string> trouble;
+  std::vector<std::string> links;  // In words.
+};
+
 struct Directory {
   std::string path;
   Place place;
@@ -30,6 +38,7 @@ struct Usage {
   std::vector<Directory> directories;
   std::vector<accesslog::UserVolume> users;
   std::map<MoveId, accesslog::BeforeAndAfter> effects;
+  std::map<std::string, std::string> missing;  // The sites whose logs are left out, and why.
 
   accesslog::Volume total() const;
 };
@@ -53,6 +62,8 @@ struct Report {
   Timestamp made;
   std::vector<std::string> warnings;
   std::vector<std::string> sites;
+  std::vector<Switch> switches;  // None in a single process.
+  std::string etcd;              // "up" or "down", in a cluster.
   std::vector<BackendHealth> backends;
   Usage usage;
   Proposals proposals;

@@ -6,10 +6,30 @@
 #include "nas_switch/limits/report.hpp"
 #include "tools/report/formats.hpp"
 #include "tools/report/page.hpp"
-#include "tools/report/usage.hpp"
 
 namespace nas::report {
 namespace {
+
+void read_cluster(const json::value& status, Report& report) {
+  const auto& cluster = status.at("cluster");
+  report.etcd = text_at(cluster, "etcd");
+  for (const auto& site : status.at("sites").as_array()) {
+    if (!site.as_object().contains("state")) continue;
+    auto& added =
+        report.switches.emplace_back(Switch{text_at(site, "name"), cluster.at("planner") == site.at("name")});
+    if (site.as_object().contains("trouble")) added.trouble = text_at(site, "trouble");
+    added.links = links_in_words(site);
+  }
+}
+
+std::uint64_t dropped_in(const json::value& status) {
+  if (!status.as_object().contains("cluster")) return count_at(status.at("log"), "dropped");
+  std::uint64_t dropped = 0;
+  for (const auto& site : status.at("sites").as_array()) {
+    if (const auto* log = site.as_object().if_contains("log")) dropped += count_at(*log, "dropped");
+  }
+  return dropped;
+}
 
 std::vector<PlacedDirectory> read_status(const json::value& status, Report& report) {
   report.site = text_at(status, "site");
@@ -21,7 +41,8 @@ std::vector<PlacedDirectory> read_status(const json::value& status, Report& repo
         report.backends.emplace_back(BackendHealth{text_at(backend, "name"), text_at(backend, "site")});
     if (backend.as_object().contains("trouble")) health.trouble = text_at(backend, "trouble");
   }
-  if (const auto dropped = count_at(status.at("log"), "dropped"); dropped > 0) {
+  if (status.as_object().contains("cluster")) read_cluster(status, report);
+  if (const auto dropped = dropped_in(status); dropped > 0) {
     report.warnings.push_back(std::to_string(dropped) +
                               " accesses could not be logged, and are missing here");
   }
@@ -70,10 +91,13 @@ Async<Report> Reporter::gather(Duration span, Freshness freshness) {
 
   const auto turn = co_await gathering_.acquire();
   const std::size_t ended = std::ranges::count_if(mover_.reports(), has_ended, &MoveReport::state);
+  const std::size_t missing =
+      std::ranges::count_if(report.switches, [](const Switch& one) { return one.trouble.has_value(); });
   if (freshness == Freshness::exact || !last_ || last_->span != span || last_->moves_ended != ended ||
-      last_->good_until < clock_.instant()) {
+      last_->sites_missing != missing || last_->good_until < clock_.instant()) {
     CO_TRY(last_, co_await gather_slow(span, std::move(junctions)));
     last_->moves_ended = ended;
+    last_->sites_missing = missing;
   }
   report.made = clock_.now();
   report.usage = last_->usage;
@@ -89,16 +113,17 @@ Async<Report> Reporter::gather(Duration span, Freshness freshness) {
 
 Async<Reporter::Slow> Reporter::gather_slow(Duration span, std::vector<PlacedDirectory> junctions) {
   const auto start = clock_.instant();
+  (void)co_await logs_.catch_up();  // Another site's log may have begun first.
   const auto now = clock_.now();
   const auto moves = mover_.reports();
-  auto began = log_.began().value_or(now);
+  auto began = logs_.own().began().value_or(now);
   if (!moves.empty()) began = std::min(began, moves.front().started);
   const accesslog::Interval interval{now - std::min(span, now - began), now};
 
   Slow slow{.span = span};
-  CO_TRY(slow.usage, co_await log_.read([&](accesslog::LogReader& reader) -> Result<Usage> {
-    return read_usage(reader, interval, moves, junctions, settled_effects_);
-  }));
+  CO_TRY(slow.usage, co_await usage_.read(interval, moves, std::move(junctions)));
+  for (const auto& [site, why] : slow.usage.missing)
+    slow.warnings.push_back(fmt::format("the accesses through {} are left out: {}", site, why));
   const auto plan = co_await methods_.at("plan")(plan_arguments(false));
   if (plan) slow.proposals = read_plan(*plan);
   if (!plan) slow.warnings.push_back("no proposals: " + plan.error().message());

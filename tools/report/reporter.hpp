@@ -3,7 +3,7 @@
 #include "migration/mover.hpp"
 #include "nas_switch/base/signal.hpp"
 #include "tools/control/control.hpp"
-#include "tools/report/report.hpp"
+#include "tools/report/usage.hpp"
 
 namespace nas::report {
 
@@ -16,8 +16,12 @@ class Reporter {
   };
 
   // `methods` has "status" and "plan".
-  Reporter(Clock& clock, accesslog::AccessLog& log, Mover& mover, ControlMethods methods)
-      : clock_(clock), log_(log), mover_(mover), methods_(std::move(methods)) {}
+  Reporter(Clock& clock, Workers& worker, Sites& sites, SiteLogs& logs, Mover& mover, ControlMethods methods)
+      : clock_(clock),
+        logs_(logs),
+        usage_(sites, logs, worker),
+        mover_(mover),
+        methods_(std::move(methods)) {}
 
   Async<Report> gather(Duration span, Freshness freshness);
 
@@ -28,6 +32,7 @@ class Reporter {
   struct Slow {
     Duration span{};
     std::size_t moves_ended = 0;
+    std::size_t sites_missing = 0;
     Instant good_until;
     Usage usage;
     Proposals proposals;
@@ -37,12 +42,12 @@ class Reporter {
   Async<Slow> gather_slow(Duration span, std::vector<PlacedDirectory> junctions);
 
   Clock& clock_;
-  accesslog::AccessLog& log_;
+  SiteLogs& logs_;
+  UsageReader usage_;
   Mover& mover_;
   ControlMethods methods_;
   Semaphore gathering_{1};
   std::optional<Slow> last_;
-  std::map<MoveId, accesslog::BeforeAndAfter> settled_effects_;
 };
 
 // For the method "plan", over the whole namespace.

@@ -51,44 +51,123 @@ std::vector<Directory> choose_directories(std::vector<accesslog::DirectoryVolume
   return rows;
 }
 
+// What one log has to say.
+struct SiteUsage {
+  std::vector<accesslog::TimedVolume> over_time;
+  std::vector<accesslog::Traffic> traffic;
+  std::vector<accesslog::UserVolume> users;
+  std::vector<accesslog::DirectoryVolume> directories;
+  std::map<MoveId, accesslog::BeforeAndAfter> effects;
+};
+
+struct Surroundings {
+  std::string path;
+  Timestamp committed;
+  Duration before = limits::move_effect_reach;
+  Duration after = limits::move_effect_reach;
+};
+
+struct AskUsage {
+  static constexpr auto topic = "usage";
+  using Reply = SiteUsage;
+  accesslog::Interval interval;
+  std::size_t depth = limits::directory_depth_on_page;
+  std::map<MoveId, Surroundings> moves;
+
+  Duration step() const { return step_for(interval.until - interval.since); }
+};
+
 // Up to the neighbouring moves of the same directory, whose effects are their own.
-accesslog::BeforeAndAfter effect_of(accesslog::LogReader& log, const MoveReport& move,
-                                    const std::vector<MoveReport>& moves) {
-  auto before = limits::move_effect_reach;
-  auto after = limits::move_effect_reach;
+Surroundings surroundings_of(const MoveReport& move, const std::vector<MoveReport>& moves) {
+  Surroundings around{move.path, move.committed};
   for (const auto& other : moves) {
     if (other.path != move.path || other.id == move.id || !has_committed(other.state)) continue;
-    auto& reach = other.committed < move.committed ? before : after;
+    auto& reach = other.committed < move.committed ? around.before : around.after;
     reach = std::min(reach, std::chrono::abs(other.committed - move.committed));
   }
-  auto effect = log.around(move.path, move.committed, before);
-  if (after != before) effect.after = log.around(move.path, move.committed, after).after;
-  return effect;
+  return around;
+}
+
+Result<SiteUsage> read_log(const AskUsage& asked, accesslog::LogReader& log) {
+  SiteUsage usage{.over_time = log.over_time(asked.interval, asked.step()),
+                  .traffic = log.traffic(asked.interval),
+                  .users = log.users_of({.interval = asked.interval}),
+                  .directories = log.directories({.interval = asked.interval}, asked.depth)};
+  for (const auto& [id, move] : asked.moves) {
+    auto& effect = usage.effects[id] = log.around(move.path, move.committed, move.before);
+    if (move.after != move.before) effect.after = log.around(move.path, move.committed, move.after).after;
+  }
+  return usage;
+}
+
+// One row for each key, in the keys' order.
+template <class Row, class Key>
+std::vector<Row> add_up(const std::map<std::string, SiteUsage>& sites, std::vector<Row> SiteUsage::* rows,
+                        Key key_of) {
+  std::map<std::invoke_result_t<Key, Row>, Row> sums;
+  for (const auto& [site, usage] : sites) {
+    for (const auto& row : usage.*rows) {
+      const auto [sum, is_new] = sums.try_emplace(key_of(row), row);
+      if (is_new) continue;
+      if constexpr (requires { row.volume; }) {
+        sum->second.volume += row.volume;
+      } else {
+        for (const auto& [from, volume] : row.by_site) sum->second.by_site[from] += volume;
+      }
+    }
+  }
+  std::vector<Row> all;
+  for (auto& [key, row] : sums) all.push_back(std::move(row));
+  return all;
+}
+
+Usage combine(const AskUsage& asked, const std::map<std::string, SiteUsage>& sites,
+              const std::vector<PlacedDirectory>& junctions) {
+  Usage usage{.interval = asked.interval, .step = asked.step()};
+  usage.over_time = add_up(sites, &SiteUsage::over_time, [](const auto& step) { return step.start; });
+  usage.traffic = add_up(sites, &SiteUsage::traffic,
+                         [](const auto& flow) { return std::pair(flow.site, flow.backend_site); });
+  usage.users =
+      add_up(sites, &SiteUsage::users, [](const auto& one) { return std::pair(one.site, one.user); });
+  std::ranges::sort(usage.users, std::greater(), [](const auto& one) { return one.volume.accesses(); });
+  usage.users.resize(std::min(usage.users.size(), limits::users_on_page));
+  usage.directories = choose_directories(
+      add_up(sites, &SiteUsage::directories, [](const auto& one) { return one.path; }), junctions);
+  for (const auto& [site, used] : sites) {
+    for (const auto& [id, effect] : used.effects) {
+      usage.effects[id].before += effect.before;
+      usage.effects[id].after += effect.after;
+    }
+  }
+  return usage;
 }
 
 }  // namespace
 
-Usage read_usage(accesslog::LogReader& log, accesslog::Interval interval,
-                 const std::vector<MoveReport>& moves, const std::vector<PlacedDirectory>& junctions,
-                 std::map<MoveId, accesslog::BeforeAndAfter>& known) {
-  Usage usage{.interval = interval, .step = step_for(interval.until - interval.since)};
-  usage.over_time = log.over_time(interval, usage.step);
-  usage.traffic = log.traffic(interval);
-  usage.users = log.users_of({.interval = interval});
-  usage.users.resize(std::min(usage.users.size(), limits::users_on_page));
+UsageReader::UsageReader(Sites& sites, SiteLogs& logs, Workers& worker) : sites_(sites), worker_(worker) {
+  sites.answer<AskUsage>(
+      [&logs](AskUsage asked) { return logs.read(std::bind_front(read_log, std::move(asked))); });
+}
 
-  auto depth = limits::directory_depth_on_page;
+Async<Usage> UsageReader::read(accesslog::Interval interval, std::vector<MoveReport> moves,
+                               std::vector<PlacedDirectory> junctions) {
+  AskUsage asked{.interval = interval};
   for (const auto& junction : junctions)
-    depth = std::max<std::size_t>(depth, std::ranges::count(junction.path, '/'));
-  usage.directories = choose_directories(log.directories({.interval = interval}, depth), junctions);
-
+    asked.depth = std::max<std::size_t>(asked.depth, std::ranges::count(junction.path, '/'));
   for (const auto& move : moves) {
-    if (!has_committed(move.state) || move.ended < interval.since) continue;
-    const auto& effect = usage.effects[move.id] =
-        known.contains(move.id) ? known[move.id] : effect_of(log, move, moves);
-    if (move.committed + limits::move_effect_reach < interval.until) known[move.id] = effect;
+    if (has_committed(move.state) && move.ended >= interval.since && !settled_.contains(move.id))
+      asked.moves.emplace(move.id, surroundings_of(move, moves));
   }
-  return usage;
+  CO_TRY(auto gathered, co_await sites_.gather(sites_.all(), asked));
+  CO_TRY(auto usage,
+         co_await worker_.run([&] { return Result<Usage>(combine(asked, gathered.replies, junctions)); }));
+  usage.missing = std::move(gathered.missing);
+  for (const auto& [id, move] : asked.moves) {
+    if (usage.missing.empty() && move.committed + limits::move_effect_reach < interval.until)
+      settled_[id] = usage.effects[id];
+  }
+  usage.effects.insert(settled_.begin(), settled_.end());
+  co_return usage;
 }
 
 }  // namespace nas::report

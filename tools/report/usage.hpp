@@ -1,13 +1,22 @@
 #pragma once
 
 #include "tools/report/report.hpp"
+#include "tools/sites/site_logs.hpp"
 
 namespace nas::report {
 
-// Blocks, so it runs on the log's reader thread. `known` has the
-// effects that can no longer change, and gets more.
-Usage read_usage(accesslog::LogReader& log, accesslog::Interval interval,
-                 const std::vector<MoveReport>& moves, const std::vector<PlacedDirectory>& junctions,
-                 std::map<MoveId, accesslog::BeforeAndAfter>& known);
+// Adds up the sites' logs. Loop thread only.
+class UsageReader {
+ public:
+  UsageReader(Sites& sites, SiteLogs& logs, Workers& worker);
+
+  Async<Usage> read(accesslog::Interval interval, std::vector<MoveReport> moves,
+                    std::vector<PlacedDirectory> junctions);
+
+ private:
+  Sites& sites_;
+  Workers& worker_;
+  std::map<MoveId, accesslog::BeforeAndAfter> settled_;  // Effects that can no longer change.
+};
 
 }  // namespace nas::report

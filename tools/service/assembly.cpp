@@ -27,6 +27,8 @@ Async<> Assembly::start() {
   collect_methods();
   if (config_.listen.admin) CO_ENSURE(start_admin(*config_.listen.admin));
   control_->serve(methods_);
+  answer_methods(*sites_, methods_);
+  sites_->serve();
   co_return Result<>();
 }
 
@@ -75,7 +77,9 @@ Async<> Assembly::open_layers() {
 }
 
 Async<> Assembly::start_planner() {
-  planner::Parts parts{clock_, *planner_worker_, engine_->files(), engine_->mover(), *log_};
+  sites_.emplace(config_.site);
+  site_logs_.emplace(executor_, clock_, *sites_, *log_);
+  planner::Parts parts{clock_, *planner_worker_, engine_->files(), engine_->mover(), *sites_, *site_logs_};
   for (const auto& backend : config_.backends)
     parts.backends.push_back({backend.name, backend.site, drivers_.at(backend.name).get()});
   planner_.emplace(executor_, std::move(parts),
@@ -111,16 +115,17 @@ Async<> Assembly::start_webdav(config::Endpoint endpoint) {
 void Assembly::collect_methods() {
   status_.emplace(executor_,
                   Status::Sources{clock_, config_, listening_, drivers_, *engine_, *log_, *planner_});
-  methods_ = engine_methods(*engine_, config_);
+  methods_ = engine_methods(*engine_, *sites_, config_);
   methods_.merge(planner::planner_methods(*planner_, *log_));
   methods_["status"] = [this](const json::object&) { return status_->gather(); };
-  reporter_.emplace(clock_, *log_, engine_->mover(), methods_);
+  methods_["status.here"] = [this](const json::object&) { return status_->gather_here(); };
+  reporter_.emplace(clock_, *site_coder_, *sites_, *site_logs_, engine_->mover(), methods_);
   methods_["report"] = std::bind_front(&report::Reporter::answer_command, &*reporter_);
 }
 
 Result<> Assembly::start_admin(const config::Endpoint& endpoint) {
   TRY(auto guard, admin::Guard::make(endpoint, config_.admin));
-  admin_handler_.emplace(std::move(guard), methods_, *reporter_, *log_, engine_->mover());
+  admin_handler_.emplace(std::move(guard), methods_, *reporter_, *sites_, engine_->mover());
   http::ServerOptions options{.address = endpoint.host, .port = endpoint.port};
   if (const auto& tls = config_.admin.tls) options.tls = {tls->certificate, tls->key};
   auto started = http::listen(executor_, clock_, options, *admin_handler_);
@@ -147,6 +152,8 @@ Task<> Assembly::stop() {
     co_await clock_.sleep(limits::stop_grace / 200);
   if (admin_) stopping.spawn(admin_->stop());
   if (planner_) stopping.spawn(planner_->stop());
+  if (site_logs_) stopping.spawn(site_logs_->stop());
+  if (sites_) stopping.spawn(sites_->stop());
   if (engine_) stopping.spawn(engine_->stop());
   for (const auto& [name, driver] : drivers_) stopping.spawn(driver->stop());
   co_await stopping.join();

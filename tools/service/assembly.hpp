@@ -48,11 +48,14 @@ class Assembly {
   std::unique_ptr<Workers> log_writer_ = make_thread_pool(1);
   std::unique_ptr<Workers> log_reader_ = make_thread_pool(1);
   std::unique_ptr<Workers> planner_worker_ = make_thread_pool(1);
+  std::unique_ptr<Workers> site_coder_ = make_thread_pool(1);
   Drivers drivers_;
   std::unique_ptr<Engine> engine_;
   std::unique_ptr<WriteLocks> locks_;
   std::unique_ptr<RoutedFileSystem> lock_layer_;
   std::unique_ptr<accesslog::AccessLog> log_;
+  std::optional<Sites> sites_;
+  std::optional<SiteLogs> site_logs_;
   std::optional<planner::Planner> planner_;
   std::unique_ptr<nfs3::FrontEnd> nfs_;
   std::unique_ptr<http::Server> webdav_;

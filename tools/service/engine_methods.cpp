@@ -69,12 +69,14 @@ Async<json::value> drain(Engine* engine, json::value arguments) {
   co_return json::value(std::move(moves));
 }
 
-Async<json::value> verify(Engine* engine, const config::SwitchConfig* config, json::value arguments) {
+Async<json::value> verify_here(Engine* engine, const Sites* sites, const config::SwitchConfig* config,
+                               json::value arguments) {
   std::vector<std::unique_ptr<FileSystem>> readers;
   std::map<std::string, FileSystem*> second_opinions;
   json::array through_libnfs;
   for (const auto& backend : config->backends) {
     if (backend.kind != config::BackendKind::nfs) continue;
+    if (sites->is_cluster() && backend.site != sites->own()) continue;
     second_opinions[backend.name] = readers.emplace_back(libnfs::make_reader(backend.url)).get();
     through_libnfs.emplace_back(backend.name);
   }
@@ -86,9 +88,37 @@ Async<json::value> verify(Engine* engine, const config::SwitchConfig* config, js
                         {"problems", json::array(findings.problems.begin(), findings.problems.end())}};
 }
 
+// Each site checks what lies on its own backends. A site that is missing counts as a problem.
+Async<json::value> verify_everywhere(Sites* sites, json::object arguments) {
+  // The others' checks would wait for its backends.
+  if (const auto links = sites->check_links(); !links)
+    co_return fail(links.error(), "verify needs every site");
+  CO_TRY(const auto gathered,
+         co_await call_at_each(sites, sites->all(), "verify.here", std::move(arguments)));
+  std::uint64_t junctions = 0;
+  std::uint64_t files = 0;
+  json::array through_libnfs;
+  json::array problems;
+  for (const auto& [site, why] : gathered.missing) problems.emplace_back("not checked: " + why);
+  for (const auto& [site, findings] : gathered.replies) {
+    junctions += count_at(findings, "junctions");
+    files += count_at(findings, "files");
+    for (const auto& backend : findings.at("read_through_libnfs").as_array())
+      through_libnfs.push_back(backend);
+    for (const auto& problem : findings.at("problems").as_array())
+      problems.emplace_back("site " + site + ": " + std::string(problem.as_string()));
+  }
+  co_return json::value{{"ok", problems.empty()},
+                        {"junctions", junctions},
+                        {"files", files},
+                        {"read_through_libnfs", through_libnfs},
+                        {"problems", problems}};
+}
+
 }  // namespace
 
-ControlMethods engine_methods(Engine& engine, const config::SwitchConfig& config) {
+ControlMethods engine_methods(Engine& engine, Sites& sites, const config::SwitchConfig& config) {
+  const ControlMethod verify = std::bind_front(verify_here, &engine, &sites, &config);
   return {{"locate", std::bind_front(locate, &engine)},
           {"move.preview", std::bind_front(preview_move, &engine)},
           {"move.start", std::bind_front(start_move, &engine)},
@@ -99,7 +129,8 @@ ControlMethods engine_methods(Engine& engine, const config::SwitchConfig& config
           {"move.resume", std::bind_front(steer_move<&Mover::resume>, &engine)},
           {"moves", std::bind_front(list_moves, &engine)},
           {"drain", std::bind_front(drain, &engine)},
-          {"verify", std::bind_front(verify, &engine, &config)}};
+          {"verify.here", verify},
+          {"verify", sites.is_cluster() ? std::bind_front(verify_everywhere, &sites) : verify}};
 }
 
 json::value describe(const MoveReport& move) {

@@ -4,7 +4,10 @@
 #include <unistd.h>
 
 #include "nas_switch/limits/control.hpp"
+#include "nas_switch/limits/sites.hpp"
 #include "tools/planner/documents.hpp"
+#include "tools/report/formats.hpp"
+#include "tools/service/cluster_status.hpp"
 #include "tools/service/engine_methods.hpp"
 
 namespace nas {
@@ -20,6 +23,7 @@ Async<op::GetSpace::Reply> space_of(FileSystem* backend) {
 struct Status::Answers {
   std::map<std::string, Result<op::GetSpace::Reply>> spaces;
   std::optional<json::value> junctions;  // Null if they cannot be had.
+  std::optional<Gathered<json::value>> others;
   Signal arrived;
 };
 
@@ -39,39 +43,86 @@ Task<> Status::probe_junctions(std::shared_ptr<Answers> answers) {
   answers->arrived.notify_all();
 }
 
-Async<json::value> Status::gather() {
+Task<> Status::probe_sites(std::shared_ptr<Answers> answers) {
+  auto others = co_await call_at_each(&sites_, sites_.others(), "status.here", {}, limits::site_patience);
+  answers->others.emplace();
+  if (others) {
+    answers->others = std::move(*others);
+  } else {
+    for (const auto& site : sites_.others()) answers->others->missing[site] = others.error().message();
+  }
+  answers->arrived.notify_all();
+}
+
+Task<std::shared_ptr<Status::Answers>> Status::probe(bool whole_cluster) {
   auto& clock = sources_.clock;
   const auto answers = std::make_shared<Answers>();
   for (const auto& [name, driver] : sources_.drivers) probes_.spawn(probe_backend(answers, name));
-  probes_.spawn(probe_junctions(answers));
+  if (whole_cluster) {
+    probes_.spawn(probe_junctions(answers));
+    probes_.spawn(probe_sites(answers));
+  }
   const auto deadline = clock.instant() + limits::status_patience;
-  while (!answers->junctions || answers->spaces.size() < sources_.drivers.size())
+  while ((whole_cluster && !answers->junctions) || answers->spaces.size() < sources_.drivers.size())
     if (!co_await answers->arrived.wait_for(clock, deadline - clock.instant())) break;
+  while (whole_cluster && !answers->others) co_await answers->arrived.wait();
+  co_return answers;
+}
 
+Async<json::value> Status::gather_here() {
+  const auto answers = co_await probe(false);
+  co_return json::value(describe_switch(*answers));
+}
+
+Async<json::value> Status::gather() {
+  const auto answers = co_await probe(true);
+  auto status = describe_switch(*answers);
+  if (sites_.is_cluster()) add_cluster(status, *answers->others, sites_, sources_.config);
+  status["junctions"] = answers->junctions.value_or(json::value());
+  auto moves = describe_moves(status.at("problems").as_array());
+  status["moves"] = std::move(moves);
+  status["healthy"] = status.at("problems").as_array().empty();
+  co_return json::value(std::move(status));
+}
+
+json::object Status::describe_switch(const Answers& answers) const {
   json::array problems;
   json::object status{{"healthy", true},
                       {"site", sources_.config.site},
                       {"pid", getpid()},
-                      {"uptime_s", (clock.instant() - started_) / std::chrono::seconds(1)}};
+                      {"uptime_s", (sources_.clock.instant() - started_) / std::chrono::seconds(1)}};
   auto& listen = status["listen"].emplace_object();
   for (const auto& [key, endpoint] : sources_.listening.endpoints) listen[key] = endpoint.text();
   status["portmap"] = sources_.listening.in_portmap;
   auto& sites = status["sites"].emplace_array();
   for (const auto& site : sources_.config.sites)
     sites.push_back({{"name", site.name}, {"clients", describe(site.clients)}});
-  status["backends"] = describe_backends(*answers, problems);
-  status["junctions"] = answers->junctions.value_or(json::value());
-  status["moves"] = describe_moves(problems);
+  status["backends"] = describe_backends(answers, problems);
+  if (sites_.is_cluster()) status["links"] = describe_links(problems);
   status["log"] = describe_log(problems);
   status["rules"] = planner::describe_status(sources_.planner, problems);
-  status["healthy"] = problems.empty();
   status["problems"] = std::move(problems);
-  co_return json::value(std::move(status));
+  return status;
+}
+
+json::array Status::describe_links(json::array& problems) const {
+  if (const auto trouble = sites_.catalog().trouble())
+    problems.emplace_back("moves wait for etcd: " + *trouble);
+  json::array links;
+  for (const auto& site : sites_.others()) {
+    if (const auto trouble = sites_.network().trouble(site))
+      links.push_back({{"to", site}, {"trouble", *trouble}});
+    else
+      links.push_back(
+          {{"to", site}, {"round_trip_ms", report::in_milliseconds(sites_.network().round_trip(site))}});
+  }
+  return links;
 }
 
 json::array Status::describe_backends(const Answers& answers, json::array& problems) const {
   json::array backends;
   for (const auto& backend : sources_.config.backends) {
+    if (sites_.is_cluster() && backend.site != sites_.own()) continue;
     json::object entry{{"name", backend.name}, {"site", backend.site}, {"url", backend.url}, {"state", "up"}};
     const auto space = answers.spaces.find(backend.name);
     const bool answered = space != answers.spaces.end();

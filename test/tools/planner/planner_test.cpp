@@ -23,7 +23,9 @@ class Fixture : public LogFixture {
 
   void start_planner() {
     stop_planner();
-    planner::Parts parts{loop.clock(), reader, real.engine().files(), mover(), *log};
+    sites_.emplace("tokyo");
+    logs_.emplace(loop.executor(), loop.clock(), *sites_, *log);
+    planner::Parts parts{loop.clock(), reader, real.engine().files(), mover(), *sites_, *logs_};
     for (const auto& [name, site] : settings.backend_sites)
       parts.backends.push_back({name, site, &real.backend(name)});
     planner.emplace(loop.executor(), parts,
@@ -45,6 +47,8 @@ class Fixture : public LogFixture {
   std::optional<planner::Planner> planner;
 
  private:
+  std::optional<Sites> sites_;
+  std::optional<SiteLogs> logs_;
   std::filesystem::path file_ = state.path() / "rules.yaml";
 };
 

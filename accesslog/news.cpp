@@ -1,0 +1,79 @@
+#include "accesslog/news.hpp"
+
+#include <unordered_set>
+
+#include "accesslog/schema.hpp"
+
+namespace nas::accesslog {
+namespace {
+
+std::optional<News::Name> name_of(sqlite::Database& database, NodeId node) {
+  auto rows = database.query("SELECT parent, name, is_directory FROM names WHERE id = ?", node);
+  if (!rows.next()) return std::nullopt;
+  return News::Name{node, rows.get<NodeId>(0), rows.get<std::string>(1), rows.get<bool>(2)};
+}
+
+std::optional<Timestamp> last_rename(sqlite::Database& database, NodeId node) {
+  auto rows = database.query("SELECT time FROM renames WHERE id = ?", node);
+  return rows.next() ? std::optional(rows.get<Timestamp>(0)) : std::nullopt;
+}
+
+void write_name(sqlite::Database& database, const News::Name& name, Timestamp now) {
+  // A file that nobody here has named has no rows here. A directory may turn out to be an ancestor.
+  if (name.is_directory) {
+    database.run("INSERT OR IGNORE INTO names (id, parent, name, is_directory, seen) VALUES (?, ?, ?, 1, ?)",
+                 name.node, name.parent, name.name, now);
+  }
+  if (name.renamed <= last_rename(database, name.node) || !name_of(database, name.node)) return;
+  database.run(
+      "UPDATE names SET relocated = relocated OR parent != ?2, parent = ?2, name = ?3, seen = ?4 WHERE id = "
+      "?1",
+      name.node, name.parent, name.name, now);
+  database.run("INSERT OR REPLACE INTO renames VALUES (?, ?, 0)", name.node, name.renamed);
+}
+
+}  // namespace
+
+// Later than this switch's last, since other sites go by the time. And later than the file's last anywhere,
+// whatever that site's clock said.
+void note_rename(sqlite::Database& database, NodeId node, Timestamp time) {
+  for (const auto earlier : {fact<Timestamp>(database, "renamed_until"), last_rename(database, node)}) {
+    if (earlier) time = std::max(time, *earlier + Duration(1));
+  }
+  database.run("INSERT OR REPLACE INTO renames VALUES (?, ?, 1)", node, time);
+  set_fact(database, "renamed_until", time);
+}
+
+News read_news(sqlite::Database& database, Timestamp after, std::size_t most) {
+  News news{.began = fact<Timestamp>(database, "began"), .until = after};
+  std::unordered_set<NodeId> ancestors{NodeId::none};
+  auto rows = database.query("SELECT id, time FROM renames WHERE is_own AND time > ? ORDER BY time", after);
+  for (std::size_t count = 0; (news.has_more = rows.next()) && count < most; ++count) {
+    news.until = rows.get<Timestamp>(1);
+    auto name = name_of(database, rows.get<NodeId>(0));
+    if (name) name->renamed = news.until;
+    while (name) {
+      const auto parent = news.names.emplace_back(std::move(*name)).parent;
+      name = ancestors.insert(parent).second ? name_of(database, parent) : std::nullopt;
+    }
+  }
+  return news;
+}
+
+Timestamp heard_until(sqlite::Database& database, const std::string& site) {
+  return fact<Timestamp>(database, "heard " + site).value_or(Timestamp());
+}
+
+void write_news(sqlite::Database& database, const std::string& site, const News& news, Timestamp now) {
+  const auto began = fact<Timestamp>(database, "began");
+  const bool began_earlier = news.began && (!began || news.began < began);
+  const auto until = heard_until(database, site);
+  if (!began_earlier && news.until <= until) return;
+  database.transaction([&] {
+    if (began_earlier) set_fact(database, "began", *news.began);
+    for (const auto& name : news.names) write_name(database, name, now);
+    set_fact(database, "heard " + site, std::max(until, news.until));
+  });
+}
+
+}  // namespace nas::accesslog

@@ -1,0 +1,1 @@
+nas_library(nas_sites nas_accesslog nas_control)
