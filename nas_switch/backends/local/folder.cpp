@@ -44,12 +44,6 @@ Result<> require_regular(const Node& node) {
 
 }  // namespace
 
-Result<> check_name(const std::string& name) {
-  if (name.size() > limits::max_name_length) return fail(Errc::name_too_long);
-  if (name.empty() || name.find_first_of(std::string_view("/\0", 2)) != name.npos) return fail(Errc::invalid);
-  return {};
-}
-
 Result<std::unique_ptr<Folder>> Folder::open(const LocalSettings& settings) {
   TRY(auto tree, Tree::open(settings.root));
   return std::make_unique<Folder>(std::move(tree), settings);

@@ -87,7 +87,4 @@ class Folder {
   std::array<std::mutex, limits::local_locks> locks_;
 };
 
-// Fails unless `name` can be one step of a path.
-Result<> check_name(const std::string& name);
-
 }  // namespace nas::local

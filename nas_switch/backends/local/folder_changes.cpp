@@ -18,14 +18,6 @@ timespec to_timespec(const std::optional<NewTime>& time) {
   return {seconds.time_since_epoch().count(), (*given - seconds).count()};
 }
 
-bool is_given(const std::optional<NewTime>& time) { return time && std::holds_alternative<Timestamp>(*time); }
-
-// Clients clear the setuid bit themselves when they write, so a writer may ask for that much.
-bool only_drops_privileges(const Caller& caller, const Attributes& file, const NewAttributes& changes) {
-  return changes.mode && !changes.uid && !changes.gid && *changes.mode != file.mode &&
-         *changes.mode == mode_after_write(caller, file);
-}
-
 }  // namespace
 
 Result<> Folder::set_size(const Caller& caller, Node& file, Bytes size) {
@@ -39,13 +31,8 @@ Result<> Folder::set_size(const Caller& caller, Node& file, Bytes size) {
 Result<> Folder::change(const Caller& caller, Node& node, const NewAttributes& changes) {
   const bool sets_ownership = changes.mode || changes.uid || changes.gid;
   const bool sets_times = changes.atime || changes.mtime;
-  const bool as_writer =
-      only_drops_privileges(caller, node.attributes, changes) && require(caller, node, can::write);
-  TRY(const auto ownership, changed_ownership(as_writer ? Caller::root() : caller, node.attributes, changes));
-  if (sets_times && !acts_as_owner(caller, node.attributes)) {
-    if (is_given(changes.atime) || is_given(changes.mtime)) return fail(Errc::not_permitted);
-    ENSURE(require(caller, node, can::write));
-  }
+  TRY(const auto ownership,
+      check_changes(caller, node.attributes, changes, [&] { return require(caller, node, can::write); }));
   if (sets_ownership && !owners_.controls(node)) return fail(Errc::not_permitted);
 
   if (changes.size) ENSURE(set_size(caller, node, *changes.size));

@@ -185,13 +185,7 @@ Result<op::Link::Reply> Folder::answer(const Caller& caller, const op::Link& req
   TRY(auto file, open(request.file));
   TRY(auto directory, open_parent(caller, request.directory, request.name, Errc::exists));
   if (file.is(FileType::directory)) return fail(Errc::is_directory);
-  // Linux's protected_hardlinks: nobody may pin another's file that they could not have changed.
-  const bool harmless =
-      file.is(FileType::regular) && mode_after_write(caller, file.attributes) == file.attributes.mode;
-  if (!acts_as_owner(caller, file.attributes) &&
-      !(harmless && require(caller, file, can::read | can::write))) {
-    return fail(Errc::not_permitted);
-  }
+  ENSURE(check_link(caller, file.attributes, [&] { return require(caller, file, can::read | can::write); }));
   ENSURE(checked(linkat(AT_FDCWD, file.descriptor.path().c_str(), directory.descriptor.number(),
                         request.name.c_str(), AT_SYMLINK_FOLLOW)));
   ENSURE(child(directory, request.name));  // Notes the new name.

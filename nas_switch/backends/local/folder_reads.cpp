@@ -58,15 +58,8 @@ Result<op::CheckAccess::Reply> Folder::answer(const Caller& caller, const op::Ch
                                               Wait wait) {
   TRY(const auto node, open(request.file, wait));
   TRY(const auto acl, acl_for(caller, node, wait));
-  const auto given = [&](Mode wanted, std::uint32_t rights) {
-    return permits(caller, node.attributes, acl, wanted) ? rights : 0;
-  };
-  const std::uint32_t granted =
-      node.is(FileType::directory)
-          ? given(can::execute, may::lookup) |
-                given(can::write | can::execute, may::modify | may::extend | may::remove)
-          : given(can::execute, may::execute) | given(can::write, may::modify | may::extend);
-  return op::CheckAccess::Reply{(granted | given(can::read, may::read)) & request.wanted, node.attributes};
+  return op::CheckAccess::Reply{granted_rights(caller, node.attributes, acl) & request.wanted,
+                                node.attributes};
 }
 
 Result<op::Read::Reply> Folder::answer(const Caller& caller, const op::Read& request, Wait wait) {

@@ -2,6 +2,8 @@
 
 #include <sys/stat.h>
 
+#include "nas_switch/limits/fs.hpp"
+
 namespace nas::local {
 namespace {
 
@@ -31,7 +33,19 @@ std::optional<bool> acl_permits(const Caller& caller, const Attributes& file,
   return verdict;
 }
 
+// Clients clear the setuid bit themselves when they write, so a writer may ask for that much.
+bool only_drops_privileges(const Caller& caller, const Attributes& file, const NewAttributes& changes) {
+  return changes.mode && !changes.uid && !changes.gid && *changes.mode != file.mode &&
+         *changes.mode == mode_after_write(caller, file);
+}
+
 }  // namespace
+
+Result<> check_name(const std::string& name) {
+  if (name.size() > limits::max_name_length) return fail(Errc::name_too_long);
+  if (name.empty() || name.find_first_of(std::string_view("/\0", 2)) != name.npos) return fail(Errc::invalid);
+  return {};
+}
 
 bool permits(const Caller& caller, const Attributes& file, const std::vector<AclEntry>& acl, Mode wanted) {
   const auto has = [&](Mode bits) { return (bits & wanted) == wanted; };
@@ -41,6 +55,23 @@ bool permits(const Caller& caller, const Attributes& file, const std::vector<Acl
   if (!acl.empty() && (file.mode & S_IRWXG))
     return acl_permits(caller, file, acl, wanted).value_or(has(file.mode));
   return has(caller.in_group(file.gid) ? file.mode >> 3 : file.mode);
+}
+
+std::uint32_t granted_rights(const Caller& caller, const Attributes& file, const std::vector<AclEntry>& acl) {
+  const auto given = [&](Mode wanted, std::uint32_t rights) {
+    return permits(caller, file, acl, wanted) ? rights : 0;
+  };
+  return given(can::read, may::read) |
+         (file.is_directory()
+              ? given(can::execute, may::lookup) |
+                    given(can::write | can::execute, may::modify | may::extend | may::remove)
+              : given(can::execute, may::execute) | given(can::write, may::modify | may::extend));
+}
+
+Result<> check_link(const Caller& caller, const Attributes& file, const Check& may_read_and_write) {
+  const bool harmless = file.type == FileType::regular && mode_after_write(caller, file) == file.mode;
+  if (acts_as_owner(caller, file) || (harmless && may_read_and_write())) return {};
+  return fail(Errc::not_permitted);
 }
 
 Result<> check_unlink(const Caller& caller, const Attributes& directory, const Attributes& file) {
@@ -63,6 +94,17 @@ Result<Ownership> changed_ownership(const Caller& caller, const Attributes& file
     next.mode = without_privileges(file);
   }
   return next;
+}
+
+Result<Ownership> check_changes(const Caller& caller, const Attributes& file, const NewAttributes& changes,
+                                const Check& may_write) {
+  const bool as_writer = only_drops_privileges(caller, file, changes) && may_write();
+  TRY(const auto ownership, changed_ownership(as_writer ? Caller::root() : caller, file, changes));
+  if ((changes.atime || changes.mtime) && !acts_as_owner(caller, file)) {
+    if (is_given(changes.atime) || is_given(changes.mtime)) return fail(Errc::not_permitted);
+    ENSURE(may_write());
+  }
+  return ownership;
 }
 
 Mode mode_after_write(const Caller& caller, const Attributes& file) {
