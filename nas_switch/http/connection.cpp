@@ -33,12 +33,7 @@ class Parser final : public beast::http::basic_parser<true> {
 
   void on_field_impl(beast::http::field, Text name, Text value, Failure&) override {
     if (is_header_done()) return;  // Trailers come too late to be checked.
-    for (auto& header : request_.headers) {
-      if (!same_letters(header.name, name)) continue;
-      header.value.append(", ").append(value);
-      return;
-    }
-    request_.headers.push_back({name, value});
+    join_header(request_.headers, name, value);
   }
 
   std::size_t on_chunk_body_impl(std::uint64_t, Text bytes, Failure&) override {

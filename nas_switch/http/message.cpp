@@ -12,11 +12,20 @@ std::string status_line(Status status) {
   return fmt::format("HTTP/1.1 {} {}", raw(status), reason);
 }
 
-std::optional<std::string_view> Request::header(std::string_view name) const {
+std::optional<std::string_view> find_header(const Headers& headers, std::string_view name) {
   for (const auto& header : headers) {
     if (same_letters(header.name, name)) return header.value;
   }
   return std::nullopt;
+}
+
+void join_header(Headers& headers, std::string_view name, std::string_view value) {
+  for (auto& header : headers) {
+    if (!same_letters(header.name, name)) continue;
+    header.value.append(", ").append(value);
+    return;
+  }
+  headers.push_back({std::string(name), std::string(value)});
 }
 
 Response text_response(Status status, std::string_view message) {

@@ -48,6 +48,10 @@ struct Header {
 };
 using Headers = std::vector<Header>;
 
+// Names match in any letter case. A value for a name that is there already follows it after a comma.
+std::optional<std::string_view> find_header(const Headers& headers, std::string_view name);
+void join_header(Headers& headers, std::string_view name, std::string_view value);
+
 struct Request {
   std::string method;
   std::string target;  // As sent.
@@ -57,8 +61,7 @@ struct Request {
   std::string client;  // Its address, without the port.
   bool secure = false;
 
-  // In any letter case.
-  std::optional<std::string_view> header(std::string_view name) const;
+  std::optional<std::string_view> header(std::string_view name) const { return find_header(headers, name); }
 };
 
 struct Response {

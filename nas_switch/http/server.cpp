@@ -8,6 +8,7 @@
 #include "nas_switch/base/stop_flag.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/http/connection.hpp"
+#include "nas_switch/http/tls_files.hpp"
 #include "nas_switch/limits/http.hpp"
 
 namespace nas::http {
@@ -64,18 +65,7 @@ class SocketTransport final : public Transport {
 Result<asio::ssl::context> load_tls(const TlsFiles& files) {
   asio::ssl::context context(asio::ssl::context::tls_server);
   SSL_CTX_set_min_proto_version(context.native_handle(), TLS1_2_VERSION);
-  // Otherwise OpenSSL asks the terminal for an encrypted key's password.
-  context.set_password_callback([](std::size_t, auto) { return std::string(); });
-  Failure failure;
-  if (context.use_certificate_chain_file(files.certificate, failure)) {
-    return fail(Errc::invalid, fmt::format("{}: cannot be read as a PEM certificate: {}",
-                                           files.certificate.string(), failure.message()));
-  }
-  if (context.use_private_key_file(files.key, asio::ssl::context::pem, failure) ||
-      SSL_CTX_check_private_key(context.native_handle()) != 1) {
-    return fail(Errc::invalid, fmt::format("{}: cannot be read as the unencrypted PEM key of {}",
-                                           files.key.string(), files.certificate.string()));
-  }
+  ENSURE(use_identity(context, files));
   return context;
 }
 

@@ -29,4 +29,10 @@ inline constexpr Duration http_linger = std::chrono::seconds(5);
 // How often deadlines are checked, and the pause after a failed accept.
 inline constexpr Duration http_tick = std::chrono::seconds(1);
 
+// To one server. Enough to fill a long link, and well below what small servers admit.
+inline constexpr std::size_t max_http_client_connections = 16;
+
+// Firewalls forget idle connections without telling either end, so older ones are not used again.
+inline constexpr Duration http_client_idle = std::chrono::seconds(50);
+
 }  // namespace nas::limits

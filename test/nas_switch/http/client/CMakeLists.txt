@@ -1,0 +1,1 @@
+nas_test(http_client_test nas_http nas_test_rig)
