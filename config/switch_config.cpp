@@ -10,6 +10,7 @@
 namespace nas::config {
 namespace {
 
+constexpr Bytes usual_cache_size = 1_GiB;
 constexpr std::string_view example_url = "\"nfs://HOST/EXPORT\"";
 
 bool is_off(const Value& value) {
@@ -34,18 +35,30 @@ std::vector<Network> read_networks(const Value& value) {
   return networks;
 }
 
+Section site_keys(const Value& entry) { return entry.section({"clients", "switch", "state_dir", "listen"}); }
+
+Address read_switch(const Value& value, const SwitchConfig& config) {
+  auto address = value.accept(Address::parse(value.text(), usual_peer_port));
+  for (const auto& other : config.sites)
+    if (other.peer == address)
+      value.reject(fmt::format("this address is {}'s too; give each switch its own", other.name));
+  return address;
+}
+
 void read_sites(const Value& value, SwitchConfig& config) {
   for (const auto& [name, entry] : value.entries()) {
-    const auto keys = entry.section({"clients", "switch"});
+    const auto keys = site_keys(entry);
     Site site{.name = checked_name(name, entry)};
     if (const auto clients = keys.find("clients")) site.clients = read_networks(*clients);
     for (const auto& other : config.sites)
       if (const auto both = std::ranges::find_first_of(site.clients, other.clients);
           both != site.clients.end())
         keys.find("clients")->reject(fmt::format("{} is at site {} too; keep one", both->text(), other.name));
-    if (const auto peer = keys.find("switch"))
-      config.notes.push_back(
-          fmt::format("sites.{}.switch ({}) is not used: one process serves all sites", name, peer->text()));
+    if (const auto peer = keys.find("switch"); peer && config.cluster) site.peer = read_switch(*peer, config);
+    for (const auto* key : {"switch", "state_dir", "listen"})
+      if (keys.find(key) && !config.cluster)
+        config.notes.push_back(
+            fmt::format("sites.{}.{} is not used: one process serves all sites", name, key));
     config.sites.push_back(std::move(site));
   }
 }
@@ -60,16 +73,42 @@ std::string name_site(const Value& value, SwitchConfig& config) {
 void check_apart(const Backend& backend, const Value& url, const SwitchConfig& config) {
   const bool local = backend.kind == BackendKind::local;
   for (const auto& other : config.backends) {
+    if (local && config.cluster && other.site != backend.site) continue;  // On two machines.
     const bool nested =
         local && other.kind == BackendKind::local &&
         (lies_within(backend.folder, other.folder) || lies_within(other.folder, backend.folder));
     if (nested || other.url == backend.url)
       url.reject(fmt::format("overlaps backend {}; give each backend a folder of its own", other.name));
   }
-  if (local && lies_within(config.state_dir, backend.folder))
-    url.reject(
-        fmt::format("holds state_dir ({}), where clients could change it; set state_dir to another folder",
-                    config.state_dir.string()));
+}
+
+void check_state_apart(const Value& backends, const SwitchConfig& config) {
+  for (const auto& [name, entry] : backends.entries()) {
+    const auto& backend = *std::ranges::find(config.backends, name, &Backend::name);
+    if (backend.kind != BackendKind::local || !config.is_home_of(backend) ||
+        !lies_within(config.state_dir, backend.folder))
+      continue;
+    for (const auto& [key, value] : entry.entries())
+      if (lower_case(key) == "url")
+        value.reject(fmt::format(
+            "holds state_dir ({}), where clients could change it; set state_dir to another folder",
+            config.state_dir.string()));
+  }
+}
+
+void check_has_switch(const std::string& site, const Value& place, const SwitchConfig& config) {
+  if (!std::ranges::find(config.sites, site, &Site::name)->peer)
+    place.reject(fmt::format(
+        "site {0} has no `switch`; add one, like sites: {{{0}: {{switch: \"{0}.example.com:{1}\"}}}}", site,
+        usual_peer_port));
+}
+
+// The file must mean the same at every site, so nothing defaults to the switch's own.
+std::string read_home(const Section& backend, const SwitchConfig& config) {
+  const auto site = backend.require("site", config.sites.front().name);
+  auto name = site.one_of(config.site_names());
+  check_has_switch(name, site, config);
+  return name;
 }
 
 // With `sites_are_listed`, a site that is not among them is taken for a typing error.
@@ -80,6 +119,7 @@ void read_backends(const Value& value, bool sites_are_listed, SwitchConfig& conf
       pool->reject("pools are not in this release; give the backend a url");
     const auto url = keys.require("url", example_url);
     auto backend = url.accept(parse_backend_url(url.text(), config.file.parent_path()));
+    if (config.cluster) backend.site = read_home(keys, config);
     check_apart(backend, url, config);
     backend.name = checked_name(name, entry);
     backend.url_place = url.place();
@@ -151,13 +191,48 @@ void read_listeners(const Value& value, SwitchConfig& config) {
       given->reject("another listener has this port; give each its own");
     taken.push_back(*endpoint);
   };
-  std::optional<Endpoint> peer;
   read("nfs", config.listen.nfs, "0.0.0.0");
   read("webdav", config.listen.webdav, "0.0.0.0");
   read("admin", config.listen.admin, "127.0.0.1");
-  read("peer", peer, "0.0.0.0");
-  config.listen.admin_is_default = !keys.find("admin");
-  if (peer) config.notes.emplace_back("listen.peer is not used: one process serves all sites");
+  read("peer", config.listen.peer, "0.0.0.0");
+  if (keys.find("admin")) config.listen.admin_is_default = false;
+  if (config.cluster && !config.listen.peer) keys.find("peer")->reject("a cluster needs it; leave it out");
+  if (!config.cluster && std::exchange(config.listen.peer, std::nullopt))
+    config.notes.emplace_back("listen.peer is not used: one process serves all sites");
+}
+
+// The port that the other sites call, on every address that could be meant.
+Endpoint usual_peer_listener(const Address& announced) {
+  const auto address = IpAddress::parse(announced.host);
+  if (address && address->is_loopback()) return {address->text(), announced.port};
+  return {address && !address->is_v4() ? "::" : "0.0.0.0", announced.port};
+}
+
+// What sets this switch apart from the others that read the same file.
+void read_own_entry(const Section& document, SwitchConfig& config) {
+  const auto sites = *document.find("sites");
+  check_has_switch(config.site, sites, config);
+  auto& listen = config.listen;
+  listen.peer = usual_peer_listener(*std::ranges::find(config.sites, config.site, &Site::name)->peer);
+  if (const auto common = document.find("listen")) read_listeners(*common, config);
+  for (const auto& [name, entry] : sites.entries()) {
+    const auto keys = site_keys(entry);
+    auto unused = config;  // Every site's entry is checked, wherever the file is read.
+    auto& target = name == config.site ? config : unused;
+    if (const auto folder = keys.find("state_dir")) target.state_dir = folder->path();
+    if (const auto own = keys.find("listen")) read_listeners(*own, target);
+  }
+  for (const auto& other : {listen.nfs, listen.webdav, listen.admin})
+    if (other && other->port != 0 && other == listen.peer)
+      sites.reject(
+          fmt::format("another listener has the port of {}'s switch; give each its own", config.site));
+}
+
+void choose_site(const std::string& site, const Value& document, SwitchConfig& config) {
+  const auto sites = config.site_names();
+  const auto found = find_word(site, sites);
+  if (!found) document.reject(fmt::format("there is no site '{}'; {}", site, suggestion(site, sites)));
+  config.site = sites[*found];
 }
 
 void read_access(const Value& value, SwitchConfig& config) {
@@ -209,16 +284,25 @@ LogRetention read_log(const Value& value) {
 }
 
 void read_cache(const Value& value, SwitchConfig& config) {
-  if (const auto size = value.section({"size"}).find("size"); size && size->size() > 0_B)
+  const auto size = value.section({"size"}).find("size");
+  if (size && config.cluster) {
+    config.cache_size = size->size();
+  } else if (size && size->size() > 0_B) {
     config.notes.emplace_back("cache.size is not used: one process reaches every backend itself");
+  }
 }
 
-void read_document(const Value& document, SwitchConfig& config) {
+void read_document(const Value& document, const std::optional<std::string>& chosen_site,
+                   SwitchConfig& config) {
   const auto keys =
       document.section({"site", "state_dir", "listen", "portmap", "sites", "backends", "namespace", "access",
                         "webdav", "admin", "rules", "log", "migration", "cache", "cluster"});
-  if (const auto cluster = keys.find("cluster"))
-    cluster->reject("clusters are not in this release; remove the section, and one process serves all sites");
+  if (const auto cluster = keys.find("cluster")) {
+    config.cluster = read_cluster(*cluster);
+    config.cache_size = usual_cache_size;
+    const auto sites = keys.require("sites", R"({tokyo: {switch: "tokyo.example.com:7049"}})");
+    if (sites.entries().empty()) sites.reject("is empty; a cluster needs the `switch` of each site");
+  }
 
   const auto state_dir = keys.find("state_dir");
   config.state_dir = state_dir ? state_dir->path() : config.file.parent_path() / "state";
@@ -229,9 +313,18 @@ void read_document(const Value& document, SwitchConfig& config) {
                 !listed_sites.empty(), config);
   if (const auto site = keys.find("site")) check_own_site(*site, listed_sites, config);
   fill_in_sites(config);
+  if (chosen_site) choose_site(*chosen_site, document, config);
+  const auto switches =
+      std::ranges::count_if(config.sites, [](const Site& site) { return site.peer.has_value(); });
+  config.site_is_guessed = switches > 1 && !chosen_site && !keys.find("site");
   read_namespace(keys.require("namespace", fmt::format("{{/: {}}}", config.backends[0].name)), config);
 
-  if (const auto listen = keys.find("listen")) read_listeners(*listen, config);
+  if (config.cluster) {
+    read_own_entry(keys, config);
+  } else if (const auto listen = keys.find("listen")) {
+    read_listeners(*listen, config);
+  }
+  check_state_apart(*keys.find("backends"), config);
   if (const auto portmap = keys.find("portmap"))
     config.portmap = !is_off(*portmap) && portmap->one_of({"auto", "off"}) == "auto";
   if (const auto access = keys.find("access")) read_access(*access, config);
@@ -259,15 +352,17 @@ Words names_of(const std::vector<Named>& things) {
 Words SwitchConfig::site_names() const { return names_of(sites); }
 Words SwitchConfig::backend_names() const { return names_of(backends); }
 
-Result<SwitchConfig> parse_switch_config(const std::string& text, const std::filesystem::path& file) {
+Result<SwitchConfig> parse_switch_config(const std::string& text, const std::filesystem::path& file,
+                                         const std::optional<std::string>& site) {
   SwitchConfig config{.file = std::filesystem::absolute(file).lexically_normal()};
-  ENSURE(read_yaml(text, file, [&](const Value& document) { read_document(document, config); }));
+  ENSURE(read_yaml(text, file, [&](const Value& document) { read_document(document, site, config); }));
   return config;
 }
 
-Result<SwitchConfig> load_switch_config(const std::filesystem::path& file) {
+Result<SwitchConfig> load_switch_config(const std::filesystem::path& file,
+                                        const std::optional<std::string>& site) {
   TRY(const auto text, read_text_file(file));
-  return parse_switch_config(text, file);
+  return parse_switch_config(text, file, site);
 }
 
 }  // namespace nas::config

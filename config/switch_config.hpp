@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "config/cluster.hpp"
 #include "config/http_settings.hpp"
 #include "config/log_retention.hpp"
 #include "config/network.hpp"
@@ -19,6 +20,7 @@ namespace nas::config {
 struct Site {
   std::string name;
   std::vector<Network> clients;
+  std::optional<Address> peer;  // `switch`: where the other switches of a cluster reach this site's.
 };
 
 enum class BackendKind : std::uint8_t { nfs, local };
@@ -45,6 +47,7 @@ struct Listeners {
   std::optional<Endpoint> webdav;
   std::optional<Endpoint> admin = Endpoint{"127.0.0.1", 9090};
   bool admin_is_default = true;  // The switch then starts even if that port is taken.
+  std::optional<Endpoint> peer;  // In a cluster, and only there.
 };
 
 struct Migration {
@@ -55,6 +58,7 @@ struct Migration {
 struct SwitchConfig {
   std::filesystem::path file;
   std::string site;
+  bool site_is_guessed = false;  // A cluster has several switches, and nothing says which this is.
   std::filesystem::path state_dir;
   Listeners listen;
   bool portmap = true;
@@ -67,15 +71,22 @@ struct SwitchConfig {
   Admin admin;
   Migration migration;
   LogRetention log;
+  Bytes cache_size;
+  std::optional<Cluster> cluster;
   Words notes;  // Settings that were accepted but have no effect.
 
   Words site_names() const;
   Words backend_names() const;
+
+  // Whether this switch is the one that talks to the backend.
+  bool is_home_of(const Backend& backend) const { return !cluster || backend.site == site; }
 };
 
-// Neither looks at the backends, nor at the files that the config names.
-Result<SwitchConfig> parse_switch_config(const std::string& text, const std::filesystem::path& file);
-Result<SwitchConfig> load_switch_config(const std::filesystem::path& file);
+// Neither looks at the backends, nor at the files that the config names. `site` overrides the file's.
+Result<SwitchConfig> parse_switch_config(const std::string& text, const std::filesystem::path& file,
+                                         const std::optional<std::string>& site = std::nullopt);
+Result<SwitchConfig> load_switch_config(const std::filesystem::path& file,
+                                        const std::optional<std::string>& site = std::nullopt);
 
 // Fills in kind, url and folder. A relative folder is taken from `base`.
 Result<Backend> parse_backend_url(std::string_view url, const std::filesystem::path& base);

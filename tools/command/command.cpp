@@ -68,7 +68,8 @@ std::filesystem::path Invocation::config_file() const {
 }
 
 Outcome<config::SwitchConfig> Invocation::config() const {
-  auto loaded = config::load_switch_config(config_file());
+  const auto site = has("--site") ? std::optional(value("--site")) : std::nullopt;
+  auto loaded = config::load_switch_config(config_file(), site);
   if (failed_with(loaded, Errc::not_found))
     return bad_usage(loaded.error().detail +
                      "; name the config with -c, or write one with `nas-switch init`");
@@ -78,6 +79,9 @@ Outcome<config::SwitchConfig> Invocation::config() const {
 Outcome<json::value> Invocation::ask(std::string_view method, json::object arguments) {
   if (!state_folder_) {
     TRY(const auto loaded, config());
+    if (loaded.site_is_guessed && !std::filesystem::exists(loaded.state_dir))
+      return bad_usage(fmt::format("no switch has its state in {}; name this machine's site with --site",
+                                   loaded.state_dir.string()));
     state_folder_ = loaded.state_dir;
   }
   TRY(auto result, ask_switch(*state_folder_, method, std::move(arguments)));

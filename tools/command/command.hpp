@@ -44,7 +44,7 @@ struct Option {
   bool repeated = false;
 };
 
-// One run of a command. Every command has --config and --json.
+// One run of a command. Every command has --config, --site and --json.
 class Invocation {
  public:
   explicit Invocation(std::map<std::string, std::vector<std::string>> given) : given_(std::move(given)) {}

@@ -35,6 +35,24 @@ json::object webdav_settings(const config::Webdav& webdav) {
   return settings;
 }
 
+json::value cluster_settings(const std::optional<config::Cluster>& cluster) {
+  if (!cluster) return {};
+  json::array members;
+  for (const auto& url : cluster->etcd) members.emplace_back(url.text());
+  json::object settings{
+      {"etcd", members}, {"prefix", cluster->prefix}, {"secret_file", cluster->secret_file.string()}};
+  if (cluster->user) settings["user"] = *cluster->user;
+  if (cluster->password_file) settings["password_file"] = cluster->password_file->string();
+  json::object tls;
+  if (cluster->ca) tls["ca"] = cluster->ca->string();
+  if (cluster->identity) {
+    tls["certificate"] = cluster->identity->certificate.string();
+    tls["key"] = cluster->identity->key.string();
+  }
+  if (!tls.empty()) settings["tls"] = tls;
+  return settings;
+}
+
 config::Words rule_lines(const json::value& rules) {
   config::Words lines;
   for (const auto& rule : rules.at("rules").as_array()) {
@@ -49,7 +67,10 @@ config::Words rule_lines(const json::value& rules) {
 // With the keys of switch.yaml.
 json::object effective_settings(const config::SwitchConfig& config, const config::Rules& rules) {
   json::object sites;
-  for (const auto& site : config.sites) sites[site.name] = {{"clients", describe(site.clients)}};
+  for (const auto& site : config.sites) {
+    sites[site.name] = {{"clients", describe(site.clients)}};
+    if (site.peer) sites[site.name].as_object()["switch"] = site.peer->text();
+  }
   json::object backends;
   for (const auto& backend : config.backends)
     backends[backend.name] = {{"site", backend.site}, {"url", backend.url}};
@@ -61,7 +82,10 @@ json::object effective_settings(const config::SwitchConfig& config, const config
           {"listen",
            {{"nfs", endpoint_or_null(config.listen.nfs)},
             {"webdav", endpoint_or_null(config.listen.webdav)},
-            {"admin", endpoint_or_null(config.listen.admin)}}},
+            {"admin", endpoint_or_null(config.listen.admin)},
+            {"peer", endpoint_or_null(config.listen.peer)}}},
+          {"cluster", cluster_settings(config.cluster)},
+          {"cache", {{"size", config.cache_size.count()}}},
           {"portmap", config.portmap ? "auto" : "off"},
           {"sites", sites},
           {"backends", backends},
@@ -102,6 +126,13 @@ void print_settings(const config::SwitchConfig& config, const json::value& setti
     if (name != config.site) return name + ": " + (clients.empty() ? "no clients" : clients);
     return name + ": " + (clients.empty() ? "" : clients + ", and ") + "any client of no other site";
   });
+  if (config.cluster) {
+    config::Words lines{"etcd: " + joined(settings.at("cluster").at("etcd"))};
+    for (const auto& site : config.sites)
+      if (site.peer) lines.push_back(fmt::format("switch of {}: {}", site.name, site.peer->text()));
+    section("cluster", lines);
+    section("cache", {format_size(config.cache_size)});
+  }
   each("backends", [](const std::string& name, const json::value& backend) {
     return fmt::format("{}: {} at {}", name, text_at(backend, "url"), text_at(backend, "site"));
   });
@@ -129,11 +160,14 @@ Outcome<> check(Invocation& invocation) {
   TRY(auto config, checked_config(invocation));
   TRY(const auto rules, checked_rules(config));
   for (const auto& backend : config.backends) {
+    if (!config.is_home_of(backend)) continue;
     std::error_code ignored;
     if (backend.kind == config::BackendKind::local && !std::filesystem::is_directory(backend.folder, ignored))
       config.notes.push_back(fmt::format("backend {} needs the folder {}, which is not on this machine yet",
                                          backend.name, backend.folder.string()));
   }
+  if (config.site_is_guessed)
+    config.notes.push_back(fmt::format("checked as site {}; `serve` needs --site NAME", config.site));
   invocation.answer(effective_settings(config, rules),
                     [&](const json::value& settings) { print_settings(config, settings); });
   return {};

@@ -11,14 +11,8 @@ namespace {
 Outcome<> serve(Invocation& invocation) {
   TRY(auto config, checked_config(invocation));
   ENSURE(checked_rules(config));
-  if (invocation.has("--site")) {
-    const auto sites = config.site_names();
-    const auto site = invocation.value("--site");
-    const auto found = config::find_word(site, sites);
-    if (!found)
-      return bad_usage(fmt::format("there is no site '{}'; {}", site, config::suggestion(site, sites)));
-    config.site = sites[*found];
-  }
+  if (config.site_is_guessed)
+    return bad_usage("the config does not say which of the cluster's switches this is; add --site NAME");
   for (const auto& note : config.notes) spdlog::warn("{}", printable(note));
   if (config.access.empty()) spdlog::info("only loopback clients are admitted; list others under `access`");
 
@@ -37,11 +31,6 @@ Outcome<> serve(Invocation& invocation) {
 
 }  // namespace
 
-Command serve_command() {
-  return {"serve",
-          "Run the switch, until SIGTERM or Ctrl-C",
-          {{"--site", "The site of clients that no `clients` list matches", "NAME"}},
-          serve};
-}
+Command serve_command() { return {"serve", "Run the switch, until SIGTERM or Ctrl-C", {}, serve}; }
 
 }  // namespace nas
