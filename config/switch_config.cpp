@@ -283,6 +283,14 @@ LogRetention read_log(const Value& value) {
   return log;
 }
 
+void read_locks(const Value& value, SwitchConfig& config) {
+  const auto grace = value.section({"grace"}).find("grace");
+  if (!grace) return;
+  config.lock_grace = grace->duration();
+  if (config.lock_grace > std::chrono::minutes(10))
+    grace->reject("would keep clients from locking for too long; use 10min or less");
+}
+
 void read_cache(const Value& value, SwitchConfig& config) {
   const auto size = value.section({"size"}).find("size");
   if (size && config.cluster) {
@@ -296,7 +304,7 @@ void read_document(const Value& document, const std::optional<std::string>& chos
                    SwitchConfig& config) {
   const auto keys =
       document.section({"site", "state_dir", "listen", "portmap", "sites", "backends", "namespace", "access",
-                        "webdav", "admin", "rules", "log", "migration", "cache", "cluster"});
+                        "webdav", "admin", "rules", "log", "migration", "cache", "cluster", "locks"});
   if (const auto cluster = keys.find("cluster")) {
     config.cluster = read_cluster(*cluster);
     config.cache_size = usual_cache_size;
@@ -337,6 +345,7 @@ void read_document(const Value& document, const std::optional<std::string>& chos
   if (const auto rules = keys.find("rules")) config.rules = rules->path();
   if (const auto log = keys.find("log")) config.log = read_log(*log);
   if (const auto migration = keys.find("migration")) config.migration = read_migration(*migration);
+  if (const auto locks = keys.find("locks")) read_locks(*locks, config);
   if (const auto cache = keys.find("cache")) read_cache(*cache, config);
 }
 

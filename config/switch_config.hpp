@@ -71,6 +71,7 @@ struct SwitchConfig {
   Admin admin;
   Migration migration;
   LogRetention log;
+  Duration lock_grace = std::chrono::seconds(15);
   Bytes cache_size;
   std::optional<Cluster> cluster;
   Words notes;  // Settings that were accepted but have no effect.

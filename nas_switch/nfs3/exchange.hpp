@@ -6,6 +6,7 @@
 #include "nas_switch/nfs3/duplicate_cache.hpp"
 #include "nas_switch/nfs3/wire/messages.hpp"
 #include "nas_switch/nfs3/wire/protocol.hpp"
+#include "nas_switch/rpc/server.hpp"
 
 namespace nas::nfs3 {
 
@@ -16,6 +17,7 @@ struct Service {
   const AccessPolicy& access;
   DuplicateCache duplicates;
   TaskGroup errands;  // Requests that their call may stop waiting for.
+  rpc::Server::OpenSession open_lock_session;
 };
 
 // One call on its way through a handler, which reads the arguments and appends the results. If the handler

@@ -5,6 +5,7 @@
 
 #include "nas_switch/base/clock.hpp"
 #include "nas_switch/fs/file_system.hpp"
+#include "nas_switch/rpc/server.hpp"
 
 namespace nas {
 class AccessPolicy;
@@ -16,9 +17,10 @@ struct Settings {
   std::string address;     // To listen on: IPv4, or IPv6 without brackets.
   std::uint16_t port = 0;  // Zero takes any that is free.
   bool portmap = false;    // Register with rpcbind if it runs, else serve port 111 if allowed.
+  rpc::Server::OpenSession open_lock_session;  // For NLM and NSM, which are not offered without it.
 };
 
-// Serves a FileSystem by NFSv3, MOUNT and NFSACL, all on one port.
+// Serves a FileSystem by NFSv3, MOUNT and NFSACL, and its locks, all on one port.
 class FrontEnd {
  public:
   virtual ~FrontEnd() = default;

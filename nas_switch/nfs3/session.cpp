@@ -4,6 +4,7 @@
 
 #include "nas_switch/limits/nfs.hpp"
 #include "nas_switch/nfs3/procedures.hpp"
+#include "nas_switch/nlm/protocol.hpp"
 
 namespace nas::nfs3 {
 namespace {
@@ -20,11 +21,18 @@ class ClientSession final : public rpc::Session {
   ClientSession(Service& service, const rpc::Ends& ends, rpc::Transport transport)
       : service_(service),
         grant_(service.access.admit(ends.peer_address, ends.peer_port)),
+        ends_(ends),
         transport_(transport) {}
 
   Task<xdr::Writer> answer(rpc::Call call) override {
-    const auto procedures = procedures_of(call.program.number);
-    const bool served = transport_ == rpc::Transport::tcp || call.program.number == mount_program.number;
+    const auto program = call.program.number;
+    const bool is_for_locks = program == nlm::lock_program.number || program == nlm::status_program.number;
+    if (is_for_locks && service_.open_lock_session) {
+      if (!locks_) locks_ = service_.open_lock_session(ends_, transport_);
+      return locks_->answer(std::move(call));
+    }
+    const auto procedures = procedures_of(program);
+    const bool served = transport_ == rpc::Transport::tcp || program == mount_program.number;
     constexpr auto version = nfs_program.version;  // Of all three programs.
     if (procedures.empty() || !served) return at_once(refuse(call.xid, rpc::Refusal::no_such_program));
     if (call.program.version != version) return at_once(rpc::refuse_version(call.xid, version, version));
@@ -100,7 +108,9 @@ class ClientSession final : public rpc::Session {
 
   Service& service_;
   Result<Grant> grant_;
+  rpc::Ends ends_;
   rpc::Transport transport_;
+  std::unique_ptr<rpc::Session> locks_;
   bool warned_ = false;
 };
 

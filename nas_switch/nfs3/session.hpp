@@ -5,7 +5,8 @@
 
 namespace nas::nfs3 {
 
-// Admits a client by the access rules and takes its calls to their handlers. Over UDP only MOUNT is served.
+// Admits a client by the access rules and takes its calls to their handlers. NFS itself is not served over
+// UDP.
 std::unique_ptr<rpc::Session> open_session(Service& service, const rpc::Ends& ends, rpc::Transport transport);
 
 }  // namespace nas::nfs3

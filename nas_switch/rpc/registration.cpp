@@ -15,23 +15,22 @@ constexpr Program rpcbind_program{portmap_program.number, 3};
 
 }  // namespace
 
-Registration::Registration(const Executor& executor, Clock& clock, Offers offers)
+Registration::Registration(const Executor& executor, Clock& clock, Offers offers, Claim claim)
     : executor_(executor),
       clock_(clock),
       offers_(std::move(offers)),
+      claim_(claim),
       rpcbind_(executor, clock,
                {.host = rpcbind_socket, .find_port = fixed_port(0), .program = rpcbind_program}) {}
 
 Async<> Registration::enter(std::uint16_t standard_port) {
   CO_TRY(const auto existing, co_await entries_for_our_programs());
   if (co_await any_running(existing)) {
+    if (claim_ == Claim::unless_running) co_return fail(Errc::exists, "another is registered with rpcbind");
     if (std::ranges::count(existing, standard_port, &Binding::port) > 0 && offers_.port != standard_port) {
       co_return fail(Errc::exists,
                      fmt::format("the server on port {} is registered with rpcbind", standard_port));
     }
-    spdlog::warn(
-        "taking the place of another running server in rpcbind; a backend on this machine needs "
-        "?nfsport= and &mountport= in its URL, or set `portmap: off`");
     replaced_ = existing;
   }
   entered_ = true;
@@ -61,14 +60,16 @@ std::vector<Binding> Registration::our_entries() const {
   return entries;
 }
 
-// Of every version, or clients would go to the other server for those that we lack.
 Async<std::vector<Binding>> Registration::entries_for_our_programs() {
   const auto message = rpcbind_.begin(portmap_procedure::dump);
   CO_TRY(const auto reply, co_await rpcbind_.call(message, clock_.instant() + limits::rpcbind_patience));
   std::vector<Binding> entries;
   for (xdr::Reader in(reply.results); in.boolean();) {
     auto entry = Binding::read(in);
-    const auto same = [&](const Offer& offer) { return offer.program.number == entry.program.number; };
+    const auto same = [&](const Offer& offer) {
+      return claim_ == Claim::own_versions ? offer.program == entry.program
+                                           : offer.program.number == entry.program.number;
+    };
     if (in.ok() && std::ranges::any_of(offers_.programs, same)) entries.push_back(std::move(entry));
   }
   co_return entries;

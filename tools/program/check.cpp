@@ -94,6 +94,7 @@ json::object effective_settings(const config::SwitchConfig& config, const config
           {"migration",
            {{"keep_source", config::format_duration(config.migration.keep_source)},
             {"bandwidth", rate ? fmt::format("{}B/s", rate->count()) : "unlimited"}}},
+          {"locks", {{"grace", config::format_duration(config.lock_grace)}}},
           {"webdav", webdav_settings(config.webdav)},
           {"log",
            {{"by_second", config::format_duration(config.log.by_second)},
