@@ -6,6 +6,7 @@
 #include "config/text_file.hpp"
 #include "config/yaml.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/limits/preforward.hpp"
 #include "nas_switch/limits/rules.hpp"
 
 namespace nas::config {
@@ -113,11 +114,50 @@ MoveLimits read_limits(const Section& keys, const Names& known) {
   return limits;
 }
 
+template <class Unit>
+Unit read_whole(const Value& value, std::string_view units) {
+  const auto length = value.duration();
+  constexpr std::chrono::weeks most(limits::max_look_back_weeks);
+  if (length < Unit(1) || length > most || length % Unit(1) != Duration::zero()) {
+    value.reject(fmt::format("{} will not do; use whole {}, from {} to {}", value.text(), units,
+                             format_duration(Unit(1)), format_duration(most)));
+  }
+  return std::chrono::floor<Unit>(length);
+}
+
+std::optional<Preforward> read_preforward(const Value& value) {
+  Preforward settings;
+  if (!value.is_map()) {
+    const auto word = value.one_of({"clusters", "send-all", "on", "true", "yes", "off", "false", "no"});
+    settings.sends_all = word == "send-all";
+    return find_word(word, {"off", "false", "no"}) ? std::nullopt : std::optional(settings);
+  }
+  const auto keys = value.section({"method", "gap", "key_share", "overlap", "look_back", "recent", "send_at",
+                                   "max_file_size", "cache_share"});
+  if (const auto method = keys.find("method"))
+    settings.sends_all = method->one_of({"clusters", "send-all"}) == "send-all";
+  if (const auto gap = keys.find("gap")) settings.gap = read_length(*gap, limits::shortest_period);
+  if (const auto share = keys.find("key_share")) settings.key_share = read_fraction(*share);
+  if (const auto overlap = keys.find("overlap")) settings.overlap = read_fraction(*overlap);
+  if (const auto back = keys.find("look_back"))
+    settings.look_back = read_whole<std::chrono::weeks>(*back, "weeks");
+  if (const auto recent = keys.find("recent"))
+    settings.recent = read_whole<std::chrono::days>(*recent, "days");
+  if (const auto at = keys.find("send_at")) {
+    const auto time = parse_time_of_day(at->text());
+    if (!time) at->reject(fmt::format("'{}' is not a time of day; write one like 20:00", at->text()));
+    settings.send_at = *time;
+  }
+  if (const auto most = keys.find("max_file_size")) settings.max_file_size = most->size();
+  if (const auto share = keys.find("cache_share")) settings.cache_share = read_fraction(*share);
+  return settings;
+}
+
 Rule read_rule(const Value& value, const Rules& earlier, const Names& known) {
-  const auto keys = value.section({"name",     "paths",   "exclude",   "mode",     "policy",    "pin",
-                                   "cold",     "period",  "weights",   "history",  "threshold", "share",
-                                   "horizon",  "margin",  "move_cost", "min_size", "max_size",  "max_files",
-                                   "cooldown", "windows", "budget",    "max_fill", "backends"});
+  const auto keys = value.section(
+      {"name",     "paths",     "exclude",   "mode",    "policy",  "pin",      "cold",      "period",
+       "weights",  "history",   "threshold", "share",   "horizon", "margin",   "move_cost", "min_size",
+       "max_size", "max_files", "cooldown",  "windows", "budget",  "max_fill", "backends",  "preforward"});
   Rule rule{.mode = earlier.mode, .policy = read_policy(keys)};
   const auto name = keys.find("name");
   rule.name = name ? printable(name->text()) : fmt::format("rule-{}", earlier.rules.size() + 1);
@@ -138,6 +178,7 @@ Rule read_rule(const Value& value, const Rules& earlier, const Names& known) {
     rule.cold = Cold{read_length(parts.require("after", "90d"), limits::shortest_period),
                      read_backend(parts.require("to", "archive"), known)};
   }
+  if (const auto preforward = keys.find("preforward")) rule.preforward = read_preforward(*preforward);
   read_scoring(keys, rule);
   rule.limits = read_limits(keys, known);
   return rule;

@@ -7,6 +7,7 @@
 #include <cctz/time_zone.h>
 
 #include "config/rules_pattern.hpp"
+#include "config/rules_preforward.hpp"
 #include "config/rules_window.hpp"
 #include "config/words.hpp"
 #include "nas_switch/base/units.hpp"
@@ -73,6 +74,7 @@ struct Rule {
   Destination pin;
   std::optional<Cold> cold;
   MoveLimits limits;
+  std::optional<Preforward> preforward;
 };
 
 struct Rules {

@@ -39,6 +39,8 @@ std::optional<std::bitset<7>> parse_days(std::string_view list) {
   return days;
 }
 
+}  // namespace
+
 std::optional<minutes> parse_time_of_day(const std::string& text) {
   unsigned hour = 0;
   unsigned minute = 0;
@@ -47,8 +49,6 @@ std::optional<minutes> parse_time_of_day(const std::string& text) {
   const minutes time = std::chrono::hours(hour) + minutes(minute);
   return minute < 60 && time <= whole_day ? std::optional(time) : std::nullopt;
 }
-
-}  // namespace
 
 Result<Window> parse_window(std::string_view text) {
   auto plain = lower_case(text);

@@ -6,6 +6,21 @@ namespace nas::rules {
 
 std::string_view parent_path(std::string_view path);
 
+// In a container sorted by path. '0' is the character after '/'.
+template <class Sorted>
+auto range_below(Sorted& sorted, const std::string& directory) {
+  const auto stem = directory == "/" ? "" : directory;
+  return std::pair(sorted.lower_bound(stem + '/'), sorted.lower_bound(stem + '0'));
+}
+
+template <class Sorted>
+std::vector<typename Sorted::node_type> take_tree(Sorted& sorted, const std::string& path) {
+  std::vector<typename Sorted::node_type> taken;
+  if (auto top = sorted.extract(path)) taken.push_back(std::move(top));
+  for (auto [at, end] = range_below(sorted, path); at != end;) taken.push_back(sorted.extract(at++));
+  return taken;
+}
+
 // The simulator's stand-in for the namespace: the files that a trace has named, and where directories are.
 class SimulatedTree {
  public:

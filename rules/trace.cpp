@@ -18,9 +18,6 @@ namespace {
 using accesslog::Operation;
 using Row = std::vector<std::string>;
 
-// It lies in the root, which no policy moves.
-const std::string unknown_path = "/(unknown)";
-
 // Titles and notes may stand above the header.
 constexpr std::size_t lines_before_header = 50;
 
@@ -94,6 +91,7 @@ class RowReader {
     for (const auto& name : read_columns) {
       if (const auto column = config::find_word(name, header)) columns_[name] = *column;
     }
+    if (const auto column = config::find_word("user", header)) columns_["user"] = *column;
   }
 
   bool has_used_order() const { return times_.has_used_order(); }
@@ -110,6 +108,7 @@ class RowReader {
     accesslog::Record record{.count = 1};
     TRY(record.time, cell(row, "time", [&](const auto& text) { return times_.read(text); }));
     TRY(record.source.site, cell(row, "site", [](const auto& text) { return Result<std::string>(text); }));
+    if (has(row, "user")) record.source.user = row[columns_.at("user")];
     TRY(record.operation, cell(row, "op", parse_operation));
     TRY(record.path, cell(row, "path", normal_path));
     if (record.operation == Operation::rename) {
@@ -187,6 +186,7 @@ void Trace::add(const accesslog::Record& record, std::optional<Bytes> size) {
   const auto site = config::find_word(record.source.site, sites.all());
   entries.push_back({.time = record.time,
                      .site = site ? static_cast<std::uint32_t>(*site) : sites.number(record.source.site),
+                     .user = users.number(record.source.user),
                      .path = paths.number(record.path.empty() ? unknown_path : record.path),
                      .to = renames ? paths.number(record.to) : 0,
                      .operation = record.operation,

@@ -9,6 +9,9 @@
 
 namespace nas::rules {
 
+// For a file that the log has no name for. It lies in the root, which no policy moves.
+inline const std::string unknown_path = "/(unknown)";
+
 // Numbers the texts that a trace repeats.
 class Names {
  public:
@@ -25,6 +28,7 @@ struct Trace {
   struct Entry {
     Timestamp time;
     std::uint32_t site = 0;
+    std::uint32_t user = 0;
     std::uint32_t path = 0;
     std::uint32_t to = 0;  // Of a RENAME.
     accesslog::Operation operation = accesslog::Operation::read;
@@ -40,6 +44,7 @@ struct Trace {
   void sort();
 
   Names sites;
+  Names users;  // One may be empty.
   Names paths;
   std::vector<Entry> entries;
 };

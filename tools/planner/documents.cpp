@@ -34,6 +34,20 @@ void add_limits(const config::MoveLimits& limits, json::object& rule) {
   if (!limits.backends.empty()) rule["backends"] = list_of(limits.backends);
 }
 
+json::object describe_preforward(const config::Preforward& settings) {
+  const std::chrono::hh_mm_ss time(settings.send_at);
+  json::object out{{"method", settings.method()},
+                   {"gap", format_duration(settings.gap)},
+                   {"key_share", settings.key_share},
+                   {"overlap", settings.overlap},
+                   {"look_back", format_duration(settings.look_back)},
+                   {"recent", format_duration(settings.recent)},
+                   {"send_at", fmt::format("{:02}:{:02}", time.hours().count(), time.minutes().count())},
+                   {"cache_share", settings.cache_share}};
+  if (settings.max_file_size) out["max_file_size"] = settings.max_file_size->count();
+  return out;
+}
+
 json::object describe_rule(const config::Rule& rule) {
   json::object out{{"name", rule.name},
                    {"paths", list_of(rule.paths, &config::PathPattern::text)},
@@ -56,6 +70,7 @@ json::object describe_rule(const config::Rule& rule) {
     out["move_cost"] = rule.adaptive.move_cost.count();
   }
   if (rule.cold) out["cold"] = {{"after", format_duration(rule.cold->after)}, {"to", rule.cold->to}};
+  if (rule.preforward) out["preforward"] = describe_preforward(*rule.preforward);
   add_limits(rule.limits, out);
   return out;
 }

@@ -1,12 +1,16 @@
+#include <charconv>
+
 #include <fmt/format.h>
 
 #include "config/text_file.hpp"
 #include "nas_switch/base/text.hpp"
 #include "rules/simulator.hpp"
+#include "rules/travellers.hpp"
 #include "tools/command/table.hpp"
 #include "tools/planner/documents.hpp"
 #include "tools/program/commands.hpp"
 #include "tools/program/own_log.hpp"
+#include "tools/program/simulate_preforward.hpp"
 
 namespace nas {
 namespace {
@@ -83,6 +87,20 @@ Outcome<Setup> set_up_own_log(Invocation& invocation) {
   return setup;
 }
 
+Outcome<Setup> set_up_travellers(const Invocation& invocation) {
+  if (invocation.has("TRACE") || invocation.has("--home") || !invocation.has("--preforward"))
+    return bad_usage("--travellers goes with --preforward, and takes the place of a trace and of --home");
+  const auto text = invocation.value("--travellers");
+  std::uint64_t seed = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), seed);
+  if (error != std::errc() || end != text.data() + text.size())
+    return bad_usage(fmt::format("--travellers: '{}' is not a seed; give a whole number", text));
+  Setup setup{.trace = rules::synthetic_travellers(seed), .home_site = rules::travellers_home};
+  TRY(setup.rules, chosen_rules(invocation, nullptr, std::nullopt));
+  setup.rules.time_zone = cctz::utc_time_zone();
+  return setup;
+}
+
 // Shown so that a misspelt site stands out.
 json::object accesses_by_site(const rules::Trace& trace) {
   std::map<std::string, std::uint64_t> counts;
@@ -138,8 +156,12 @@ void print_result(const json::value& result) {
 }
 
 Outcome<> simulate(Invocation& invocation) {
-  TRY(const auto setup, invocation.has("TRACE") ? set_up_trace(invocation) : set_up_own_log(invocation));
+  TRY(const auto setup, invocation.has("--travellers") ? set_up_travellers(invocation)
+                        : invocation.has("TRACE")      ? set_up_trace(invocation)
+                                                       : set_up_own_log(invocation));
   if (setup.trace.entries.empty()) return fail(Errc::invalid, "there are no accesses to replay");
+  if (invocation.has("--preforward"))
+    return show_preforwarding(invocation, setup.trace, setup.rules, setup.home_site);
   const auto result = rules::simulate(setup.trace, setup.rules, setup.backends, setup.home_backend);
   invocation.answer(describe(result, setup, invocation.has("--moves")), print_result);
   return {};
@@ -154,7 +176,9 @@ Command simulate_command() {
       {"--rules", "The rules to try; by default adaptive everywhere, or the config's for the log or with -c",
        "FILE"},
       {"--dates", "How to read 01/02/2024: day-first or month-first", "ORDER"},
-      {"--moves", "List every move, with its reason"}};
+      {"--moves", "List every move, with its reason"},
+      {"--preforward", "Try pre-forwarding alone, with no moves: clusters or send-all", "METHOD"},
+      {"--travellers", "For --preforward: make up a trace of travelling users", "SEED"}};
   std::ranges::copy(OwnLog::options(), std::back_inserter(options));
   return {"simulate", "Replay a trace or the log, and compare the rules with never moving and with hindsight",
           options, simulate};

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <optional>
+
+#include "nas_switch/base/units.hpp"
+
+namespace nas::config {
+
+// docs/preforwarding.md explains each setting.
+struct Preforward {
+  bool sends_all = false;
+  Duration gap = std::chrono::hours(2);
+  double key_share = 0.1;
+  double overlap = 0.5;
+  std::chrono::weeks look_back{2};
+  std::chrono::days recent{7};
+  std::chrono::minutes send_at = std::chrono::hours(20);  // After midnight.
+  std::optional<Bytes> max_file_size;
+  double cache_share = 0.5;
+
+  const char* method() const { return sends_all ? "send-all" : "clusters"; }
+};
+
+}  // namespace nas::config
