@@ -119,8 +119,11 @@ Result<Status> LockedFile::block(Request request, ByteLock wanted) {
 Async<> LockedFile::unlock(std::function<ByteLock()> lock) {
   const auto turn = co_await take_turn();
   const auto [owner, range, exclusive] = lock();
-  drop_waiters(
-      [&](const Waiter& waiter) { return waiter.wanted.owner == owner && waiter.wanted.range == range; });
+  co_await outwait_grants(owner);
+  drop_waiters([&](const Waiter& waiter) {
+    const auto& awaited = waiter.wanted.range;
+    return waiter.wanted.owner == owner && (waiter.undo ? awaited.overlaps(range) : awaited == range);
+  });
   auto stored = turn.map([](const Turn&) {});
   if (turn) {
     stored = co_await change([&](LockTable& table) {
@@ -137,6 +140,7 @@ Async<> LockedFile::unlock(std::function<ByteLock()> lock) {
 Async<Status> LockedFile::cancel(std::function<ByteLock()> lock) {
   const auto turn = co_await take_turn();
   const auto wanted = lock();
+  co_await outwait_grants(wanted.owner);
   bool was_waiting = false;
   std::vector<Undo> undos;
   drop_waiters([&](const Waiter& waiter) {
@@ -154,6 +158,12 @@ Async<Status> LockedFile::cancel(std::function<ByteLock()> lock) {
     return Result<>();
   });
   co_return stored&& is_held && !was_waiting ? Status::denied : Status::granted;
+}
+
+// A client cannot tell which request a grant answers. One that arrived after its lock had been taken back
+// would pass for the answer to the client's next request.
+Task<> LockedFile::outwait_grants(Owner owner) {
+  while (std::ranges::count(being_called_, owner) > 0) co_await call_ended_.wait();
 }
 
 void LockedFile::drop_waiters(const std::function<bool(const Waiter&)>& chosen) {
@@ -229,7 +239,10 @@ Task<> LockedFile::offer(std::shared_ptr<LockedFile> /*self*/, WaiterPointer wai
 Task<bool> LockedFile::is_declined(WaiterPointer waiter) {
   auto pause = limits::first_call_back_pause;
   for (unsigned tries = 0; tries < limits::call_back_tries && !waiter->dropped; ++tries) {
+    const auto call = being_called_.insert(being_called_.end(), waiter->wanted.owner);
     const auto taken = co_await shared_.call_backs.grant(waiter->request);
+    being_called_.erase(call);
+    call_ended_.notify_all();
     if (taken && *taken) break;
     if (tries == 0 && failed_with(taken, Errc::not_found)) {
       spdlog::warn("NLM: cannot tell {} that it has a lock, so it must ask again: {}",

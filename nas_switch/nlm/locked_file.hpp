@@ -63,6 +63,7 @@ class LockedFile : public std::enable_shared_from_this<LockedFile> {
   Task<Turn> join_line(bool patient);
   Async<> store(Change change);
   Result<Status> block(Request request, ByteLock wanted);
+  Task<> outwait_grants(Owner owner);
   void drop_waiters(const std::function<bool(const Waiter&)>& chosen);
   void owe(Undo undo);
   bool has_work() const;
@@ -79,6 +80,8 @@ class LockedFile : public std::enable_shared_from_this<LockedFile> {
   std::uint64_t troubles_ = 0;
   std::vector<Undo> owed_;
   std::vector<WaiterPointer> waiters_;
+  std::list<Owner> being_called_;
+  Signal call_ended_;
   bool working_ = false;
   bool woken_ = false;
   Signal wake_;

@@ -331,7 +331,7 @@ struct Contest : Fixture {
 };
 
 TEST_CASE_METHOD(Contest, "clients of two sites never hold one lock together, and leave none behind") {
-  const auto seed = GENERATE(range(0, 20));
+  const auto seed = GENERATE(range(0, 50));
   CAPTURE(seed);
   home.random.seed(seed);
   home.percent_lost = 3;
