@@ -9,7 +9,7 @@
 namespace nas {
 
 // These numbers are stored.
-enum class NoteKind : std::uint8_t { properties = 1, write_locks = 2, byte_locks = 3 };
+enum class NoteKind : std::uint8_t { properties = 1, write_locks = 2, byte_locks = 3, locks_below = 4 };
 
 // What the switch keeps about a file besides its contents: one string of each kind, empty if there is none.
 // Notes lie at the file's home and move with it. Loop thread only.
