@@ -145,6 +145,14 @@ std::optional<std::string_view> credentials(std::string_view header, std::string
   return trimmed(header.substr(scheme.size()));
 }
 
+std::string encode_base64(std::string_view bytes) {
+  std::string text((bytes.size() + 2) / 3 * 4 + 1, '\0');
+  text.resize(EVP_EncodeBlock(reinterpret_cast<unsigned char*>(text.data()),
+                              reinterpret_cast<const unsigned char*>(bytes.data()),
+                              static_cast<int>(bytes.size())));
+  return text;
+}
+
 std::string decode_base64(std::string_view text) {
   std::string bytes(text.size(), '\0');
   const int size =

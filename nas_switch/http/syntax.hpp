@@ -46,6 +46,7 @@ std::string format_iso_date(Timestamp time);
 // What follows `scheme` in an Authorization header.
 std::optional<std::string_view> credentials(std::string_view header, std::string_view scheme);
 
+std::string encode_base64(std::string_view bytes);
 // Empty if it is not Base64.
 std::string decode_base64(std::string_view text);
 

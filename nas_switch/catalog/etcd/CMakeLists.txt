@@ -1,0 +1,1 @@
+nas_library(nas_catalog_etcd nas_catalog nas_http)

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "nas_switch/catalog/etcd/gateway.hpp"
+
+namespace nas::etcd {
+
+// Whoever holds one key, under a lease, is the planner. Loop thread only.
+class Election {
+ public:
+  Election(Clock& clock, Gateway& gateway, std::string key, std::string site)
+      : clock_(clock), gateway_(gateway), key_(std::move(key)), site_(std::move(site)) {}
+
+  // Renews the lease, or takes the key if it is free.
+  Async<> take_part();
+  // For good.
+  Task<> withdraw();
+
+  bool is_won() const { return clock_.instant() < won_until_; }
+  std::optional<std::string> winner() const;
+
+ private:
+  Async<> renew();
+  Async<json::value> claim();
+
+  Clock& clock_;
+  Gateway& gateway_;
+  std::string key_;
+  std::string site_;
+  std::string lease_;  // Empty if there is none.
+  Instant won_until_ = Instant::min();
+  std::optional<std::string> other_winner_;
+  bool withdrawn_ = false;
+};
+
+}  // namespace nas::etcd

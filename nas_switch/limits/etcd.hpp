@@ -1,0 +1,50 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+
+#include "nas_switch/base/units.hpp"
+
+namespace nas::limits {
+
+// A member that is silent for this long is passed over. It covers a few round trips between continents.
+inline constexpr Duration etcd_member_patience = std::chrono::seconds(3);
+
+// For one member's whole answer, which may be the catalog on a slow link.
+inline constexpr Duration etcd_answer_patience = std::chrono::seconds(20);
+
+// With its defaults, etcd replaces a leader within two seconds. Calls wait that out.
+inline constexpr Duration etcd_election_patience = std::chrono::seconds(3);
+inline constexpr Duration etcd_election_pause = std::chrono::milliseconds(100);
+
+// How often the quorum is checked and the planner's lease renewed.
+inline constexpr Duration etcd_heartbeat = std::chrono::seconds(1);
+
+// How often the connection for commits is used, so that it is never closed as idle.
+inline constexpr Duration etcd_warming = std::chrono::seconds(20);
+
+// A watch that is silent for this long may have been dropped on the way, and is opened again.
+inline constexpr Duration etcd_watch_silence = std::chrono::seconds(45);
+
+// How long SharedStore::watch waits for a change.
+inline constexpr Duration etcd_watch_patience = std::chrono::seconds(5);
+
+// The planner stands down well before etcd gives its place away, whatever the clocks' rates, and even if a
+// deposed leader renewed the lease last.
+inline constexpr std::chrono::seconds planner_lease{9};
+inline constexpr Duration planner_term = std::chrono::seconds(6);
+
+// A switch that stops spends no more than this on handing the lease back.
+inline constexpr Duration etcd_farewell = std::chrono::seconds(1);
+
+// etcd allows 128 operations in a transaction and one inside it together. So 61 groups of this size, the
+// most that one commit can have, fit beside its own three keys.
+inline constexpr std::size_t etcd_group_size = 64;
+
+// Of an import, in one request. etcd takes 1.5 MiB, and a slow link must carry it in time.
+inline constexpr Bytes etcd_import_batch = 256_KiB;
+
+// Far above any catalog; it stops a server that is not etcd from filling the memory.
+inline constexpr Bytes max_etcd_answer = 512_MiB;
+
+}  // namespace nas::limits

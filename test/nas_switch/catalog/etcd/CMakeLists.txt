@@ -1,0 +1,1 @@
+nas_test(etcd_store_test nas_catalog_etcd nas_test_rig)
