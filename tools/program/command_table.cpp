@@ -16,6 +16,7 @@ std::vector<Command> all_commands() {
       moves_command(),
       drain_command(),
       verify_command(),
+      catalog_command(),
       log_command(),
       plan_command(),
       simulate_command(),

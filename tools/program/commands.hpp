@@ -17,6 +17,7 @@ Command move_command();
 Command moves_command();
 Command drain_command();
 Command verify_command();
+Command catalog_command();
 Command log_command();
 Command plan_command();
 Command simulate_command();

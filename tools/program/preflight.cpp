@@ -2,7 +2,7 @@
 
 #include "nas_switch/backends/nfs/nfs_url.hpp"
 #include "tools/admin/guard.hpp"
-#include "tools/service/cluster_files.hpp"
+#include "tools/service/etcd_settings.hpp"
 #include "webdav_frontend/users.hpp"
 
 namespace nas {
@@ -16,7 +16,7 @@ Outcome<config::SwitchConfig> checked_config(const Invocation& invocation) {
   }
   if (config.listen.webdav) ENSURE(from_user(webdav::read_users(config.webdav)));
   if (config.listen.admin) ENSURE(from_user(admin::Guard::make(*config.listen.admin, config.admin)));
-  if (config.cluster) ENSURE(from_user(check_cluster_files(*config.cluster)));
+  if (config.cluster) ENSURE(from_user(etcd_settings(*config.cluster)));
   return config;
 }
 
