@@ -1,0 +1,122 @@
+#include "nas_switch/backends/pool/card.hpp"
+
+#include "nas_switch/backends/pool/fields.hpp"
+#include "nas_switch/backends/pool/records.hpp"
+#include "nas_switch/fs/paths.hpp"
+#include "nas_switch/limits/pool.hpp"
+
+namespace nas::pool {
+
+// clang-format off
+template <> constexpr auto fields<ObjectId> = std::tuple(&ObjectId::high, &ObjectId::low);
+template <> constexpr auto fields<Name> = std::tuple(&Name::directory, &Name::name);
+template <> constexpr auto fields<AclEntry> = std::tuple(&AclEntry::tag, &AclEntry::id, &AclEntry::permissions);
+template <> constexpr auto fields<Acl> = std::tuple(&Acl::access, &Acl::inherited);
+template <> constexpr auto fields<Guard> = std::tuple(&Guard::uid, &Guard::gid, &Guard::mode, &Guard::acl);
+template <> constexpr auto fields<Lineage> = std::tuple(&Lineage::path, &Lineage::guards);
+template <> constexpr auto fields<Device> = std::tuple(&Device::major_number, &Device::minor_number);
+template <> constexpr auto fields<Child> = std::tuple(&Child::id, &Child::is_directory);
+template <> constexpr auto fields<Slot> = std::tuple(&Slot::cookie, &Slot::holder, &Slot::claimant);
+template <> constexpr auto fields<Attributes> =
+    std::tuple(&Attributes::type, &Attributes::mode, &Attributes::uid, &Attributes::gid, &Attributes::device,
+               &Attributes::atime, &Attributes::mtime, &Attributes::ctime);
+template <> constexpr auto fields<Card> =
+    std::tuple(&Card::attributes, &Card::acl, &Card::link_target, &Card::verifier, &Card::names,
+               &Card::contested, &Card::lineage, &Card::presence, &Card::ticket, &Card::copied);
+// clang-format on
+
+namespace {
+
+enum class RecordKind : std::uint8_t { card = 1, slot = 2 };
+
+bool counts_as_directory(const Slot& slot) {
+  return (slot.holder ? slot.holder : slot.claimant).value_or(Child()).is_directory;
+}
+
+}  // namespace
+
+void Card::drop(const Name& name) {
+  if (!names.empty() && names.front() == name) {
+    contested = false;
+    lineage = {};
+  }
+  std::erase(names, name);
+}
+
+Lineage Card::lineage_of(std::string_view name) const {
+  if (lineage.path.empty() || lineage.path.size() + name.size() >= limits::pool::max_path_length) return {};
+  Lineage below{join_path(lineage.path, name), lineage.guards};
+  const Mode searching = 0111;
+  const Guard guard{attributes.uid, attributes.gid, attributes.mode & (acl.access.empty() ? searching : 0777),
+                    acl.access};
+  const bool is_open = guard.mode == searching && guard.acl.empty();
+  if (!is_open && std::ranges::count(below.guards, guard) == 0) below.guards.push_back(guard);
+  return below;
+}
+
+Slot Slots::at(std::string_view name) const {
+  const auto found = by_name_.find(name);
+  return found == by_name_.end() ? Slot() : found->second;
+}
+
+void Slots::set(const std::string& name, const Slot& slot) {
+  if (const auto old = by_name_.extract(name)) {
+    by_cookie_.erase(old.mapped().cookie);
+    directories_ -= counts_as_directory(old.mapped()) ? 1 : 0;
+  }
+  last_cookie_ = std::max(last_cookie_, slot.cookie);
+  if (!slot.holder && !slot.claimant) return;
+  by_cookie_[slot.cookie] = by_name_.emplace(name, slot).first;
+  directories_ += counts_as_directory(slot) ? 1 : 0;
+}
+
+std::vector<std::pair<std::string, Slot>> Slots::page(Cookie after, std::size_t most) const {
+  std::vector<std::pair<std::string, Slot>> page;
+  for (auto at = by_cookie_.upper_bound(after); at != by_cookie_.end() && page.size() < most; ++at)
+    page.emplace_back(*at->second);
+  return page;
+}
+
+void Contents::set(const std::string& name, const Slot& slot, Timestamp time) {
+  slots.set(name, slot);
+  if (time > card.attributes.ctime) card.attributes.mtime = card.attributes.ctime = time;
+}
+
+std::vector<std::string> Contents::records() const {
+  std::vector records{record_of(card)};
+  for (const auto& [name, slot] : slots.all()) records.push_back(record_of(name, slot));
+  return records;
+}
+
+std::string record_of(const Card& card) { return encoded(RecordKind::card, card); }
+
+std::string record_of(const std::string& name, const Slot& slot, Timestamp time) {
+  return encoded(RecordKind::slot, name, slot, time);
+}
+
+Result<Replay> replay(const Slice& file) {
+  TRY(const auto records, read_records(file));
+  Replay replayed{.records = records.size()};
+  Bytes end;
+  for (const auto& record : records) {
+    xdr::Reader reader(record.payload);
+    const auto kind = take<RecordKind>(reader);
+    end = record.end;
+    replayed.durable = std::max(replayed.durable, record.durable);
+    if (kind == RecordKind::card) {
+      replayed.contents.card = take<Card>(reader);
+      replayed.durable = end;
+    } else {
+      const auto name = take<std::string>(reader);
+      const auto slot = take<Slot>(reader);
+      replayed.contents.set(name, slot, take<Timestamp>(reader));
+      if (slot.claimant) replayed.durable = end;
+    }
+    if (!reader.ok()) return fail(Errc::io, "is not a card");
+  }
+  replayed.tail = file.part(replayed.durable, end - replayed.durable).view();
+  if (end < file.size()) replayed.torn_at = end;
+  return replayed;
+}
+
+}  // namespace nas::pool

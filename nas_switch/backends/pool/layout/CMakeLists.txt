@@ -1,0 +1,1 @@
+nas_library(nas_pool_layout nas_fs)

@@ -1,0 +1,118 @@
+#pragma once
+
+#include <array>
+#include <set>
+
+#include "nas_switch/backends/pool/label.hpp"
+#include "nas_switch/base/signal.hpp"
+#include "nas_switch/fs/driver.hpp"
+
+namespace nas::pool {
+
+// At the root of each member, and all that a pool touches there.
+inline constexpr std::string_view folder_name = "nas-switch-pool";
+
+// The files of an object. A signpost is a symlink to its id, named after a hash of its path.
+enum class Part : std::uint8_t { card, data, signpost };
+
+// From the member's root.
+std::string path_of(ObjectId id, Part part);
+
+// One backend of a pool. As a FileSystem it fails at once while it is down, and never with Errc::stale,
+// which would tell a client that its file is gone.
+class Member final : public Layer<Member> {
+ public:
+  static constexpr std::size_t buckets = 256;
+
+  Member(Clock& clock, std::string name, std::unique_ptr<Driver> driver);
+
+  const std::string& name() const { return name_; }
+  std::optional<std::string> trouble() const;
+  bool is_up() const { return !trouble(); }
+
+  // Reads its label, and learns its folders. It stays down until it is admitted.
+  Async<> connect();
+  void admit();
+  void lose(std::string trouble);
+  Task<> await_loss();
+  Task<> stop();
+
+  bool was_admitted() const { return was_admitted_; }
+  const std::optional<Label>& label() const { return label_; }
+  const op::GetCapabilities::Reply& capabilities() const { return capabilities_; }
+  const Handle& root() const { return root_; }
+
+  // Changes when its handles may have gone bad, as after a restore.
+  std::uint64_t epoch() const { return epoch_; }
+
+  // Makes the pool's folders if need be. Atomic.
+  Async<> write_label(Label label);
+
+  template <class Request>
+  Answer<Request> ask(Request request) {
+    return call(Caller::root(), std::move(request));
+  }
+
+  Async<std::optional<Entry>> find(ObjectId id, Part part);
+  Async<Entry> create(ObjectId id, Part part);
+  Async<> remove(ObjectId id, Part part);  // One that is missing is no error.
+  Async<Slice> read(Entry file);
+
+  // The objects that have a card or data in one bucket. Ids fall into buckets at random.
+  Async<std::vector<ObjectId>> list(std::size_t bucket);
+
+  // A file that replaces a card in two steps. The second may be repeated.
+  Async<std::string> write_draft(std::string content);
+  Async<> adopt_draft(std::string draft, ObjectId id);
+
+  Async<> plant_signpost(std::string path, ObjectId target);
+  Async<std::optional<ObjectId>> follow_signpost(std::string path);
+
+  // Each names a directory below which paths or guards may be out of date.
+  const std::set<std::string>& reminders() const { return reminders_; }
+  Async<> add_reminder(ObjectId directory);
+  Async<> remove_reminder(std::string reminder);
+
+  // Held by whoever is about to put an object here, so that draining can wait for them.
+  using Arrival = std::shared_ptr<void>;
+  Arrival expect_arrival() const { return arrivals_; }
+  bool expects_arrivals() const { return arrivals_.use_count() > 1; }
+
+ private:
+  friend Layer;
+  struct Folders {
+    Handle top, objects, drafts, reminders;
+    std::array<Handle, Member::buckets> buckets;
+  };
+
+  template <class Request>
+  Answer<Request> serve(Caller caller, Request request);
+  Async<> await_return();
+  Error judge(const Error& error);
+
+  Async<> survey(Handle top);
+  Async<Handle> make_folder(Handle parent, std::string name);
+  Async<Handle> make_bucket(ObjectId id);
+  Async<> remove_name(Handle folder, std::string name);
+
+  Clock& clock_;
+  std::string name_;
+  std::unique_ptr<Driver> driver_;
+  std::optional<std::string> trouble_ = "it has not answered yet";
+  Instant lost_at_ = clock_.instant();
+  Signal changed_;
+  bool stopped_ = false;
+  bool was_admitted_ = false;
+  std::uint64_t epoch_ = 0;
+
+  Handle root_;
+  op::GetCapabilities::Reply capabilities_;
+  std::optional<Label> label_;
+  Folders folders_;
+  std::set<std::string> reminders_;
+  Arrival arrivals_ = std::make_shared<char>();
+};
+
+}  // namespace nas::pool
+
+extern template class nas::Layer<nas::pool::Member>;

@@ -1,0 +1,105 @@
+#include "nas_switch/backends/pool/pool.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include "nas_switch/backends/pool/rebalancer.hpp"
+#include "nas_switch/backends/pool/tree.hpp"
+
+namespace nas::pool {
+namespace {
+
+MemberReport::Role role_of(const Member& member, const Layout& layout) {
+  using enum MemberReport::Role;
+  if (!layout.lists(member.name())) return member.label() && member.label()->is_drained ? drained : newcomer;
+  return std::ranges::count(layout.ranges.owners(), member.name()) > 0 ? owner : draining;
+}
+
+class WholePool final : public Layer<WholePool, Pool> {
+ public:
+  WholePool(const Executor& executor, Clock& clock, Settings settings)
+      : settings_(std::move(settings)),
+        stop_(clock),
+        roster_(executor, clock, stop_, settings_),
+        store_(executor, clock, roster_, settings_),
+        upkeep_(executor, store_, stop_, settings_),
+        rebalancer_(executor, store_, upkeep_, stop_, settings_),
+        tree_(executor, store_, upkeep_, settings_) {}
+
+  template <class Request>
+  Answer<Request> serve(Caller caller, Request request) {
+    return when_open(tree_.answer(std::move(caller), std::move(request)));
+  }
+
+  std::optional<std::string> trouble() const override {
+    const auto problems = roster_.problems();
+    if (problems.empty()) return std::nullopt;
+    return fmt::format("{}", fmt::join(problems, "; "));
+  }
+
+  Task<> stop() override {
+    stop_.raise();
+    co_await roster_.stop();
+    while (running_ > 0) co_await idle_.wait();
+    co_await tree_.join();
+    co_await rebalancer_.stop();
+    co_await upkeep_.stop();
+    co_await store_.join();
+  }
+
+  Report report() override {
+    Report report{.layout = roster_.layout(),
+                  .problems = roster_.problems(),
+                  .rebalance = rebalancer_.report(),
+                  .trees_to_rekey = upkeep_.trees_to_rekey()};
+    for (const auto& member : roster_.configured())
+      report.members.push_back({member.name(), role_of(member, report.layout), member.trouble()});
+    report.is_idle = upkeep_.is_idle() && report.rebalance.state != RebalanceReport::State::running;
+    return report;
+  }
+
+  Async<op::GetSpace::Reply> space_of(std::string name) override {
+    CO_TRY(auto* member, roster_.find(name));
+    co_return co_await when_open(tree_.space_of(member));
+  }
+
+  Async<Found> find(Caller caller, std::string path) override {
+    return when_open(tree_.find(std::move(caller), std::move(path)));
+  }
+
+  Async<Census> census() override { return when_open(rebalancer_.census()); }
+
+  Async<> rebalance(Ranges ranges, std::uint64_t version) override {
+    return when_open(rebalancer_.start(std::move(ranges), version));
+  }
+
+ private:
+  template <class T>
+  Async<T> when_open(Async<T> work) {
+    ++running_;
+    Result<> opened;
+    if (!roster_.is_open() || stop_.raised()) opened = co_await roster_.open();
+    Result<T> outcome = fail(opened ? Error() : opened.error());
+    if (opened) outcome = co_await std::move(work);
+    if (--running_ == 0) idle_.notify_all();
+    co_return outcome;
+  }
+
+  Settings settings_;
+  StopFlag stop_;
+  Roster roster_;
+  Store store_;
+  Upkeep upkeep_;
+  Rebalancer rebalancer_;
+  Tree tree_;
+  std::size_t running_ = 0;
+  Signal idle_;
+};
+
+}  // namespace
+
+std::unique_ptr<Pool> make_pool(const Executor& executor, Clock& clock, Settings settings) {
+  return std::make_unique<WholePool>(executor, clock, std::move(settings));
+}
+
+}  // namespace nas::pool

@@ -1,0 +1,169 @@
+#include "nas_switch/backends/pool/rebalancer.hpp"
+
+#include <fmt/format.h>
+#include <spdlog/spdlog.h>
+
+namespace nas::pool {
+
+using State = RebalanceReport::State;
+
+Rebalancer::Rebalancer(const Executor& executor, Store& store, Upkeep& upkeep, StopFlag& stop,
+                       const Settings& settings)
+    : store_(store),
+      roster_(store.roster()),
+      upkeep_(upkeep),
+      stop_(stop),
+      settings_(settings),
+      tasks_(executor) {
+  tasks_.spawn(follow_layout());
+}
+
+Async<Census> Rebalancer::census() {
+  CO_TRY(const auto holders, roster_.all_holders());
+  Census census{.holders = roster_.layout().holders};
+  std::size_t bucket = 0;
+  for (; bucket < Member::buckets && census.files.size() < limits::pool::max_counted_files; ++bucket) {
+    for (auto* member : holders) {
+      CO_TRY(const auto ids, co_await member->list(bucket));
+      CO_ENSURE(co_await for_each_index(ids.size(), limits::pool::objects_in_flight, [&](std::size_t index) {
+        return count(member, ids[index], &census);
+      }));
+    }
+  }
+  census.sampled_share = static_cast<double>(bucket) / Member::buckets;
+  std::ranges::sort(census.files, {}, &Census::File::key);
+  co_return census;
+}
+
+// One that is damaged must not keep the others from being planned for.
+Async<> Rebalancer::count(Member* member, ObjectId id, Census* census) {
+  const auto object = co_await store_.open(id, {}, member);
+  const auto held = object ? co_await store_.hold(id, shared) : fail(object.error());
+  if (failed_with(held, Errc::stale) || failed_with(held, Errc::io)) co_return Result<>();
+  if (!held) co_return fail(held.error());
+  if (!(*object)->is_regular() || &(*object)->member() != member) co_return Result<>();
+  CO_TRY(const auto attributes, co_await store_.describe(*object));
+  const std::size_t holder = std::ranges::find(census->holders, member->name()) - census->holders.begin();
+  census->files.push_back(
+      {key_of(roster_.keying(), id, (*object)->card.lineage.path, attributes.size), attributes.size, holder});
+  co_return Result<>();
+}
+
+RebalanceReport Rebalancer::report() const {
+  const auto& layout = roster_.layout();
+  const bool is_due = !layout.is_reached && layout.version != failed_version_;
+  return is_due && report_.state != State::running ? RebalanceReport{State::running} : report_;
+}
+
+Async<> Rebalancer::start(Ranges ranges, std::uint64_t version) {
+  if (is_starting_ || report().state == State::running)
+    co_return fail(Errc::exists, "a rebalance is under way; `nas-switch pool status` shows it");
+  if (version != roster_.layout().version)
+    co_return fail(Errc::guard_failed, "the layout has changed since the plan was made; try again");
+  CO_ENSURE(roster_.all_holders());
+  auto layout = roster_.layout();
+  for (const auto& owner : ranges.owners()) {
+    CO_TRY(const auto* member, roster_.find(owner));
+    if (const auto trouble = member->trouble())
+      co_return fail(Errc::unavailable, fmt::format("member {}: {}", owner, *trouble));
+    if (!layout.lists(owner)) layout.holders.push_back(owner);
+  }
+  layout.ranges = std::move(ranges);
+  layout.is_reached = false;
+  is_starting_ = true;
+  auto published = co_await roster_.publish(std::move(layout));
+  is_starting_ = false;
+  co_return published;
+}
+
+Task<> Rebalancer::follow_layout() {
+  while (!stop_.raised()) {
+    if (report().state != State::running) {
+      co_await roster_.changed.wait();
+      continue;
+    }
+    report_ = {State::running};
+    auto reached = co_await reach_layout();
+    while (failed_with(reached, Errc::unavailable)) {
+      report_.trouble = reached.error().message();
+      reached = co_await stop_.pause(limits::pool::retry_pause);
+      if (reached) reached = co_await reach_layout();
+    }
+    if (stop_.raised()) break;
+    report_.state = reached ? State::done : State::failed;
+    report_.trouble = reached ? "" : reached.error().message();
+    if (!reached) failed_version_ = roster_.layout().version;
+    spdlog::log(reached ? spdlog::level::info : spdlog::level::warn, "pool {}: {}", settings_.name,
+                reached ? "rebalanced" : "the rebalance has failed: " + report_.trouble);
+  }
+}
+
+// New objects go by the new ranges, so one pass finds all that are out of place.
+Async<> Rebalancer::reach_layout() {
+  CO_TRY(const auto holders, roster_.all_holders());
+  CO_ENSURE(co_await roster_.spread_layout());
+  auto layout = roster_.layout();
+  const auto owners = layout.ranges.owners();
+  std::vector<Member*> leavers;
+  std::ranges::copy_if(holders, std::back_inserter(leavers),
+                       [&](auto* member) { return std::ranges::count(owners, member->name()) == 0; });
+  while (std::ranges::any_of(leavers, &Member::expects_arrivals))
+    CO_ENSURE(co_await stop_.pause(limits::pool::probe_pause));
+  report_.trouble.clear();
+
+  Result<> outcome;
+  for (std::size_t bucket = 0; bucket < Member::buckets; ++bucket) {
+    std::vector<std::pair<Member*, ObjectId>> found;
+    for (auto* member : holders) {
+      CO_TRY(const auto ids, co_await member->list(bucket));
+      for (const auto id : ids) found.emplace_back(member, id);
+    }
+    CO_ENSURE(co_await for_each_index(found.size(), limits::pool::objects_in_flight, [&](std::size_t index) {
+      return place(found[index].first, found[index].second, &outcome);
+    }));
+    report_.share_searched = static_cast<double>(bucket + 1) / Member::buckets;
+  }
+  CO_ENSURE(outcome);
+  for (auto* leaver : leavers) CO_ENSURE(co_await check_empty(leaver));
+  if (roster_.layout().version != layout.version) co_return fail(Errc::unavailable, "the layout has changed");
+  layout.holders = owners;
+  layout.is_reached = true;
+  co_return co_await roster_.publish(std::move(layout));
+}
+
+// An object that cannot be moved fails the rebalance, but only when all others have been.
+Async<> Rebalancer::place(Member* member, ObjectId id, Result<>* outcome) {
+  CO_ENSURE(stop_.check());
+  const auto moved = co_await upkeep_.place(id, member, &report_.bytes_sent);
+  if (moved) {
+    report_.objects_moved += *moved ? 1 : 0;
+  } else if (failed_with(moved, Errc::unavailable)) {
+    CO_ENSURE(roster_.all_holders());
+    if (*outcome) *outcome = fail(moved.error());
+  } else {
+    *outcome = fail(moved.error());
+  }
+  co_return Result<>();
+}
+
+Async<> Rebalancer::check_empty(Member* member) {
+  while (!member->reminders().empty()) {
+    CO_ENSURE(roster_.all_holders());
+    CO_ENSURE(co_await stop_.pause(limits::pool::probe_pause));
+  }
+  for (std::size_t bucket = 0; bucket < Member::buckets; ++bucket) {
+    CO_TRY(const auto ids, co_await member->list(bucket));
+    for (const auto id : ids) {
+      // A removal may be just about to take it.
+      CO_ENSURE(co_await upkeep_.place(id, member, &report_.bytes_sent));
+      CO_TRY(const auto data, co_await member->find(id, Part::data));
+      if (data) {
+        co_return fail(Errc::io, fmt::format("member {} holds {}.data, which has lost its card; take it away",
+                                             member->name(), id.hex()));
+      }
+    }
+  }
+  co_return Result<>();
+}
+
+}  // namespace nas::pool

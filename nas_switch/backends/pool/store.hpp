@@ -1,0 +1,80 @@
+#pragma once
+
+#include "nas_switch/backends/pool/object.hpp"
+#include "nas_switch/backends/pool/search.hpp"
+
+namespace nas::pool {
+
+// A pool's objects, each at most once in memory. Loop thread only.
+class Store {
+ public:
+  struct Held {
+    Ref object;
+    Turns::Turn turn;
+  };
+
+  Store(const Executor& executor, Clock& clock, Roster& roster, const Settings& settings);
+  Task<> join() { return search_.join(); }
+
+  Clock& clock() const { return clock_; }
+  Roster& roster() const { return roster_; }
+  Turns& turns() { return turns_; }
+
+  // Errc::stale only if it is certainly gone. `path` and `holder` may tell where to look first.
+  Async<Ref> open(ObjectId id, std::string path = {}, Member* holder = nullptr);
+
+  // The same, with a turn. For one who has none.
+  Async<Held> hold(ObjectId id, Turns::Want (*how)(ObjectId), std::string path = {});
+
+  // These need a turn on the object.
+  Async<Attributes> describe(Ref object);
+  Async<Key> key_of(Ref object);
+  Async<> flush(Ref object, Stability stability = Stability::file);
+  Async<> make_sure(Ref object);
+
+  // These need a turn alone. If `save` fails, the old card stays. A card without names ends the object.
+  Async<> save(Ref object, Card card);
+  Async<> compact(Ref object);
+
+  ObjectId new_id();
+
+  // `first` is for a regular file's data.
+  Async<Entry> create(ObjectId id, Card card, NewAttributes first);
+
+  // Removes files that do not count.
+  Async<> discard(Member* member, ObjectId id);
+
+  // Moves a signpost as far as that can be done: one that is missing or wrong only costs a walk.
+  Task<> move_signpost(ObjectId id, Member* from, std::string old_path, Member* to, std::string new_path);
+
+  // Later than the object's ctime, whatever the clocks say.
+  Timestamp next_ctime(const Object& object) const;
+
+  // Called for an object that may be on the wrong member, lack its lineage, or have a bloated or unsure card.
+  std::function<void(ObjectId)> on_untidy;
+
+ private:
+  Ref remember(Object object);
+  Ref recall(ObjectId id);
+  void keep(const Ref& object);
+  Async<Ref> load(ObjectId id, std::vector<Member*> likely);
+  Async<> find_again(Ref object);
+
+  Clock& clock_;
+  Roster& roster_;
+  const Settings& settings_;
+  Search search_;
+  Turns turns_;
+  Turns loading_;  // Whoever holds one of these asks for no other turn.
+  std::uint64_t ids_ = 0;
+
+  std::unordered_map<ObjectId, std::weak_ptr<Object>> in_memory_;
+  std::set<Ref> unsure_;
+  std::set<Ref> young_;
+  std::set<Ref> old_;
+  std::size_t young_weight_ = 0;
+};
+
+bool is_bloated(const Object& object);
+
+}  // namespace nas::pool

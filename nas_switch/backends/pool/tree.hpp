@@ -1,0 +1,56 @@
+#pragma once
+
+#include "nas_switch/backends/pool/directories.hpp"
+#include "nas_switch/backends/pool/pool.hpp"
+#include "nas_switch/backends/pool/upkeep.hpp"
+
+namespace nas::pool {
+
+// Answers clients' requests of a pool that is open. In tree_reads.cpp, tree_files.cpp and tree_names.cpp.
+class Tree {
+ public:
+  Tree(const Executor& executor, Store& store, Upkeep& upkeep, const Settings& settings)
+      : store_(store), upkeep_(upkeep), settings_(settings), stragglers_(executor) {}
+  Task<> join() { return stragglers_.join(); }
+
+#define NAS_DECLARE(Request) Answer<op::Request> answer(Caller caller, op::Request request);
+  NAS_EACH_REQUEST(NAS_DECLARE)
+#undef NAS_DECLARE
+
+  Async<Found> find(Caller caller, std::string path);
+  Async<op::GetSpace::Reply> space_of(Member* member);
+
+ private:
+  struct Gathering;
+
+  Async<Ref> open(Handle handle);
+  Async<Store::Held> hold(Handle handle, Turns::Want (*how)(ObjectId));
+  Async<Entry> entry_of(Ref object);
+
+  Async<Entry> look_at(ObjectId id, std::string path);
+  Async<std::optional<Store::Held>> find_directly(std::string path);
+  Task<> gather_entry(std::shared_ptr<Gathering> gathering, std::size_t index, ObjectId id, std::string path);
+  Task<> gather_space(std::shared_ptr<Gathering> gathering, Member* member);
+  Task<> await(std::shared_ptr<Gathering> gathering);
+
+  Async<Transition> change_attributes(Caller caller, Ref object, NewAttributes changes);
+  Async<> save_attributes(Ref object, Card card);
+  template <class Request>
+  Answer<Request> change_data(Ref object, Request request);
+  Transition shown(const Object& object, Transition of_data) const;
+  WriteVerifier shown(const Object& object, WriteVerifier of_member) const;
+
+  Async<Place> place_to_change(Caller caller, Handle directory, std::string name, Errc if_dots);
+  Async<Created> make(Caller caller, Place place, op::Make request, std::optional<CreateVerifier> verifier);
+  Async<Transition> remove(Caller caller, Handle directory, std::string name, bool is_directory);
+  Async<> settle_names_in(Place place);
+  Async<> check_not_below(Ref directory, ObjectId ancestor);
+
+  Store& store_;
+  Upkeep& upkeep_;
+  const Settings& settings_;
+  Directories directories_{store_};
+  TaskGroup stragglers_;
+};
+
+}  // namespace nas::pool

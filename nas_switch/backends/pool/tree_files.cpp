@@ -1,0 +1,155 @@
+#include "nas_switch/backends/pool/rights.hpp"
+#include "nas_switch/backends/pool/tree.hpp"
+#include "nas_switch/limits/fs.hpp"
+
+namespace nas::pool {
+namespace {
+
+void record(Watch& watch, const op::Write& write) {
+  const auto chunk_of = [](Bytes offset) { return offset.count() / limits::max_transfer.count(); };
+  watch.chunks.insert(chunk_of(write.offset));
+  watch.chunks.insert(chunk_of(write.offset + write.data.size() - std::min(write.data.size(), 1_B)));
+}
+
+void record(Watch& watch, const op::SetAttributes& request) {
+  watch.cut = std::min(watch.cut, request.changes.size.value_or(Bytes::max()));
+}
+
+const Transition& transition_in(const op::Write::Reply& reply) { return reply.file; }
+const Transition& transition_in(const Transition& reply) { return reply; }
+
+}  // namespace
+
+Transition Tree::shown(const Object& object, Transition of_data) const {
+  if (of_data.before) of_data.before->ctime = object.attributes({.ctime = of_data.before->ctime}).ctime;
+  if (of_data.after) of_data.after = object.attributes(*of_data.after);
+  return of_data;
+}
+
+// A move commits what it copies, so the new verifier that follows it only makes a client write again.
+WriteVerifier Tree::shown(const Object& object, WriteVerifier of_member) const {
+  return WriteVerifier(hash_bytes(object.member().name(), settings_.seed) + raw(of_member));
+}
+
+template <class Request>
+Answer<Request> Tree::change_data(Ref object, Request request) {
+  // A crash could otherwise reveal that the object has moved or gone.
+  CO_ENSURE(co_await store_.make_sure(object));
+  auto& data = object->data;
+  const auto old = std::exchange(data.seen, {});
+  const auto ended_before = data.changes_ended;
+  ++data.changes_begun;
+  request.file = data.handle;
+  auto reply = co_await object->member().ask(request);
+  ++data.changes_ended;
+  if (data.watch) record(*data.watch, request);
+  if (!reply || !transition_in(*reply).after) co_return reply;
+
+  const auto& after = *transition_in(*reply).after;
+  if (data.changes_begun == ended_before + 1) {
+    data.seen = after;
+    data.seen_at = store_.clock().instant();
+  }
+  const auto& keying = store_.roster().keying();
+  if (keying.scheme == KeyScheme::size_aware && !data.watch &&
+      (!old || (old->size < keying.threshold) != (after.size < keying.threshold))) {
+    const auto owner =
+        store_.roster().owner_of(key_of(keying, object->id, object->card.lineage.path, after.size));
+    if (owner && *owner != &object->member()) store_.on_untidy(object->id);
+  }
+  co_return reply;
+}
+
+Answer<op::Read> Tree::answer(Caller caller, op::Read request) {
+  CO_TRY(const auto held, co_await hold(request.file, shared));
+  const auto& object = *held.object;
+  CO_ENSURE(require_of_data(caller, object.card, can::read));
+  request.file = object.data.handle;
+  CO_TRY(auto reply, co_await object.member().ask(request));
+  if (reply.attributes) reply.attributes = object.attributes(*reply.attributes);
+  co_return reply;
+}
+
+Answer<op::FindData> Tree::answer(Caller caller, op::FindData request) {
+  CO_TRY(const auto held, co_await hold(request.file, shared));
+  CO_ENSURE(require_of_data(caller, held.object->card, can::read));
+  request.file = held.object->data.handle;
+  co_return co_await held.object->member().ask(request);
+}
+
+Answer<op::Write> Tree::answer(Caller caller, op::Write request) {
+  CO_TRY(const auto object, co_await open(request.file));
+  if (const auto watch = object->data.watch; watch && watch->brake > Duration::zero()) {
+    const auto turn = co_await watch->braking.acquire();
+    if (object->data.watch == watch) co_await store_.clock().sleep(watch->brake);
+  }
+  const auto is_privileged = [&] {
+    return local::mode_after_write(caller, object->card.attributes) != object->card.attributes.mode;
+  };
+  CO_TRY(auto held, co_await hold(request.file, shared));
+  if (is_privileged()) {
+    held.turn.reset();
+    CO_TRY(held, co_await hold(request.file, alone));
+  }
+  CO_ENSURE(require_of_data(caller, object->card, can::write));
+  if (is_privileged()) {
+    auto card = object->card;
+    card.attributes.mode = local::mode_after_write(caller, card.attributes);
+    CO_ENSURE(co_await save_attributes(object, std::move(card)));
+  }
+  request.data = request.data.part(0_B, limits::max_transfer);
+  CO_TRY(auto reply, co_await change_data(object, std::move(request)));
+  reply.verifier = shown(*object, reply.verifier);
+  reply.file = shown(*object, reply.file);
+  co_return reply;
+}
+
+Answer<op::Commit> Tree::answer(Caller, op::Commit request) {
+  CO_TRY(const auto held, co_await hold(request.file, shared));
+  const auto& object = *held.object;
+  if (!object.is_regular())
+    co_return op::Commit::Reply{shown(object, WriteVerifier()), {.after = object.attributes()}};
+  request.file = object.data.handle;
+  CO_TRY(const auto reply, co_await object.member().ask(request));
+  co_return op::Commit::Reply{shown(object, reply.verifier), shown(object, reply.file)};
+}
+
+Async<> Tree::save_attributes(Ref object, Card card) {
+  if (card.is(FileType::directory) && card.lineage_of("child") != object->card.lineage_of("child"))
+    CO_ENSURE(co_await upkeep_.expect_new_lineage(object));
+  card.attributes.ctime = store_.next_ctime(*object);
+  co_return co_await store_.save(object, std::move(card));
+}
+
+// Privileges go before the data changes.
+Async<Transition> Tree::change_attributes(Caller caller, Ref object, NewAttributes changes) {
+  CO_TRY(auto card, changed(caller, object->card, changes, store_.clock().now()));
+  const bool touches_data = object->is_regular() && (changes.size || changes.atime || changes.mtime);
+  if (card != object->card || !touches_data) CO_ENSURE(co_await save_attributes(object, std::move(card)));
+  if (touches_data) {
+    const op::SetAttributes request{
+        .changes = {.size = changes.size, .atime = changes.atime, .mtime = changes.mtime}};
+    CO_ENSURE(co_await change_data(object, request));
+  }
+  const auto after = co_await store_.describe(object);
+  co_return Transition{.after = after ? std::optional(*after) : std::nullopt};
+}
+
+Answer<op::SetAttributes> Tree::answer(Caller caller, op::SetAttributes request) {
+  CO_TRY(const auto held, co_await hold(request.file, alone));
+  CO_TRY(const auto before, co_await store_.describe(held.object));
+  if (request.only_if_ctime.value_or(before.ctime) != before.ctime) co_return fail(Errc::guard_failed);
+  CO_TRY(auto transition, co_await change_attributes(caller, held.object, request.changes));
+  transition.before = {before.size, before.mtime, before.ctime};
+  co_return transition;
+}
+
+Answer<op::SetAcl> Tree::answer(Caller caller, op::SetAcl request) {
+  CO_TRY(const auto held, co_await hold(request.file, alone));
+  CO_TRY(auto card, changed(caller, held.object->card, std::move(request.acl)));
+  CO_ENSURE(co_await save_attributes(held.object, std::move(card)));
+  CO_TRY(const auto after, co_await store_.describe(held.object));
+  co_return Transition{.after = after};
+}
+
+}  // namespace nas::pool

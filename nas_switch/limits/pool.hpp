@@ -1,0 +1,62 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+
+#include "nas_switch/base/units.hpp"
+
+namespace nas::limits::pool {
+
+// An object in memory takes about 1 KiB, as do four entries of a directory.
+inline constexpr std::size_t cached_objects = 131'072;
+inline constexpr std::size_t entries_per_cached_object = 4;
+
+// A directory is read whole, on the loop thread.
+inline constexpr std::size_t max_entries = 1'000'000;
+
+// A file's card lists all its names, and is written again for each.
+inline constexpr std::size_t max_links = 1024;
+
+// PATH_MAX. An object with a longer path is keyed by its id.
+inline constexpr std::size_t max_path_length = 4096;
+
+// A card is written afresh when it has this many records more than twice those that count.
+inline constexpr std::size_t spare_records = 64;
+
+// Only the pool changes its files, but a member that restarts may lose unstable writes unnoticed.
+inline constexpr Duration attribute_age = std::chrono::seconds(1);
+
+// Requests wait this long for a member that was just lost, so that one lost answer fails one request only.
+inline constexpr Duration grace = std::chrono::seconds(2);
+inline constexpr Duration probe_pause = std::chrono::milliseconds(500);
+
+// How long a silent member may hold up a listing, or the search for another member's object.
+inline constexpr Duration straggler_patience = std::chrono::seconds(2);
+
+// Each may cost three requests, all in flight at once.
+inline constexpr std::size_t entries_per_page = 256;
+
+// Enough to hide the round trips of small files without crowding out clients.
+inline constexpr std::size_t objects_in_flight = 16;
+inline constexpr std::size_t chunks_in_flight = 4;
+
+// Objects that wait to be taken to their new member. Any more wait for the next rebalance.
+inline constexpr std::size_t max_errands = 100'000;
+
+// A copy is committed and read back after this many chunks.
+inline constexpr std::size_t chunks_per_commit = 64;
+
+// A file that moves is held once this few chunks are left, or after this many rounds of catching up.
+inline constexpr std::size_t chunks_while_held = 2;
+inline constexpr int max_rounds = 24;
+
+// After these rounds the copy ignores the bandwidth limit and slows the file's writers, so that it ends.
+inline constexpr int gentle_rounds = 2;
+
+// Before work in the background is tried again after an error.
+inline constexpr Duration retry_pause = std::chrono::seconds(2);
+
+// A larger pool is planned from a sample, which then is off by about a thousandth.
+inline constexpr std::size_t max_counted_files = 1'000'000;
+
+}  // namespace nas::limits::pool

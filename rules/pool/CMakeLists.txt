@@ -1,0 +1,1 @@
+nas_library(nas_pool_rules nas_pool_layout)

@@ -1,0 +1,1 @@
+nas_test(pool_test nas_test_contract nas_test_simulated_pool)

@@ -1,0 +1,249 @@
+#include <fmt/format.h>
+
+#include "test/nas_switch/backends/pool/pool_fixture.hpp"
+
+namespace nas::test {
+namespace {
+
+using namespace std::chrono_literals;
+using Catch::Contains;
+using Role = pool::MemberReport::Role;
+
+// Thirty files in the root, each with its name for content.
+struct FilledPool : PoolFixture {
+  explicit FilledPool(KeyScheme scheme = KeyScheme::traverse) : PoolFixture(scheme) {
+    for (int number = 0; number < 30; ++number) {
+      const auto name = std::to_string(number);
+      files[name] = file_with(s.top, name, name);
+      holders[name] = holder_of("/" + name);
+    }
+    settle();
+  }
+
+  // One that does not hold the root.
+  std::string side_member() { return holder_of("/") == "2" ? "1" : "2"; }
+  std::string problems() { return fmt::format("{}", fmt::join(pool.report().problems, "; ")); }
+
+  std::string a_file_on(const std::string& member) const {
+    return std::ranges::find(holders, member, [](const auto& one) { return one.second; })->first;
+  }
+
+  void check_files() {
+    for (const auto& [name, handle] : files) CHECK((s.find(s.top, name) == handle && s.read(handle) == name));
+  }
+
+  // Behind the pool's back.
+  Subject disk_of(const std::string& member) { return {loop, &pool.member(member).files}; }
+  Entry find_on(const std::string& member, const std::string& path) {
+    return loop.must(look_up_path(pool.member(member).files, root, path));
+  }
+  std::filesystem::path card_on(const std::string& member, const Handle& object) {
+    return pool.files_on(member, pool::ObjectId::from(object)->hex() + ".card").at(0);
+  }
+
+  std::map<std::string, Handle> files;
+  std::map<std::string, std::string> holders;
+};
+
+TEST_CASE("A member that is down affects only its own files, and never makes them look deleted") {
+  FilledPool f(GENERATE(KeyScheme::traverse, KeyScheme::hashed_path));
+  const auto health = GENERATE(Health::refusing, Health::silent);
+  const bool restarts = GENERATE(false, true);
+  CAPTURE(health, restarts);
+  const auto down = f.side_member();
+  f.pool.member(down).health = health;
+  if (restarts) f.restart();
+  f.wait(2s);
+
+  const auto start = f.loop.clock().instant();
+  const auto page = f.s.call(op::List{f.s.top});
+  CHECK(f.loop.clock().instant() - start < 5s);
+  CHECK(page.items.size() == f.files.size());
+  for (const auto& item : page.items) CHECK((item.entry || f.holders.at(item.name) == down));
+  for (const auto& [name, handle] : f.files) {
+    const auto expected = f.holders.at(name) == down ? Errc::unavailable : success;
+    CHECK(f.s.outcome(op::Read{handle, 0_B, 10_B}) == expected);
+    CHECK(f.s.outcome(write_request(handle, name)) == expected);
+    CHECK(f.s.outcome(op::Lookup{f.s.top, name}) != Errc::not_found);
+    CHECK(f.s.outcome(op::Create{f.s.top, name}) == Errc::exists);
+    if (expected != success) CHECK(f.s.outcome(op::Remove{f.s.top, name}) == expected);
+  }
+  for (int number = 0; number < 12; ++number) {
+    const auto name = fmt::format("new {}", number);
+    f.files[name] = f.file_with(f.s.top, "draft", name);
+    f.s.call(op::Rename{f.s.top, "draft", f.s.top, name});
+  }
+  CHECK(f.s.outcome(op::Lookup{f.s.top, "missing"}) == Errc::not_found);
+  CHECK(f.s.outcome(op::GetSpace{f.s.top}) == success);
+  CHECK_THAT(f.problems(), Contains("member " + down));
+
+  f.pool.member(down).health = Health::up;
+  f.settle();
+  f.check_files();
+}
+
+TEST_CASE_METHOD(FilledPool, "A member that is blank, swapped or left out of the config is down, not empty") {
+  const auto missed = side_member();
+  const auto file = files.at(a_file_on(missed));
+  auto disk = disk_of(missed);
+  const auto top = disk.call(op::GetRoot{});
+  std::function<void()> mend;
+  std::string complaint;
+  SECTION("blank") {
+    disk.call(op::Rename{top, "nas-switch-pool", top, "away"});
+    mend = [&] { disk.call(op::Rename{top, "away", top, "nas-switch-pool"}); };
+    complaint = "mount its disk";
+  }
+  SECTION("left out") {
+    std::erase(pool.configured, missed);
+    mend = [&] { pool.configured.push_back(missed); };
+    complaint = "holds files but is not in the config";
+  }
+  SECTION("bearing another's label") {
+    const auto other = holder_of("/");
+    const auto own = find_on(missed, "/nas-switch-pool/label").handle;
+    mend = [&, own, content = disk.read(own)] { disk.write(own, content); };
+    disk.write(own, disk_of(other).read(find_on(other, "/nas-switch-pool/label").handle));
+    complaint = "it is member " + other + " of pool pool";
+  }
+  restart();
+  CHECK(s.outcome(op::GetAttributes{file}) == Errc::unavailable);
+  CHECK_THAT(problems(), Contains(complaint));
+  mend();
+  restart();
+  check_files();
+}
+
+TEST_CASE_METHOD(FilledPool,
+                 "Members that are all blank are not made into a new pool where there has been one") {
+  pool.configured = {"blank"};
+  restart();
+  CHECK(s.outcome(op::GetAttributes{s.top}) == Errc::unavailable);
+  CHECK(pool.member("blank").files.count(FileType::directory) == 1);
+}
+
+TEST_CASE("A crash at any request of a pool's founding does no harm") {
+  for (std::uint64_t moment = 1;; ++moment) {
+    CAPTURE(moment);
+    Loop loop(Loop::Time::simulated);
+    SimulatedPool pool(loop, {}, 2, moment);
+    pool.on_request = [left = moment]() mutable { return --left == 0 ? Mishap::crash : Mishap::none; };
+    loop.run(loop.clock().sleep(1s));
+    pool.on_request = {};
+    CHECK(pool.report().problems.empty());
+    Subject s{loop, &pool};
+    s.file(s.call(op::GetRoot{}), "file");
+    if (pool.crashes() == 0) break;
+  }
+}
+
+TEST_CASE_METHOD(FilledPool, "A new member holds nothing until a rebalance, and a drained one can leave") {
+  pool.configured.push_back("3");
+  restart();
+  for (int number = 0; number < 20; ++number) s.file(s.top, fmt::format("more {}", number));
+  CHECK(pool.report().members.back().role == Role::newcomer);
+  CHECK(pool.member("3").files.count(FileType::directory) == 1);
+
+  const auto first_page = s.call(op::List{.directory = s.top, .size = 2_KiB});
+  const auto top = s.attributes(s.top);
+  const auto report = loop.run(pool.rebalance({"3", "1", "2"}));
+  CHECK((report.state == RebalanceState::done && report.objects_moved > 0));
+  CHECK(holder_of("/") == "3");
+  CHECK(s.attributes(s.top) == top);
+  CHECK(first_page.items.size() + s.call(op::List{s.top, first_page.items.back().cookie}).items.size() == 50);
+
+  restart();
+  CHECK(pool.report().members.front().role == Role::drained);
+  CHECK(pool.files_on("0", "").empty());
+  pool.configured = {"2", "3", "1"};
+  restart();
+  CHECK(problems() == "");
+  check_files();
+  CHECK(loop.must(pool.with_pool([](pool::Pool& it) { return it.census(); })).files.size() == 50);
+}
+
+TEST_CASE_METHOD(FilledPool,
+                 "A rebalance to a member that fills up fails, loses nothing, and can be undone") {
+  pool.configured.push_back("3");
+  pool.member("3").files.traits.capacity = 40_KiB;
+  restart();
+  const auto report = loop.run(pool.rebalance({"3"}));
+  CHECK(report.state == RebalanceState::failed);
+  CHECK_THAT(report.trouble, Contains("member 3: no space"));
+  check_files();
+  pool.member("3").files.traits.capacity = 1_GiB;
+  CHECK(loop.run(pool.rebalance({"0", "1", "2"})).state == RebalanceState::done);
+  check_files();
+}
+
+Task<> scribble(SimulatedPool* pool, Handle file, std::string* model, const bool* goes_on,
+                Result<>* outcome) {
+  for (std::size_t step = 0; *goes_on && *outcome; ++step) {
+    const auto offset = step % 12 * (1_MiB).count() + step % 10'000;
+    const auto data = std::to_string(step);
+    model->replace(offset, data.size(), data);
+    const auto written =
+        co_await pool->call(root, op::Write{file, Bytes(offset), Slice(data), Stability::file});
+    if (!written) *outcome = fail(written.error());
+  }
+}
+
+TEST_CASE("A sparse file moves with its holes, under a writer who outruns the copy") {
+  PoolFixture f(KeyScheme::traverse, 1);
+  f.pool.configured.push_back("1");
+  f.restart();
+  const auto file = f.s.file(f.s.top, "file");
+  std::string model((12_MiB).count(), '\0');
+  f.s.call(op::SetAttributes{file, {.size = 40_MiB}});
+  bool goes_on = true;
+  Result<> outcome;
+  TaskGroup writer(f.loop.executor());
+  writer.spawn(scribble(&f.pool, file, &model, &goes_on, &outcome));
+  CHECK(f.loop.run(f.pool.rebalance({"1"})).state == RebalanceState::done);
+  goes_on = false;
+  f.loop.run(writer.join());
+  CHECK(outcome);
+  CHECK((f.s.read(file, 0_B, 12_MiB) == model));
+  CHECK(f.s.attributes(file).size == 40_MiB);
+  CHECK(f.pool.member("1").files.used() < 13_MiB);
+}
+
+TEST_CASE_METHOD(FilledPool, "Damage on a member is an error, and is left as it is") {
+  const auto name = a_file_on("1");
+  const auto card = card_on("1", files.at(name));
+  SECTION("a card that is spoilt") {
+    disk_of("1").write(find_on("1", card).handle, "?", 40_B);
+    restart();
+    CHECK(s.outcome(op::Lookup{s.top, name}) == Errc::io);
+  }
+  SECTION("a card that is lost") {
+    disk_of("1").call(op::Remove{find_on("1", card.parent_path()).handle, card.filename()});
+    restart();
+    CHECK(s.outcome(op::Lookup{s.top, name}) == Errc::io);
+    s.call(op::Remove{s.top, name});
+  }
+  SECTION("a directory that is spoilt in the middle") {
+    const auto top = find_on("0", card_on("0", s.top));
+    disk_of("0").write(top.handle, "????", Bytes(top.attributes.size.count() / 2));
+    restart();
+    CHECK(s.outcome(op::List{s.top}) == Errc::io);
+  }
+  CHECK(loop.run(pool.rebalance({"2"})).state == RebalanceState::failed);
+  CHECK(count_on_members(".data") == files.size());
+}
+
+TEST_CASE_METHOD(FilledPool, "A directory's card does not grow with the names that have passed through it") {
+  for (int round = 0; round < 200; ++round) {
+    s.file(s.top, "passing");
+    s.call(op::Remove{s.top, "passing"});
+  }
+  settle();
+  const auto top = s.attributes(s.top);
+  CHECK(find_on("0", card_on("0", s.top)).attributes.size < 16_KiB);
+  restart();
+  CHECK(s.attributes(s.top) == top);
+  check_files();
+}
+
+}  // namespace
+}  // namespace nas::test

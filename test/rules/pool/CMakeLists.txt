@@ -1,0 +1,1 @@
+nas_test(pool_rules_test nas_pool_rules)

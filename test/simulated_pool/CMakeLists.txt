@@ -1,0 +1,1 @@
+nas_test_library(nas_test_simulated_pool nas_backend_pool nas_test_memory)
