@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include "config/pools.hpp"
 #include "config/text_file.hpp"
 #include "config/yaml.hpp"
 
@@ -115,12 +116,12 @@ std::string read_home(const Section& backend, const SwitchConfig& config) {
 void read_backends(const Value& value, bool sites_are_listed, SwitchConfig& config) {
   for (const auto& [name, entry] : value.entries()) {
     const auto keys = entry.section({"site", "url", "pool"});
-    if (const auto pool = keys.find("pool"))
-      pool->reject("pools are not in this release; give the backend a url");
-    const auto url = keys.require("url", example_url);
-    auto backend = url.accept(parse_backend_url(url.text(), config.file.parent_path()));
+    const auto pool = keys.find("pool");
+    const auto url = pool ? *pool : keys.require("url", example_url);
+    auto backend =
+        pool ? read_pool(*pool, keys) : url.accept(parse_backend_url(url.text(), config.file.parent_path()));
     if (config.cluster) backend.site = read_home(keys, config);
-    check_apart(backend, url, config);
+    if (!pool) check_apart(backend, url, config);
     backend.name = checked_name(name, entry);
     backend.url_place = url.place();
     if (const auto site = keys.find("site"))
@@ -347,6 +348,7 @@ void read_document(const Value& document, const std::optional<std::string>& chos
   if (const auto migration = keys.find("migration")) config.migration = read_migration(*migration);
   if (const auto locks = keys.find("locks")) read_locks(*locks, config);
   if (const auto cache = keys.find("cache")) read_cache(*cache, config);
+  gather_members(keys, config);
 }
 
 template <class Named>

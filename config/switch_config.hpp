@@ -7,6 +7,7 @@
 
 #include "config/cluster.hpp"
 #include "config/http_settings.hpp"
+#include "config/key_scheme.hpp"
 #include "config/log_retention.hpp"
 #include "config/network.hpp"
 #include "config/words.hpp"
@@ -23,7 +24,7 @@ struct Site {
   std::optional<Address> peer;  // `switch`: where the other switches of a cluster reach this site's.
 };
 
-enum class BackendKind : std::uint8_t { nfs, local };
+enum class BackendKind : std::uint8_t { nfs, local, pool };
 
 struct Backend {
   std::string name;
@@ -32,6 +33,8 @@ struct Backend {
   std::string url;
   std::filesystem::path folder;  // Of a local backend.
   std::string url_place;         // In the file, for the driver's complaints about the URL.
+  std::vector<Backend> members;  // Of a pool. They are not among the config's backends.
+  Keying keying;
 };
 
 struct AccessRule {
@@ -78,6 +81,12 @@ struct SwitchConfig {
 
   Words site_names() const;
   Words backend_names() const;
+
+  // With each pool's members in its place.
+  std::vector<Backend> backends_with_urls() const;
+
+  // Null unless the name is that of a pool's member.
+  const Backend* pool_of(std::string_view member) const;
 
   // Whether this switch is the one that talks to the backend.
   bool is_home_of(const Backend& backend) const { return !cluster || backend.site == site; }

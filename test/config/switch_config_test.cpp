@@ -125,7 +125,7 @@ TEST_CASE("an error has the line, the key and the likely fix") {
        ":5: access[1].root_squash:", "true nor false"},
       {least + "sites: {a: {clients: '::1'}, b: {clients: '::1'}}", ":5: sites.b.clients:", "at site a too"},
       {least + "cluster: {etcd: []}", ":5: cluster.etcd:", "is empty"},
-      {"backends: {bulk: {pool: {}}}", ":1: backends.bulk.pool:", "not in this release"},
+      {"backends: {bulk: {pool: {}}}", ":1: backends.bulk.pool:", "members"},
       {"sites: {tokyo: }\nbackends: {a: {site: tokio, url: 'file:a'}}",
        ":2: backends.a.site:", "did you mean 'tokyo'?"},
       {"backends:\n  a: {url: 'file:///a'}\n  b: {url: 'file:///a/b'}",

@@ -1,6 +1,8 @@
 #include "tools/command/progress.hpp"
 
 #include <fmt/format.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
 
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/limits/control.hpp"
@@ -38,6 +40,29 @@ std::string Progress::line(Instant now, const std::string& phase, Bytes done, By
   const auto filled = static_cast<std::size_t>(share * static_cast<double>(length));
   const auto bar = length == 0 ? "" : fmt::format("[{:-<{}}] ", std::string(filled, '#'), length);
   return fmt::format("{} {}{}", phase, bar, figures).substr(0, width);
+}
+
+ProgressLine::ProgressLine()
+    : on_terminal_(isatty(STDERR_FILENO) != 0),
+      written_(std::chrono::steady_clock::now() - limits::progress_window + std::chrono::seconds(1)) {}
+
+ProgressLine::~ProgressLine() {
+  if (on_terminal_) fmt::print(stderr, "\r\x1b[K");
+}
+
+void ProgressLine::show(const std::string& phase, Bytes done, Bytes total, const std::string& message) {
+  const auto now = std::chrono::steady_clock::now();
+  winsize size{};
+  const bool has_width = ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0;
+  const auto line = progress_.line(now, phase, done, total, has_width ? size.ws_col - 1 : 99);
+  if (std::exchange(message_, message) != message && !message.empty())
+    fmt::print(stderr, "{}{}\n", on_terminal_ ? "\r\x1b[K" : "", printable(message));
+  if (on_terminal_) {
+    fmt::print(stderr, "\r{}\x1b[K", line);
+  } else if (now - written_ >= limits::progress_window) {
+    fmt::print(stderr, "{}\n", line);
+    written_ = now;
+  }
 }
 
 }  // namespace nas

@@ -18,4 +18,20 @@ class Progress {
   std::deque<std::pair<Instant, Bytes>> readings_;
 };
 
+// Redraws one line on a terminal. Anywhere else it writes a line now and then, which suits a log.
+class ProgressLine {
+ public:
+  ProgressLine();
+  ~ProgressLine();
+
+  // `message` is printed when it changes.
+  void show(const std::string& phase, Bytes done, Bytes total, const std::string& message);
+
+ private:
+  bool on_terminal_;
+  Progress progress_;
+  Instant written_;
+  std::string message_;
+};
+
 }  // namespace nas

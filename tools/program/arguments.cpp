@@ -21,6 +21,9 @@ Outcome<std::string> backend_argument(const Invocation& invocation, const std::s
   const auto names = config.backend_names();
   const auto name = invocation.value(option);
   if (const auto found = config::find_word(name, names)) return names[*found];
+  if (const auto* pool = config.pool_of(name))
+    return bad_usage(fmt::format(
+        "'{0}' is a member of pool {1}; name the pool, or see `nas-switch pool --help`", name, pool->name));
   for (const auto& backend : config.backends)
     if (backend.site == name)
       return bad_usage(fmt::format("'{}' is a site, not a backend; did you mean '{}'?", name, backend.name));

@@ -53,6 +53,15 @@ json::value cluster_settings(const std::optional<config::Cluster>& cluster) {
   return settings;
 }
 
+json::object pool_settings(const config::Backend& pool) {
+  json::array members;
+  for (const auto& member : pool.members) members.emplace_back(member.name);
+  json::object settings{{"members", members}, {"keys", name_of(pool.keying.scheme)}};
+  if (pool.keying.scheme == config::KeyScheme::size_aware)
+    settings["threshold"] = pool.keying.threshold.count();
+  return settings;
+}
+
 config::Words rule_lines(const json::value& rules) {
   config::Words lines;
   for (const auto& rule : rules.at("rules").as_array()) {
@@ -72,8 +81,13 @@ json::object effective_settings(const config::SwitchConfig& config, const config
     if (site.peer) sites[site.name].as_object()["switch"] = site.peer->text();
   }
   json::object backends;
-  for (const auto& backend : config.backends)
+  for (const auto& backend : config.backends) {
     backends[backend.name] = {{"site", backend.site}, {"url", backend.url}};
+    if (backend.kind == config::BackendKind::pool)
+      backends[backend.name].as_object()["pool"] = pool_settings(backend);
+    for (const auto& member : backend.members)
+      backends[member.name] = {{"site", member.site}, {"url", member.url}};
+  }
   json::object mappings;
   for (const auto& [path, backend] : config.mappings) mappings[path] = backend;
   const auto rate = config.migration.bytes_per_second;
@@ -160,7 +174,7 @@ void print_settings(const config::SwitchConfig& config, const json::value& setti
 Outcome<> check(Invocation& invocation) {
   TRY(auto config, checked_config(invocation));
   TRY(const auto rules, checked_rules(config));
-  for (const auto& backend : config.backends) {
+  for (const auto& backend : config.backends_with_urls()) {
     if (!config.is_home_of(backend)) continue;
     std::error_code ignored;
     if (backend.kind == config::BackendKind::local && !std::filesystem::is_directory(backend.folder, ignored))

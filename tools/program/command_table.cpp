@@ -1,3 +1,4 @@
+#include "tools/pool/pool_command.hpp"
 #include "tools/program/commands.hpp"
 #include "tools/report/report_command.hpp"
 
@@ -15,6 +16,7 @@ std::vector<Command> all_commands() {
       move_command(),
       moves_command(),
       drain_command(),
+      pool_command(),
       verify_command(),
       catalog_command(),
       log_command(),

@@ -3,7 +3,6 @@
 #include <thread>
 
 #include <fmt/format.h>
-#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "nas_switch/base/text.hpp"
@@ -26,41 +25,6 @@ std::string elapsed(double milliseconds) {
   return format_elapsed(
       std::chrono::round<Duration>(std::chrono::duration<double, std::milli>(milliseconds)));
 }
-
-// Redraws one line on a terminal. Anywhere else it writes a line now and then, which suits a log.
-class ProgressLine {
- public:
-  ~ProgressLine() {
-    if (on_terminal_) fmt::print(stderr, "\r\x1b[K");
-  }
-
-  void show(const json::value& move) {
-    const auto now = std::chrono::steady_clock::now();
-    const auto total = counts_bytes(move) ? Bytes(count_at(move, "bytes")) : 0_B;
-    const auto line =
-        progress_.line(now, text_at(move, "state"), Bytes(count_at(move, "bytes_done")), total, width());
-    const auto message = text_at(move, "message");
-    if (std::exchange(message_, message) != message && !message.empty())
-      fmt::print(stderr, "{}{}\n", on_terminal_ ? "\r\x1b[K" : "", printable(message));
-    if (on_terminal_) {
-      fmt::print(stderr, "\r{}\x1b[K", line);
-    } else if (now - written_ >= limits::progress_window) {
-      fmt::print(stderr, "{}\n", line);
-      written_ = now;
-    }
-  }
-
- private:
-  static std::size_t width() {
-    winsize size{};
-    return ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col - 1 : 99;
-  }
-
-  bool on_terminal_ = isatty(STDERR_FILENO) != 0;
-  Progress progress_;
-  Instant written_ = std::chrono::steady_clock::now() - limits::progress_window + std::chrono::seconds(1);
-  std::string message_;
-};
 
 }  // namespace
 
@@ -122,7 +86,8 @@ Outcome<json::value> follow_move(Invocation& invocation, const json::value& star
                                                  move.error().message, count_at(started, "id")));
     if (is_in(*move, {MoveState::done, MoveState::failed, MoveState::cancelled, MoveState::paused}))
       return invocation.ask("move.wait", which);
-    line.show(*move);
+    line.show(text_at(*move, "state"), Bytes(count_at(*move, "bytes_done")),
+              counts_bytes(*move) ? Bytes(count_at(*move, "bytes")) : 0_B, text_at(*move, "message"));
     std::this_thread::sleep_for(pause);
   }
 }

@@ -9,6 +9,8 @@
 #include "nas_switch/limits/nfs.hpp"
 #include "nas_switch/locks/lock_layer.hpp"
 #include "tools/planner/documents.hpp"
+#include "tools/pool/pool_driver.hpp"
+#include "tools/pool/pool_methods.hpp"
 #include "tools/service/engine_methods.hpp"
 
 namespace nas {
@@ -34,15 +36,20 @@ Async<> Assembly::start() {
 
 Result<> Assembly::make_drivers() {
   for (const auto& backend : config_.backends) {
-    if (backend.kind == config::BackendKind::local) {
-      drivers_[backend.name] = make_local_driver(
-          {.root = backend.folder, .state_folder = config_.state_dir / "backends" / backend.name});
-    } else {
-      TRY(auto driver, make_nfs_driver(executor_, clock_, backend.url));
-      drivers_[backend.name] = std::move(driver);
-    }
+    TRY(auto driver, make_driver(backend));
+    drivers_[backend.name] = std::move(driver);
   }
   return {};
+}
+
+Result<std::unique_ptr<Driver>> Assembly::make_driver(const config::Backend& backend) {
+  if (backend.kind == config::BackendKind::nfs) return make_nfs_driver(executor_, clock_, backend.url);
+  if (backend.kind == config::BackendKind::pool) {
+    return make_pool_driver(executor_, clock_, config_, backend,
+                            [this](const auto& member) { return make_driver(member); });
+  }
+  return make_local_driver(
+      {.root = backend.folder, .state_folder = config_.state_dir / "backends" / backend.name});
 }
 
 Async<> Assembly::open_engine() {
@@ -117,6 +124,7 @@ void Assembly::collect_methods() {
                   Status::Sources{clock_, config_, listening_, drivers_, *engine_, *log_, *planner_});
   methods_ = engine_methods(*engine_, *sites_, config_);
   methods_.merge(planner::planner_methods(*planner_, *log_));
+  methods_.merge(pool_methods(drivers_, *sites_, config_));
   methods_["status"] = [this](const json::object&) { return status_->gather(); };
   methods_["status.here"] = [this](const json::object&) { return status_->gather_here(); };
   reporter_.emplace(clock_, *site_coder_, *sites_, *site_logs_, engine_->mover(), methods_);

@@ -27,6 +27,7 @@ class Assembly {
 
  private:
   Result<> make_drivers();
+  Result<std::unique_ptr<Driver>> make_driver(const config::Backend& backend);
   Async<> open_engine();
   Async<> open_layers();
   Async<> start_planner();

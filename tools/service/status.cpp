@@ -6,6 +6,7 @@
 #include "nas_switch/limits/control.hpp"
 #include "nas_switch/limits/sites.hpp"
 #include "tools/planner/documents.hpp"
+#include "tools/pool/pool_methods.hpp"
 #include "tools/report/formats.hpp"
 #include "tools/service/cluster_status.hpp"
 #include "tools/service/engine_methods.hpp"
@@ -129,6 +130,8 @@ json::array Status::describe_backends(const Answers& answers, json::array& probl
     if (answered && space->second) {
       entry["total_bytes"] = space->second->total.count();
       entry["free_bytes"] = space->second->available.count();
+      for (const auto& problem : pool_problems(*sources_.drivers.at(backend.name)))
+        problems.emplace_back(fmt::format("pool {}: {}", backend.name, problem));
     } else {
       const auto trouble = sources_.drivers.at(backend.name)
                                ->trouble()
