@@ -1,1 +1,1 @@
-nas_library(nas_peer nas_rpc)
+nas_library(nas_peer nas_rpc nas_http)
