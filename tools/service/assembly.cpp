@@ -12,6 +12,7 @@
 #include "tools/pool/pool_driver.hpp"
 #include "tools/pool/pool_methods.hpp"
 #include "tools/service/engine_methods.hpp"
+#include "tools/service/site_mark.hpp"
 
 namespace nas {
 
@@ -21,7 +22,9 @@ Assembly::Assembly(Executor executor, Clock& clock, config::SwitchConfig config)
 Async<> Assembly::start() {
   CO_TRY(control_, ControlServer::claim(executor_, clock_, config_.state_dir));
   CO_ENSURE(make_drivers());
+  if (config_.cluster) CO_ENSURE(co_await join_cluster());
   CO_ENSURE(co_await open_engine());
+  if (cluster_) CO_ENSURE(write_site_mark(config_));
   CO_ENSURE(co_await open_layers());
   CO_ENSURE(co_await start_planner());
   if (config_.listen.nfs) CO_ENSURE(co_await start_nfs(*config_.listen.nfs));
@@ -36,6 +39,7 @@ Async<> Assembly::start() {
 
 Result<> Assembly::make_drivers() {
   for (const auto& backend : config_.backends) {
+    if (!config_.is_home_of(backend)) continue;
     TRY(auto driver, make_driver(backend));
     drivers_[backend.name] = std::move(driver);
   }
@@ -52,13 +56,26 @@ Result<std::unique_ptr<Driver>> Assembly::make_driver(const config::Backend& bac
       {.root = backend.folder, .state_folder = config_.state_dir / "backends" / backend.name});
 }
 
+FileSystem* Assembly::driver_of(const config::Backend& backend) const {
+  return config_.is_home_of(backend) ? drivers_.at(backend.name).get() : nullptr;
+}
+
+Async<> Assembly::join_cluster() {
+  CO_ENSURE(check_site_mark(config_));
+  CO_TRY(cluster_, co_await Membership::join(executor_, clock_, config_));
+  listening_.endpoints.push_back({"peer", cluster_->listener});
+  co_return Result<>();
+}
+
 Async<> Assembly::open_engine() {
   EngineSettings settings{.state_folder = config_.state_dir,
                           .mappings = config_.mappings,
                           .keep_source = config_.migration.keep_source,
-                          .bytes_per_second = config_.migration.bytes_per_second};
+                          .bytes_per_second = config_.migration.bytes_per_second,
+                          .cache_size = config_.cache_size};
+  if (cluster_) settings.cluster.emplace(EngineSettings::Cluster{*cluster_->network, *cluster_->catalog});
   for (const auto& backend : config_.backends)
-    settings.backends.push_back({backend.name, backend.site, drivers_.at(backend.name).get()});
+    settings.backends.push_back({backend.name, backend.site, driver_of(backend)});
   auto opened = co_await Engine::open(clock_, *commit_writer_, *table_writer_, std::move(settings));
   if (opened) {
     engine_ = std::move(*opened);
@@ -84,11 +101,15 @@ Async<> Assembly::open_layers() {
 }
 
 Async<> Assembly::start_planner() {
-  sites_.emplace(config_.site);
+  if (cluster_) {
+    sites_.emplace(executor_, clock_, *cluster_->network, *cluster_->catalog, *site_coder_);
+  } else {
+    sites_.emplace(config_.site);
+  }
   site_logs_.emplace(executor_, clock_, *sites_, *log_);
   planner::Parts parts{clock_, *planner_worker_, engine_->files(), engine_->mover(), *sites_, *site_logs_};
   for (const auto& backend : config_.backends)
-    parts.backends.push_back({backend.name, backend.site, drivers_.at(backend.name).get()});
+    parts.backends.push_back({backend.name, backend.site, driver_of(backend)});
   planner_.emplace(executor_, std::move(parts),
                    planner::PlannerSettings{
                        config_.state_dir, config_.rules, {config_.site_names(), config_.backend_names()}});
@@ -163,6 +184,10 @@ Task<> Assembly::stop() {
   if (site_logs_) stopping.spawn(site_logs_->stop());
   if (sites_) stopping.spawn(sites_->stop());
   if (engine_) stopping.spawn(engine_->stop());
+  if (cluster_) {
+    stopping.spawn(cluster_->network->stop());
+    stopping.spawn(cluster_->catalog->stop());
+  }
   for (const auto& [name, driver] : drivers_) stopping.spawn(driver->stop());
   co_await stopping.join();
 

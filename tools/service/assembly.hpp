@@ -8,6 +8,7 @@
 #include "nas_switch/nfs3/front_end.hpp"
 #include "tools/admin/admin_handler.hpp"
 #include "tools/control/control.hpp"
+#include "tools/service/membership.hpp"
 #include "tools/service/status.hpp"
 #include "webdav_frontend/frontend.hpp"
 
@@ -28,6 +29,8 @@ class Assembly {
  private:
   Result<> make_drivers();
   Result<std::unique_ptr<Driver>> make_driver(const config::Backend& backend);
+  Async<> join_cluster();
+  FileSystem* driver_of(const config::Backend& backend) const;
   Async<> open_engine();
   Async<> open_layers();
   Async<> start_planner();
@@ -51,6 +54,7 @@ class Assembly {
   std::unique_ptr<Workers> planner_worker_ = make_thread_pool(1);
   std::unique_ptr<Workers> site_coder_ = make_thread_pool(1);
   Drivers drivers_;
+  std::optional<Membership> cluster_;
   std::unique_ptr<Engine> engine_;
   std::unique_ptr<WriteLocks> locks_;
   std::unique_ptr<RoutedFileSystem> lock_layer_;
