@@ -14,7 +14,8 @@ namespace {
 
 // Half-made copies and staged files are known to this state folder alone, and not to their future homes.
 Result<> check_at_rest(const CatalogStore::Contents& contents) {
-  constexpr std::string_view remedy = "run the switch without `cluster` until that has ended, then import again";
+  constexpr std::string_view remedy =
+      "run the switch without `cluster` until that has ended, then import again";
   for (const auto& [key, value] : contents.values) {
     if (key.starts_with("crossing/"))
       return fail(Errc::invalid, fmt::format("a rename across a junction is unfinished; {}", remedy));
@@ -47,8 +48,8 @@ class Importer {
       CO_TRY(contents_, co_await store->load());
     }
     if (raw(contents_.revision) != 0) co_return Result<>();
-    co_return fail(Errc::not_found,
-                   fmt::format("there is no catalog in {}; a new cluster needs no import", config_.state_dir.string()));
+    co_return fail(Errc::not_found, fmt::format("there is no catalog in {}; a new cluster needs no import",
+                                                config_.state_dir.string()));
   }
 
   Async<> carry() {

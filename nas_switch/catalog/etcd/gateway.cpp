@@ -119,8 +119,7 @@ Async<json::value> Gateway::call(Request request) {
     if (!leaderless || clock_.instant() >= give_up) {
       std::ranges::sort(complaints);
       co_return fail(Errc::unavailable,
-                     fmt::format("etcd cannot be used ({}); {}", fmt::join(complaints, "; "),
-                                 remedy));
+                     fmt::format("etcd cannot be used ({}); {}", fmt::join(complaints, "; "), remedy));
     }
     co_await clock_.sleep(limits::etcd_election_pause);
   }
