@@ -7,6 +7,7 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_L
 endif()
 
 option(NAS_SWITCH_TESTS "Build the tests" OFF)
+option(NAS_SWITCH_FUZZERS "Link the targets in test/fuzz with libFuzzer" OFF)
 
 include(tools/cmake/targets.cmake)
 
