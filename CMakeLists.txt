@@ -19,3 +19,5 @@ if(NAS_SWITCH_TESTS)
   enable_testing()
   nas_add_folders(test)
 endif()
+
+include(tools/packaging/package.cmake)

@@ -10,6 +10,8 @@
 #include <boost/locale/utf.hpp>
 #include <fmt/format.h>
 
+#include "nas_switch/base/text.hpp"
+
 namespace nas::config {
 namespace {
 
@@ -94,7 +96,7 @@ Result<std::string> decode_text(std::string bytes, std::string_view name) {
   return bytes;
 }
 
-Result<std::string> read_text_file(const std::filesystem::path& file) {
+Result<std::string> read_text_file(const std::filesystem::path& file, Bytes limit) {
   const auto cannot_read = [&] {
     const int cause = errno;
     return fail(cause == ENOENT ? Errc::not_found : Errc::io,
@@ -104,8 +106,12 @@ Result<std::string> read_text_file(const std::filesystem::path& file) {
   if (!stream) return cannot_read();
   std::string bytes;
   std::array<char, BUFSIZ> block{};
-  while (const auto size = std::fread(block.data(), 1, block.size(), stream.get()))
-    bytes.append(block.data(), size);
+  while (const auto size = std::fread(block.data(), 1, block.size(), stream.get())) {
+    if (Bytes(bytes.append(block.data(), size).size()) > limit) {
+      return fail(Errc::invalid, fmt::format("{} is longer than the limit of {}; is it the right file?",
+                                             file.string(), format_size(limit)));
+    }
+  }
   if (std::ferror(stream.get()) != 0) return cannot_read();
   return decode_text(std::move(bytes), file.string());
 }

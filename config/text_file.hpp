@@ -3,6 +3,7 @@
 #include <filesystem>
 
 #include "nas_switch/base/result.hpp"
+#include "nas_switch/limits/config.hpp"
 
 namespace nas::config {
 
@@ -11,6 +12,6 @@ namespace nas::config {
 // that starts with `name` and the line.
 Result<std::string> decode_text(std::string bytes, std::string_view name);
 
-Result<std::string> read_text_file(const std::filesystem::path& file);
+Result<std::string> read_text_file(const std::filesystem::path& file, Bytes limit = limits::max_config_file);
 
 }  // namespace nas::config

@@ -5,6 +5,7 @@
 #include <sstream>
 
 #include <fmt/format.h>
+#include <yaml-cpp/depthguard.h>
 #include <yaml-cpp/yaml.h>
 
 #include "config/quantities.hpp"
@@ -213,6 +214,9 @@ Result<> read_yaml(const std::string& text, const std::filesystem::path& file,
     return {};
   } catch (const Rejection& rejection) {
     return fail(Errc::invalid, rejection.what());
+  } catch (const YAML::DeepRecursion& error) {
+    return fail(Errc::invalid, fmt::format("{}:{}: lists or maps are nested too deeply", file.string(),
+                                           error.mark.line + 1));
   } catch (const YAML::Exception& error) {
     const int line = std::max(error.mark.line, 0) + 1;
     return fail(Errc::invalid, fmt::format("{}:{}: not valid YAML ({}); {}", file.string(), line, error.msg,

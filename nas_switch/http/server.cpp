@@ -9,6 +9,7 @@
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/http/connection.hpp"
 #include "nas_switch/http/tls_files.hpp"
+#include "nas_switch/limits/clients.hpp"
 #include "nas_switch/limits/http.hpp"
 
 namespace nas::http {
@@ -86,6 +87,13 @@ class SocketServer final : public Server {
   Task<> stop() override {
     stopping_.raise();
     acceptor_.close();
+    const auto deadline = clock_.instant() + limits::transfer_stop_grace;
+    while (!transports_.empty() && clock_.instant() < deadline) {
+      for (auto* transport : transports_) {
+        if (transport->awaits_request) transport->close();
+      }
+      co_await clock_.sleep(limits::http_tick / 100);
+    }
     for (auto* transport : transports_) transport->close();
     co_await tasks_.join();
   }
@@ -96,7 +104,7 @@ class SocketServer final : public Server {
       Failure failure;
       auto socket = co_await acceptor_.async_accept(asio::redirect_error(asio::use_awaitable, failure));
       if (!failure) {
-        if (make_room()) tasks_.spawn(serve(std::move(socket)));
+        if (make_room(socket)) tasks_.spawn(serve(std::move(socket)));
       } else if (!stopping_.raised()) {
         spdlog::warn("port {}: cannot accept a connection: {}", port_, failure.message());
         co_await stopping_.pause(limits::http_tick);
@@ -104,15 +112,19 @@ class SocketServer final : public Server {
     }
   }
 
-  bool make_room() {
+  bool make_room(const tcp::socket& newcomer) {
     if (transports_.size() < limits::max_http_connections) return true;
-    const auto due = [](const SocketTransport* transport) {
-      return transport->awaits_request ? transport->deadline.value_or(Instant::max()) : Instant::max();
-    };
-    auto* idlest = std::ranges::min(transports_, {}, due);
-    if (due(idlest) == Instant::max()) return false;
-    idlest->close();
-    transports_.erase(idlest);
+    std::map<std::string, std::ptrdiff_t> counts;
+    for (const auto* transport : transports_) ++counts[transport->client];
+    auto* displaced = std::ranges::min(transports_, {}, [&](const SocketTransport* transport) {
+      return std::tuple(!transport->awaits_request,
+                        transport->awaits_request ? 0 : -counts[transport->client],
+                        transport->deadline.value_or(Instant::max()));
+    });
+    if (!displaced->awaits_request && counts[displaced->client] <= counts[client_address(newcomer)] + 1)
+      return false;
+    displaced->close();
+    transports_.erase(displaced);
     return true;
   }
 
@@ -129,8 +141,14 @@ class SocketServer final : public Server {
   Task<> enforce_deadlines() {
     while (co_await stopping_.pause(limits::http_tick)) {
       const auto now = clock_.instant();
+      std::map<std::string, std::size_t> stalled;
       for (auto* transport : transports_) {
-        if (transport->deadline && *transport->deadline < now) transport->close();
+        if (!transport->deadline) continue;
+        const bool stalls = !transport->awaits_request &&
+                            *transport->deadline - limits::http_body_patience + limits::http_stall < now;
+        if (*transport->deadline < now ||
+            (stalls && ++stalled[transport->client] > limits::max_stalled_transfers))
+          transport->close();
       }
     }
   }

@@ -2,6 +2,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include "nas_switch/limits/clients.hpp"
 #include "nas_switch/limits/nfs.hpp"
 
 namespace nas::rpc {
@@ -55,7 +56,24 @@ class Server::Connection final : public Channel::Owner, public std::enable_share
     if (!self->channel_) co_return;
     self->channel_->send(reply);
     // A channel that is not broken calls on_sent().
-    if (self->channel_->unsent() == 0_B) self->review();
+    const auto unsent = self->channel_->unsent();
+    if (unsent == 0_B) self->review();
+    if (unsent > limits::max_record) self->shed_unsent();
+  }
+
+  // May close this connection too.
+  void shed_unsent() const {
+    const auto client = channel_->ends().peer_address;
+    Connection* idlest = nullptr;
+    Bytes unsent;
+    for (const auto& other : server_.connections_) {
+      if (other->channel_->unsent() == 0_B || other->channel_->ends().peer_address != client) continue;
+      if (idlest == nullptr) idlest = other.get();
+      unsent += other->channel_->unsent();
+    }
+    if (unsent <= limits::max_unsent_per_client) return;
+    spdlog::warn("{} does not take its replies; closing one of its connections", client);
+    idlest->close();
   }
 
   void review() {

@@ -52,6 +52,7 @@ TEST_CASE("text that cannot be decoded for sure is refused by line") {
                                   "f")),
              Contains("damaged"));
   CHECK_THAT(error_of(read_text_file("/")), Contains("Is a directory"));
+  CHECK_THAT(error_of(read_text_file("/dev/zero")), Contains("longer than the limit of 4"));
 }
 
 TEST_CASE("sizes") {

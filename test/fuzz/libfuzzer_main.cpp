@@ -13,7 +13,8 @@ extern "C" int LLVMFuzzerInitialize(int* count, char*** arguments) {
   const std::filesystem::path corpus = (*arguments)[*count - 1];
   if (!std::filesystem::is_directory(corpus)) return 0;
   int number = 0;
-  for (const auto& seed : nas::fuzz::seeds()) std::ofstream(corpus / fmt::format("seed-{}", ++number)) << seed;
+  for (const auto& seed : nas::fuzz::seeds())
+    std::ofstream(corpus / fmt::format("seed-{}", ++number)) << seed;
   return 0;
 }
 

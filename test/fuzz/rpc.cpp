@@ -156,7 +156,8 @@ std::vector<std::string> seeds() {
   rpc::Binding{nfs_program, "tcp", "0.0.0.0.8.1", "owner"}.write(binding);
 
   return {
-      nfs(getattr, file) + nfs(setattr, op::SetAttributes{file, changes}) + nfs(access, op::CheckAccess{file, 63}),
+      nfs(getattr, file) + nfs(setattr, op::SetAttributes{file, changes}) +
+          nfs(access, op::CheckAccess{file, 63}),
       nfs(lookup, op::Lookup{root, "file"}) + nfs(read, op::Read{file, 1_B, 4_KiB}),
       nfs(write, op::Write{file, 1_B, Slice("abc")}) + nfs(commit, op::Commit{file}),
       nfs(create, op::Create{root, "new", op::Create::How::guarded, changes}) +
@@ -168,7 +169,8 @@ std::vector<std::string> seeds() {
       nfs(fsstat, root) + nfs(fsinfo, root) + nfs(pathconf, root),
       call(acl_program, AclProcedure::setacl, bytes_of(SetAclCall{file, acl})) +
           call(acl_program, AclProcedure::getacl, bytes_of(GetAclCall{file})),
-      call(mount_program, MountProcedure::mnt, path.flatten()) + call(mount_program, MountProcedure::exports, ""),
+      call(mount_program, MountProcedure::mnt, path.flatten()) +
+          call(mount_program, MountProcedure::exports, ""),
       call(rpc::portmap_program, rpc::portmap_procedure::get, mapping.flatten()),
       call({rpc::portmap_program.number, 4}, rpc::portmap_procedure::get, binding.flatten()),
       reply(Found{file, attributes, attributes}),

@@ -13,7 +13,8 @@ bool run(std::string_view input) {
   if (!text) return false;
   if (config::parse_switch_config(*text, "/etc/switch.yaml")) return true;
 
-  const auto rules = config::parse_rules(*text, "rules.yaml", config::KnownNames{{"tokyo", "osaka"}, {"tape"}});
+  const auto rules =
+      config::parse_rules(*text, "rules.yaml", config::KnownNames{{"tokyo", "osaka"}, {"tape"}});
   if (!rules) {
     expect(rules.error().detail.starts_with("rules.yaml"), "a refusal names the file");
     return false;
@@ -29,7 +30,8 @@ bool run(std::string_view input) {
 
 std::vector<std::string> seeds() {
   return {
-      "mode: auto\ntime_zone: UTC\nrules:\n  - {name: contracts, paths: [/legal/**, '/a?/[b-c]*'], pin: tokyo}\n",
+      "mode: auto\ntime_zone: UTC\nrules:\n  - {name: contracts, paths: [/legal/**, '/a?/[b-c]*'], pin: "
+      "tokyo}\n",
       R"(rules:
   - name: follow
     paths: ["/**"]

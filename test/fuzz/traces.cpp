@@ -18,7 +18,8 @@ bool run(std::string_view input) {
   expect(std::ranges::is_sorted(trace->entries, {}, &rules::Trace::Entry::time), "the oldest comes first");
   for (const auto& entry : trace->entries) {
     const auto& path = trace->paths[entry.path];
-    expect(path.empty() || (path.starts_with('/') && path.find("//") == std::string::npos), "paths are normal");
+    expect(path.empty() || (path.starts_with('/') && path.find("//") == std::string::npos),
+           "paths are normal");
     rules::format_time(entry.time);
   }
   return true;

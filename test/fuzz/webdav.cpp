@@ -1,6 +1,7 @@
+#include "nas_switch/limits/webdav.hpp"
+
 #include "nas_switch/http/connection.hpp"
 #include "nas_switch/http/syntax.hpp"
-#include "nas_switch/limits/webdav.hpp"
 #include "test/fuzz/target.hpp"
 #include "test/support/loop.hpp"
 #include "webdav_frontend/headers.hpp"
@@ -85,13 +86,15 @@ struct Parsers final : http::Handler {
 };
 
 std::string request(std::string_view line, std::string_view headers, std::string_view body = {}) {
-  return fmt::format("{} HTTP/1.1\r\nHost: h\r\n{}Content-Length: {}\r\n\r\n{}", line, headers, body.size(), body);
+  return fmt::format("{} HTTP/1.1\r\nHost: h\r\n{}Content-Length: {}\r\n\r\n{}", line, headers, body.size(),
+                     body);
 }
 
 std::string chunked(std::string_view line, std::string_view body) {
-  return fmt::format("{} HTTP/1.1\r\nHost: h\r\nTransfer-Encoding: chunked\r\nExpect: 100-continue\r\n\r\n"
-                     "{:x}\r\n{}\r\n0\r\n\r\n",
-                     line, body.size(), body);
+  return fmt::format(
+      "{} HTTP/1.1\r\nHost: h\r\nTransfer-Encoding: chunked\r\nExpect: 100-continue\r\n\r\n"
+      "{:x}\r\n{}\r\n0\r\n\r\n",
+      line, body.size(), body);
 }
 
 constexpr std::string_view property_update =

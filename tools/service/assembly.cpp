@@ -6,6 +6,7 @@
 #include "nas_switch/backends/local/local_driver.hpp"
 #include "nas_switch/backends/nfs/nfs_driver.hpp"
 #include "nas_switch/base/task_group.hpp"
+#include "nas_switch/limits/clients.hpp"
 #include "nas_switch/limits/nfs.hpp"
 #include "nas_switch/locks/lock_layer.hpp"
 #include "tools/planner/documents.hpp"
@@ -15,6 +16,14 @@
 #include "tools/service/site_mark.hpp"
 
 namespace nas {
+namespace {
+
+Task<> await_end(Clock& clock, const TaskGroup& tasks, Duration patience) {
+  const auto deadline = clock.instant() + patience;
+  while (tasks.running() > 0 && clock.instant() < deadline) co_await clock.sleep(limits::stop_grace / 200);
+}
+
+}  // namespace
 
 Assembly::Assembly(Executor executor, Clock& clock, config::SwitchConfig config)
     : executor_(std::move(executor)), clock_(clock), config_(std::move(config)) {}
@@ -173,12 +182,11 @@ Task<> Assembly::stop() {
   // the requests that still wait there.
   TaskGroup stopping(executor_);
   if (control_) control_->close();
-  if (nfs_) stopping.spawn(nfs_->stop());
   if (webdav_) stopping.spawn(webdav_->stop());
+  co_await await_end(clock_, stopping, limits::transfer_stop_grace);
+  if (nfs_) stopping.spawn(nfs_->stop());
   // A change that is cut off after a backend has made it would fail when its client sends it again.
-  const auto deadline = clock_.instant() + limits::stop_grace;
-  while (stopping.running() > 0 && clock_.instant() < deadline)
-    co_await clock_.sleep(limits::stop_grace / 200);
+  co_await await_end(clock_, stopping, limits::stop_grace);
   if (admin_) stopping.spawn(admin_->stop());
   if (planner_) stopping.spawn(planner_->stop());
   if (site_logs_) stopping.spawn(site_logs_->stop());

@@ -13,6 +13,7 @@
 
 #include "nas_switch/base/task_group.hpp"
 #include "tools/service/assembly.hpp"
+#include "tools/service/readiness.hpp"
 
 namespace nas {
 namespace {
@@ -68,6 +69,7 @@ class ThreadedService final : public Service {
     sigwait(&signals, &number);
     mask_stop_signals(SIG_UNBLOCK);
     spdlog::info("stopping");
+    notify_service_manager("STOPPING=1");
   }
 
  private:
@@ -105,6 +107,7 @@ Result<std::unique_ptr<Service>> Service::start(config::SwitchConfig config) {
   auto service = std::make_unique<ThreadedService>(std::move(config));
   ENSURE(service->await_start());
   mask_stop_signals(SIG_BLOCK);
+  notify_service_manager("READY=1");
   return service;
 }
 

@@ -14,15 +14,16 @@ void expect(bool good, const std::string& otherwise) {
 
 }  // namespace
 
-Writer::Writer(const std::string& url, const std::string& path, std::uint64_t seed)
+Writer::Writer(const std::string& url, const std::string& path, std::uint64_t seed, Duration pause)
     : client_(must(libnfs::Client::mount(url, {.retry_for = default_patience}))),
       directory_(must(client_.make_directories(path)).handle),
       random_(seed),
+      pause_(pause),
       thread_([this](const std::stop_token& stop) { run(stop); }) {}
 
 void Writer::run(const std::stop_token& stop) {
   try {
-    while (!stop.stop_requested()) step();
+    for (; !stop.stop_requested(); std::this_thread::sleep_for(pause_)) step();
   } catch (const std::exception&) {
     failure_ = std::current_exception();
     failed_ = true;

@@ -14,7 +14,7 @@ namespace nas::test {
 // nothing up twice, and knows what each of its handles must show.
 class Writer {
  public:
-  Writer(const std::string& url, const std::string& path, std::uint64_t seed);
+  Writer(const std::string& url, const std::string& path, std::uint64_t seed, Duration pause = {});
 
   // Throws what went wrong, if anything has.
   void check() const;
@@ -49,6 +49,7 @@ class Writer {
   Handle directory_;
   std::mt19937_64 random_;
   Files files_;
+  Duration pause_;  // After each step.
   unsigned names_ = 0;
   std::atomic<std::uint64_t> changes_ = 0;
   std::exception_ptr failure_;

@@ -1,0 +1,2 @@
+nas_test(operations_test SANDBOX nas_test_rig nas_test_nfs_mocks)
+add_dependencies(operations_test nas-switch)
