@@ -43,4 +43,5 @@ set(CPACK_DEBIAN_SMB_DESCRIPTION
     "The driver for smb:// backends. It links Samba's libsmbclient, and so is\ndistributed under the GPL, version 3.")
 set(CPACK_DEBIAN_SMB_PACKAGE_DEPENDS "nas-switch (= ${PROJECT_VERSION})")
 
+get_cmake_property(CPACK_COMPONENTS_ALL COMPONENTS)  # Else a single one loses its own settings.
 include(CPack)

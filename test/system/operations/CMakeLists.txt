@@ -1,2 +1,3 @@
-nas_test(operations_test SANDBOX nas_test_rig nas_test_nfs_mocks)
+nas_test(operations_test SANDBOX nas_test_rig nas_nfs3_wire)
+target_sources(operations_test PRIVATE ../../nfs_mocks/raw_client.cpp)
 add_dependencies(operations_test nas-switch)
