@@ -6,6 +6,7 @@
 #include "migration/own_folder.hpp"
 #include "migration/table_copy.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/home/locator.hpp"
 #include "nas_switch/limits/fs.hpp"
 
 namespace nas {
@@ -23,8 +24,9 @@ Result<> for_client(Result<> outcome) {
 
 // When the other backend cannot take the file as it is, `mv` still can, by copying.
 Result<> or_let_client_copy(const Error& error, std::string_view name) {
-  constexpr std::array passed_on{Errc::unavailable, Errc::cancelled, Errc::moved,     Errc::no_space,
-                                 Errc::over_quota,  Errc::not_empty, Errc::read_only, Errc::cross_backend};
+  constexpr std::array passed_on{Errc::unavailable, Errc::cancelled,     Errc::moved,
+                                 Errc::no_space,    Errc::over_quota,    Errc::not_empty,
+                                 Errc::read_only,   Errc::cross_backend, Errc::locked};
   if (std::ranges::count(passed_on, error.code) > 0) return fail(error);
   if (error.code == Errc::stale) return fail(Errc::moved);
   spdlog::warn("cannot rename {} across a junction: {}", printable(name), error.message());
@@ -50,7 +52,7 @@ Async<> ClientCrossings::remove_junction(Caller caller, op::RemoveDirectory requ
 }
 
 Async<ClientCrossings::Party> ClientCrossings::meet(Identity identity) {
-  CO_TRY(const auto residence, estate_.whereabouts.residence_of(identity));
+  CO_TRY(const auto residence, co_await confirmed_residence(estate_, identity));
   Party party{.identity = identity, .entry = {residence.location.handle}};
   if (const auto* junction = estate_.catalog.junction_of(identity)) party.junction = *junction;
   CO_TRY(party.backend, estate_.backends.find(residence.location.backend));
@@ -86,7 +88,7 @@ Async<> ClientCrossings::check_permission(Caller caller, const Party* directory,
 
 Async<> ClientCrossings::try_remove_junction(Caller caller, op::RemoveDirectory request, Identity junction) {
   CO_ENSURE(co_await await_retirement(junction));
-  Plan plan;
+  Plan plan{caller};
   CO_TRY(plan.from, co_await meet(identity_of(request.directory)));
   CO_TRY(plan.removed, co_await meet(junction));
   if (!plan.removed->junction) co_return fail(Errc::moved);
@@ -95,14 +97,13 @@ Async<> ClientCrossings::try_remove_junction(Caller caller, op::RemoveDirectory 
                    .backend = plan.from.backend->id(),
                    .subject = plan.removed->named(),
                    .from = {plan.from.location(), request.name}};
-  CO_TRY(const auto held, co_await hold(&plan));
-  co_return co_await journal_.carry_out(plan.crossing);
+  co_return co_await carry_out(&plan);
 }
 
 Async<> ClientCrossings::try_rename(Caller caller, op::Rename request, Home::Affected affected) {
   CO_ENSURE(co_await await_retirement(affected.renamed));
   CO_ENSURE(co_await await_retirement(affected.removed));
-  Plan plan;
+  Plan plan{caller};
   CO_TRY(plan.from, co_await meet(identity_of(request.directory)));
   CO_TRY(plan.to, co_await meet(identity_of(request.to_directory)));
   CO_TRY(plan.renamed, co_await meet(*affected.renamed));
@@ -129,24 +130,34 @@ Async<> ClientCrossings::try_rename(Caller caller, op::Rename request, Home::Aff
                    .subject = renamed.named(),
                    .from = old_name,
                    .to = Name{plan.to->location(), request.to_name}};
-  if (plan.from.backend == plan.to->backend) {
-    CO_TRY(const auto held, co_await hold(&plan));
-    co_return co_await journal_.carry_out(plan.crossing);
+  if (plan.from.backend != plan.to->backend) {
+    // Its other names would be left on the old backend.
+    if (!is_directory && renamed.entry.attributes.links > 1) co_return fail(Errc::cross_backend);
+    plan.crossing.old_name = old_name;
+    plan.crossing.old_file = renamed.named();
   }
-
-  // Its other names would be left on the old backend.
-  if (!is_directory && renamed.entry.attributes.links > 1) co_return fail(Errc::cross_backend);
-  plan.crossing.old_name = old_name;
-  plan.crossing.old_file = renamed.named();
-  CO_ENSURE(co_await journal_.announce(plan.crossing));
-  const auto held = is_directory ? co_await stage_stub(&plan) : co_await stage_copy(&plan);
-  if (!held) {
-    journal_.abandon(plan.crossing);
-    co_return or_let_client_copy(held.error(), request.name);
-  }
-  CO_ENSURE(co_await journal_.carry_out(plan.crossing));
-  if (is_directory) junctions_changed_();
+  CO_ENSURE(co_await carry_out(&plan));
+  if (plan.crossing.made) junctions_changed_();
   co_return Result<>();
+}
+
+Async<> ClientCrossings::carry_out(Plan* plan) {
+  auto& crossing = plan->crossing;
+  const bool stages = crossing.old_name.has_value();
+  const bool copies = stages && !plan->renamed->entry.attributes.is_directory();
+  if (!plan->from.backend->is_here() || (copies && plan->renamed->backend != plan->from.backend))
+    co_return fail(Errc::moved);
+  for (const auto* party : plan->parties()) {
+    crossing.held.push_back(party->identity.file_id());
+    if (!party->backend->is_here()) crossing.other_sites.push_back(party->backend->home());
+  }
+  CO_ENSURE(co_await estate_.catalog.confirm());
+  const bool announced = stages || !crossing.other_sites.empty();
+  if (announced) CO_ENSURE(co_await journal_.announce(crossing));
+  const auto held = co_await (copies ? stage_copy(plan) : stages ? stage_stub(plan) : hold(plan));
+  if (held) co_return co_await journal_.carry_out(crossing);
+  if (announced) journal_.abandon(crossing);
+  co_return stages ? or_let_client_copy(held.error(), crossing.old_name->name) : fail(held.error());
 }
 
 Async<Gate::SolePass> ClientCrossings::stage_stub(Plan* plan) {
@@ -190,11 +201,13 @@ Async<Gate::SolePass> ClientCrossings::stage_copy(Plan* plan) {
 // Holds the plan's files, and makes sure that all is still as it was planned.
 Async<Gate::SolePass> ClientCrossings::hold(Plan* plan) {
   auto& crossing = plan->crossing;
-  for (const auto* party : plan->parties()) crossing.held.push_back(party->identity.file_id());
-  CO_TRY(auto held, co_await estate_.gate.enter_alone({crossing.held.begin(), crossing.held.end()}));
-
+  std::vector<Identity> changed;
   for (const auto* party : plan->parties()) {
-    CO_TRY(const auto residence, estate_.whereabouts.residence_of(party->identity));
+    if (!plan->renamed || party != &*plan->renamed) changed.push_back(party->identity);
+  }
+  CO_TRY(auto held, co_await holds_.hold_everywhere(crossing, plan->caller, std::move(changed)));
+  for (const auto* party : plan->parties()) {
+    CO_TRY(const auto residence, co_await confirmed_residence(estate_, party->identity));
     const auto* junction = estate_.catalog.junction_of(party->identity);
     const bool same_stub =
         junction != nullptr ? party->junction && party->junction->stub == junction->stub : !party->junction;
@@ -208,6 +221,12 @@ Async<Gate::SolePass> ClientCrossings::hold(Plan* plan) {
   const auto& leaving = plan->renamed ? *plan->renamed : *plan->removed;
   CO_TRY(const auto named, co_await plan->from.backend->find(old_name.directory.handle, old_name.name));
   if (!named || named->handle != leaving.named()) co_return fail(Errc::moved);
+  if (const auto& to = crossing.to) {
+    CO_TRY(const auto replaced, co_await plan->to->backend->find(to->directory.handle, to->name));
+    if (replaced.has_value() != plan->removed.has_value() ||
+        (replaced && replaced->handle != plan->removed->named()))
+      co_return fail(Errc::moved);
+  }
 
   if (plan->removed && plan->removed->entry.attributes.is_directory()) {
     const auto& removed = *plan->removed;

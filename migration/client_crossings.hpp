@@ -1,5 +1,6 @@
 #pragma once
 
+#include "migration/crossing_holds.hpp"
 #include "migration/crossing_journal.hpp"
 #include "nas_switch/namespace/crossings.hpp"
 
@@ -11,7 +12,10 @@ class ClientCrossings final : public Crossings {
  public:
   // `junctions_changed` is called after a directory has crossed.
   ClientCrossings(Estate estate, CrossingJournal& journal, std::function<void()> junctions_changed)
-      : estate_(estate), journal_(journal), junctions_changed_(std::move(junctions_changed)) {}
+      : estate_(estate),
+        journal_(journal),
+        holds_(estate),
+        junctions_changed_(std::move(junctions_changed)) {}
 
   Async<> rename(Caller caller, op::Rename request, Home::Affected affected) override;
   Async<> remove_junction(Caller caller, op::RemoveDirectory request, Identity junction) override;
@@ -29,6 +33,7 @@ class ClientCrossings final : public Crossings {
   };
 
   struct Plan {
+    Caller caller;
     Party from;
     std::optional<Party> to;
     std::optional<Party> renamed;
@@ -44,12 +49,14 @@ class ClientCrossings final : public Crossings {
   Async<> check_permission(Caller caller, const Party* directory, std::uint32_t wanted,
                            const Party* unlinked);
   Async<> await_retirement(std::optional<Identity> directory);
+  Async<> carry_out(Plan* plan);
   Async<Gate::SolePass> stage_stub(Plan* plan);
   Async<Gate::SolePass> stage_copy(Plan* plan);
   Async<Gate::SolePass> hold(Plan* plan);
 
   Estate estate_;
   CrossingJournal& journal_;
+  CrossingHolds holds_;
   std::function<void()> junctions_changed_;
 };
 

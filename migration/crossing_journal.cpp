@@ -2,6 +2,8 @@
 
 #include <spdlog/spdlog.h>
 
+#include "migration/copy/handover.hpp"
+#include "migration/crossing_holds.hpp"
 #include "migration/own_folder.hpp"
 #include "migration/persist.hpp"
 #include "nas_switch/base/text.hpp"
@@ -41,9 +43,10 @@ Async<> relocate(const Backend& backend, Handle file, Name from, std::optional<N
 }  // namespace
 
 void CrossingJournal::recover() {
-  for (const auto& [key, crossing] : estate_.catalog.crossings()) {
+  for (const auto crossings = estate_.catalog.crossings(); const auto& [key, crossing] : crossings) {
+    if (crossing.site != estate_.peers.own_site()) continue;
     if (crossing.decided) {
-      background_.spawn(resume(crossing, estate_.gate.seize({crossing.held.begin(), crossing.held.end()})));
+      background_.spawn(resume(crossing, estate_.gate.seize(footprint_of(crossing))));
     } else {
       abandon(crossing);
     }
@@ -56,6 +59,7 @@ Task<> CrossingJournal::resume(Crossing crossing, Gate::SolePass held) {
 }
 
 Async<> CrossingJournal::announce(Crossing crossing) {
+  crossing.site = estate_.peers.own_site();
   return estate_.catalog.commit(Catalog::Transaction().put(crossing));
 }
 
@@ -144,8 +148,10 @@ Async<> CrossingJournal::follow_up(const Crossing* crossing) {
 // What was set aside is a file's old copy, an old stub, or the directory that the new junction leads to.
 Async<> CrossingJournal::remove_leftover(const Crossing* crossing) {
   CO_TRY(auto* source, estate_.backends.find(crossing->old_name->directory.backend));
-  if (!crossing->made)
+  if (!crossing->made) {
+    CO_ENSURE(co_await drop_old_notes(estate_, crossing->id));
     co_return co_await source->remove_from_own_folder(own::moved, own::label_of(crossing->id));
+  }
   if (crossing->made->directory == source->at(crossing->old_file)) co_return Result<>();
   co_return co_await own::remove_vacated(*source, crossing->old_file);
 }
@@ -159,15 +165,8 @@ Async<> CrossingJournal::restore_times(KeptTimes times) {
   co_return co_await estate_.whereabouts.mask_ctime(times.directory, {attributes.ctime, times.ctime});
 }
 
-// Tells any move whose tree the crossing has touched.
 Async<> CrossingJournal::report_changes(const Crossing* crossing) {
-  for (const auto file : crossing->held) estate_.gate.report({file});
-  for (const auto& name : {std::optional(crossing->from), crossing->to, crossing->old_name}) {
-    if (!name) continue;
-    CO_TRY(const auto directory, estate_.whereabouts.identity_at(name->directory));
-    estate_.gate.report({directory.file_id(), name->name});
-  }
-  co_return Result<>();
+  co_return report_crossing(estate_, *crossing);
 }
 
 Task<> CrossingJournal::undo(Crossing crossing) {
@@ -181,7 +180,7 @@ Async<> CrossingJournal::try_undo(const Crossing* crossing) {
     const auto removed = co_await backend->remove_from_own_folder(folder, own::label_of(crossing->id));
     if (failed_with(removed, Errc::unavailable)) co_return removed;
   }
-  CO_ENSURE(co_await estate_.table.discard(crossing->id));
+  CO_ENSURE(co_await discard_entries(estate_, crossing->id, *backend));
   co_return co_await estate_.catalog.commit(Catalog::Transaction().erase(*crossing));
 }
 

@@ -2,20 +2,46 @@
 
 #include <fmt/format.h>
 
+#include "nas_switch/limits/namespace.hpp"
+
 namespace nas {
 
 Async<> CutOver::run() {
   CO_ENSURE(co_await catch_up());
   co_await mirror_.look_again();
   CO_ENSURE(co_await mirror_.run(Mirror::Round::verify));
+  // The target's home would not know whom to tell of a change. Not behind the fence: a site that is cut off
+  // has to be waited for.
+  Leases::Pause no_leases;
   while (true) {
     CO_ENSURE(co_await catch_up());
+    CO_ENSURE(co_await await_catalog(&no_leases));
     CO_TRY(const bool committed, co_await try_fence());
     if (committed) co_return Result<>();
     mirror_.slow_writers();
     // Those who were held get their turn before the next try.
     CO_ENSURE(co_await transfer_.interrupted->pause(allowance_));
   }
+}
+
+// A commit without a quorum would keep the tree fenced until there is one again.
+Async<> CutOver::await_catalog(Leases::Pause* no_leases) {
+  auto& estate = transfer_.estate;
+  for (auto confirmed = co_await estate.catalog.confirm(); !confirmed;
+       confirmed = co_await estate.catalog.confirm()) {
+    if (!failed_with(confirmed, Errc::unavailable)) co_return confirmed;
+    move_.report.message = confirmed.error().message();
+    mirror_.release_writers();
+    no_leases->reset();
+    CO_ENSURE(co_await transfer_.interrupted->pause(limits::retry_pause));
+  }
+  move_.report.message.clear();
+  if (*no_leases == nullptr) *no_leases = estate.leases.pause();
+  co_return co_await estate.leases.recall_everything();
+}
+
+Duration CutOver::link_time() const {
+  return transfer_.estate.peers.round_trip(transfer_.target.home()) * limits::round_trips_per_round;
 }
 
 // Runs rounds until one is quick enough for the next to fit behind a fence.
@@ -33,7 +59,7 @@ Async<> CutOver::catch_up() {
     const auto start = clock.instant();
     CO_ENSURE(co_await mirror_.run(Mirror::Round::verify));
     const auto took = clock.instant() - start;
-    if (took <= allowance_ / 2 || mirror_.is_current()) co_return Result<>();
+    if (took <= allowance_ / 2 + link_time() || mirror_.is_current()) co_return Result<>();
     if (took > previous / 4 * 3) mirror_.slow_writers();
     previous = took;
   }
@@ -51,8 +77,9 @@ Async<bool> CutOver::try_fence() {
     move_.report.pause = std::max(move_.report.pause, estate.clock.instant() - start);
   };
 
-  auto alarm = estate.clock.call_after(allowance_, lift);
-  auto outcome = co_await finish_behind(&fence, start + allowance_);
+  const auto allowance = allowance_ + link_time();
+  auto alarm = estate.clock.call_after(allowance, lift);
+  auto outcome = co_await finish_behind(&fence, start + allowance);
   alarm.reset();
   if (outcome && *outcome) {
     auto committed = move_;

@@ -15,7 +15,9 @@ class CutOver {
 
  private:
   Async<> catch_up();
+  Async<> await_catalog(Leases::Pause* no_leases);
   Async<bool> try_fence();
+  Duration link_time() const;
   Async<bool> finish_behind(const Gate::Fence* fence, Instant deadline);
   Catalog::Transaction commitment(const MoveRecord& committed);
 

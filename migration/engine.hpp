@@ -7,6 +7,7 @@
 #include "migration/mover.hpp"
 #include "nas_switch/base/clock.hpp"
 #include "nas_switch/base/workers.hpp"
+#include "nas_switch/cache/prefetcher.hpp"
 #include "nas_switch/fs/routed_file_system.hpp"
 
 namespace nas {
@@ -20,14 +21,13 @@ struct EngineSettings {
   struct Backend {
     std::string name;
     std::string site;
-        FileSystem* driver;  // Null if its home is another switch.
+    FileSystem* driver;  // Null if its home is another switch.
   };
   // Both must outlive the engine, and be stopped together with it.
   struct Cluster {
     peer::Network& network;
     SharedStore& catalog;
   };
-
 
   std::filesystem::path state_folder;
   std::vector<Backend> backends;
@@ -36,7 +36,7 @@ struct EngineSettings {
   std::optional<Bytes> bytes_per_second;  // For all moves together.
   std::optional<Cluster> cluster;
   Bytes cache_size;
-
+  Workers* cache_worker = nullptr;  // Of one thread. The engine has its own if there is none.
 };
 
 struct Findings {
@@ -57,8 +57,13 @@ class Engine {
 
   virtual RoutedFileSystem& files() = 0;
   virtual Mover& mover() = 0;
+  // Null without a cluster.
+  virtual Prefetcher* prefetcher() = 0;
+  // What keeps the namespace from being as the config says.
+  virtual std::vector<std::string> troubles() const = 0;
 
-  // Checks catalog, tables and backends against each other, at and below `path`. A backend named in
+  // Checks catalog, tables and backends against each other, at and below `path`, as far as they
+  // are at this site. A backend named in
   // `second_opinions` is read through that FileSystem, which must use its driver's handles and needs
   // to answer only GetRoot, GetAttributes, Lookup, List and Read.
   virtual Async<Findings> verify(std::string path, std::map<std::string, FileSystem*> second_opinions) = 0;

@@ -32,7 +32,7 @@ Task<Duration> Janitor::tidy() {
   for (const auto& [key, move] : estate_.catalog.moves()) {
     const bool has_old_copy =
         move.report.source == SourceState::retired || move.report.source == SourceState::purging;
-    if (has_old_copy && move.table_copied && estate_.backends.find(move.source.backend))
+    if (has_old_copy && move.table_copied && estate_.backends.is_here(move.source.backend))
       waiting.push_back(move);
   }
   for (const auto& move : waiting) {
@@ -49,7 +49,8 @@ Task<Duration> Janitor::tidy() {
 Task<bool> Janitor::copy_missing_tables() {
   std::vector<MoveRecord> lacking;
   for (const auto& [key, move] : estate_.catalog.moves()) {
-    if (move.report.state == MoveState::done && !move.table_copied) lacking.push_back(move);
+    if (move.report.state == MoveState::done && !move.table_copied && estate_.runs(move))
+      lacking.push_back(move);
   }
   bool all_copied = true;
   for (auto& move : lacking) {

@@ -1,9 +1,23 @@
 #include "migration/junction_work.hpp"
 
 #include "migration/own_folder.hpp"
+#include "nas_switch/home/messages.hpp"
 
 namespace nas {
 namespace {
+
+struct Dissolve {
+  static constexpr std::string_view procedure = "dissolve";
+  using Reply = void;
+};
+
+// Clients are not to wait behind a commit that cannot be made, nor to keep copies of what it disturbs.
+Async<Gate::SolePass> hold_alone(Estate estate, Footprint files) {
+  CO_ENSURE(co_await estate.catalog.confirm());
+  CO_TRY(auto held, co_await estate.gate.enter_alone(files));
+  CO_ENSURE(co_await estate.leases.recall(files));
+  co_return held;
+}
 
 Async<KeptTimes> times_of(Estate estate, const Backend& backend, Identity directory) {
   CO_TRY(const auto residence, estate.whereabouts.residence_of(directory));
@@ -18,7 +32,8 @@ std::optional<Junction> if_dissolvable(Estate estate, const Identity& identity) 
     return std::nullopt;
   }
   const auto backend = estate.backends.find(junction->directory.backend);
-  if (!backend || (*backend)->root() == junction->directory.handle) return std::nullopt;
+  if (!backend || !(*backend)->is_here() || (*backend)->root() == junction->directory.handle)
+    return std::nullopt;
   return *junction;
 }
 
@@ -36,7 +51,7 @@ Async<> dissolve(Estate estate, CrossingJournal& journal, Identity identity) {
                     .subject = seen->directory.handle,
                     .from = from};
 
-  CO_TRY(const auto held, co_await estate.gate.enter_alone({crossing.held.begin(), crossing.held.end()}));
+  CO_TRY(const auto held, co_await hold_alone(estate, footprint_of(crossing)));
   crossing.ended = if_dissolvable(estate, identity);
   if (!crossing.ended) co_return Result<>();
   if (crossing.ended->stub != seen->stub || crossing.ended->directory != seen->directory)
@@ -64,6 +79,16 @@ Async<> dissolve_junctions(Estate estate, CrossingJournal& journal) {
   co_return outcome;
 }
 
+void offer_dissolving(Estate estate, CrossingJournal& journal) {
+  answer<Dissolve>(estate.peers,
+                   [estate, &journal](auto, auto) { return dissolve_junctions(estate, journal); });
+}
+
+Async<> dissolve_at_home_of(Estate estate, BackendId backend) {
+  CO_TRY(const auto* holder, estate.backends.find(backend));
+  co_return co_await ask(estate.peers, holder->home(), Dissolve());
+}
+
 Async<> set_aside(Estate estate, CrossingJournal& journal, Identity junction, std::string label) {
   CO_TRY(const auto residence, estate.whereabouts.residence_of(junction));
   CO_TRY(auto* backend, estate.backends.find(residence.location.backend));
@@ -71,7 +96,7 @@ Async<> set_aside(Estate estate, CrossingJournal& journal, Identity junction, st
   CO_ENSURE(co_await backend->name_of(directory));  // Remembered, so that it is quick while clients wait.
   CO_TRY(const auto folder, co_await backend->own_folder({own::moved, label}));
 
-  CO_TRY(const auto held, co_await estate.gate.enter_alone({junction.file_id()}));
+  CO_TRY(const auto held, co_await hold_alone(estate, {junction.file_id()}));
   CO_TRY(const auto from, co_await backend->name_of(directory));
   if (from.directory.handle == folder) co_return Result<>();
   CO_TRY(const auto times, co_await times_of(estate, *backend, junction));

@@ -10,6 +10,11 @@ namespace nas {
 // some could not be tried.
 Async<> dissolve_junctions(Estate estate, CrossingJournal& journal);
 
+// The same at the site of a backend to which a directory has just come. That site has called
+// offer_dissolving.
+Async<> dissolve_at_home_of(Estate estate, BackendId backend);
+void offer_dissolving(Estate estate, CrossingJournal& journal);
+
 // Takes a junction's directory out of an old copy, unless it is out already.
 Async<> set_aside(Estate estate, CrossingJournal& journal, Identity junction, std::string label);
 

@@ -29,13 +29,17 @@ MoveQueue::MoveQueue(Estate estate, Executor executor, Namespace& files, Crossin
       tasks_(std::move(executor)) {}
 
 void MoveQueue::recover() {
+  std::map<MoveId, MoveRecord> open;
   for (const auto& [key, move] : estate_.catalog.moves()) {
+    const auto state = move.report.state;
+    if (!estate_.runs(move) || has_ended(state) || state == MoveState::paused) continue;
+    open.emplace(move.report.id, move);
     // Its old copy is still in place, and must not be taken for part of another move's tree.
-    if (move.report.state == MoveState::retiring) turns_[move.source.backend] = move.report.id;
+    if (state == MoveState::retiring) turns_[move.source.backend] = move.report.id;
   }
-  for (const auto& past : reports()) {
-    if (!has_ended(past.state) && past.state != MoveState::paused) launch(*estate_.catalog.move(past.id));
-  }
+  for (auto& [id, move] : open) launch(std::move(move));
+  recovered_ = true;
+  changed_.notify_all();
 }
 
 Task<> MoveQueue::stop() {
@@ -61,6 +65,7 @@ Async<MoveRecord> MoveQueue::describe(MoveRequest request) {
     co_return fail(Errc::invalid,
                    fmt::format("{} is on no backend; move the directories below it", printable(path)));
   }
+  if (!estate_.runs(move)) co_return fail(Errc::moved);
   CO_TRY(const auto* source, estate_.backends.find(move.source.backend));
   move.report = {.path = path,
                  .from = source->name(),
@@ -81,14 +86,17 @@ Async<MoveReport> MoveQueue::preview(MoveRequest request) {
 }
 
 Async<MoveId> MoveQueue::start(MoveRequest request) {
+  CO_ENSURE(co_await await_recovery());
   const auto turn = co_await admitting_.acquire();
   CO_TRY(auto move, co_await describe(std::move(request)));
   CO_TRY(const auto twin, co_await find_twin(&move));
   if (twin) co_return *twin;
-  for (const auto& [key, past] : estate_.catalog.moves())
-    move.report.id = std::max(move.report.id, past.report.id);
-  move.report.id = MoveId(raw(move.report.id) + 1);
-  CO_ENSURE(co_await estate_.catalog.commit(Catalog::Transaction().put(move)));
+  CO_ENSURE(co_await estate_.catalog.commit([&] {
+    MoveId last{};
+    for (const auto& [key, past] : estate_.catalog.moves()) last = std::max(last, past.report.id);
+    move.report.id = MoveId(raw(last) + 1);
+    return Catalog::Transaction().put(move);
+  }));
   launch(move);
   co_return move.report.id;
 }
@@ -134,18 +142,9 @@ Async<bool> MoveQueue::would_carry(const MoveRecord* move, Location directory) {
   co_return directory == move->source;
 }
 
-Async<std::vector<MoveId>> MoveQueue::drain(std::string from, std::string to) {
-  CO_ENSURE(estate_.backends.find(from));
-  CO_ENSURE(estate_.backends.find(to));
-  if (from == to) co_return fail(Errc::invalid, "a backend cannot be drained into itself");
-  CO_TRY(const auto junctions, co_await files_.junctions());
-  std::vector<MoveId> started;
-  for (const auto& junction : junctions) {
-    if (junction.place.backend != from) continue;
-    CO_TRY(const auto id, co_await start({.path = junction.path, .to = to, .reason = "drain of " + from}));
-    started.push_back(id);
-  }
-  co_return started;
+Async<> MoveQueue::await_recovery() {
+  while (!recovered_ && !estate_.stopping.raised()) co_await changed_.wait();
+  co_return estate_.stopping.check();
 }
 
 void MoveQueue::launch(MoveRecord record) {
@@ -166,13 +165,15 @@ Task<> MoveQueue::run(MoveId id) {
   changed_.notify_all();
 
   co_await move.roll_back();
-  if (move.record().report.state == MoveState::done) (void)co_await dissolve_junctions(estate_, journal_);
+  if (move.record().report.state == MoveState::done)
+    (void)co_await dissolve_at_home_of(estate_, move.record().target);
   runs_.erase(id);
   changed_.notify_all();
   janitor_.wake();
 }
 
 Async<MoveReport> MoveQueue::wait(MoveId id) {
+  (void)co_await await_recovery();
   while (runs_.contains(id)) co_await changed_.wait();
   if (estate_.stopping.raised())
     co_return fail(Errc::unavailable, "the switch is stopping; the move goes on at its next start");
@@ -180,6 +181,7 @@ Async<MoveReport> MoveQueue::wait(MoveId id) {
 }
 
 Async<> MoveQueue::cancel(MoveId id) {
+  CO_ENSURE(co_await await_recovery());
   CO_TRY(const auto before, report(id));
   if (before.state == MoveState::paused) {
     CO_ENSURE(co_await relaunch_paused(id, MoveState::rolling_back));
@@ -194,6 +196,7 @@ Async<> MoveQueue::pause(MoveId id) { return interrupt(id, MoveRun::Wish::pause)
 Async<> MoveQueue::resume(MoveId id) { return relaunch_paused(id, MoveState::queued); }
 
 Async<> MoveQueue::interrupt(MoveId id, MoveRun::Wish wish) {
+  CO_ENSURE(co_await await_recovery());
   const bool pausing = wish == MoveRun::Wish::pause;
   CO_TRY(auto outcome, report(id));
   if (runs_.contains(id) && !has_committed(outcome.state)) {
@@ -206,6 +209,7 @@ Async<> MoveQueue::interrupt(MoveId id, MoveRun::Wish wish) {
 }
 
 Async<> MoveQueue::relaunch_paused(MoveId id, MoveState state) {
+  CO_ENSURE(co_await await_recovery());
   const auto turn = co_await admitting_.acquire();
   CO_TRY(const auto before, report(id));
   if (before.state != MoveState::paused)
@@ -231,16 +235,10 @@ Result<MoveReport> MoveQueue::report(MoveId id) const {
   return report;
 }
 
-std::vector<MoveReport> MoveQueue::reports() const {
-  std::vector<MoveReport> all;
-  for (const auto& [key, move] : estate_.catalog.moves()) all.push_back(*report(move.report.id));
-  std::ranges::sort(all, {}, &MoveReport::id);
-  return all;
-}
-
 Async<TreeSize> MoveQueue::measure(std::string path) {
   CO_TRY(const auto directory, co_await files_.directory_at(path));
   CO_TRY(const auto residence, estate_.whereabouts.residence_of(directory));
+  if (!estate_.backends.is_here(residence.location.backend)) co_return fail(Errc::moved);
   CO_TRY(const auto survey, co_await survey_tree(estate_, estate_.stopping, residence.location, {path}));
   co_return survey.size;
 }

@@ -7,31 +7,34 @@
 
 namespace nas {
 
-// Admits moves, and gives them their turns. Two moves never copy from one backend at once, so renames
+// Admits the moves from this site's backends, and gives them their turns; see Mover. For a directory at
+// another site it answers Errc::moved. Two moves never copy from one backend at once, so renames
 // cannot make their trees overlap.
-class MoveQueue final : public Mover {
+class MoveQueue {
  public:
   MoveQueue(Estate estate, Executor executor, Namespace& files, CrossingJournal& journal, Janitor& janitor,
             std::optional<Bytes> bytes_per_second);
 
+  // Until it is called, moves are neither run nor admitted.
   void recover();
   Task<> stop();
 
-  Async<MoveReport> preview(MoveRequest request) override;
-  Async<MoveId> start(MoveRequest request) override;
-  Async<std::vector<MoveId>> drain(std::string from, std::string to) override;
-  Async<MoveReport> wait(MoveId id) override;
-  Async<> cancel(MoveId id) override;
-  Async<> pause(MoveId id) override;
-  Async<> resume(MoveId id) override;
-  Result<MoveReport> report(MoveId id) const override;
-  std::vector<MoveReport> reports() const override;
-  Async<TreeSize> measure(std::string path) override;
+  Async<MoveReport> preview(MoveRequest request);
+  Async<MoveId> start(MoveRequest request);
+
+  Async<MoveReport> wait(MoveId id);
+  Async<> cancel(MoveId id);
+  Async<> pause(MoveId id);
+  Async<> resume(MoveId id);
+  Result<MoveReport> report(MoveId id) const;
+  bool is_running(MoveId id) const { return runs_.contains(id); }
+  Async<TreeSize> measure(std::string path);
 
  private:
   Async<MoveRecord> describe(MoveRequest request);
   Async<std::optional<MoveId>> find_twin(const MoveRecord* move);
   Async<bool> would_carry(const MoveRecord* move, Location directory);
+  Async<> await_recovery();
   void launch(MoveRecord record);
   Task<> run(MoveId id);
   Async<> interrupt(MoveId id, MoveRun::Wish wish);
@@ -45,6 +48,7 @@ class MoveQueue final : public Mover {
   std::map<MoveId, MoveRun> runs_;
   std::map<BackendId, MoveId> turns_;
   Semaphore admitting_{1};
+  bool recovered_ = false;
   Signal changed_;
   TaskGroup tasks_;
 };

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
 
+#include "migration/copy/handover.hpp"
 #include "migration/cut_over.hpp"
 #include "migration/old_copy.hpp"
 #include "migration/own_folder.hpp"
@@ -159,7 +160,7 @@ Async<> MoveRun::try_roll_back() {
       spdlog::warn("move {}: cannot remove the partial copy: {}", raw(record_.report.id),
                    removed.error().message());
   }
-  co_return co_await estate_.table.discard(record_.transfer);
+  co_return co_await discard_entries(estate_, record_.transfer, *target);
 }
 
 Async<> MoveRun::enter(MoveState state) {

@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 
 #include "migration/copy/attribute_copy.hpp"
+#include "migration/copy/handover.hpp"
 #include "migration/junction_work.hpp"
 #include "migration/own_folder.hpp"
 #include "migration/tree_walk.hpp"
@@ -152,14 +153,7 @@ Async<> purge(Estate estate, MoveRecord move) {
   CO_TRY(const auto* source, estate.backends.find(move.source.backend));
   CO_ENSURE(co_await source->remove_from_own_folder(own::retired, own::label_of(move)));
 
-  auto in_use = estate.catalog.uncommitted();
-  for (const auto& [key, other] : estate.catalog.moves()) {
-    const bool has_old_copy =
-        other.report.source != SourceState::purging && other.report.source != SourceState::purged;
-    if (has_old_copy && has_committed(other.report.state)) in_use.insert(other.transfer);
-  }
-  CO_TRY(const auto emptied,
-         co_await estate.table.prune(move.transfer, in_use, estate.catalog.uncommitted()));
+  CO_TRY(const auto emptied, co_await prune_entries(estate, move.transfer, move.target));
   for (const auto transfer : emptied)
     CO_ENSURE(co_await source->remove_from_own_folder(own::tables, own::label_of(transfer)));
   co_return Result<>();

@@ -22,14 +22,16 @@ class Verifier {
 
   Async<Findings> run(std::string path) {
     CO_TRY(const auto top, co_await files_.directory_at(path));
-    for (waiting_ = {{top, path}}; !waiting_.empty();) {
+    waiting_ = {{top, path}};
+    if (estate_.peers.is_cluster()) CO_ENSURE(co_await add_own_junctions(path));
+    for (std::set<Identity> checked; !waiting_.empty();) {
       const auto [directory, at] = waiting_.back();
       waiting_.pop_back();
-      CO_ENSURE(co_await check_part(directory, at));
+      if (checked.insert(directory).second) CO_ENSURE(co_await check_part(directory, at));
     }
     if (path == "/") CO_ENSURE(co_await check_strays());
     for (const auto moves = estate_.catalog.moves(); const auto& [key, move] : moves) {
-      if (move.report.source == SourceState::kept && is_within(move.report.path, path))
+      if (estate_.runs(move) && move.report.source == SourceState::kept && is_within(move.report.path, path))
         CO_ENSURE(co_await check_kept(move));
     }
     co_return findings_;
@@ -41,10 +43,22 @@ class Verifier {
       findings_.problems.push_back(fmt::format("{}: {}", printable(path), what));
   }
 
+  // Those below another site's part, which is not walked from here.
+  Async<> add_own_junctions(std::string top) {
+    for (const auto junctions = estate_.catalog.junctions(); const auto& [key, junction] : junctions) {
+      if (!estate_.backends.is_here(junction.directory.backend)) continue;
+      const auto path = co_await files_.path_of(junction.identity);
+      if (failed_with(path, Errc::unavailable)) co_return fail(path.error());
+      if (path && is_within(*path, top)) waiting_.emplace_back(junction.identity, *path);
+    }
+    co_return Result<>();
+  }
+
   // A directory and all below it, as far as the next junctions.
   Async<> check_part(Identity directory, std::string path) {
     CO_TRY(const auto residence, estate_.whereabouts.residence_of(directory));
     const auto backend = estate_.backends.find(residence.location.backend);
+    if (backend && !(*backend)->is_here()) co_return Result<>();
     const auto top = backend ? co_await (*backend)->call(op::GetAttributes{residence.location.handle})
                              : fail(backend.error());
     if (!top) {
@@ -150,7 +164,7 @@ class Verifier {
     std::set<Location> in_use;
     for (const auto& junction : junctions) {
       const auto backend = estate_.backends.find(junction.directory.backend);
-      if (!backend) continue;
+      if (!backend || !(*backend)->is_here()) continue;
       if (const auto folder = co_await (*backend)->parent_of(junction.directory.handle))
         in_use.insert((*backend)->at(*folder));
       if (const auto path = co_await files_.path_of(junction.identity); !path) {
@@ -163,6 +177,7 @@ class Verifier {
     if (!estate_.catalog.crossings().empty() || std::ranges::any_of(estate_.catalog.moves(), is_moving))
       co_return Result<>();
     for (const auto& [id, backend] : estate_.backends) {
+      if (!backend.is_here()) continue;
       for (const auto& folder : {own::incoming, own::moved}) co_await check_folder(&backend, folder, &in_use);
     }
     co_return Result<>();

@@ -4,6 +4,7 @@
 
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/fs/operations.hpp"
+#include "nas_switch/home/far_backends.hpp"
 #include "nas_switch/limits/fs.hpp"
 
 namespace nas {
@@ -71,6 +72,7 @@ Async<> DataCopy::run(Pass pass, RangeSet ranges) {
   changed_ = {};
   left_ = std::move(ranges);
   left_.remove({size_, Bytes::max()});
+  is_small_ = left_.size() <= limits::small_chunk;
   const auto chunks = left_.size().count() / limits::max_transfer.count() + left_.pieces();
   const auto workers = std::min<std::size_t>(chunks, limits::chunks_in_flight_per_file);
   CO_ENSURE(co_await for_each_index(workers, workers, [this](std::size_t) { return work(); }));
@@ -97,12 +99,19 @@ Async<> DataCopy::process(Range chunk) {
     CO_TRY(const bool skipped, co_await is_hole_in_both(chunk));
     if (skipped) co_return Result<>();
   }
-  const auto permit = co_await transfer_.chunks.acquire();
+  Semaphore::Permit permit;
+  if (chunk.size() > limits::small_chunk) permit = co_await transfer_.chunks.acquire();
   CO_TRY(const auto wanted, co_await read_fully(transfer_.source.files(), Caller::root(),
                                                 {node_.source, chunk.begin, chunk.size()}));
   if (pass_ == Pass::copy) changed_.add(chunk);
   if (pass_ == Pass::copy && !sparse_) co_return co_await write(chunk.begin, wanted);
 
+  if (chunk.begin < blank_from_ && !transfer_.target.is_here()) {
+    const auto sum = co_await checksum_at_home(transfer_.estate.peers, transfer_.target,
+                                               {node_.copy, chunk.begin, chunk.size()});
+    if (!sum) co_return transfer_.target_failed(sum.error());
+    if (*sum == hash_bytes(wanted.view())) co_return Result<>();
+  }
   Result<Slice> present;
   if (chunk.begin < blank_from_) {
     present = co_await read_fully(transfer_.target.files(), Caller::root(),
@@ -142,12 +151,14 @@ Async<> DataCopy::write(Bytes offset, Slice data) {
     CO_ENSURE(
         co_await transfer_.interrupted->pause(bandwidth->link.book(transfer_.estate.clock.instant(), cost)));
   }
+  const bool stable = !transfer_.target.is_here() && is_small_;
   const auto verifier =
-      co_await write_fully(transfer_.target.files(), Caller::root(), {node_.copy, offset, data});
+      co_await write_fully(transfer_.target.files(), Caller::root(),
+                           {node_.copy, offset, data, stable ? Stability::file : Stability::unstable});
   if (!verifier) co_return transfer_.target_failed(verifier.error());
   node_.copy_size = std::max(node_.copy_size, offset + data.size());
   transfer_.progress.bytes_sent += data.size();
-  if (std::exchange(verifier_, *verifier).value_or(*verifier) == *verifier) co_return Result<>();
+  if (stable || std::exchange(verifier_, *verifier).value_or(*verifier) == *verifier) co_return Result<>();
   co_return fail(Errc::unavailable, transfer_.target.name() + " has restarted");
 }
 

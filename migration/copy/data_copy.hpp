@@ -39,6 +39,7 @@ class DataCopy {
   bool sparse_;
 
   Pass pass_ = Pass::copy;
+  bool is_small_ = false;  // All that this pass covers.
   RangeSet left_;
   RangeSet changed_;
   std::vector<Range> differences_;

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "migration/copy/data_copy.hpp"
+#include "migration/copy/handover.hpp"
 #include "nas_switch/base/task_group.hpp"
 
 namespace nas {
@@ -23,7 +24,7 @@ Async<> Mirror::run(Round round) {
 
   std::vector<Node*> nodes;
   for (const auto& [node, due] : tree_.contents_due) nodes.push_back(node);
-  CO_ENSURE(co_await for_each_index(nodes.size(), limits::files_in_flight, [&](std::size_t i) {
+  CO_ENSURE(co_await for_each_index(nodes.size(), transfer_.files_in_flight(), [&](std::size_t i) {
     return update(nodes[i], std::move(tree_.contents_due.extract(nodes[i]).mapped()), round);
   }));
   co_return co_await save();
@@ -79,20 +80,29 @@ Async<> Mirror::save(std::size_t at_least) {
   if (at_least > 1 && tree_.unsaved.size() < at_least) co_return Result<>();
   const auto turn = co_await saving_.acquire();
   while (tree_.unsaved.size() >= at_least) {
-    std::vector<Forward> entries;
-    std::vector<Location> dropped;
-    while (!tree_.unsaved.empty() && entries.size() < limits::entries_per_save) {
+    EntryBatch batch;
+    Bytes noted;
+    while (!tree_.unsaved.empty() &&
+           batch.entries.size() + batch.dropped_origins.size() < limits::entries_per_save &&
+           noted < limits::notes_per_save) {
       const auto origin = transfer_.source.at(tree_.unsaved.extract(tree_.unsaved.begin()).value());
       const auto* node = tree_.find(origin.handle);
       if (node == nullptr) {
-        dropped.push_back(origin);
+        batch.dropped_origins.push_back(origin);
         continue;
       }
       const auto seen = node->seen.value_or(Attributes());
-      entries.push_back({transfer_.id, node->identity, node->generation, transfer_.target.at(node->copy),
-                         node->masks, node->stub, origin, fingerprint_of(seen), seen.ctime});
+      batch.entries.push_back({transfer_.id, node->identity, node->generation,
+                               transfer_.target.at(node->copy), node->masks, node->stub, origin,
+                               fingerprint_of(seen), seen.ctime});
+      if (node->stub) continue;
+      CO_TRY(auto notes, transfer_.estate.notes.all_of(origin));
+      for (auto& note : notes) {
+        noted += Bytes(note.text.size());
+        batch.notes.push_back({transfer_.target.at(node->copy), note.kind, std::move(note.text)});
+      }
     }
-    CO_ENSURE(co_await transfer_.estate.table.save(transfer_.id, std::move(entries), std::move(dropped)));
+    CO_ENSURE(co_await save_entries(transfer_.estate, transfer_.id, transfer_.target, std::move(batch)));
   }
   co_return Result<>();
 }
@@ -166,6 +176,13 @@ Async<std::optional<std::string>> Mirror::find_uncarried_write() {
     if (failed_with(differences, Errc::not_found)) continue;  // A client has removed it since.
     CO_ENSURE(differences);
     if (differences->empty()) continue;
+    if (!transfer_.target.is_here()) {
+      // What clients have written since is known only to the new home's gate, but it shows in the ctime.
+      const auto copy = co_await transfer_.target.call(op::GetAttributes{node->copy});
+      if (failed_with(copy, Errc::unavailable)) co_return fail(copy.error());
+      if (copy && copy->ctime == node->masks.ctime.actual) co_return tree_.path_of(*node);
+      continue;
+    }
     // A write in flight is not on record yet.
     CO_ENSURE(co_await transfer_.estate.gate.enter_alone({node->identity.file_id()}));
     const auto& rewritten = tree_.contents_due[node].to_copy;

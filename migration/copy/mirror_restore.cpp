@@ -1,5 +1,6 @@
 // How a Mirror takes up the copy that an earlier attempt left.
 
+#include "migration/copy/handover.hpp"
 #include "migration/copy/mirror.hpp"
 #include "nas_switch/base/breather.hpp"
 #include "nas_switch/base/task_group.hpp"
@@ -12,6 +13,7 @@ Async<> Mirror::open(Handle top, Handle staging, std::string name, Handle attic)
   tree_.attic.copy = attic;
   CO_TRY(const auto saved, transfer_.estate.table.page(transfer_.id, {}));
   if (!saved.empty()) attributes_.expect_acls();
+  CO_ENSURE(co_await discard_far_entries(transfer_.estate, transfer_.id, transfer_.target));
 
   for (std::vector<Node*> level{&tree_.staging}; !level.empty();) {
     std::vector<Node*> below;

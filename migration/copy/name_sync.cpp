@@ -125,10 +125,10 @@ Async<> NameSync::apply(Sightings sightings) {
     if (seen.node != nullptr) (is_new ? new_files : new_names).push_back(&seen);
   }
 
-  CO_ENSURE(co_await for_each_index(outdated.size(), limits::files_in_flight, [&](std::size_t i) {
+  CO_ENSURE(co_await for_each_index(outdated.size(), transfer_.files_in_flight(), [&](std::size_t i) {
     return rename(outdated[i], {&tree_.attic, std::to_string(++attic_names_)});
   }));
-  CO_ENSURE(co_await for_each_index(new_files.size(), limits::files_in_flight,
+  CO_ENSURE(co_await for_each_index(new_files.size(), transfer_.files_in_flight(),
                                     [&](std::size_t i) { return create(new_files[i]); }));
   for (const auto* seen : new_names) CO_ENSURE(co_await attach(seen));
   for (const auto* seen : new_files) {
@@ -218,7 +218,7 @@ Async<> NameSync::empty_attic(bool all) {
   for (const auto& [name, node] : tree_.attic.children) {
     if (all || tree_.names_due.empty() || std::stoull(name) <= waited) names.push_back(name);
   }
-  CO_ENSURE(co_await for_each_index(names.size(), limits::files_in_flight, [&](std::size_t i) {
+  CO_ENSURE(co_await for_each_index(names.size(), transfer_.files_in_flight(), [&](std::size_t i) {
     return remove_tree(transfer_.target.files(), Caller::root(), tree_.attic.copy, names[i]);
   }));
   for (const auto& name : names) tree_.discard(tree_.attic, name);

@@ -35,6 +35,10 @@ struct Transfer {
   Bandwidth* bandwidth = nullptr;  // Null while a client waits for the copy.
   Semaphore chunks{limits::chunks_in_flight};
 
+  std::size_t files_in_flight() const {
+    return target.is_here() ? limits::files_in_flight : limits::far_files_in_flight;
+  }
+
   // Names the target, and keeps its Errc::stale from being taken for the source's.
   tl::unexpected<Error> target_failed(const Error& error) const {
     return fail({error.code == Errc::stale ? Errc::not_found : error.code, error.message()}, target.name());

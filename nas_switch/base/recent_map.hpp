@@ -7,7 +7,8 @@
 namespace nas {
 
 // A cache of at most `capacity` entries that keeps those used lately: when the young half is full,
-// the old half is dropped. Pointers into it last until the next call.
+// the old half is dropped. A value with a `weight` counts as that many entries.
+// Pointers into it last until the next call.
 template <class Key, class Value, class Hash = std::hash<Key>>
 class RecentMap {
  public:
@@ -20,7 +21,14 @@ class RecentMap {
   }
 
   Value& put(const Key& key, Value value) {
-    if (young_.size() >= half_) old_ = std::exchange(young_, {});
+    if (young_weight_ >= half_) {
+      old_ = std::exchange(young_, {});
+      young_weight_ = 0;
+    }
+    if constexpr (requires { value.weight; })
+      young_weight_ += value.weight;
+    else
+      young_weight_ = young_.size() + 1;
     old_.erase(key);
     return young_.insert_or_assign(key, std::move(value)).first->second;
   }
@@ -32,11 +40,13 @@ class RecentMap {
 
   void clear() {
     young_.clear();
+    young_weight_ = 0;
     old_.clear();
   }
 
  private:
   std::size_t half_;
+  std::size_t young_weight_ = 0;
   std::unordered_map<Key, Value, Hash> young_;
   std::unordered_map<Key, Value, Hash> old_;
 };

@@ -2,6 +2,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include "nas_switch/limits/cluster.hpp"
 #include "nas_switch/limits/namespace.hpp"
 
 namespace nas {
@@ -20,45 +21,46 @@ Result<> update(Catalog::Records<Record>& records, const std::string& key,
   return {};
 }
 
-CatalogStore::Revision after(CatalogStore::Revision revision) {
-  return CatalogStore::Revision(raw(revision) + 1);
-}
-
 }  // namespace
 
 Async<> Catalog::load() {
-  CO_TRY(const auto contents, co_await store_->load());
-  revision_ = contents.revision;
-  for (const auto& [key, value] : contents.values) CO_ENSURE(apply(key, value));
-  index();
-  co_return Result<>();
+  CO_TRY(const auto contents, co_await (shared_ != nullptr ? copy_->load() : store_->load()));
+  CO_ENSURE(apply(contents.revision, {contents.values.begin(), contents.values.end()}));
+  durable_ = revision_;
+  unsaved_.clear();
+  recent_.clear();
+  if (shared_ != nullptr) co_return co_await join_cluster();
+  if (!has_been_shared()) co_return Result<>();
+  co_return fail(Errc::invalid,
+                 "this state folder belongs to a cluster, and knows only one site's files; "
+                 "put the `cluster` section back");
 }
 
 Async<> Catalog::commit(Transaction transaction) {
   return commit([transaction = std::move(transaction)] { return transaction; });
 }
 
-Async<> Catalog::commit(std::function<Transaction()> build) {
+Async<> Catalog::commit(std::function<Result<Transaction>()> build) {
   const auto turn = co_await writing_.acquire();
   CO_ENSURE(stopping_.check());
-  auto writes = build().writes_;
+  if (shared_ != nullptr) co_return co_await commit_shared(std::move(build));
+  CO_TRY(auto transaction, build());
+  co_return co_await commit_alone(std::move(transaction));
+}
+
+Async<> Catalog::commit_alone(Transaction transaction) {
+  auto& writes = transaction.writes_;
   // Lets took_effect tell this write from its own empty one.
   writes["last-write"] = std::to_string(raw(after(revision_)));
-
   const auto written = co_await store_->compare_and_swap(revision_, writes);
+  if (written) co_return apply(after(revision_), writes);
   if (failed_with(written, Errc::no_space) || failed_with(written, Errc::guard_failed)) {
     co_return fail(written.error(), "catalog");
   }
-  if (!written) {
-    spdlog::warn("catalog: {}; finding out whether the write was made", written.error().message());
-    CO_TRY(const bool made, co_await took_effect());
-    if (!made) co_return fail(Errc::unavailable, "catalog: " + written.error().message());
-  } else {
-    revision_ = after(revision_);
-  }
-  for (const auto& [key, value] : writes) CO_ENSURE(apply(key, value));
-  index();
-  co_return Result<>();
+  spdlog::warn("catalog: {}; finding out whether the write was made", written.error().message());
+  CO_TRY(const bool made, co_await took_effect());
+  if (!made) co_return fail(Errc::unavailable, "catalog: " + written.error().message());
+  co_return apply(revision_, writes);
 }
 
 // A look is not enough, since the write may yet arrive. An empty write on the same revision shuts it out.
@@ -76,7 +78,29 @@ Async<bool> Catalog::took_effect() {
   }
 }
 
+Result<> Catalog::apply(Revision revision, const CatalogStore::Writes& writes) {
+  Result<> outcome;
+  Change change{revision_};
+  for (const auto& [key, value] : writes) {
+    if (auto applied = apply(key, value); !applied) outcome = std::move(applied);
+    change.keys.push_back(key);
+  }
+  revision_ = revision;
+  if (shared_ != nullptr) {
+    unsaved_.insert(change.keys.begin(), change.keys.end());
+    recent_.push_back(std::move(change));
+    if (recent_.size() > limits::remembered_catalog_changes) recent_.pop_front();
+  }
+  index();
+  for (const auto& observer : observers_) observer();
+  changed_.notify_all();
+  return outcome;
+}
+
 Result<> Catalog::apply(const std::string& key, const std::optional<std::string>& value) {
+  values_.erase(key);
+  if (value) values_.emplace(key, *value);
+  if (key.starts_with("junction/")) ++junction_changes_;
   if (key.starts_with("handle-key/")) return update(handle_keys_, key, value);
   if (key.starts_with("backend/")) return update(backends_, key, value);
   if (key.starts_with("junction/")) return update(junctions_, key, value);
@@ -94,6 +118,11 @@ void Catalog::index() {
         &junction;
   }
 
+  mapped_roots_.clear();
+  for (const auto& [key, mapping] : mappings_) {
+    const auto backend = backends_.find(stored::key_of(BackendRecord{.id = mapping.backend}));
+    if (backend != backends_.end()) mapped_roots_[mapping.identity] = {mapping.backend, backend->second.root};
+  }
   const auto before = std::exchange(uncommitted_, {});
   retiring_.clear();
   for (const auto& [key, crossing] : crossings_) uncommitted_.insert(crossing.id);
@@ -116,6 +145,11 @@ const MoveRecord* Catalog::move(MoveId id) const {
 const Junction* Catalog::junction_of(const Identity& identity) const {
   const auto found = by_identity_.find(identity);
   return found == by_identity_.end() ? nullptr : found->second;
+}
+
+std::optional<Location> Catalog::mapped_root(const Identity& directory) const {
+  const auto found = mapped_roots_.find(directory);
+  return found == mapped_roots_.end() ? std::nullopt : std::optional(found->second);
 }
 
 const Junction* Catalog::junction_at(const Location& stub_or_directory) const {

@@ -24,6 +24,7 @@ struct Location {
   // The backend id, then the handle, which must leave room for it.
   Handle packed() const;
   static Location unpack(std::string_view bytes);
+  bool is_well_formed() const { return handle.view().size() + sizeof(BackendId) <= Handle::capacity; }
 };
 
 // Which file it is: the place where it was born, wherever it has moved since.

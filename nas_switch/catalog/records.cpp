@@ -16,6 +16,7 @@ void fields(BackendRecord& record, auto field) {
   field("name", record.name);
   field("id", record.id);
   field("root", record.root);
+  field("home", record.home);
 }
 
 void fields(Junction& record, auto field) {
@@ -62,6 +63,8 @@ void fields(Crossing& record, auto field) {
   field("made", record.made);
   field("ended", record.ended);
   field("kept_times", record.kept_times);
+  field("site", record.site);
+  field("other_sites", record.other_sites);
 }
 
 void fields(MoveRecord& record, auto field) {

@@ -18,6 +18,7 @@ struct BackendRecord {
   std::string name;
   BackendId id{};
   Handle root;
+  std::string home;  // In a cluster, the site whose switch has claimed it.
 };
 
 // A directory whose name is an empty stub in its parent, and whose contents are elsewhere.
@@ -65,6 +66,11 @@ struct Crossing {
   std::optional<Junction> made;
   std::optional<Junction> ended;
   std::vector<KeptTimes> kept_times;
+
+  // In a cluster: the site that carries it out, and the others that hold files for it while this record
+  // lasts.
+  std::string site;
+  std::vector<std::string> other_sites;
 };
 
 // The stored form of each record: a key, and a JSON object. Fields that are missing keep their defaults.

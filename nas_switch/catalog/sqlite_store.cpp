@@ -9,7 +9,7 @@ constexpr sqlite::Schema schema{1, R"(
   CREATE TABLE revision(number INTEGER NOT NULL);
   INSERT INTO revision VALUES (0))"};
 
-class SqliteStore final : public CatalogStore {
+class SqliteStore final : public LocalStore {
  public:
   SqliteStore(Workers& writer, sqlite::Database database) : writer_(writer), database_(std::move(database)) {}
 
@@ -25,7 +25,13 @@ class SqliteStore final : public CatalogStore {
 
   Async<> compare_and_swap(Revision expected, Writes writes) override {
     return writer_.run([this, expected, writes = std::move(writes)] {
-      return sqlite::guarded([&] { return write(expected, writes); });
+      return sqlite::guarded([&] { return write(expected, Revision(raw(expected) + 1), writes); });
+    });
+  }
+
+  Async<> follow(Revision now, Writes writes) override {
+    return writer_.run([this, now, writes = std::move(writes)] {
+      return sqlite::guarded([&] { return write(revision(), now, writes); });
     });
   }
 
@@ -36,7 +42,7 @@ class SqliteStore final : public CatalogStore {
     return rows.get<Revision>(0);
   }
 
-  Result<> write(Revision expected, const Writes& writes) {
+  Result<> write(Revision expected, Revision next, const Writes& writes) {
     Result<> outcome = fail(Errc::guard_failed, "another process has changed the catalog");
     database_.transaction([&] {
       if (revision() != expected) return;
@@ -47,7 +53,7 @@ class SqliteStore final : public CatalogStore {
           database_.run("DELETE FROM records WHERE key = ?", key);
         }
       }
-      database_.run("UPDATE revision SET number = number + 1");
+      database_.run("UPDATE revision SET number = ?", next);
       outcome = {};
     });
     return outcome;
@@ -59,7 +65,7 @@ class SqliteStore final : public CatalogStore {
 
 }  // namespace
 
-Async<std::unique_ptr<CatalogStore>> open_sqlite_store(Workers& writer, std::filesystem::path file) {
+Async<std::unique_ptr<LocalStore>> open_sqlite_store(Workers& writer, std::filesystem::path file) {
   CO_TRY(auto database, co_await writer.run([&] {
     return sqlite::Database::open(file, schema, sqlite::Database::Durability::every_commit);
   }));

@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 
+#include "nas_switch/base/units.hpp"
 #include "nas_switch/base/workers.hpp"
 
 namespace nas {
@@ -30,6 +31,17 @@ class CatalogStore {
   virtual Async<> compare_and_swap(Revision expected, Writes writes) = 0;
 };
 
-Async<std::unique_ptr<CatalogStore>> open_sqlite_store(Workers& writer, std::filesystem::path file);
+inline CatalogStore::Revision after(CatalogStore::Revision revision) {
+  return CatalogStore::Revision(raw(revision) + 1);
+}
+
+// A store that can also serve as one switch's copy of a shared one.
+class LocalStore : public CatalogStore {
+ public:
+  // Makes the writes and takes on the revision, atomically and durably.
+  virtual Async<> follow(Revision revision, Writes writes) = 0;
+};
+
+Async<std::unique_ptr<LocalStore>> open_sqlite_store(Workers& writer, std::filesystem::path file);
 
 }  // namespace nas

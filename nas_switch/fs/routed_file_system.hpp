@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "nas_switch/fs/file_system.hpp"
+#include "nas_switch/fs/notes.hpp"
 
 namespace nas {
 
@@ -24,6 +25,8 @@ class RoutedFileSystem : public FileSystem {
   // These two do no I/O on a backend. Nothing, or an empty name, for a handle that was never issued.
   virtual std::optional<FileId> file_id_of(const Handle& handle) = 0;
   virtual std::string_view backend_of(const Handle& handle) = 0;
+
+  virtual Notes& notes() = 0;
 
   virtual Async<Place> locate(std::string path) = 0;
 

@@ -1,1 +1,1 @@
-nas_library(nas_home nas_catalog)
+nas_library(nas_home nas_catalog nas_locks)

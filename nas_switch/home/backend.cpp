@@ -9,10 +9,11 @@
 
 namespace nas {
 
-Backend::Backend(BackendRecord record, std::string site, std::unique_ptr<FileSystem> files)
+Backend::Backend(BackendRecord record, std::string site, std::unique_ptr<FileSystem> files, Reach reach)
     : record_(std::move(record)),
       site_(std::move(site)),
       files_(std::move(files)),
+      reach_(reach),
       last_names_(limits::remembered_directories) {}
 
 bool Backend::is_own_folder(const Handle& directory, std::string_view name) const {

@@ -18,11 +18,17 @@ inline constexpr std::string_view own_folder_name = ".nas-switch";
 // that is done through it bypasses the gate, and is done as root.
 class Backend {
  public:
-  Backend(BackendRecord record, std::string site, std::unique_ptr<FileSystem> files);
+  enum class Reach : std::uint8_t { directly, through_its_home };
+
+  Backend(BackendRecord record, std::string site, std::unique_ptr<FileSystem> files,
+          Reach reach = Reach::directly);
 
   BackendId id() const { return record_.id; }
   const std::string& name() const { return record_.name; }
   const std::string& site() const { return site_; }
+  // The switch that talks to it, as Peers names it.
+  const std::string& home() const { return record_.home; }
+  bool is_here() const { return reach_ == Reach::directly; }
   const Handle& root() const { return record_.root; }
   FileSystem& files() const { return *files_; }
 
@@ -56,6 +62,7 @@ class Backend {
   BackendRecord record_;
   std::string site_;
   std::unique_ptr<FileSystem> files_;
+  Reach reach_;
   RecentMap<Handle, std::string> last_names_;
 };
 
@@ -66,6 +73,8 @@ class Backends {
   // Errc::stale for one that has left the config.
   Result<Backend*> find(BackendId id);
   Result<Backend*> find(std::string_view name);
+
+  bool is_here(BackendId id) const { return by_id_.contains(id) && by_id_.at(id).is_here(); }
 
   auto begin() { return by_id_.begin(); }
   auto end() { return by_id_.end(); }

@@ -2,6 +2,8 @@
 
 #include "nas_switch/home/backend.hpp"
 #include "nas_switch/home/gate.hpp"
+#include "nas_switch/home/leases.hpp"
+#include "nas_switch/home/note_store.hpp"
 #include "nas_switch/home/whereabouts.hpp"
 
 namespace nas {
@@ -14,7 +16,19 @@ struct Estate {
   ForwardingTable& table;
   Whereabouts& whereabouts;
   Gate& gate;
-  Backends& backends;
+  Backends& backends;  // Those of other sites too.
+  NoteStore& notes;
+  Peers& peers;
+  Leases& leases;
+
+  // A move is run by the home of its source.
+  bool runs(const MoveRecord& move) const {
+    return !peers.is_cluster() || backends.is_here(move.source.backend);
+  }
 };
+
+inline Footprint footprint_of(const Crossing& crossing) {
+  return {crossing.held.begin(), crossing.held.end()};
+}
 
 }  // namespace nas

@@ -94,6 +94,7 @@ class Gate {
 
   // Waits until no request behind the fence is in flight; false if the time ran out first.
   Task<bool> drain(const Fence& fence, Duration patience) { return drain(*fence, nullptr, patience); }
+  bool is_fenced(const Footprint& files) const;
   bool is_drained(const Fence& fence) const { return !in_flight(*fence, nullptr); }
 
   Watch watch(Watcher& watcher) { return {*this, watchers_, &watcher}; }
@@ -105,7 +106,6 @@ class Gate {
   void close();
 
  private:
-  bool is_fenced(const Footprint& files) const;
   bool in_flight(const Covers& covers, const Footprint* except) const;
   Async<> await_opening(Footprint files);
   Task<bool> drain(Covers covers, const Footprint* except, Duration patience);

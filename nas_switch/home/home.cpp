@@ -31,6 +31,14 @@ std::optional<Bytes> change_size(const Request& request) {
   return Changes<Request> ? std::optional(0_B) : std::nullopt;
 }
 
+// Whether the request can change a file that it names only by its name.
+template <class Request>
+bool may_hit_occupant(const Request& request) {
+  if constexpr (std::is_same_v<Request, op::Create>)
+    return request.how == op::Create::How::unchecked && request.attributes.size;
+  return std::is_same_v<Request, op::Remove>;
+}
+
 void report_truncation(const Gate& gate, FileId file, const NewAttributes& changes) {
   gate.report(changes.size ? Change{.file = file, .begin = *changes.size, .end = Bytes::max()}
                            : Change{file});
@@ -66,10 +74,6 @@ Cookie scramble(Cookie cookie, Generation generation) {
   return Cookie(raw(cookie) ^ hash_bytes("cookie", raw(generation)) >> 2);
 }
 
-struct Home::Resident : Residence {
-  FileId file{};
-};
-
 Home::Home(Estate estate, Backend& backend)
     : estate_(estate), backend_(backend), backend_verifiers_(limits::remembered_directories) {}
 
@@ -81,7 +85,15 @@ Answer<op::RemoveDirectory> Home::call(Caller caller, op::RemoveDirectory reques
   return serve(std::move(caller), std::move(request), affected);
 }
 
-Answer<op::GetRoot> Home::serve(Caller, op::GetRoot) {
+Async<AnyReply> Home::call(Caller caller, AnyRequest request, Visit* visit) {
+  return std::visit(
+      [&]<class Request>(Request& typed) {
+        return widen<Request>(serve(std::move(caller), std::move(typed), {.visit = visit}));
+      },
+      request);
+}
+
+Answer<op::GetRoot> Home::serve(Caller, op::GetRoot, Affected) {
   co_return estate_.whereabouts.identity_at(backend_.at(backend_.root())).map(handle_of);
 }
 
@@ -95,8 +107,12 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
   CO_TRY(const auto pass, co_await estate_.gate.enter(files, change_size(request)));
   if (affected.removed && estate_.catalog.junction_of(*affected.removed) != nullptr)
     co_return fail(Errc::moved);
+  // Another site's crossing takes no lock on names here, so it may have put a stub in the way.
+  if (affected.junction_changes.value_or(estate_.catalog.junction_changes()) !=
+      estate_.catalog.junction_changes())
+    co_return fail(Errc::moved);
 
-  boost::container::static_vector<Resident, 2> residents;
+  Residents residents;
   Result<> admitted;
   for_each_handle(request, [&](Handle& handle) {
     const auto resident = admit(request, handle);
@@ -113,33 +129,60 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
   if constexpr (std::is_same_v<Request, op::SetAttributes>) {
     if (request.only_if_ctime == first.masks.ctime.shown) request.only_if_ctime = first.masks.ctime.actual;
   }
-  Result<typename Request::Reply> reply;
-  if constexpr (std::is_same_v<Request, op::List>) {
-    reply = co_await list(std::move(caller), request, first.generation);
+  if constexpr (Changes<Request>) {
+    bool knows_all_affected = !may_hit_occupant(request);
+    if constexpr (OneOf<Request, op::Create, op::Remove>) {
+      if (!knows_all_affected && (estate_.notes.has_write_locks() || estate_.leases.any())) {
+        CO_TRY(affected.removed, co_await occupant(request.directory, request.name));
+        if (affected.removed) files.push_back(affected.removed->file_id());
+        knows_all_affected = true;
+      }
+    }
+    if (estate_.notes.has_write_locks()) CO_ENSURE(check_write_locks(caller, residents, affected.removed));
+    const auto changing = estate_.leases.begin_change(files);
+    auto reply = co_await backend_.files().call(std::move(caller), request);
+    report(estate_.gate, request, files);
+    finish(request, residents, reply);
+    if (!estate_.peers.is_cluster()) co_return reply;
+    if (affected.visit != nullptr) affected.visit->changed = files;
+    if (!knows_all_affected && estate_.leases.any()) CO_ENSURE(co_await estate_.leases.recall_everything());
+    CO_ENSURE(co_await estate_.leases.recall(files, affected.visit != nullptr ? affected.visit->site : ""));
+    co_return reply;
   } else {
-    reply = co_await backend_.files().call(std::move(caller), request);
+    Result<typename Request::Reply> reply;
+    if constexpr (std::is_same_v<Request, op::List>) {
+      reply = co_await list(std::move(caller), request, first.generation);
+    } else {
+      reply = co_await backend_.files().call(std::move(caller), request);
+    }
+    finish(request, residents, reply);
+    co_return reply;
   }
-  if constexpr (Changes<Request>) report(estate_.gate, request, files);
-  if (!reply) co_return reply;
+}
 
+// Turns the backend's reply into ours.
+template <class Request>
+void Home::finish(const Request& request, const Residents& residents,
+                  Result<typename Request::Reply>& reply) {
+  if (!reply) return;
   for_each_description(request, *reply, [&](const Handle& handle, auto& part) {
-    const auto& resident = handle == first.location.handle ? first : residents.back();
+    const auto& resident = handle == residents.front().location.handle ? residents.front() : residents.back();
     dress(part, resident.file, resident.masks);
   });
+  Result<> presented;
   for_each_entry(*reply, [&](Entry& entry) {
-    if (admitted) admitted = present(entry);
+    if (presented) presented = present(entry);
   });
-  CO_ENSURE(admitted);
-  if constexpr (std::is_same_v<Request, op::Create>) {
+  if (!presented) {
+    reply = fail(presented.error());
+  } else if constexpr (std::is_same_v<Request, op::Create>) {
     // An unchecked create may have found the file, and truncated it.
     if (request.how == op::Create::How::unchecked)
       report_truncation(estate_.gate, reply->entry.attributes.file_id, request.attributes);
-  }
-  if constexpr (OneOf<Request, op::Write, op::Commit>) {
+  } else if constexpr (OneOf<Request, op::Write, op::Commit>) {
     // A file that has moved between WRITE and COMMIT gets another verifier, so the client writes again.
     reply->verifier = WriteVerifier(raw(reply->verifier) ^ boot_);
   }
-  co_return reply;
 }
 
 template <class Request>
@@ -164,6 +207,24 @@ Result<> Home::protect_own_folder(const Request& request) const {
       return fail(OneOf<Request, op::Create, op::Make, op::Link> ? Errc::access_denied : Errc::not_found);
     }
   }
+  return {};
+}
+
+Async<std::optional<Identity>> Home::occupant(Handle directory, std::string name) {
+  const auto found = co_await backend_.find(directory, std::move(name));
+  if (failed_with(found, Errc::unavailable)) co_return fail(found.error());
+  if (!found || !*found) co_return std::nullopt;  // The change itself meets any other error.
+  CO_TRY(const auto identity, estate_.whereabouts.identity_at(backend_.at((*found)->handle)));
+  co_return identity;
+}
+
+Result<> Home::check_write_locks(const Caller& caller, const Residents& residents,
+                                 const std::optional<Identity>& removed) {
+  const auto admits = [&](const Residence& residence) {
+    return estate_.notes.admits(caller, residence.location, estate_.clock.now());
+  };
+  TRY(const bool may_remove, removed ? estate_.whereabouts.residence_of(*removed).map(admits) : true);
+  if (!may_remove || !std::ranges::all_of(residents, admits)) return fail(Errc::locked);
   return {};
 }
 

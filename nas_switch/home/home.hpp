@@ -1,5 +1,6 @@
 #pragma once
 
+#include "nas_switch/home/any_request.hpp"
 #include "nas_switch/home/estate.hpp"
 
 namespace nas {
@@ -19,31 +20,48 @@ Cookie scramble(Cookie cookie, Generation generation);  // Its own inverse.
 // holds.
 class Home final : public Layer<Home> {
  public:
+  // A request from another site, which is told what has changed and so needs no recall first.
+  struct Visit {
+    std::string site;
+    Footprint changed;
+  };
+
   // The files that a removal or a rename is known to affect.
   struct Affected {
     std::optional<Identity> renamed;
     std::optional<Identity> removed;
+    std::optional<std::uint64_t> junction_changes;  // The catalog's count when they were looked up.
+    Visit* visit;
   };
 
   Home(Estate estate, Backend& backend);
 
-  // Errc::moved also if what is removed has become a junction.
+  // Errc::moved also if what is removed may have become a junction.
   Answer<op::Rename> call(Caller caller, op::Rename request, Affected affected);
   Answer<op::RemoveDirectory> call(Caller caller, op::RemoveDirectory request, Affected affected);
+  Async<AnyReply> call(Caller caller, AnyRequest request, Visit* visit);
   using Layer::call;
 
  private:
   friend Layer;
-  struct Resident;
+  struct Resident : Residence {
+    FileId file{};
+  };
+  using Residents = boost::container::static_vector<Resident, 2>;
 
   template <class Request>
   Answer<Request> serve(Caller caller, Request request, Affected affected = {});
-  Answer<op::GetRoot> serve(Caller caller, op::GetRoot request);
+  Answer<op::GetRoot> serve(Caller caller, op::GetRoot request, Affected affected = Affected());
+  template <class Request>
+  void finish(const Request& request, const Residents& residents, Result<typename Request::Reply>& reply);
 
   template <class Request>
   Result<Resident> admit(const Request& request, const Handle& identity);
   template <class Request>
   Result<> protect_own_folder(const Request& request) const;
+  Async<std::optional<Identity>> occupant(Handle directory, std::string name);
+  Result<> check_write_locks(const Caller& caller, const Residents& residents,
+                             const std::optional<Identity>& removed);
   Result<> present(Entry& entry);
   Answer<op::List> list(Caller caller, op::List request, Generation generation);
 

@@ -4,17 +4,32 @@
 
 namespace nas {
 
-Whereabouts::Whereabouts(const Catalog& catalog, ForwardingTable& table)
+Whereabouts::Whereabouts(const Catalog& catalog, ForwardingTable& table, const Backends& backends)
     : catalog_(catalog),
       table_(table),
+      backends_(backends),
       residences_(limits::cached_forwards),
       identities_(limits::cached_forwards) {}
 
 Result<Residence> Whereabouts::residence_of(const Identity& identity) {
   TRY(auto residence, forwarded(identity));
-  const auto* junction = catalog_.junction_of(identity);
-  if (junction != nullptr) residence.location = junction->directory;
+  const auto* heard = hearsay_ ? hearsay_->find(identity) : nullptr;
+  if (heard != nullptr && heard->generation > residence.generation) residence = *heard;
+  if (const auto* junction = catalog_.junction_of(identity)) {
+    residence.location = junction->directory;
+  } else if (residence.generation == Generation::born) {
+    // Its junction has dissolved, and this site, which had only the stub, took no part in its moves.
+    residence.location = catalog_.mapped_root(identity).value_or(residence.location);
+  }
   return residence;
+}
+
+void Whereabouts::learn(const Sighting& sighting) {
+  if (sighting.generation == Generation::born || backends_.is_here(sighting.location.backend)) return;
+  if (!hearsay_) hearsay_.emplace(limits::cached_forwards);
+  const auto* heard = hearsay_->find(sighting.identity);
+  if (heard == nullptr || heard->generation < sighting.generation)
+    hearsay_->put(sighting.identity, {sighting.location, sighting.generation});
 }
 
 Result<Identity> Whereabouts::identity_at(const Location& location) {

@@ -2,6 +2,7 @@
 
 #include "nas_switch/base/recent_map.hpp"
 #include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/home/backend.hpp"
 #include "nas_switch/home/forwarding_table.hpp"
 
 namespace nas {
@@ -12,16 +13,26 @@ struct Residence {
   TimeMasks masks;
 };
 
+// What one site tells another about a file that has moved.
+struct Sighting {
+  Identity identity;
+  Location location;
+  Generation generation{};
+};
+
 // Translates between what a file is and where it is, from the junctions and the forwarding table.
-// Answers without waiting. Loop thread only.
+// In a cluster it is right about what is at this site, and about what is not; where else a file is, it may
+// know only by hearsay. Answers without waiting. Loop thread only.
 class Whereabouts {
  public:
-  Whereabouts(const Catalog& catalog, ForwardingTable& table);
+  Whereabouts(const Catalog& catalog, ForwardingTable& table, const Backends& backends);
 
   Result<Residence> residence_of(const Identity& identity);
 
   // A stub has the identity of its junction.
   Result<Identity> identity_at(const Location& location);
+
+  void learn(const Sighting& sighting);
 
   // The entry that says where the file is; nothing if it is where it was born.
   Result<std::optional<Forward>> entry_in_force(const Identity& identity);
@@ -42,6 +53,8 @@ class Whereabouts {
 
   const Catalog& catalog_;
   ForwardingTable& table_;
+  const Backends& backends_;
+  std::optional<RecentMap<Identity, Residence>> hearsay_;
   RecentMap<Identity, Cached<Residence>> residences_;
   RecentMap<Location, Cached<Identity>> identities_;
 };

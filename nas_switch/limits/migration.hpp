@@ -12,8 +12,12 @@ inline constexpr std::uint64_t max_files_per_move = 5'000'000;
 
 // Enough to hide the round trips of small files, and to fill a long link with large ones.
 inline constexpr std::size_t files_in_flight = 32;
-inline constexpr std::size_t chunks_in_flight_per_file = 16;
+inline constexpr std::size_t far_files_in_flight = 256;
+inline constexpr std::size_t chunks_in_flight_per_file = 32;
 inline constexpr std::size_t chunks_in_flight = 32;  // Each holds up to two buffers of max_transfer.
+// A smaller chunk does not count as one, and goes to another site as a stable write, which saves a round
+// trip.
+inline constexpr Bytes small_chunk = 64_KiB;
 inline constexpr std::size_t directories_per_wave = 64;
 
 // Holes and differences are found in blocks of this size, which is that of most file systems.
@@ -25,12 +29,15 @@ inline constexpr std::size_t max_changed_names_per_directory = 16'384;
 
 // Forwarding entries are saved this often, so that a crash costs little work.
 inline constexpr std::size_t entries_per_save = 2048;
+inline constexpr Bytes notes_per_save = 1_MiB;  // So that a save fits into one message.
 
 // The first fence is lifted again after this long. The allowance doubles whenever slowing the writers
 // has not been enough for some rounds, so that a move ends on slow servers too.
 inline constexpr Duration first_fence_allowance = std::chrono::milliseconds(60);
 inline constexpr Duration max_fence_allowance = std::chrono::seconds(10);
 inline constexpr int rounds_per_allowance = 10;
+// To another site it is longer by the round trips of one new file: create, write, compare, attributes, entry.
+inline constexpr int round_trips_per_round = 5;
 
 // Writers who outrun the copy wait this long for each change or each 64 KiB. It doubles from round to round.
 inline constexpr Duration first_brake = std::chrono::microseconds(250);

@@ -25,6 +25,7 @@ class LockLayer final : public Layer<LockLayer, RoutedFileSystem> {
 
   std::optional<FileId> file_id_of(const Handle& handle) override { return below_.file_id_of(handle); }
   std::string_view backend_of(const Handle& handle) override { return below_.backend_of(handle); }
+  Notes& notes() override { return below_.notes(); }
   Async<Place> locate(std::string path) override { return below_.locate(std::move(path)); }
   Async<std::vector<PlacedDirectory>> junctions() override { return below_.junctions(); }
 

@@ -8,20 +8,10 @@
 #include "nas_switch/base/clock.hpp"
 #include "nas_switch/base/workers.hpp"
 #include "nas_switch/fs/file_system.hpp"
+#include "nas_switch/locks/write_lock.hpp"
 #include "nas_switch/sqlite/database.hpp"
 
 namespace nas {
-
-struct WriteLock {
-  std::string token;
-  Handle root;
-  std::string path;  // The root's, when the lock was taken.
-  bool exclusive = true;
-  bool deep = false;   // Also covers all below the root.
-  std::string holder;  // Who may use the token.
-  std::string note;    // Kept for the holder, and shown to others.
-  Timestamp expires;
-};
 
 // Write locks by the identity of the files that they cover. A lock on a directory guards its names.
 // Reads come from memory; a change is durable when it returns. Loop thread only.

@@ -1,2 +1,2 @@
 find_package(OpenSSL 3 REQUIRED)
-nas_library(nas_namespace nas_home OpenSSL::Crypto)
+nas_library(nas_namespace nas_cache OpenSSL::Crypto)

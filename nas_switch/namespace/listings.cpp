@@ -1,5 +1,6 @@
 #include "nas_switch/namespace/listings.hpp"
 
+#include "nas_switch/home/messages.hpp"
 #include "nas_switch/limits/namespace.hpp"
 
 namespace nas {
@@ -21,7 +22,9 @@ Async<> fill_in(Router& router, Handle directory, op::List::Item* item) {
 }  // namespace
 
 Listings::Listings(Estate estate, Router& router)
-    : estate_(estate), router_(router), verifiers_(limits::remembered_cookies) {}
+    : estate_(estate), router_(router), verifiers_(limits::remembered_cookies) {
+  answer(estate.peers, this, &Listings::read_old);
+}
 
 Answer<op::List> Listings::list(Caller caller, op::List request) {
   const auto directory = identity_of(request.directory);
@@ -36,7 +39,7 @@ Answer<op::List> Listings::list(Caller caller, op::List request) {
     page = co_await finish_old(caller, request);
   } else if (page && !page->end) {
     CO_TRY(const auto residence, estate_.whereabouts.residence_of(directory));
-    unfinished_[residence.location.backend] = estate_.clock.instant();
+    note_unfinished(residence.location.backend);
   }
   if (page && (goes_on || !page->end)) {
     for (const auto& item : page->items) verifiers_.put(key_of(id, item.cookie), page->verifier);
@@ -51,19 +54,15 @@ std::optional<Instant> Listings::last_unfinished(BackendId backend) const {
 
 Answer<op::List> Listings::finish_old(Caller caller, op::List request) {
   const auto generation = generation_of(request.verifier);
-  CO_TRY(const auto entries, estate_.table.of(identity_of(request.directory)));
-  const auto departure = std::ranges::find_if(entries, [&](const Forward& entry) {
-    return entry.generation == next(generation) && !estate_.catalog.uncommitted().contains(entry.transfer);
-  });
-  if (request.verifier == ListingVerifier() || departure == entries.end()) co_return fail(Errc::bad_cookie);
+  if (request.verifier == ListingVerifier()) co_return fail(Errc::bad_cookie);
   CO_TRY(const auto access,
          co_await router_.call(caller, op::CheckAccess{request.directory, may::read | may::lookup}));
   if ((access.granted & may::read) == 0) co_return fail(Errc::access_denied);
-  unfinished_[departure->origin.backend] = estate_.clock.instant();
 
   op::List::Reply page{.verifier = request.verifier, .directory = access.attributes};
   for (auto after = scramble(request.after, generation); page.items.empty() && !page.end;) {
-    CO_TRY(const auto old, co_await read_old(*departure, after, request.size));
+    CO_TRY(const auto old,
+           co_await read_old_anywhere({identity_of(request.directory), generation, after, request.size}));
     page.end = old.end;
     for (const auto& listed : old.names) {
       after = listed.cookie;
@@ -80,14 +79,38 @@ Answer<op::List> Listings::finish_old(Caller caller, op::List request) {
   co_return page;
 }
 
-Async<Listings::OldPage> Listings::read_old(Forward departure, Cookie after, Bytes size) {
-  const auto saved = [&] { return estate_.table.listing(departure.transfer, departure.origin, after); };
+Async<Listings::OldPage> Listings::read_old_anywhere(ReadOld request) {
+  auto outcome = Errc::bad_cookie;
+  for (const auto& site : estate_.peers.sites()) {
+    if (estate_.peers.is_cut_off(site)) {
+      outcome = Errc::unavailable;
+      continue;
+    }
+    auto page = co_await ask(estate_.peers, site, request);
+    if (!failed_with(page, Errc::not_found)) co_return page;
+  }
+  co_return fail(outcome);
+}
+
+Async<Listings::OldPage> Listings::read_old(ReadOld request) {
+  CO_TRY(const auto entries, estate_.table.of(request.directory));
+  const auto found = std::ranges::find_if(entries, [&](const Forward& entry) {
+    return entry.generation == next(request.generation) &&
+           !estate_.catalog.uncommitted().contains(entry.transfer);
+  });
+  if (found == entries.end()) co_return fail(Errc::not_found);
+  const auto& departure = *found;
   const auto backend = estate_.backends.find(departure.origin.backend);
+  if (backend && !(*backend)->is_here()) co_return fail(Errc::not_found);
+  note_unfinished(departure.origin.backend);
+  const auto saved = [&] {
+    return estate_.table.listing(departure.transfer, departure.origin, request.after);
+  };
   CO_TRY(auto names, saved());
   if (!names) {
     if (!backend || !has_old_copy(departure.transfer)) co_return fail(Errc::bad_cookie);
     const auto page = co_await (*backend)->call(
-        op::List{.directory = departure.origin.handle, .after = after, .size = size});
+        op::List{.directory = departure.origin.handle, .after = request.after, .size = request.size});
     // Retiring saves a directory's listing before it takes anything out of it, perhaps just now.
     CO_TRY(names, saved());
     if (!names) {

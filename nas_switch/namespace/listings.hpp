@@ -15,14 +15,26 @@ class Listings {
   // When a listing of a directory on this backend, or of its old copy there, was last left unfinished.
   std::optional<Instant> last_unfinished(BackendId backend) const;
 
+  void note_unfinished(BackendId backend) { unfinished_[backend] = estate_.clock.instant(); }
+
  private:
   struct OldPage {
     std::vector<ListedName> names;
     bool end = false;
   };
+  // Errc::not_found from a site that did not hold that generation.
+  struct ReadOld {
+    static constexpr std::string_view procedure = "read-old-listing";
+    using Reply = OldPage;
+    Identity directory;
+    Generation generation{};
+    Cookie after{};
+    Bytes size;
+  };
 
   Answer<op::List> finish_old(Caller caller, op::List request);
-  Async<OldPage> read_old(Forward departure, Cookie after, Bytes size);
+  Async<OldPage> read_old_anywhere(ReadOld request);
+  Async<OldPage> read_old(ReadOld request);
   bool has_old_copy(TransferId transfer) const;
 
   Estate estate_;

@@ -1,15 +1,40 @@
 #include "nas_switch/namespace/namespace.hpp"
 
 #include "nas_switch/fs/request_traits.hpp"
+#include "nas_switch/home/messages.hpp"
 
 namespace nas {
+namespace {
 
-Namespace::Namespace(Estate estate, Executor executor, Crossings& crossings)
+struct FollowDirectory {
+  static constexpr std::string_view procedure = "set-stub";
+  using Reply = void;
+  Identity junction;
+  NewAttributes changes;
+};
+
+Answer<FollowDirectory> follow_directory(Estate estate, std::string, FollowDirectory message) {
+  const auto* junction = estate.catalog.junction_of(message.junction);
+  if (junction == nullptr || !estate.backends.is_here(junction->stub.backend)) co_return Result<>();
+  const auto stub = junction->stub;
+  const auto changed =
+      co_await (*estate.backends.find(stub.backend))->call(op::SetAttributes{stub.handle, message.changes});
+  estate.gate.report({message.junction.file_id()});
+  co_return changed.map([](const auto&) {});
+}
+
+}  // namespace
+
+Namespace::Namespace(Estate estate, Executor executor, Crossings& crossings, SiteCache* cache)
     : estate_(estate),
       envelopes_(estate.catalog.handle_keys().begin()->second),
-      router_(estate, std::move(executor)),
+      router_(estate, std::move(executor), cache),
       listings_(estate, router_),
-      renamer_(estate, router_, crossings) {}
+      renamer_(estate, router_, crossings),
+      notes_(estate, envelopes_),
+      reception_(estate, router_, listings_) {
+  answer<FollowDirectory>(estate.peers, std::bind_front(follow_directory, estate));
+}
 
 std::optional<FileId> Namespace::file_id_of(const Handle& handle) {
   const auto identity = envelopes_.open(handle);
@@ -67,10 +92,10 @@ Answer<op::SetAttributes> Namespace::dispatch(Caller caller, op::SetAttributes r
   const auto identity = identity_of(request.file);
   const auto* junction = estate_.catalog.junction_of(identity);
   if (!reply || junction == nullptr || !(changes.mode || changes.uid || changes.gid)) co_return reply;
-  if (const auto backend = estate_.backends.find(junction->stub.backend)) {
-    (void)co_await (*backend)->call(
-        op::SetAttributes{junction->stub.handle, {changes.mode, changes.uid, changes.gid}});
-    estate_.gate.report({identity.file_id()});
+  const auto backend = estate_.backends.find(junction->stub.backend);
+  if (backend && !estate_.peers.is_cut_off((*backend)->home())) {
+    (void)co_await ask(estate_.peers, (*backend)->home(),
+                       FollowDirectory{identity, {changes.mode, changes.uid, changes.gid}});
   }
   co_return reply;
 }
@@ -82,6 +107,7 @@ Answer<op::GetSpace> Namespace::dispatch(Caller caller, op::GetSpace request) {
     co_return co_await router_.call(std::move(caller), request);
   op::GetSpace::Reply sum;
   for (const auto& [id, backend] : estate_.backends) {
+    if (estate_.peers.is_cut_off(backend.home())) continue;
     const auto space = co_await backend.call(op::GetSpace{backend.root()});
     if (!space) continue;
     sum.total += space->total;

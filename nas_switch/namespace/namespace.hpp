@@ -3,17 +3,20 @@
 #include "nas_switch/fs/routed_file_system.hpp"
 #include "nas_switch/namespace/envelope.hpp"
 #include "nas_switch/namespace/listings.hpp"
+#include "nas_switch/namespace/reception.hpp"
 #include "nas_switch/namespace/renamer.hpp"
+#include "nas_switch/namespace/routed_notes.hpp"
 
 namespace nas {
 
 // The one tree that clients see, under handles that they can keep for good.
 class Namespace final : public Layer<Namespace, RoutedFileSystem> {
  public:
-  Namespace(Estate estate, Executor executor, Crossings& crossings);
+  Namespace(Estate estate, Executor executor, Crossings& crossings, SiteCache* cache);
 
   std::optional<FileId> file_id_of(const Handle& handle) override;
   std::string_view backend_of(const Handle& handle) override;
+  Notes& notes() override { return notes_; }
   Async<Place> locate(std::string path) override;
   Async<std::vector<PlacedDirectory>> junctions() override;
 
@@ -21,6 +24,7 @@ class Namespace final : public Layer<Namespace, RoutedFileSystem> {
   Async<Identity> directory_at(std::string path);
   Async<std::string> path_of(Identity directory);
 
+  Result<Identity> identity_in(const Handle& handle) const { return envelopes_.open(handle); }
   const Listings& listings() const { return listings_; }
   Task<> stop() { return router_.stop(); }
 
@@ -47,6 +51,8 @@ class Namespace final : public Layer<Namespace, RoutedFileSystem> {
   Router router_;
   Listings listings_;
   Renamer renamer_;
+  RoutedNotes notes_;
+  Reception reception_;
 };
 
 extern template class Layer<Namespace, RoutedFileSystem>;

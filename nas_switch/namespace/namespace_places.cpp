@@ -5,6 +5,7 @@
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/fs/paths.hpp"
+#include "nas_switch/home/locator.hpp"
 #include "nas_switch/limits/namespace.hpp"
 #include "nas_switch/namespace/namespace.hpp"
 
@@ -50,13 +51,16 @@ Async<std::string> Namespace::path_of(Identity directory) {
   std::string path;
   for (std::size_t depth = 0; directory != Router::root(); ++depth) {
     if (depth == limits::max_depth) co_return fail(Errc::name_too_long);
-    CO_TRY(const auto residence, estate_.whereabouts.residence_of(directory));
-    const auto* junction = estate_.catalog.junction_of(directory);
-    const auto named = junction != nullptr ? junction->stub : residence.location;
+    Location named;
+    if (estate_.catalog.junction_of(directory) == nullptr) {
+      CO_TRY(const auto residence, co_await confirmed_residence(estate_, directory));
+      named = residence.location;
+    }
+    if (const auto* junction = estate_.catalog.junction_of(directory)) named = junction->stub;
     CO_TRY(auto* backend, estate_.backends.find(named.backend));
     CO_TRY(const auto name, co_await backend->name_of(named.handle));
     path.insert(0, "/" + name.name);
-    CO_TRY(directory, estate_.whereabouts.identity_at(name.directory));
+    CO_TRY(directory, co_await confirmed_identity(estate_, name.directory));
   }
   co_return path.empty() ? "/" : path;
 }

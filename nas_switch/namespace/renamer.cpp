@@ -1,8 +1,8 @@
 #include "nas_switch/namespace/renamer.hpp"
 
 #include "nas_switch/fs/folded.hpp"
-#include "nas_switch/limits/fs.hpp"
-#include "nas_switch/limits/namespace.hpp"
+#include "nas_switch/home/locator.hpp"
+#include "nas_switch/home/messages.hpp"
 
 namespace nas {
 namespace {
@@ -15,100 +15,100 @@ bool is_dot(std::string_view name) { return name == "." || name == ".."; }
 
 }  // namespace
 
+template <class Request>
+struct Renamer::AtDirectory {
+  static constexpr std::string_view procedure =
+      std::is_same_v<Request, op::Rename> ? "rename" : "remove-directory";
+  using Reply = typename Request::Reply;
+  Caller caller;
+  Request request;
+
+  peer::CallOptions options() const { return {.for_client = caller.origin != nullptr}; }
+  static bool is_errand() { return true; }
+};
+
 Renamer::Renamer(Estate estate, Router& router, Crossings& crossings)
-    : estate_(estate), router_(router), crossings_(crossings), names_(estate.clock) {}
+    : estate_(estate), router_(router), crossings_(crossings), names_(estate.clock), loops_(estate, router) {
+  answer(estate.peers, this, &Renamer::rename_here);
+  answer(estate.peers, this, &Renamer::remove_here);
+}
 
 Answer<op::Rename> Renamer::rename(Caller caller, op::Rename request) {
   if (is_dot(request.name) || is_dot(request.to_name)) co_return fail(Errc::invalid);
-  CO_TRY(const auto names, co_await names_.enter_alone({lock_for(request.directory, request.name),
-                                                        lock_for(request.to_directory, request.to_name)}));
-  for (const auto start = estate_.clock.instant();
-       estate_.clock.instant() - start < limits::request_patience;) {
-    auto reply = co_await try_rename(caller, request);
-    if (!failed_with(reply, Errc::moved)) co_return reply;
-  }
-  co_return fail(Errc::unavailable);
+  co_return co_await send(std::move(caller), std::move(request));
 }
 
 Answer<op::RemoveDirectory> Renamer::remove_directory(Caller caller, op::RemoveDirectory request) {
   if (is_dot(request.name)) co_return fail(request.name == "." ? Errc::invalid : Errc::exists);
-  CO_TRY(const auto name, co_await names_.enter_alone({lock_for(request.directory, request.name)}));
-  for (const auto start = estate_.clock.instant();
-       estate_.clock.instant() - start < limits::request_patience;) {
-    auto reply = co_await try_remove_directory(caller, request);
-    if (!failed_with(reply, Errc::moved)) co_return reply;
-  }
-  co_return fail(Errc::unavailable);
+  co_return co_await send(std::move(caller), std::move(request));
 }
 
-Answer<op::Rename> Renamer::try_rename(Caller caller, op::Rename request) {
+template <class Request>
+Answer<Request> Renamer::send(Caller caller, Request request) {
+  const auto directory = identity_of(request.directory);
+  for (Pursuit pursuit(estate_);;) {
+    CO_TRY(const auto* backend, co_await likely_backend(estate_, directory));
+    auto reply = co_await ask(estate_.peers, backend->home(), AtDirectory<Request>{caller, request});
+    if (!failed_with(reply, Errc::moved)) co_return reply;
+    CO_ENSURE(co_await pursuit.go_on());
+    CO_ENSURE(co_await confirmed_residence(estate_, directory));
+  }
+}
+
+Answer<op::Rename> Renamer::rename_here(AtDirectory<op::Rename> message) {
+  const auto& caller = message.caller;
+  const auto& request = message.request;
+  CO_TRY(const auto names, co_await names_.enter_alone({lock_for(request.directory, request.name),
+                                                        lock_for(request.to_directory, request.to_name)}));
+  CO_ENSURE(backend_here(request.directory));
+  Home::Affected affected{.junction_changes = estate_.catalog.junction_changes()};
   CO_TRY(const auto renamed, co_await find(caller, request.directory, request.name));
   if (!renamed) co_return fail(Errc::not_found);
   CO_TRY(const auto replaced, co_await find(caller, request.to_directory, request.to_name));
-  Home::Affected affected{.renamed = renamed->identity};
+  affected.renamed = renamed->identity;
   if (replaced && replaced->identity != renamed->identity) affected.removed = replaced->identity;
-
-  if (renamed->directory && request.directory != request.to_directory)
-    co_return co_await reparent(caller, request, affected);
-  co_return co_await dispatch(caller, request, affected);
-}
-
-// Two renames, each harmless, can together close a loop. The later one meets the earlier one's
-// directory on its way up, and waits for it.
-Answer<op::Rename> Renamer::reparent(Caller caller, op::Rename request, Home::Affected affected) {
-  reparenting_.insert(*affected.renamed);
-  const auto ruled_out = co_await rule_out_loop(caller, *affected.renamed, request.to_directory);
-  auto reply = ruled_out ? co_await dispatch(caller, request, affected) : fail(ruled_out.error());
-  reparenting_.erase(*affected.renamed);
-  reparented_.notify_all();
-  if (!failed_with(ruled_out, Errc::locked)) co_return reply;
-  const bool again = co_await reparented_.wait_for(estate_.clock, limits::request_patience);
-  co_return fail(again ? Errc::moved : Errc::unavailable);
-}
-
-Async<> Renamer::rule_out_loop(Caller caller, Identity directory, Handle new_parent) {
-  auto ancestor = new_parent;
-  for (std::size_t depth = 0; depth < limits::max_depth; ++depth) {
-    if (identity_of(ancestor) == directory) co_return fail(Errc::invalid);
-    if (reparenting_.contains(identity_of(ancestor))) co_return fail(Errc::locked);
-    if (identity_of(ancestor) == Router::root()) co_return Result<>();
-    // Root may be squashed, and the caller may not be allowed to search every ancestor.
-    auto parent = co_await router_.call(Caller::root(), op::Lookup{ancestor, ".."});
-    if (failed_with(parent, Errc::access_denied))
-      parent = co_await router_.call(caller, op::Lookup{ancestor, ".."});
-    CO_ENSURE(parent);
-    ancestor = parent->entry.handle;
-  }
-  co_return fail(Errc::name_too_long);
+  const auto rename = [&] { return dispatch(caller, request, affected); };
+  const bool gets_new_parent = renamed->directory && request.directory != request.to_directory;
+  co_return co_await (gets_new_parent ? loops_.guard(caller, renamed->identity, request, rename) : rename());
 }
 
 Answer<op::Rename> Renamer::dispatch(Caller caller, op::Rename request, Home::Affected affected) {
-  CO_TRY(auto* home, router_.home_of(request.directory));
-  CO_TRY(const auto* to_home, router_.home_of(request.to_directory));
+  CO_TRY(auto* backend, backend_here(request.directory));
+  CO_TRY(const auto to, estate_.whereabouts.residence_of(identity_of(request.to_directory)));
   const bool onto_junction = affected.removed && estate_.catalog.junction_of(*affected.removed) != nullptr;
-  if (home == to_home && !onto_junction) co_return co_await home->call(caller, request, affected);
-
+  if (to.location.backend == backend->id() && !onto_junction)
+    co_return co_await router_.home_on(*backend).call(caller, request, affected);
   CO_ENSURE(co_await crossings_.rename(caller, request, affected));
   op::Rename::Reply reply{co_await present_state(request.directory)};
   reply.to_directory = co_await present_state(request.to_directory);
   co_return reply;
 }
 
-Answer<op::RemoveDirectory> Renamer::try_remove_directory(Caller caller, op::RemoveDirectory request) {
+Answer<op::RemoveDirectory> Renamer::remove_here(AtDirectory<op::RemoveDirectory> message) {
+  const auto& caller = message.caller;
+  const auto& request = message.request;
+  CO_TRY(const auto name, co_await names_.enter_alone({lock_for(request.directory, request.name)}));
+  CO_ENSURE(backend_here(request.directory));
+  const auto junction_changes = estate_.catalog.junction_changes();
   CO_TRY(const auto removed, co_await find(caller, request.directory, request.name));
   if (!removed) co_return fail(Errc::not_found);
   if (estate_.catalog.junction_of(removed->identity) != nullptr) {
     CO_ENSURE(co_await crossings_.remove_junction(caller, request, removed->identity));
     co_return co_await present_state(request.directory);
   }
-  CO_TRY(auto* home, router_.home_of(request.directory));
-  co_return co_await home->call(caller, request, {.removed = removed->identity});
+  CO_TRY(auto* backend, backend_here(request.directory));
+  co_return co_await router_.home_on(*backend).call(
+      caller, request, {.removed = removed->identity, .junction_changes = junction_changes});
 }
 
-// Asks the home itself, since the router would wait for a junction's backend.
+Result<Backend*> Renamer::backend_here(const Handle& directory) {
+  TRY(const auto residence, estate_.whereabouts.residence_of(identity_of(directory)));
+  if (!estate_.backends.is_here(residence.location.backend)) return fail(Errc::moved);
+  return estate_.backends.find(residence.location.backend);
+}
+
 Async<std::optional<Renamer::Found>> Renamer::find(Caller caller, Handle directory, std::string name) {
-  CO_TRY(auto* home, router_.home_of(directory));
-  const auto found = co_await home->call(caller, op::Lookup{directory, name});
+  const auto found = co_await router_.find(caller, op::Lookup{directory, name});
   if (failed_with(found, Errc::not_found)) co_return std::nullopt;
   CO_ENSURE(found);
   co_return Found{identity_of(found->entry.handle), found->entry.attributes.is_directory()};

@@ -1,62 +1,111 @@
 #include "nas_switch/namespace/router.hpp"
 
 #include "nas_switch/fs/request_traits.hpp"
+#include "nas_switch/home/locator.hpp"
 #include "nas_switch/limits/namespace.hpp"
 #include "nas_switch/namespace/synthetic_tree.hpp"
 
 namespace nas {
+namespace {
 
-Router::Router(Estate estate, Executor executor) : estate_(estate), fetches_(std::move(executor)) {
-  for (auto& [id, backend] : estate_.backends) homes_.try_emplace(id, estate_, backend);
-}
-
-Identity Router::root() { return {{BackendId::synthetic, SyntheticTree::handle_of_path("/")}}; }
-
-Result<Home*> Router::home_of(const Handle& file) {
-  TRY(const auto residence, estate_.whereabouts.residence_of(identity_of(file)));
-  const auto home = homes_.find(residence.location.backend);
-  if (home == homes_.end()) return fail(Errc::stale);
-  return &home->second;
+template <class Request>
+Answer<Request> narrow(Async<AnyReply> answer) {
+  co_return reply_to<Request>(co_await std::move(answer));
 }
 
 template <class Request>
-Result<Home*> Router::home_for(const Request& request) {
-  Result<Home*> common = nullptr;
-  for_each_handle(request, [&](const Handle& handle) {
-    if (!common) return;
-    const auto home = home_of(handle);
-    common = home && *common != nullptr && *home != *common ? fail(Errc::cross_backend) : home;
-  });
-  return common;
+Handle subject_of(const Request& request) {
+  if constexpr (requires { request.directory; }) {
+    return request.directory;
+  } else if constexpr (requires { request.file; }) {
+    return request.file;
+  } else {
+    return handle_of(Router::root());
+  }
+}
+
+}  // namespace
+
+Router::Router(Estate estate, Executor executor, SiteCache* cache)
+    : estate_(estate), cache_(cache), fetches_(std::move(executor)) {}
+
+Identity Router::root() { return {{BackendId::synthetic, SyntheticTree::handle_of_path("/")}}; }
+
+Result<Backend*> Router::backend_at_hand(const Handle& file) {
+  TRY(const auto residence, estate_.whereabouts.residence_of(identity_of(file)));
+  auto backend = estate_.backends.find(residence.location.backend);
+  if (!backend) return nullptr;
+  return (*backend)->is_here() || !estate_.peers.is_cut_off((*backend)->home()) ? *backend : nullptr;
+}
+
+template <class Request>
+Answer<Request> Router::send(Backend& backend, Caller caller, Request request) {
+  if (backend.is_here()) return home_on(backend).call(std::move(caller), std::move(request));
+  return narrow<Request>(cache_->call(&backend, std::move(caller), std::move(request)));
 }
 
 template <class Request>
 Answer<Request> Router::call(Caller caller, Request request) {
-  Result<typename Request::Reply> reply = fail(Errc::moved);
-  while (failed_with(reply, Errc::moved)) {
-    if constexpr (std::is_same_v<Request, op::Lookup>) {
-      if (leaves_junction(request)) {
-        reply = co_await parent_of_junction(caller, request);
-        continue;
-      }
-    }
-    CO_TRY(auto* home, home_for(request));
-    reply = co_await home->call(caller, request);
-    if constexpr (std::is_same_v<Request, op::Lookup>) {
-      // No fence holds a directory that is left behind, so its parent may have moved meanwhile.
-      if (leaves_junction(request)) reply = fail(Errc::moved);
-    }
-  }
-  if (!reply) co_return reply;
-
-  if constexpr (std::is_same_v<Request, op::List>) {
-    co_await fill_in_junctions(&*reply);
-  } else if constexpr (std::is_same_v<Request, op::Lookup>) {
-    if (estate_.catalog.junction_of(identity_of(reply->entry.handle)) != nullptr) {
+  const auto subject = subject_of(request);
+  Result<typename Request::Reply> reply;
+  if constexpr (std::is_same_v<Request, op::Lookup>) {
+    reply = co_await find(std::move(caller), std::move(request));
+    if (reply && estate_.catalog.junction_of(identity_of(reply->entry.handle)) != nullptr) {
       CO_TRY(reply->entry.attributes, co_await call(Caller::root(), op::GetAttributes{reply->entry.handle}));
     }
+    co_return reply;
+  }
+  for (Pursuit pursuit(estate_);;) {
+    if constexpr (std::is_same_v<Request, op::Link>) CO_ENSURE(co_await check_same_backend(request));
+    CO_TRY(auto* backend, backend_at_hand(subject));
+    if (backend == nullptr) {
+      CO_TRY(backend, co_await likely_backend(estate_, identity_of(subject)));
+    }
+    reply = co_await send(*backend, caller, request);
+    if (!failed_with(reply, Errc::moved)) break;
+    CO_ENSURE(co_await pursuit.go_on());
+  }
+  if constexpr (std::is_same_v<Request, op::List>) {
+    if (reply) co_await fill_in_junctions(&*reply);
   }
   co_return reply;
+}
+
+Answer<op::Lookup> Router::find(Caller caller, op::Lookup request) {
+  for (Pursuit pursuit(estate_);;) {
+    Result<op::Lookup::Reply> reply;
+    if (leaves_junction(request)) {
+      reply = co_await parent_of_junction(caller, request);
+    } else {
+      CO_TRY(auto* backend, backend_at_hand(request.directory));
+      if (backend == nullptr) {
+        CO_TRY(backend, co_await likely_backend(estate_, identity_of(request.directory)));
+      }
+      const auto junction_changes = estate_.catalog.junction_changes();
+      reply = co_await send(*backend, caller, request);
+      // No fence holds a directory that is left behind, so its parent may have moved meanwhile.
+      if (request.name == ".." && junction_changes != estate_.catalog.junction_changes())
+        reply = fail(Errc::moved);
+    }
+    if (!failed_with(reply, Errc::moved)) co_return reply;
+    CO_ENSURE(co_await pursuit.go_on());
+  }
+}
+
+// The home refuses a pair that is apart, so only that they are apart must be certain.
+Async<> Router::check_same_backend(op::Link request) {
+  CO_TRY(auto file, estate_.whereabouts.residence_of(identity_of(request.file)));
+  CO_TRY(auto directory, estate_.whereabouts.residence_of(identity_of(request.directory)));
+  for (Pursuit pursuit(estate_); file.location.backend != directory.location.backend;) {
+    const auto revision = estate_.catalog.revision();
+    CO_TRY(file, co_await confirmed_residence(estate_, identity_of(request.file)));
+    CO_TRY(directory, co_await confirmed_residence(estate_, identity_of(request.directory)));
+    if (file.location.backend == directory.location.backend) break;
+    if (revision == estate_.catalog.revision())
+      co_return fail(estate_.backends.find(file.location.backend) ? Errc::cross_backend : Errc::stale);
+    CO_ENSURE(co_await pursuit.go_on());
+  }
+  co_return Result<>();
 }
 
 bool Router::leaves_junction(const op::Lookup& request) const {
@@ -72,9 +121,8 @@ Answer<op::Lookup> Router::parent_of_junction(Caller caller, op::Lookup request)
   };
   const auto asked = stub();
   if (!asked) co_return fail(Errc::moved);
-  const auto home = homes_.find(asked->backend);
-  if (home == homes_.end()) co_return fail(Errc::stale);
-  auto reply = co_await home->second.call(Caller::root(), request);
+  CO_TRY(auto* backend, estate_.backends.find(asked->backend));
+  auto reply = co_await send(*backend, Caller::root(), request);
   if (stub() != asked) co_return fail(Errc::moved);  // Its parent has moved meanwhile.
   if (reply) reply->directory = itself.entry.attributes;
   co_return reply;

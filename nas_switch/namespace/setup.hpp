@@ -10,7 +10,7 @@ namespace nas {
 struct ConfiguredBackend {
   std::string name;
   std::string site;
-  std::unique_ptr<FileSystem> files;
+  std::unique_ptr<FileSystem> files;  // Null if its home is another switch.
 };
 
 // Gives new backends their ids and fills estate.backends. Refuses a config that leaves out a backend
@@ -18,8 +18,14 @@ struct ConfiguredBackend {
 Async<> register_backends(Estate estate, TaskGroup& tasks, std::vector<ConfiguredBackend> configured,
                           std::vector<std::string> mapped_paths);
 
+// In a cluster: adds to estate.backends those that other sites have registered. `sites` is by backend, from
+// the config.
+void add_far_backends(Estate estate, const std::map<std::string, std::string>& sites);
+
 // Makes a junction for each new mapping of a path to a backend, and takes away those that have left the
 // config. A directory that has moved since it was mapped stays where it is.
+// In a cluster each step is made by the site that it concerns; Errc::moved means that some are left to
+// others.
 Async<> apply_mappings(Estate estate, std::map<std::string, std::string> mappings);
 
 }  // namespace nas

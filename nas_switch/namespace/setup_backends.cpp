@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include "nas_switch/home/far_backends.hpp"
 #include "nas_switch/limits/namespace.hpp"
 #include "nas_switch/namespace/envelope.hpp"
 #include "nas_switch/namespace/setup.hpp"
@@ -22,7 +23,7 @@ Task<> ask_for_root(const Backend* backend, std::shared_ptr<Probe> probe) {
 Async<> check_same_exports(Estate estate, TaskGroup& tasks) {
   std::map<const Backend*, std::shared_ptr<Probe>> probes;
   for (const auto& [id, backend] : estate.backends) {
-    tasks.spawn(ask_for_root(&backend, probes[&backend] = std::make_shared<Probe>()));
+    if (backend.is_here()) tasks.spawn(ask_for_root(&backend, probes[&backend] = std::make_shared<Probe>()));
   }
   const auto deadline = estate.clock.instant() + limits::startup_patience;
   for (const auto& [backend, probe] : probes) {
@@ -55,30 +56,62 @@ bool is_needed(const Catalog& catalog, const BackendRecord& backend) {
          std::ranges::any_of(catalog.crossings(), crosses);
 }
 
-Async<BackendRecord> record_for(Catalog& catalog, std::string name, FileSystem& files) {
-  BackendRecord record{.name = name};
+// One with the next id and no root if the name is new.
+Result<BackendRecord> record_named(const Catalog& catalog, const std::string& name, const std::string& home) {
+  BackendRecord record{.name = name, .id = BackendId(1)};
   for (const auto& [key, known] : catalog.backends()) {
-    if (known.name == name) co_return known;
-    record.id = std::max(record.id, known.id);
+    record.id = std::max(record.id, BackendId(raw(known.id) + 1));
+    if (known.name != name) continue;
+    if (known.home.empty() || known.home == home) return known;
+    return fail(Errc::invalid,
+                fmt::format("backend '{}' has its home at {}, which alone knows its moved files; "
+                            "restore its site, or drain it and give it a new name",
+                            name, known.home));
   }
-  record.id = BackendId(raw(record.id) + 1);
-  const auto root = co_await files.call(Caller::root(), op::GetRoot{});
+  return record;
+}
+
+Async<BackendRecord> record_for(Estate estate, std::string name, FileSystem& files) {
+  const auto& home = estate.peers.own_site();
+  CO_TRY(auto record, record_named(estate.catalog, name, home));
+  if (!record.root.empty() && record.home == home) co_return record;
+  auto root = record.root.empty() ? co_await files.call(Caller::root(), op::GetRoot{}) : record.root;
   if (!root) co_return fail(root.error(), fmt::format("backend '{}' is new, and must answer once", name));
-  record.root = *root;
-  CO_ENSURE(co_await catalog.commit(Catalog::Transaction().put(record)));
+  if (const auto confirmed = co_await estate.catalog.confirm(); !confirmed)
+    co_return fail(confirmed.error(), fmt::format("backend '{}' is new to the cluster", name));
+  CO_ENSURE(co_await estate.catalog.commit([&]() -> Result<Catalog::Transaction> {
+    TRY(record, record_named(estate.catalog, name, home));
+    record = {name, record.id, *root, home};
+    return Catalog::Transaction().put(record);
+  }));
   co_return record;
 }
 
 }  // namespace
 
+void add_far_backends(Estate estate, const std::map<std::string, std::string>& sites) {
+  for (const auto& [key, record] : estate.catalog.backends()) {
+    if (estate.backends.find(record.id)) continue;
+    const auto configured = sites.find(record.name);
+    // One that another site's config has before ours must not make its files look deleted.
+    if (configured == sites.end() && !is_needed(estate.catalog, record)) continue;
+    const auto& home = record.home.empty() && configured != sites.end() ? configured->second : record.home;
+    if (!home.empty() && home != estate.peers.own_site())
+      estate.backends.add(make_far_backend(estate.peers, record, home));
+  }
+}
+
 Async<> register_backends(Estate estate, TaskGroup& tasks, std::vector<ConfiguredBackend> configured,
                           std::vector<std::string> mapped_paths) {
   if (estate.catalog.handle_keys().empty()) {
-    CO_ENSURE(co_await estate.catalog.commit(Catalog::Transaction().put(Envelopes::new_key())));
+    CO_ENSURE(co_await estate.catalog.commit([&] {
+      Catalog::Transaction transaction;  // Another site may have been quicker.
+      return estate.catalog.handle_keys().empty() ? transaction.put(Envelopes::new_key()) : transaction;
+    }));
   }
   for (const auto& [key, known] : estate.catalog.backends()) {
     if (std::ranges::count(configured, known.name, &ConfiguredBackend::name) == 0 &&
-        is_needed(estate.catalog, known)) {
+        (known.home.empty() || known.home == estate.peers.own_site()) && is_needed(estate.catalog, known)) {
       co_return fail(Errc::invalid,
                      fmt::format("backend '{0}' still holds data; put it back in the config, and run "
                                  "`nas-switch drain {0} --to OTHER` before you remove it",
@@ -86,11 +119,14 @@ Async<> register_backends(Estate estate, TaskGroup& tasks, std::vector<Configure
     }
   }
   for (auto& backend : configured) {
-    CO_TRY(auto record, co_await record_for(estate.catalog, backend.name, *backend.files));
+    if (backend.files == nullptr) continue;
+    CO_TRY(auto record, co_await record_for(estate, backend.name, *backend.files));
     estate.backends.add(Backend(std::move(record), backend.site, std::move(backend.files)));
   }
-  estate.backends.add(Backend({.id = BackendId::synthetic, .root = SyntheticTree::handle_of_path("/")}, "",
-                              std::make_unique<SyntheticTree>(mapped_paths, estate.clock.now())));
+  estate.backends.add(Backend({.id = BackendId::synthetic,
+                               .root = SyntheticTree::handle_of_path("/"),
+                               .home = estate.peers.own_site()},
+                              "", std::make_unique<SyntheticTree>(mapped_paths, estate.clock.now())));
   co_return co_await check_same_exports(estate, tasks);
 }
 

@@ -2,13 +2,14 @@
 
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/paths.hpp"
+#include "nas_switch/home/locator.hpp"
 #include "nas_switch/namespace/router.hpp"
 #include "nas_switch/namespace/setup.hpp"
 
 namespace nas {
 namespace {
 
-using Wanted = std::map<std::string, BackendId>;
+using Wanted = std::map<std::string, std::optional<BackendId>>;  // No id until its site has registered it.
 
 const Mapping* applied_at(const Catalog& catalog, const std::string& path) {
   const auto found = catalog.mappings().find(stored::key_of(Mapping{.path = path}));
@@ -23,37 +24,79 @@ const Junction* unmoved_junction(const Catalog& catalog, const Mapping& mapping)
                                                                                           : nullptr;
 }
 
+tl::unexpected<Error> left_to(std::string_view site) {
+  return fail(Errc::moved, fmt::format("waiting for the switch at {}", site));
+}
+
 // Walks to the directory at `path`, making what is missing. The last step does not follow a junction.
-Async<Location> make_stub(Estate estate, std::string path, std::optional<Location> present_stub = {}) {
+Async<Location> make_stub(Estate estate, std::string path) {
   CO_TRY(const auto names, split_path(path));
   auto at = Router::root().birth;
+  const Backend* backend = *estate.backends.find(at.backend);
   for (const auto& name : names) {
     if (const auto* junction = estate.catalog.junction_at(at)) at = junction->directory;
-    CO_TRY(const auto* backend, estate.backends.find(at.backend));
+    CO_TRY(backend, estate.backends.find(at.backend));
     if (backend->is_own_folder(at.handle, name))
       co_return fail(Errc::invalid, "that name is the switch's own");
-    CO_TRY(at.handle, co_await backend->find_or_make_directory(at.handle, name));
+    if (backend->is_here()) {
+      CO_TRY(at.handle, co_await backend->find_or_make_directory(at.handle, name));
+      continue;
+    }
+    if (estate.peers.is_cut_off(backend->home())) co_return left_to(backend->home());
+    CO_TRY(const auto found, co_await backend->find(at.handle, name));
+    if (!found) co_return left_to(backend->home());
+    at.handle = found->handle;
   }
-  if (at == present_stub) co_return at;
-  if (estate.catalog.junction_at(at) != nullptr)
-    co_return fail(Errc::exists, "a directory that has moved is there");
-  CO_TRY(const auto* backend, estate.backends.find(at.backend));
-  CO_TRY(const auto covered, co_await backend->list(at.handle));
-  if (!covered.empty()) {
-    co_return fail(Errc::not_empty,
-                   fmt::format("that directory on '{}' is not empty, and its files would be hidden; "
-                               "choose another path",
-                               backend->name()));
-  }
+  if (!backend->is_here()) co_return left_to(backend->home());
+  if (estate.leases.any()) CO_ENSURE(co_await estate.leases.recall_everything());
   co_return at;
 }
 
+// Keeps clients out of a directory that is about to be covered.
+Async<Gate::SolePass> hold_empty(Estate estate, Location stub) {
+  if (estate.catalog.junction_at(stub) != nullptr)
+    co_return fail(Errc::exists, "a directory that has moved is there");
+  CO_TRY(const auto identity, estate.whereabouts.identity_at(stub));
+  Gate::SolePass held;
+  if (stub.backend != BackendId::synthetic) {
+    CO_TRY(held, co_await estate.gate.enter_alone({identity.file_id()}));
+    CO_ENSURE(co_await estate.leases.recall({identity.file_id()}));
+  }
+  CO_TRY(const auto* backend, estate.backends.find(stub.backend));
+  CO_TRY(const auto covered, co_await backend->list(stub.handle));
+  if (covered.empty()) co_return held;
+  co_return fail(Errc::not_empty,
+                 fmt::format("that directory on '{}' is not empty, and its files would be hidden; "
+                             "choose another path",
+                             backend->name()));
+}
+
+// In a cluster the other sites go on working meanwhile, and so do this one's moves.
+Async<> commit_unless_outdated(Estate estate, Catalog::Transaction transaction,
+                               std::uint64_t junction_changes, BackendId stub_holder = BackendId::synthetic) {
+  CO_ENSURE(co_await estate.catalog.confirm());
+  co_return co_await estate.catalog.commit([&]() -> Result<Catalog::Transaction> {
+    if (junction_changes != estate.catalog.junction_changes())
+      return fail(Errc::moved, "the junctions have changed");
+    for (const auto& [key, move] : estate.catalog.moves()) {
+      if (estate.peers.is_cluster() && move.source.backend == stub_holder && !has_ended(move.report.state))
+        return fail(Errc::moved, fmt::format("waiting for move {} to end", raw(move.report.id)));
+    }
+    return transaction;
+  });
+}
+
 Async<> withdraw_unwanted(Estate estate, Wanted wanted) {
+  const auto junction_changes = estate.catalog.junction_changes();
   bool changed = false;
   Catalog::Transaction transaction;
-  for (const auto& [key, applied] : estate.catalog.mappings()) {
+  for (const auto mappings = estate.catalog.mappings(); const auto& [key, applied] : mappings) {
     const auto now = wanted.find(applied.path);
     if (now != wanted.end() && now->second == applied.backend) continue;
+    // Left to the backend's home, so that a site with an older config takes nothing away from the others.
+    const auto& home =
+        estate.catalog.backends().at(stored::key_of(BackendRecord{.id = applied.backend})).home;
+    if (home != estate.peers.own_site() && std::ranges::count(estate.peers.sites(), home) > 0) continue;
     if (const auto* junction = unmoved_junction(estate.catalog, applied)) {
       transaction.erase(*junction).erase(applied);
       changed = true;
@@ -66,7 +109,7 @@ Async<> withdraw_unwanted(Estate estate, Wanted wanted) {
                                    printable(applied.path)));
       }
     } else {
-      CO_TRY(const auto residence, estate.whereabouts.residence_of(applied.identity));
+      CO_TRY(const auto residence, co_await confirmed_residence(estate, applied.identity));
       if (residence.location.backend == now->second) continue;  // As after `drain`.
       co_return fail(Errc::invalid,
                      fmt::format("{} has moved since it was mapped; under `namespace`, name the backend "
@@ -74,30 +117,44 @@ Async<> withdraw_unwanted(Estate estate, Wanted wanted) {
                                  printable(applied.path)));
     }
   }
-  if (changed) CO_ENSURE(co_await estate.catalog.commit(std::move(transaction)));
-  co_return Result<>();
+  if (!changed) co_return Result<>();
+  CO_ENSURE(co_await commit_unless_outdated(estate, std::move(transaction), junction_changes));
+  co_return co_await estate.leases.recall_everything();
 }
 
 Async<> map_backend(Estate estate, std::string path, const Backend* backend, std::string ancestry) {
+  const auto junction_changes = estate.catalog.junction_changes();
   const auto root = backend->at(backend->root());
   if (estate.catalog.junction_at(root) != nullptr)
     co_return fail(Errc::exists, "it is mapped at another path already");
   CO_TRY(const auto stub, co_await make_stub(estate, path));
+  CO_TRY(const auto held, co_await hold_empty(estate, stub));
   CO_TRY(const auto identity, estate.whereabouts.identity_at(stub));
-  co_return co_await estate.catalog.commit(Catalog::Transaction()
-                                               .put(Junction{identity, stub, root})
-                                               .put(Mapping{path, backend->id(), identity, ancestry}));
+  CO_TRY(const auto residence, estate.whereabouts.residence_of(identity));
+  // The backend's home would count the directory's moves from zero again.
+  if (residence.generation != Generation::born && !backend->is_here())
+    co_return fail(Errc::exists, "an empty directory that has been moved is there; remove it");
+  Catalog::Transaction transaction;
+  transaction.put(Junction{identity, stub, root}).put(Mapping{path, backend->id(), identity, ancestry});
+  co_return co_await commit_unless_outdated(estate, transaction, junction_changes, stub.backend);
 }
 
 // After a change of the mappings above it, a junction needs a stub in the tree that is there now.
 Async<> restub(Estate estate, Mapping mapping) {
+  const auto junction_changes = estate.catalog.junction_changes();
   Catalog::Transaction transaction;
+  Gate::SolePass held;
+  Junction junction;
   if (const auto* present = estate.catalog.junction_of(mapping.identity)) {
-    auto junction = *present;
-    CO_TRY(junction.stub, co_await make_stub(estate, mapping.path, junction.stub));
+    junction = *present;
+    CO_TRY(const auto stub, co_await make_stub(estate, mapping.path));
+    if (std::exchange(junction.stub, stub) != stub) {
+      CO_TRY(held, co_await hold_empty(estate, stub));
+    }
     transaction.put(junction);
   }
-  co_return co_await estate.catalog.commit(transaction.put(mapping));
+  co_return co_await commit_unless_outdated(estate, transaction.put(mapping), junction_changes,
+                                            junction.stub.backend);
 }
 
 std::string ancestry_of(const Catalog& catalog, const std::string& path) {
@@ -114,23 +171,34 @@ std::string ancestry_of(const Catalog& catalog, const std::string& path) {
 Async<> apply_mappings(Estate estate, std::map<std::string, std::string> mappings) {
   Wanted wanted;
   for (const auto& [path, name] : mappings) {
-    CO_TRY(const auto* backend, estate.backends.find(name));
-    wanted[path] = backend->id();
+    const auto backend = estate.backends.find(name);
+    if (!estate.peers.is_cluster()) CO_ENSURE(backend);
+    wanted[path] = backend ? std::optional((*backend)->id()) : std::nullopt;
   }
   CO_ENSURE(co_await withdraw_unwanted(estate, wanted));
-
+  Result<> outcome;
+  std::vector<std::string> open;
   for (const auto& [path, name] : mappings) {  // Parents sort first.
+    if (std::ranges::any_of(open, [&, &path = path](const auto& above) { return is_within(path, above); }))
+      continue;
     const auto ancestry = ancestry_of(estate.catalog, path);
     const auto* applied = applied_at(estate.catalog, path);
     Result<> done;
-    if (applied == nullptr) {
+    if (!wanted[path]) {
+      done = fail(Errc::moved, "its site's switch has not started with it yet");
+    } else if (applied == nullptr) {
       done = co_await map_backend(estate, path, *estate.backends.find(name), ancestry);
+    } else if (applied->backend != wanted[path] && unmoved_junction(estate.catalog, *applied) != nullptr) {
+      done = fail(Errc::moved, "the home of the backend that is there has not started with this config yet");
     } else if (applied->ancestry != ancestry) {
       done = co_await restub(estate, {path, applied->backend, applied->identity, ancestry});
     }
-    if (!done) co_return fail(done.error(), fmt::format("cannot map {} to '{}'", printable(path), name));
+    if (done) continue;
+    outcome = fail(done.error(), fmt::format("cannot map {} to '{}'", printable(path), name));
+    if (!failed_with(done, Errc::moved)) break;
+    open.push_back(path);
   }
-  co_return Result<>();
+  co_return outcome;
 }
 
 }  // namespace nas

@@ -49,14 +49,23 @@ class SimulatedSwitch::StateWriter final : public Workers {
   Semaphore one_thread_{1};
 };
 
+class SimulatedSwitch::CacheWriter final : public Workers {
+  Task<> execute(std::function<void()> job) override {
+    job();
+    co_return;
+  }
+};
+
 SimulatedSwitch::SimulatedSwitch(Loop& loop, std::uint64_t seed)
     : loop_(loop),
       random_(seed),
       commit_writer_(std::make_unique<StateWriter>(*this)),
       table_writer_(std::make_unique<StateWriter>(*this)),
+      cache_writer_(std::make_unique<CacheWriter>()),
       restarts_(loop.executor()) {
   spdlog::set_level(std::getenv("NAS_TEST_LOG") != nullptr ? spdlog::level::debug : spdlog::level::off);
-  settings = {.state_folder = state_.path(), .mappings = {{"/", "a"}}};
+  settings.state_folder = state_.path();
+  settings.mappings = {{"/", "a"}};
   for (const std::string name : {"a", "b", "c"}) {
     backends_.try_emplace(name, loop.clock());
     settings.backends.push_back(
@@ -66,9 +75,29 @@ SimulatedSwitch::SimulatedSwitch(Loop& loop, std::uint64_t seed)
 
 SimulatedSwitch::~SimulatedSwitch() { loop_.run(stop()); }
 
+void SimulatedSwitch::join(SimulatedNetwork& network, std::string site) {
+  network_ = &network;
+  site_ = std::move(site);
+  settings.cache_worker = cache_writer_.get();
+  for (auto& backend : settings.backends) {
+    if (backend.site != site_) backend.driver = nullptr;
+  }
+}
+
+Async<> SimulatedSwitch::open() {
+  if (network_ != nullptr) {
+    member_ = network_->admit(site_);
+    settings.cluster.emplace(member_->network(), member_->store());
+  }
+  auto opened = co_await Engine::open(loop_.clock(), *commit_writer_, *table_writer_, settings);
+  if (opened) engine_ = std::move(*opened);
+  if (!opened && member_ != nullptr) co_await member_->leave();
+  co_return opened.map([](const auto&) {});
+}
+
 Async<> SimulatedSwitch::start() {
   co_await stop();
-  CO_TRY(engine_, co_await Engine::open(loop_.clock(), *commit_writer_, *table_writer_, settings));
+  CO_ENSURE(co_await open());
   changed_.notify_all();
   co_return Result<>();
 }
@@ -82,12 +111,15 @@ Task<> SimulatedSwitch::stop() {
 void SimulatedSwitch::crash() {
   if (std::exchange(dead_, true)) return;
   ++crashes_;
+  if (member_ != nullptr) member_->die();
   if (engine_ != nullptr) restarts_.spawn(come_back());
 }
 
 Task<> SimulatedSwitch::take_down() {
   if (engine_ == nullptr) co_return;
+  if (member_ != nullptr) member_->die();
   co_await engine_->stop();
+  if (member_ != nullptr) co_await member_->leave();
   while (users_ > 0) co_await changed_.wait();
   engine_.reset();
 }
@@ -96,8 +128,7 @@ Task<> SimulatedSwitch::come_back() {
   while (!is_up()) {
     co_await take_down();
     dead_ = false;
-    engine_ =
-        (co_await Engine::open(loop_.clock(), *commit_writer_, *table_writer_, settings)).value_or(nullptr);
+    if (!co_await open()) co_await loop_.clock().sleep(longest_step);
   }
   changed_.notify_all();
 }

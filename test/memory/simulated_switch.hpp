@@ -5,6 +5,7 @@
 #include "migration/engine.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "test/memory/memory_file_system.hpp"
+#include "test/memory/simulated_network.hpp"
 #include "test/support/loop.hpp"
 #include "test/support/scratch_folder.hpp"
 
@@ -32,6 +33,9 @@ class SimulatedSwitch final : public Layer<SimulatedSwitch> {
   EngineSettings settings;
   Duration longest_step = std::chrono::microseconds(400);
   std::function<Fault(const Step&)> on_step;
+
+  // Makes it the switch of one site, and the home of the backends that `settings` puts there.
+  void join(SimulatedNetwork& network, std::string site);
 
   // Also starts it again, with the settings as they are now.
   Async<> start();
@@ -65,12 +69,14 @@ class SimulatedSwitch final : public Layer<SimulatedSwitch> {
   friend Layer;
   class Link;
   class StateWriter;
+  class CacheWriter;
 
   template <class Request>
   Answer<Request> serve(Caller caller, Request request);
 
   bool is_up() const { return engine_ != nullptr && !dead_; }
   Task<bool> survive(Step step);
+  Async<> open();
   Task<> take_down();
   Task<> come_back();
 
@@ -81,6 +87,10 @@ class SimulatedSwitch final : public Layer<SimulatedSwitch> {
   std::vector<std::unique_ptr<FileSystem>> links_;
   std::unique_ptr<Workers> commit_writer_;
   std::unique_ptr<Workers> table_writer_;
+  std::unique_ptr<Workers> cache_writer_;
+  SimulatedNetwork* network_ = nullptr;
+  std::string site_;
+  std::shared_ptr<SimulatedNetwork::Member> member_;
   std::unique_ptr<Engine> engine_;
   bool dead_ = false;
   std::uint64_t crashes_ = 0;

@@ -26,8 +26,9 @@ Answer<Request> Client::ask(Request request) {
     if (const auto known = model_.files.find(handle); known != model_.files.end())
       handle = known->second.real;
   });
+  auto& site = real_.at(real_.size() > 1 ? model_.below(real_.size()) : 0);
   for (repeated_ = false;; repeated_ = true) {
-    auto reply = co_await real_.call(Caller::root(), request);
+    auto reply = co_await site.call(Caller::root(), request);
     if (!failed_with(reply, Errc::unavailable) && !failed_with(reply, Errc::no_space)) co_return reply;
     co_await clock_.sleep(20ms);
   }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "test/memory/simulated_cluster.hpp"
 #include "test/migration/model/model.hpp"
 
 namespace nas::test {
@@ -8,10 +9,11 @@ namespace nas::test {
 inline const std::string mapped_name = "mapped";
 
 // Makes random requests of the switch and of the model alike, and compares the answers. Like a hard
-// mount, it repeats a request until it is answered, and rewrites data if the verifier has changed.
+// mount, it repeats a request until it is answered, and rewrites data if the verifier has changed. Each
+// request goes to any site, so one that served an outdated copy would be caught.
 class Client {
  public:
-  Client(Clock& clock, SimulatedSwitch& real, Model& model) : clock_(clock), real_(real), model_(model) {}
+  Client(Clock& clock, SimulatedCluster& real, Model& model) : clock_(clock), real_(real), model_(model) {}
 
   Task<> run(int operations);
 
@@ -39,7 +41,7 @@ class Client {
   Task<> change(Request request, std::optional<Errc> if_done_before = {});
 
   Clock& clock_;
-  SimulatedSwitch& real_;
+  SimulatedCluster& real_;
   Model& model_;
   std::vector<Handle> locked_;
   bool repeated_ = false;

@@ -21,18 +21,21 @@ struct Tally {
   std::uint64_t server_restarts = 0;
   std::uint64_t time_outs = 0;
   std::uint64_t full_disks = 0;
+  std::uint64_t cuts = 0;
+  std::uint64_t catalog_faults = 0;
 };
 
 class Scenario {
  public:
-  Scenario(Loop& loop, std::uint64_t seed, Tally& tally)
-      : loop_(loop), real_(loop, seed), model_(loop.clock(), seed), tally_(tally) {}
+  Scenario(Loop& loop, std::uint64_t seed, std::size_t sites, Tally& tally)
+      : loop_(loop), real_(loop, seed, sites), model_(loop.clock(), seed), tally_(tally) {}
 
   Task<std::vector<std::string>> run() {
     co_await set_up();
     if (!model_.one_in(4)) {
       fault_odds_ = 100 + model_.below(1500);
-      real_.on_step = [this](const Step& step) { return inject(step); };
+      for (auto& site : real_) site.on_step = [this](const Step& step) { return inject(step); };
+      real_.network.on_message = [this](const Message& message) { return disturb(message); };
     }
     std::list<Client> clients;
     TaskGroup working(loop_.executor());
@@ -40,10 +43,11 @@ class Scenario {
     for (int i = 0; i < 4; ++i) working.spawn(clients.emplace_back(loop_.clock(), real_, model_).run(50));
     for (int i = 0; i < 2; ++i) admins.spawn(keep_moving(&working));
     co_await working.join();
-    real_.on_step = {};
+    for (auto& site : real_) site.on_step = {};
+    real_.network.on_message = {};
     co_await admins.join();
     co_await check_all();
-    tally_.crashes += real_.crashes();
+    for (const auto& site : real_) tally_.crashes += site.crashes();
     co_return model_.violations;
   }
 
@@ -57,18 +61,24 @@ class Scenario {
       // Its making is the one change of a root's times that no client asked for.
       backend.run(op::Make{*backend.run(op::GetRoot{}), ".nas-switch"}).value();
     }
-    real_.settings.mappings["/" + mapped_name] = "b";
-    real_.settings.keep_source = model_.one_in(2) ? 0s : 100s;
-    if (model_.one_in(4)) real_.settings.bytes_per_second = 2_MiB;
+    const auto keep_source = model_.one_in(2) ? 0s : 100s;
+    const bool is_slow = model_.one_in(4);
+    for (auto& site : real_) {
+      site.settings.mappings["/" + mapped_name] = "b";
+      site.settings.keep_source = keep_source;
+      if (is_slow) site.settings.bytes_per_second = 2_MiB;
+      if (real_.size() > 1 && model_.one_in(4)) site.settings.cache_size = 0_B;
+    }
+    if (real_.size() > 1) real_.network.catalog_lag = model_.one_in(2) ? 1ms : 2s;
     const auto started = co_await real_.start();
     REQUIRE(started);
 
     const auto root = *model_.plain.run(op::GetRoot{});
-    model_.learn(root, (co_await look_up_path(real_, Caller::root(), "/")).value());
+    model_.learn(root, (co_await look_up_path(real_.at(0), Caller::root(), "/")).value());
     const auto mapped =
         model_.plain.run(op::Make{.directory = root, .name = mapped_name, .attributes = {.mode = 0777}})
             ->entry.handle;
-    model_.learn(mapped, (co_await look_up_path(real_, Caller::root(), mapped_name)).value());
+    model_.learn(mapped, (co_await look_up_path(real_.at(0), Caller::root(), mapped_name)).value());
 
     Client client(loop_.clock(), real_, model_);
     for (int i = 0; i < 18; ++i) {
@@ -105,17 +115,43 @@ class Scenario {
     }
   }
 
+  Verdict disturb(const Message& message) {
+    if (!model_.one_in(message.is_commit ? fault_odds_ / 24 : fault_odds_ * 2)) return Verdict::deliver;
+    const auto length = model_.one_in(4) ? 40s : model_.one_in(2) ? 6s : 100ms;
+    const auto& site = model_.one_in(2) ? message.site : real_.site_name(model_.below(real_.size()));
+    switch (model_.below(message.is_commit ? 4 : 2)) {
+      case 0:
+        real_.at(site).crash();
+        return Verdict::deliver;
+      case 1:
+        ++tally_.cuts;
+        real_.network.cut_off(site, length);
+        return Verdict::deliver;
+      case 2:
+        ++tally_.catalog_faults;
+        real_.network.lose_quorum(length);
+        if (model_.one_in(2)) real_.at(message.site).crash();
+        return Verdict::deliver;
+      default:
+        ++tally_.catalog_faults;
+        return Verdict::delay;
+    }
+  }
+
+  SimulatedSwitch& any_site() { return real_.at(real_.size() > 1 ? model_.below(real_.size()) : 0); }
+
   Task<> keep_moving(const TaskGroup* clients) {
     for (int moves = 0; moves < 6 && clients->running() > 0; ++moves) {
       co_await loop_.clock().sleep(Duration(model_.below(20'000'000)));
       MoveRequest request{model_.path_of(*model_.pick(FileType::directory)),
                           backend_names.at(model_.below(3))};
       if (model_.one_in(3)) request.leave_behind = {model_.path_of(*model_.pick(FileType::directory))};
+      auto& site = any_site();
       const auto id =
-          co_await real_.with_engine([&](Engine& engine) { return engine.mover().start(request); });
+          co_await site.with_engine([&](Engine& engine) { return engine.mover().start(request); });
       if (!id) continue;
       if (model_.one_in(4)) co_await interrupt(*id);
-      model_.expect((co_await real_.wait(*id)).has_value(), "a move can be waited for");
+      model_.expect((co_await site.wait(*id)).has_value(), "a move can be waited for");
     }
   }
 
@@ -123,21 +159,21 @@ class Scenario {
   Task<> interrupt(MoveId id) {
     co_await loop_.clock().sleep(Duration(model_.below(30'000'000)));
     const bool cancel = model_.one_in(3);
-    (void)co_await real_.with_engine(
+    (void)co_await any_site().with_engine(
         [=](Engine& engine) { return cancel ? engine.mover().cancel(id) : engine.mover().pause(id); });
     co_await loop_.clock().sleep(Duration(model_.below(60'000'000)));
-    (void)co_await real_.with_engine([id](Engine& engine) { return engine.mover().resume(id); });
+    (void)co_await any_site().with_engine([id](Engine& engine) { return engine.mover().resume(id); });
   }
 
   Task<> check_all() {
     if (!model_.violations.empty()) co_return;
     co_await loop_.clock().sleep(5min);
-    for (const auto& report : real_.engine().mover().reports())
-      (void)co_await real_.engine().mover().resume(report.id);
+    for (const auto& report : real_.at(0).engine().mover().reports())
+      (void)co_await real_.at(0).engine().mover().resume(report.id);
     co_await loop_.clock().sleep(20min);
 
     bool kept = false;
-    for (const auto& report : real_.engine().mover().reports()) {
+    for (const auto& report : real_.at(0).engine().mover().reports()) {
       model_.expect(has_ended(report.state), "every move ends");
       ++(report.state == MoveState::done ? tally_.moves_done : tally_.moves_undone);
       kept |= report.source == SourceState::kept;
@@ -159,8 +195,10 @@ class Scenario {
   }
 
   Task<> check_no_leftovers() {
-    const auto findings = (co_await real_.engine().verify("/", {})).value();
-    for (const auto& problem : findings.problems) model_.expect(false, "verify finds: " + problem);
+    for (auto& site : real_) {
+      const auto findings = (co_await site.engine().verify("/", {})).value();
+      for (const auto& problem : findings.problems) model_.expect(false, "verify finds: " + problem);
+    }
     std::size_t stored = 0;
     for (const auto& name : backend_names) {
       auto& backend = real_.backend(name);
@@ -173,7 +211,7 @@ class Scenario {
   }
 
   Loop& loop_;
-  SimulatedSwitch real_;
+  SimulatedCluster real_;
   Model model_;
   Tally& tally_;
   std::uint64_t fault_odds_ = 0;
@@ -186,29 +224,41 @@ std::uint64_t setting(const char* name, std::uint64_t otherwise) {
   return text != nullptr ? std::stoull(text) : otherwise;
 }
 
-void check_seed(std::uint64_t seed, Tally& tally) {
+void check_seed(std::uint64_t seed, std::size_t sites, Tally& tally) {
   CAPTURE(seed);
   Loop loop(Loop::Time::simulated);
-  Scenario scenario(loop, seed, tally);
+  Scenario scenario(loop, seed, sites, tally);
   const auto violations = loop.run(scenario.run());
   if (!violations.empty()) FAIL_CHECK("seed " << seed << " breaks: " << violations.front());
 }
 
 TEST_CASE("'..' of a directory that is left behind is right while the root moves") {
   Tally tally;
-  check_seed(1807, tally);
+  check_seed(1807, 1, tally);
 }
 
 TEST_CASE("clients see a plain file server, whatever moves and whatever fails") {
   const auto first = setting("MODEL_FIRST_SEED", 1);
   const auto seeds = setting("MODEL_SEEDS", 150);
   Tally tally;
-  for (auto seed = first; seed < first + seeds; ++seed) check_seed(seed, tally);
+  for (auto seed = first; seed < first + seeds; ++seed) check_seed(seed, 1, tally);
   fmt::print(
       "{} seeds: {} moves done, {} refused or undone, {} crashes, {} server restarts, {} time-outs, {} full "
       "disks\n",
       seeds, tally.moves_done, tally.moves_undone, tally.crashes, tally.server_restarts, tally.time_outs,
       tally.full_disks);
+  CHECK((seeds < 50 || tally.moves_done > seeds));
+}
+
+TEST_CASE("the same at every site of a cluster, whatever is cut off") {
+  const auto first = setting("MODEL_FIRST_SEED", 1);
+  const auto seeds = setting("MODEL_SEEDS", 80);
+  Tally tally;
+  for (auto seed = first; seed < first + seeds; ++seed) check_seed(seed, seed % 3 == 0 ? 2 : 3, tally);
+  fmt::print(
+      "{} seeds of a cluster: {} moves done, {} refused or undone, {} crashes, {} cuts, {} faults of the "
+      "catalog\n",
+      seeds, tally.moves_done, tally.moves_undone, tally.crashes, tally.cuts, tally.catalog_faults);
   CHECK((seeds < 50 || tally.moves_done > seeds));
 }
 

@@ -1,0 +1,45 @@
+#pragma once
+
+#include "migration/move_queue.hpp"
+
+namespace nas {
+
+// Takes each wish about a move to the queue of the switch that runs it: the home of its source.
+class ClusterMover final : public Mover {
+ public:
+  ClusterMover(Estate estate, Namespace& files, MoveQueue& queue);
+
+  // Keeps the progress of other sites' moves up to date, until the switch stops.
+  Task<> watch_other_sites();
+
+  Async<MoveReport> preview(MoveRequest request) override;
+  Async<MoveId> start(MoveRequest request) override;
+  Async<std::vector<MoveId>> drain(std::string from, std::string to) override;
+  Async<MoveReport> wait(MoveId id) override;
+  Async<> cancel(MoveId id) override;
+  Async<> pause(MoveId id) override;
+  Async<> resume(MoveId id) override;
+  Result<MoveReport> report(MoveId id) const override;
+  std::vector<MoveReport> reports() const override;
+  Async<TreeSize> measure(std::string path) override;
+
+ private:
+  struct Preview;
+  struct Start;
+  struct Measure;
+  struct Steer;
+  struct Inquire;
+
+  template <class Message>
+  Answer<Message> ask_home_of(std::string path, Message message);
+  Async<std::string> runner_of(MoveId id);
+  Async<> steer(Steer message);
+  Async<bool> is_running_at(std::string site, MoveId id);
+
+  Estate estate_;
+  Namespace& files_;
+  MoveQueue& queue_;
+  std::map<MoveId, MoveReport> progress_;
+};
+
+}  // namespace nas

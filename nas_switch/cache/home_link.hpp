@@ -1,0 +1,56 @@
+#pragma once
+
+#include "nas_switch/home/any_request.hpp"
+#include "nas_switch/home/estate.hpp"
+
+namespace nas {
+
+// Sends requests to the homes at other sites, and knows which of their replies are still true.
+// Loop thread only.
+class HomeLink {
+  struct Lease;
+
+ public:
+  // Says under which lease a reply was had.
+  struct Stamp {
+    const Lease* lease = nullptr;
+    Term term{};
+    Instant asked;
+    bool settled = false;
+  };
+  struct Fetched {
+    Result<AnyReply> reply;
+    std::optional<Stamp> stamp;  // Absent if the reply must not be kept.
+  };
+  enum class Keep : std::uint8_t { no, if_granted };
+
+  HomeLink(Estate estate, Executor executor);
+
+  Task<Fetched> send(const Backend* backend, Caller caller, AnyRequest request, Keep keep);
+
+  // Whether no change to `file` can have been acknowledged since the stamp's request.
+  bool holds(const Stamp& stamp, FileId file) const;
+
+  Task<> stop() { return renewals_.join(); }
+
+ private:
+  struct Lease {
+    Term term{};
+    Instant void_until;  // What was asked for up to then has been recalled.
+    Instant term_learnt;
+    Instant expiry;
+    Instant last_used;
+    bool renewing = false;
+  };
+
+  Answer<Recall> take_recall(std::string site, Recall recall);
+  bool extend(Lease& lease, Term term, Instant asked) const;
+  Task<> keep_renewing(std::string site);
+
+  Estate estate_;
+  std::map<std::string, Lease> leases_;
+  std::vector<Instant> recalled_;  // By bucket.
+  TaskGroup renewals_;
+};
+
+}  // namespace nas

@@ -1,0 +1,86 @@
+#pragma once
+
+#include <span>
+
+#include "nas_switch/fs/file_system.hpp"
+#include "nas_switch/home/gate.hpp"
+#include "nas_switch/home/lease_terms.hpp"
+#include "nas_switch/home/peers.hpp"
+
+namespace nas {
+
+// A home's promises to the caches of other sites. Loop thread only.
+class Leases {
+  struct EndPause {
+    void operator()(Leases* leases) const;
+  };
+
+  using Changing = std::list<Footprint>;
+  struct EndChange {
+    Changing::iterator change;
+    void operator()(Changing* changing) const { changing->erase(change); }
+  };
+
+ public:
+  // While one exists, nothing is granted.
+  using Pause = std::unique_ptr<Leases, EndPause>;
+
+  Leases(Executor executor, Clock& clock, StopFlag& stopping, Peers& peers, const Gate& gate);
+
+  // Recalls what the last run may have promised.
+  void start();
+  Task<> stop();
+
+  // Whether a site may have anything cached.
+  bool any() const { return any_; }
+
+  // For a reply about `files` that was asked for at `asked`. Nothing if it may be out of date already.
+  std::optional<Grant> grant(const std::string& site, std::span<const FileId> files, Instant asked);
+
+  // Until the result is dropped the files are not granted: a read may mix old bytes with new attributes.
+  std::unique_ptr<Changing, EndChange> begin_change(const Footprint& files) {
+    if (holders_.empty()) return nullptr;
+    return {&changing_, {changing_.insert(changing_.end(), files)}};
+  }
+
+  // Call it after a change was tried, and before it is answered. When it succeeds no site serves older
+  // copies, except perhaps `informed`, which learns of the change from the answer.
+  Async<> recall(Footprint files, std::string informed = {});
+  Async<> recall_everything();
+  // The first half of `recall`, for those who need not wait.
+  void start_recall(const Footprint& files);
+
+  Pause pause();
+
+ private:
+  struct Holder {
+    Term term{};
+    Instant expiry;
+    Instant void_until;  // Promises of earlier terms may be relied on until then.
+    std::vector<bool> promised = std::vector<bool>(limits::lease_buckets);
+    bool has_promises = false;
+    std::multiset<Bucket> recalling;
+    int recalling_everything = 0;
+  };
+
+  Answer<RenewLease> renew(std::string site, RenewLease);
+  void send(const std::string& site, Holder& holder, Recall recall);
+  Task<> deliver(std::string site, Recall recall);
+  Async<> await_recalls(std::optional<Footprint> files, std::string informed);
+  static void end_term(Holder& holder);
+
+  Clock& clock_;
+  StopFlag& stopping_;
+  Peers& peers_;
+  const Gate& gate_;
+  std::map<std::string, Holder> holders_;
+  std::vector<Instant> changed_;  // By bucket.
+  Instant all_changed_;
+  Changing changing_;
+  int pauses_ = 0;
+  bool any_ = false;
+  Signal delivered_;
+  TaskGroup deliveries_;
+};
+
+}  // namespace nas

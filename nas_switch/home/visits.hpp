@@ -1,0 +1,33 @@
+#pragma once
+
+#include "nas_switch/fs/request_traits.hpp"
+#include "nas_switch/home/any_request.hpp"
+#include "nas_switch/home/lease_terms.hpp"
+#include "nas_switch/home/whereabouts.hpp"
+
+namespace nas {
+
+// A client's request for a file whose home is another switch. Its handles are identities.
+struct AtHome {
+  static constexpr std::string_view procedure = "home";
+  struct Reply {
+    std::optional<Error> error;
+    AnyReply reply;
+    std::vector<Sighting> sightings;  // Of the reply's entries, or after Errc::moved of the request's files.
+    std::vector<FileId> changed;
+    std::optional<Grant> grant;  // For the request's files and the reply's entries.
+  };
+
+  BackendId backend{};
+  bool wants_grant = false;
+  Caller caller;
+  AnyRequest request;
+
+  peer::CallOptions options() const { return options_for(caller, request); }
+  // Made a second time, it would fail for a name that its first run has changed.
+  bool is_errand() const {
+    return std::visit([]<class Request>(const Request&) { return ChangesName<Request>; }, request);
+  }
+};
+
+}  // namespace nas

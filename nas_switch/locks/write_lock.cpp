@@ -1,0 +1,54 @@
+#include "nas_switch/locks/write_lock.hpp"
+
+#include "nas_switch/rpc/xdr.hpp"
+
+namespace nas {
+namespace {
+
+constexpr std::uint32_t version = 1;
+
+}  // namespace
+
+std::string encode_write_locks(const std::vector<WriteLock>& locks) {
+  if (locks.empty()) return "";
+  xdr::Writer out;
+  out.u32(version);
+  for (const auto& lock : locks) {
+    out.opaque(lock.token);
+    out.opaque(lock.root.view());
+    out.opaque(lock.path);
+    out.boolean(lock.exclusive);
+    out.boolean(lock.deep);
+    out.opaque(lock.holder);
+    out.opaque(lock.note);
+    out.u64(static_cast<std::uint64_t>(lock.expires.time_since_epoch().count()));
+  }
+  return out.flatten();
+}
+
+std::vector<WriteLock> decode_write_locks(std::string_view note, Timestamp now) {
+  std::vector<WriteLock> locks;
+  xdr::Reader in(Slice(nullptr, note));
+  if (in.u32() != version) return locks;
+  while (!in.rest().empty()) {
+    WriteLock lock{.token = std::string(in.opaque()),
+                   .root = *Handle::from(in.opaque(Handle::capacity)),
+                   .path = std::string(in.opaque()),
+                   .exclusive = in.boolean(),
+                   .deep = in.boolean(),
+                   .holder = std::string(in.opaque()),
+                   .note = std::string(in.opaque()),
+                   .expires = Timestamp(Duration(in.u64()))};
+    if (in.ok() && now < lock.expires) locks.push_back(std::move(lock));
+  }
+  return locks;
+}
+
+bool write_locks_admit(std::string_view note, const Caller& caller, Timestamp now) {
+  const auto locks = decode_write_locks(note, now);
+  return locks.empty() || std::ranges::any_of(locks, [&](const WriteLock& lock) {
+           return caller.lock_tokens && std::ranges::count(*caller.lock_tokens, lock.token) > 0;
+         });
+}
+
+}  // namespace nas
