@@ -59,7 +59,7 @@ Async<Slice> Peers::run_errand(std::string site, xdr::Writer call, peer::CallOpt
   unanswered_.erase(key);
   call.overwrite(0, static_cast<std::uint32_t>(raw(id) >> 32));
   call.overwrite(xdr::word_size, static_cast<std::uint32_t>(raw(id)));
-  options.once = false;
+  options.once = true;  // A site that has restarted no longer knows the errand, and would run it again.
   Result<Slice> reply;
   while (reply && reply->empty()) reply = co_await send(site, call, options);
   if (reply) co_return co_await open_reply(std::move(site), std::move(*reply));

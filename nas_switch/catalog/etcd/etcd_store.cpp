@@ -9,8 +9,6 @@
 namespace nas::etcd {
 namespace {
 
-Revision next_to(Revision revision) { return Revision(raw(revision) + 1); }
-
 // Keeps a copy of the contents. A watch brings changes to it at once, and a heartbeat, which needs a quorum,
 // brings whatever the watch has missed.
 class EtcdStore final : public SharedStore {
@@ -32,7 +30,7 @@ class EtcdStore final : public SharedStore {
 
   Async<> compare_and_swap(Revision expected, Writes writes) override {
     const auto writer = new_writer();
-    auto operations = layout_.put_head(next_to(expected), writer);
+    auto operations = layout_.put_head(after(expected), writer);
     layout_.add_writes(writes, operations);
     const auto look = get_all(layout_.head());
     bool in_doubt = false;
@@ -52,14 +50,14 @@ class EtcdStore final : public SharedStore {
       CO_TRY(const auto head, layout_.read_head(found_by(*answer, 0)));
       if (head.writer != writer) {
         // Only one write can make a revision, so another's name on ours settles the doubt.
-        if (in_doubt && head.revision != next_to(expected))
+        if (in_doubt && head.revision != after(expected))
           refusal = {Errc::unavailable, "etcd's answer was lost"};
-        if (refusal.code == Errc::no_space && head.revision > next_to(expected))
+        if (refusal.code == Errc::no_space && head.revision > after(expected))
           refusal.code = Errc::unavailable;
         co_return fail(std::move(refusal));
       }
     }
-    advance(next_to(expected), writer, writes);
+    advance(after(expected), writer, writes);
     co_return Result<>();
   }
 
@@ -114,7 +112,7 @@ class EtcdStore final : public SharedStore {
   }
 
   void advance(Revision revision, const std::string& writer, const Writes& writes) {
-    if (revision != next_to(copy_.revision)) return;
+    if (revision != after(copy_.revision)) return;
     copy_.revision = revision;
     for (const auto& [key, value] : writes) {
       if (value) {
@@ -208,7 +206,7 @@ class EtcdStore final : public SharedStore {
       }
     }
     TRY(const auto head, layout_.read_head(head_keys));
-    if (head.revision > next_to(copy_.revision)) return fail(Errc::unavailable);
+    if (head.revision > after(copy_.revision)) return fail(Errc::unavailable);
     advance(head.revision, head.writer, writes);
     return {};
   }
