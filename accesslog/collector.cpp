@@ -6,13 +6,13 @@
 namespace nas::accesslog {
 namespace {
 
-NodeId node_of(const Handle& handle) { return static_cast<NodeId>(hash_bytes(handle.view())); }
-
 std::uint64_t hash_name(NodeId parent, std::string_view name) {
   return hash_bytes(name, static_cast<std::uint64_t>(parent));
 }
 
 }  // namespace
+
+NodeId node_of(const Handle& handle) { return static_cast<NodeId>(hash_bytes(handle.view())); }
 
 Collector::Collector(Clock& clock, const std::map<std::string, std::string>& backend_sites, Totals totals)
     : clock_(clock), totals_(totals), slots_(limits::log_remembered_names) {

@@ -8,6 +8,8 @@
 
 namespace nas::accesslog {
 
+NodeId node_of(const Handle& handle);
+
 // Gathers the next batch in bounded memory. This is all that the log does on the request path. Loop thread
 // only.
 class Collector {

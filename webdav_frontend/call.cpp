@@ -107,41 +107,45 @@ Async<> Call::check_if_header(std::string_view text) {
   bool satisfied = lists.empty();
   for (const auto& list : lists) {
     for (const auto& condition : list.conditions) {
-      // Anybody can discover a token, so it counts only for the user who took the lock.
-      const auto lock = locks.find(condition.value);
-      if (lock && lock->holder == user()) tokens.push_back(lock->token);
+      if (!condition.is_etag) tokens.push_back(claim_of(condition.value, user()));
     }
     if (satisfied) continue;
-    CO_TRY(satisfied, co_await holds(list));
+    CO_TRY(satisfied, co_await is_met(list));
   }
   caller.lock_tokens = std::make_shared<const std::vector<std::string>>(std::move(tokens));
   if (!satisfied) co_return fail(Errc::guard_failed, "the If header does not hold");
   co_return Result<>();
 }
 
-Async<bool> Call::holds(const IfList& list) {
+Async<bool> Call::is_met(const IfList& list) {
   auto resource = target;
   if (list.url) {
     const auto path = local_path(*list.url);
     if (!path) co_return false;
     CO_TRY(resource, co_await resolve(*path));
   }
+  // A directory's lock guards the names in it, so it counts too.
+  std::vector<Handle> lockable;
+  const auto add = [&](const Resource& named) {
+    if (named.entry) lockable.push_back(named.entry->handle);
+    if (named.parent) lockable.push_back(*named.parent);
+  };
+  add(resource);
+  // Some clients send the destination's token without saying whose it is.
+  if (!list.url && destination) add(*destination);
+  std::set<std::string> tokens;
+  if (!std::ranges::all_of(list.conditions, &IfList::Condition::is_etag)) {
+    CO_TRY(const auto found, co_await locks.covering_each(std::move(lockable)));
+    for (const auto& of_file : found) {
+      for (const auto& lock : of_file) tokens.insert(lock.token);
+    }
+  }
   co_return std::ranges::all_of(list.conditions, [&](const IfList::Condition& condition) {
-    const auto& value = condition.value;
-    // Some clients send the destination's token without saying whose it is.
-    const bool met = condition.is_etag ? resource.entry && value == etag_of(resource.entry->attributes)
-                                       : is_locked_by(resource, value) ||
-                                             (!list.url && destination && is_locked_by(*destination, value));
+    const bool met = condition.is_etag
+                         ? resource.entry && condition.value == etag_of(resource.entry->attributes)
+                         : tokens.contains(condition.value);
     return met != condition.negated;
   });
-}
-
-// A directory's lock guards the names in it, so it counts too.
-bool Call::is_locked_by(const Resource& resource, const std::string& token) const {
-  const auto covers = [&](const Handle& file) {
-    return std::ranges::count(locks.covering(file), token, &WriteLock::token) > 0;
-  };
-  return (resource.entry && covers(resource.entry->handle)) || (resource.parent && covers(*resource.parent));
 }
 
 Async<std::optional<XmlElement>> Call::read_xml(std::string_view dav_root) {
@@ -159,15 +163,16 @@ Async<> Call::require(Handle file, std::uint32_t rights) {
   co_return Result<>();
 }
 
-Result<> Call::require_unlocked(const Handle& file) const {
-  if (locks.admits(caller, file)) return {};
-  return fail(Errc::locked);
+Async<> Call::require_unlocked(Handle file) {
+  CO_TRY(const auto found, co_await locks.covering(file));
+  if (!admits(caller, found)) co_return fail(Errc::locked);
+  co_return Result<>();
 }
 
 Async<> Call::require_free_name(const Resource& resource) {
   if (resource.path == "/") co_return fail(Errc::access_denied, "the root cannot be removed or replaced");
   if (!resource.parent) co_return fail(Errc::not_directory, "the folder to hold it does not exist");
-  CO_ENSURE(require_unlocked(*resource.parent));
+  CO_ENSURE(co_await require_unlocked(*resource.parent));
   co_return co_await require(*resource.parent, may::modify);
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/base/task_group.hpp"
 #include "nas_switch/http/server.hpp"
 #include "nas_switch/limits/webdav.hpp"
 #include "nas_switch/locks/write_locks.hpp"
@@ -16,6 +18,8 @@ struct Shared {
   PropertyStore& properties;
   Drafts& drafts;
   Mode umask;
+  StopFlag& stop;
+  TaskGroup& errands;  // Work that outlasts its request.
   Semaphore batches{limits::upload_batches};
 
   std::set<std::string> busy_paths;
@@ -67,7 +71,7 @@ class Call {
   Async<std::optional<XmlElement>> read_xml(std::string_view dav_root);
 
   Async<> require(Handle file, std::uint32_t rights);
-  Result<> require_unlocked(const Handle& file) const;
+  Async<> require_unlocked(Handle file);
 
   // That names may be added to and removed from the resource's directory.
   Async<> require_free_name(const Resource& resource);
@@ -80,8 +84,7 @@ class Call {
  private:
   Result<std::string> local_path(std::string_view url) const;
   Async<> check_if_header(std::string_view text);
-  Async<bool> holds(const IfList& list);
-  bool is_locked_by(const Resource& resource, const std::string& token) const;
+  Async<bool> is_met(const IfList& list);
 
   std::shared_ptr<const Origin> origin_;
 };

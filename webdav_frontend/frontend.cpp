@@ -55,15 +55,14 @@ Response refusal(const Error& error, std::string_view path) {
 class Frontend final : public http::Server, http::Handler {
  public:
   Frontend(const Executor& executor, Services services)
-      : services_(std::move(services)), sweeping_(executor) {}
+      : services_(std::move(services)), errands_(executor) {}
 
   Async<> start(Settings settings) {
     CO_TRY(auto table, co_await store_->run([&] { return read_users(settings.webdav); }));
     users_.emplace(services_.clock, settings.webdav, std::move(table));
-    CO_TRY(properties_, co_await PropertyStore::open(*store_, settings.state_folder / "properties.db"));
     CO_TRY(drafts_, co_await Drafts::open(services_.files, *store_, services_.clock,
                                           settings.state_folder / "uploads.db"));
-    shared_.emplace(Shared{services_, *properties_, *drafts_, settings.webdav.umask});
+    shared_.emplace(Shared{services_, properties_, *drafts_, settings.webdav.umask, stop_, errands_});
 
     http::ServerOptions options{settings.endpoint.host, settings.endpoint.port};
     if (const auto& tls = settings.webdav.tls) options.tls = {tls->certificate, tls->key};
@@ -72,7 +71,7 @@ class Frontend final : public http::Server, http::Handler {
       spdlog::warn(
           "WebDAV passwords cross the network in the clear, and Windows will not send them; set webdav.tls");
     }
-    sweeping_.spawn(drafts_->sweep());
+    errands_.spawn(drafts_->sweep());
     co_return Result<>();
   }
 
@@ -81,7 +80,8 @@ class Frontend final : public http::Server, http::Handler {
   Task<> stop() override {
     co_await server_->stop();
     drafts_->stop();
-    co_await sweeping_.join();
+    stop_.raise();
+    co_await errands_.join();
   }
 
  private:
@@ -124,11 +124,12 @@ class Frontend final : public http::Server, http::Handler {
   Services services_;
   std::unique_ptr<Workers> store_ = make_thread_pool(1);
   std::optional<Users> users_;
-  std::unique_ptr<PropertyStore> properties_;
+  PropertyStore properties_{services_.files.notes()};
   std::unique_ptr<Drafts> drafts_;
   std::optional<Shared> shared_;
   std::unique_ptr<http::Server> server_;
-  TaskGroup sweeping_;
+  StopFlag stop_{services_.clock};
+  TaskGroup errands_;
 };
 
 }  // namespace

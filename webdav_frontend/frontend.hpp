@@ -10,7 +10,7 @@ enum class Use : std::uint8_t { read, write };
 
 struct Services {
   Clock& clock;
-  FileSystem& files;  // With a lock layer over `locks` in it.
+  RoutedFileSystem& files;  // With a lock layer over `locks` in it.
   WriteLocks& locks;
   const AccessPolicy& access;
 

@@ -11,7 +11,7 @@ const Attributes& attributes(const Subject& subject) { return subject.resource.e
 
 std::string discover_locks(const Subject& subject) {
   std::string xml;
-  for (const auto& lock : subject.call.locks.covering(subject.resource.entry->handle)) {
+  for (const auto& lock : subject.locks) {
     xml += describe_lock(subject.call, subject.resource, lock);
   }
   return xml;

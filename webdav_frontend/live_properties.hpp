@@ -10,6 +10,7 @@ inline const PropertyName win32_mtime{"urn:schemas-microsoft-com:", "Win32LastMo
 struct Subject {
   const Call& call;
   const Resource& resource;
+  const WriteLocks::Locks& locks;
   std::optional<op::GetSpace::Reply> space;
 };
 

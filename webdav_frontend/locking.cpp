@@ -1,5 +1,6 @@
 // LOCK and UNLOCK.
 
+#include "nas_switch/limits/locks.hpp"
 #include "webdav_frontend/answers.hpp"
 #include "webdav_frontend/live_properties.hpp"
 
@@ -27,10 +28,13 @@ http::Response granted(const Call& call, Status status, const WriteLock& lock) {
 Outcome refresh(Call& call) {
   if (!call.caller.lock_tokens) co_return fail(Errc::invalid, "LOCK needs a body, or a lock's token in If");
   if (!call.target.entry) co_return fail(Errc::not_found);
-  for (auto& lock : call.locks.covering(call.target.entry->handle)) {
-    if (std::ranges::count(*call.caller.lock_tokens, lock.token) == 0) continue;
+  CO_TRY(auto locks, co_await call.locks.covering(call.target.entry->handle));
+  for (auto& lock : locks) {
+    if (!holds(call.caller, lock)) continue;
     lock.expires = expiry(call);
-    CO_ENSURE(co_await call.locks.refresh(lock.token, lock.expires));
+    const auto refreshed = co_await call.locks.refresh(lock, call.target.ancestors);
+    if (failed_with(refreshed, Errc::not_found)) continue;
+    CO_ENSURE(refreshed);
     co_return granted(call, Status::ok, lock);
   }
   co_return broken_condition(Status::precondition_failed, "lock-token-matches-request-uri");
@@ -76,6 +80,14 @@ Async<bool> ensure_file(Call& call) {
   co_return false;
 }
 
+// The lock may have been stored, but its client never learnt the token.
+Task<> withdraw(Shared* shared, WriteLock lock) {
+  while (shared->services.clock.now() < lock.expires) {
+    if (!failed_with(co_await shared->services.locks.release(lock), Errc::unavailable)) co_return;
+    if (!co_await shared->stop.pause(limits::lock_withdrawal_pause)) co_return;
+  }
+}
+
 }  // namespace
 
 Outcome handle_lock(Call& call) {
@@ -87,11 +99,8 @@ Outcome handle_lock(Call& call) {
   CO_ENSURE(co_await call.prepare());
   CO_TRY(const bool created, co_await ensure_file(call));
   lock.root = call.target.entry->handle;
-  std::vector files{lock.root};
-  if (lock.deep) {
-    CO_TRY(files, co_await files_of_tree(call.files, *call.target.entry));
-  }
-  const auto acquired = co_await call.locks.acquire(lock, std::move(files));
+  const auto acquired = co_await call.locks.acquire(lock, call.target.ancestors);
+  if (failed_with(acquired, Errc::unavailable)) call.shared.errands.spawn(withdraw(&call.shared, lock));
   if (failed_with(acquired, Errc::locked)) {
     co_return broken_condition(Status::locked, "no-conflicting-lock", call.target.href());
   }
@@ -106,13 +115,16 @@ Outcome handle_unlock(Call& call) {
   if (token.empty()) co_return fail(Errc::invalid, "the Lock-Token header is missing");
   if (token.starts_with('<') && token.ends_with('>')) token = token.substr(1, token.size() - 2);
 
-  const auto locks = call.locks.covering(call.target.entry->handle);
+  CO_TRY(const auto locks, co_await call.locks.covering(call.target.entry->handle));
   const auto lock = std::ranges::find(locks, token, &WriteLock::token);
   if (lock == locks.end()) co_return broken_condition(Status::conflict, "lock-token-matches-request-uri");
   if (lock->holder != call.user() && call.caller.uid != Uid::root) {
     co_return fail(Errc::access_denied, "the lock is another user's");
   }
-  CO_ENSURE(co_await call.locks.release(lock->token));
+  CO_ENSURE(co_await call.locks.release(*lock));
+  // It may have been left on a file that is no longer below its root.
+  const auto& file = call.target.entry->handle;
+  if (file != lock->root) CO_ENSURE(co_await call.locks.uncover({*lock}, {file}));
   co_return http::Response{Status::no_content};
 }
 

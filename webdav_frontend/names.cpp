@@ -22,8 +22,8 @@ class TreeWork {
   // A directory stays, without an error of its own, if one of its members does.
   Async<> remove(Resource resource) {
     const auto& [handle, attributes] = *resource.entry;
-    CO_ENSURE(call_.require_unlocked(handle));
     if (attributes.is_directory()) {
+      CO_ENSURE(co_await call_.require_unlocked(handle));
       const auto failed_before = failures.count();
       CO_ENSURE(
           co_await for_each_member(resource, [&](Resource member) { return remove(std::move(member)); }));
@@ -135,18 +135,6 @@ Async<> clear_destination(Call& call, TreeWork& work) {
   co_return Result<>();
 }
 
-// A lock keeps its URL from others, also against a MOVE of a folder above it.
-Async<> require_no_locks_within(Call& call, const Resource& top) {
-  CO_ENSURE(call.require_unlocked(top.entry->handle));
-  if (!top.is_directory()) co_return Result<>();
-  for (const auto& lock : call.locks.taken_within(top.path)) {
-    if (call.locks.admits(call.caller, lock.root)) continue;
-    const auto there = co_await look_up_path(call.files, Caller::root(), lock.path);
-    if (there && there->handle == lock.root) co_return fail(Errc::locked);
-  }
-  co_return Result<>();
-}
-
 }  // namespace
 
 Outcome handle_mkcol(Call& call) {
@@ -177,18 +165,20 @@ Outcome handle_move(Call& call) {
   const auto& to = *call.destination;
   const auto status = to.entry ? Status::no_content : Status::created;
   CO_ENSURE(check_destination(call));
-  CO_ENSURE(co_await require_no_locks_within(call, from));
+  CO_TRY(const auto own_locks, co_await call.locks.covering(from.entry->handle));
+  if (!admits(call.caller, own_locks)) co_return fail(Errc::locked);
+  // A lock keeps its URL from others, also against a MOVE of a folder above it.
+  if (from.is_directory()) CO_ENSURE(co_await call.locks.check_below(call.caller, from.entry->handle));
   CO_ENSURE(co_await call.require_free_name(from));
   TreeWork work(call);
   CO_ENSURE(co_await clear_destination(call, work));
   if (work.failures.count() > 0) co_return work.failures.response();
 
-  const auto own_locks = call.locks.covering(from.entry->handle);
   CO_ENSURE(
       co_await call.files.call(call.logged(), op::Rename{*from.parent, from.name, *to.parent, to.name}));
   // RFC 4918, section 7.6: the client that moves its locked file gives up the lock.
   for (const auto& lock : own_locks) {
-    if (lock.root == from.entry->handle) CO_ENSURE(co_await call.locks.release(lock.token));
+    if (lock.root == from.entry->handle) CO_ENSURE(co_await call.locks.release(lock));
   }
   if (to.entry && to.entry->handle != from.entry->handle && to.entry->attributes.links <= 1) {
     co_await call.shared.properties.erase(to.entry->handle);

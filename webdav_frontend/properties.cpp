@@ -33,6 +33,11 @@ struct Query {
     return query;
   }
 
+  bool wants_locks() const {
+    return all ? values
+               : std::ranges::count(named, PropertyName{std::string(dav_space), "lockdiscovery"}) > 0;
+  }
+
   bool wants_space() const {
     return std::ranges::any_of(named, [](const PropertyName& name) {
       const auto* live = find_live_property(name);
@@ -52,8 +57,12 @@ class PropertyLister {
     std::vector<Handle> handles;
     for (const auto& resource : resources) handles.push_back(resource.entry->handle);
     CO_TRY(auto dead, co_await call_.shared.properties.read(handles));
+    std::vector<WriteLocks::Locks> locks(handles.size());
+    if (query_.wants_locks()) {
+      CO_TRY(locks, co_await call_.locks.covering_each(handles));
+    }
     for (std::size_t i = 0; i < resources.size(); ++i) {
-      Subject subject{call_, resources[i]};
+      Subject subject{call_, resources[i], locks[i]};
       if (resources[i].is_directory() && query_.wants_space()) {
         const auto space = co_await call_.files.call(call_.caller, op::GetSpace{handles[i]});
         if (space) subject.space = *space;
@@ -219,7 +228,7 @@ Outcome handle_propfind(Call& call) {
 Outcome handle_proppatch(Call& call) {
   CO_TRY(auto body, co_await call.read_xml("propertyupdate"));
   CO_TRY(auto patch, read_patch(std::move(body)));
-  CO_ENSURE(call.require_unlocked(call.target.entry->handle));
+  CO_ENSURE(co_await call.require_unlocked(call.target.entry->handle));
   CO_ENSURE(co_await call.require(call.target.entry->handle, may::modify));
 
   if (!patch.is_possible()) {

@@ -8,7 +8,7 @@ namespace nas::webdav {
 // New content for a name, which appears all at once or not at all.
 class Replacement {
  public:
-  explicit Replacement(Call& call) : call_(call) {}
+  explicit Replacement(Call& call) : call_(call), writer_(call.caller) {}
 
   // Checks that the caller may write `place`, and only then asks `source` for content. A new file gets
   // `mode`.
@@ -21,11 +21,12 @@ class Replacement {
   Async<> install(Resource place, std::optional<Handle> properties_from);
 
  private:
-  Async<> check(const Resource& place);
+  Async<> check(const Resource& place, bool with_locks);
+  Async<> check_locks(const Resource& place);
   Async<> imitate(Entry old);
-  Caller writer(const Resource& place) const;
 
   Call& call_;
+  Caller writer_;
   Drafts::Lease draft_;
 };
 

@@ -2,13 +2,28 @@
 
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/fs/request_traits.hpp"
+#include "nas_switch/limits/locks.hpp"
 
 namespace nas {
 namespace {
 
+using Locks = WriteLocks::Locks;
+
 // The change itself has been made, and must not be reported as failed.
 void warn_if_failed(const Result<>& result) {
   if (!result) spdlog::warn("cannot record what a write lock covers: {}", result.error().message());
+}
+
+Locks only(Locks locks, bool deep) {
+  std::erase_if(locks, [&](const WriteLock& lock) { return lock.deep != deep; });
+  return locks;
+}
+
+Locks without(Locks locks, const Locks& others) {
+  std::erase_if(locks, [&](const WriteLock& lock) {
+    return std::ranges::count(others, lock.token, &WriteLock::token) > 0;
+  });
+  return locks;
 }
 
 class LockLayer final : public Layer<LockLayer, RoutedFileSystem> {
@@ -17,8 +32,9 @@ class LockLayer final : public Layer<LockLayer, RoutedFileSystem> {
 
   template <class Request>
   Answer<Request> serve(Caller caller, Request request) {
-    if constexpr (Changes<Request>) {
-      if (locks_.any()) return guard(std::move(caller), std::move(request));
+    if constexpr (ChangesName<Request>) {
+      if (caller.lock_tokens && !caller.lock_tokens->empty())
+        return change(std::move(caller), std::move(request));
     }
     return below_.call(std::move(caller), std::move(request));
   }
@@ -30,93 +46,68 @@ class LockLayer final : public Layer<LockLayer, RoutedFileSystem> {
   Async<std::vector<PlacedDirectory>> junctions() override { return below_.junctions(); }
 
  private:
-  template <class Request>
-  Answer<Request> guard(Caller caller, Request request) {
-    bool admitted = true;
-    for_each_handle(request, [&](const Handle& file) { admitted = admitted && locks_.admits(caller, file); });
-    if (!admitted) co_return fail(Errc::locked);
-    co_return co_await change(std::move(caller), std::move(request));
-  }
-
-  template <class Request>
-  Answer<Request> change(Caller caller, Request request) {
+  // Only WebDAV's callers hold locks, and it has no links.
+  Answer<op::Link> change(Caller caller, op::Link request) {
     return below_.call(std::move(caller), std::move(request));
   }
 
   template <OneOf<op::Create, op::Make> Request>
   Answer<Request> change(Caller caller, Request request) {
-    if constexpr (std::same_as<Request, op::Create>) {
-      // Such a create may cut short a file that is already there.
-      if (request.how == op::Create::How::unchecked && request.attributes.size) {
-        CO_ENSURE(co_await admitted_entry(caller, request.directory, request.name));
-      }
-    }
     CO_TRY(auto created, co_await below_.call(caller, request));
-    for (const auto& token : deep_tokens(request.directory)) {
-      warn_if_failed(co_await locks_.cover(token, {created.entry.handle}));
-    }
+    warn_if_failed(co_await inherit(request.directory, created.entry.handle));
     co_return created;
+  }
+
+  Async<> inherit(Handle directory, Handle file) {
+    CO_TRY(auto locks, co_await locks_.covering(directory));
+    co_return co_await locks_.cover(only(std::move(locks), true), {file});
   }
 
   template <OneOf<op::Remove, op::RemoveDirectory> Request>
   Answer<Request> change(Caller caller, Request request) {
-    CO_TRY(const auto removed, co_await admitted_entry(caller, request.directory, request.name));
+    CO_TRY(const auto removed, co_await below_.call(caller, op::Lookup{request.directory, request.name}));
+    CO_TRY(auto locks, co_await locks_.covering(removed.entry.handle));
     CO_TRY(auto reply, co_await below_.call(caller, request));
-    if (!removed) co_return reply;
-    for (const auto& lock : locks_.covering(removed->handle)) {
-      warn_if_failed(co_await (lock.root == removed->handle ? locks_.release(lock.token)
-                                                            : locks_.uncover(lock.token, {removed->handle})));
-    }
+    warn_if_failed(co_await locks_.uncover(std::move(locks), {removed.entry.handle}));
     co_return reply;
   }
 
   Answer<op::Rename> change(Caller caller, op::Rename request) {
-    CO_TRY(const auto replaced, co_await admitted_entry(caller, request.to_directory, request.to_name));
-    const auto inherited = replaced ? locks_.covering(replaced->handle) : std::vector<WriteLock>();
-    const auto left = deep_tokens(request.directory);
-    auto entered = deep_tokens(request.to_directory);
-    for (const auto& lock : inherited) entered.insert(lock.token);
-    if (left.empty() && entered.empty()) co_return co_await below_.call(caller, request);
-
     CO_TRY(const auto renamed, co_await below_.call(caller, op::Lookup{request.directory, request.name}));
-    CO_TRY(const auto tree, co_await files_of_tree(below_, renamed.entry));
+    CO_TRY(const auto replaced, co_await look_up(below_, caller, request.to_directory, request.to_name));
     const auto& file = renamed.entry.handle;
+    if (replaced && replaced->handle == file) co_return co_await below_.call(caller, request);
 
+    std::vector files{file, request.directory, request.to_directory};
+    if (replaced) files.push_back(replaced->handle);
+    CO_TRY(auto found, co_await locks_.covering_each(std::move(files)));
+    found.resize(4);
+    const auto &own = found[0], &of_source = found[1], &of_target = found[2], &of_replaced = found[3];
+    // The home would refuse it too, but only after the file had been covered.
+    if (!admits(caller, of_source) || !admits(caller, of_target) || !admits(caller, of_replaced)) {
+      co_return fail(Errc::locked);
+    }
+    auto entered = only(of_target, true);
+    const auto left = without(only(of_source, true), entered);
+    for (auto lock : without(of_replaced, entered)) {
+      if (lock.root == replaced->handle) lock.root = file;
+      entered.push_back(std::move(lock));
+    }
+    entered = without(std::move(entered), own);
+
+    std::vector tree{file};
+    if (!left.empty() || !only(entered, true).empty()) {
+      CO_TRY(tree, co_await files_of_tree(below_, renamed.entry, limits::max_files_per_lock));
+    }
     // Covered beforehand, so that neither a rival nor a crash finds the new name unlocked.
-    for (const auto& lock : locks_.covering(file)) entered.erase(lock.token);
-    for (const auto& token : entered) CO_ENSURE(co_await locks_.cover(token, reach(token, tree)));
-    auto reply = co_await below_.call(caller, request);
-    if (failed_with(reply, Errc::unavailable) || (replaced && replaced->handle == file)) co_return reply;
+    auto covered = co_await locks_.cover(only(entered, true), tree);
+    if (covered) covered = co_await locks_.cover(only(entered, false), {file});
+    auto reply = covered ? co_await below_.call(caller, request) : fail(covered.error());
+    if (failed_with(reply, Errc::unavailable)) co_return reply;
 
-    const auto kept = reply ? deep_tokens(request.to_directory) : left;
-    for (const auto& token : reply ? left : entered) {
-      if (!kept.contains(token)) warn_if_failed(co_await locks_.uncover(token, tree));
-    }
-    for (const auto& lock : reply ? inherited : std::vector<WriteLock>()) {
-      if (lock.root == replaced->handle) warn_if_failed(co_await locks_.change_root(lock.token, file));
-      warn_if_failed(co_await locks_.uncover(lock.token, {replaced->handle}));
-    }
+    warn_if_failed(co_await locks_.uncover(reply ? left : entered, tree));
+    if (reply && replaced) warn_if_failed(co_await locks_.uncover(of_replaced, {replaced->handle}));
     co_return reply;
-  }
-
-  // What has the name now, if anything.
-  Async<std::optional<Entry>> admitted_entry(Caller caller, Handle directory, std::string name) {
-    CO_TRY(auto entry, co_await look_up(below_, caller, directory, std::move(name)));
-    if (entry && !locks_.admits(caller, entry->handle)) co_return fail(Errc::locked);
-    co_return entry;
-  }
-
-  std::set<std::string> deep_tokens(const Handle& directory) const {
-    std::set<std::string> tokens;
-    for (const auto& lock : locks_.covering(directory)) {
-      if (lock.deep) tokens.insert(lock.token);
-    }
-    return tokens;
-  }
-
-  std::vector<Handle> reach(const std::string& token, const std::vector<Handle>& tree) const {
-    const auto lock = locks_.find(token);
-    return lock && lock->deep ? tree : std::vector{tree.front()};
   }
 
   RoutedFileSystem& below_;

@@ -1,10 +1,9 @@
 #pragma once
 
 #include <compare>
+#include <map>
 
-#include "nas_switch/base/workers.hpp"
-#include "nas_switch/fs/handle.hpp"
-#include "nas_switch/sqlite/database.hpp"
+#include "nas_switch/fs/notes.hpp"
 
 namespace nas {
 
@@ -21,13 +20,11 @@ struct PropertyChange {
   std::optional<std::string> value;  // None removes the property.
 };
 
-// Values that clients attach to files, by the files' identity. Each change is atomic, and durable when it
-// returns. Loop thread only.
+// Values that clients attach to files, as their `properties` notes. Each change is atomic, and durable when
+// it returns. Loop thread only.
 class PropertyStore {
  public:
-  // `worker` must have one thread.
-  static Async<std::unique_ptr<PropertyStore>> open(Workers& worker, std::filesystem::path file);
-  PropertyStore(Workers& worker, sqlite::Database database);
+  explicit PropertyStore(Notes& notes) : notes_(notes) {}
 
   // In the order of `files`.
   Async<std::vector<Properties>> read(std::vector<Handle> files);
@@ -35,19 +32,15 @@ class PropertyStore {
   // In order. Errc::no_space if the file would have more than its share.
   Async<> change(Handle file, std::vector<PropertyChange> changes);
 
-  Async<> copy(Handle from, Handle to);
+  // Keeps the values of those that the file has already.
+  Async<> add(Handle file, Properties properties);
+
+  // `to` is a new file. False if there was nothing to copy.
+  Async<bool> copy(Handle from, Handle to);
   Async<> erase(Handle file);
 
  private:
-  Properties select(const Handle& file);
-  void replace(const Handle& file, const Properties& properties);
-
-  template <class Job>
-  Async<> run(Job job);
-
-  Workers& worker_;
-  sqlite::Database database_;  // The worker's.
-  bool unused_;                // Spares the trip to the worker until a property is set.
+  Notes& notes_;
 };
 
 }  // namespace nas

@@ -1,5 +1,7 @@
 #include "nas_switch/locks/write_lock.hpp"
 
+#include <fmt/format.h>
+
 #include "nas_switch/rpc/xdr.hpp"
 
 namespace nas {
@@ -44,11 +46,22 @@ std::vector<WriteLock> decode_write_locks(std::string_view note, Timestamp now) 
   return locks;
 }
 
+// A header cannot hold a line break.
+std::string claim_of(std::string_view token, std::string_view user) {
+  return user.empty() ? std::string(token) : fmt::format("{}\n{}", token, user);
+}
+
+bool holds(const Caller& caller, const WriteLock& lock) {
+  return caller.lock_tokens && std::ranges::count(*caller.lock_tokens, claim_of(lock.token, lock.holder)) > 0;
+}
+
+bool admits(const Caller& caller, const std::vector<WriteLock>& locks) {
+  return locks.empty() ||
+         std::ranges::any_of(locks, [&](const WriteLock& lock) { return holds(caller, lock); });
+}
+
 bool write_locks_admit(std::string_view note, const Caller& caller, Timestamp now) {
-  const auto locks = decode_write_locks(note, now);
-  return locks.empty() || std::ranges::any_of(locks, [&](const WriteLock& lock) {
-           return caller.lock_tokens && std::ranges::count(*caller.lock_tokens, lock.token) > 0;
-         });
+  return admits(caller, decode_write_locks(note, now));
 }
 
 }  // namespace nas

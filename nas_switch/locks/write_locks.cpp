@@ -1,209 +1,214 @@
 #include "nas_switch/locks/write_locks.hpp"
 
+#include <unordered_set>
+
+#include "nas_switch/base/task_group.hpp"
 #include "nas_switch/fs/operations.hpp"
-#include "nas_switch/fs/paths.hpp"
 #include "nas_switch/limits/locks.hpp"
+#include "nas_switch/locks/note_change.hpp"
+#include "nas_switch/rpc/xdr.hpp"
 
 namespace nas {
 namespace {
 
-using sqlite::Blob;
+constexpr std::uint32_t mark_version = 1;
 
-constexpr sqlite::Schema schema{1, R"(
-  CREATE TABLE locks (
-    token TEXT PRIMARY KEY, root BLOB NOT NULL, path BLOB NOT NULL, exclusive INTEGER NOT NULL,
-    deep INTEGER NOT NULL, holder TEXT NOT NULL, note TEXT NOT NULL, expires INTEGER NOT NULL
-  ) WITHOUT ROWID;
-  CREATE TABLE covered (token TEXT, file BLOB, PRIMARY KEY (token, file)) WITHOUT ROWID;
-)"};
+// A `locks_below` note: the time by which all locks below the directory will have expired.
+std::string encode_mark(Timestamp until) {
+  xdr::Writer out;
+  out.u32(mark_version);
+  out.u64(static_cast<std::uint64_t>(until.time_since_epoch().count()));
+  return out.flatten();
+}
 
-Handle handle_at(const sqlite::Rows& rows, int column) {
-  return Handle::from(rows.bytes(column)).value_or(Handle());
+Timestamp decode_mark(std::string_view note) {
+  xdr::Reader in(Slice(nullptr, note));
+  return in.u32() == mark_version ? Timestamp(Duration(in.u64())) : Timestamp();
+}
+
+void erase_lock(WriteLocks::Locks& locks, const WriteLock& lock) {
+  std::erase_if(locks, [&](const WriteLock& other) { return other.token == lock.token; });
 }
 
 }  // namespace
 
-Async<std::unique_ptr<WriteLocks>> WriteLocks::open(Workers& writer, Clock& clock,
-                                                    std::filesystem::path file) {
-  co_return co_await writer.run([&]() -> Result<std::unique_ptr<WriteLocks>> {
-    TRY(auto database, sqlite::Database::open(file, schema, sqlite::Database::Durability::every_commit));
-    auto locks = std::make_unique<WriteLocks>(writer, clock, std::move(database));
-    locks->load();
-    return locks;
+Async<WriteLocks::Locks> WriteLocks::covering(Handle file) {
+  CO_TRY(const auto note, co_await read_note(files_.notes(), NoteKind::write_locks, file));
+  co_return decode_write_locks(note, clock_.now());
+}
+
+Async<std::vector<WriteLocks::Locks>> WriteLocks::covering_each(std::vector<Handle> files) {
+  CO_TRY(const auto notes, co_await files_.notes().read(NoteKind::write_locks, std::move(files)));
+  std::vector<Locks> found;
+  for (const auto& note : notes) found.push_back(decode_write_locks(note, clock_.now()));
+  co_return found;
+}
+
+// The marks spare it a walk through all of the tree.
+Async<> WriteLocks::check_below(Caller caller, Handle directory) {
+  for (std::vector level{directory}; !level.empty();) {
+    CO_TRY(const auto marks, co_await files_.notes().read(NoteKind::locks_below, level));
+    std::vector<Handle> members, next;
+    for (std::size_t at = 0; at < level.size(); ++at) {
+      if (decode_mark(marks[at]) <= clock_.now()) continue;
+      auto listed = co_await list_all(files_, Caller::root(), level[at]);
+      if (failed_with(listed, Errc::access_denied)) listed = co_await list_all(files_, caller, level[at]);
+      if (failed_with(listed, Errc::access_denied)) continue;
+      CO_ENSURE(listed);
+      for (const auto& item : *listed) {
+        members.push_back(item.entry->handle);
+        if (item.entry->attributes.is_directory()) next.push_back(item.entry->handle);
+      }
+    }
+    CO_TRY(const auto locks, co_await covering_each(std::move(members)));
+    if (!std::ranges::all_of(locks, std::bind_front(admits, caller))) co_return fail(Errc::locked);
+    level = std::move(next);
+  }
+  co_return Result<>();
+}
+
+Async<> WriteLocks::mark(std::vector<Handle> ancestors, Timestamp expires) {
+  if (ancestors.size() < 2) co_return Result<>();
+  ancestors.erase(ancestors.begin());  // The top cannot be renamed.
+  auto& notes = files_.notes();
+  CO_TRY(const auto marks, co_await notes.read(NoteKind::locks_below, ancestors));
+  const NoteChange extend = [&](const std::string& note) {
+    return decode_mark(note) >= expires ? note : encode_mark(expires + limits::lock_mark_slack);
+  };
+  co_return co_await for_each_index(ancestors.size(), limits::notes_in_flight, [&](std::size_t at) {
+    return change_note(notes, NoteKind::locks_below, ancestors[at], marks[at], extend);
   });
 }
 
-WriteLocks::WriteLocks(Workers& writer, Clock& clock, sqlite::Database database)
-    : writer_(writer), clock_(clock), database_(std::move(database)) {}
-
-void WriteLocks::load() {
-  auto rows = database_.query("SELECT token, root, path, exclusive, deep, holder, note, expires FROM locks");
-  while (rows.next()) {
-    const auto token = rows.get<std::string>(0);
-    auto& held = locks_[token];
-    held.lock = {.token = token,
-                 .root = handle_at(rows, 1),
-                 .path = rows.get<std::string>(2),
-                 .exclusive = rows.get<bool>(3),
-                 .deep = rows.get<bool>(4),
-                 .holder = rows.get<std::string>(5),
-                 .note = rows.get<std::string>(6),
-                 .expires = rows.get<Timestamp>(7)};
-    last_expiry_ = std::max(last_expiry_, held.lock.expires);
-    for (auto files = database_.query("SELECT file FROM covered WHERE token = ?", token); files.next();) {
-      link(held, handle_at(files, 0));
-    }
-  }
-}
-
-std::optional<WriteLock> WriteLocks::find(const std::string& token) const {
-  const auto found = locks_.find(token);
-  if (found == locks_.end() || found->second.lock.expires <= clock_.now()) return std::nullopt;
-  return found->second.lock;
-}
-
-std::vector<WriteLock> WriteLocks::covering(const Handle& file) const {
-  std::vector<WriteLock> locks;
-  if (by_file_.empty()) return locks;
-  for (auto [at, end] = by_file_.equal_range(file); at != end; ++at) {
-    if (clock_.now() < at->second->expires) locks.push_back(*at->second);
-  }
-  return locks;
-}
-
-std::vector<WriteLock> WriteLocks::taken_within(std::string_view path) const {
-  std::vector<WriteLock> locks;
-  for (const auto& [token, held] : locks_) {
-    if (is_within(held.lock.path, path) && clock_.now() < held.lock.expires) locks.push_back(held.lock);
-  }
-  return locks;
-}
-
-bool WriteLocks::admits(const Caller& caller, const Handle& file) const {
-  const auto locks = covering(file);
-  return locks.empty() || std::ranges::any_of(locks, [&](const WriteLock& lock) {
-           return caller.lock_tokens && std::ranges::count(*caller.lock_tokens, lock.token) > 0;
-         });
-}
-
-Result<> WriteLocks::check_room(std::size_t more_files) const {
-  if (locks_.size() < limits::max_write_locks && by_file_.size() + more_files <= limits::max_locked_files) {
-    return {};
-  }
-  return fail(Errc::no_space, "too many files are locked");
-}
-
-Async<> WriteLocks::acquire(WriteLock lock, std::vector<Handle> files) {
+Async<> WriteLocks::acquire(WriteLock lock, std::vector<Handle> ancestors) {
   if (Bytes(lock.note.size()) > limits::max_lock_note) {
     co_return fail(Errc::file_too_big, "the lock's owner is described at too great a length");
   }
-  CO_ENSURE(co_await release_expired());
-  CO_ENSURE(check_room(files.size()));
-  for (const auto& file : files) {
-    for (const auto& other : covering(file)) {
-      if (lock.exclusive || other.exclusive) co_return fail(Errc::locked);
+  CO_TRY(auto members, co_await members_of(lock, limits::max_files_per_lock));
+  CO_ENSURE(co_await mark(std::move(ancestors), lock.expires));
+  CO_ENSURE(make_room(lock, members.size() + 1));
+  const Edit add = [&](Locks& locks) -> Result<> {
+    erase_lock(locks, lock);
+    if (!locks.empty() && (lock.exclusive || std::ranges::any_of(locks, &WriteLock::exclusive))) {
+      return fail(Errc::locked);
     }
-  }
-
-  // In memory first, so that no rival is granted while this one is being stored.
-  auto& held = locks_[lock.token] = {.lock = lock};
-  for (const auto& file : files) link(held, file);
-  last_expiry_ = std::max(last_expiry_, lock.expires);
-  const auto stored = co_await store([&] {
-    database_.run("INSERT INTO locks VALUES (?, ?, ?, ?, ?, ?, ?, ?)", lock.token, Blob{lock.root.view()},
-                  Blob{lock.path}, lock.exclusive, lock.deep, lock.holder, lock.note, lock.expires);
-    store_cover(lock.token, files);
-  });
-  if (!stored) forget(lock.token);
-  co_return stored;
+    if (locks.size() >= limits::max_locks_per_file)
+      return fail(Errc::no_space, "the file has too many locks");
+    locks.push_back(lock);
+    return {};
+  };
+  // The root first, so that of two rivals for one tree only one goes on.
+  auto acquired = co_await edit({lock.root}, add);
+  if (!acquired) loads_.erase(lock.token);
+  CO_ENSURE(acquired);
+  acquired = co_await spread(lock, std::move(members), add);
+  if (acquired || failed_with(acquired, Errc::unavailable)) co_return acquired;
+  CO_ENSURE(co_await release(lock));
+  co_return acquired;
 }
 
-Async<> WriteLocks::refresh(std::string token, Timestamp expires) {
-  if (!find(token)) co_return fail(Errc::not_found);
-  locks_.at(token).lock.expires = expires;
-  last_expiry_ = std::max(last_expiry_, expires);
-  co_return co_await store(
-      [&] { database_.run("UPDATE locks SET expires = ? WHERE token = ?", expires, token); });
+Async<> WriteLocks::refresh(WriteLock lock, std::vector<Handle> ancestors) {
+  bool is_alive = false;
+  const Edit extend = [&](Locks& locks) {
+    const auto found = std::ranges::find(locks, lock.token, &WriteLock::token);
+    is_alive = found != locks.end();
+    if (is_alive) found->expires = lock.expires;
+    return Result<>();
+  };
+  CO_ENSURE(co_await mark(std::move(ancestors), lock.expires));
+  CO_ENSURE(co_await edit({lock.root}, extend));
+  if (!is_alive) co_return fail(Errc::not_found, "the lock has ended");
+  if (const auto load = loads_.find(lock.token); load != loads_.end()) load->second.expires = lock.expires;
+  CO_TRY(auto members, co_await members_of(lock));
+  co_return co_await spread(lock, std::move(members), extend);
 }
 
-Async<> WriteLocks::release(std::string token) {
-  forget(token);
-  co_return co_await store([&] {
-    database_.run("DELETE FROM locks WHERE token = ?", token);
-    database_.run("DELETE FROM covered WHERE token = ?", token);
-  });
+// The root last, so that a client which has to ask again still finds the lock.
+Async<> WriteLocks::release(WriteLock lock) {
+  const Edit remove = [&](Locks& locks) {
+    erase_lock(locks, lock);
+    return Result<>();
+  };
+  CO_TRY(auto members, co_await members_of(lock));
+  CO_ENSURE(co_await spread(lock, std::move(members), remove));
+  CO_ENSURE(co_await edit({lock.root}, remove));
+  loads_.erase(lock.token);
+  co_return Result<>();
 }
 
-Async<> WriteLocks::release_expired() {
-  const auto now = clock_.now();
-  std::vector<std::string> expired;
-  for (const auto& [token, held] : locks_) {
-    if (held.lock.expires <= now) expired.push_back(token);
-  }
-  if (expired.empty()) co_return Result<>();
-  for (const auto& token : expired) forget(token);
-  co_return co_await store([&] {
-    database_.run("DELETE FROM covered WHERE token IN (SELECT token FROM locks WHERE expires <= ?)", now);
-    database_.run("DELETE FROM locks WHERE expires <= ?", now);
-  });
-}
-
-Async<> WriteLocks::cover(std::string token, std::vector<Handle> files) {
-  if (!locks_.contains(token)) co_return Result<>();
-  for (const auto& file : files) link(locks_.at(token), file);
-  co_return co_await store([&] { store_cover(token, files); });
-}
-
-Async<> WriteLocks::uncover(std::string token, std::vector<Handle> files) {
-  if (!locks_.contains(token)) co_return Result<>();
-  for (const auto& file : files) unlink(locks_.at(token), file);
-  co_return co_await store([&] {
-    for (const auto& file : files) {
-      database_.run("DELETE FROM covered WHERE token = ? AND file = ?", token, Blob{file.view()});
+Async<> WriteLocks::cover(Locks added, std::vector<Handle> files) {
+  if (added.empty()) co_return Result<>();
+  co_return co_await edit(std::move(files), [&](Locks& locks) {
+    for (const auto& lock : added) {
+      if (std::ranges::count(locks, lock.token, &WriteLock::token) == 0) locks.push_back(lock);
     }
+    return Result<>();
   });
 }
 
-Async<> WriteLocks::change_root(std::string token, Handle root) {
-  if (!locks_.contains(token)) co_return Result<>();
-  locks_.at(token).lock.root = root;
-  co_return co_await store(
-      [&] { database_.run("UPDATE locks SET root = ? WHERE token = ?", Blob{root.view()}, token); });
-}
-
-void WriteLocks::link(Held& held, const Handle& file) {
-  if (held.files.insert(file).second) by_file_.emplace(file, &held.lock);
-}
-
-void WriteLocks::unlink(Held& held, const Handle& file) {
-  if (held.files.erase(file) == 0) return;
-  const auto [first, end] = by_file_.equal_range(file);
-  by_file_.erase(std::find_if(first, end, [&](const auto& entry) { return entry.second == &held.lock; }));
-}
-
-void WriteLocks::forget(const std::string& token) {
-  const auto found = locks_.find(token);
-  if (found == locks_.end()) return;
-  for (auto& held = found->second; !held.files.empty();) unlink(held, Handle(*held.files.begin()));
-  locks_.erase(found);
-}
-
-Async<> WriteLocks::store(std::function<void()> job) {
-  co_return co_await writer_.run([&] {
-    return sqlite::guarded([&] {
-      database_.transaction(job);
-      return Result<>();
-    });
-  });
-}
-
-void WriteLocks::store_cover(const std::string& token, std::span<const Handle> files) {
-  for (const auto& file : files) {
-    database_.run("INSERT OR IGNORE INTO covered VALUES (?, ?)", token, Blob{file.view()});
+Async<> WriteLocks::uncover(Locks removed, std::vector<Handle> files) {
+  if (removed.empty()) co_return Result<>();
+  for (const auto& lock : removed) {
+    if (lock.root == files.front()) loads_.erase(lock.token);
   }
+  co_return co_await edit(std::move(files), [&](Locks& locks) {
+    for (const auto& lock : removed) erase_lock(locks, lock);
+    return Result<>();
+  });
 }
 
-Async<std::vector<Handle>> files_of_tree(FileSystem& files, Entry top) {
+Async<> WriteLocks::edit(std::vector<Handle> files, Edit change) {
+  const NoteChange on_note = [&](const std::string& note) -> Result<std::string> {
+    auto locks = decode_write_locks(note, clock_.now());
+    ENSURE(change(locks));
+    return encode_write_locks(locks);
+  };
+  auto& notes = files_.notes();
+  for (std::span left(files); !left.empty();) {
+    const auto batch = left.first(std::min(left.size(), limits::notes_in_flight));
+    left = left.subspan(batch.size());
+    CO_TRY(const auto old,
+           co_await notes.read(NoteKind::write_locks, std::vector(batch.begin(), batch.end())));
+    CO_ENSURE(co_await for_each_index(batch.size(), batch.size(), [&](std::size_t at) {
+      return change_note(notes, NoteKind::write_locks, batch[at], old[at], on_note);
+    }));
+  }
+  co_return Result<>();
+}
+
+// All that it covers besides its root.
+Async<std::vector<Handle>> WriteLocks::members_of(WriteLock lock, std::size_t most) {
+  if (!lock.deep) co_return std::vector<Handle>();
+  const auto attributes = co_await files_.call(Caller::root(), op::GetAttributes{lock.root});
+  if (failed_with(attributes, Errc::stale)) co_return std::vector<Handle>();
+  CO_ENSURE(attributes);
+  CO_TRY(auto tree, co_await files_of_tree(files_, {lock.root, *attributes}, most));
+  tree.erase(tree.begin());
+  co_return tree;
+}
+
+// Then it lists the tree once more, for files that were made before their directories had been changed.
+Async<> WriteLocks::spread(WriteLock lock, std::vector<Handle> members, Edit change) {
+  const std::unordered_set done(members.begin(), members.end());
+  CO_ENSURE(co_await edit(std::move(members), change));
+  CO_TRY(auto late, co_await members_of(lock));
+  std::erase_if(late, [&](const Handle& file) { return done.contains(file); });
+  co_return co_await edit(std::move(late), change);
+}
+
+Result<> WriteLocks::make_room(const WriteLock& lock, std::size_t files) {
+  std::erase_if(loads_, [now = clock_.now()](const auto& entry) { return entry.second.expires <= now; });
+  auto total = files;
+  for (const auto& [token, load] : loads_) total += load.files;
+  if (loads_.size() >= limits::max_write_locks || total > limits::max_locked_files ||
+      Bytes(encode_write_locks({lock}).size()) * files > limits::max_notes_per_lock) {
+    return fail(Errc::no_space, "too many files are locked");
+  }
+  loads_[lock.token] = {files, lock.expires};
+  return {};
+}
+
+Async<std::vector<Handle>> files_of_tree(FileSystem& files, Entry top, std::size_t most) {
   std::vector<Handle> found{top.handle};
   std::vector<Handle> unread;
   if (top.attributes.is_directory()) unread = found;
@@ -211,15 +216,14 @@ Async<std::vector<Handle>> files_of_tree(FileSystem& files, Entry top) {
     DirectoryReader reader(files, Caller::root(), unread.back());
     for (unread.pop_back(); !reader.done();) {
       auto listed = co_await reader.next_page();
-      if (failed_with(listed, Errc::access_denied)) break;
+      if (failed_with(listed, Errc::access_denied) || failed_with(listed, Errc::stale)) break;
       CO_TRY(const auto items, std::move(listed));
       for (const auto& item : items) {
         found.push_back(item.entry->handle);
         if (item.entry->attributes.is_directory()) unread.push_back(item.entry->handle);
       }
-      if (found.size() > limits::max_files_per_lock) {
-        co_return fail(Errc::not_permitted,
-                       fmt::format("one lock cannot cover more than {} files", limits::max_files_per_lock));
+      if (found.size() > most) {
+        co_return fail(Errc::not_permitted, fmt::format("one lock cannot cover more than {} files", most));
       }
     }
   }

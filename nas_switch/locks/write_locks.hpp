@@ -1,70 +1,60 @@
 #pragma once
 
 #include <map>
-#include <span>
-#include <unordered_map>
-#include <unordered_set>
 
 #include "nas_switch/base/clock.hpp"
-#include "nas_switch/base/workers.hpp"
-#include "nas_switch/fs/file_system.hpp"
+#include "nas_switch/fs/routed_file_system.hpp"
 #include "nas_switch/locks/write_lock.hpp"
-#include "nas_switch/sqlite/database.hpp"
 
 namespace nas {
 
-// Write locks by the identity of the files that they cover. A lock on a directory guards its names.
-// Reads come from memory; a change is durable when it returns. Loop thread only.
+// Write locks, as notes on each file that they cover. A lock on a directory guards its names. A change to
+// several files that fails may have been made to some, and can be repeated. Loop thread only.
 class WriteLocks {
  public:
-  // `writer` must have one thread.
-  static Async<std::unique_ptr<WriteLocks>> open(Workers& writer, Clock& clock, std::filesystem::path file);
-  WriteLocks(Workers& writer, Clock& clock, sqlite::Database database);
+  using Locks = std::vector<WriteLock>;
 
-  bool any() const { return !locks_.empty() && clock_.now() < last_expiry_; }
+  WriteLocks(RoutedFileSystem& files, Clock& clock) : files_(files), clock_(clock) {}
 
-  // None of these give locks that have expired.
-  std::optional<WriteLock> find(const std::string& token) const;
-  std::vector<WriteLock> covering(const Handle& file) const;
-  std::vector<WriteLock> taken_within(std::string_view path) const;
+  // Without those that have expired.
+  Async<Locks> covering(Handle file);
+  Async<std::vector<Locks>> covering_each(std::vector<Handle> files);
 
-  // Whether the file is free, or the caller holds one of its locks.
-  bool admits(const Caller& caller, const Handle& file) const;
+  // Errc::locked if a lock that the caller does not hold was taken on something below the directory.
+  Async<> check_below(Caller caller, Handle directory);
 
-  // Errc::locked if another lock on one of `files`, which include the root, is in the way.
-  Async<> acquire(WriteLock lock, std::vector<Handle> files);
-  Async<> refresh(std::string token, Timestamp expires);
-  Async<> release(std::string token);
+  // `ancestors` are the directories from the top of the namespace down to the root's own. Errc::locked if
+  // another lock is in the way. After Errc::unavailable, and no other error, it must be released.
+  Async<> acquire(WriteLock lock, std::vector<Handle> ancestors);
 
-  // These do nothing to a lock that has gone meanwhile.
-  Async<> cover(std::string token, std::vector<Handle> files);
-  Async<> uncover(std::string token, std::vector<Handle> files);
-  Async<> change_root(std::string token, Handle root);
+  // Gives it the expiry of `lock`. Errc::not_found if it has ended.
+  Async<> refresh(WriteLock lock, std::vector<Handle> ancestors);
+  Async<> release(WriteLock lock);
+
+  // These ask nobody's leave.
+  Async<> cover(Locks locks, std::vector<Handle> files);
+  Async<> uncover(Locks locks, std::vector<Handle> files);
+  Async<> mark(std::vector<Handle> ancestors, Timestamp expires);
 
  private:
-  struct Held {
-    WriteLock lock;
-    std::unordered_set<Handle> files;
+  using Edit = std::function<Result<>(Locks&)>;
+  struct Load {
+    std::size_t files;
+    Timestamp expires;
   };
 
-  void load();
-  Result<> check_room(std::size_t more_files) const;
-  void link(Held& held, const Handle& file);
-  void unlink(Held& held, const Handle& file);
-  void forget(const std::string& token);
-  Async<> release_expired();
-  Async<> store(std::function<void()> job);
-  void store_cover(const std::string& token, std::span<const Handle> files);
+  Async<> edit(std::vector<Handle> files, Edit change);
+  Async<std::vector<Handle>> members_of(WriteLock lock, std::size_t most = SIZE_MAX);
+  Async<> spread(WriteLock lock, std::vector<Handle> members, Edit change);
+  Result<> make_room(const WriteLock& lock, std::size_t files);
 
-  Workers& writer_;
+  RoutedFileSystem& files_;
   Clock& clock_;
-  sqlite::Database database_;  // The writer's.
-  std::map<std::string, Held> locks_;
-  std::unordered_multimap<Handle, const WriteLock*> by_file_;
-  Timestamp last_expiry_;
+  std::map<std::string, Load> loads_;  // By token, of the locks taken here since the start.
 };
 
-// A file and, if it is a directory, all below it that the switch may list.
-Async<std::vector<Handle>> files_of_tree(FileSystem& files, Entry top);
+// A file and, if it is a directory, all below it that the switch may list. Fails if there are more than
+// `most`.
+Async<std::vector<Handle>> files_of_tree(FileSystem& files, Entry top, std::size_t most);
 
 }  // namespace nas

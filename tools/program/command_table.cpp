@@ -19,6 +19,7 @@ std::vector<Command> all_commands() {
       pool_command(),
       verify_command(),
       catalog_command(),
+      locks_command(),
       log_command(),
       plan_command(),
       simulate_command(),

@@ -18,6 +18,7 @@ Command moves_command();
 Command drain_command();
 Command verify_command();
 Command catalog_command();
+Command locks_command();
 Command log_command();
 Command plan_command();
 Command simulate_command();

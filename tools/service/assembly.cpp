@@ -9,10 +9,12 @@
 #include "nas_switch/limits/clients.hpp"
 #include "nas_switch/limits/nfs.hpp"
 #include "nas_switch/locks/lock_layer.hpp"
+#include "nas_switch/locks/old_databases.hpp"
 #include "tools/planner/documents.hpp"
 #include "tools/pool/pool_driver.hpp"
 #include "tools/pool/pool_methods.hpp"
 #include "tools/service/engine_methods.hpp"
+#include "tools/service/lock_methods.hpp"
 #include "tools/service/site_mark.hpp"
 
 namespace nas {
@@ -99,7 +101,8 @@ Async<> Assembly::open_engine() {
 }
 
 Async<> Assembly::open_layers() {
-  CO_TRY(locks_, co_await WriteLocks::open(*lock_writer_, clock_, config_.state_dir / "locks.db"));
+  CO_ENSURE(co_await carry_old_databases(engine_->files(), clock_, *lock_writer_, config_.state_dir));
+  locks_ = std::make_unique<WriteLocks>(engine_->files(), clock_);
   lock_layer_ = make_lock_layer(engine_->files(), *locks_);
 
   accesslog::LogSettings settings{.state_folder = config_.state_dir, .retention = config_.log};
@@ -126,11 +129,18 @@ Async<> Assembly::start_planner() {
 }
 
 Async<> Assembly::start_nfs(config::Endpoint endpoint) {
+  auto& files = engine_->files();
+  CO_TRY(nlm_, co_await nlm::Service::open(executor_, {clock_, *lock_writer_, files, files.notes(), access_},
+                                           {config_.state_dir, config_.site, config_.lock_grace}));
   auto started = co_await nfs3::start_front_end(
       clock_, log_->files(), access_,
-      {.address = endpoint.host, .port = endpoint.port, .portmap = config_.portmap});
+      {.address = endpoint.host,
+       .port = endpoint.port,
+       .portmap = config_.portmap,
+       .open_lock_session = std::bind_front(&nlm::Service::open_session, nlm_.get())});
   if (!started) co_return fail(started.error(), "listen.nfs");
   nfs_ = std::move(*started);
+  nlm_->manager().start();
   listening_.endpoints.push_back({"nfs", {endpoint.host, nfs_->port()}});
   listening_.in_portmap = nfs_->in_portmap();
   co_return Result<>();
@@ -155,6 +165,7 @@ void Assembly::collect_methods() {
   methods_ = engine_methods(*engine_, *sites_, config_);
   methods_.merge(planner::planner_methods(*planner_, *log_));
   methods_.merge(pool_methods(drivers_, *sites_, config_));
+  methods_.merge(lock_methods(nlm_ ? &nlm_->manager() : nullptr, *log_));
   methods_["status"] = [this](const json::object&) { return status_->gather(); };
   methods_["status.here"] = [this](const json::object&) { return status_->gather_here(); };
   reporter_.emplace(clock_, *site_coder_, *sites_, *site_logs_, engine_->mover(), methods_);
@@ -185,6 +196,7 @@ Task<> Assembly::stop() {
   if (webdav_) stopping.spawn(webdav_->stop());
   co_await await_end(clock_, stopping, limits::transfer_stop_grace);
   if (nfs_) stopping.spawn(nfs_->stop());
+  if (nlm_) stopping.spawn(nlm_->stop());
   // A change that is cut off after a backend has made it would fail when its client sends it again.
   co_await await_end(clock_, stopping, limits::stop_grace);
   if (admin_) stopping.spawn(admin_->stop());

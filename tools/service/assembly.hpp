@@ -6,6 +6,7 @@
 #include "nas_switch/access/access_policy.hpp"
 #include "nas_switch/fs/driver.hpp"
 #include "nas_switch/nfs3/front_end.hpp"
+#include "nas_switch/nlm/service.hpp"
 #include "tools/admin/admin_handler.hpp"
 #include "tools/control/control.hpp"
 #include "tools/service/membership.hpp"
@@ -62,6 +63,7 @@ class Assembly {
   std::optional<Sites> sites_;
   std::optional<SiteLogs> site_logs_;
   std::optional<planner::Planner> planner_;
+  std::unique_ptr<nlm::Service> nlm_;
   std::unique_ptr<nfs3::FrontEnd> nfs_;
   std::unique_ptr<http::Server> webdav_;
   std::optional<Status> status_;

@@ -20,7 +20,7 @@ struct Layers {
       settings.backends.push_back({name, "site", drivers.back().get()});
     }
     engine = loop.must(Engine::open(loop.clock(), *worker, *worker, settings));
-    locks = loop.must(WriteLocks::open(*worker, loop.clock(), folder.path() / "locks.db"));
+    locks = std::make_unique<WriteLocks>(engine->files(), loop.clock());
     lock_layer = make_lock_layer(engine->files(), *locks);
     log = loop.must(accesslog::AccessLog::open(loop.clock(), *worker, *worker, *lock_layer, {folder.path()}));
   }
