@@ -35,6 +35,7 @@ class BatchingLog final : public AccessLog {
         writer_(writer),
         reader_(reader),
         retention_(settings.retention),
+        check_room_(settings.check_room),
         storage_(std::move(storage)),
         collector_(clock, settings.backend_sites, storage_.totals),
         layer_(files, collector_),
@@ -56,6 +57,10 @@ class BatchingLog final : public AccessLog {
     taken_ = collector_.take_batch();
     taken_totals_ = collector_.totals();
     co_await write_taken();
+  }
+
+  void add_backend(const std::string& name, const std::string& site) override {
+    collector_.add_backend(name, site);
   }
 
   LogHealth health() const override {
@@ -117,10 +122,12 @@ class BatchingLog final : public AccessLog {
   Task<bool> write_taken() {
     if (taken_.empty()) co_return true;
     const auto now = clock_.now();
-    const auto written = co_await writer_.run([&]() -> Result<> {
-      write_batch(storage_.database, taken_, taken_totals_, now);
-      return {};
-    });
+    auto written = check_room_ ? check_room_() : Result<>();
+    if (written)
+      written = co_await writer_.run([&]() -> Result<> {
+        write_batch(storage_.database, taken_, taken_totals_, now);
+        return {};
+      });
     if (!written) {
       if (trouble_.empty()) spdlog::error("access log: {}", written.error().message());
       trouble_ = written.error().message();
@@ -147,6 +154,7 @@ class BatchingLog final : public AccessLog {
   Workers& writer_;
   Workers& reader_;
   config::LogRetention retention_;
+  std::function<Result<>()> check_room_;
   Storage storage_;
   Collector collector_;
   LoggingLayer layer_;

@@ -17,6 +17,7 @@ struct LogSettings {
   std::filesystem::path state_folder;
   std::map<std::string, std::string> backend_sites;
   config::LogRetention retention;
+  std::function<Result<>()> check_room;  // While it fails, nothing is written.
 };
 
 struct LogHealth {
@@ -53,6 +54,8 @@ class AccessLog {
 
   // Writes what has been counted so far, or notes the trouble.
   virtual Task<> flush() = 0;
+
+  virtual void add_backend(const std::string& name, const std::string& site) = 0;
 
   virtual LogHealth health() const = 0;
 

@@ -20,6 +20,11 @@ Collector::Collector(Clock& clock, const std::map<std::string, std::string>& bac
   backends_.emplace_back();  // For a file that is on none of them.
 }
 
+// Rows that wait refer to the earlier ones, so those stay.
+void Collector::add_backend(const std::string& name, const std::string& site) {
+  if (asker_of({}, name).backend->site != site) backends_.push_front({name, site});
+}
+
 void Collector::count(const Caller& caller, std::string_view backend, Operation operation, const Handle& file,
                       Bytes bytes) {
   const auto now = clock_.now();

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <map>
 
 #include "accesslog/batch.hpp"
@@ -15,6 +16,8 @@ NodeId node_of(const Handle& handle);
 class Collector {
  public:
   Collector(Clock& clock, const std::map<std::string, std::string>& backend_sites, Totals totals);
+
+  void add_backend(const std::string& name, const std::string& site);
 
   void count(const Caller& caller, std::string_view backend, Operation operation, const Handle& file,
              Bytes bytes);
@@ -51,7 +54,7 @@ class Collector {
   Slot& slot_of(std::uint64_t name_hash) { return slots_[name_hash % slots_.size()]; }
 
   Clock& clock_;
-  std::vector<BackendSite> backends_;
+  std::deque<BackendSite> backends_;
   Totals totals_;
   Batch batch_;
   std::vector<Slot> slots_;

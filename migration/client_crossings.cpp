@@ -153,7 +153,10 @@ Async<> ClientCrossings::carry_out(Plan* plan) {
   }
   CO_ENSURE(co_await estate_.catalog.confirm());
   const bool announced = stages || !crossing.other_sites.empty();
-  if (announced) CO_ENSURE(co_await journal_.announce(crossing));
+  const auto journalled = announced ? co_await journal_.announce(crossing) : Result<>();
+  // The state disk is full, which a copy by the client does not need.
+  if (stages && failed_with(journalled, Errc::no_space)) co_return fail(Errc::cross_backend);
+  CO_ENSURE(journalled);
   const auto held = co_await (copies ? stage_copy(plan) : stages ? stage_stub(plan) : hold(plan));
   if (held) co_return co_await journal_.carry_out(crossing);
   if (announced) journal_.abandon(crossing);

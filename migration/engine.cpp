@@ -7,6 +7,7 @@
 #include "migration/copy/handover.hpp"
 #include "migration/doubt.hpp"
 #include "migration/junction_work.hpp"
+#include "migration/rebuild.hpp"
 #include "migration/verifier.hpp"
 #include "nas_switch/home/far_backends.hpp"
 #include "nas_switch/home/locator.hpp"
@@ -43,12 +44,14 @@ class SealedPrefetcher final : public Prefetcher {
 
 // What needs the backends and the catalog to be set up first.
 struct Services {
-  Services(Estate estate, const Executor& executor, const EngineSettings& settings, SiteCache* cache)
+  Services(Estate estate, const Executor& executor, const EngineSettings& settings, CatalogCopier& copier,
+           SiteCache* cache)
       : journal(estate, executor),
         crossings(estate, journal, [this] { janitor.wake(); }),
         files(estate, executor, crossings, cache),
         janitor(estate, journal, files.listings(), settings.keep_source),
-        moves(estate, executor, files, journal, janitor, settings.bytes_per_second),
+        moves(estate, executor, files, journal, janitor, copier, settings.bytes_per_second,
+              settings.check_room),
         mover(estate, files, moves) {
     offer_dissolving(estate, journal);
     if (cache != nullptr) prefetcher.emplace(cache->prefetcher(), files);
@@ -84,6 +87,7 @@ class LocalEngine final : public Engine {
         leases_(executor_, clock, stopping_, peers_, gate_),
         estate_{clock, stopping_, catalog_, *table_, whereabouts_,
                 gate_, backends_, *notes_,  peers_,  leases_},
+        copier_(estate_, executor_, settings.copies_catalog),
         tasks_(executor_) {
     offer_backends(peers_, backends_);
     offer_whereabouts(estate_);
@@ -92,20 +96,24 @@ class LocalEngine final : public Engine {
 
   Async<> start(EngineSettings settings) {
     CO_ENSURE(co_await catalog_.load());
-    std::vector<ConfiguredBackend> configured;
-    for (const auto& backend : settings.backends) {
-      configured.push_back({backend.name, backend.site});
-      if (backend.driver != nullptr)
-        configured.back().files = std::make_unique<ShortHandles>(*backend.driver, *aliases_);
-      backend_sites_[backend.name] = backend.site;
-    }
+    if (settings.rebuild != nullptr) CO_ENSURE(co_await catalog_.confirm());
+    for (const auto& backend : settings.backends) backend_sites_[backend.name] = backend.site;
+    mapped_ = settings.mappings;
     std::vector<std::string> mapped_paths;
     mapped_paths.reserve(settings.mappings.size());
     for (const auto& [path, backend] : settings.mappings) mapped_paths.push_back(path);
-    CO_ENSURE(co_await register_backends(estate_, tasks_, std::move(configured), std::move(mapped_paths)));
+    CO_ENSURE(co_await register_backends(estate_, tasks_, not_yet_known(settings.backends),
+                                         std::move(mapped_paths)));
+    if (settings.rebuild != nullptr) {
+      if (settings.cluster) add_far_backends(estate_, backend_sites_);
+      co_return co_await rebuild_from_backends(estate_, copier_, settings.rebuild);
+    }
+    if (settings.copies_catalog)
+      CO_ENSURE(co_await check_state_is_current(estate_, tasks_, copier_.has_anything_moved()));
     if (settings.cluster) co_return co_await join_cluster(std::move(settings));
     CO_ENSURE(co_await apply_mappings(estate_, settings.mappings));
-    services_.emplace(estate_, executor_, settings, nullptr);
+    services_.emplace(estate_, executor_, settings, copier_, nullptr);
+    tasks_.spawn(copier_.run());
     resume_work();
     co_return Result<>();
   }
@@ -117,6 +125,7 @@ class LocalEngine final : public Engine {
   std::vector<std::string> troubles() const override {
     std::vector<std::string> troubles{catalog_.conflict(), mappings_ ? mappings_->trouble() : ""};
     std::erase(troubles, "");
+    std::ranges::copy(copier_.troubles(), std::back_inserter(troubles));
     return troubles;
   }
 
@@ -128,6 +137,23 @@ class LocalEngine final : public Engine {
                          std::make_unique<ShortHandles>(*files, *aliases_)));
     }
     co_return co_await verify_estate(estate_, services_->files, others, std::move(path));
+  }
+
+  Async<> reconfigure(std::vector<EngineSettings::Backend> backends,
+                      std::map<std::string, std::string> mappings) override {
+    std::map<std::string, std::string> sites;
+    for (const auto& backend : backends) sites[backend.name] = backend.site;
+    auto outcome = check_leaving(sites);
+    if (outcome) outcome = co_await register_backends(estate_, tasks_, not_yet_known(backends), {});
+    if (outcome && mappings != mapped_) outcome = co_await remap(std::move(mappings));
+    if (outcome) outcome = check_leaving(sites);
+    if (outcome) backend_sites_ = std::move(sites);
+    for (auto& [id, backend] : backends_) {
+      const bool stays = id == BackendId::synthetic || backend_sites_.contains(backend.name());
+      if (!stays && check_removable(catalog_, backend)) backend.withdraw();
+    }
+    if (peers_.is_cluster()) add_far_backends(estate_, backend_sites_);
+    co_return outcome;
   }
 
   Task<> stop() override {
@@ -148,13 +174,43 @@ class LocalEngine final : public Engine {
   }
 
  private:
+  // Only the new ones among this site's get their files.
+  std::vector<ConfiguredBackend> not_yet_known(const std::vector<EngineSettings::Backend>& backends) {
+    std::vector<ConfiguredBackend> configured;
+    for (const auto& backend : backends) {
+      configured.push_back({backend.name, backend.site});
+      if (backend.driver != nullptr && !backends_.find(backend.name))
+        configured.back().files = std::make_unique<ShortHandles>(*backend.driver, *aliases_);
+    }
+    return configured;
+  }
+
+  Result<> check_leaving(const std::map<std::string, std::string>& staying) {
+    for (const auto& [name, site] : backend_sites_) {
+      const auto backend = backends_.find(name);
+      if (backend && !staying.contains(name)) ENSURE(check_removable(catalog_, **backend));
+    }
+    return {};
+  }
+
+  Async<> remap(std::map<std::string, std::string> mappings) {
+    const auto is_open = [](const auto& keyed) { return !has_ended(keyed.second.report.state); };
+    if (mappings.size() > mapped_.size()) {
+      if (std::ranges::any_of(catalog_.moves(), is_open))
+        co_return fail(Errc::locked, "a new path under `namespace` must wait until no move is under way");
+      CO_ENSURE(co_await apply_mappings(estate_, mappings));
+    }
+    mapped_ = std::move(mappings);
+    co_return Result<>();
+  }
+
   Async<> join_cluster(EngineSettings settings) {
     add_far_backends(estate_, backend_sites_);
     CO_TRY(auto in_doubt, fence_what_is_in_doubt(estate_));
     if (settings.cache_worker == nullptr) settings.cache_worker = (cache_worker_ = make_thread_pool(1)).get();
     cache_ = SiteCache::make(estate_, executor_, *settings.cache_worker,
                              {settings.cache_size, settings.state_folder});
-    services_.emplace(estate_, executor_, settings, cache_.get());
+    services_.emplace(estate_, executor_, settings, copier_, cache_.get());
     mappings_.emplace(estate_, settings.mappings);
     catalog_.observe([this, seen = std::uint64_t{0}]() mutable {
       add_far_backends(estate_, backend_sites_);
@@ -197,12 +253,32 @@ class LocalEngine final : public Engine {
   Peers peers_;
   Leases leases_;
   Estate estate_;
+  CatalogCopier copier_;
+  std::map<std::string, std::string> mapped_;
   std::unique_ptr<Workers> cache_worker_;
   std::unique_ptr<SiteCache> cache_;
   std::optional<MappingKeeper> mappings_;
   std::optional<Services> services_;
   TaskGroup tasks_;
 };
+
+// Leaves the newest catalog in its store, and no forwarding table.
+Async<> prepare_rebuild(Stores* stores, const EngineSettings* settings) {
+  auto* request = settings->rebuild;
+  if (!settings->cluster) {
+    std::map<std::string, FileSystem*> drivers;
+    for (const auto& backend : settings->backends) drivers[backend.name] = backend.driver;
+    CO_ENSURE(co_await adopt_newest_catalog(*stores->catalog, drivers, stores->table->empty(), request));
+  } else if (request->restored || stores->table->empty()) {
+    CO_ENSURE(request->before_changes());
+  } else {
+    co_return fail(Errc::exists, "the state folder has its tables; to rebuild it all the same, empty it");
+  }
+  stores->table.reset();
+  std::error_code error;
+  std::filesystem::remove(settings->state_folder / "forwarding.db", error);
+  co_return error ? fail(Errc::io, error.message()) : Result<>();
+}
 
 }  // namespace
 
@@ -211,6 +287,11 @@ Async<std::unique_ptr<Engine>> Engine::open(Clock& clock, Workers& commit_writer
   Stores stores;
   CO_TRY(stores.catalog, co_await open_sqlite_store(commit_writer, settings.state_folder / "catalog.db"));
   CO_TRY(stores.table, co_await ForwardingTable::open(table_writer, settings.state_folder / "forwarding.db"));
+  if (settings.rebuild != nullptr) {
+    CO_ENSURE(co_await prepare_rebuild(&stores, &settings));
+    CO_TRY(stores.table,
+           co_await ForwardingTable::open(table_writer, settings.state_folder / "forwarding.db"));
+  }
   CO_TRY(stores.aliases, co_await HandleAliases::open(commit_writer, settings.state_folder / "handles.db"));
   CO_TRY(stores.notes, co_await NoteStore::open(commit_writer, settings.state_folder / "notes.db"));
   auto engine = std::make_unique<LocalEngine>(co_await boost::asio::this_coro::executor, clock,

@@ -13,6 +13,7 @@
 namespace nas {
 
 class SharedStore;
+struct RebuildRequest;
 namespace peer {
 class Network;
 }
@@ -37,6 +38,11 @@ struct EngineSettings {
   std::optional<Cluster> cluster;
   Bytes cache_size;
   Workers* cache_worker = nullptr;  // Of one thread. The engine has its own if there is none.
+
+  bool copies_catalog = false;  // To the backends. It then refuses a state folder that is older than they.
+  std::function<Result<>()> check_room;  // In the state folder, before a move.
+  RebuildRequest* rebuild =
+      nullptr;  // `open` then rebuilds the state folder, and the engine can only be stopped.
 };
 
 struct Findings {
@@ -67,6 +73,11 @@ class Engine {
   // `second_opinions` is read through that FileSystem, which must use its driver's handles and needs
   // to answer only GetRoot, GetAttributes, Lookup, List and Read.
   virtual Async<Findings> verify(std::string path, std::map<std::string, FileSystem*> second_opinions) = 0;
+
+  // Takes on new backends and mappings, and lets go of backends that hold nothing. After an error the
+  // backends are as before. The drivers of those that have left must be stopped, but outlive the engine.
+  virtual Async<> reconfigure(std::vector<EngineSettings::Backend> backends,
+                              std::map<std::string, std::string> mappings) = 0;
 
   // Moves stop where they are and go on at the next open. Requests that wait are refused. Call it
   // before destroying the engine, and destroy that only when no call into it is left.

@@ -20,11 +20,14 @@ tl::unexpected<Error> wrong_state(const MoveReport& report, std::string_view wis
 }  // namespace
 
 MoveQueue::MoveQueue(Estate estate, Executor executor, Namespace& files, CrossingJournal& journal,
-                     Janitor& janitor, std::optional<Bytes> bytes_per_second)
+                     Janitor& janitor, CatalogCopier& copier, std::optional<Bytes> bytes_per_second,
+                     std::function<Result<>()> check_room)
     : estate_(estate),
       files_(files),
       journal_(journal),
       janitor_(janitor),
+      copier_(copier),
+      check_room_(std::move(check_room)),
       bandwidth_{bytes_per_second},
       tasks_(std::move(executor)) {}
 
@@ -91,7 +94,9 @@ Async<MoveId> MoveQueue::start(MoveRequest request) {
   CO_TRY(auto move, co_await describe(std::move(request)));
   CO_TRY(const auto twin, co_await find_twin(&move));
   if (twin) co_return *twin;
-  CO_ENSURE(co_await estate_.catalog.commit([&] {
+  if (check_room_) CO_ENSURE(check_room_());
+  CO_ENSURE(co_await estate_.catalog.commit([&]() -> Result<Catalog::Transaction> {
+    ENSURE(estate_.backends.find(move.report.to));  // A reload may have removed it.
     MoveId last{};
     for (const auto& [key, past] : estate_.catalog.moves()) last = std::max(last, past.report.id);
     move.report.id = MoveId(raw(last) + 1);
@@ -150,7 +155,7 @@ Async<> MoveQueue::await_recovery() {
 void MoveQueue::launch(MoveRecord record) {
   if (estate_.stopping.raised()) return;
   const auto id = record.report.id;
-  runs_.try_emplace(id, estate_, journal_, bandwidth_, std::move(record));
+  runs_.try_emplace(id, estate_, journal_, copier_, bandwidth_, std::move(record));
   tasks_.spawn(run(id));
 }
 

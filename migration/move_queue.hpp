@@ -13,7 +13,8 @@ namespace nas {
 class MoveQueue {
  public:
   MoveQueue(Estate estate, Executor executor, Namespace& files, CrossingJournal& journal, Janitor& janitor,
-            std::optional<Bytes> bytes_per_second);
+            CatalogCopier& copier, std::optional<Bytes> bytes_per_second,
+            std::function<Result<>()> check_room);
 
   // Until it is called, moves are neither run nor admitted.
   void recover();
@@ -44,6 +45,8 @@ class MoveQueue {
   Namespace& files_;
   CrossingJournal& journal_;
   Janitor& janitor_;
+  CatalogCopier& copier_;
+  std::function<Result<>()> check_room_;
   Bandwidth bandwidth_;
   std::map<MoveId, MoveRun> runs_;
   std::map<BackendId, MoveId> turns_;

@@ -84,6 +84,8 @@ Async<> MoveRun::mirror_and_cut_over(Transfer* transfer) {
   CO_ENSURE(co_await enter(MoveState::verifying));
   CO_ENSURE(co_await timed_round(&mirror, Mirror::Round::verify, &report.verify_time));
   CO_ENSURE(co_await enter(MoveState::catching_up));
+  // So that a rebuild knows which moves may have committed.
+  CO_ENSURE(co_await copier_.copy_to(record_.target));
   CO_ENSURE(co_await CutOver(*transfer, mirror, record_).run());
 
   const auto size = co_await mirror.size();
@@ -131,6 +133,7 @@ Task<> MoveRun::finish() {
 Async<> MoveRun::try_finish() {
   if (record_.report.source == SourceState::kept)
     CO_ENSURE(co_await estate_.catalog.commit(Catalog::Transaction().put(record_)));
+  (void)co_await copier_.copy_to(record_.target);
   CO_ENSURE(co_await retire(estate_, journal_, record_));
   // If the target is full, the janitor tries again.
   CO_TRY(const auto* target, estate_.backends.find(record_.target));

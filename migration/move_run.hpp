@@ -1,5 +1,6 @@
 #pragma once
 
+#include "migration/catalog_copy.hpp"
 #include "migration/copy/mirror.hpp"
 #include "migration/crossing_journal.hpp"
 
@@ -11,9 +12,11 @@ class MoveRun {
  public:
   enum class Wish : std::uint8_t { go_on, pause, cancel };
 
-  MoveRun(Estate estate, CrossingJournal& journal, Bandwidth& bandwidth, MoveRecord record)
+  MoveRun(Estate estate, CrossingJournal& journal, CatalogCopier& copier, Bandwidth& bandwidth,
+          MoveRecord record)
       : estate_(estate),
         journal_(journal),
+        copier_(copier),
         bandwidth_(bandwidth),
         record_(std::move(record)),
         interrupted_(estate.clock) {}
@@ -46,6 +49,7 @@ class MoveRun {
 
   Estate estate_;
   CrossingJournal& journal_;
+  CatalogCopier& copier_;
   Bandwidth& bandwidth_;
   MoveRecord record_;
   StopFlag interrupted_;

@@ -2,9 +2,21 @@
 
 #include <fmt/format.h>
 
+#include "nas_switch/fs/operations.hpp"
 #include "nas_switch/fs/paths.hpp"
 
 namespace nas::own {
+
+std::string path_of(std::string_view folder, std::string_view name) {
+  return fmt::format("{}/{}/{}", own_folder_name, folder, name);
+}
+
+Async<std::vector<op::List::Item>> list(const Backend& backend, std::string folder) {
+  const auto entry = co_await look_up_path(backend.files(), Caller::root(), path_of(folder, ""));
+  if (failed_with(entry, Errc::not_found)) co_return std::vector<op::List::Item>();
+  if (!entry) co_return fail(entry.error(), fmt::format("{} on {}", path_of(folder, ""), backend.name()));
+  co_return co_await backend.list(entry->handle);
+}
 
 std::string label_of(TransferId transfer) { return fmt::format("{:016x}", raw(transfer)); }
 

@@ -12,6 +12,15 @@ inline const std::string retired = "retired";    // Old copies, until they are p
 inline const std::string tables = "tables";      // Copies of the forwarding entries.
 inline const std::string attic = "attic";        // Parts of a copy that are about to be deleted, and probes.
 
+inline const std::string catalog = "catalog";  // Copies of the catalog, one for each installation.
+inline const std::string found = "found";      // What a rebuild could not place. Only an admin removes it.
+
+// From the backend's root.
+std::string path_of(std::string_view folder, std::string_view name);
+
+// Empty if the folder is missing, which it then stays.
+Async<std::vector<op::List::Item>> list(const Backend& backend, std::string folder);
+
 std::string label_of(TransferId transfer);
 std::string label_of(const MoveRecord& move);
 

@@ -1,5 +1,7 @@
 #include "migration/table_copy.hpp"
 
+#include <sstream>
+
 #include <fmt/format.h>
 
 #include "migration/own_folder.hpp"
@@ -11,16 +13,76 @@
 namespace nas {
 namespace {
 
-constexpr std::string_view heading = "nas-switch forwarding table 1\n";
+constexpr std::string_view heading = "nas-switch forwarding table ", version = "1", last_line = "end";
 
 // The part of a line that never changes. The times follow, after a tab.
 std::string key_of(const Forward& entry) {
-  return fmt::format("file {} {} {}", to_hex(entry.identity.birth.packed().view()), raw(entry.generation),
+  return fmt::format("{} {} {} {}", entry.stub ? "stub" : "file",
+                     to_hex(entry.identity.birth.packed().view()), raw(entry.generation),
                      to_hex(entry.location.packed().view()));
 }
 
 std::string text_of(TimeMask mask) {
   return fmt::format("{} {}", mask.actual.time_since_epoch().count(), mask.shown.time_since_epoch().count());
+}
+
+// The first release wrote no origins.
+std::optional<Forward> parse_entry(TransferId transfer, std::string_view line) {
+  std::istringstream words{std::string(line)};
+  const auto next = [&]<class Word>(Word word) {
+    words >> word;
+    return word;
+  };
+  const auto location = [&] { return Location::unpack(from_hex(next(std::string())).value_or("")); };
+  const auto time = [&] { return Timestamp(Duration(next(std::int64_t{}))); };
+  const auto kind = next(std::string());
+  Forward entry{transfer,
+                {location()},
+                Generation(next(std::uint32_t{})),
+                location(),
+                {{time(), time()}, {time(), time()}},
+                kind == "stub"};
+  if (!words || (kind != "file" && kind != "stub")) return std::nullopt;
+  entry.origin = words.eof() ? entry.location : location();
+  entry.origin_fingerprint = next(std::uint64_t{});
+  entry.origin_ctime = time();
+  return entry;
+}
+
+using Lines = std::vector<std::string_view>;
+
+Async<> read_lines(const Backend& target, TransferId transfer, std::function<Async<>(const Lines&)> take) {
+  const auto path = own::path_of(own::tables, own::label_of(transfer));
+  CO_TRY(const auto file, co_await look_up_path(target.files(), Caller::root(), path));
+  std::string text;
+  for (auto offset = 0_B; offset < file.attributes.size; offset += limits::max_transfer) {
+    CO_TRY(const auto data,
+           co_await read_fully(target.files(), Caller::root(), {file.handle, offset, limits::max_transfer}));
+    text += data.view();
+    Lines lines;
+    std::string_view rest = text;
+    for (auto end = rest.find('\n'); end != std::string_view::npos; end = rest.find('\n')) {
+      lines.push_back(rest.substr(0, end));
+      rest.remove_prefix(end + 1);
+    }
+    if (offset == 0_B && (lines.empty() || !lines.front().starts_with(heading)))
+      co_return fail(Errc::io, fmt::format("{} on {} is damaged", path, target.name()));
+    if (offset == 0_B && lines.front().substr(heading.size()) != version) {
+      co_return fail(
+          Errc::not_supported,
+          fmt::format("{} on {} has format {}, but this nas-switch reads format {}; use the release "
+                      "that wrote it",
+                      path, target.name(), lines.front().substr(heading.size()), version));
+    }
+    CO_ENSURE(co_await take(lines));
+    text.erase(0, text.size() - rest.size());
+  }
+  co_return Result<>();
+}
+
+Async<> hash_lines(TableCopy* copy, const Lines& lines) {
+  for (const auto line : lines) copy->insert(hash_bytes(line.substr(0, line.find('\t'))));
+  co_return Result<>();
 }
 
 }  // namespace
@@ -30,7 +92,7 @@ Async<> write_table_copy(Estate estate, const Backend& target, TransferId transf
   CO_TRY(const auto file,
          co_await target.call(op::Create{
              folder, own::label_of(transfer), op::Create::How::unchecked, {.mode = 0600, .size = 0_B}}));
-  std::string text(heading);
+  auto text = fmt::format("{}{}\n", heading, version);
   for (const auto& [key, backend] : estate.catalog.backends())
     text += fmt::format("backend {} {}\n", raw(backend.id), printable(backend.name));
 
@@ -39,10 +101,11 @@ Async<> write_table_copy(Estate estate, const Backend& target, TransferId transf
     CO_TRY(const auto entries, estate.table.page(transfer, after));
     for (const auto& entry : entries) {
       after = entry.origin;
-      if (entry.stub) continue;
-      text +=
-          fmt::format("{}\t{} {}\n", key_of(entry), text_of(entry.masks.ctime), text_of(entry.masks.mtime));
+      text += fmt::format("{}\t{} {} {} {} {}\n", key_of(entry), text_of(entry.masks.ctime),
+                          text_of(entry.masks.mtime), to_hex(entry.origin.packed().view()),
+                          entry.origin_fingerprint, entry.origin_ctime.time_since_epoch().count());
     }
+    if (entries.empty()) text.append(last_line).push_back('\n');
     if (entries.empty() || Bytes(text.size()) >= 256_KiB) {
       const Slice data(std::exchange(text, {}));
       if (!data.empty())
@@ -56,25 +119,23 @@ Async<> write_table_copy(Estate estate, const Backend& target, TransferId transf
 }
 
 Async<TableCopy> read_table_copy(const Backend& target, TransferId transfer) {
-  const auto path = fmt::format("{}/{}/{}", own_folder_name, own::tables, own::label_of(transfer));
-  CO_TRY(const auto file, co_await look_up_path(target.files(), Caller::root(), path));
   TableCopy copy;
-  std::string text;
-  for (auto offset = 0_B; offset < file.attributes.size; offset += limits::max_transfer) {
-    CO_TRY(const auto data,
-           co_await read_fully(target.files(), Caller::root(), {file.handle, offset, limits::max_transfer}));
-    text += data.view();
-    if (offset == 0_B && !text.starts_with(heading))
-      co_return fail(Errc::not_supported, "not a table of a format that this release reads");
-    std::string_view rest = text;
-    for (auto end = rest.find('\n'); end != std::string_view::npos; end = rest.find('\n')) {
-      const auto line = rest.substr(0, end);
-      copy.insert(hash_bytes(line.substr(0, line.find('\t'))));
-      rest.remove_prefix(end + 1);
-    }
-    text.erase(0, text.size() - rest.size());
-  }
+  CO_ENSURE(co_await read_lines(target, transfer, std::bind_front(hash_lines, &copy)));
   co_return copy;
+}
+
+Async<LoadedTable> load_table_copy(const Backend& target, TransferId transfer,
+                                   std::function<Async<>(std::vector<Forward>)> take) {
+  LoadedTable table;
+  CO_ENSURE(co_await read_lines(target, transfer, [&](const Lines& lines) {
+    std::vector<Forward> entries;
+    for (const auto line : lines) {
+      if (auto entry = parse_entry(transfer, line)) entries.push_back(std::move(*entry));
+      table.is_whole = line == last_line;
+    }
+    return take(std::move(entries));
+  }));
+  co_return table;
 }
 
 bool copy_holds(const TableCopy& copy, const Forward& entry) {

@@ -15,4 +15,11 @@ using TableCopy = std::unordered_set<std::uint64_t>;
 Async<TableCopy> read_table_copy(const Backend& target, TransferId transfer);
 bool copy_holds(const TableCopy& copy, const Forward& entry);
 
+struct LoadedTable {
+  bool is_whole = false;  // It has its last line, and so the origins too.
+};
+// Hands the entries to `take`, in batches.
+Async<LoadedTable> load_table_copy(const Backend& target, TransferId transfer,
+                                   std::function<Async<>(std::vector<Forward>)> take);
+
 }  // namespace nas

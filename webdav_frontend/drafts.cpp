@@ -43,11 +43,15 @@ Drafts::Drafts(FileSystem& files, Workers& worker, Clock& clock, sqlite::Databas
 
 Async<Drafts::Lease> Drafts::create(Caller caller, Handle directory, Mode mode) {
   const auto name = fmt::format("{}{:016x}", prefix, random_number());
-  CO_ENSURE(co_await worker_.run([&] {
-    journal_.run("INSERT INTO drafts VALUES (?, ?, ?, ?)", name, sqlite::Blob{directory.view()}, caller.uid,
-                 caller.gid);
-    return Result<>();
-  }));
+  const auto journalled = co_await worker_.run([&] {
+    return sqlite::guarded([&] {
+      journal_.run("INSERT INTO drafts VALUES (?, ?, ?, ?)", name, sqlite::Blob{directory.view()}, caller.uid,
+                   caller.gid);
+      return Result<>();
+    });
+  });
+  // On a full state disk the upload goes on: at worst a crash leaves its draft behind.
+  if (!failed_with(journalled, Errc::no_space)) CO_ENSURE(journalled);
   unfinished_.insert(name);
   const std::shared_ptr<Draft> draft(new Draft{directory, name, caller}, [this](const Draft* dropped) {
     const std::unique_ptr<const Draft> owned(dropped);

@@ -5,7 +5,6 @@
 #include "nas_switch/http/syntax.hpp"
 #include "webdav_frontend/answers.hpp"
 #include "webdav_frontend/call.hpp"
-#include "webdav_frontend/users.hpp"
 
 namespace nas::webdav {
 namespace {
@@ -52,7 +51,7 @@ Response refusal(const Error& error, std::string_view path) {
   return response;
 }
 
-class Frontend final : public http::Server, http::Handler {
+class Frontend final : public Server, http::Handler {
  public:
   Frontend(const Executor& executor, Services services)
       : services_(std::move(services)), errands_(executor) {}
@@ -76,6 +75,11 @@ class Frontend final : public http::Server, http::Handler {
   }
 
   std::uint16_t port() const override { return server_->port(); }
+
+  void set_users(config::Webdav settings, UserTable users) override {
+    shared_->umask = settings.umask;
+    users_->replace(std::move(settings), std::move(users));
+  }
 
   Task<> stop() override {
     co_await server_->stop();
@@ -134,7 +138,7 @@ class Frontend final : public http::Server, http::Handler {
 
 }  // namespace
 
-Async<std::unique_ptr<http::Server>> start_frontend(Services services, Settings settings) {
+Async<std::unique_ptr<Server>> start_frontend(Services services, Settings settings) {
   auto frontend = std::make_unique<Frontend>(co_await boost::asio::this_coro::executor, std::move(services));
   CO_ENSURE(co_await frontend->start(std::move(settings)));
   co_return frontend;

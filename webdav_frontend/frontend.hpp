@@ -3,6 +3,7 @@
 #include "nas_switch/access/access_policy.hpp"
 #include "nas_switch/http/server.hpp"
 #include "nas_switch/locks/write_locks.hpp"
+#include "webdav_frontend/users.hpp"
 
 namespace nas::webdav {
 
@@ -24,7 +25,13 @@ struct Settings {
   std::filesystem::path state_folder;
 };
 
+class Server : public http::Server {
+ public:
+  // All of the settings but `tls` apply from the next request on.
+  virtual void set_users(config::Webdav settings, UserTable users) = 0;
+};
+
 // Serves WebDAV until the server is stopped.
-Async<std::unique_ptr<http::Server>> start_frontend(Services services, Settings settings);
+Async<std::unique_ptr<Server>> start_frontend(Services services, Settings settings);
 
 }  // namespace nas::webdav

@@ -93,6 +93,12 @@ Users::Users(Clock& clock, config::Webdav settings, UserTable table)
       settings_(std::move(settings)),
       table_(std::make_shared<const UserTable>(std::move(table))) {}
 
+void Users::replace(config::Webdav settings, UserTable table) {
+  settings_ = std::move(settings);
+  table_ = std::make_shared<const UserTable>(std::move(table));
+  verified_.clear();
+}
+
 Task<std::optional<Login>> Users::log_in(std::optional<std::string_view> authorization) {
   const auto basic = http::credentials(authorization.value_or(""), "Basic");
   if (!basic || !have_passwords()) {
@@ -127,14 +133,16 @@ Task<std::optional<Login>> Users::verify(std::string name, std::string password)
 
 Task<> Users::reload_if_edited() {
   next_check_ = clock_.instant() + limits::users_file_check;
+  const auto settings = settings_;
+  const auto before = table_;
   auto table = co_await reader_->run([&]() -> Result<std::optional<UserTable>> {
     std::error_code missing;
-    const auto version = std::filesystem::last_write_time(*settings_.users_file, missing);
+    const auto version = std::filesystem::last_write_time(*settings.users_file, missing);
     if (std::exchange(version_, version) == version) return std::nullopt;
-    return read_users(settings_);
+    return read_users(settings);
   });
   if (!table) spdlog::error("{}; the WebDAV users stay as they were", table.error().message());
-  if (!table || !*table) co_return;
+  if (!table || !*table || table_ != before) co_return;
   table_ = std::make_shared<const UserTable>(std::move(**table));
   verified_.clear();
 }

@@ -29,6 +29,8 @@ class Users {
  public:
   Users(Clock& clock, config::Webdav settings, UserTable table);
 
+  void replace(config::Webdav settings, UserTable table);
+
   bool have_passwords() const { return settings_.users_file.has_value(); }
 
   // From an Authorization header. Nothing if the client may not come in.

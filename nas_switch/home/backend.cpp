@@ -97,16 +97,25 @@ Async<std::string> Backend::path_of(Handle directory) {
   co_return path.empty() ? "/" : path;
 }
 
+void Backends::add(Backend backend) {
+  const auto present = by_id_.find(backend.id());
+  if (present == by_id_.end()) {
+    by_id_.emplace(backend.id(), std::move(backend));
+  } else if (present->second.is_withdrawn()) {
+    replaced_.push_back(std::exchange(present->second, std::move(backend)));
+  }
+}
+
 Result<Backend*> Backends::find(BackendId id) {
   const auto found = by_id_.find(id);
-  if (found == by_id_.end()) return fail(Errc::stale);
+  if (found == by_id_.end() || found->second.is_withdrawn()) return fail(Errc::stale);
   return &found->second;
 }
 
 Result<Backend*> Backends::find(std::string_view name) {
   std::vector<std::string_view> known;
   for (auto& [id, backend] : by_id_) {
-    if (id == BackendId::synthetic) continue;
+    if (id == BackendId::synthetic || backend.is_withdrawn()) continue;
     if (backend.name() == name) return &backend;
     known.push_back(backend.name());
   }

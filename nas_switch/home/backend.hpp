@@ -18,7 +18,7 @@ inline constexpr std::string_view own_folder_name = ".nas-switch";
 // that is done through it bypasses the gate, and is done as root.
 class Backend {
  public:
-  enum class Reach : std::uint8_t { directly, through_its_home };
+  enum class Reach : std::uint8_t { directly, through_its_home, not_any_more };
 
   Backend(BackendRecord record, std::string site, std::unique_ptr<FileSystem> files,
           Reach reach = Reach::directly);
@@ -29,6 +29,9 @@ class Backend {
   // The switch that talks to it, as Peers names it.
   const std::string& home() const { return record_.home; }
   bool is_here() const { return reach_ == Reach::directly; }
+  bool is_withdrawn() const { return reach_ == Reach::not_any_more; }
+  // It has left the config. The object stays, for the requests that are on their way.
+  void withdraw() { reach_ = Reach::not_any_more; }
   const Handle& root() const { return record_.root; }
   FileSystem& files() const { return *files_; }
 
@@ -68,7 +71,8 @@ class Backend {
 
 class Backends {
  public:
-  void add(Backend backend) { by_id_.emplace(backend.id(), std::move(backend)); }
+  // Has no effect if its id is in use.
+  void add(Backend backend);
 
   // Errc::stale for one that has left the config.
   Result<Backend*> find(BackendId id);
@@ -81,6 +85,7 @@ class Backends {
 
  private:
   std::map<BackendId, Backend> by_id_;
+  std::vector<Backend> replaced_;
 };
 
 }  // namespace nas

@@ -58,15 +58,21 @@ Async<> HandleAliases::shorten(std::vector<Handle*> handles) {
     if (auto alias = *handle; !expand(alias)) unknown.push_back(original);
   }
   if (unknown.empty()) co_return Result<>();
-  co_return co_await writer_.run([&] {
-    writing_.transaction([&] {
-      for (const auto& handle : unknown) {
-        writing_.run("INSERT OR IGNORE INTO aliases VALUES (?, ?)", sqlite::Blob{alias_of(handle).view()},
-                     sqlite::Blob{handle.view()});
-      }
+  const auto stored = co_await writer_.run([&] {
+    return sqlite::guarded([&] {
+      writing_.transaction([&] {
+        for (const auto& handle : unknown) {
+          writing_.run("INSERT OR IGNORE INTO aliases VALUES (?, ?)", sqlite::Blob{alias_of(handle).view()},
+                       sqlite::Blob{handle.view()});
+        }
+      });
+      return Result<>();
     });
-    return Result<>();
   });
+  if (!failed_with(stored, Errc::no_space)) co_return stored;
+  // On a full state disk they last as long as they are in use, and come back with the next lookup.
+  for (const auto& handle : unknown) known_.put(alias_of(handle), handle);
+  co_return Result<>();
 }
 
 template <class Request>

@@ -16,4 +16,7 @@ inline constexpr Duration http_stall = std::chrono::seconds(5);
 // On stopping, HTTP transfers get this long. Their clients, unlike those of NFS, do not try again.
 inline constexpr Duration transfer_stop_grace = std::chrono::seconds(10);
 
+// How soon new access rules apply to a connection that is open.
+inline constexpr Duration admission_time = std::chrono::milliseconds(100);
+
 }  // namespace nas::limits

@@ -107,7 +107,7 @@ Answer<op::GetSpace> Namespace::dispatch(Caller caller, op::GetSpace request) {
     co_return co_await router_.call(std::move(caller), request);
   op::GetSpace::Reply sum;
   for (const auto& [id, backend] : estate_.backends) {
-    if (estate_.peers.is_cut_off(backend.home())) continue;
+    if (backend.is_withdrawn() || estate_.peers.is_cut_off(backend.home())) continue;
     const auto space = co_await backend.call(op::GetSpace{backend.root()});
     if (!space) continue;
     sum.total += space->total;

@@ -18,6 +18,9 @@ struct ConfiguredBackend {
 Async<> register_backends(Estate estate, TaskGroup& tasks, std::vector<ConfiguredBackend> configured,
                           std::vector<std::string> mapped_paths);
 
+// For a running switch. Fails if clients or moves still need the backend.
+Result<> check_removable(const Catalog& catalog, const Backend& backend);
+
 // In a cluster: adds to estate.backends those that other sites have registered. `sites` is by backend, from
 // the config.
 void add_far_backends(Estate estate, const std::map<std::string, std::string>& sites);

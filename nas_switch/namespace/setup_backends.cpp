@@ -56,6 +56,12 @@ bool is_needed(const Catalog& catalog, const BackendRecord& backend) {
          std::ranges::any_of(catalog.crossings(), crosses);
 }
 
+tl::unexpected<Error> still_holds_data(const std::string& name) {
+  return fail(Errc::invalid, fmt::format("backend '{0}' still holds data; put it back in the config, and run "
+                                         "`nas-switch drain {0} --to OTHER` before you remove it",
+                                         name));
+}
+
 // One with the next id and no root if the name is new.
 Result<BackendRecord> record_named(const Catalog& catalog, const std::string& name, const std::string& home) {
   BackendRecord record{.name = name, .id = BackendId(1)};
@@ -89,6 +95,13 @@ Async<BackendRecord> record_for(Estate estate, std::string name, FileSystem& fil
 
 }  // namespace
 
+Result<> check_removable(const Catalog& catalog, const Backend& backend) {
+  const auto leads_there = [&](const auto& keyed) { return keyed.second.directory.backend == backend.id(); };
+  if (!is_needed(catalog, {.id = backend.id()}) && std::ranges::none_of(catalog.junctions(), leads_there))
+    return {};
+  return still_holds_data(backend.name());
+}
+
 void add_far_backends(Estate estate, const std::map<std::string, std::string>& sites) {
   for (const auto& [key, record] : estate.catalog.backends()) {
     if (estate.backends.find(record.id)) continue;
@@ -112,10 +125,7 @@ Async<> register_backends(Estate estate, TaskGroup& tasks, std::vector<Configure
   for (const auto& [key, known] : estate.catalog.backends()) {
     if (std::ranges::count(configured, known.name, &ConfiguredBackend::name) == 0 &&
         (known.home.empty() || known.home == estate.peers.own_site()) && is_needed(estate.catalog, known)) {
-      co_return fail(Errc::invalid,
-                     fmt::format("backend '{0}' still holds data; put it back in the config, and run "
-                                 "`nas-switch drain {0} --to OTHER` before you remove it",
-                                 known.name));
+      co_return still_holds_data(known.name);
     }
   }
   for (auto& backend : configured) {

@@ -2,6 +2,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include "nas_switch/access/admission.hpp"
 #include "nas_switch/limits/nfs.hpp"
 #include "nas_switch/nfs3/procedures.hpp"
 #include "nas_switch/nlm/protocol.hpp"
@@ -20,7 +21,7 @@ class ClientSession final : public rpc::Session {
  public:
   ClientSession(Service& service, const rpc::Ends& ends, rpc::Transport transport)
       : service_(service),
-        grant_(service.access.admit(ends.peer_address, ends.peer_port)),
+        admission_(service.access, service.clock, ends.peer_address, ends.peer_port),
         ends_(ends),
         transport_(transport) {}
 
@@ -41,6 +42,7 @@ class ClientSession final : public rpc::Session {
 
     const auto& procedure = procedures[call.procedure];
     if (procedure.handler == nullptr) return at_once(rpc::begin_reply(call.xid));
+    admission_.renew();
     if (procedure.parts_of_failure) {
       if (!grant_) return at_once(turn_away(call, procedure));
       if (grant_->read_only && procedure.effect != Effect::none)
@@ -107,7 +109,8 @@ class ClientSession final : public rpc::Session {
   }
 
   Service& service_;
-  Result<Grant> grant_;
+  Admission admission_;
+  const Result<Grant>& grant_ = admission_.grant();
   rpc::Ends ends_;
   rpc::Transport transport_;
   std::unique_ptr<rpc::Session> locks_;

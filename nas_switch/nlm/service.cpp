@@ -19,7 +19,7 @@ class Service::Session final : public rpc::Session {
   Session(Service& service, const rpc::Ends& ends, rpc::Transport transport)
       : service_(service),
         peer_{ends.peer_address, ends.own_address, transport},
-        grant_(service.access_.admit(ends.peer_address, ends.peer_port)) {}
+        peer_port_(ends.peer_port) {}
 
   Task<xdr::Writer> answer(rpc::Call call) override {
     const auto program = call.program.number == lock_program.number ? lock_program : status_program;
@@ -27,6 +27,7 @@ class Service::Session final : public rpc::Session {
     xdr::Reader in(call.arguments);
     auto out = rpc::begin_reply(call.xid);
     if (call.procedure == rpc::null_procedure) co_return out;
+    grant_ = service_.access_.admit(peer_.address, peer_port_);  // A reload may have changed the rules.
     if (!grant_ && !std::exchange(warned_, true) && peer_.transport == rpc::Transport::tcp) {
       spdlog::warn("NLM: {}", grant_.error().message());
     }
@@ -84,6 +85,7 @@ class Service::Session final : public rpc::Session {
 
   Service& service_;
   rpc::Peer peer_;
+  std::uint16_t peer_port_;
   Result<Grant> grant_;
   bool warned_ = false;
 };

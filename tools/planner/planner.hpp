@@ -32,6 +32,11 @@ class Planner {
   Async<Proposal> apply();
 
   Sites& sites() const { return parts_.sites; }
+  void set_backends(std::vector<Parts::Backend> backends, config::KnownNames known) {
+    parts_.backends = std::move(backends);
+    file_.set_names(std::move(known));
+  }
+
   const config::Rules& rules() const { return *file_.rules(); }
 
   // What is wrong with the rules file, or nothing.

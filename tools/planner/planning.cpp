@@ -161,7 +161,7 @@ class Planning {
     Timestamp end = Timestamp::min();
   };
 
-  const Parts& parts_;
+  Parts parts_;  // A copy, since a reload may change the backends.
   const StopFlag& stopping_;
   Question question_;
   rules::Situation situation_;

@@ -19,6 +19,12 @@ class RulesFile {
   // Reads the file again.
   Task<> refresh();
 
+  // They apply from the next refresh on.
+  void set_names(config::KnownNames known) {
+    known_ = std::move(known);
+    if (!error_.empty()) text_.reset();
+  }
+
   // A new object after each good edit.
   const std::shared_ptr<const config::Rules>& rules() const { return rules_; }
 

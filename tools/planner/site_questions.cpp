@@ -45,8 +45,9 @@ Async<Scores> answer_scores(const Parts* parts, AskScores asked) {
 Async<rules::Space> answer_space(const Parts* parts, AskSpace asked) {
   const auto backend = std::ranges::find(parts->backends, asked.backend, &Parts::Backend::name);
   if (backend == parts->backends.end() || backend->driver == nullptr) co_return fail(Errc::not_found);
-  CO_TRY(const auto root, co_await backend->driver->call(Caller::root(), op::GetRoot{}));
-  CO_TRY(const auto space, co_await backend->driver->call(Caller::root(), op::GetSpace{root}));
+  auto* driver = backend->driver;
+  CO_TRY(const auto root, co_await driver->call(Caller::root(), op::GetRoot{}));
+  CO_TRY(const auto space, co_await driver->call(Caller::root(), op::GetSpace{root}));
   co_return rules::Space{space.total, space.available};
 }
 

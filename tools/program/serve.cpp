@@ -16,7 +16,13 @@ Outcome<> serve(Invocation& invocation) {
   for (const auto& note : config.notes) spdlog::warn("{}", printable(note));
   if (config.access.empty()) spdlog::info("only loopback clients are admitted; list others under `access`");
 
-  TRY(const auto service, Service::start(std::move(config)));
+  const auto read_again = [&invocation]() -> Result<config::SwitchConfig> {
+    auto edited = checked_config(invocation);
+    const auto rules = edited.and_then(checked_rules);
+    if (!rules) return fail(Errc::invalid, rules.error().message);
+    return std::move(*edited);
+  };
+  TRY(const auto service, Service::start(std::move(config), read_again));
   json::object listen;
   for (const auto& [key, endpoint] : service->listening().endpoints) listen[key] = endpoint.text();
   invocation.answer({{"ready", true}, {"listen", listen}}, [](const json::value& ready) {

@@ -16,6 +16,7 @@
 #include "tools/service/engine_methods.hpp"
 #include "tools/service/lock_methods.hpp"
 #include "tools/service/site_mark.hpp"
+#include "tools/state/backup.hpp"
 
 namespace nas {
 namespace {
@@ -27,12 +28,22 @@ Task<> await_end(Clock& clock, const TaskGroup& tasks, Duration patience) {
 
 }  // namespace
 
-Assembly::Assembly(Executor executor, Clock& clock, config::SwitchConfig config)
-    : executor_(std::move(executor)), clock_(clock), config_(std::move(config)) {}
+Assembly::Assembly(Executor executor, Clock& clock, config::SwitchConfig config, ConfigSource source)
+    : executor_(std::move(executor)),
+      clock_(clock),
+      config_(std::move(config)),
+      config_source_(std::move(source)) {}
 
 Async<> Assembly::start() {
   CO_TRY(control_, ControlServer::claim(executor_, clock_, config_.state_dir));
-  CO_ENSURE(make_drivers());
+  if (awaits_rebuild(config_.state_dir))
+    co_return fail(Errc::invalid, "the state folder is only half restored; finish with `nas-switch rebuild`");
+  if (config_source_) {
+    CO_TRY(texts_at_start_, config::read_section_texts(config_.file));
+  }
+  disk_.look();
+  disk_watch_.spawn(disk_.watch());
+  CO_ENSURE(make_drivers(config_));
   if (config_.cluster) CO_ENSURE(co_await join_cluster());
   CO_ENSURE(co_await open_engine());
   if (cluster_) CO_ENSURE(write_site_mark(config_));
@@ -48,20 +59,38 @@ Async<> Assembly::start() {
   co_return Result<>();
 }
 
-Result<> Assembly::make_drivers() {
-  for (const auto& backend : config_.backends) {
-    if (!config_.is_home_of(backend)) continue;
-    TRY(auto driver, make_driver(backend));
+Async<> Assembly::rebuild(std::optional<std::filesystem::path> backup, RebuildRequest* request) {
+  const auto& folder = config_.state_dir;
+  CO_TRY(control_, ControlServer::claim(executor_, clock_, folder));
+  control_->close();
+  if (backup) {
+    CO_TRY(const auto replaced, unpack_backup(*backup, folder));
+    if (!replaced.empty())
+      request->notes.push_back("the state that was there is kept in " + replaced.string());
+  }
+  request->restored = awaits_rebuild(folder);
+  request->before_changes = [&] { return mark_for_rebuild(folder); };
+  CO_ENSURE(make_drivers(config_));
+  if (config_.cluster) CO_ENSURE(co_await join_cluster());
+  CO_ENSURE(co_await open_engine(request));
+  co_return mark_rebuilt(folder);
+}
+
+Result<> Assembly::make_drivers(const config::SwitchConfig& config) {
+  for (const auto& backend : config.backends) {
+    if (!config.is_home_of(backend) || drivers_.contains(backend.name)) continue;
+    TRY(auto driver, make_driver(config, backend));
     drivers_[backend.name] = std::move(driver);
   }
   return {};
 }
 
-Result<std::unique_ptr<Driver>> Assembly::make_driver(const config::Backend& backend) {
+Result<std::unique_ptr<Driver>> Assembly::make_driver(const config::SwitchConfig& config,
+                                                      const config::Backend& backend) {
   if (backend.kind == config::BackendKind::nfs) return make_nfs_driver(executor_, clock_, backend.url);
   if (backend.kind == config::BackendKind::pool) {
-    return make_pool_driver(executor_, clock_, config_, backend,
-                            [this](const auto& member) { return make_driver(member); });
+    return make_pool_driver(executor_, clock_, config, backend,
+                            [&](const auto& member) { return make_driver(config, member); });
   }
   return make_local_driver(
       {.root = backend.folder, .state_folder = config_.state_dir / "backends" / backend.name});
@@ -78,26 +107,37 @@ Async<> Assembly::join_cluster() {
   co_return Result<>();
 }
 
-Async<> Assembly::open_engine() {
+Async<> Assembly::open_engine(RebuildRequest* rebuild) {
   EngineSettings settings{.state_folder = config_.state_dir,
+                          .backends = backends_as<EngineSettings::Backend>(config_),
                           .mappings = config_.mappings,
                           .keep_source = config_.migration.keep_source,
                           .bytes_per_second = config_.migration.bytes_per_second,
-                          .cache_size = config_.cache_size};
+                          .cache_size = config_.cache_size,
+                          .copies_catalog = true,
+                          .check_room = [this] { return disk_.check(); },
+                          .rebuild = rebuild};
   if (cluster_) settings.cluster.emplace(EngineSettings::Cluster{*cluster_->network, *cluster_->catalog});
-  for (const auto& backend : config_.backends)
-    settings.backends.push_back({backend.name, backend.site, driver_of(backend)});
   auto opened = co_await Engine::open(clock_, *commit_writer_, *table_writer_, std::move(settings));
-  if (opened) {
-    engine_ = std::move(*opened);
-    co_return Result<>();
-  }
-  // The engine knows only that a backend did not answer; its driver knows why.
-  auto message = opened.error().message();
+  if (!opened) co_return fail(with_drivers_troubles(opened.error()));
+  engine_ = std::move(*opened);
+  co_return Result<>();
+}
+
+// The engine knows only that a backend did not answer; its driver knows why.
+Error Assembly::with_drivers_troubles(Error error) const {
+  auto message = error.message();
   for (const auto& [name, driver] : drivers_)
     if (const auto trouble = driver->trouble(); trouble && message.find(*trouble) == std::string::npos)
       message += fmt::format("; {}: {}", name, *trouble);
-  co_return fail(opened.error().code, message);
+  return {error.code, message};
+}
+
+std::vector<std::string> Assembly::troubles() {
+  std::vector<std::string> troubles;
+  if (const auto room = disk_.check(); !room) troubles.push_back(room.error().message());
+  if (!config_trouble_.empty()) troubles.push_back("config: " + config_trouble_);
+  return troubles;
 }
 
 Async<> Assembly::open_layers() {
@@ -105,7 +145,9 @@ Async<> Assembly::open_layers() {
   locks_ = std::make_unique<WriteLocks>(engine_->files(), clock_);
   lock_layer_ = make_lock_layer(engine_->files(), *locks_);
 
-  accesslog::LogSettings settings{.state_folder = config_.state_dir, .retention = config_.log};
+  accesslog::LogSettings settings{.state_folder = config_.state_dir,
+                                  .retention = config_.log,
+                                  .check_room = [this] { return disk_.check(); }};
   for (const auto& backend : config_.backends) settings.backend_sites[backend.name] = backend.site;
   CO_TRY(log_, co_await accesslog::AccessLog::open(clock_, *log_writer_, *log_reader_, *lock_layer_,
                                                    std::move(settings)));
@@ -120,8 +162,7 @@ Async<> Assembly::start_planner() {
   }
   site_logs_.emplace(executor_, clock_, *sites_, *log_);
   planner::Parts parts{clock_, *planner_worker_, engine_->files(), engine_->mover(), *sites_, *site_logs_};
-  for (const auto& backend : config_.backends)
-    parts.backends.push_back({backend.name, backend.site, driver_of(backend)});
+  parts.backends = backends_as<planner::Parts::Backend>(config_);
   planner_.emplace(executor_, std::move(parts),
                    planner::PlannerSettings{
                        config_.state_dir, config_.rules, {config_.site_names(), config_.backend_names()}});
@@ -160,12 +201,13 @@ Async<> Assembly::start_webdav(config::Endpoint endpoint) {
 }
 
 void Assembly::collect_methods() {
-  status_.emplace(executor_,
-                  Status::Sources{clock_, config_, listening_, drivers_, *engine_, *log_, *planner_});
+  status_.emplace(executor_, Status::Sources{clock_, config_, listening_, drivers_, *engine_, *log_,
+                                             *planner_, [this] { return troubles(); }});
   methods_ = engine_methods(*engine_, *sites_, config_);
   methods_.merge(planner::planner_methods(*planner_, *log_));
   methods_.merge(pool_methods(drivers_, *sites_, config_));
   methods_.merge(lock_methods(nlm_ ? &nlm_->manager() : nullptr, *log_));
+  methods_["reload"] = [this](const json::object&) { return reload(); };
   methods_["status"] = [this](const json::object&) { return status_->gather(); };
   methods_["status.here"] = [this](const json::object&) { return status_->gather_here(); };
   reporter_.emplace(clock_, *site_coder_, *sites_, *site_logs_, engine_->mover(), methods_);
@@ -192,6 +234,8 @@ Task<> Assembly::stop() {
   // Whatever takes requests hangs up first, but can finish only when the parts below it have refused
   // the requests that still wait there.
   TaskGroup stopping(executor_);
+  stopping_ = true;
+  disk_.stop();
   if (control_) control_->close();
   if (webdav_) stopping.spawn(webdav_->stop());
   co_await await_end(clock_, stopping, limits::transfer_stop_grace);
@@ -211,6 +255,8 @@ Task<> Assembly::stop() {
   for (const auto& [name, driver] : drivers_) stopping.spawn(driver->stop());
   co_await stopping.join();
 
+  co_await disk_watch_.join();
+  co_await reloading_.acquire();
   if (control_) co_await control_->join();
   if (status_) co_await status_->join();
   if (log_) co_await log_->stop();

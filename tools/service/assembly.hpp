@@ -3,14 +3,17 @@
 #include "accesslog/access_log.hpp"
 #include "config/switch_config.hpp"
 #include "migration/engine.hpp"
+#include "migration/rebuild_request.hpp"
 #include "nas_switch/access/access_policy.hpp"
 #include "nas_switch/fs/driver.hpp"
 #include "nas_switch/nfs3/front_end.hpp"
 #include "nas_switch/nlm/service.hpp"
 #include "tools/admin/admin_handler.hpp"
 #include "tools/control/control.hpp"
+#include "tools/service/config_change.hpp"
 #include "tools/service/membership.hpp"
 #include "tools/service/status.hpp"
+#include "tools/state/state_disk.hpp"
 #include "webdav_frontend/frontend.hpp"
 
 namespace nas {
@@ -18,9 +21,14 @@ namespace nas {
 // The parts of a switch, wired together. Members stand in the order in which they start. Loop thread only.
 class Assembly {
  public:
-  Assembly(Executor executor, Clock& clock, config::SwitchConfig config);
+  Assembly(Executor executor, Clock& clock, config::SwitchConfig config, ConfigSource source = {});
 
   Async<> start();
+
+  // In place of start(). Serves nobody.
+  Async<> rebuild(std::optional<std::filesystem::path> backup, RebuildRequest* request);
+
+  Async<json::value> reload();
 
   // Also after a start that failed.
   Task<> stop();
@@ -28,11 +36,23 @@ class Assembly {
   const Listening& listening() const { return listening_; }
 
  private:
-  Result<> make_drivers();
-  Result<std::unique_ptr<Driver>> make_driver(const config::Backend& backend);
+  Result<> make_drivers(const config::SwitchConfig& config);
+  Result<std::unique_ptr<Driver>> make_driver(const config::SwitchConfig& config,
+                                              const config::Backend& backend);
   Async<> join_cluster();
   FileSystem* driver_of(const config::Backend& backend) const;
-  Async<> open_engine();
+  template <class Entry>
+  std::vector<Entry> backends_as(const config::SwitchConfig& config) const {
+    std::vector<Entry> entries;
+    for (const auto& backend : config.backends)
+      entries.push_back({backend.name, backend.site, driver_of(backend)});
+    return entries;
+  }
+  Error with_drivers_troubles(Error error) const;
+  std::vector<std::string> troubles();
+  Async<ConfigChange> try_reload();
+  Async<> change_backends(const ConfigChange* change);
+  Async<> open_engine(RebuildRequest* rebuild = nullptr);
   Async<> open_layers();
   Async<> start_planner();
   Async<> start_nfs(config::Endpoint endpoint);
@@ -45,6 +65,13 @@ class Assembly {
   config::SwitchConfig config_;
   AccessPolicy access_{config_};
   Listening listening_;
+  ConfigSource config_source_;
+  config::SectionTexts texts_at_start_;
+  std::string config_trouble_;
+  Semaphore reloading_{1};
+  bool stopping_ = false;
+  StateDisk disk_{clock_, config_.state_dir};
+  TaskGroup disk_watch_{executor_};
 
   std::unique_ptr<ControlServer> control_;
   std::unique_ptr<Workers> commit_writer_ = make_thread_pool(1);
@@ -54,7 +81,10 @@ class Assembly {
   std::unique_ptr<Workers> log_reader_ = make_thread_pool(1);
   std::unique_ptr<Workers> planner_worker_ = make_thread_pool(1);
   std::unique_ptr<Workers> site_coder_ = make_thread_pool(1);
+  std::unique_ptr<Workers> config_reader_ = make_thread_pool(1);
   Drivers drivers_;
+  std::vector<std::unique_ptr<Driver>> retired_drivers_;
+  std::size_t stopped_drivers_ = 0;  // Of those.
   std::optional<Membership> cluster_;
   std::unique_ptr<Engine> engine_;
   std::unique_ptr<WriteLocks> locks_;
@@ -65,7 +95,7 @@ class Assembly {
   std::optional<planner::Planner> planner_;
   std::unique_ptr<nlm::Service> nlm_;
   std::unique_ptr<nfs3::FrontEnd> nfs_;
-  std::unique_ptr<http::Server> webdav_;
+  std::unique_ptr<webdav::Server> webdav_;
   std::optional<Status> status_;
   std::optional<report::Reporter> reporter_;
   ControlMethods methods_;

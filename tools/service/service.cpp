@@ -23,6 +23,7 @@ sigset_t stop_signals() {
   sigemptyset(&signals);
   sigaddset(&signals, SIGINT);
   sigaddset(&signals, SIGTERM);
+  sigaddset(&signals, SIGHUP);
   return signals;
 }
 
@@ -48,11 +49,15 @@ void prepare_process() {
 
 class ThreadedService final : public Service {
  public:
-  explicit ThreadedService(config::SwitchConfig config)
-      : thread_(&ThreadedService::run, this, std::move(config)) {}
+  ThreadedService(config::SwitchConfig config, ConfigSource source)
+      : reloads_(source != nullptr),
+        thread_(&ThreadedService::run, this, std::move(config), std::move(source)) {}
 
   ~ThreadedService() override {
-    boost::asio::post(context_, [this] { stop_wanted_.notify_all(); });
+    boost::asio::post(context_, [this] {
+      stop_wanted_ = true;
+      woken_.notify_all();
+    });
     thread_.join();
   }
 
@@ -66,7 +71,13 @@ class ThreadedService final : public Service {
   void await_signal() override {
     const auto signals = stop_signals();
     int number = 0;
-    sigwait(&signals, &number);
+    while (sigwait(&signals, &number) == 0 && number == SIGHUP && reloads_) {
+      boost::asio::post(context_, [this] {
+        reload_wanted_ = true;
+        woken_.notify_all();
+      });
+    }
+    std::signal(SIGHUP, SIG_IGN);
     mask_stop_signals(SIG_UNBLOCK);
     spdlog::info("stopping");
     notify_service_manager("STOPPING=1");
@@ -74,10 +85,10 @@ class ThreadedService final : public Service {
 
  private:
   // Every other thread is started from this one, and so leaves the signals to the main thread too.
-  void run(config::SwitchConfig config) {
+  void run(config::SwitchConfig config, ConfigSource source) {
     mask_stop_signals(SIG_BLOCK);
     const auto clock = make_system_clock(context_.get_executor());
-    Assembly assembly(context_.get_executor(), *clock, std::move(config));
+    Assembly assembly(context_.get_executor(), *clock, std::move(config), std::move(source));
     TaskGroup owner(context_.get_executor());
     const auto busy = boost::asio::make_work_guard(context_);
     owner.spawn(live(&assembly));
@@ -87,24 +98,55 @@ class ThreadedService final : public Service {
   Task<> live(Assembly* assembly) {
     const auto started = co_await assembly->start();
     started_.set_value(started.map([&] { return assembly->listening(); }));
-    if (started) co_await stop_wanted_.wait();
+    TaskGroup reloads(context_.get_executor());
+    while (started && !stop_wanted_) {
+      if (std::exchange(reload_wanted_, false)) reloads.spawn(reload(assembly));
+      co_await woken_.wait();
+    }
     co_await assembly->stop();
+    co_await reloads.join();
     context_.stop();
   }
 
+  static Task<> reload(Assembly* assembly) { (void)co_await assembly->reload(); }
+
   boost::asio::io_context context_{1};
-  Signal stop_wanted_;
+  bool reloads_;
+  bool reload_wanted_ = false;
+  bool stop_wanted_ = false;
+  Signal woken_;
   std::promise<Result<Listening>> started_;
   std::future<Result<Listening>> outcome_ = started_.get_future();
   Listening listening_;
   std::thread thread_;
 };
 
+Task<> rebuild_and_stop(boost::asio::io_context* context, Assembly* assembly, Async<> rebuilding,
+                        Result<>* outcome) {
+  *outcome = co_await std::move(rebuilding);
+  co_await assembly->stop();
+  context->stop();
+}
+
 }  // namespace
 
-Result<std::unique_ptr<Service>> Service::start(config::SwitchConfig config) {
+Result<> Service::rebuild(config::SwitchConfig config, std::optional<std::filesystem::path> backup,
+                          RebuildRequest& request) {
   prepare_process();
-  auto service = std::make_unique<ThreadedService>(std::move(config));
+  boost::asio::io_context context{1};
+  const auto clock = make_system_clock(context.get_executor());
+  Assembly assembly(context.get_executor(), *clock, std::move(config));
+  Result<> outcome;
+  TaskGroup owner(context.get_executor());
+  const auto busy = boost::asio::make_work_guard(context);
+  owner.spawn(rebuild_and_stop(&context, &assembly, assembly.rebuild(std::move(backup), &request), &outcome));
+  context.run();
+  return outcome;
+}
+
+Result<std::unique_ptr<Service>> Service::start(config::SwitchConfig config, ConfigSource source) {
+  prepare_process();
+  auto service = std::make_unique<ThreadedService>(std::move(config), std::move(source));
   ENSURE(service->await_start());
   mask_stop_signals(SIG_BLOCK);
   notify_service_manager("READY=1");

@@ -24,6 +24,7 @@ class Status {
     Engine& engine;
     accesslog::AccessLog& log;
     const planner::Planner& planner;
+    std::function<std::vector<std::string>()> troubles;  // Of the config and the state disk.
   };
 
   Status(Executor executor, Sources sources) : sources_(sources), probes_(std::move(executor)) {}

@@ -1,0 +1,180 @@
+#include "migration/catalog_copy.hpp"
+
+#include <charconv>
+
+#include <spdlog/spdlog.h>
+
+#include "migration/own_folder.hpp"
+#include "nas_switch/fs/operations.hpp"
+#include "nas_switch/limits/state.hpp"
+
+namespace nas {
+namespace {
+
+constexpr std::string_view heading = "nas-switch catalog ", version = "1";
+
+std::string last_line_for(std::string_view text) { return fmt::format("end {:016x}\n", hash_bytes(text)); }
+
+// Neither keys nor JSON hold a tab or a line end.
+std::string text_of(const std::map<std::string, std::string>& values) {
+  auto text = fmt::format("{}{}\n", heading, version);
+  for (const auto& [key, value] : values) {
+    if (!key.starts_with("crossing/") && key != "last-write") text += fmt::format("{}\t{}\n", key, value);
+  }
+  return text + last_line_for(text);
+}
+
+Result<std::map<std::string, std::string>> parse_copy(std::string_view text) {
+  const auto first = text.substr(0, text.find('\n'));
+  if (first.starts_with(heading) && first.substr(heading.size()) != version) {
+    return fail(
+        Errc::not_supported,
+        fmt::format("has format {}, but this nas-switch reads format {}; use the release that wrote it",
+                    first.substr(heading.size()), version));
+  }
+  auto rest = text.substr(0, text.rfind("\nend ") + 1);
+  if (text.substr(rest.size()) != last_line_for(rest)) return fail(Errc::io, "is damaged");
+  std::map<std::string, std::string> values;
+  for (rest.remove_prefix(rest.find('\n') + 1); !rest.empty(); rest.remove_prefix(rest.find('\n') + 1)) {
+    const auto line = rest.substr(0, rest.find('\n'));
+    values.emplace(line.substr(0, line.find('\t')), line.substr(line.find('\t') + 1));
+  }
+  return values;
+}
+
+Async<> replace_copy(const Backend& backend, CatalogCopy copy, std::string text) {
+  CO_TRY(auto others, co_await list_catalog_copies(backend));
+  std::erase_if(others, [&](const auto& other) { return other.installation != copy.installation; });
+  if (std::ranges::any_of(others, [&](const auto& other) { return other.revision > copy.revision; })) {
+    co_return fail(Errc::exists,
+                   "it holds a newer catalog than the state folder; stop the switch at once, and "
+                   "run `nas-switch rebuild`");
+  }
+  CO_TRY(const auto folder, co_await backend.own_folder({own::catalog}));
+  const auto draft = copy.installation + ".new";
+  CO_TRY(const auto file, co_await backend.call(op::Create{
+                              folder, draft, op::Create::How::unchecked, {.mode = 0600, .size = 0_B}}));
+  CO_ENSURE(co_await write_fully(backend.files(), Caller::root(),
+                                 {file.entry.handle, 0_B, Slice(std::move(text)), Stability::file}));
+  CO_ENSURE(co_await backend.call(op::Rename{folder, draft, folder, copy.name()}));
+  for (const auto& other : others) {
+    if (other.revision < copy.revision)
+      CO_ENSURE(co_await backend.remove_from_own_folder(own::catalog, other.name()));
+  }
+  co_return Result<>();
+}
+
+}  // namespace
+
+std::string CatalogCopy::name() const { return fmt::format("{}-{}", installation, raw(revision)); }
+
+std::string installation_of(const std::map<std::string, std::string>& values) {
+  const auto key = values.find(stored::key_of(HandleKey()));
+  return key == values.end() ? "" : fmt::format("{:016x}", hash_bytes(key->second));
+}
+
+std::map<std::string, std::string> values_of(const Catalog& catalog) {
+  std::map<std::string, std::string> values;
+  for (auto& [key, value] : catalog.update_since({}).writes) {
+    if (value) values.emplace(std::move(key), std::move(*value));
+  }
+  return values;
+}
+
+Async<std::vector<CatalogCopy>> list_catalog_copies(const Backend& backend) {
+  CO_TRY(const auto items, co_await own::list(backend, own::catalog));
+  std::vector<CatalogCopy> copies;
+  for (const auto& item : items) {
+    const auto dash = item.name.find('-');
+    std::uint64_t revision = 0;
+    std::from_chars(item.name.data() + (dash + 1), item.name.data() + item.name.size(), revision);
+    const CatalogCopy copy{item.name.substr(0, dash), Catalog::Revision(revision)};
+    if (copy.name() == item.name) copies.push_back(copy);
+  }
+  co_return copies;
+}
+
+Async<CatalogStore::Contents> read_catalog_copy(const Backend& backend, CatalogCopy copy) {
+  const auto path = own::path_of(own::catalog, copy.name());
+  CO_TRY(const auto file, co_await look_up_path(backend.files(), Caller::root(), path));
+  CO_TRY(const auto text,
+         co_await read_fully(backend.files(), Caller::root(), {file.handle, 0_B, file.attributes.size}));
+  auto values = parse_copy(text.view());
+  if (values) co_return CatalogStore::Contents{copy.revision, std::move(*values)};
+  co_return fail(values.error().code,
+                 fmt::format("{} on {} {}", path, backend.name(), values.error().detail));
+}
+
+bool CatalogCopier::has_anything_moved() const {
+  const auto& catalog = estate_.catalog;
+  const auto is_mapping = [&](const auto& keyed) {
+    return catalog.mapped_root(keyed.second.identity) == keyed.second.directory;
+  };
+  return !catalog.moves().empty() || !estate_.table.empty() ||
+         !std::ranges::all_of(catalog.junctions(), is_mapping);
+}
+
+Task<> CatalogCopier::run() {
+  while (enabled_ && !estate_.stopping.raised()) {
+    const auto seen = estate_.catalog.revision();
+    if (has_anything_moved()) {
+      for (const auto& [id, backend] : estate_.backends) {
+        if (id != BackendId::synthetic && backend.is_here() && !std::exchange(holders_[id].is_followed, true))
+          tasks_.spawn(follow(id));
+      }
+    }
+    if (co_await estate_.stopping.pause(limits::catalog_copy_pause) && seen == estate_.catalog.revision())
+      co_await estate_.catalog.changed().wait();
+  }
+  co_await tasks_.join();
+}
+
+// Each backend has its own, so that one that hangs holds up no other.
+Task<> CatalogCopier::follow(BackendId id) {
+  auto& holder = holders_[id];
+  for (std::optional<Catalog::Revision> copied; copied != estate_.catalog.revision();) {
+    const auto backend = estate_.backends.find(id);
+    if (!backend || estate_.stopping.raised()) break;
+    const auto revision = estate_.catalog.revision();
+    const auto folder = co_await (*backend)->find((*backend)->root(), std::string(own_folder_name));
+    const auto outcome = folder && *folder ? co_await copy_to(id) : folder.map([](const auto&) {});
+    if (outcome) copied = revision;
+    // A backend that is down is reported as such.
+    if (!outcome && !failed_with(outcome, Errc::unavailable) && !estate_.stopping.raised()) {
+      const auto trouble = outcome.error().message();
+      if (std::exchange(holder.trouble, trouble) != trouble) spdlog::warn("{}", trouble);
+    }
+    (void)co_await estate_.stopping.pause(outcome ? limits::catalog_copy_pause : limits::catalog_copy_retry);
+  }
+  holder.trouble.clear();
+  holder.is_followed = false;
+}
+
+Async<> CatalogCopier::copy_to(BackendId id) {
+  if (!enabled_) co_return Result<>();
+  auto& holder = holders_[id];
+  const auto turn = co_await holder.writing.acquire();
+  CO_TRY(const auto* backend, estate_.backends.find(id));
+  const auto values = values_of(estate_.catalog);
+  auto text = text_of(values);
+  const auto checksum = hash_bytes(text);
+  if (checksum == holder.checksum) co_return Result<>();
+  holder.checksum = 0;
+  const auto written =
+      co_await replace_copy(*backend, {installation_of(values), estate_.catalog.revision()}, std::move(text));
+  if (!written)
+    co_return fail(written.error(), fmt::format("cannot copy the catalog to {}", backend->name()));
+  holder.checksum = checksum;
+  holder.trouble.clear();
+  co_return written;
+}
+
+std::vector<std::string> CatalogCopier::troubles() const {
+  std::vector<std::string> troubles;
+  for (const auto& [id, holder] : holders_) {
+    if (!holder.trouble.empty()) troubles.push_back(holder.trouble);
+  }
+  return troubles;
+}
+
+}  // namespace nas

@@ -1,0 +1,331 @@
+#include "migration/rebuild.hpp"
+
+#include <fmt/format.h>
+
+#include "migration/old_copy.hpp"
+#include "migration/own_folder.hpp"
+#include "migration/table_copy.hpp"
+#include "migration/tree_walk.hpp"
+#include "nas_switch/base/text.hpp"
+#include "nas_switch/fs/paths.hpp"
+#include "nas_switch/home/short_handles.hpp"
+#include "nas_switch/namespace/envelope.hpp"
+
+namespace nas {
+namespace {
+
+Async<> visit_nothing(WalkedDirectory*) { co_return Result<>(); }
+
+// An alias works again once its file has been seen.
+Async<> learn_aliases(const Backend& backend, StopFlag& stopping) {
+  CO_TRY(const auto moved, co_await own::list(backend, own::moved));
+  CO_TRY(const auto incoming, co_await own::list(backend, own::incoming));
+  CO_TRY(auto tops, co_await backend.list(backend.root()));
+  for (const auto* more : {&moved, &incoming}) tops.insert(tops.end(), more->begin(), more->end());
+  const auto is_long = [](const op::List::Item& item) { return HandleAliases::is_long(item.entry->handle); };
+  if (std::ranges::none_of(tops, is_long)) co_return Result<>();
+  for (const auto& top : tops) {
+    if (top.entry->attributes.is_directory())
+      CO_ENSURE(co_await walk_tree(backend, top.entry->handle, top.name, stopping, visit_nothing));
+  }
+  co_return Result<>();
+}
+
+// The catalog may lag behind what has happened. So all that lies on the backends must be explained by it, and
+// what is not becomes a doubt. In a cluster the catalog cannot lag, and only the tables matter.
+class Rebuild {
+ public:
+  Rebuild(Estate estate, RebuildRequest& request) : estate_(estate), request_(request) {
+    for (const auto& [key, move] : estate.catalog.moves()) moves_[own::label_of(move.transfer)] = move;
+    for (auto& [id, backend] : estate.backends) {
+      if (id != BackendId::synthetic) backends_.push_back(&backend);
+    }
+  }
+
+  Async<> survey() {
+    for (const auto* backend : backends_) {
+      if (backend->is_here()) CO_ENSURE(co_await learn_aliases(*backend, estate_.stopping));
+    }
+    for (const auto* backend : backends_) CO_ENSURE(co_await load_tables(backend));
+    for (auto& [label, move] : moves_) CO_ENSURE(co_await review_move(&move));
+    if (estate_.peers.is_cluster()) co_return Result<>();
+
+    for (const auto& [key, crossing] : estate_.catalog.crossings()) changes_.erase(crossing);
+    for (const auto& [key, junction] : estate_.catalog.junctions())
+      CO_ENSURE(co_await review_junction(junction));
+    for (const auto* backend : backends_) CO_ENSURE(co_await review_folders(backend));
+    co_return Result<>();
+  }
+
+  // The new key comes first: the traces that call for it are put away only afterwards.
+  Async<> apply(CatalogCopier& copier) {
+    const auto old_installation = installation_of(values_of(estate_.catalog));
+    const bool renews_key = !request_.doubts.empty() && !estate_.peers.is_cluster();
+    if (renews_key) changes_.put(Envelopes::new_key());
+    if (!request_.doubts.empty())
+      request_.notes.emplace_back(
+          "handles from before could lead to old copies, so every client must mount again");
+    CO_ENSURE(co_await estate_.catalog.commit(changes_));
+    // An empty table would be taken for a lost one. A stub forwards nothing.
+    if (estate_.table.empty()) CO_ENSURE(co_await save(std::vector{Forward{.stub = true}}));
+    request_.junctions = estate_.catalog.junctions().size();
+
+    for (const auto& [backend, from, name, to, new_name] : renames_) {
+      CO_TRY(const auto source, co_await backend->own_folder({from}));
+      CO_TRY(const auto target, co_await backend->own_folder({to}));
+      CO_ENSURE(co_await backend->call(op::Rename{source, name, target, new_name}));
+    }
+    for (const auto* backend : backends_) {
+      CO_TRY(const auto copies, co_await list_catalog_copies(*backend));
+      if (renews_key && !copies.empty()) CO_ENSURE(co_await copier.copy_to(backend->id()));
+      for (const auto& copy : copies) {
+        if (renews_key && copy.installation == old_installation)
+          CO_ENSURE(co_await backend->remove_from_own_folder(own::catalog, copy.name()));
+      }
+    }
+    co_return Result<>();
+  }
+
+ private:
+  struct Rename {
+    const Backend* backend;
+    std::string folder;
+    std::string name;
+    std::string to_folder;
+    std::string to_name;
+  };
+
+  // Gives its place from then on.
+  std::string put_aside(const Backend* backend, const std::string& folder, const std::string& name) {
+    renames_.push_back({backend, folder, name, own::found, folder + "-" + name});
+    return own::path_of(own::found, renames_.back().to_name);
+  }
+
+  void doubt(const Backend* backend, const std::string& folder, const std::string& name,
+             std::string_view what) {
+    request_.doubts.push_back(fmt::format("{} on {} {}; with --force it is kept as {}",
+                                          own::path_of(folder, name), backend->name(), what,
+                                          put_aside(backend, folder, name)));
+  }
+
+  // A label is "TRANSFER", or "MOVE-TRANSFER" with perhaps more after it.
+  const MoveRecord* move_of(const std::string& label) const {
+    const auto start = label.find('-') + 1;
+    const auto found = moves_.find(label.substr(start, label.find('-', start) - start));
+    return found == moves_.end() ? nullptr : &found->second;
+  }
+
+  Async<bool> exists(Location location) {
+    CO_TRY(const auto* backend, estate_.backends.find(location.backend));
+    if (location.backend == BackendId::synthetic) co_return true;
+    const auto attributes = co_await backend->call(op::GetAttributes{location.handle});
+    if (failed_with(attributes, Errc::stale) || failed_with(attributes, Errc::bad_handle)) co_return false;
+    co_return attributes.map([](const auto&) { return true; });
+  }
+
+  Async<> save(std::vector<Forward> entries) {
+    if (entries.empty()) co_return Result<>();
+    request_.files += std::ranges::count(entries, false, &Forward::stub);
+    const auto transfer = entries.front().transfer;
+    co_return co_await estate_.table.save(transfer, std::move(entries));
+  }
+
+  Async<> load_tables(const Backend* backend) {
+    CO_TRY(const auto tables, co_await own::list(*backend, own::tables));
+    for (const auto& table : tables) {
+      const auto transfer = TransferId(std::strtoull(table.name.c_str(), nullptr, 16));
+      if (own::label_of(transfer) != table.name) continue;
+      const auto* move = move_of(table.name);
+      if (move == nullptr) {
+        CO_ENSURE(co_await load_crossing(backend, transfer));
+      } else if (has_committed(move->report.state)) {
+        CO_TRY(tables_[transfer],
+               co_await load_table_copy(*backend, transfer, std::bind_front(&Rebuild::save, this)));
+      } else if (!estate_.peers.is_cluster()) {
+        doubt(backend, own::tables, table.name,
+              "shows that a move has committed, which the catalog does not");
+      }
+    }
+    co_return Result<>();
+  }
+
+  static Async<> keep_two(std::vector<Forward>* kept, std::vector<Forward> entries) {
+    kept->insert(kept->end(), entries.begin(), entries.end());
+    if (kept->size() > 2) kept->resize(2);
+    co_return Result<>();
+  }
+
+  // The table of a file that was renamed across a junction is written before the rename is decided.
+  Async<> load_crossing(const Backend* backend, TransferId transfer) {
+    const auto label = own::label_of(transfer);
+    const bool cluster = estate_.peers.is_cluster();
+    std::vector<Forward> entries;
+    CO_ENSURE(co_await load_table_copy(*backend, transfer, std::bind_front(keep_two, &entries)));
+    if (entries.size() > 1 && !cluster)
+      doubt(backend, own::tables, label, "is of a move that the catalog lacks");
+    if (entries.size() != 1) co_return Result<>();
+    if (!cluster) {
+      CO_TRY(const auto staged, co_await own::list(*backend, own::incoming + "/" + label));
+      if (!staged.empty()) {
+        put_aside(backend, own::tables, label);
+        co_return Result<>();
+      }
+    }
+    CO_TRY(const bool alive, co_await exists(entries.front().location));
+    co_return alive ? co_await save(std::move(entries)) : Result<>();
+  }
+
+  Async<> review_move(MoveRecord* move) {
+    auto& report = move->report;
+    if (has_committed(report.state)) co_return co_await review_committed(move);
+    if (has_ended(report.state) || report.state == MoveState::rolling_back) co_return Result<>();
+    if (!estate_.runs(*move)) {
+      if (!estate_.backends.is_here(move->target)) co_return Result<>();
+      co_return fail(Errc::locked,
+                     fmt::format("move {0} is copying to this site; run `nas-switch moves cancel {0}` "
+                                 "at the site of {1} first",
+                                 raw(report.id), report.from));
+    }
+    // A move commits only after its target has a copy that says `catching_up`.
+    if (report.state == MoveState::catching_up && !estate_.peers.is_cluster()) {
+      undecided_.insert(move->transfer);
+      request_.doubts.push_back(
+          fmt::format("move {} of {} was about to commit, so clients' last changes may be on {} or on {}; "
+                      "with --force the "
+                      "directory is served from {}",
+                      raw(report.id), printable(report.path), report.from, report.to, report.from));
+    }
+    // Nothing is deleted that the catalog could be wrong about.
+    report.state = estate_.peers.is_cluster() ? MoveState::rolling_back : MoveState::failed;
+    report.ended = estate_.clock.now();
+    report.message = "the state folder was rebuilt meanwhile; start the move again";
+    changes_.put(*move);
+    co_return Result<>();
+  }
+
+  Async<> review_committed(MoveRecord* move) {
+    auto& report = move->report;
+    const auto target = estate_.backends.find(move->target);
+    if (!target) co_return Result<>();
+    const auto loaded = tables_.find(move->transfer);
+    const auto table = loaded == tables_.end() ? LoadedTable() : loaded->second;
+    // A table goes once all its files have moved on.
+    const auto* junction = estate_.catalog.junction_of(move->directory);
+    bool lacking = !move->table_copied && !table.is_whole;
+    if (loaded == tables_.end() && junction != nullptr && junction->directory.backend == move->target) {
+      CO_TRY(const auto moved, co_await own::list(**target, own::moved + "/" + own::label_of(*move)));
+      lacking |= !moved.empty();
+    }
+    if (lacking && (estate_.runs(*move) || (*target)->is_here())) {
+      request_.doubts.push_back(
+          fmt::format("move {} of {} has committed, but its forwarding table on {} is not "
+                      "whole; with --force no file is lost, but handles are",
+                      raw(report.id), printable(report.path), report.to));
+    }
+    if (!estate_.runs(*move)) co_return Result<>();
+
+    const bool retiring = report.state == MoveState::retiring;
+    if (retiring) {
+      CO_TRY(const auto staged, co_await own::list(**target, own::incoming + "/" + own::label_of(*move)));
+      const auto label = own::label_of(*move);
+      if (!staged.empty()) renames_.push_back({*target, own::incoming, label, own::moved, label});
+      report.state = MoveState::done;
+      report.ended = estate_.clock.now();
+      if (report.source == SourceState::in_use) report.source = SourceState::retired;
+      move->table_copied = table.is_whole;
+    }
+    // Without the old copy's fingerprints, a purge could not tell whether it has changed.
+    const bool unprovable = report.source == SourceState::retired && !table.is_whole;
+    if (unprovable) {
+      report.source = SourceState::kept;
+      report.message = kept_because(*move, "the state folder was rebuilt, so it cannot be compared any more");
+    }
+    if (retiring || unprovable) changes_.put(*move);
+    co_return Result<>();
+  }
+
+  Async<> review_junction(Junction junction) {
+    const auto backend = estate_.backends.find(junction.directory.backend);
+    if (!backend || !estate_.backends.find(junction.stub.backend)) co_return Result<>();  // To be unmapped.
+    CO_TRY(const bool has_stub, co_await exists(junction.stub));
+    CO_TRY(const bool has_directory, co_await exists(junction.directory));
+    if (has_stub && has_directory) {
+      CO_TRY(const auto parent, co_await (*backend)->parent_of(junction.directory.handle));
+      in_use_.insert((*backend)->at(parent));
+      co_return Result<>();
+    }
+
+    changes_.erase(junction);
+    std::string path;
+    if (has_directory) {
+      CO_TRY(path, co_await (*backend)->path_of(junction.directory.handle));
+    }
+    // With neither it has been removed, and with its directory among the clients' it has dissolved.
+    if (!has_stub && path != "/" && !is_within(path, fmt::format("/{}", own_folder_name)))
+      co_return Result<>();
+    request_.doubts.push_back(
+        has_stub
+            ? fmt::format("a junction leads to a directory that is gone from {}", (*backend)->name())
+            : fmt::format("the junction to {} on {} has lost its name", printable(path), (*backend)->name()));
+    for (const auto& [key, mapping] : estate_.catalog.mappings()) {
+      if (mapping.identity == junction.identity) changes_.erase(mapping);
+    }
+    co_return Result<>();
+  }
+
+  Async<> review_folders(const Backend* backend) {
+    CO_TRY(const auto moved, co_await own::list(*backend, own::moved));
+    for (const auto& item : moved) {
+      if (in_use_.contains(backend->at(item.entry->handle))) continue;
+      CO_TRY(const auto inside, co_await own::list(*backend, own::moved + "/" + item.name));
+      if (!inside.empty()) doubt(backend, own::moved, item.name, "holds files that no junction leads to");
+    }
+
+    CO_TRY(const auto incoming, co_await own::list(*backend, own::incoming));
+    for (const auto& item : incoming) {
+      const auto* move = move_of(item.name);
+      if (move != nullptr &&
+          (has_committed(move->report.state) || move->report.state == MoveState::rolling_back))
+        continue;
+      if (move != nullptr && undecided_.contains(move->transfer)) {
+        doubt(backend, own::incoming, item.name, "may be newer than its source");
+      } else {
+        request_.notes.push_back(fmt::format("{} on {} is an unfinished copy, which you can remove",
+                                             put_aside(backend, own::incoming, item.name), backend->name()));
+      }
+    }
+
+    CO_TRY(const auto retired, co_await own::list(*backend, own::retired));
+    for (const auto& item : retired) {
+      const auto* move = move_of(item.name);
+      if (move == nullptr || !has_committed(move->report.state))
+        doubt(backend, own::retired, item.name, "is the old copy of a move whose commit the catalog lacks");
+    }
+    co_return Result<>();
+  }
+
+  Estate estate_;
+  RebuildRequest& request_;
+  std::vector<Backend*> backends_;
+  std::map<std::string, MoveRecord> moves_;  // By the label of their transfer.
+  std::map<TransferId, LoadedTable> tables_;
+  std::set<TransferId> undecided_;
+  std::set<Location> in_use_;  // The folders that hold the junctions' directories.
+  Catalog::Transaction changes_;
+  std::vector<Rename> renames_;
+};
+
+}  // namespace
+
+Async<> rebuild_from_backends(Estate estate, CatalogCopier& copier, RebuildRequest* request) {
+  Rebuild rebuild(estate, *request);
+  CO_ENSURE(co_await rebuild.survey());
+  if (!request->doubts.empty() && !request->force) {
+    co_return fail(Errc::guard_failed,
+                   "the backends show changes that are in no copy of the catalog, and were left as they are. "
+                   "Compare what is named above, and then run `nas-switch rebuild --force`");
+  }
+  co_return co_await rebuild.apply(copier);
+}
+
+}  // namespace nas
