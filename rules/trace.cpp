@@ -108,7 +108,7 @@ class RowReader {
     accesslog::Record record{.count = 1};
     TRY(record.time, cell(row, "time", [&](const auto& text) { return times_.read(text); }));
     TRY(record.source.site, cell(row, "site", [](const auto& text) { return Result<std::string>(text); }));
-    if (has(row, "user")) record.source.user = row[columns_.at("user")];
+    if (has(row, "user")) record.source.user = config::lower_case(row[columns_.at("user")]);
     TRY(record.operation, cell(row, "op", parse_operation));
     TRY(record.path, cell(row, "path", normal_path));
     if (record.operation == Operation::rename) {

@@ -23,4 +23,7 @@ inline constexpr std::size_t preforward_files_in_flight = 8;
 // How often a paced transfer looks again whether a move has the link.
 inline constexpr Duration preforward_yield_pause = std::chrono::seconds(1);
 
+// `warm` counts the files that it cannot read, and names this many.
+inline constexpr std::size_t warm_problems_shown = 20;
+
 }  // namespace nas::limits

@@ -31,6 +31,7 @@ class Planner {
   // The same, carried out whatever the rules' mode, but only within their windows.
   Async<Proposal> apply();
 
+  const Parts& parts() const { return parts_; }
   Sites& sites() const { return parts_.sites; }
   void set_backends(std::vector<Parts::Backend> backends, config::KnownNames known) {
     parts_.backends = std::move(backends);
@@ -38,6 +39,9 @@ class Planner {
   }
 
   const config::Rules& rules() const { return *file_.rules(); }
+
+  // A new object after each good edit.
+  const std::shared_ptr<const config::Rules>& shared_rules() const { return file_.rules(); }
 
   // What is wrong with the rules file, or nothing.
   const std::string& rules_error() const { return file_.error(); }

@@ -27,6 +27,7 @@ std::vector<Command> all_commands() {
       log_command(),
       plan_command(),
       simulate_command(),
+      warm_command(),
       report_command(),
   };
   // clang-format on

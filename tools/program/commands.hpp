@@ -26,5 +26,6 @@ Command rebuild_command();
 Command log_command();
 Command plan_command();
 Command simulate_command();
+Command warm_command();
 
 }  // namespace nas

@@ -50,6 +50,7 @@ void print_cluster(const json::value& status) {
   fmt::print("\n{}etcd is {}. {}\n", switches.text(), text_at(cluster, "etcd"),
              cluster.at("planner").is_null() ? "No planner is elected."
                                              : "The switch at " + text_at(cluster, "planner") + " plans.");
+  fmt::print("{}", report::preforwarded_text(report::read_preforwarded(status)));
 }
 
 void print_status(const json::value& status) {

@@ -103,6 +103,8 @@ Outcome<OwnLog> OwnLog::open(Invocation& invocation) {
   if (health && health->as_object().contains("sites")) {
     for (const auto& site : health->at("sites").as_array()) sites.emplace_back(site.as_string());
   }
+  if (!health && config.cluster)
+    fmt::print(stderr, "nas-switch: the switch is not running, so the other sites' accesses are left out\n");
   if (health && !text_at(*health, "trouble").empty()) {
     fmt::print(stderr, "nas-switch: {} not written yet: {}\n",
                counted(count_at(*health, "waiting"), "access is", "accesses are"),

@@ -5,6 +5,7 @@
 #include "nas_switch/base/text.hpp"
 #include "rules/preforward_simulator.hpp"
 #include "tools/command/table.hpp"
+#include "tools/program/arguments.hpp"
 
 namespace nas {
 namespace {
@@ -33,8 +34,8 @@ void print_result(const json::value& result) {
   for (std::size_t week = 0; const auto& tally : result.at("weeks").as_array())
     add(std::to_string(++week), tally);
   add("all", result);
-  fmt::print("Pre-forwarding by {}, with all data at {}.\n\n{}", text_at(result, "preforward"),
-             text_at(result, "home"), table.text());
+  fmt::print("Pre-forwarding by {}, with all data at {}, for {} at {}.\n\n{}", text_at(result, "preforward"),
+             text_at(result, "home"), counted(count_at(result, "users"), "user"), joined(result.at("sites")), table.text());
 }
 
 }  // namespace
@@ -51,6 +52,9 @@ Outcome<> show_preforwarding(Invocation& invocation, const rules::Trace& trace, 
   const auto result = rules::simulate_preforward(trace, rules::with_preforward(rules, *method == 1), home);
   auto document = describe(result.from_week(0));
   document.insert({{"home", home}, {"preforward", methods[*method]}});
+  // Shown so that a misspelt one stands out.
+  document["sites"] = json::array(trace.sites.all().begin(), trace.sites.all().end());
+  document["users"] = trace.users.all().size() - static_cast<std::size_t>(std::ranges::count(trace.users.all(), ""));
   auto& weeks = document["weeks"].emplace_array();
   for (const auto& week : result.weeks) weeks.push_back(describe(week));
   invocation.answer(std::move(document), print_result);

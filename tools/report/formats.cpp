@@ -72,6 +72,28 @@ std::vector<std::string> links_in_words(const json::value& site) {
   return words;
 }
 
+std::vector<Preforwarded> read_preforwarded(const json::value& status) {
+  std::vector<Preforwarded> sites;
+  for (const auto& site : status.at("sites").as_array()) {
+    const auto* totals = site.as_object().if_contains("preforward");
+    if (totals == nullptr || (!totals->at("on").as_bool() && count_at(*totals, "bytes_sent") == 0)) continue;
+    sites.push_back({text_at(site, "name"), Bytes(count_at(*totals, "bytes_sent")),
+                     Bytes(count_at(*totals, "bytes_used")), Bytes(count_at(*totals, "bytes_wasted")),
+                     count_at(*totals, "files_waiting"), count_at(*totals, "files_left_out")});
+  }
+  return sites;
+}
+
+std::string preforwarded_text(const std::vector<Preforwarded>& sites) {
+  if (sites.empty()) return "";
+  Table table({"PRE-FORWARDED TO", ">SENT", ">USED", ">SHARE", ">WASTED", ">FILES WAITING", ">LEFT OUT"});
+  for (const auto& one : sites) {
+    table.add({one.site, format_size(one.sent), format_size(one.used), percent(one.used_share()),
+               format_size(one.wasted), std::to_string(one.files_waiting), std::to_string(one.files_left_out)});
+  }
+  return "\n" + table.text();
+}
+
 std::string moves_csv(const Report& report) {
   std::vector<std::string> cells;
   for (const auto& field : move_fields(report, {})) cells.emplace_back(field.key());
@@ -114,6 +136,13 @@ json::value report_json(const Report& report) {
                         {"junction", directory.junction},
                         {"by_site", std::move(by_site)}};
   });
+  list("preforward", report.preforwarded, [](const Preforwarded& one) {
+    return json::object{{"site", one.site},
+                        {"bytes_sent", one.sent.count()},
+                        {"bytes_used", one.used.count()},
+                        {"bytes_wasted", one.wasted.count()},
+                        {"used_share", or_null(one.used_share())}};
+  });
   document["proposals"] = decisions(report.proposals.moves);
   list("moves", report.moves, [&](const MoveReport& move) { return move_fields(report, move); });
   return document;
@@ -125,7 +154,8 @@ std::string report_text(const Report& report) {
                           counted(total.accesses(), "access", "accesses"));
   text += total.accesses() > 0 ? fmt::format(", {} served locally.\n", percent(total.local_share())) : ".\n";
   for (const auto& warning : report.warnings) text += fmt::format("Warning: {}\n", printable(warning));
-  if (report.moves.empty()) return text + "Nothing has moved in this time.\n";
+  const auto preforwarded = preforwarded_text(report.preforwarded);
+  if (report.moves.empty()) return text + "Nothing has moved in this time.\n" + preforwarded;
   Table table({">ID", "PATH", "FROM", "TO", "STATE", ">SIZE", ">TOOK", ">PAUSE", ">LOCAL BEFORE", ">AFTER"});
   for (const auto& move : report.moves) {
     table.add({std::to_string(raw(move.id)), move.path, move.from, move.to, std::string(name_of(move.state)),
@@ -133,7 +163,7 @@ std::string report_text(const Report& report) {
                format_elapsed(move.pause), percent(report.local_before(move.id)),
                percent(report.local_after(move.id))});
   }
-  return text + "\n" + table.text();
+  return text + "\n" + table.text() + preforwarded;
 }
 
 }  // namespace nas::report

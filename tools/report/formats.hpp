@@ -19,4 +19,9 @@ std::string report_text(const Report& report);
 // Of a site in the document of `status`: "osaka 27 ms", "kyoto down".
 std::vector<std::string> links_in_words(const json::value& site);
 
+std::vector<Preforwarded> read_preforwarded(const json::value& status);
+
+// Starts with an empty line. Empty if there are no sites.
+std::string preforwarded_text(const std::vector<Preforwarded>& sites);
+
 }  // namespace nas::report

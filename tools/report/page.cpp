@@ -48,9 +48,9 @@ class Page {
   Html body() const {
     Html notes;
     for (const auto& warning : report_.warnings) notes += Html(R"(<p class="note warning">{}</p>)", warning);
-    return Html(R"(<main>{}{}<div class="tiles">{}</div>{}{}{}<div class="pair">{}{}</div>{}{}{}</main>)",
+    return Html(R"(<main>{}{}<div class="tiles">{}</div>{}{}{}<div class="pair">{}{}</div>{}{}{}{}</main>)",
                 masthead(), notes, tiles(), switches(), running_moves(), local_share(), traffic(), users(),
-                directories(), proposals(), past_moves());
+                directories(), preforwarding(), proposals(), past_moves());
   }
 
  private:
@@ -191,6 +191,20 @@ class Page {
     return section("namespace", "Namespace",
                    table({"Directory", "Backend", "Site", "Used from", "", ">Use", ">Local"}, rows),
                    Html(R"(<p class="legend">Junctions in bold, and the busiest directories</p>)"));
+  }
+
+  Html preforwarding() const {
+    if (report_.preforwarded.empty()) return {};
+    Html rows;
+    for (const auto& one : report_.preforwarded) {
+      rows += Html(R"(<tr><td>{}</td><td class="number">{}</td><td class="number">{}<small>{}</small></td>)"
+                   R"(<td class="number">{}</td><td class="number">{}</td><td class="number">{}</td></tr>)",
+                   site(one.site), format_size(one.sent), format_size(one.used), percent(one.used_share()),
+                   format_size(one.wasted), one.files_waiting, one.files_left_out);
+    }
+    return section("preforwarding", "Pre-forwarding",
+                   table({"Cache at", ">Sent", ">Used", ">Wasted", ">Files waiting", ">Left out"}, rows),
+                   Html(R"(<p class="legend">Since each switch started</p>)"));
   }
 
   Html button(std::string_view name, std::string_view route) const {

@@ -19,6 +19,11 @@ accesslog::Volume Usage::total() const {
   return sum;
 }
 
+std::optional<double> Preforwarded::used_share() const {
+  if (sent == 0_B) return std::nullopt;
+  return static_cast<double>(used.count()) / static_cast<double>(sent.count());
+}
+
 std::optional<double> Report::local_before(MoveId move) const {
   return local_share(usage, move, &accesslog::BeforeAndAfter::before);
 }

@@ -22,6 +22,18 @@ struct Switch {
   std::vector<std::string> links;  // In words.
 };
 
+// What has been put into a site's cache ahead of its clients, since its switch started.
+struct Preforwarded {
+  std::string site;
+  Bytes sent;
+  Bytes used;
+  Bytes wasted;
+  std::uint64_t files_waiting = 0;
+  std::uint64_t files_left_out = 0;
+
+  std::optional<double> used_share() const;
+};
+
 struct Directory {
   std::string path;
   Place place;
@@ -65,6 +77,7 @@ struct Report {
   std::vector<Switch> switches;  // None in a single process.
   std::string etcd;              // "up" or "down", in a cluster.
   std::vector<BackendHealth> backends;
+  std::vector<Preforwarded> preforwarded;  // Of the sites that pre-forward, or were warmed.
   Usage usage;
   Proposals proposals;
   std::vector<MoveReport> moves;  // Oldest first.

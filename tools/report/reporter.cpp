@@ -12,6 +12,7 @@ namespace {
 
 void read_cluster(const json::value& status, Report& report) {
   const auto& cluster = status.at("cluster");
+  report.preforwarded = read_preforwarded(status);
   report.etcd = text_at(cluster, "etcd");
   for (const auto& site : status.at("sites").as_array()) {
     if (!site.as_object().contains("state")) continue;

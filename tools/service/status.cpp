@@ -102,6 +102,7 @@ json::object Status::describe_switch(const Answers& answers) const {
   if (sites_.is_cluster()) status["links"] = describe_links(problems);
   for (const auto& trouble : sources_.engine.troubles()) problems.emplace_back(trouble);
   for (const auto& trouble : sources_.troubles()) problems.emplace_back(trouble);
+  if (sources_.preforwarder != nullptr) status["preforward"] = sources_.preforwarder->describe(problems);
   status["log"] = describe_log(problems);
   status["rules"] = planner::describe_status(sources_.planner, problems);
   status["problems"] = std::move(problems);

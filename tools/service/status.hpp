@@ -6,7 +6,7 @@
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/fs/driver.hpp"
 #include "tools/control/control.hpp"
-#include "tools/planner/planner.hpp"
+#include "tools/preforward/preforwarder.hpp"
 #include "tools/service/listening.hpp"
 
 namespace nas {
@@ -25,6 +25,7 @@ class Status {
     accesslog::AccessLog& log;
     const planner::Planner& planner;
     std::function<std::vector<std::string>()> troubles;  // Of the config and the state disk.
+    const preforward::Preforwarder* preforwarder;  // Null without a cluster.
   };
 
   Status(Executor executor, Sources sources) : sources_(sources), probes_(std::move(executor)) {}

@@ -1,5 +1,6 @@
 #include "tools/sites/site_logs.hpp"
 
+#include "nas_switch/limits/fs.hpp"
 #include "nas_switch/limits/sites.hpp"
 
 namespace nas {
@@ -56,7 +57,7 @@ Async<> SiteLogs::catch_up() {
 Async<> SiteLogs::hear(std::string site) {
   for (bool has_more = true; has_more;) {
     CO_TRY(const auto after, co_await log_.heard_until(site));
-    CO_TRY(auto news, co_await sites_.ask(site, AskNews{after}));
+    CO_TRY(auto news, co_await sites_.ask(site, AskNews{after}, limits::request_patience));
     has_more = news.has_more;
     CO_ENSURE(co_await log_.hear(site, std::move(news)));
   }

@@ -137,6 +137,29 @@ TEST_CASE_METHOD(TwoSites, "the log follows renames and restarts, and replays as
   CHECK(server.json({"simulate", "--home", "osaka"}) == replayed);
 }
 
+TEST_CASE("simulate --preforward gives the hits and the bytes of a trace with users") {
+  const ScratchFolder folder;
+  const auto trace = (folder.path() / "trace.csv").string();
+  const auto simulate = [&](const std::string& method) {
+    return run({program(), "simulate", trace, "--home", "tokyo", "--preforward", method, "--json"});
+  };
+  write_file(trace,
+             "time,site,user,op,path,size\n"
+             "2024-01-01 12:00,osaka,ann,READ,/a.doc,100\n"
+             "2024-01-03 12:00,tokyo,Ann,WRITE,/b.doc,20\n"
+             "2024-01-04 12:00,tokyo,ann,READ,/c.mp4,5000\n"
+             "2024-01-08 12:00,osaka,ann,READ,/b.doc,20\n");
+  for (const auto& [method, bytes] : {std::pair("clusters", 120), std::pair("send-all", 5120)}) {
+    const auto result = json::parse(simulate(method).must());
+    CHECK(result.at("hit_share") == 0.25);
+    CHECK(result.at("remote_hit_share") == 0.5);
+    CHECK(result.at("bytes_sent") == bytes);
+  }
+  CHECK(simulate("everything").status == 2);
+  write_file(trace, "time,site,op,path\n2024-01-01 12:00,osaka,READ,/a.doc\n");
+  CHECK_THAT(simulate("clusters").errors, Contains("column 'user'"));
+}
+
 TEST_CASE_METHOD(TwoSites, "auto moves on schedule, by the last good rules") {
   start("mode: auto\nrules: [{paths: [/**], policy: classic, period: 2s, threshold: 10}]");
   save_rules("mode: auto\nrules: [{paths: [/**], polcy: classic}]");

@@ -1,1 +1,1 @@
-nas_test(planner_test nas_planner nas_test_memory)
+nas_test(planner_test nas_preforward nas_test_memory)

@@ -1,0 +1,1 @@
+nas_library(nas_preforward nas_planner)
