@@ -38,6 +38,7 @@ inline constexpr std::size_t entries_per_page = 256;
 
 // Enough to hide the round trips of small files without crowding out clients.
 inline constexpr std::size_t objects_in_flight = 16;
+inline constexpr std::size_t objects_per_wave = 256;
 inline constexpr std::size_t chunks_in_flight = 4;
 
 // Objects that wait to be taken to their new member. Any more wait for the next rebalance.

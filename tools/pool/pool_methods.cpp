@@ -78,6 +78,7 @@ struct Situation {
   pool::Layout layout;
   pool::Census census;
   Members members;  // Those that are to own ranges.
+  std::map<std::string, op::GetSpace::Reply> spaces;
 };
 
 struct Plan {
@@ -87,13 +88,15 @@ struct Plan {
 };
 
 Async<Situation> survey(pool::Pool* pool, json::value arguments) {
+  std::map<std::string, Result<op::GetSpace::Reply>> spaces;
+  const auto configured = pool->report().members;
+  for (const auto& member : configured) spaces.emplace(member.name, co_await pool->space_of(member.name));
   const auto report = pool->report();
   Situation situation{report.layout};
   for (const auto& member : report.members) {
     const auto& leavers = arguments.at("drain").as_array();
     if (member.role == Role::drained || std::ranges::count(leavers, json::value(member.name)) > 0) continue;
-    if (member.trouble)
-      co_return fail(Errc::unavailable, fmt::format("member {}: {}", member.name, *member.trouble));
+    CO_TRY(situation.spaces[member.name], spaces.at(member.name));
     situation.members.push_back(member.name);
   }
   if (situation.members.empty()) co_return fail(Errc::invalid, "no member would be left; add one first");
@@ -158,7 +161,7 @@ Async<json::value> rebalance(pool::Pool* pool, json::value arguments) {
   const Members methods{text_at(arguments, "method")};
   CO_TRY(const auto plans, co_await plan_aside(&situation, methods));
   for (const auto& member : plans.front().figures.members) {
-    CO_TRY(const auto space, co_await pool->space_of(member.name));
+    const auto& space = situation.spaces.at(member.name);
     if (space.total > 0_B && member.bytes > member.bytes_now + space.available) {
       co_return fail(Errc::no_space,
                      fmt::format("no space: member {} needs {} more, and has {} free", member.name,

@@ -210,6 +210,11 @@ Async<> Member::remove(ObjectId id, Part part) {
   co_return co_await remove_name(folders_.buckets[bucket_of(id)], name_of(id, part));
 }
 
+Async<op::GetSpace::Reply> Member::space() {
+  if (!is_up()) CO_ENSURE(co_await await_return());
+  co_return co_await ask(op::GetSpace{root_});
+}
+
 Async<Slice> Member::read(Entry file) {
   return read_fully(*this, self, {file.handle, 0_B, file.attributes.size});
 }

@@ -40,6 +40,7 @@ class Member final : public Layer<Member> {
   bool was_admitted() const { return was_admitted_; }
   const std::optional<Label>& label() const { return label_; }
   const op::GetCapabilities::Reply& capabilities() const { return capabilities_; }
+  Async<op::GetSpace::Reply> space();
   const Handle& root() const { return root_; }
 
   // Changes when its handles may have gone bad, as after a restore.

@@ -60,7 +60,7 @@ class WholePool final : public Layer<WholePool, Pool> {
 
   Async<op::GetSpace::Reply> space_of(std::string name) override {
     CO_TRY(auto* member, roster_.find(name));
-    co_return co_await when_open(tree_.space_of(member));
+    co_return co_await when_open(member->space());
   }
 
   Async<Found> find(Caller caller, std::string path) override {

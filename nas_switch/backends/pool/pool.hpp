@@ -43,6 +43,8 @@ struct Found {
 class Pool : public Driver {
  public:
   virtual Report report() = 0;
+
+  // Waits a little for a member that has not answered yet.
   virtual Async<op::GetSpace::Reply> space_of(std::string member) = 0;
 
   // Like look_up_path, but with direct keys it needs none of the directories on the way.

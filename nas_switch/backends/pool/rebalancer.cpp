@@ -112,15 +112,17 @@ Async<> Rebalancer::reach_layout() {
   report_.trouble.clear();
 
   Result<> outcome;
+  std::vector<std::pair<Member*, ObjectId>> found;
   for (std::size_t bucket = 0; bucket < Member::buckets; ++bucket) {
-    std::vector<std::pair<Member*, ObjectId>> found;
     for (auto* member : holders) {
       CO_TRY(const auto ids, co_await member->list(bucket));
       for (const auto id : ids) found.emplace_back(member, id);
     }
+    if (found.size() < limits::pool::objects_per_wave && bucket + 1 < Member::buckets) continue;
     CO_ENSURE(co_await for_each_index(found.size(), limits::pool::objects_in_flight, [&](std::size_t index) {
       return place(found[index].first, found[index].second, &outcome);
     }));
+    found.clear();
     report_.share_searched = static_cast<double>(bucket + 1) / Member::buckets;
   }
   CO_ENSURE(outcome);

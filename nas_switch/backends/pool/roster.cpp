@@ -109,6 +109,11 @@ Task<> Roster::watch(Member* member) {
 
 Async<> Roster::join(Member* member) {
   CO_ENSURE(co_await member->connect());
+  // Only the others' labels can tell a newcomer from a disk that is not mounted.
+  for (const auto deadline = clock_.instant() + limits::pool::grace;
+       !member->label() && !is_open() && !settings_.may_found && !stop_.raised();) {
+    if (!co_await changed.wait_for(clock_, deadline - clock_.instant())) break;
+  }
   if (auto objection = objection_to(*member)) co_return fail(Errc::invalid, std::move(*objection));
   if (member->label()) adopt(member->label()->layout);
   member->admit();

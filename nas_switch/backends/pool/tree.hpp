@@ -18,7 +18,6 @@ class Tree {
 #undef NAS_DECLARE
 
   Async<Found> find(Caller caller, std::string path);
-  Async<op::GetSpace::Reply> space_of(Member* member);
 
  private:
   struct Gathering;

@@ -149,13 +149,8 @@ Answer<op::List> Tree::answer(Caller caller, op::List request) {
   co_return page;
 }
 
-Async<op::GetSpace::Reply> Tree::space_of(Member* member) {
-  if (const auto trouble = member->trouble()) co_return fail(Errc::unavailable, *trouble);
-  co_return co_await member->ask(op::GetSpace{member->root()});
-}
-
 Task<> Tree::gather_space(std::shared_ptr<Gathering> gathering, Member* member) {
-  if (const auto space = co_await space_of(member)) gathering->spaces.push_back(*space);
+  if (const auto space = co_await member->space()) gathering->spaces.push_back(*space);
   gathering->count_one();
 }
 
@@ -164,7 +159,7 @@ Answer<op::GetSpace> Tree::answer(Caller, op::GetSpace) {
   const auto gathering = std::make_shared<Gathering>();
   for (const auto& name : store_.roster().layout().ranges.owners()) {
     const auto member = store_.roster().find(name);
-    if (!member) continue;
+    if (!member || ((*member)->was_admitted() && !(*member)->is_up())) continue;
     ++gathering->awaited;
     stragglers_.spawn(gather_space(gathering, *member));
   }

@@ -115,7 +115,7 @@ Task<> Upkeep::follow_reminders() {
 // From the top down, so whatever enters a directory after its visit takes the new lineage from it.
 Async<> Upkeep::rekey(ObjectId top) {
   for (std::vector<Visit> due{{top}}; !due.empty();) {
-    const auto count = std::min(due.size(), limits::pool::entries_per_page);
+    const auto count = std::min(due.size(), limits::pool::objects_per_wave);
     const std::vector wave(due.end() - static_cast<long>(count), due.end());
     due.resize(due.size() - count);
     CO_ENSURE(co_await for_each_index(count, limits::pool::objects_in_flight,

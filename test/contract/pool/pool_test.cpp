@@ -54,7 +54,8 @@ TEST_CASE("A pool keeps the contract on file:// members") {
 }
 
 TEST_CASE("A pool keeps the contract on NFS members, ACLs included") {
-  const auto scheme = GENERATE(KeyScheme::traverse, KeyScheme::hashed_path);
+  const auto scheme =
+      GENERATE(KeyScheme::traverse, KeyScheme::path, KeyScheme::hashed_path, KeyScheme::size_aware);
   CAPTURE(name_of(scheme));
   const std::array<Ganesha, 3> servers{Ganesha(), Ganesha(), Ganesha()};
   check_real_pool(scheme, false, [&](Loop& loop, std::size_t index) {

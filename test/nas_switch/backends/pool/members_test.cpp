@@ -107,6 +107,7 @@ TEST_CASE_METHOD(FilledPool, "A member that is blank, swapped or left out of the
     complaint = "it is member " + other + " of pool pool";
   }
   restart();
+  wait(3s);
   CHECK(s.outcome(op::GetAttributes{file}) == Errc::unavailable);
   CHECK_THAT(problems(), Contains(complaint));
   mend();
@@ -140,6 +141,7 @@ TEST_CASE("A crash at any request of a pool's founding does no harm") {
 TEST_CASE_METHOD(FilledPool, "A new member holds nothing until a rebalance, and a drained one can leave") {
   pool.configured.push_back("3");
   restart();
+  CHECK(problems() == "");
   for (int number = 0; number < 20; ++number) s.file(s.top, fmt::format("more {}", number));
   CHECK(pool.report().members.back().role == Role::newcomer);
   CHECK(pool.member("3").files.count(FileType::directory) == 1);
