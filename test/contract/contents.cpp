@@ -48,27 +48,29 @@ void follows_a_model(Subject& s) {
   }
 }
 
-void transfers_as_much_as_it_says(Subject& s) {
+void transfers_as_much_as_it_says(Subject& s, bool cheap_gaps) {
+  const Bytes far = cheap_gaps ? 5_GiB : 5_MiB;
   const auto limits = s.call(op::GetCapabilities{s.top});
   CHECK(limits.max_name_length >= 255);
   const auto file = s.file(s.top, "file");
   const std::string data(limits.max_write.count(), 'x');
-  const auto verifier = s.write(file, data, 5_GiB);
+  const auto verifier = s.write(file, data, far);
   CHECK(s.call(op::Commit{file}).verifier == verifier);
-  CHECK(s.attributes(file).size == 5_GiB + limits.max_write);
-  CHECK((s.read(file, 5_GiB, limits.max_write) == data));
-  CHECK(s.read(file, 4_GiB, 3_B) == std::string(3, '\0'));
+  CHECK(s.attributes(file).size == far + limits.max_write);
+  CHECK((s.read(file, far, limits.max_write) == data));
+  CHECK(s.read(file, far - 1_MiB, 3_B) == std::string(3, '\0'));
 
   const auto space = s.call(op::GetSpace{s.top});
   CHECK((0_B < space.available && space.available <= space.free && space.free <= space.total));
 }
 
-void finds_data(Subject& s, bool sees_holes) {
+void finds_data(Subject& s, const Capabilities& capabilities) {
+  const bool sees_holes = capabilities.sees_holes;
   const auto file = s.file(s.top, "sparse");
   s.write(file, "middle", 8_MiB);
   s.call(op::SetAttributes{file, {.size = 32_MiB}});
   s.call(op::Commit{file});
-  CHECK(s.attributes(file).used < 4_MiB);
+  CHECK((s.attributes(file).used < 4_MiB) == capabilities.keeps_holes);
   CHECK(s.call(op::FindData{file, 1_MiB}) == (sees_holes ? 8_MiB : 1_MiB));
   CHECK(s.call(op::FindData{file, 8_MiB + 1_B}) == 8_MiB + 1_B);
   CHECK(s.call(op::FindData{file, 16_MiB}) == (sees_holes ? Bytes::max() : 16_MiB));
@@ -139,8 +141,8 @@ void outlives_a_restart(Subject& s, const std::function<FileSystem&()>& restart)
 Clauses content_clauses(const Capabilities& capabilities) {
   Clauses clauses{{"reads what was written", reads_what_was_written},
                   {"follows a model through writes and truncations", follows_a_model},
-                  {"transfers as much as it says, beyond 4 GiB too", transfers_as_much_as_it_says},
-                  {"keeps holes and finds data", [&](Subject& s) { finds_data(s, capabilities.sees_holes); }},
+                  {"transfers as much as it says, beyond 4 GiB too", [&](Subject& s) { transfers_as_much_as_it_says(s, capabilities.cheap_gaps); }},
+                  {"keeps holes and finds data", [&](Subject& s) { finds_data(s, capabilities); }},
                   {"keeps owners, modes and nanoseconds",
                    [&](Subject& s) { keeps_attributes(s, capabilities.symlink_times); }},
                   {"honours the ctime guard", honours_the_guard},

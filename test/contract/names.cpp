@@ -21,10 +21,16 @@ void looks_up(Subject& s) {
   CHECK(s.outcome(op::Lookup{made.handle, "below"}) == Errc::not_directory);
 }
 
-void takes_names_as_bytes(Subject& s) {
-  const Names names{
-      "case", "CASE", " ", "a\nb", "\xff\xfe", "caf\xc3\xa9", "cafe\xcc\x81", "...", std::string(255, 'n')};
+void takes_names_as_bytes(Subject& s, bool any_name) {
+  Names names{"case", "caf\xc3\xa9", "cafe\xcc\x81", " a%41+#&;'", std::string(255, 'n')};
+  if (s.call(op::GetCapabilities{s.top}).case_sensitive) names.insert("CASE");
   for (const auto& name : names) s.file(s.top, name);
+  for (const char* name : {" ", "a\nb", "\xff\xfe", "...", "a:b", "a\\b", "why?", "aux.c", ".DAV"}) {
+    CAPTURE(name);
+    const auto outcome = s.outcome(op::Create{s.top, name});
+    CHECK((outcome == success || (!any_name && outcome == Errc::invalid)));
+    if (outcome == success) names.insert(name);
+  }
   CHECK(s.outcome(op::Create{s.top, std::string(256, 'n')}) == Errc::name_too_long);
   s.directory(s.top, "a");
   for (const char* name : {"", ".", "..", "a/b"}) {
@@ -130,6 +136,11 @@ void renames(Subject& s) {
 void links(Subject& s) {
   const auto directory = s.directory(s.top, "directory");
   const auto file = s.file(s.top, "first");
+  if (!s.call(op::GetCapabilities{s.top}).hard_links) {
+    CHECK(s.outcome(op::Link{file, directory, "second"}) == Errc::not_supported);
+    CHECK(s.names(directory).empty());
+    return;
+  }
   s.call(op::Link{file, directory, "second"});
   CHECK(s.find(directory, "second") == file);
   CHECK(s.outcome(op::Link{file, directory, "second"}) == Errc::exists);
@@ -169,7 +180,7 @@ void lists_while_names_go(Subject& s) {
 
 Clauses name_clauses(const Capabilities& capabilities) {
   return {{"looks names up", looks_up},
-          {"takes names as bytes", takes_names_as_bytes},
+          {"takes names as bytes", [&](Subject& s) { takes_names_as_bytes(s, capabilities.any_name); }},
           {"creates in three ways", creates_in_three_ways},
           {"makes every type of file", [&](Subject& s) { makes_every_type(s, capabilities.devices); }},
           {"removes", removes},

@@ -4,23 +4,11 @@
 #include <unistd.h>
 
 #include "nas_switch/backends/local/acl.hpp"
+#include "nas_switch/backends/local/exclusive_create.hpp"
 #include "nas_switch/backends/local/folder.hpp"
 
 namespace nas::local {
 namespace {
-
-// An exclusive create leaves its verifier in the times, which the client sets afterwards. 31 bits of each
-// half fit every file system.
-std::pair<Timestamp, Timestamp> times_for(CreateVerifier verifier) {
-  const auto time = [](std::uint64_t half) { return Timestamp(std::chrono::seconds(half & 0x7fff'ffff)); };
-  return {time(raw(verifier) >> 32), time(raw(verifier))};
-}
-
-NewAttributes wishes_of(const op::Create& request) {
-  if (request.how != op::Create::How::exclusive) return request.attributes;
-  const auto [atime, mtime] = times_for(request.verifier);
-  return {.mode = 0600, .atime = atime, .mtime = mtime};
-}
 
 Result<> make_inode(const Node& directory, const op::Make& request, Mode mode) {
   const int place = directory.descriptor.number();

@@ -1,0 +1,1 @@
+nas_library(nas_backend_share nas_backend_local nas_config nas_sqlite)

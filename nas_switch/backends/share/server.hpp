@@ -1,0 +1,69 @@
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "nas_switch/fs/requests.hpp"
+
+namespace nas::share {
+
+struct Sighting {
+  std::string name;
+  bool is_directory = false;
+  Bytes size;
+  Timestamp mtime;
+  std::uint64_t stamp = 0;  // Differs when the content does.
+};
+
+struct Traits {
+  bool writes_in_place = false;
+  bool ignores_case = false;  // If not, it is found out by trying.
+};
+
+// Gives a file's bytes from an offset on, as many as it likes but at least one.
+using Source = std::function<Result<std::string>(Bytes offset)>;
+
+// A connection to a server that addresses files by path. The root is "", and other paths start with a slash.
+// Calls block, and come from one thread at a time. Errc::unavailable carries the cause and the remedy.
+class Server {
+ public:
+  virtual ~Server() = default;
+
+  virtual Traits traits() const = 0;
+  // Asked only of UTF-8 without control characters.
+  virtual bool can_hold(const std::string& name) const = 0;
+
+  // A root that is missing is Errc::unavailable.
+  virtual Result<Sighting> look(const std::string& path) = 0;
+  virtual Result<std::vector<Sighting>> list(const std::string& path) = 0;
+  virtual Result<op::GetSpace::Reply> space() = 0;
+
+  // Short only at the end of the file.
+  virtual Result<std::string> read(const std::string& path, Bytes offset, Bytes length) = 0;
+
+  // These fail if the name is taken.
+  virtual Result<> make_file(const std::string& path) = 0;
+  virtual Result<> make_directory(const std::string& path) = 0;
+
+  // These replace a file.
+  virtual Result<> put(const std::string& path, Bytes size, const Source& source) = 0;
+  virtual Result<> rename(const std::string& from, const std::string& to) = 0;
+
+  virtual Result<> remove_file(const std::string& path) = 0;
+  // The caller has made sure that it is empty.
+  virtual Result<> remove_directory(const std::string& path) = 0;
+
+  // Only with Traits::writes_in_place.
+  virtual Result<> write(const std::string&, Bytes, std::string_view) { return fail(Errc::not_supported); }
+  virtual Result<> resize(const std::string&, Bytes) { return fail(Errc::not_supported); }
+};
+
+// Nothing if the server has no such file.
+inline Result<std::optional<Sighting>> look_for(Server& server, const std::string& path) {
+  auto seen = server.look(path);
+  if (failed_with(seen, Errc::not_found) || failed_with(seen, Errc::not_directory)) return std::nullopt;
+  if (!seen) return fail(seen.error());
+  return std::move(*seen);
+}
+
+}  // namespace nas::share

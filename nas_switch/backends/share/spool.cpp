@@ -1,0 +1,111 @@
+#include "nas_switch/backends/share/spool.hpp"
+
+#include <fcntl.h>
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include "nas_switch/backends/local/posix.hpp"
+#include "nas_switch/limits/shares.hpp"
+
+namespace nas::share {
+namespace {
+
+using local::checked;
+using local::Descriptor;
+
+Result<Descriptor> open_file(const std::filesystem::path& path, int flags) {
+  auto opened = Descriptor::own(open(path.c_str(), flags | O_CLOEXEC, 0600));
+  if (failed_with(opened, Errc::not_found)) return fail(Errc::io, path.string() + " is missing from the spool");
+  return opened;
+}
+
+Result<> sync_folder(const std::filesystem::path& path) {
+  TRY(const auto folder, open_file(path, O_RDONLY));
+  return checked(fsync(folder.number()));
+}
+
+Result<> write_all(const Descriptor& file, Bytes offset, std::string_view data) {
+  while (!data.empty()) {
+    const auto count = pwrite(file.number(), data.data(), data.size(), static_cast<off_t>(offset.count()));
+    ENSURE(checked(count));
+    data.remove_prefix(count);
+    offset += Bytes(count);
+  }
+  return {};
+}
+
+}  // namespace
+
+Result<> Spool::recover(const std::set<FileId>& wanted) const {
+  std::filesystem::create_directory(folder_);
+  std::set<std::filesystem::path> kept;
+  for (const auto file : wanted) kept.insert(path_of(file));
+  for (const auto& entry : std::filesystem::directory_iterator(folder_)) {
+    if (kept.contains(entry.path()) || entry.path().extension() == ".orphan") continue;
+    // Without its index, a whole copy may be the only one of an acknowledged write.
+    if (entry.path().has_extension()) {
+      std::filesystem::remove(entry.path());
+    } else {
+      std::filesystem::rename(entry.path(), entry.path().string() + ".orphan");
+    }
+  }
+  const auto home = folder_.parent_path();
+  ENSURE(sync_folder(home));
+  return sync_folder(home.parent_path());
+}
+
+Result<> Spool::fill(FileId file, std::uint64_t stamp, Bytes size, const Source& source) const {
+  const auto partial = fmt::format("{}.{}", path_of(file).string(), stamp);
+  TRY(const auto copy, open_file(partial, O_WRONLY | O_CREAT));
+  const auto deadline = std::chrono::steady_clock::now() + limits::share_long_step;
+  for (Bytes offset(std::filesystem::file_size(partial)); offset < size;) {
+    if (std::chrono::steady_clock::now() > deadline) return fail(Errc::unavailable);
+    TRY(const auto piece, source(offset));
+    if (!has_room_for(Bytes(piece.size()))) {
+      std::filesystem::remove(partial);
+      return fail(Errc::no_space);
+    }
+    ENSURE(write_all(copy, offset, piece));
+    offset += Bytes(piece.size());
+  }
+  ENSURE(checked(ftruncate(copy.number(), static_cast<off_t>(size.count()))));
+  ENSURE(checked(fsync(copy.number())));
+  ENSURE(checked(rename(partial.c_str(), path_of(file).c_str())));
+  return sync_folder(folder_);
+}
+
+Result<Bytes> Spool::size(FileId file) const {
+  TRY(const auto copy, open_file(path_of(file), O_RDONLY));
+  const auto end = lseek(copy.number(), 0, SEEK_END);
+  ENSURE(checked(end));
+  return Bytes(end);
+}
+
+Result<std::string> Spool::read(FileId file, Bytes offset, Bytes length) const {
+  TRY(const auto copy, open_file(path_of(file), O_RDONLY));
+  std::string data(length.count(), '\0');
+  const auto count = pread(copy.number(), data.data(), data.size(), static_cast<off_t>(offset.count()));
+  ENSURE(checked(count));
+  data.resize(count);
+  return data;
+}
+
+Result<> Spool::write(FileId file, Bytes offset, std::string_view data) const {
+  TRY(const auto copy, open_file(path_of(file), O_WRONLY));
+  ENSURE(write_all(copy, offset, data));
+  return checked(fdatasync(copy.number()));
+}
+
+Result<> Spool::resize(FileId file, Bytes size) const {
+  TRY(const auto copy, open_file(path_of(file), O_WRONLY));
+  ENSURE(checked(ftruncate(copy.number(), static_cast<off_t>(size.count()))));
+  return checked(fdatasync(copy.number()));
+}
+
+void Spool::discard(FileId file) const { unlink(path_of(file).c_str()); }
+
+bool Spool::has_room_for(Bytes size) const {
+  return Bytes(std::filesystem::space(folder_).available) >= size + limits::spool_reserve;
+}
+
+}  // namespace nas::share

@@ -1,0 +1,1 @@
+nas_test(share_contract_test SANDBOX nas_backend_dav nas_backend_smb nas_test_contract nas_test_rig)
