@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "config/share_url.hpp"
 #include "config/switch_config.hpp"
 
 namespace nas::config {
@@ -50,9 +51,16 @@ Result<Backend> parse_backend_url(std::string_view url, const std::filesystem::p
   if (scheme == "nfs" && rest.starts_with("//"))
     return Backend{.kind = BackendKind::nfs, .url = fmt::format("nfs:{}", rest)};
 
-  std::string fix = "write nfs://HOST/EXPORT or file:///FOLDER";
-  if (find_word(scheme, {"smb", "dav", "davs"}))
-    return fail(Errc::invalid, fmt::format("{}:// backends are not in this release; {}", scheme, fix));
+  if (find_word(scheme, {"smb", "dav", "davs"})) {
+    TRY(const auto share, parse_share_url(url, base));
+    return Backend{.kind = BackendKind::share, .url = share.text};
+  }
+
+  std::string fix = "write nfs://HOST/EXPORT, file:///FOLDER, smb://HOST/SHARE or davs://HOST/PATH";
+  if (url.find('@') != url.npos)  // It may hold a password, so it is not repeated.
+    return fail(Errc::invalid, "this is not a backend's URL; " + fix);
+  if (scheme == "http" || scheme == "https")
+    fix = "for WebDAV, write dav:// for http:// and davs:// for https://";
   if (url.starts_with('/')) {
     fix = fmt::format("did you mean file://{}?", url);
   } else if (!scheme.empty() && scheme != "nfs" && rest.starts_with('/') && !rest.starts_with("//")) {

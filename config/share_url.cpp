@@ -22,7 +22,7 @@ Result<Id> parse_id(const std::string& key, std::string_view text) {
 }
 
 Result<> read_options(boost::urls::url& url, const std::filesystem::path& base, ShareUrl& share) {
-  const boost::urls::url given = url;
+  boost::urls::url given = url;
   url.remove_query();
   for (const auto& option : given.params()) {
     std::string value = option.value;
@@ -35,9 +35,10 @@ Result<> read_options(boost::urls::url& url, const std::filesystem::path& base, 
       value = (base / value).lexically_normal();
       (option.key == "ca" ? share.ca : share.credentials) = value;
     } else {
-      return fail(Errc::invalid, fmt::format("the URL cannot have the option '{}'; there are credentials, uid, "
-                                             "gid, and with davs:// ca",
-                                             printable(option.key)));
+      return fail(Errc::invalid,
+                  fmt::format("the URL cannot have the option '{}'; there are credentials, uid, "
+                              "gid, and with davs:// ca",
+                              printable(option.key)));
     }
     url.params().append({option.key, value});
   }
@@ -54,14 +55,18 @@ std::string ShareUrl::authority() const {
 Result<ShareUrl> parse_share_url(std::string_view url, const std::filesystem::path& base) {
   const auto parsed = boost::urls::parse_uri(url);
   if (parsed ? parsed->has_userinfo() : url.find('@') != url.npos)
-    return fail(Errc::invalid, "a URL cannot hold a user or a password; put them in a file, and add "
-                               "?credentials=FILE");
+    return fail(Errc::invalid,
+                "a URL cannot hold a user or a password; put them in a file, and add "
+                "?credentials=FILE");
   if (!parsed || parsed->encoded_host().empty() || parsed->has_fragment())
-    return fail(Errc::invalid, "write smb://HOST/SHARE, dav://HOST/PATH or davs://HOST/PATH, with %20 for a space");
+    return fail(Errc::invalid,
+                "write smb://HOST/SHARE, dav://HOST/PATH or davs://HOST/PATH, with %20 for a space");
   boost::urls::url whole = *parsed;
   whole.normalize_scheme();
   const std::string scheme = whole.scheme();
-  ShareUrl share{.scheme = scheme == "smb" ? Scheme::smb : scheme == "dav" ? Scheme::dav : Scheme::davs,
+  ShareUrl share{.scheme = scheme == "smb"   ? Scheme::smb
+                           : scheme == "dav" ? Scheme::dav
+                                             : Scheme::davs,
                  .host = whole.host_address()};
   const std::uint16_t usual_port = scheme == "smb" ? 445 : scheme == "dav" ? 80 : 443;
   share.port = whole.has_port() ? whole.port_number() : usual_port;

@@ -7,6 +7,7 @@
 #include "config/pools.hpp"
 #include "config/text_file.hpp"
 #include "config/yaml.hpp"
+#include "nas_switch/limits/threads.hpp"
 
 namespace nas::config {
 namespace {
@@ -303,9 +304,9 @@ void read_cache(const Value& value, SwitchConfig& config) {
 
 void read_document(const Value& document, const std::optional<std::string>& chosen_site,
                    SwitchConfig& config) {
-  const auto keys =
-      document.section({"site", "state_dir", "listen", "portmap", "sites", "backends", "namespace", "access",
-                        "webdav", "admin", "rules", "log", "migration", "cache", "cluster", "locks"});
+  const auto keys = document.section({"site", "state_dir", "listen", "portmap", "sites", "backends",
+                                      "namespace", "access", "webdav", "admin", "rules", "log", "migration",
+                                      "cache", "cluster", "locks", "io_threads"});
   if (const auto cluster = keys.find("cluster")) {
     config.cluster = read_cluster(*cluster);
     config.cache_size = usual_cache_size;
@@ -348,6 +349,8 @@ void read_document(const Value& document, const std::optional<std::string>& chos
   if (const auto migration = keys.find("migration")) config.migration = read_migration(*migration);
   if (const auto locks = keys.find("locks")) read_locks(*locks, config);
   if (const auto cache = keys.find("cache")) read_cache(*cache, config);
+  if (const auto threads = keys.find("io_threads"); threads && lower_case(threads->text()) != "auto")
+    config.io_threads = threads->whole_number(0, limits::max_io_threads);
   gather_members(keys, config);
 }
 

@@ -24,7 +24,7 @@ struct Site {
   std::optional<Address> peer;  // `switch`: where the other switches of a cluster reach this site's.
 };
 
-enum class BackendKind : std::uint8_t { nfs, local, pool };
+enum class BackendKind : std::uint8_t { nfs, local, share, pool };
 
 struct Backend {
   std::string name;
@@ -76,6 +76,7 @@ struct SwitchConfig {
   LogRetention log;
   Duration lock_grace = std::chrono::seconds(15);
   Bytes cache_size;
+  std::optional<std::size_t> io_threads;  // Absent for `auto`.
   std::optional<Cluster> cluster;
   Words notes;  // Settings that were accepted but have no effect.
 

@@ -5,7 +5,9 @@
 #include "migration/copy/mirror.hpp"
 #include "migration/own_folder.hpp"
 #include "migration/survey.hpp"
+#include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/limits/migration.hpp"
 
 namespace nas {
 namespace {
@@ -27,6 +29,11 @@ class Preflight {
     CO_ENSURE(check_limits(survey, capabilities));
     CO_ENSURE(co_await check_attributes(survey, probe.entry.handle));
     CO_ENSURE(co_await check_types(survey, scratch));
+    CO_ENSURE(co_await check_holes(survey, probe.entry.handle));
+    const std::vector<std::pair<std::string, std::string>> odd(survey.odd_names.begin(),
+                                                               survey.odd_names.end());
+    CO_ENSURE(co_await for_each_index(odd.size(), limits::chunks_in_flight_per_file,
+                                      [&](std::size_t i) { return check_name(scratch, odd[i].second); }));
     co_return survey.size;
   }
 
@@ -165,6 +172,32 @@ class Preflight {
         co_return refuse(
             path, fmt::format("cannot make a file of this type ({}); remove it or choose another backend",
                               made.error().message()));
+    }
+    co_return Result<>();
+  }
+
+  Async<> check_name(Handle scratch, std::string path) {
+    const auto made = co_await target_.call(op::Create{
+        .directory = scratch, .name = path.substr(path.rfind('/') + 1), .attributes = {.mode = 0600}});
+    if (failed_with(made, Errc::unavailable) || failed_with(made, Errc::no_space))
+      co_return fail(made.error());
+    if (made || failed_with(made, Errc::exists)) co_return Result<>();
+    co_return refuse(path, "cannot hold this name; rename it or choose another backend");
+  }
+
+  Async<> check_holes(const Survey& survey, Handle probe) {
+    if (survey.most_holes.first < limits::least_notable_holes) co_return Result<>();
+    CO_TRY(const auto got, co_await try_setting(probe, {.size = limits::least_notable_holes}));
+    if (!got || got->used < limits::least_notable_holes) co_return Result<>();
+    // A compressed file takes less room than its size too, but does not read as zeros.
+    CO_TRY(const auto* source, estate_.backends.find(move_.source.backend));
+    const auto& [file, attributes] = survey.with_most_holes;
+    for (std::uint64_t i = 0; i < limits::hole_samples; ++i) {
+      const Bytes offset(attributes.size.count() / limits::hole_samples * i);
+      const auto sample = co_await source->call(op::Read{file, offset, 4_KiB});
+      if (sample && !sample->data.empty() && sample->data.view().find_first_not_of('\0') == std::string::npos)
+        co_return refuse(survey.most_holes.second,
+                         "has no holes, and this file is mostly holes; fill them or choose another backend");
     }
     co_return Result<>();
   }

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "migration/odd_names.hpp"
 #include "migration/tree_walk.hpp"
 #include "nas_switch/base/breather.hpp"
 #include "nas_switch/base/task_group.hpp"
@@ -55,6 +56,7 @@ class Surveyor {
         survey_.other_file_system = path;
         continue;
       }
+      for (auto& oddity : oddities_of(item.name)) survey_.odd_names.try_emplace(std::move(oddity), path);
       count(*item.entry, path);
       carried.push_back(std::move(item));
     }
@@ -92,6 +94,11 @@ class Surveyor {
     survey_.size.bytes += attributes.size;
     survey_.room += std::min(attributes.size, attributes.used);
     keep_greatest(survey_.largest_file, attributes.size, path);
+    if (attributes.used * 2 < attributes.size &&
+        attributes.size - attributes.used > survey_.most_holes.first) {
+      survey_.most_holes = {attributes.size - attributes.used, path};
+      survey_.with_most_holes = entry;
+    }
   }
 
   Async<> read_acl(Entry entry, std::string path) {

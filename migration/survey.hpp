@@ -23,6 +23,9 @@ struct Survey {
   std::pair<std::size_t, std::string> longest_name;
   std::pair<Bytes, std::string> largest_file;
   std::pair<std::uint32_t, std::string> most_links;
+  std::map<std::string, std::string> odd_names;  // By what is odd about the name.
+  std::pair<Bytes, std::string> most_holes;
+  Entry with_most_holes;
   std::string fine_time;
   std::string case_twin;
   std::string with_acl;

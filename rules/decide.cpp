@@ -76,7 +76,10 @@ class Placer {
     for (const auto* target : targets) {
       const auto cargo = load(directory, *target);
       const auto size = size_of(cargo, rule);
-      const auto allowed = size ? allowance_.check(rule, *target, *size) : Result<>();
+      auto allowed = size ? allowance_.check(rule, *target, *size) : Result<>();
+      if (const auto* survey = layout_[directory].survey;
+          survey != nullptr && survey->unfit.contains(target->name))
+        allowed = fail(Errc::not_supported, survey->unfit.at(target->name));
       if (!allowed) {
         if (first_refusal) first_refusal = allowed;
         continue;

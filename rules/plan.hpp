@@ -35,8 +35,9 @@ struct PastMove {
 
 // A look at a directory that might move.
 struct Survey {
-  TreeSize size;         // Down to the junctions below it.
-  std::string obstacle;  // Why it cannot move, for example that it no longer exists.
+  TreeSize size;                             // Down to the junctions below it.
+  std::string obstacle;                      // Why it cannot move, for example that it no longer exists.
+  std::map<std::string, std::string> unfit;  // By backend: why that one cannot hold it.
 };
 
 struct Situation {

@@ -16,7 +16,7 @@ inline Bucket bucket_of(FileId file) { return Bucket(raw(file) % limits::lease_b
 enum class Term : std::uint64_t {};
 
 // Comes with a reply that may be cached, and renews the lease.
-struct Grant {
+struct LeaseGrant {
   Term term{};
   bool settled = false;  // See limits::settling_time.
 };

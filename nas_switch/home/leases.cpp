@@ -31,7 +31,7 @@ Answer<RenewLease> Leases::renew(std::string site, RenewLease) {
   co_return holder.term;
 }
 
-std::optional<Grant> Leases::grant(const std::string& site, std::span<const FileId> files, Instant asked) {
+std::optional<LeaseGrant> Leases::grant(const std::string& site, std::span<const FileId> files, Instant asked) {
   Instant changed;
   for (const auto file : files) {
     // Whoever has fenced it changes it without a pass.
@@ -46,7 +46,7 @@ std::optional<Grant> Leases::grant(const std::string& site, std::span<const File
   for (const auto file : files) holder.promised[raw(bucket_of(file))] = true;
   holder.has_promises = any_ = true;
   holder.expiry = clock_.instant() + limits::lease_term;
-  return Grant{holder.term, asked - changed >= limits::settling_time};
+  return LeaseGrant{holder.term, asked - changed >= limits::settling_time};
 }
 
 void Leases::start_recall(const Footprint& files) {

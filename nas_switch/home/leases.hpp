@@ -35,7 +35,7 @@ class Leases {
   bool any() const { return any_; }
 
   // For a reply about `files` that was asked for at `asked`. Nothing if it may be out of date already.
-  std::optional<Grant> grant(const std::string& site, std::span<const FileId> files, Instant asked);
+  std::optional<LeaseGrant> grant(const std::string& site, std::span<const FileId> files, Instant asked);
 
   // Until the result is dropped the files are not granted: a read may mix old bytes with new attributes.
   std::unique_ptr<Changing, EndChange> begin_change(const Footprint& files) {

@@ -15,7 +15,7 @@ struct AtHome {
     AnyReply reply;
     std::vector<Sighting> sightings;  // Of the reply's entries, or after Errc::moved of the request's files.
     std::vector<FileId> changed;
-    std::optional<Grant> grant;  // For the request's files and the reply's entries.
+    std::optional<LeaseGrant> grant;  // For the request's files and the reply's entries.
   };
 
   BackendId backend{};

@@ -64,4 +64,9 @@ inline constexpr Duration tidy_pause = std::chrono::seconds(30);
 // `verify` stops listing problems here.
 inline constexpr std::size_t max_findings = 1000;
 
+// A target without holes takes a file with fewer than this, as zeros. So many places are read to tell a file
+// with holes from a compressed one.
+inline constexpr Bytes least_notable_holes = 1_MiB;
+inline constexpr std::uint64_t hole_samples = 16;
+
 }  // namespace nas::limits

@@ -21,6 +21,9 @@ inline constexpr Bytes max_peer_message = 256_MiB;
 // Pieces up to the size of one TLS record are copied together, so that they share it.
 inline constexpr Bytes peer_packing = 16_KiB;
 
+// A shorter message is not compressed. Of a longer one, a sample of this size is tried first.
+inline constexpr Bytes least_compressed = 4_KiB;
+
 // Connections that have not yet proved to know the secret. Past this, a new one displaces the oldest.
 inline constexpr std::size_t max_peer_strangers = 64;
 

@@ -23,7 +23,7 @@ class RunningFrontEnd final : public FrontEnd {
 
   Async<> start(Settings settings) {
     service_.open_lock_session = std::move(settings.open_lock_session);
-    CO_TRY(const auto port, server_.listen(settings.address, settings.port));
+    CO_TRY(const auto port, server_.listen(settings.address, settings.port, settings.io_threads));
     offers_ = {settings.address,
                port,
                {{nfs_program, Transport::tcp},

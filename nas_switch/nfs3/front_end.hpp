@@ -18,6 +18,7 @@ struct Settings {
   std::uint16_t port = 0;  // Zero takes any that is free.
   bool portmap = false;    // Register with rpcbind if it runs, else serve port 111 if allowed.
   rpc::Server::OpenSession open_lock_session;  // For NLM and NSM, which are not offered without it.
+  std::size_t io_threads = 0;
 };
 
 // Serves a FileSystem by NFSv3, MOUNT and NFSACL, and its locks, all on one port.

@@ -1,1 +1,2 @@
-nas_library(nas_peer nas_rpc nas_http)
+pkg_check_modules(zstd REQUIRED IMPORTED_TARGET libzstd)
+nas_library(nas_peer nas_rpc nas_http PkgConfig::zstd)

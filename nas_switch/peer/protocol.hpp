@@ -11,10 +11,14 @@
 //
 // A life is a random number that names one run of a switch. A ping is a call of id 0 with a time in place of
 // the service, which its reply gives back; a callee's own heartbeat is such a reply with time 0.
+//
+// Before each message stands its length, in four bytes. With `compressed_flag` in them it is a zstd frame.
 
 namespace nas::peer {
 
 inline constexpr std::uint32_t protocol_version = 1;
+
+inline constexpr std::uint32_t compressed_flag = 1U << 31;
 
 enum class Life : std::uint64_t { unknown = 0 };
 enum class CallId : std::uint64_t { ping = 0 };

@@ -5,9 +5,13 @@
 #include <boost/asio/redirect_error.hpp>
 #include <boost/asio/ssl.hpp>
 #include <boost/asio/use_awaitable.hpp>
+#include <linux/sockios.h>
 #include <openssl/hmac.h>
+#include <sys/ioctl.h>
 
 #include "nas_switch/limits/peer.hpp"
+#include "nas_switch/peer/compression.hpp"
+#include "nas_switch/peer/protocol.hpp"
 
 namespace nas::peer {
 namespace {
@@ -73,16 +77,16 @@ class TlsWire final : public Wire, public std::enable_shared_from_this<TlsWire> 
 
   void send(const xdr::Writer& head, const xdr::Writer& body) override {
     if (closed_) return;
-    xdr::Writer length;
-    length.u32(static_cast<std::uint32_t>((head.size() + body.size()).count()));
-    packed_.append(length.head()).append(head.head()).append(body.head());
-    if (body.tail().size() < limits::peer_packing) {
-      packed_.append(body.tail().view());
+    const bool may_pay = body.size() >= limits::least_compressed && is_backed_up();
+    if (auto small = may_pay ? compress(head, body) : std::nullopt) {
+      queue_mark(small->size(), compressed_flag);
+      queue(*small);
     } else {
-      unsent_.emplace_back(std::exchange(packed_, {}));
-      unsent_.push_back(body.tail());
+      queue_mark(head.size() + body.size(), 0);
+      packed_.append(head.head()).append(body.head());
+      queue(body.tail());
+      packed_.append(body.tail_padding(), '\0');
     }
-    packed_.append(body.tail_padding(), '\0');
     if (!std::exchange(sending_, true))
       asio::post(stream_.get_executor(), [self = shared_from_this()] { self->send_more(); });
   }
@@ -90,10 +94,12 @@ class TlsWire final : public Wire, public std::enable_shared_from_this<TlsWire> 
   Async<Slice> receive() override {
     std::array<unsigned char, xdr::word_size> mark{};
     CO_ENSURE(co_await fill(asio::buffer(mark)));
-    const std::size_t size = boost::endian::load_big_u32(mark.data());
+    const auto word = boost::endian::load_big_u32(mark.data());
+    const std::size_t size = word & ~compressed_flag;
     if (Bytes(size) > limits::max_peer_message) co_return fail(Errc::unavailable, "a message is too long");
     const std::shared_ptr<char[]> bytes(new char[size]);
     CO_ENSURE(co_await fill(asio::buffer(bytes.get(), size)));
+    if ((word & compressed_flag) != 0) co_return decompress({bytes.get(), size});
     co_return Slice(bytes, {bytes.get(), size});
   }
 
@@ -111,6 +117,28 @@ class TlsWire final : public Wire, public std::enable_shared_from_this<TlsWire> 
 
  private:
   tcp::socket& socket() { return stream_.next_layer(); }
+
+  void queue_mark(Bytes size, std::uint32_t flags) {
+    xdr::Writer mark;
+    mark.u32(static_cast<std::uint32_t>(size.count()) | flags);
+    packed_.append(mark.head());
+  }
+
+  void queue(const Slice& bytes) {
+    if (bytes.size() < limits::peer_packing) {
+      packed_.append(bytes.view());
+    } else {
+      unsent_.emplace_back(std::exchange(packed_, {}));
+      unsent_.push_back(bytes);
+    }
+  }
+
+  // Whether the kernel holds bytes that the link has no room for yet. Only then is time spent on compressing
+  // not lost, so a link that is faster than zstd is never slowed down by it for long.
+  bool is_backed_up() {
+    int waiting = 0;
+    return ioctl(socket().native_handle(), SIOCOUTQNSD, &waiting) == 0 && waiting > 0;
+  }
 
   Async<> shake_hands(asio::ssl::stream_base::handshake_type role) {
     Failure failure;

@@ -43,8 +43,12 @@ struct Route {
 
 class SocketListener final : public Listener, public std::enable_shared_from_this<SocketListener> {
  public:
-  SocketListener(const Executor& executor, Clock& clock, Handlers handlers)
-      : clock_(clock), handlers_(std::move(handlers)), acceptor_(executor), datagrams_(executor) {}
+  SocketListener(const Executor& executor, Clock& clock, Handlers handlers, std::size_t io_threads)
+      : clock_(clock),
+        handlers_(std::move(handlers)),
+        make_channel_(spread_channels(executor, io_threads)),
+        acceptor_(executor),
+        datagrams_(executor) {}
 
   std::uint16_t port() const override { return port_; }
 
@@ -78,7 +82,7 @@ class SocketListener final : public Listener, public std::enable_shared_from_thi
 
   void accepted(SystemError error, tcp::socket socket) {
     if (!error) {
-      handlers_.on_connection(make_channel(std::move(socket)));
+      handlers_.on_connection(make_channel_(std::move(socket)));
       return accept();
     }
     spdlog::warn("cannot accept a connection on port {}: {}", port_, error.message());
@@ -124,6 +128,7 @@ class SocketListener final : public Listener, public std::enable_shared_from_thi
 
   Clock& clock_;
   Handlers handlers_;
+  MakeChannel make_channel_;
   tcp::acceptor acceptor_;
   udp::socket datagrams_;
   std::uint16_t port_ = 0;
@@ -140,14 +145,15 @@ std::string_view remedy(SystemError error) {
 }  // namespace
 
 Result<std::shared_ptr<Listener>> listen(const Executor& executor, Clock& clock, const std::string& address,
-                                         std::uint16_t port, Listener::Handlers handlers) {
+                                         std::uint16_t port, Listener::Handlers handlers,
+                                         std::size_t io_threads) {
   SystemError error;
   const tcp::endpoint endpoint(asio::ip::make_address(address, error), port);
   if (error)
     return fail(Errc::invalid, fmt::format("cannot listen on \"{}\": it is not an IP address", address));
   // The port that the system picks for TCP may be taken for UDP.
   for (int tries = port == 0 ? 8 : 1; tries > 0; --tries) {
-    auto listener = std::make_shared<SocketListener>(executor, clock, handlers);
+    auto listener = std::make_shared<SocketListener>(executor, clock, handlers, io_threads);
     error = listener->open(endpoint);
     if (!error) return listener;
   }

@@ -20,7 +20,11 @@ std::span<char> RecordReader::space() {
   const auto usual = (busy_ && !large_ ? limits::busy_receive_buffer : limits::quiet_receive_buffer).count();
   const auto needed = awaited_ + limits::rpc_overhead.count() / 2;
   const auto wanted = in_large ? needed : std::max(needed, usual);
-  if (begin_ == end_ && buffer_.bytes.use_count() == 1) begin_ = end_ = 0;
+  if (begin_ == end_ && buffer_.bytes.use_count() == 1) {
+    // Dropping a reference orders what follows after another thread's last read; use_count() does not.
+    std::shared_ptr(buffer_.bytes).reset();
+    begin_ = end_ = 0;
+  }
 
   const bool fits = begin_ + needed <= buffer_.size;
   const bool right_size = in_large || (wanted <= buffer_.size && buffer_.size <= 4 * wanted);

@@ -112,7 +112,7 @@ Server::Server(const Executor& executor, Clock& clock, OpenSession open_session)
 
 Server::~Server() = default;
 
-Result<std::uint16_t> Server::listen(const std::string& address, std::uint16_t port) {
+Result<std::uint16_t> Server::listen(const std::string& address, std::uint16_t port, std::size_t io_threads) {
   Listener::Handlers handlers{
       .on_connection = [this](std::shared_ptr<Channel> channel) { admit(std::move(channel)); },
       .on_datagram =
@@ -122,7 +122,7 @@ Result<std::uint16_t> Server::listen(const std::string& address, std::uint16_t p
           },
       .on_out_of_descriptors = [this] { close_longest_idle(); },
   };
-  TRY(listener_, rpc::listen(executor_, clock_, address, port, std::move(handlers)));
+  TRY(listener_, rpc::listen(executor_, clock_, address, port, std::move(handlers), io_threads));
   return listener_->port();
 }
 

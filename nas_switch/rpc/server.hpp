@@ -30,7 +30,7 @@ class Server {
   ~Server();
 
   // Returns the port, which the system chooses if it is zero.
-  Result<std::uint16_t> listen(const std::string& address, std::uint16_t port);
+  Result<std::uint16_t> listen(const std::string& address, std::uint16_t port, std::size_t io_threads = 0);
 
   // Takes no more calls, answers those that are running, and closes the connections. Without its reply a
   // client would send a change again, to a process that does not know it was made.

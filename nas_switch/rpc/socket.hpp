@@ -15,6 +15,11 @@ using SystemError = boost::system::error_code;
 
 std::shared_ptr<Channel> make_channel(Socket socket);
 
+// Makes channels for the loop. One at a time has its socket there too, which is quickest for a lone client;
+// the others' system calls are spread over `threads` threads.
+using MakeChannel = std::function<std::shared_ptr<Channel>(Socket)>;
+MakeChannel spread_channels(const Executor& loop, std::size_t threads);
+
 std::string address_text(const boost::asio::ip::address& address);
 
 // Empty and zero for a local socket.

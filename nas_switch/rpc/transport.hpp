@@ -78,7 +78,9 @@ class Listener {
   virtual std::uint16_t port() const = 0;
 };
 
+// With `io_threads`, all connections but one are read and written on that many other threads.
 Result<std::shared_ptr<Listener>> listen(const Executor& executor, Clock& clock, const std::string& address,
-                                         std::uint16_t port, Listener::Handlers handlers);
+                                         std::uint16_t port, Listener::Handlers handlers,
+                                         std::size_t io_threads = 0);
 
 }  // namespace nas::rpc

@@ -32,7 +32,8 @@ TEST_CASE_METHOD(LogFixture, "a log from before clusters opens whole, and gets t
   write("tokyo", logged().write("/d/file", "data"), 3);
   loop.run(log->flush());
   auto database = *accesslog::open_database(state.path());
-  for (const auto* drop : {"DROP TRIGGER forget_rename", "DROP TABLE renames", "DROP TABLE callers"}) database.run(drop);
+  for (const auto* drop : {"DROP TRIGGER forget_rename", "DROP TABLE renames", "DROP TABLE callers"})
+    database.run(drop);
   open_log();
   rename("/d", "/e");
   read("tokyo", logged().handle("/e/file"));

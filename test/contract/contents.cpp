@@ -141,7 +141,8 @@ void outlives_a_restart(Subject& s, const std::function<FileSystem&()>& restart)
 Clauses content_clauses(const Capabilities& capabilities) {
   Clauses clauses{{"reads what was written", reads_what_was_written},
                   {"follows a model through writes and truncations", follows_a_model},
-                  {"transfers as much as it says, beyond 4 GiB too", [&](Subject& s) { transfers_as_much_as_it_says(s, capabilities.cheap_gaps); }},
+                  {"transfers as much as it says, beyond 4 GiB too",
+                   [&](Subject& s) { transfers_as_much_as_it_says(s, capabilities.cheap_gaps); }},
                   {"keeps holes and finds data", [&](Subject& s) { finds_data(s, capabilities); }},
                   {"keeps owners, modes and nanoseconds",
                    [&](Subject& s) { keeps_attributes(s, capabilities.symlink_times); }},

@@ -11,7 +11,7 @@ namespace nas::test {
 struct Capabilities {
   bool permissions = true;  // Refuses what the caller may not do, and keeps the setuid and setgid rules.
   bool acls = true;
-  bool sees_holes = true;  // FindData skips them.
+  bool sees_holes = true;   // FindData skips them.
   bool keeps_holes = true;  // They count for nothing in `used`.
   bool cheap_gaps = true;   // A write far beyond the end does not send gigabytes of zeros.
   bool any_name = true;     // Else a name that is not plain text may be refused, but never altered.

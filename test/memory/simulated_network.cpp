@@ -33,7 +33,7 @@ class SimulatedNetwork::Links final : public peer::Network {
     return site + " does not answer";
   }
 
-  // Like the real link, it sends a call again to a site that has restarted.
+  // Like the real link, it sends a call again to a site that has restarted, unless it must run only once.
   Async<Slice> call(std::string site, peer::Service service, xdr::Writer request,
                     peer::CallOptions options) override {
     ++world_.calls_;
@@ -45,6 +45,7 @@ class SimulatedNetwork::Links final : public peer::Network {
       if (peer == nullptr || !peer->handlers_.contains(service)) {
         co_await world_.changed_.wait_for(clock(), deadline - clock().instant());
       } else if (run == nullptr || run->server != peer) {
+        if (run != nullptr && options.once) co_return fail(Errc::unavailable, site + " has restarted");
         if (!co_await travel(site_, site, bytes.size(), options) || reach(site) != peer) continue;
         run = std::make_shared<Run>(peer);
         peer->running_.spawn(answer(peer->handlers_.at(service)(site_, bytes), run));

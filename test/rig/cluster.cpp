@@ -6,7 +6,7 @@ namespace nas::test {
 
 Cluster::Cluster(ClusterOptions options) : options_(std::move(options)) {
   for (const auto& name : sites()) {
-    auto& site = sites_[name];
+    auto& site = sites_.try_emplace(name, options_.etcd_link).first->second;
     std::filesystem::permissions(site.disk.path(), std::filesystem::perms{0755});
     if (options_.ganesha) site.server.emplace();
     for (const auto& other : sites())

@@ -10,7 +10,8 @@ struct ClusterOptions {
   std::vector<std::string> sites{"tokyo", "osaka"};
   std::size_t etcd_members = 1;
   bool ganesha = false;  // Else the backends are folders, and no sandbox is needed.
-  WanOptions link;       // Between any two sites. The links to etcd have no delay.
+  WanOptions link;       // Between any two sites.
+  WanOptions etcd_link;
   // More top-level keys for every switch. Without `namespace`, `/` is on the first site's backend.
   std::string config;
 };
@@ -50,6 +51,8 @@ class Cluster {
 
  private:
   struct Site {
+    explicit Site(WanOptions to_etcd) : etcd_link(to_etcd) {}
+
     ScratchFolder disk;
     std::optional<Ganesha> server;
     std::uint16_t peer_port = free_port();

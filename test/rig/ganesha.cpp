@@ -17,19 +17,20 @@ Ganesha::Ganesha(GaneshaOptions options) : options_(options) {
 std::string Ganesha::config() const {
   return fmt::format(R"(
 NFS_CORE_PARAM {{
-  Protocols = 3; NFS_Port = {}; MNT_Port = {};
+  Protocols = {6}; NFS_Port = {0}; MNT_Port = {1};
   Enable_UDP = false; Enable_NLM = false; Enable_RQUOTA = false;
 }}
-NFSV4 {{ Graceless = true; RecoveryRoot = "{}"; }}
+NFSV4 {{ Graceless = true; RecoveryRoot = "{2}"; Only_Numeric_Owners = true; }}
 NFS_KRB5 {{ Active_krb5 = false; }}
 EXPORT {{
-  Export_Id = 1; Path = "{}"; FSAL {{ Name = VFS; }}
-  Protocols = 3; Transports = TCP; SecType = sys; Access_Type = RW;
-  Squash = {}; PrivilegedPort = {};
+  Export_Id = 1; Path = "{3}"; Pseudo = /export; FSAL {{ Name = VFS; }}
+  Protocols = {6}; Transports = TCP; SecType = sys; Access_Type = RW;
+  Squash = {4}; PrivilegedPort = {5};
 }}
 )",
                      nfs_port_, mount_port_, home_.path().string(), folder_.string(),
-                     options_.squash_root ? "Root_Squash" : "No_Root_Squash", options_.reserved_ports_only);
+                     options_.squash_root ? "Root_Squash" : "No_Root_Squash", options_.reserved_ports_only,
+                     options_.version_4 ? "3, 4" : "3");
 }
 
 std::string Ganesha::url() const {

@@ -9,6 +9,7 @@ struct GaneshaOptions {
   bool squash_root = false;
   bool reserved_ports_only = false;
   bool registered = false;  // Whether rpcbind goes on naming it, as it can for only one NFS server.
+  bool version_4 = false;   // Also serves NFSv4, as /export.
 };
 
 // NFS-Ganesha, serving a new folder over NFSv3. It answers once it is constructed.

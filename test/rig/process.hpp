@@ -50,6 +50,11 @@ class Process {
   std::string output() const;
   std::string errors() const;
 
+  // So far.
+  Bytes peak_memory() const;
+  Duration processor_time() const;
+  Duration busiest_thread_time() const;
+
  private:
   std::string name_;
   int output_;

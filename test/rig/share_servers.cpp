@@ -14,8 +14,12 @@ ShareServer::ShareServer(Kind kind) : kind_(kind) {
   if (kind == Kind::samba) {
     command_ = configure_samba();
   } else if (kind == Kind::rclone) {
-    command_ = {"rclone", "serve",  "webdav", folder_,  "--addr",   fmt::format("127.0.0.1:{}", port_),
-                "--user", "nobody", "--pass", std::string(password), "--config", home_.path() / "config"};
+    command_ = {"rclone",   "serve",
+                "webdav",   folder_,
+                "--addr",   fmt::format("127.0.0.1:{}", port_),
+                "--user",   "nobody",
+                "--pass",   std::string(password),
+                "--config", home_.path() / "config"};
   } else {
     command_ = configure_apache();
   }
@@ -36,8 +40,8 @@ log file = {1}/log
 passdb backend = tdbsam:{1}/users.tdb
 )",
                                  port_, home_.path().string());
-  for (const std::string key :
-       {"private dir", "lock directory", "state directory", "cache directory", "pid directory", "ncalrpc dir"}) {
+  for (const std::string key : {"private dir", "lock directory", "state directory", "cache directory",
+                                "pid directory", "ncalrpc dir"}) {
     const auto folder = home_.path() / key.substr(0, key.find(' '));
     std::filesystem::create_directory(folder);
     text += fmt::format("{} = {}\n", key, folder.string());
@@ -46,15 +50,16 @@ passdb backend = tdbsam:{1}/users.tdb
   shell(fmt::format("printf '%s\\n' {0} {0} | smbpasswd -c {1} -s -a nobody", shell_word(password),
                     shell_word(config.string())))
       .must();
-  return {"smbd", "--foreground", "--no-process-group", "--configfile", config, "--log-basename", home_.path()};
+  return {"smbd", "--foreground",   "--no-process-group", "--configfile",
+          config, "--log-basename", home_.path()};
 }
 
 Command ShareServer::configure_apache() const {
   const auto& home = home_.path();
   run({"htpasswd", "-cbs", home / "users", "nobody", std::string(password)}).must();
   std::string text;
-  for (const auto* module : {"mpm_event", "authn_core", "authn_file", "authz_core", "authz_user", "auth_basic",
-                             "dav", "dav_fs", "dir", "ssl"})
+  for (const auto* module : {"mpm_event", "authn_core", "authn_file", "authz_core", "authz_user",
+                             "auth_basic", "dav", "dav_fs", "dir", "ssl"})
     text += fmt::format("LoadModule {0}_module /usr/lib/apache2/modules/mod_{0}.so\n", module);
   text += fmt::format(R"(ServerName 127.0.0.1
 Listen 127.0.0.1:{0}
@@ -96,10 +101,13 @@ void ShareServer::offer_password(std::string_view offered) const {
 }
 
 void ShareServer::start() {
-  const auto listens = [&] { return !run({"ss", "-Hltn", fmt::format("sport = :{}", port_)}).must().empty(); };
+  const auto listens = [&] {
+    return !run({"ss", "-Hltn", fmt::format("sport = :{}", port_)}).must().empty();
+  };
   wait_until("the port is free", [&] { return !listens(); });
   for (const auto* pid_file : {"pid", "pid/smbd.pid"}) {
-    if (std::filesystem::is_regular_file(home_.path() / pid_file)) std::filesystem::remove(home_.path() / pid_file);
+    if (std::filesystem::is_regular_file(home_.path() / pid_file))
+      std::filesystem::remove(home_.path() / pid_file);
   }
   process_.emplace(command_);
   wait_until(command_.front() + " listens", [&] {

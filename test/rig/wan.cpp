@@ -1,5 +1,6 @@
 #include "test/rig/wan.hpp"
 
+#include <atomic>
 #include <list>
 #include <mutex>
 #include <thread>
@@ -124,6 +125,7 @@ class Wan::Relay {
 
   std::list<Route> routes;
   std::optional<std::string> cut_greeting;
+  std::atomic<std::uint64_t> carried = 0;
 
  private:
   void run() {
@@ -190,6 +192,7 @@ class Wan::Relay {
     const std::string_view bytes(buffer_.data(), std::max<ssize_t>(count, 0));
     flow.source_ended = bytes.empty();
     flow.held += bytes.size();
+    carried += bytes.size();
     *flow.wire_free = std::max(*flow.wire_free, now);
     if (const auto rate = options_.bytes_per_second)
       *flow.wire_free += Duration(1s) * std::ssize(bytes) / std::int64_t(rate->count());
@@ -228,6 +231,8 @@ std::uint16_t Wan::route_to(std::uint16_t port, From from) {
 void Wan::cut(std::string greeting) {
   relay_->change([&] { relay_->cut_greeting = greeting; });
 }
+
+Bytes Wan::carried() const { return Bytes(relay_->carried); }
 
 void Wan::heal() {
   relay_->change([&] { relay_->cut_greeting.reset(); });

@@ -30,6 +30,9 @@ class Wan {
   // What was under way arrives now, however late.
   void heal();
 
+  // So far, both ways together.
+  Bytes carried() const;
+
  private:
   class Relay;
   std::unique_ptr<Relay> relay_;

@@ -46,8 +46,8 @@ void add_cluster(Families& families, const json::value& status) {
                  cluster.at("planner") == site.at("name"));
     if (!up) continue;
     if (const auto* totals = site.as_object().if_contains("preforward")) {
-      families.add("preforward_sent_bytes_total", "Put into the site's cache ahead of its clients.", {{"site", name}},
-                   count_at(*totals, "bytes_sent"));
+      families.add("preforward_sent_bytes_total", "Put into the site's cache ahead of its clients.",
+                   {{"site", name}}, count_at(*totals, "bytes_sent"));
       families.add("preforward_used_bytes_total", "What clients have read of it.", {{"site", name}},
                    count_at(*totals, "bytes_used"));
       families.add("preforward_wasted_bytes_total", "What was dropped unread.", {{"site", name}},

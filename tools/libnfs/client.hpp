@@ -4,6 +4,7 @@
 
 #include "nas_switch/base/result.hpp"
 #include "nas_switch/fs/requests.hpp"
+#include "tools/libnfs/load.hpp"
 #include "tools/libnfs/options.hpp"
 
 namespace nas::libnfs {
@@ -52,6 +53,9 @@ class Client {
   Result<std::string> read_all(const Handle& file);
   Result<> write_all(const Handle& file, Bytes offset, std::string_view data);
   Result<std::vector<op::List::Item>> list_all(const Handle& directory);
+
+  // The one call that does not wait for each reply. The file must hold at least one block.
+  Result<Throughput> put_under_load(const Handle& file, const Load& load);
 
   // By path from the mounted directory. Errors name the path.
   Result<Entry> look_up(std::string_view path);

@@ -97,6 +97,23 @@ void on_reply(rpc_context* /*rpc*/, int status, void* reply, void* argument) {
   }
 }
 
+struct Pipeline {
+  const Connection::Receive& receive;
+  unsigned in_flight = 0;
+  Result<> outcome;
+};
+
+void on_pipelined_reply(rpc_context* /*rpc*/, int status, void* reply, void* argument) {
+  auto& pipeline = *static_cast<Pipeline*>(argument);
+  --pipeline.in_flight;
+  if (!pipeline.outcome) return;
+  if (status != RPC_STATUS_SUCCESS) {
+    pipeline.outcome = unavailable(ECONNRESET);
+  } else if (!pipeline.receive(reply)) {
+    pipeline.outcome = fail(Errc::cancelled);
+  }
+}
+
 }  // namespace
 
 Connection::Connection(std::string host, std::uint16_t port, Options options)
@@ -173,6 +190,28 @@ Result<> Connection::call(const Send& send, const Receive& receive) {
   if (outcome) return {};
   ++xid_;
   return fail(outcome.error(), fmt::format("{} port {}", host_, port_));
+}
+
+Result<> Connection::pipeline(unsigned depth, const std::function<bool()>& has_more, const Send& send,
+                              const Receive& receive) {
+  if (rpc_ == nullptr) ENSURE(connect());
+  identify();
+  rpc_set_next_xid(rpc_, xid_);
+  Pipeline calls{receive};
+  while (calls.outcome) {
+    for (; calls.outcome && calls.in_flight < depth && has_more(); ++calls.in_flight, ++xid_) {
+      if (send(rpc_, on_pipelined_reply, &calls) != 0)
+        calls.outcome = fail(Errc::invalid, rpc_get_error(rpc_));
+    }
+    if (calls.in_flight == 0) return calls.outcome;
+    const int events =
+        await_events(rpc_get_fd(rpc_), rpc_which_events(rpc_), steady_clock::now() + options_.timeout);
+    if (events == 0) calls.outcome = unavailable(ETIMEDOUT);
+    if (events != 0 && rpc_service(rpc_, events) < 0 && calls.outcome)
+      calls.outcome = unavailable(ECONNRESET);
+  }
+  disconnect();  // Ends the calls that still refer to `calls`.
+  return calls.outcome;
 }
 
 }  // namespace nas::libnfs

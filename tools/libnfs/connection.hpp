@@ -30,6 +30,12 @@ class Connection {
   ~Connection() { disconnect(); }
 
   Result<> call(const Send& send, const Receive& receive);
+
+  // Keeps `depth` calls in flight while `has_more` says so. None is repeated, and `receive` ends it with
+  // false.
+  Result<> pipeline(unsigned depth, const std::function<bool()>& has_more, const Send& send,
+                    const Receive& receive);
+
   void act_as(Caller caller) { options_.caller = std::move(caller); }
   std::uint64_t repeats() const { return repeats_; }
 

@@ -10,7 +10,8 @@ struct Parts {
   struct Backend {
     std::string name;
     std::string site;
-    FileSystem* driver;  // Null if its home is another switch.
+    FileSystem* driver;     // Null if its home is another switch.
+    bool is_share = false;  // It cannot hold every tree.
   };
 
   Clock& clock;

@@ -36,7 +36,11 @@ class Planning {
       CO_ENSURE(co_await for_each_index(parts_.backends.size(), parts_.backends.size(),
                                         [this](std::size_t index) { return ask_space(index); }));
     }
-    while (!plan.to_survey.empty()) {
+    while (true) {
+      if (plan.to_survey.empty()) {
+        CO_TRY(const bool fits, co_await check_shares(&plan));
+        if (fits) break;
+      }
       const std::vector<std::pair<std::string, bool>> wanted(plan.to_survey.begin(), plan.to_survey.end());
       plan = {};
       CO_ENSURE(co_await for_each_index(wanted.size(), limits::surveys_in_flight, [&](std::size_t index) {
@@ -126,6 +130,21 @@ class Planning {
     });
   }
 
+  // False if a move would be refused for what its target cannot hold, which the surveys then tell.
+  Async<bool> check_shares(const rules::Plan* plan) {
+    bool fits = true;
+    for (const auto& move : plan->moves) {
+      const auto target = std::ranges::find(parts_.backends, move.to, &Parts::Backend::name);
+      if (!target->is_share || !previewed_.emplace(move.path, move.to).second) continue;
+      CO_ENSURE(stopping_.check());
+      const auto preview = co_await parts_.mover.preview({move.path, move.to, "", move.leave_behind});
+      if (!failed_with(preview, Errc::not_supported)) continue;
+      situation_.surveys[move.path].unfit[move.to] = preview.error().message();
+      fits = false;
+    }
+    co_return fits;
+  }
+
   Async<> ask_space(std::size_t backend) {
     const auto& asked = parts_.backends[backend];
     const auto space = co_await parts_.sites.ask(asked.driver != nullptr ? parts_.sites.own() : asked.site,
@@ -170,6 +189,7 @@ class Planning {
   std::unordered_map<NodeId, Known> directories_;
   std::unordered_map<std::size_t, NodeId> nodes_;  // By directory.
   std::size_t measured_ = 0;
+  std::set<std::pair<std::string, std::string>> previewed_;  // Paths and targets.
 };
 
 }  // namespace

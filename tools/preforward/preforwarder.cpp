@@ -67,7 +67,8 @@ Task<> Preforwarder::keep_predicting() {
 Async<> Preforwarder::predict() {
   const auto now = parts_.clock.now();
   if (predictor_->needs_history(now)) {
-    CO_TRY(const auto start, co_await parts_.worker.run([&] { return Result<Timestamp>(predictor_->begin_history(now)); }));
+    CO_TRY(const auto start,
+           co_await parts_.worker.run([&] { return Result<Timestamp>(predictor_->begin_history(now)); }));
     for (const auto& site : parts_.sites.all()) read_until_[site] = start;
     visitors_.clear();
   }
@@ -140,8 +141,9 @@ Async<> Preforwarder::send_waiting() {
     }
     return found;
   }));
-  co_return co_await for_each_index(orders.size(), limits::preforward_files_in_flight,
-                                    [&](std::size_t index) { return send(orders[index].second, rules, &callers); });
+  co_return co_await for_each_index(
+      orders.size(), limits::preforward_files_in_flight,
+      [&](std::size_t index) { return send(orders[index].second, rules, &callers); });
 }
 
 // Out of the queue meanwhile, so that a change to the file can queue it again.
@@ -151,7 +153,8 @@ Async<> Preforwarder::send(Order order, Rules rules, const Callers* callers) {
   const auto shipment = std::move(waiting_.extract(order).mapped());
   ++in_flight_;
   Result<> outcome = fail(Errc::not_found, "the user's ids are not known");
-  if (callers->contains(shipment.user)) outcome = co_await deliver(shipment, rules, callers->at(shipment.user));
+  if (callers->contains(shipment.user))
+    outcome = co_await deliver(shipment, rules, callers->at(shipment.user));
   --in_flight_;
   if (outcome || rules != rules_) co_return Result<>();
   if (const auto code = outcome.error().code;
@@ -160,7 +163,8 @@ Async<> Preforwarder::send(Order order, Rules rules, const Callers* callers) {
     waiting_.try_emplace(order, shipment);
   } else {
     ++files_left_out_;
-    spdlog::debug("pre-forwarding leaves out {}: {}", printable(shipment.path), printable(outcome.error().message()));
+    spdlog::debug("pre-forwarding leaves out {}: {}", printable(shipment.path),
+                  printable(outcome.error().message()));
   }
   co_return Result<>();
 }
@@ -170,12 +174,14 @@ Async<> Preforwarder::deliver(rules::Shipment shipment, Rules rules, Caller call
   if (!shipper_.is_remote_file(entry)) co_return Result<>();
   const auto& settings = *rules->rules[shipment.rule].preforward;
   const auto size = entry.attributes.size;
-  if (size > settings.max_file_size.value_or(Bytes::max())) co_return fail(Errc::file_too_big, "over max_file_size");
+  if (size > settings.max_file_size.value_or(Bytes::max()))
+    co_return fail(Errc::file_too_big, "over max_file_size");
 
   auto& room = rooms_[shipment.until];
   auto& given = room.files[entry.handle];
   const auto taken = room.taken - given + size;
-  if (static_cast<double>(taken.count()) > settings.cache_share * static_cast<double>(shipper_.cache().capacity().count()))
+  if (static_cast<double>(taken.count()) >
+      settings.cache_share * static_cast<double>(shipper_.cache().capacity().count()))
     co_return fail(Errc::no_space, "over cache_share");
   room.taken = taken;
   given = size;

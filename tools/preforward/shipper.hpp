@@ -9,7 +9,8 @@ namespace nas::preforward {
 // Brings single files into this site's cache, within the bandwidth limit. Loop thread only.
 class Shipper {
  public:
-  Shipper(const planner::Parts& parts, Prefetcher& cache, std::optional<Bytes> bytes_per_second, StopFlag& stopping)
+  Shipper(const planner::Parts& parts, Prefetcher& cache, std::optional<Bytes> bytes_per_second,
+          StopFlag& stopping)
       : parts_(parts), cache_(cache), bytes_per_second_(bytes_per_second), stopping_(stopping) {}
 
   // Whether it is a regular file of another site.

@@ -16,9 +16,11 @@ Result<TouchPage> read_page(const std::string& site, const AskTouches& asked, ac
   for (const auto& row : rows.records) {
     const auto& user = row.source.user;
     if (row.operation == Operation::rename || (asked.users && !asked.users->contains(user))) continue;
-    const auto [found, is_new] = known.try_emplace(
-        {user, row.path, row.operation, std::chrono::floor<std::chrono::minutes>(row.time)}, page.touches.size());
-    if (is_new) page.touches.push_back({row.time, user, site, row.path, 0, row.operation == Operation::write});
+    const auto [found, is_new] =
+        known.try_emplace({user, row.path, row.operation, std::chrono::floor<std::chrono::minutes>(row.time)},
+                          page.touches.size());
+    if (is_new)
+      page.touches.push_back({row.time, user, site, row.path, 0, row.operation == Operation::write});
     auto& touch = page.touches[found->second];
     touch.time = row.time;
     touch.count += row.count;

@@ -6,7 +6,8 @@
 namespace nas::preforward {
 
 struct TouchPage {
-  std::vector<rules::Touch> touches;  // Oldest first. Their site is the switch's, since its cache serves them.
+  std::vector<rules::Touch>
+      touches;  // Oldest first. Their site is the switch's, since its cache serves them.
   Timestamp next;
   bool has_more = false;
 };

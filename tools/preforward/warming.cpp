@@ -24,9 +24,14 @@ class Warming {
       directories_.pop_back();
       CO_ENSURE(co_await list(std::move(directory), handle));
     }
-    co_return json::value{{"path", path},           {"files", files_warm_},      {"bytes", bytes_.count()},
-                          {"bytes_sent", sent_.count()}, {"files_local", local_}, {"files_without_room", without_room_},
-                          {"failed", failed_},      {"problems", problems_}};
+    co_return json::value{{"path", path},
+                          {"files", files_warm_},
+                          {"bytes", bytes_.count()},
+                          {"bytes_sent", sent_.count()},
+                          {"files_local", local_},
+                          {"files_without_room", without_room_},
+                          {"failed", failed_},
+                          {"problems", problems_}};
   }
 
  private:
@@ -34,9 +39,10 @@ class Warming {
     for (DirectoryReader reader(files_, caller_, directory); !reader.done();) {
       const auto page = co_await reader.next_page();
       if (!page) co_return note(path, page.error());
-      CO_ENSURE(co_await for_each_index(page->size(), limits::preforward_files_in_flight, [&](std::size_t index) {
-        return visit(join_path(path, (*page)[index].name), *(*page)[index].entry);
-      }));
+      CO_ENSURE(
+          co_await for_each_index(page->size(), limits::preforward_files_in_flight, [&](std::size_t index) {
+            return visit(join_path(path, (*page)[index].name), *(*page)[index].entry);
+          }));
     }
     co_return Result<>();
   }
@@ -44,7 +50,8 @@ class Warming {
   Async<> visit(std::string path, Entry entry) {
     const auto& attributes = entry.attributes;
     if (attributes.is_directory()) directories_.emplace_back(path, entry.handle);
-    if (attributes.type != FileType::regular || (attributes.links > 1 && !linked_.insert(entry.handle).second))
+    if (attributes.type != FileType::regular ||
+        (attributes.links > 1 && !linked_.insert(entry.handle).second))
       co_return Result<>();
     const bool is_remote = shipper_.is_remote_file(entry);
     if (!is_remote || attributes.size > room_) {
@@ -88,15 +95,18 @@ class Warming {
 
 }  // namespace
 
-Async<json::value> warm_tree(const planner::Parts* parts, Shipper* shipper, std::string path, std::string user) {
-  if (shipper->cache().capacity() == 0_B) co_return fail(Errc::no_space, "there is no cache; raise cache.size");
+Async<json::value> warm_tree(const planner::Parts* parts, Shipper* shipper, std::string path,
+                             std::string user) {
+  if (shipper->cache().capacity() == 0_B)
+    co_return fail(Errc::no_space, "there is no cache; raise cache.size");
   auto caller = Caller::root();
   if (!user.empty()) {
     CO_TRY(caller, co_await parts->logs.own().read([&](accesslog::LogReader& log) -> Result<Caller> {
       if (auto known = log.caller_of(user)) return std::move(*known);
-      return fail(Errc::not_found, fmt::format("user {} has not used this switch, so their ids are not known; "
-                                               "name one that `nas-switch log` shows at this site",
-                                               printable(user)));
+      return fail(Errc::not_found,
+                  fmt::format("user {} has not used this switch, so their ids are not known; "
+                              "name one that `nas-switch log` shows at this site",
+                              printable(user)));
     }));
   }
   Warming warming(parts->files, *shipper, std::move(caller));

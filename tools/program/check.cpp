@@ -100,6 +100,7 @@ json::object effective_settings(const config::SwitchConfig& config, const config
             {"peer", endpoint_or_null(config.listen.peer)}}},
           {"cluster", cluster_settings(config.cluster)},
           {"cache", {{"size", config.cache_size.count()}}},
+          {"io_threads", config.io_threads ? json::value(*config.io_threads) : json::value("auto")},
           {"portmap", config.portmap ? "auto" : "off"},
           {"sites", sites},
           {"backends", backends},

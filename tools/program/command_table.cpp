@@ -28,6 +28,7 @@ std::vector<Command> all_commands() {
       plan_command(),
       simulate_command(),
       warm_command(),
+      bench_command(),
       report_command(),
   };
   // clang-format on

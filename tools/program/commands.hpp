@@ -27,5 +27,6 @@ Command log_command();
 Command plan_command();
 Command simulate_command();
 Command warm_command();
+Command bench_command();
 
 }  // namespace nas

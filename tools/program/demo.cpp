@@ -10,6 +10,7 @@
 #include "tools/program/commands.hpp"
 #include "tools/program/demo_tour.hpp"
 #include "tools/program/new_file.hpp"
+#include "tools/program/temporary_folder.hpp"
 #include "tools/service/service.hpp"
 
 namespace nas {
@@ -44,28 +45,6 @@ rules:
     period: 14d
     weights: {read: 1, write: 10}
 )";
-
-// Removed with the object.
-class DemoFolder {
- public:
-  DemoFolder() {
-    auto name = (fs::temp_directory_path() / "nas-switch-demo.XXXXXX").string();
-    if (mkdtemp(name.data()) == nullptr)
-      throw std::system_error(errno, std::generic_category(), "cannot make " + name);
-    path_ = name;
-  }
-  DemoFolder(const DemoFolder&) = delete;
-  DemoFolder& operator=(const DemoFolder&) = delete;
-  ~DemoFolder() {
-    std::error_code ignored;
-    fs::remove_all(path_, ignored);
-  }
-
-  const fs::path& path() const { return path_; }
-
- private:
-  fs::path path_;
-};
 
 // Zero, which takes any free port, if this one is in use.
 std::uint16_t if_free(std::uint16_t port) {
@@ -135,7 +114,7 @@ Outcome<> demo(Invocation& invocation) {
   };
   spdlog::set_level(spdlog::level::warn);
 
-  const DemoFolder folder;
+  const TemporaryFolder folder("nas-switch-demo");
   const auto user = demo_user();
   TRY(const auto config, set_up(folder.path(), user, !once));
   TRY(const auto service, Service::start(config));

@@ -130,10 +130,11 @@ Outcome<> init(Invocation& invocation) {
 }  // namespace
 
 Command init_command() {
-  return {"init",
-          "Probe servers and write a commented config",
-          {{"URL", "nfs://HOST/EXPORT or file:///FOLDER", "", true, true}},
-          init};
+  return {
+      "init",
+      "Probe servers and write a commented config",
+      {{"URL", "nfs://HOST/EXPORT, file:///FOLDER, smb://HOST/SHARE or davs://HOST/PATH", "", true, true}},
+      init};
 }
 
 }  // namespace nas

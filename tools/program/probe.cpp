@@ -8,6 +8,7 @@
 #include "nas_switch/base/hash.hpp"
 #include "nas_switch/limits/control.hpp"
 #include "tools/libnfs/client.hpp"
+#include "tools/service/shares.hpp"
 
 namespace nas {
 namespace {
@@ -61,6 +62,25 @@ Result<Probe> probe_nfs(const std::string& url) {
   return probe;
 }
 
+Result<Probe> probe_share(const std::string& text) {
+  TRY(const auto url, config::parse_share_url(text));
+  TRY(const auto server, connect_to_share(url));
+  ENSURE(server->look(""));
+  TRY(const auto space, server->space());
+  Probe probe{.total = space.total, .free = space.available};
+  const auto path = fmt::format("/.nas-switch-probe-{:016x}", random_number());
+  if (const auto made = server->make_file(path); !made) {
+    probe.warnings.push_back(
+        fmt::format("cannot make a file ({}); let this user write", made.error().message()));
+  } else if (!server->remove_file(path)) {
+    probe.warnings.push_back(
+        fmt::format("the empty file {} could not be removed again; delete it by hand", path));
+  }
+  if (url.scheme == config::ShareUrl::Scheme::dav && !url.credentials.empty())
+    probe.warnings.emplace_back("dav:// sends the password in the clear; use davs:// if the server has TLS");
+  return probe;
+}
+
 Result<Probe> probe_folder(const std::filesystem::path& folder) {
   if (access((folder / ".").c_str(), R_OK | X_OK) != 0) {
     const int cause = errno;
@@ -79,8 +99,9 @@ Result<Probe> probe_folder(const std::filesystem::path& folder) {
 }  // namespace
 
 Result<Probe> probe_backend(const config::Backend& backend) {
-  auto probe =
-      backend.kind == config::BackendKind::nfs ? probe_nfs(backend.url) : probe_folder(backend.folder);
+  auto probe = backend.kind == config::BackendKind::nfs     ? probe_nfs(backend.url)
+               : backend.kind == config::BackendKind::share ? probe_share(backend.url)
+                                                            : probe_folder(backend.folder);
   if (!probe) return fail(probe.error(), "cannot use " + backend.url);
   return probe;
 }

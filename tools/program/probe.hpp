@@ -11,8 +11,8 @@ struct Probe {
   config::Words warnings;  // What will not work, each with its remedy.
 };
 
-// Tries a backend out. On an NFS server it makes and removes one empty file, since nothing else shows whether
-// root is squashed. Fails, with the remedy, if the backend cannot be used at all.
+// Tries a backend out. On a server it makes and removes one empty file, since nothing else shows whether it
+// may write, and as whom. Fails, with the remedy, if the backend cannot be used at all.
 Result<Probe> probe_backend(const config::Backend& backend);
 
 }  // namespace nas

@@ -35,7 +35,8 @@ void print_result(const json::value& result) {
     add(std::to_string(++week), tally);
   add("all", result);
   fmt::print("Pre-forwarding by {}, with all data at {}, for {} at {}.\n\n{}", text_at(result, "preforward"),
-             text_at(result, "home"), counted(count_at(result, "users"), "user"), joined(result.at("sites")), table.text());
+             text_at(result, "home"), counted(count_at(result, "users"), "user"), joined(result.at("sites")),
+             table.text());
 }
 
 }  // namespace
@@ -54,7 +55,8 @@ Outcome<> show_preforwarding(Invocation& invocation, const rules::Trace& trace, 
   document.insert({{"home", home}, {"preforward", methods[*method]}});
   // Shown so that a misspelt one stands out.
   document["sites"] = json::array(trace.sites.all().begin(), trace.sites.all().end());
-  document["users"] = trace.users.all().size() - static_cast<std::size_t>(std::ranges::count(trace.users.all(), ""));
+  document["users"] =
+      trace.users.all().size() - static_cast<std::size_t>(std::ranges::count(trace.users.all(), ""));
   auto& weeks = document["weeks"].emplace_array();
   for (const auto& week : result.weeks) weeks.push_back(describe(week));
   invocation.answer(std::move(document), print_result);

@@ -9,7 +9,8 @@ namespace nas {
 namespace {
 
 void print_warmed(const json::value& warmed) {
-  for (const auto& problem : warmed.at("problems").as_array()) fmt::print("{}\n", problem.as_string().c_str());
+  for (const auto& problem : warmed.at("problems").as_array())
+    fmt::print("{}\n", problem.as_string().c_str());
   fmt::print("The cache at {} has {} ({}), of which {} had to be sent.\n", text_at(warmed, "site"),
              counted(count_at(warmed, "files"), "file"), format_size(Bytes(count_at(warmed, "bytes"))),
              format_size(Bytes(count_at(warmed, "bytes_sent"))));
@@ -31,13 +32,15 @@ Outcome<> warm(Invocation& invocation) {
   if (!invocation.has("--site")) return bad_usage("say with --site SITE whose cache is to get the files");
   TRY(const auto config, invocation.config());
   if (!config.cluster)
-    return bad_usage("only the switches of a cluster have caches; to bring a directory closer, use `nas-switch move`");
+    return bad_usage(
+        "only the switches of a cluster have caches; to bring a directory closer, use `nas-switch move`");
   TRY(auto warmed, ask_switch(running_state_folder(config), "warm",
-                                  {{"path", path}, {"site", config.site}, {"user", invocation.value("--user")}}));
+                              {{"path", path}, {"site", config.site}, {"user", invocation.value("--user")}}));
   warmed.as_object()["site"] = config.site;
   invocation.answer(warmed, print_warmed);
   if (const auto failed = count_at(warmed, "failed"); failed > 0)
-    return fail(Errc::io, counted(failed, "file or directory", "files or directories") + " could not be read");
+    return fail(Errc::io,
+                counted(failed, "file or directory", "files or directories") + " could not be read");
   if (const auto left = count_at(warmed, "files_without_room"); left > 0)
     return fail(Errc::no_space, counted(left, "file") + " did not fit; raise cache.size, or warm less");
   return {};

@@ -89,7 +89,8 @@ std::string preforwarded_text(const std::vector<Preforwarded>& sites) {
   Table table({"PRE-FORWARDED TO", ">SENT", ">USED", ">SHARE", ">WASTED", ">FILES WAITING", ">LEFT OUT"});
   for (const auto& one : sites) {
     table.add({one.site, format_size(one.sent), format_size(one.used), percent(one.used_share()),
-               format_size(one.wasted), std::to_string(one.files_waiting), std::to_string(one.files_left_out)});
+               format_size(one.wasted), std::to_string(one.files_waiting),
+               std::to_string(one.files_left_out)});
   }
   return "\n" + table.text();
 }

@@ -1,13 +1,17 @@
 #include "tools/service/assembly.hpp"
 
+#include <thread>
+
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
 
 #include "nas_switch/backends/local/local_driver.hpp"
 #include "nas_switch/backends/nfs/nfs_driver.hpp"
+#include "nas_switch/backends/share/share_driver.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/limits/clients.hpp"
 #include "nas_switch/limits/nfs.hpp"
+#include "nas_switch/limits/threads.hpp"
 #include "nas_switch/locks/lock_layer.hpp"
 #include "nas_switch/locks/old_databases.hpp"
 #include "tools/planner/documents.hpp"
@@ -15,6 +19,7 @@
 #include "tools/pool/pool_methods.hpp"
 #include "tools/service/engine_methods.hpp"
 #include "tools/service/lock_methods.hpp"
+#include "tools/service/shares.hpp"
 #include "tools/service/site_mark.hpp"
 #include "tools/state/backup.hpp"
 
@@ -92,8 +97,13 @@ Result<std::unique_ptr<Driver>> Assembly::make_driver(const config::SwitchConfig
     return make_pool_driver(executor_, clock_, config, backend,
                             [&](const auto& member) { return make_driver(config, member); });
   }
-  return make_local_driver(
-      {.root = backend.folder, .state_folder = config_.state_dir / "backends" / backend.name});
+  const auto state_folder = config_.state_dir / "backends" / backend.name;
+  if (backend.kind == config::BackendKind::local)
+    return make_local_driver({.root = backend.folder, .state_folder = state_folder});
+  const auto open = [&](const auto& url) { return share::make_driver(url, connect_to_share, state_folder); };
+  auto driver = config::parse_share_url(backend.url).and_then(open);
+  if (!driver) return fail(driver.error(), "backend " + backend.name);
+  return driver;
 }
 
 FileSystem* Assembly::driver_of(const config::Backend& backend) const {
@@ -166,7 +176,10 @@ Async<> Assembly::start_planner() {
   planner_.emplace(executor_, std::move(parts),
                    planner::PlannerSettings{
                        config_.state_dir, config_.rules, {config_.site_names(), config_.backend_names()}});
-  return planner_->start();
+  CO_ENSURE(co_await planner_->start());
+  if (auto* cache = engine_->prefetcher())
+    preforwarder_.emplace(executor_, *planner_, *cache, config_.migration.bytes_per_second);
+  co_return Result<>();
 }
 
 Async<> Assembly::start_nfs(config::Endpoint endpoint) {
@@ -178,7 +191,9 @@ Async<> Assembly::start_nfs(config::Endpoint endpoint) {
       {.address = endpoint.host,
        .port = endpoint.port,
        .portmap = config_.portmap,
-       .open_lock_session = std::bind_front(&nlm::Service::open_session, nlm_.get())});
+       .open_lock_session = std::bind_front(&nlm::Service::open_session, nlm_.get()),
+       .io_threads =
+           config_.io_threads.value_or(limits::usual_io_threads(std::thread::hardware_concurrency()))});
   if (!started) co_return fail(started.error(), "listen.nfs");
   nfs_ = std::move(*started);
   nlm_->manager().start();
@@ -201,17 +216,25 @@ Async<> Assembly::start_webdav(config::Endpoint endpoint) {
 }
 
 void Assembly::collect_methods() {
-  status_.emplace(executor_, Status::Sources{clock_, config_, listening_, drivers_, *engine_, *log_,
-                                             *planner_, [this] { return troubles(); }});
+  status_.emplace(executor_,
+                  Status::Sources{clock_, config_, listening_, drivers_, *engine_, *log_, *planner_,
+                                  [this] { return troubles(); }, preforwarder_ ? &*preforwarder_ : nullptr});
   methods_ = engine_methods(*engine_, *sites_, config_);
   methods_.merge(planner::planner_methods(*planner_, *log_));
   methods_.merge(pool_methods(drivers_, *sites_, config_));
   methods_.merge(lock_methods(nlm_ ? &nlm_->manager() : nullptr, *log_));
+  if (preforwarder_) methods_["warm"] = std::bind_front(&Assembly::warm, this);
   methods_["reload"] = [this](const json::object&) { return reload(); };
   methods_["status"] = [this](const json::object&) { return status_->gather(); };
   methods_["status.here"] = [this](const json::object&) { return status_->gather_here(); };
   reporter_.emplace(clock_, *site_coder_, *sites_, *site_logs_, engine_->mover(), methods_);
   methods_["report"] = std::bind_front(&report::Reporter::answer_command, &*reporter_);
+}
+
+Async<json::value> Assembly::warm(json::object arguments) {
+  auto site = text_at(arguments, "site");
+  if (site == config_.site) return preforwarder_->warm(std::move(arguments));
+  return call_at(&*sites_, std::move(site), "warm", std::move(arguments));
 }
 
 Result<> Assembly::start_admin(const config::Endpoint& endpoint) {
@@ -244,6 +267,7 @@ Task<> Assembly::stop() {
   // A change that is cut off after a backend has made it would fail when its client sends it again.
   co_await await_end(clock_, stopping, limits::stop_grace);
   if (admin_) stopping.spawn(admin_->stop());
+  if (preforwarder_) stopping.spawn(preforwarder_->stop());
   if (planner_) stopping.spawn(planner_->stop());
   if (site_logs_) stopping.spawn(site_logs_->stop());
   if (sites_) stopping.spawn(sites_->stop());

@@ -44,8 +44,11 @@ class Assembly {
   template <class Entry>
   std::vector<Entry> backends_as(const config::SwitchConfig& config) const {
     std::vector<Entry> entries;
-    for (const auto& backend : config.backends)
+    for (const auto& backend : config.backends) {
       entries.push_back({backend.name, backend.site, driver_of(backend)});
+      if constexpr (requires { entries.back().is_share; })
+        entries.back().is_share = backend.kind == config::BackendKind::share;
+    }
     return entries;
   }
   Error with_drivers_troubles(Error error) const;
@@ -59,6 +62,7 @@ class Assembly {
   Async<> start_webdav(config::Endpoint endpoint);
   Result<> start_admin(const config::Endpoint& endpoint);
   void collect_methods();
+  Async<json::value> warm(json::object arguments);
 
   Executor executor_;
   Clock& clock_;
@@ -93,6 +97,7 @@ class Assembly {
   std::optional<Sites> sites_;
   std::optional<SiteLogs> site_logs_;
   std::optional<planner::Planner> planner_;
+  std::optional<preforward::Preforwarder> preforwarder_;
   std::unique_ptr<nlm::Service> nlm_;
   std::unique_ptr<nfs3::FrontEnd> nfs_;
   std::unique_ptr<webdav::Server> webdav_;

@@ -25,7 +25,7 @@ class Status {
     accesslog::AccessLog& log;
     const planner::Planner& planner;
     std::function<std::vector<std::string>()> troubles;  // Of the config and the state disk.
-    const preforward::Preforwarder* preforwarder;  // Null without a cluster.
+    const preforward::Preforwarder* preforwarder;        // Null without a cluster.
   };
 
   Status(Executor executor, Sources sources) : sources_(sources), probes_(std::move(executor)) {}

@@ -77,8 +77,9 @@ class DavServer final : public share::Server {
     const auto found = find(path.empty() ? "/" : path, "0", file_properties);
     if (found && (!path.empty() || found->front().sighting.is_directory)) return found->front().sighting;
     if (!found && (!path.empty() || found.error().code == Errc::unavailable)) return fail(found.error());
-    return fail(Errc::unavailable, fmt::format("{}; check that the URL names a WebDAV folder that this user may read",
-                                               found ? "it is a file" : found.error().message()));
+    return fail(Errc::unavailable,
+                fmt::format("{}; check that the URL names a WebDAV folder that this user may read",
+                            found ? "it is a file" : found.error().message()));
   }
 
   Result<std::vector<Sighting>> list(const std::string& path) override {
@@ -105,7 +106,9 @@ class DavServer final : public share::Server {
     if (reply->status() == Status::range_not_satisfiable) return "";
     if (reply->status() != Status::partial_content) {
       if (offset > 0_B) return fail(Errc::io, "the server ignores ranges, so it cannot be a backend");
-    } else if (!reply->header("Content-Range").value_or("").starts_with(fmt::format("bytes {}-", offset.count()))) {
+    } else if (!reply->header("Content-Range")
+                    .value_or("")
+                    .starts_with(fmt::format("bytes {}-", offset.count()))) {
       return fail(Errc::io, "the server sends another range than was asked for");
     }
     // One byte more, so that the end of the body is seen and the connection kept.
@@ -116,7 +119,9 @@ class DavServer final : public share::Server {
   Result<> make_file(const std::string& path) override {
     return change(path, {.method = "PUT", .headers = {{"If-None-Match", "*"}}});
   }
-  Result<> make_directory(const std::string& path) override { return change(path + "/", {.method = "MKCOL"}); }
+  Result<> make_directory(const std::string& path) override {
+    return change(path + "/", {.method = "MKCOL"});
+  }
   Result<> remove_file(const std::string& path) override { return change(path, {.method = "DELETE"}); }
   Result<> remove_directory(const std::string& path) override { return remove_file(path + "/"); }
 
@@ -162,12 +167,15 @@ class DavServer final : public share::Server {
     sent.target = target_of(path);
     sent.patience = call.stream ? limits::share_upload_patience : limits::share_patience;
     if (!credentials.user.empty()) {
-      const auto user = credentials.domain.empty() ? credentials.user : credentials.domain + "\\" + credentials.user;
-      sent.headers.push_back({"Authorization", "Basic " + http::encode_base64(user + ":" + credentials.password)});
+      const auto user =
+          credentials.domain.empty() ? credentials.user : credentials.domain + "\\" + credentials.user;
+      sent.headers.push_back(
+          {"Authorization", "Basic " + http::encode_base64(user + ":" + credentials.password)});
     }
     TRY(auto reply, wait_for(client_->send(std::move(sent))));
     const auto status = reply->status();
-    const bool succeeded = raw(status) / 100 == 2 && (status != Status::multi_status || call.method == "PROPFIND");
+    const bool succeeded =
+        raw(status) / 100 == 2 && (status != Status::multi_status || call.method == "PROPFIND");
     if (succeeded || status == Status::range_not_satisfiable) return reply;
     ENSURE(wait_for(reply->read(limits::max_transfer)));
     if (status == Status::unauthorized) return login_.refused();
@@ -183,9 +191,11 @@ class DavServer final : public share::Server {
     return {};
   }
 
-  Result<std::vector<Resource>> find(const std::string& path, const char* depth, std::string_view properties) {
+  Result<std::vector<Resource>> find(const std::string& path, const char* depth,
+                                     std::string_view properties) {
     auto body = fmt::format(
-        R"(<?xml version="1.0" encoding="utf-8"?><propfind xmlns="DAV:"><prop>{}</prop></propfind>)", properties);
+        R"(<?xml version="1.0" encoding="utf-8"?><propfind xmlns="DAV:"><prop>{}</prop></propfind>)",
+        properties);
     TRY(const auto reply, send(path, {.method = "PROPFIND",
                                       .headers = {{"Depth", depth}, {"Content-Type", "application/xml"}},
                                       .body = Slice(std::move(body)),

@@ -53,11 +53,14 @@ std::optional<File> Index::child(FileId directory, const std::string& name) {
 }
 
 std::vector<File> Index::children(FileId directory, Cookie after, std::int64_t count) {
-  return files_in(database_.query(
-      "SELECT * FROM files WHERE parent = ? AND position > ? ORDER BY position LIMIT ?", directory, after, count));
+  return files_in(
+      database_.query("SELECT * FROM files WHERE parent = ? AND position > ? ORDER BY position LIMIT ?",
+                      directory, after, count));
 }
 
-std::vector<File> Index::spooled() { return files_in(database_.query("SELECT * FROM files WHERE spooled = 1")); }
+std::vector<File> Index::spooled() {
+  return files_in(database_.query("SELECT * FROM files WHERE spooled = 1"));
+}
 
 std::optional<File> Index::unlisted_directory() {
   return file_in(database_.query("SELECT * FROM files WHERE listed = 0 LIMIT 1"));
@@ -65,7 +68,8 @@ std::optional<File> Index::unlisted_directory() {
 
 std::string Index::path_of(const File& file) {
   std::string path;
-  for (File step = file; step.id() != root_id; step = find(step.parent).value()) path.insert(0, "/" + step.name);
+  for (File step = file; step.id() != root_id; step = find(step.parent).value())
+    path.insert(0, "/" + step.name);
   return path;
 }
 
@@ -84,15 +88,18 @@ void Index::put(const File& file) {
 
 void Index::erase_tree(FileId top) {
   database_.run(
-      "WITH RECURSIVE tree (id) AS (VALUES (?) UNION SELECT files.id FROM files JOIN tree ON parent = tree.id) "
+      "WITH RECURSIVE tree (id) AS (VALUES (?) UNION SELECT files.id FROM files JOIN tree ON parent = "
+      "tree.id) "
       "DELETE FROM files WHERE id IN tree",
       top);
 }
 
 void Index::mark_outdated(const File& changed) {
-  database_.run("INSERT OR IGNORE INTO outdated VALUES (?)", changed.id() == root_id ? root_id : changed.parent);
+  database_.run("INSERT OR IGNORE INTO outdated VALUES (?)",
+                changed.id() == root_id ? root_id : changed.parent);
   // The root's file is what tells a new index that there are others to look for.
-  database_.run("INSERT OR IGNORE INTO outdated SELECT ? WHERE NOT EXISTS (SELECT * FROM root_written)", root_id);
+  database_.run("INSERT OR IGNORE INTO outdated SELECT ? WHERE NOT EXISTS (SELECT * FROM root_written)",
+                root_id);
 }
 
 void Index::mark_current(FileId directory) {

@@ -52,7 +52,8 @@ tl::unexpected<Error> Login::refused() {
 }
 
 tl::unexpected<Error> Login::refusal() const {
-  if (file_.empty()) return fail(Errc::unavailable, "the server admits no guests; add ?credentials=FILE to the URL");
+  if (file_.empty())
+    return fail(Errc::unavailable, "the server admits no guests; add ?credentials=FILE to the URL");
   return fail(Errc::unavailable,
               "the server refuses the user name or password; correct them in " + printable(file_.string()));
 }

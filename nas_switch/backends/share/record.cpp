@@ -59,8 +59,9 @@ std::string encode_attribute_file(const Records& records) {
 }
 
 Result<Records> decode_attribute_file(std::string_view text) {
-  const auto unreadable = fail(Errc::io, "is damaged or of a later release; restore it, or delete it to give "
-                                         "the files beside it the default owner");
+  const auto unreadable = fail(Errc::io,
+                               "is damaged or of a later release; restore it, or delete it to give "
+                               "the files beside it the default owner");
   if (!text.starts_with(heading)) return unreadable;
   text.remove_prefix(heading.size());
   Records records;

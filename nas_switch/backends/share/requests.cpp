@@ -35,14 +35,17 @@ Result<> require(const Caller& caller, const File& file, Mode wanted) {
 
 // The owner may always, since the client has checked when it opened the file.
 Result<> require_content(const Caller& caller, const File& file, Mode wanted) {
-  if (!file.is(FileType::regular)) return fail(file.is(FileType::directory) ? Errc::is_directory : Errc::invalid);
+  if (!file.is(FileType::regular))
+    return fail(file.is(FileType::directory) ? Errc::is_directory : Errc::invalid);
   if (local::acts_as_owner(caller, file.attributes)) return {};
   if (wanted == can::read && require(caller, file, can::execute)) return {};
   return require(caller, file, wanted);
 }
 
 void set_times(File& file, const NewAttributes& changes) {
-  const auto time = [](const NewTime& wish) { return local::is_given(wish) ? std::get<Timestamp>(wish) : now(); };
+  const auto time = [](const NewTime& wish) {
+    return local::is_given(wish) ? std::get<Timestamp>(wish) : now();
+  };
   if (changes.atime) file.attributes.atime = time(*changes.atime);
   if (changes.mtime) file.attributes.mtime = time(*changes.mtime);
 }
@@ -164,7 +167,9 @@ Result<op::GetCapabilities::Reply> Requests::answer(const Caller&, const op::Get
                                     .case_sensitive = !ignores_case};
 }
 
-Result<op::GetAcl::Reply> Requests::answer(const Caller&, const op::GetAcl&) { return fail(Errc::not_supported); }
+Result<op::GetAcl::Reply> Requests::answer(const Caller&, const op::GetAcl&) {
+  return fail(Errc::not_supported);
+}
 Result<Transition> Requests::answer(const Caller&, const op::SetAcl&) { return fail(Errc::not_supported); }
 Result<op::Link::Reply> Requests::answer(const Caller&, const op::Link&) { return fail(Errc::not_supported); }
 
@@ -234,8 +239,8 @@ Result<> Requests::set_size(const Caller& caller, File& file, Bytes size) {
 }
 
 Result<> Requests::change(const Caller& caller, File& file, const NewAttributes& changes) {
-  TRY(const auto ownership,
-      local::check_changes(caller, file.attributes, changes, [&] { return require(caller, file, can::write); }));
+  TRY(const auto ownership, local::check_changes(caller, file.attributes, changes,
+                                                 [&] { return require(caller, file, can::write); }));
   if (changes.size) ENSURE(set_size(caller, file, *changes.size));
   if (changes.mode || changes.uid || changes.gid) {
     file.attributes.uid = ownership.uid;
@@ -250,7 +255,8 @@ Result<> Requests::change(const Caller& caller, File& file, const NewAttributes&
 
 Result<Transition> Requests::answer(const Caller& caller, const op::SetAttributes& request) {
   TRY(auto file, open(request.file));
-  if (request.only_if_ctime && *request.only_if_ctime != file.attributes.ctime) return fail(Errc::guard_failed);
+  if (request.only_if_ctime && *request.only_if_ctime != file.attributes.ctime)
+    return fail(Errc::guard_failed);
   ENSURE(change(caller, file, request.changes));
   return after(file);
 }
@@ -294,10 +300,12 @@ Result<Created> Requests::answer(const Caller& caller, const op::Create& request
   TRY(auto directory, open_parent(caller, request.directory, request.name, Errc::exists));
   const NewAttributes wishes = local::wishes_of(request);
   TRY(auto file, find(directory, request.name));
-  if (!file) return make(caller, directory, {.name = request.name, .type = FileType::regular, .attributes = wishes});
+  if (!file)
+    return make(caller, directory, {.name = request.name, .type = FileType::regular, .attributes = wishes});
   if (request.how == How::guarded || !file->is(FileType::regular)) return fail(Errc::exists);
   if (request.how == How::exclusive) {
-    if (std::pair(file->attributes.atime, file->attributes.mtime) != local::times_for(request.verifier)) return fail(Errc::exists);
+    if (std::pair(file->attributes.atime, file->attributes.mtime) != local::times_for(request.verifier))
+      return fail(Errc::exists);
   } else if (wishes.size) {
     ENSURE(require(caller, *file, can::write));
     ENSURE(change(caller, *file, {.size = wishes.size}));

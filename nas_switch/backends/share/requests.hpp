@@ -9,7 +9,8 @@ class Requests {
  public:
   explicit Requests(Tree& tree) : tree_(tree) {}
 
-#define NAS_DECLARE(Request) Result<op::Request::Reply> answer(const Caller& caller, const op::Request& request);
+#define NAS_DECLARE(Request) \
+  Result<op::Request::Reply> answer(const Caller& caller, const op::Request& request);
   NAS_EACH_REQUEST(NAS_DECLARE)
 #undef NAS_DECLARE
 

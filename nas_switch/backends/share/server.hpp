@@ -3,6 +3,7 @@
 #include <functional>
 #include <vector>
 
+#include "nas_switch/base/result.hpp"
 #include "nas_switch/fs/requests.hpp"
 
 namespace nas::share {

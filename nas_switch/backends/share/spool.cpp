@@ -15,7 +15,8 @@ using local::Descriptor;
 
 Result<Descriptor> open_file(const std::filesystem::path& path, int flags) {
   auto opened = Descriptor::own(open(path.c_str(), flags | O_CLOEXEC, 0600));
-  if (failed_with(opened, Errc::not_found)) return fail(Errc::io, path.string() + " is missing from the spool");
+  if (failed_with(opened, Errc::not_found))
+    return fail(Errc::io, path.string() + " is missing from the spool");
   return opened;
 }
 

@@ -7,8 +7,8 @@
 
 namespace nas::share {
 
-// Whole copies of the files that are being changed on a server without partial writes. Every change is durable
-// when it returns. A copy counts only while the index says so.
+// Whole copies of the files that are being changed on a server without partial writes. Every change is
+// durable when it returns. A copy counts only while the index says so.
 class Spool {
  public:
   explicit Spool(std::filesystem::path folder) : folder_(std::move(folder)) {}

@@ -54,7 +54,9 @@ Timestamp now() { return std::chrono::system_clock::now(); }
 
 FileId new_file_id() { return FileId{(random_number() >> 1) | 2}; }
 
-void stamp_change(File& file) { file.attributes.ctime = std::max(now(), file.attributes.ctime + Duration(1)); }
+void stamp_change(File& file) {
+  file.attributes.ctime = std::max(now(), file.attributes.ctime + Duration(1));
+}
 
 Tree::Tree(Server& server, Index index, Spool spool, Owner stranger)
     : server_(server), index_(std::move(index)), spool_(std::move(spool)), stranger_(stranger) {}
@@ -142,7 +144,8 @@ Result<File> Tree::child(File& directory, const std::string& name) {
 
 bool Tree::holds_spooled(const File& file) {
   if (!file.is(FileType::directory)) return file.spooled;
-  return std::ranges::any_of(index_.spooled(), [&](const File& one) { return index_.is_within(one, file.id()); });
+  return std::ranges::any_of(index_.spooled(),
+                             [&](const File& one) { return index_.is_within(one, file.id()); });
 }
 
 Result<Records> Tree::read_attribute_file(const std::string& directory) {
@@ -223,7 +226,8 @@ void Tree::note_new_names(File& directory) {
   index_.mark_outdated(directory);
 }
 
-// The record comes first, so that no crash leaves the file without its owner. One without a file does no harm.
+// The record comes first, so that no crash leaves the file without its owner. One without a file does no
+// harm.
 Result<> Tree::add(File& directory, File& file) {
   const auto path = index_.path_of(file);
   TRY(const auto twin, look_for(server_, path));
@@ -282,7 +286,8 @@ Result<> Tree::rename_on_server(const File& file, const File& directory, const s
   TRY(const auto seen, look_for(server_, from));
   if (!seen) return server_.look("").map([](const Sighting&) {});
   if (const auto replaced = index_.child(directory.id(), name); replaced && replaced->is(FileType::directory))
-    if (const auto removed = remove_from_server(*replaced); !failed_with(removed, Errc::not_found)) ENSURE(removed);
+    if (const auto removed = remove_from_server(*replaced); !failed_with(removed, Errc::not_found))
+      ENSURE(removed);
   return server_.rename(from, index_.path_of(directory) + "/" + name);
 }
 

@@ -19,7 +19,8 @@ Result<> Upkeep::upload_files() {
     const auto uploaded = upload(file);
     if (failed_with(uploaded, Errc::unavailable)) return uploaded;
     if (!uploaded && uploaded.error().code != Errc::cancelled && uploaded.error().code != Errc::stale)
-      outcome = fail(uploaded.error(), printable(file.name) + " stays in the spool, as it cannot be uploaded");
+      outcome =
+          fail(uploaded.error(), printable(file.name) + " stays in the spool, as it cannot be uploaded");
   }
   return outcome;
 }
@@ -53,7 +54,8 @@ Result<> Upkeep::upload(const File& file) {
 Result<> Upkeep::put_in_place(const File& uploaded, const std::string& draft) {
   auto& server = tree_.server();
   TRY(const auto arrived, server.look(draft));
-  if (arrived.size != uploaded.attributes.size) return fail(Errc::io, "the server has kept only a part of it");
+  if (arrived.size != uploaded.attributes.size)
+    return fail(Errc::io, "the server has kept only a part of it");
   const auto path = tree_.index().path_of(uploaded);
   TRY(const auto old, look_for(server, path));
   if (old && old->is_directory) return fail(Errc::is_directory, "a directory has its name on the server");

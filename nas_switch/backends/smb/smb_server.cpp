@@ -32,10 +32,11 @@ Result<OpenSession*> load_module() {
   void* module = dlopen(file.c_str(), RTLD_NOW | RTLD_LOCAL);
   void* entry = module == nullptr ? nullptr : dlsym(module, entry_name);
   if (entry == nullptr) {
-    return fail(Errc::not_supported,
-                fmt::format("smb:// needs the SMB module of this release; install the package nas-switch-smb, "
-                            "or build with libsmbclient-dev ({})",
-                            dlerror()));
+    return fail(
+        Errc::not_supported,
+        fmt::format("smb:// needs the SMB module of this release; install the package nas-switch-smb, "
+                    "or build with libsmbclient-dev ({})",
+                    dlerror()));
   }
   std::signal(SIGPIPE, SIG_IGN);  // The library writes to sockets that the server may have closed.
   return reinterpret_cast<OpenSession*>(entry);
@@ -55,7 +56,8 @@ bool is_an_answer(int error) {
 
 class SmbServer final : public share::Server {
  public:
-  SmbServer(const config::ShareUrl& url, OpenSession* open) : url_(url), open_(open), login_(url.credentials) {}
+  SmbServer(const config::ShareUrl& url, OpenSession* open)
+      : url_(url), open_(open), login_(url.credentials) {}
   ~SmbServer() override {
     const std::lock_guard lock(library_turn);
     session_.reset();
@@ -113,7 +115,8 @@ class SmbServer final : public share::Server {
   }
 
   Result<> write(const std::string& path, Bytes offset, std::string_view data) override {
-    return repeatable([&] { return session_->write(url_of(path), Session::Open::existing, offset.count(), data); });
+    return repeatable(
+        [&] { return session_->write(url_of(path), Session::Open::existing, offset.count(), data); });
   }
   Result<> resize(const std::string& path, Bytes size) override {
     return repeatable([&] { return session_->resize(url_of(path), size.count()); });

@@ -30,7 +30,8 @@ TEST_CASE("An attribute file gives back what was put in, and none that is cut sh
   }
   const auto text = share::encode_attribute_file(records);
   CHECK((must(share::decode_attribute_file(text)) == records));
-  for (std::size_t size = 0; size < text.size(); ++size) REQUIRE(!share::decode_attribute_file(text.substr(0, size)));
+  for (std::size_t size = 0; size < text.size(); ++size)
+    REQUIRE(!share::decode_attribute_file(text.substr(0, size)));
 }
 
 TEST_CASE("Version 1 of the attribute file is read, and a later one refused") {
@@ -47,7 +48,8 @@ TEST_CASE("A multistatus is read whole or not at all") {
     <x:getcontentlength>5</x:getcontentlength></x:prop></x:propstat></x:response></x:multistatus>)";
   const auto seen = must(dav::parse_multistatus(text)).at(0).sighting;
   CHECK((seen.name == "a b" && seen.size == 5_B && !seen.is_directory));
-  for (std::size_t size = 0; size < text.size(); ++size) REQUIRE(!dav::parse_multistatus(text.substr(0, size)));
+  for (std::size_t size = 0; size < text.size(); ++size)
+    REQUIRE(!dav::parse_multistatus(text.substr(0, size)));
   CHECK(!dav::parse_multistatus(std::string(text).erase(text.find(">5<") + 1, 1)));
 }
 
@@ -55,8 +57,9 @@ TEST_CASE("A share's URL names its files absolutely, and never holds a password"
   const auto url = must(config::parse_share_url("SMB://[::1]/a%20b/c/?credentials=login&uid=7", "/etc/nas"));
   CHECK((url.authority() == "[::1]:445" && url.path == "/a b/c" && url.uid == Uid{7}));
   CHECK(must(config::parse_share_url(url.text, "/elsewhere")).credentials == "/etc/nas/login");
-  for (const auto* bad : {"smb://me:s3cret@host/share", "dav://me:s3cret%@host/", "dav://host/?password=s3cret",
-                          "smb://host", "dav://host:99999/", "dav://host/?ca=file", "dav://host/?uid=me"}) {
+  for (const auto* bad :
+       {"smb://me:s3cret@host/share", "dav://me:s3cret%@host/", "dav://host/?password=s3cret", "smb://host",
+        "dav://host:99999/", "dav://host/?ca=file", "dav://host/?uid=me"}) {
     CAPTURE(bad);
     const auto refused = config::parse_share_url(bad);
     REQUIRE(!refused);

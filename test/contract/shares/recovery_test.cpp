@@ -71,7 +71,8 @@ TEST_CASE("A rename that a crash cuts short is finished") {
   share.driver.reset();
   must(share::Index::open(share.state() / "index.db")).set_pending_rename({{id, share::root_id, "new"}});
   const bool reached_the_server = GENERATE(false, true);
-  if (reached_the_server) std::filesystem::rename(share.server.folder() / "old", share.server.folder() / "new");
+  if (reached_the_server)
+    std::filesystem::rename(share.server.folder() / "old", share.server.folder() / "new");
   share.reopen();
   CHECK(s.find(s.top, "new") == file);
   CHECK(s.names(s.top) == Names{"new"});

@@ -26,7 +26,9 @@ class FaultyMoves : public ThreeSites {
   }
 
   static constexpr int quiet_files = 20;
-  static std::string quiet_content(int number) { return std::string(number * 5000, static_cast<char>(number)); }
+  static std::string quiet_content(int number) {
+    return std::string(number * 5000, static_cast<char>(number));
+  }
 
   // Gives the state that the move was last seen in before the fault.
   std::string move_with_fault(const std::string& victim, bool kills, const std::string& state) {
@@ -34,7 +36,9 @@ class FaultyMoves : public ThreeSites {
     auto others = sites();
     std::erase(others, home_);
     const auto target = others[others[0] == planner || (others[1] != planner && ++moves_ % 2 == 0) ? 1 : 0];
-    const auto id = at(planner.empty() ? target : planner).json({"move", "/tree", "--to", backend_at(target), "--detach"}).at("id");
+    const auto id = at(planner.empty() ? target : planner)
+                        .json({"move", "/tree", "--to", backend_at(target), "--detach"})
+                        .at("id");
 
     const auto seen = await_state(id, state);
     if (victim == "etcd") {
@@ -65,16 +69,20 @@ class FaultyMoves : public ThreeSites {
 
   std::string await_planner() const {
     json::value planner;
-    wait_until("a planner is elected", [&] { return !(planner = ask(home_, "status").at("cluster").at("planner")).is_null(); });
+    wait_until("a planner is elected",
+               [&] { return !(planner = ask(home_, "status").at("cluster").at("planner")).is_null(); });
     return planner.as_string().c_str();
   }
 
   std::string await_state(const json::value& id, const std::string& wanted) const {
-    for (const auto deadline = std::chrono::steady_clock::now() + default_patience;; std::this_thread::sleep_for(1ms)) {
+    for (const auto deadline = std::chrono::steady_clock::now() + default_patience;;
+         std::this_thread::sleep_for(1ms)) {
       const auto report = report_of(id);
       const auto state = text_at(report, "state");
-      if (state != "queued" && std::ranges::find(states, state) >= std::ranges::find(states, wanted)) return state;
-      if (std::chrono::steady_clock::now() > deadline) throw std::runtime_error("stuck: " + json::serialize(report));
+      if (state != "queued" && std::ranges::find(states, state) >= std::ranges::find(states, wanted))
+        return state;
+      if (std::chrono::steady_clock::now() > deadline)
+        throw std::runtime_error("stuck: " + json::serialize(report));
     }
   }
 
@@ -94,7 +102,8 @@ class FaultyMoves : public ThreeSites {
 
   // A cut lasts until calls have been given up, so that they arrive late.
   static void outlast(bool kills) {
-    std::this_thread::sleep_for(std::chrono::milliseconds(number_from("NAS_SWITCH_OUTAGE_MS", kills ? 200 : 3500)));
+    std::this_thread::sleep_for(
+        std::chrono::milliseconds(number_from("NAS_SWITCH_OUTAGE_MS", kills ? 200 : 3500)));
   }
 
   std::string home_ = "tokyo";

@@ -17,7 +17,8 @@ struct ThreeSites {
     for (const auto& site : cluster.sites())
       write_file(cluster.at(site).folder() / "rules.yaml", "rules: [{paths: /**, policy: classic}]");
     cluster.start();
-    wait_until("a planner is elected", [&] { return !at("kyoto").json({"status"}).at("cluster").at("planner").is_null(); });
+    wait_until("a planner is elected",
+               [&] { return !at("kyoto").json({"status"}).at("cluster").at("planner").is_null(); });
   }
 
   Switch& at(const std::string& site) { return cluster.at(site); }
@@ -42,7 +43,8 @@ struct ThreeSites {
   Texts states(const std::string& asked, std::string_view list) {
     const auto status = at(asked).json({"status"});
     Texts all;
-    for (const auto& one : status.at(list).as_array()) all.insert(text_at(one, "name") + " " + text_at(one, "state"));
+    for (const auto& one : status.at(list).as_array())
+      all.insert(text_at(one, "name") + " " + text_at(one, "state"));
     return all;
   }
 
@@ -51,7 +53,9 @@ struct ThreeSites {
 
 }  // namespace
 
-TEST_CASE_METHOD(ThreeSites, "commands and the dashboard show the whole cluster from any site, and name one that is missing") {
+TEST_CASE_METHOD(
+    ThreeSites,
+    "commands and the dashboard show the whole cluster from any site, and name one that is missing") {
   auto osaka = client("osaka");
   must(osaka.make_directories("/old"));
   for (int times = 0; times < 10; ++times) must(osaka.write_file("/old/file", "data"));
@@ -68,7 +72,8 @@ TEST_CASE_METHOD(ThreeSites, "commands and the dashboard show the whole cluster 
     CHECK(number_at(move.at("scores"), "osaka") == 100);
     CHECK(number_at(move.at("scores"), "kyoto") == 10);
     CHECK(states(site, "backends") == Texts{"kyoto-nas up", "osaka-nas up", "tokyo-nas up"});
-    CHECK_THAT(fetch(site, "/metrics"), Contains(R"(accesses_total{site="osaka",backend_site="tokyo",op="write"} 10)"));
+    CHECK_THAT(fetch(site, "/metrics"),
+               Contains(R"(accesses_total{site="osaka",backend_site="tokyo",op="write"} 10)"));
   }
   at("kyoto").json({"plan", "--apply"});
   CHECK(cluster.site_of("/new", "tokyo") == "osaka");
@@ -78,10 +83,12 @@ TEST_CASE_METHOD(ThreeSites, "commands and the dashboard show the whole cluster 
   CHECK_THAT(at("osaka").run({"status"}).must(), Contains("etcd is up") && Contains("plans."));
 
   cluster.cut_off("kyoto");
-  wait_until("kyoto is missed", [&] { return at("tokyo").run({"plan"}).errors.find("site kyoto") != std::string::npos; });
+  wait_until("kyoto is missed",
+             [&] { return at("tokyo").run({"plan"}).errors.find("site kyoto") != std::string::npos; });
   CHECK(states("tokyo", "sites") == Texts{"kyoto missing", "osaka up", "tokyo up"});
   CHECK(states("tokyo", "backends").contains("kyoto-nas unknown"));
-  for (const auto* command : {"verify", "log"}) CHECK_THAT(at("tokyo").run({command}).errors, Contains("site kyoto"));
+  for (const auto* command : {"verify", "log"})
+    CHECK_THAT(at("tokyo").run({command}).errors, Contains("site kyoto"));
   CHECK(writes_logged("tokyo") == Texts{"osaka /new/file"});
   CHECK(at("tokyo").json({"report"}).at("sites_missing") == json::array{"kyoto"});
   CHECK_THAT(fetch("tokyo", "/"), Contains("the accesses through kyoto are left out"));

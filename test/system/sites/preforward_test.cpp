@@ -7,6 +7,7 @@
 #include "test/nfs_mocks/background_loop.hpp"
 #include "test/rig/cluster.hpp"
 #include "test/rig/must.hpp"
+#include "test/support/noise.hpp"
 #include "test/support/settable_clock.hpp"
 #include "tools/libnfs/client.hpp"
 #include "tools/service/assembly.hpp"
@@ -23,7 +24,8 @@ constexpr Bytes file_size = 2_MiB;
 // What a lookup, a revalidation and the switches' own talk stay under.
 constexpr Bytes no_file_data = 64_KiB;
 
-std::string filled_with(char letter) { return std::string(file_size.count(), letter); }
+// Nothing that the link could compress.
+std::string filled_with(char letter) { return noise(file_size, letter); }
 
 Task<> start_up(Assembly* assembly) { must(co_await assembly->start()); }
 
@@ -35,7 +37,8 @@ class Travel {
     clock_.set(monday + 10h);
     for (const auto& site : cluster.sites()) {
       const auto& folder = cluster.at(site).folder();
-      write_file(folder / "rules.yaml", "time_zone: UTC\nrules: [{paths: /**, policy: none, preforward: clusters}]");
+      write_file(folder / "rules.yaml",
+                 "time_zone: UTC\nrules: [{paths: /**, policy: none, preforward: clusters}]");
       auto config = must(config::load_switch_config(folder / "switch.yaml"));
       loop_.call([&] { switches_.emplace_back(loop_.executor(), clock_, std::move(config)); });
       loop_.run(start_up(&switches_.back()));
@@ -49,7 +52,8 @@ class Travel {
   }
 
   libnfs::Client client(const std::string& site, std::uint32_t uid) {
-    return must(libnfs::Client::mount(cluster.at(site).url(), {.caller = {Uid(uid), Gid(uid)}, .retry_for = 60s}));
+    return must(
+        libnfs::Client::mount(cluster.at(site).url(), {.caller = {Uid(uid), Gid(uid)}, .retry_for = 60s}));
   }
 
   void go_to(int day, Duration time) {
@@ -83,7 +87,8 @@ class Travel {
 
 }  // namespace
 
-TEST_CASE_METHOD(Travel, "a traveller's first read needs no file data from the link, and a changed file is fresh") {
+TEST_CASE_METHOD(Travel,
+                 "a traveller's first read needs no file data from the link, and a changed file is fresh") {
   must(client("tokyo", 0).make_directories("/work", 0777));
   auto ann_at_tokyo = client("tokyo", 1000);
   auto ann_at_osaka = client("osaka", 1000);

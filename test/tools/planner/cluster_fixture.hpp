@@ -3,8 +3,8 @@
 #include <fstream>
 
 #include "test/accesslog/log_fixture.hpp"
+#include "test/memory/simulated_network.hpp"
 #include "test/support/settable_clock.hpp"
-#include "test/tools/planner/temporary_network.hpp"
 #include "tools/planner/planner.hpp"
 
 namespace nas::test {
@@ -34,7 +34,8 @@ class ClusterFixture : public SwitchFixture {
  public:
   struct Site {
     Site(ClusterFixture& cluster, const std::string& name)
-        : network(cluster.network.ends.at(name)),
+        : member(cluster.network.admit(name)),
+          network(member->network()),
           ballot(name, cluster.elected),
           sites(cluster.loop.executor(), cluster.calendar, network, ballot, worker),
           log(cluster.loop.must(accesslog::AccessLog::open(
@@ -45,6 +46,7 @@ class ClusterFixture : public SwitchFixture {
 
     ScratchFolder state{"/dev/shm"};
     InlineWorkers worker;
+    std::shared_ptr<SimulatedNetwork::Member> member;
     peer::Network& network;
     Ballot ballot;
     Sites sites;
@@ -56,6 +58,7 @@ class ClusterFixture : public SwitchFixture {
   };
 
   ClusterFixture() {
+    network.round_trip = std::chrono::milliseconds(5);
     start();
     for (const auto& [backend, name] : homes) sites_.try_emplace(name, *this, name);
   }
@@ -94,8 +97,8 @@ class ClusterFixture : public SwitchFixture {
     sleep(std::chrono::seconds(2));
   }
 
-  void cut(const std::string& site) { network.cut.insert(site); }
-  void mend(const std::string& site) { network.cut.erase(site); }
+  void cut(const std::string& site) { network.cut_off(site, std::chrono::days(1000)); }
+  void mend(const std::string& site) { network.cut_off(site, {}); }
 
   void write(const std::string& site, const std::string& path, int times = 10) {
     const auto file = at(site).tree.write(path, "data");
@@ -115,7 +118,7 @@ class ClusterFixture : public SwitchFixture {
       {"a", "tokyo"}, {"b", "osaka"}, {"c", "kyoto"}};
   SettableClock calendar{loop.clock()};
   std::optional<std::string> elected = "tokyo";
-  SimulatedNetwork network{loop.clock(), {"tokyo", "osaka", "kyoto"}};
+  SimulatedNetwork network{loop, 1, {"tokyo", "osaka", "kyoto"}};
 
  private:
   std::map<std::string, Site> sites_;

@@ -51,7 +51,8 @@ class Travelling : public ClusterFixture {
   void begin(const std::string& settings, std::optional<Bytes> bandwidth = {}) {
     start_planners("propose", "{paths: /**, policy: none, " + settings + "}");
     for (const auto& [backend, site] : homes)
-      preforwarders.try_emplace(site, loop.executor(), *at(site).planner, site == "osaka" ? cache : unused, bandwidth);
+      preforwarders.try_emplace(site, loop.executor(), *at(site).planner, site == "osaka" ? cache : unused,
+                                bandwidth);
   }
 
   Handle read(const std::string& site, const std::string& path, Bytes size = 1_KiB) {
@@ -91,7 +92,8 @@ TEST_CASE_METHOD(Travelling, "nothing is pre-forwarded unless a rule says so") {
   CHECK(cache.fetched.empty());
 }
 
-TEST_CASE_METHOD(Travelling, "a site fetches its visitor's remote files the day before, and again what she changes") {
+TEST_CASE_METHOD(Travelling,
+                 "a site fetches its visitor's remote files the day before, and again what she changes") {
   begin("preforward: clusters");
   tree.make_directory("/near");
   move("/near", "b");
@@ -153,7 +155,8 @@ TEST_CASE_METHOD(Travelling, "the files used last get the cache's room, and larg
   cache.room = 100_KiB;
   begin("preforward: {max_file_size: 40KiB, cache_share: 50%}");
   std::vector<Handle> files;
-  for (int number = 0; number < 40; ++number) files.push_back(read("osaka", "/d/" + std::to_string(number), 5_KiB));
+  for (int number = 0; number < 40; ++number)
+    files.push_back(read("osaka", "/d/" + std::to_string(number), 5_KiB));
   read("osaka", "/d/large", 41_KiB);
   go_to(6, 20h);
   CHECK(cache.total == 50_KiB);

@@ -108,7 +108,7 @@ void measure_cutover(unsigned files) {
 
   fmt::print("{} files: cut-over after {:.1f} s, longest fence {:.1f} ms, peak memory {}\n", files,
              (cutover - start) / 1.0s, report.at("pause_ms").to_number<double>(),
-             format_size(peak_memory(servers.nas)));
+             format_size(servers.nas.process().peak_memory()));
   for (auto& probe : probes) probe.print(cutover);
 }
 

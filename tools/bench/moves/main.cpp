@@ -8,12 +8,6 @@ boost::json::value move_tree(test::TwoServers& servers) {
   return servers.nas.json({"move", "/tree", "--to", "b"}, std::chrono::hours(2));
 }
 
-Bytes peak_memory(test::Switch& nas) {
-  const auto status = test::read_file(fmt::format("/proc/{}/status", nas.process().id()));
-  const std::string_view label = "VmHWM:";
-  return 1_KiB * std::stoul(status.substr(status.find(label) + label.size()));
-}
-
 }  // namespace nas::bench
 
 int main(int count, char** arguments) {

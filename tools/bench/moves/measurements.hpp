@@ -11,6 +11,4 @@ void measure_rate(unsigned rounds);
 // Moves /tree to `b`, and returns the report.
 boost::json::value move_tree(test::TwoServers& servers);
 
-Bytes peak_memory(test::Switch& nas);
-
 }  // namespace nas::bench

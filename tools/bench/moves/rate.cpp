@@ -79,7 +79,7 @@ double move_rate() {
   const auto report = move_tree(servers);
   const auto seconds = [&](const char* key) { return report.at(key).to_number<double>() / 1000; };
   fmt::print("  move: copy {:.2f} s, verification {:.2f} s, peak memory {}\n", seconds("copy_ms"),
-             seconds("verify_ms"), format_size(peak_memory(servers.nas)));
+             seconds("verify_ms"), format_size(servers.nas.process().peak_memory()));
   return total_mib / seconds("copy_ms");
 }
 

@@ -36,7 +36,7 @@ class LibrarySession final : public Session {
   }
 
   int look(const std::string& url, Status& status) override {
-    struct stat found {};
+    struct stat found{};
     const int error = error_of(smbc_getFunctionStat(context_)(context_, url.c_str(), &found));
     status = status_of("", found);
     return error;
@@ -45,14 +45,14 @@ class LibrarySession final : public Session {
   int list(const std::string& url, std::vector<Status>& entries) override {
     SMBCFILE* directory = smbc_getFunctionOpendir(context_)(context_, url.c_str());
     if (directory == nullptr) return last_error();
-    struct stat found {};
+    struct stat found{};
     while (const auto* entry = smbc_getFunctionReaddirPlus2(context_)(context_, directory, &found))
       entries.push_back(status_of(entry->name, found));
     return error_of(smbc_getFunctionClosedir(context_)(context_, directory));
   }
 
   int space(const std::string& url, std::uint64_t& total, std::uint64_t& available) override {
-    struct statvfs found {};
+    struct statvfs found{};
     std::string path = url;
     const int error = error_of(smbc_getFunctionStatVFS(context_)(context_, path.data(), &found));
     // The library gives the bytes of a sector and the sectors of a block.
@@ -119,7 +119,8 @@ class LibrarySession final : public Session {
   int with_file(const std::string& url, int flags, std::uint64_t offset, Job job) {
     SMBCFILE* file = smbc_getFunctionOpen(context_)(context_, url.c_str(), flags, 0644);
     if (file == nullptr) return last_error();
-    int error = error_of(smbc_getFunctionLseek(context_)(context_, file, static_cast<off_t>(offset), SEEK_SET));
+    int error =
+        error_of(smbc_getFunctionLseek(context_)(context_, file, static_cast<off_t>(offset), SEEK_SET));
     if (error == 0) error = job(file);
     const int closing = error_of(smbc_getFunctionClose(context_)(context_, file));
     return error != 0 ? error : closing;

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <chrono>
+
+#include "nas_switch/base/units.hpp"
+
+namespace nas::libnfs {
+
+// Calls on one file, in order and round again unless `random`. Writes are unstable.
+struct Load {
+  enum class Call : std::uint8_t { getattr, read, write };
+
+  Call call = Call::getattr;
+  Bytes block = 1_B;
+  unsigned in_flight = 1;
+  bool random = false;
+  Duration length = std::chrono::hours(1);                          // It ends after this,
+  std::uint64_t calls = std::numeric_limits<std::uint64_t>::max();  // or after so many calls.
+};
+
+struct Throughput {
+  std::uint64_t calls = 0;
+  Duration time{};
+
+  double calls_per_second() const {
+    return static_cast<double>(calls) / std::chrono::duration<double>(time).count();
+  }
+};
+
+}  // namespace nas::libnfs
