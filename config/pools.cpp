@@ -41,6 +41,10 @@ void gather_members_of(const std::string& name, const Value& backends, const Val
     const auto member = find(item.one_of(config.backend_names()));
     if (member->kind == BackendKind::pool)
       item.reject(fmt::format("{} is a pool itself; name backends that have a url", member->name));
+    if (member->url.starts_with("dav"))
+      item.reject(fmt::format(
+          "{} is a WebDAV server, which gets changes only later; a pool's members must hold all of it",
+          member->name));
     find(name)->members.push_back(*member);
     config.backends.erase(member);
   }

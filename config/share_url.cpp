@@ -70,7 +70,9 @@ Result<ShareUrl> parse_share_url(std::string_view url, const std::filesystem::pa
                  .host = whole.host_address()};
   const std::uint16_t usual_port = scheme == "smb" ? 445 : scheme == "dav" ? 80 : 443;
   share.port = whole.has_port() ? whole.port_number() : usual_port;
-  if (share.port == 0) return fail(Errc::invalid, "the port must be from 1 to 65535");
+  // The library cuts a larger number down to 16 bits.
+  if (share.port == 0 || (whole.has_port() && whole.port() != std::to_string(share.port)))
+    return fail(Errc::invalid, "the port must be from 1 to 65535");
   for (const auto& name : whole.segments()) {
     if (name == "." || name == "..") return fail(Errc::invalid, "the path cannot hold . or ..");
     if (!name.empty()) share.path += "/" + name;

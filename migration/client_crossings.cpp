@@ -60,6 +60,13 @@ Async<ClientCrossings::Party> ClientCrossings::meet(Identity identity) {
   co_return party;
 }
 
+// The client gave only its name, which another site may have taken from it since the lookup.
+Async<ClientCrossings::Party> ClientCrossings::meet_named(Identity identity) {
+  auto party = co_await meet(identity);
+  if (failed_with(party, Errc::stale)) co_return fail(Errc::moved);
+  co_return party;
+}
+
 // Its stub is still being emptied, so it can be neither removed nor replaced.
 Async<> ClientCrossings::await_retirement(std::optional<Identity> directory) {
   const auto deadline = estate_.clock.instant() + limits::request_patience;
@@ -90,7 +97,7 @@ Async<> ClientCrossings::try_remove_junction(Caller caller, op::RemoveDirectory 
   CO_ENSURE(co_await await_retirement(junction));
   Plan plan{caller};
   CO_TRY(plan.from, co_await meet(identity_of(request.directory)));
-  CO_TRY(plan.removed, co_await meet(junction));
+  CO_TRY(plan.removed, co_await meet_named(junction));
   if (!plan.removed->junction) co_return fail(Errc::moved);
   CO_ENSURE(co_await check_permission(caller, &plan.from, may::remove | may::lookup, &*plan.removed));
   plan.crossing = {.id = new_transfer_id(),
@@ -106,9 +113,9 @@ Async<> ClientCrossings::try_rename(Caller caller, op::Rename request, Home::Aff
   Plan plan{caller};
   CO_TRY(plan.from, co_await meet(identity_of(request.directory)));
   CO_TRY(plan.to, co_await meet(identity_of(request.to_directory)));
-  CO_TRY(plan.renamed, co_await meet(*affected.renamed));
+  CO_TRY(plan.renamed, co_await meet_named(*affected.renamed));
   if (affected.removed) {
-    CO_TRY(plan.removed, co_await meet(*affected.removed));
+    CO_TRY(plan.removed, co_await meet_named(*affected.removed));
   }
   const auto& renamed = *plan.renamed;
   const bool is_directory = renamed.entry.attributes.is_directory();

@@ -44,6 +44,7 @@ class ClientCrossings final : public Crossings {
   };
 
   Async<Party> meet(Identity identity);
+  Async<Party> meet_named(Identity identity);
   Async<> try_rename(Caller caller, op::Rename request, Home::Affected affected);
   Async<> try_remove_junction(Caller caller, op::RemoveDirectory request, Identity junction);
   Async<> check_permission(Caller caller, const Party* directory, std::uint32_t wanted,

@@ -3,14 +3,11 @@
 #include "nas_switch/home/messages.hpp"
 
 namespace nas {
-namespace {
 
 const Crossing* record_of(const Catalog& catalog, TransferId id) {
   const auto found = catalog.crossings().find(stored::key_of(Crossing{.id = id}));
   return found == catalog.crossings().end() ? nullptr : &found->second;
 }
-
-}  // namespace
 
 struct CrossingHolds::Hold {
   static constexpr std::string_view procedure = "hold";
@@ -73,7 +70,8 @@ Async<Gate::SolePass> CrossingHolds::hold_here(Crossing crossing, Hold message) 
 
 void CrossingHolds::release_ended() {
   std::erase_if(held_, [this](const auto& held) {
-    return record_of(estate_.catalog, held.first) == nullptr &&
+    const auto* record = record_of(estate_.catalog, held.first);
+    return (record == nullptr || record->other_sites.empty()) &&
            report_crossing(estate_, held.second.crossing);
   });
 }

@@ -33,4 +33,7 @@ class CrossingHolds {
 // Tells moves and caches what a crossing may have changed at this site.
 Result<> report_crossing(Estate estate, const Crossing& crossing);
 
+// Null once it has ended.
+const Crossing* record_of(const Catalog& catalog, TransferId id);
+
 }  // namespace nas

@@ -175,6 +175,13 @@ Task<> CrossingJournal::undo(Crossing crossing) {
 
 Async<> CrossingJournal::try_undo(const Crossing* crossing) {
   CO_ENSURE(estate_.stopping.check());
+  // First, so that the other sites' files are free again even if the clearing up has to wait for a link.
+  if (const auto* record = record_of(estate_.catalog, crossing->id);
+      record != nullptr && !record->decided && !record->other_sites.empty()) {
+    auto unheld = *record;
+    unheld.other_sites.clear();
+    CO_ENSURE(co_await estate_.catalog.commit(Catalog::Transaction().put(unheld)));
+  }
   CO_TRY(const auto* backend, estate_.backends.find(crossing->backend));
   for (const auto& folder : {own::incoming, own::tables}) {
     const auto removed = co_await backend->remove_from_own_folder(folder, own::label_of(crossing->id));

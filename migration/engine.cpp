@@ -293,7 +293,8 @@ Async<std::unique_ptr<Engine>> Engine::open(Clock& clock, Workers& commit_writer
            co_await ForwardingTable::open(table_writer, settings.state_folder / "forwarding.db"));
   }
   CO_TRY(stores.aliases, co_await HandleAliases::open(commit_writer, settings.state_folder / "handles.db"));
-  CO_TRY(stores.notes, co_await NoteStore::open(commit_writer, settings.state_folder / "notes.db"));
+  CO_TRY(stores.notes,
+         co_await NoteStore::open(commit_writer, settings.state_folder / "notes.db", clock.now()));
   auto engine = std::make_unique<LocalEngine>(co_await boost::asio::this_coro::executor, clock,
                                               std::move(stores), settings);
   const auto started = co_await engine->start(std::move(settings));

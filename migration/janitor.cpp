@@ -65,6 +65,8 @@ Duration Janitor::until_purge(const MoveRecord& move) const {
   const auto age = estate_.clock.now() - move.report.committed;
   const auto listed = listings_.last_unfinished(move.source.backend);
   auto grace = listed ? *listed + limits::listing_grace - estate_.clock.instant() : Duration::zero();
+  // Other sites answer listings from their caches, and do not tell.
+  if (estate_.peers.is_cluster()) grace = std::max(grace, limits::listing_grace - age);
   // What was being listed before a restart is not known.
   if (move.report.started < started_)
     grace = std::max(grace, started_ + limits::listing_grace - estate_.clock.now());

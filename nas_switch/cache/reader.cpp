@@ -62,8 +62,8 @@ Task<std::optional<op::Read::Reply>> CachingReader::read_kept(const Source* sour
       co_return op::Read::Reply{std::move(*data), range.end == attributes->size, attributes};
     }
     const auto ended = fetch_under_way(source->file, {gap.begin, gap.begin + 1_B});
-    if (ended == nullptr || !co_await ended->wait_for(estate_.clock, deadline - estate_.clock.instant()))
-      co_return std::nullopt;
+    if (ended == nullptr || estate_.clock.instant() > deadline) co_return std::nullopt;
+    co_await ended->wait();
   }
 }
 

@@ -1,5 +1,6 @@
 #include "nas_switch/home/home.hpp"
 
+#include "nas_switch/fs/operations.hpp"
 #include "nas_switch/fs/request_traits.hpp"
 #include "nas_switch/limits/namespace.hpp"
 
@@ -133,7 +134,7 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
     bool knows_all_affected = !may_hit_occupant(request);
     if constexpr (OneOf<Request, op::Create, op::Remove>) {
       if (!knows_all_affected && (estate_.notes.has_write_locks() || estate_.leases.any())) {
-        CO_TRY(affected.removed, co_await occupant(request.directory, request.name));
+        CO_TRY(affected.removed, co_await occupant(caller, request.directory, request.name));
         if (affected.removed) files.push_back(affected.removed->file_id());
         knows_all_affected = true;
       }
@@ -144,8 +145,14 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
     report(estate_.gate, request, files);
     finish(request, residents, reply);
     if (!estate_.peers.is_cluster()) co_return reply;
+    if constexpr (std::is_same_v<Request, op::Create>) {
+      if (reply && may_hit_occupant(request)) {  // A rename may have put another file there meanwhile.
+        files.push_back(reply->entry.attributes.file_id);
+        knows_all_affected = true;
+      }
+    }
     if (affected.visit != nullptr) affected.visit->changed = files;
-    if (!knows_all_affected && estate_.leases.any()) CO_ENSURE(co_await estate_.leases.recall_everything());
+    if (!knows_all_affected) CO_ENSURE(co_await estate_.leases.recall_everything());
     CO_ENSURE(co_await estate_.leases.recall(files, affected.visit != nullptr ? affected.visit->site : ""));
     co_return reply;
   } else {
@@ -210,11 +217,11 @@ Result<> Home::protect_own_folder(const Request& request) const {
   return {};
 }
 
-Async<std::optional<Identity>> Home::occupant(Handle directory, std::string name) {
-  const auto found = co_await backend_.find(directory, std::move(name));
-  if (failed_with(found, Errc::unavailable)) co_return fail(found.error());
-  if (!found || !*found) co_return std::nullopt;  // The change itself meets any other error.
-  CO_TRY(const auto identity, estate_.whereabouts.identity_at(backend_.at((*found)->handle)));
+// As the caller, since a server may refuse root what it allows them.
+Async<std::optional<Identity>> Home::occupant(Caller caller, Handle directory, std::string name) {
+  CO_TRY(const auto found, co_await look_up(backend_.files(), std::move(caller), directory, std::move(name)));
+  if (!found) co_return std::nullopt;
+  CO_TRY(const auto identity, estate_.whereabouts.identity_at(backend_.at(found->handle)));
   co_return identity;
 }
 

@@ -59,7 +59,7 @@ class Home final : public Layer<Home> {
   Result<Resident> admit(const Request& request, const Handle& identity);
   template <class Request>
   Result<> protect_own_folder(const Request& request) const;
-  Async<std::optional<Identity>> occupant(Handle directory, std::string name);
+  Async<std::optional<Identity>> occupant(Caller caller, Handle directory, std::string name);
   Result<> check_write_locks(const Caller& caller, const Residents& residents,
                              const std::optional<Identity>& removed);
   Result<> present(Entry& entry);

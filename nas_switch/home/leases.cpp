@@ -31,7 +31,8 @@ Answer<RenewLease> Leases::renew(std::string site, RenewLease) {
   co_return holder.term;
 }
 
-std::optional<LeaseGrant> Leases::grant(const std::string& site, std::span<const FileId> files, Instant asked) {
+std::optional<LeaseGrant> Leases::grant(const std::string& site, std::span<const FileId> files,
+                                        Instant asked) {
   Instant changed;
   for (const auto file : files) {
     // Whoever has fenced it changes it without a pass.

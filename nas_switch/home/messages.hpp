@@ -5,7 +5,7 @@
 #include "nas_switch/peer/codec.hpp"
 
 // Typed calls between engines. A message is a plain struct with a `Reply` type, a `procedure` name, and
-// perhaps `options()` and `is_errand()`. A call to the own site is a function call.
+// perhaps `options()`, `is_errand()` and `subject()`. A call to the own site is a function call.
 namespace nas {
 
 template <class Message>
@@ -54,10 +54,16 @@ Answer<Message> ask(Peers& peers, std::string site, Message message) {
   peer::CallOptions options;
   if constexpr (requires { message.options(); }) options = message.options();
   auto call = peer::Encoder(peers.begin_call(Message::procedure)).put(message).finish();
-  bool is_errand = false;
-  if constexpr (requires { message.is_errand(); }) is_errand = message.is_errand();
-  return detail::decode_reply<typename Message::Reply>((
-      peers.*(is_errand ? &Peers::run_errand : &Peers::exchange))(std::move(site), std::move(call), options));
+  using Reply = typename Message::Reply;
+  if constexpr (requires { message.is_errand(); }) {
+    if (message.is_errand()) {
+      std::optional<Peers::Subject> subject;
+      if constexpr (requires { message.subject(); }) subject = message.subject();
+      return detail::decode_reply<Reply>(
+          peers.run_errand(std::move(site), std::move(call), options, std::move(subject)));
+    }
+  }
+  return detail::decode_reply<Reply>(peers.exchange(std::move(site), std::move(call), options));
 }
 
 }  // namespace nas

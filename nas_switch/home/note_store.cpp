@@ -17,11 +17,26 @@ std::string select(sqlite::Database& database, NoteKind kind, const Location& fi
   return rows.next() ? rows.get<std::string>(0) : "";
 }
 
+Result<> drop_expired_locks(sqlite::Database& database, Timestamp now) {
+  std::vector<std::string> files;
+  for (auto rows = database.query("SELECT file, text FROM notes WHERE kind = ?", NoteKind::write_locks);
+       rows.next();) {
+    if (decode_write_locks(rows.bytes(1), now).empty()) files.emplace_back(rows.bytes(0));
+  }
+  database.transaction([&] {
+    for (const auto& file : files)
+      database.run("DELETE FROM notes WHERE file = ? AND kind = ?", Blob{file}, NoteKind::write_locks);
+  });
+  return {};
+}
+
 }  // namespace
 
-Async<std::unique_ptr<NoteStore>> NoteStore::open(Workers& writer, std::filesystem::path file) {
+Async<std::unique_ptr<NoteStore>> NoteStore::open(Workers& writer, std::filesystem::path file,
+                                                  Timestamp now) {
   co_return co_await writer.run([&]() -> Result<std::unique_ptr<NoteStore>> {
     TRY(auto writing, sqlite::Database::open(file, schema, sqlite::Database::Durability::every_commit));
+    (void)sqlite::guarded([&] { return drop_expired_locks(writing, now); });  // Not worth a failed start.
     TRY(auto reading, sqlite::Database::open(file, schema, sqlite::Database::Durability::every_commit));
     return std::make_unique<NoteStore>(writer, std::move(reading), std::move(writing));
   });

@@ -20,7 +20,8 @@ struct Note {
 // instant that the copy does. Reads are made on the loop thread; writes are durable when they return.
 class NoteStore {
  public:
-  static Async<std::unique_ptr<NoteStore>> open(Workers& writer, std::filesystem::path file);
+  // Drops the write locks that have expired by `now`.
+  static Async<std::unique_ptr<NoteStore>> open(Workers& writer, std::filesystem::path file, Timestamp now);
   NoteStore(Workers& writer, sqlite::Database reading, sqlite::Database writing);
 
   bool empty() const { return empty_; }

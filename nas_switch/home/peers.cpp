@@ -14,6 +14,13 @@ namespace {
 // The one call that is answered without catching up. Its revision says what the caller has.
 constexpr std::string_view catalog_procedure = "catalog";
 
+Result<Slice> open_reply(Slice reply) {
+  peer::Decoder in(std::move(reply));
+  in.next<Catalog::Revision>();
+  if (const auto error = in.next<std::optional<Error>>()) return fail(*error);
+  return in.rest();
+}
+
 }  // namespace
 
 Peers::Peers(Executor executor, Clock& clock, StopFlag& stopping, Catalog& catalog, peer::Network* network)
@@ -23,7 +30,6 @@ Peers::Peers(Executor executor, Clock& clock, StopFlag& stopping, Catalog& catal
       network_(network),
       sites_{network != nullptr ? network->own_site() : ""},
       errands_(limits::remembered_errands),
-      unanswered_(limits::max_unsettled_changes),
       tasks_(std::move(executor)) {
   if (network != nullptr) std::ranges::copy(network->other_sites(), std::back_inserter(sites_));
 }
@@ -46,25 +52,36 @@ xdr::Writer Peers::begin_reply() const {
 
 Async<Slice> Peers::exchange(std::string site, xdr::Writer call, peer::CallOptions options) {
   CO_TRY(auto reply, co_await send(site, std::move(call), options));
-  co_return co_await open_reply(std::move(site), std::move(reply));
+  CO_ENSURE(co_await catch_up_with_reply(std::move(site), reply));
+  co_return open_reply(std::move(reply));
 }
 
-Async<Slice> Peers::run_errand(std::string site, xdr::Writer call, peer::CallOptions options) {
-  const auto key =
+Peers::ErrandId Peers::take_id(std::uint64_t call_hash, const std::optional<Subject>& subject) {
+  auto id = ErrandId(random_number() | 1);
+  std::erase_if(unanswered_, [&](const Unanswered& earlier) {
+    if (clock_.instant() - earlier.given_up >= limits::unsettled_memory) return true;
+    if (!subject || earlier.subject.client != subject->client) return false;
+    if (earlier.call_hash == call_hash) id = earlier.id;
+    return std::ranges::find_first_of(subject->names, earlier.subject.names) != subject->names.end();
+  });
+  return id;
+}
+
+Async<Slice> Peers::run_errand(std::string site, xdr::Writer call, peer::CallOptions options,
+                               std::optional<Subject> subject) {
+  const auto call_hash =
       hash_bytes(call.head().substr(sizeof(ErrandId) + sizeof(Catalog::Revision)), hash_bytes(site));
-  const auto* earlier = unanswered_.find(key);
-  const bool is_repeated =
-      earlier != nullptr && clock_.instant() - earlier->given_up < limits::unsettled_memory;
-  const auto id = is_repeated ? earlier->id : ErrandId(random_number() | 1);
-  unanswered_.erase(key);
+  const auto id = take_id(call_hash, subject);
   call.overwrite(0, static_cast<std::uint32_t>(raw(id) >> 32));
   call.overwrite(xdr::word_size, static_cast<std::uint32_t>(raw(id)));
   options.once = true;  // A site that has restarted no longer knows the errand, and would run it again.
   Result<Slice> reply;
   while (reply && reply->empty()) reply = co_await send(site, call, options);
-  if (reply) co_return co_await open_reply(std::move(site), std::move(*reply));
-  unanswered_.put(key, {id, clock_.instant()});
-  co_return reply;
+  const auto usable = reply ? co_await catch_up_with_reply(std::move(site), *reply) : fail(reply.error());
+  if (usable) co_return open_reply(std::move(*reply));
+  if (unanswered_.size() == limits::max_unsettled_changes) unanswered_.pop_front();
+  if (subject) unanswered_.push_back({call_hash, std::move(*subject), id, clock_.instant()});
+  co_return fail(usable.error());
 }
 
 Async<Slice> Peers::send(std::string site, xdr::Writer call, peer::CallOptions options) {
@@ -76,13 +93,8 @@ Async<Slice> Peers::send(std::string site, xdr::Writer call, peer::CallOptions o
   co_return reply;
 }
 
-Async<Slice> Peers::open_reply(std::string site, Slice reply) {
-  peer::Decoder in(std::move(reply));
-  const auto revision = in.next<Catalog::Revision>();
-  const auto error = in.next<std::optional<Error>>();
-  if (revision > catalog_.revision()) CO_ENSURE(co_await catch_up(std::move(site), revision));
-  if (error) co_return fail(*error);
-  co_return in.rest();
+Async<> Peers::catch_up_with_reply(std::string site, Slice reply) {
+  return catch_up(std::move(site), peer::Decoder(std::move(reply)).next<Catalog::Revision>());
 }
 
 // An empty reply means that the errand is still running.

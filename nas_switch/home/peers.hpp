@@ -20,6 +20,12 @@ class Peers {
     std::shared_ptr<void> typed;
   };
 
+  // Whose change of which names an errand is.
+  struct Subject {
+    std::string client;
+    std::vector<std::string> names;
+  };
+
   // Without a network there is one site, whose name is empty.
   Peers(Executor executor, Clock& clock, StopFlag& stopping, Catalog& catalog, peer::Network* network);
 
@@ -41,8 +47,10 @@ class Peers {
   xdr::Writer begin_reply() const;
   Async<Slice> exchange(std::string site, xdr::Writer call, peer::CallOptions options);
   // For a call that may take long, or must not run twice. It is waited for as long as the site answers. If
-  // the link fails first, the same call made again soon after gets the outcome of this one.
-  Async<Slice> run_errand(std::string site, xdr::Writer call, peer::CallOptions options);
+  // the link fails first, the same call made again soon after gets the outcome of this one, unless it has no
+  // subject or its client has changed one of its names in between.
+  Async<Slice> run_errand(std::string site, xdr::Writer call, peer::CallOptions options,
+                          std::optional<Subject> subject);
 
  private:
   enum class ErrandId : std::uint64_t { none = 0 };
@@ -51,12 +59,15 @@ class Peers {
     Signal ended;
   };
   struct Unanswered {
+    std::uint64_t call_hash = 0;
+    Subject subject;
     ErrandId id{};
     Instant given_up;
   };
 
+  ErrandId take_id(std::uint64_t call_hash, const std::optional<Subject>& subject);
   Async<Slice> send(std::string site, xdr::Writer call, peer::CallOptions options);
-  Async<Slice> open_reply(std::string site, Slice reply);
+  Async<> catch_up_with_reply(std::string site, Slice reply);
   Async<xdr::Writer> receive(std::string site, Slice call);
   Task<> run(std::string site, Slice call, std::shared_ptr<Errand> errand);
   Async<xdr::Writer> dispatch(std::string site, Slice call);
@@ -71,7 +82,7 @@ class Peers {
   std::map<std::string, Procedure, std::less<>> procedures_;
   std::set<std::string> fetching_;
   RecentMap<ErrandId, std::shared_ptr<Errand>> errands_;
-  RecentMap<std::uint64_t, Unanswered> unanswered_;  // By a hash of the call.
+  std::deque<Unanswered> unanswered_;
   TaskGroup tasks_;
 };
 

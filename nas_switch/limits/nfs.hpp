@@ -49,6 +49,9 @@ inline constexpr Duration reply_memory = std::chrono::minutes(10);
 inline constexpr Duration first_reconnect_pause = std::chrono::milliseconds(20);
 inline constexpr Duration max_reconnect_pause = std::chrono::seconds(1);
 
+// A call that was sent again on a new connection is repeated after this, and then ever more slowly.
+inline constexpr Duration repetition_patience = std::chrono::seconds(1);
+
 // Long enough for two lost SYN packets.
 inline constexpr Duration connect_patience = std::chrono::seconds(5);
 

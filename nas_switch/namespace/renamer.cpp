@@ -3,12 +3,19 @@
 #include "nas_switch/fs/folded.hpp"
 #include "nas_switch/home/locator.hpp"
 #include "nas_switch/home/messages.hpp"
+#include "nas_switch/home/visits.hpp"
+#include "nas_switch/limits/nfs.hpp"
 
 namespace nas {
 namespace {
 
 FileId lock_for(const Handle& directory, std::string_view name) {
   return FileId(hash_bytes(folded(name), hash_bytes(directory.view())));
+}
+
+template <class Request>
+std::uint64_t hash_of(const Origin& origin, const Request& request) {
+  return hash_bytes(peer::Encoder().put(origin.client).put(request).finish().head());
 }
 
 bool is_dot(std::string_view name) { return name == "." || name == ".."; }
@@ -25,10 +32,16 @@ struct Renamer::AtDirectory {
 
   peer::CallOptions options() const { return {.for_client = caller.origin != nullptr}; }
   static bool is_errand() { return true; }
+  Peers::Subject subject() const { return subject_of(caller, request); }
 };
 
 Renamer::Renamer(Estate estate, Router& router, Crossings& crossings)
-    : estate_(estate), router_(router), crossings_(crossings), names_(estate.clock), loops_(estate, router) {
+    : estate_(estate),
+      router_(router),
+      crossings_(crossings),
+      names_(estate.clock),
+      loops_(estate, router),
+      unanswered_(limits::max_unsettled_changes) {
   answer(estate.peers, this, &Renamer::rename_here);
   answer(estate.peers, this, &Renamer::remove_here);
 }
@@ -63,7 +76,8 @@ Answer<op::Rename> Renamer::rename_here(AtDirectory<op::Rename> message) {
   CO_ENSURE(backend_here(request.directory));
   Home::Affected affected{.junction_changes = estate_.catalog.junction_changes()};
   CO_TRY(const auto renamed, co_await find(caller, request.directory, request.name));
-  if (!renamed) co_return fail(Errc::not_found);
+  const auto earlier = take_unanswered(caller, request);
+  if (!renamed) co_return earlier ? co_await make_at_home(caller, request, *earlier) : fail(Errc::not_found);
   CO_TRY(const auto replaced, co_await find(caller, request.to_directory, request.to_name));
   affected.renamed = renamed->identity;
   if (replaced && replaced->identity != renamed->identity) affected.removed = replaced->identity;
@@ -77,7 +91,7 @@ Answer<op::Rename> Renamer::dispatch(Caller caller, op::Rename request, Home::Af
   CO_TRY(const auto to, estate_.whereabouts.residence_of(identity_of(request.to_directory)));
   const bool onto_junction = affected.removed && estate_.catalog.junction_of(*affected.removed) != nullptr;
   if (to.location.backend == backend->id() && !onto_junction)
-    co_return co_await router_.home_on(*backend).call(caller, request, affected);
+    co_return co_await make_at_home(caller, request, affected);
   CO_ENSURE(co_await crossings_.rename(caller, request, affected));
   op::Rename::Reply reply{co_await present_state(request.directory)};
   reply.to_directory = co_await present_state(request.to_directory);
@@ -91,14 +105,35 @@ Answer<op::RemoveDirectory> Renamer::remove_here(AtDirectory<op::RemoveDirectory
   CO_ENSURE(backend_here(request.directory));
   const auto junction_changes = estate_.catalog.junction_changes();
   CO_TRY(const auto removed, co_await find(caller, request.directory, request.name));
-  if (!removed) co_return fail(Errc::not_found);
+  const auto earlier = take_unanswered(caller, request);
+  if (!removed) co_return earlier ? co_await make_at_home(caller, request, *earlier) : fail(Errc::not_found);
   if (estate_.catalog.junction_of(removed->identity) != nullptr) {
     CO_ENSURE(co_await crossings_.remove_junction(caller, request, removed->identity));
     co_return co_await present_state(request.directory);
   }
+  co_return co_await make_at_home(caller, request,
+                                  {.removed = removed->identity, .junction_changes = junction_changes});
+}
+
+template <class Request>
+Answer<Request> Renamer::make_at_home(Caller caller, Request request, Home::Affected affected) {
   CO_TRY(auto* backend, backend_here(request.directory));
-  co_return co_await router_.home_on(*backend).call(
-      caller, request, {.removed = removed->identity, .junction_changes = junction_changes});
+  auto reply = co_await router_.home_on(*backend).call(caller, request, affected);
+  if (caller.origin && failed_with(reply, Errc::unavailable))
+    unanswered_.put(hash_of(*caller.origin, request), {affected, estate_.clock.instant()});
+  co_return reply;
+}
+
+template <class Request>
+std::optional<Home::Affected> Renamer::take_unanswered(const Caller& caller, const Request& request) {
+  if (!caller.origin) return std::nullopt;
+  const auto key = hash_of(*caller.origin, request);
+  const auto* found = unanswered_.find(key);
+  if (found == nullptr) return std::nullopt;
+  const auto [affected, when] = *found;
+  unanswered_.erase(key);
+  if (estate_.clock.instant() - when >= limits::unsettled_memory) return std::nullopt;
+  return affected;
 }
 
 Result<Backend*> Renamer::backend_here(const Handle& directory) {

@@ -29,6 +29,11 @@ class Renamer {
   Answer<op::Rename> rename_here(AtDirectory<op::Rename> message);
   Answer<op::RemoveDirectory> remove_here(AtDirectory<op::RemoveDirectory> message);
 
+  template <class Request>
+  Answer<Request> make_at_home(Caller caller, Request request, Home::Affected affected);
+  template <class Request>
+  std::optional<Home::Affected> take_unanswered(const Caller& caller, const Request& request);
+
   Result<Backend*> backend_here(const Handle& directory);
   Async<std::optional<Found>> find(Caller caller, Handle directory, std::string name);
   Answer<op::Rename> dispatch(Caller caller, op::Rename request, Home::Affected affected);
@@ -39,6 +44,9 @@ class Renamer {
   Crossings& crossings_;
   Gate names_;  // Keeps a name from changing between its lookup and its use.
   LoopGuard loops_;
+  // Changes that a backend may have made without answering, by a hash of client and request. When they come
+  // again their name is gone, and only the driver can tell whether they took it.
+  RecentMap<std::uint64_t, std::pair<Home::Affected, Instant>> unanswered_;
 };
 
 }  // namespace nas

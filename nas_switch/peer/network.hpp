@@ -32,8 +32,9 @@ class Network {
   virtual const std::string& own_site() const = 0;
   virtual const std::vector<std::string>& other_sites() const = 0;
 
-  // Waits out a broken link, and fails with Errc::unavailable after limits::request_patience. The call
-  // may then have run, but will not start once the site has had a later call from here.
+  // Waits out a broken link, and fails with Errc::unavailable after limits::request_patience, which for
+  // a bulk call counts from the last answer to one before it. The call may then have run, but will not start
+  // once the site has had a later call from here.
   virtual Async<Slice> call(std::string site, Service service, xdr::Writer request, CallOptions options) = 0;
   // Calls that come before this wait for it.
   virtual void serve(Service service, Handler handler) = 0;

@@ -24,7 +24,7 @@ Outgoing::Outgoing(Self& self, std::string site, Address address)
 Async<Slice> Outgoing::call(Service service, xdr::Writer request, CallOptions options) {
   if (self_.stopping.raised()) co_return fail(Errc::unavailable, "the switch is stopping");
   if (request.size() + 1_KiB > limits::max_peer_message) co_return fail(Errc::file_too_big);
-  Waiting call{service, std::move(request), options};
+  Waiting call{service, std::move(request), options, self_.clock.instant() + limits::request_patience};
   const auto weight = weight_of(options);
   if (options.for_client && !lane_for(call).is_up && client_load_ >= limits::silent_backend_load)
     co_return fail(Errc::unavailable);
@@ -33,7 +33,8 @@ Async<Slice> Outgoing::call(Service service, xdr::Writer request, CallOptions op
   waiting_.emplace(id, &call);
   client_load_ += weight;
   if (lane_for(call).is_up) send(id, call);
-  co_await call.ended.wait_for(self_.clock, limits::request_patience);
+  while (!call.outcome && !self_.stopping.raised() && self_.clock.instant() < call.deadline)
+    co_await call.ended.wait_for(self_.clock, call.deadline - self_.clock.instant());
   client_load_ -= weight;
   waiting_.erase(id);
   if (call.outcome) co_return std::move(*call.outcome);
@@ -134,6 +135,17 @@ xdr::Writer Outgoing::call_head(CallId id) const {
   return head;
 }
 
+// Bulk calls wait their turn for as long as those before them are being answered. If they gave up, their
+// bytes would still take up a slow link, and their repetitions would queue behind them for ever.
+void Outgoing::note_progress(CallId answered) {
+  const auto now = self_.clock.instant();
+  if (now - progress_noted_ < limits::peer_heartbeat) return;
+  progress_noted_ = now;
+  for (auto later = waiting_.upper_bound(answered); later != waiting_.end(); ++later) {
+    if (later->second->options.bulk) later->second->deadline = now + limits::request_patience;
+  }
+}
+
 void Outgoing::take_reply(xdr::Reader reply) {
   const auto id = CallId(reply.u64());
   if (id == CallId::ping) {
@@ -147,6 +159,7 @@ void Outgoing::take_reply(xdr::Reader reply) {
   const auto found = waiting_.find(id);
   if (found == waiting_.end() || found->second->outcome) return;
   auto& call = *found->second;
+  if (call.options.bulk) note_progress(id);
   const auto status = reply.at_most(raw(Errc::cancelled) + 1);
   if (!reply.ok()) {
     call.outcome =

@@ -40,6 +40,7 @@ class Outgoing {
     Service service;
     xdr::Writer request;
     CallOptions options;
+    Instant deadline;
     Life sent_to = Life::unknown;
     std::optional<Result<Slice>> outcome;
     Signal ended;
@@ -50,6 +51,7 @@ class Outgoing {
   Async<> greet(Wire* wire);
   void send(CallId id, Waiting& call);
   void take_reply(xdr::Reader reply);
+  void note_progress(CallId answered);
   xdr::Writer call_head(CallId id) const;
   Lane& lane_for(const Waiting& call) { return lanes_[call.options.bulk ? 1 : 0]; }
 
@@ -62,6 +64,7 @@ class Outgoing {
   Bytes client_load_;
   std::uint64_t calls_ = 0;
   Duration round_trip_{};
+  Instant progress_noted_;
 };
 
 }  // namespace nas::peer

@@ -89,7 +89,14 @@ void Client::check_deadlines() {
   bool expired = false;
   for (auto next = pending_.begin(); next != pending_.end();) {
     const auto call = next++;
-    if (call->second->deadline > now) continue;
+    if (auto& waiting = *call->second; waiting.deadline > now) {
+      // A server drops a repetition that comes while it is busy with the original, whose reply then goes to
+      // the old connection.
+      if (channel_ && waiting.sendings > 1 && channel_->unsent() == 0_B &&
+          now - waiting.last_sent >= limits::repetition_patience * (waiting.sendings - 1))
+        send(waiting);
+      continue;
+    }
     expired = true;
     settle(call, fail(Errc::unavailable, trouble().value_or(settings_.host + " did not answer in time")));
   }
@@ -135,14 +142,17 @@ Async<> Client::connect() {
 void Client::send_pending() {
   // Its reply shows that the trouble is over.
   if (pending_.empty()) channel_->send(begin(null_procedure));
-  std::vector<const Pending*> calls;
+  std::vector<Pending*> calls;
   calls.reserve(pending_.size());
-  for (const auto& [xid, call] : pending_) {
-    ++call->sendings;
-    calls.push_back(call);
-  }
+  for (const auto& [xid, call] : pending_) calls.push_back(call);
   std::ranges::sort(calls, {}, &Pending::order);
-  for (const auto* call : calls) channel_->send(call->message);
+  for (auto* call : calls) send(*call);
+}
+
+void Client::send(Pending& call) {
+  ++call.sendings;
+  call.last_sent = clock_.instant();
+  channel_->send(call.message);
 }
 
 bool Client::silent() const {

@@ -18,7 +18,8 @@ class Client final : private Channel::Owner {
     Program program;
 
     // A lasting client connects again and again, and sends the calls that have no reply once more, with
-    // their xids. Any other fails them when the connection fails, and hangs up when it has none.
+    // their xids, until they have one. Any other fails them when the connection fails, and hangs up when it
+    // has none.
     bool lasting = false;
   };
 
@@ -60,6 +61,7 @@ class Client final : private Channel::Owner {
     Instant deadline;
     std::uint64_t order;
     unsigned sendings = 0;
+    Instant last_sent;  // Kept up only from the second sending on.
     std::optional<Result<Reply>> outcome;
     Signal settled;
   };
@@ -76,6 +78,7 @@ class Client final : private Channel::Owner {
   Task<> keep_connecting();
   Async<> connect();
   void send_pending();
+  void send(Pending& call);
 
   Clock& clock_;
   Settings settings_;

@@ -35,6 +35,8 @@ class Relay::Link {
 
   void on_call(const Slice& record) {
     if (const auto call = rpc::parse_call(record); call && call->program == nfs3::nfs_program) {
+      if (!relay_.losing_ && relay_.swallowing_ == nfs3::Procedure(call->procedure))
+        return relay_.swallowing_.reset();
       ++relay_.counts_[procedures_[call->xid] = nfs3::Procedure(call->procedure)];
     }
     server_.channel->send(as_message(record));
@@ -95,6 +97,10 @@ Task<> Relay::connect(std::shared_ptr<rpc::Channel> client) {
 
 void Relay::lose_reply_to(nfs3::Procedure procedure) {
   loop_.call([&] { losing_ = procedure; });
+}
+
+void Relay::lose_reply_and_repetition(nfs3::Procedure procedure) {
+  loop_.call([&] { losing_ = swallowing_ = procedure; });
 }
 
 void Relay::alter(nfs3::Procedure procedure, std::function<void(std::string&)> edit) {

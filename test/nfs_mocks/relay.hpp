@@ -21,6 +21,9 @@ class Relay {
   // Breaks the connection instead of passing on the reply to the next such call.
   void lose_reply_to(nfs3::Procedure procedure);
 
+  // The same, and then swallows the first repetition, like a server that is still busy with the original.
+  void lose_reply_and_repetition(nfs3::Procedure procedure);
+
   // Applies `edit` to the results in every reply to such a call.
   void alter(nfs3::Procedure procedure, std::function<void(std::string&)> edit);
 
@@ -40,6 +43,7 @@ class Relay {
   std::map<std::uint16_t, std::unique_ptr<rpc::Dialer>> dialers_;
   std::list<Link> links_;
   std::optional<nfs3::Procedure> losing_;
+  std::optional<nfs3::Procedure> swallowing_;
   std::map<nfs3::Procedure, std::function<void(std::string&)>> edits_;
   std::map<nfs3::Procedure, std::size_t> counts_;
   TaskGroup connecting_{loop_.executor()};

@@ -1,4 +1,4 @@
-add_executable(soak main.cpp dav_writer.cpp ../system/moves/writer.cpp)
+add_executable(soak main.cpp dav_writer.cpp)
 target_link_libraries(soak PRIVATE nas_test_rig)
 target_compile_options(soak PRIVATE -O0)
 target_precompile_headers(soak REUSE_FROM nas_test_precompiled)

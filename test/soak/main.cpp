@@ -6,8 +6,8 @@
 #include "nas_switch/base/hash.hpp"
 #include "test/rig/must.hpp"
 #include "test/rig/two_servers.hpp"
+#include "test/rig/writer.hpp"
 #include "test/soak/dav_writer.hpp"
-#include "test/system/moves/writer.hpp"
 
 namespace nas::test {
 namespace {

@@ -58,6 +58,9 @@ class Relocation {
     epoch_ = target_.epoch();
     CO_TRY(const auto card, co_await target_.create(object_->id, Part::card));
     file_ = std::make_shared<CardFile>(target_, object_->id, card.handle);
+    // First of all, so that no torn copy can pass for the object itself.
+    file_->add(record_of({.presence = Presence::arriving}));
+    CO_ENSURE(co_await file_->flush());
     if (object_->is_regular()) CO_ENSURE(co_await catch_up());
 
     CO_TRY(auto held, co_await store_.hold(object_->id, alone));
@@ -93,8 +96,6 @@ class Relocation {
   }
 
   Async<> catch_up() {
-    file_->add(record_of({.presence = Presence::arriving}));
-    CO_ENSURE(co_await file_->flush());
     CO_TRY(const auto copy, co_await target_.create(object_->id, Part::data));
     copy_ = copy.handle;
     CO_TRY(first_, co_await ask_source(op::GetAttributes{}));

@@ -213,12 +213,13 @@ Async<> Roster::publish(Layout layout) {
 // whoever has heard from all that a label lists has seen the latest.
 Async<> Roster::distribute(Layout layout) {
   layout.version = layout_.version + 1;
+  const auto before = layout_;
   std::vector<Member*> holders;
   for (auto& member : members_) {
-    const bool was_listed = layout_.lists(member.name());
+    const bool was_listed = before.lists(member.name());
     if (layout.lists(member.name())) {
       holders.insert(was_listed ? holders.begin() : holders.end(), &member);
-      if (!was_listed && is_open()) CO_ENSURE(co_await relabel(&member, layout_));
+      if (!was_listed && is_open()) CO_ENSURE(co_await relabel(&member, before));
     } else if (was_listed) {
       CO_ENSURE(co_await member.write_label({settings_.name, member.name(), true, layout}));
       adopt(layout);

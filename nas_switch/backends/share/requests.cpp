@@ -171,7 +171,11 @@ Result<op::GetAcl::Reply> Requests::answer(const Caller&, const op::GetAcl&) {
   return fail(Errc::not_supported);
 }
 Result<Transition> Requests::answer(const Caller&, const op::SetAcl&) { return fail(Errc::not_supported); }
-Result<op::Link::Reply> Requests::answer(const Caller&, const op::Link&) { return fail(Errc::not_supported); }
+
+Result<op::Link::Reply> Requests::answer(const Caller& caller, const op::Link& request) {
+  ENSURE(open_parent(caller, request.directory, request.name, Errc::exists));
+  return fail(Errc::not_supported);
+}
 
 Result<> Requests::take_into_spool(File& file, Bytes keep) {
   if (file.spooled) return {};

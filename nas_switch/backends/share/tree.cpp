@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/fs/folded.hpp"
 #include "nas_switch/limits/fs.hpp"
 #include "nas_switch/limits/shares.hpp"
 
@@ -32,6 +33,20 @@ bool take_content(File& file, const Sighting& seen) {
   file.attributes.mtime = seen.mtime == file.attributes.mtime ? seen.mtime + Duration(1) : seen.mtime;
   stamp_change(file);
   return true;
+}
+
+// Gives sightings the spelling of known files that the listing has only in another case.
+void respell(std::vector<Sighting>& listing, const std::vector<File>& known) {
+  std::set<std::string> names;
+  for (const auto& file : known) names.insert(file.name);
+  std::map<std::string, Sighting*> strangers;
+  for (auto& seen : listing) {
+    if (names.erase(seen.name) == 0) strangers[folded(seen.name)] = &seen;
+  }
+  for (const auto& name : names) {
+    if (const auto stranger = strangers.find(folded(name)); stranger != strangers.end())
+      stranger->second->name = name;
+  }
 }
 
 Record first_record(const Sighting& seen, Owner owner) {
@@ -176,12 +191,15 @@ Result<> Tree::read_names(File& directory) {
     listing = std::vector<Sighting>();
   }
   if (!listing) return fail(listing.error());
+  // A server that ignores case may keep a name's earlier spelling through a rename, or for a new file.
+  auto known = index_.children(directory.id());
+  if (server_.traits().ignores_case) respell(*listing, known);
   std::map<std::string, Sighting> unknown;
   for (auto& seen : *listing)
     if (!is_reserved(seen.name) && seen.name.size() <= limits::max_name_length) unknown[seen.name] = seen;
 
   std::vector<File> gone, changed;
-  for (auto& file : index_.children(directory.id())) {
+  for (auto& file : known) {
     const auto seen = unknown.find(file.name);
     const bool is_there = seen != unknown.end() && is_same_kind(file, seen->second);
     if (!is_there && !holds_spooled(file)) {

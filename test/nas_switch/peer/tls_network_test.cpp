@@ -3,10 +3,12 @@
 #include <catch2/catch.hpp>
 
 #include "nas_switch/base/task_group.hpp"
+#include "nas_switch/peer/compression.hpp"
 #include "test/rig/must.hpp"
 #include "test/rig/network.hpp"
 #include "test/rig/wan.hpp"
 #include "test/support/loop.hpp"
+#include "test/support/noise.hpp"
 
 namespace nas::peer {
 namespace {
@@ -15,7 +17,7 @@ using namespace std::chrono_literals;
 
 // Tokyo calls over a link, and osaka echoes.
 struct Pair {
-  Pair() { start_osaka(); }
+  explicit Pair(std::optional<Bytes> rate = {}) : link({4ms, rate}) { start_osaka(); }
 
   ~Pair() {
     holds = false;
@@ -66,7 +68,7 @@ struct Pair {
   }
 
   test::Loop loop;
-  test::Wan link{{.round_trip = 4ms}};
+  test::Wan link;
   std::uint16_t tokyo_port = test::free_port();
   std::uint16_t osaka_port = test::free_port();
   std::unique_ptr<Network> tokyo = make(
@@ -113,6 +115,36 @@ TEST_CASE_METHOD(Pair,
   loop.run(calls.join());
   CHECK(change->value() == "change");
   CHECK(runs == std::ranges::count_if(outcomes, [](const auto& outcome) { return outcome->has_value(); }));
+}
+
+TEST_CASE("a link that is backed up carries text compressed") {
+  Pair pair(4_MiB);
+  pair.run_until([&] { return !pair.tokyo->trouble("osaka"); });
+  const auto ballast = test::noise(6_MiB, 1);  // More than the kernel's buffers hold.
+  const std::string text((1_MiB).count(), 't');
+  const auto& first = pair.begin(ballast, {.bulk = true});
+  pair.run_until([&] { return pair.link.carried() > 256_KiB; });
+  for (int number = 0; number < 8; ++number) pair.begin(text, {.bulk = true});
+  pair.loop.run(pair.calls.join());
+  CHECK((first->value() == ballast));
+  CHECK((pair.outcomes.back()->value() == text));
+  CHECK(pair.link.carried() < 12_MiB + 12_MiB);  // Uncompressed, the texts are 16 MiB there and back.
+}
+
+TEST_CASE("only what gets smaller is compressed, and a damaged frame is refused") {
+  const auto message = [](std::string bytes) {
+    xdr::Writer body;
+    body.end_with(Slice(std::move(bytes)));
+    return body;
+  };
+  xdr::Writer head;
+  head.u32(7);
+  CHECK_FALSE(compress(head, message(test::noise(64_KiB, 1))));
+  const auto text = message(std::string(65'537, 't'));
+  const auto frame = compress(head, text).value();
+  CHECK((decompress(frame.view()).value().view() == head.flatten() + text.flatten()));
+  for (std::size_t size = 0; size < frame.view().size(); ++size)
+    REQUIRE_FALSE(decompress(frame.view().substr(0, size)));
 }
 
 TEST_CASE_METHOD(Pair, "after a restart a question is asked again, and a change is not") {

@@ -7,7 +7,7 @@
 
 #include "test/rig/cluster.hpp"
 #include "test/rig/must.hpp"
-#include "test/system/moves/writer.hpp"
+#include "test/rig/writer.hpp"
 #include "tools/control/control.hpp"
 
 namespace nas::test {

@@ -6,7 +6,7 @@
 
 #include "test/rig/must.hpp"
 #include "test/rig/two_servers.hpp"
-#include "test/system/moves/writer.hpp"
+#include "test/rig/writer.hpp"
 
 namespace nas::test {
 namespace {

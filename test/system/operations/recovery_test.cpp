@@ -118,6 +118,11 @@ TEST_CASE_METHOD(WithFiles, "a backup of a move under way does not copy over wha
   nas.restart();
   nas.json({"move", "/d", "--to", "b", "--detach"});
   wait_until("it copies", [&] { return nas.json({"moves"}).at(0).at("state") == "copying"; });
+  wait_until("a backend has the catalog", [&] {
+    return shell("find " + shell_word(nas.folder().string()) +
+                 " -path '*/.nas-switch/catalog/*-*' -size +0 | xargs -r grep -l ^move/1")
+               .output != "";
+  });
   nas.json({"backup", backup});
   configure();
 

@@ -6,7 +6,7 @@
 #include "test/rig/ganesha.hpp"
 #include "test/rig/must.hpp"
 #include "test/rig/switch.hpp"
-#include "test/system/moves/writer.hpp"
+#include "test/rig/writer.hpp"
 
 namespace nas::test {
 namespace {

@@ -78,7 +78,7 @@ TEST_CASE_METHOD(
   at("kyoto").json({"plan", "--apply"});
   CHECK(cluster.site_of("/new", "tokyo") == "osaka");
   const auto findings = at("kyoto").json({"verify"});
-  CHECK(count_at(findings, "junctions") == 1);
+  CHECK(count_at(findings, "junctions") == 2);  // With the root.
   CHECK(count_at(findings, "files") == 3);
   CHECK_THAT(at("osaka").run({"status"}).must(), Contains("etcd is up") && Contains("plans."));
 

@@ -100,6 +100,13 @@ TEST_CASE("a mount that fails says why, and what to do") {
   CHECK_FALSE(nfs.driver->trouble());
 }
 
+TEST_CASE_METHOD(Relayed, "a repeated call that the server drops is sent once more") {
+  const auto root = nfs.root();
+  relay.lose_reply_and_repetition(Procedure::mkdir);
+  CHECK(nfs.call(op::Make{root, "folder"}));
+  CHECK(server.count("Make") == 1);
+}
+
 TEST_CASE("calls are pipelined, and stopping fails those that wait") {
   MockServer server;
   Driven nfs(server.url());

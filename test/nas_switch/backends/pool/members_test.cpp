@@ -138,6 +138,37 @@ TEST_CASE("A crash at any request of a pool's founding does no harm") {
   }
 }
 
+TEST_CASE_METHOD(FilledPool, "Two members are drained at once") {
+  loop.run(pool.rebalance({"2"}));
+  restart();
+  settle();
+  const auto members = pool.report().members;
+  CHECK((members.at(0).role == Role::drained && members.at(1).role == Role::drained));
+  check_files();
+}
+
+TEST_CASE("A directory whose copy a crash has torn keeps its files") {
+  const auto crash_at = GENERATE(range(1, 60, 2));
+  CAPTURE(crash_at);
+  PoolFixture f(KeyScheme::traverse);
+  const auto name_of = [](int number) { return std::string(200, 'n') + std::to_string(number); };
+  for (int number = 0; number < 20; ++number) f.s.directory(f.s.top, name_of(number));
+  f.settle();
+  const std::string target = f.holder_of("/") == "2" ? "1" : "2";
+  auto& files = f.pool.member(target).files;
+  files.traits.max_transfer = 512_B;
+  auto used = files.used();
+  int steps = 0;
+  f.pool.on_request = [&] {
+    const bool has_begun = steps > 0 || files.used() != used;
+    return has_begun && ++steps == crash_at * 8 ? SimulatedPool::Mishap::crash : SimulatedPool::Mishap::none;
+  };
+  f.loop.run(f.pool.rebalance({target}));
+  f.pool.on_request = {};
+  f.restart();
+  CHECK(f.s.names(f.s.top).size() == 20);
+}
+
 TEST_CASE_METHOD(FilledPool, "A new member holds nothing until a rebalance, and a drained one can leave") {
   pool.configured.push_back("3");
   restart();

@@ -1,4 +1,4 @@
-#include "test/system/moves/writer.hpp"
+#include "test/rig/writer.hpp"
 
 #include "test/rig/must.hpp"
 #include "test/rig/process.hpp"

@@ -1,0 +1,1 @@
+nas_test(cache_test nas_test_memory)

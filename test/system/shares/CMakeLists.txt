@@ -1,0 +1,2 @@
+nas_test(shares_system_test SANDBOX nas_control nas_test_rig)
+add_dependencies(shares_system_test nas-switch)
