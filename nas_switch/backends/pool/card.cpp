@@ -105,12 +105,10 @@ Result<Replay> replay(const Slice& file) {
     replayed.durable = std::max(replayed.durable, record.durable);
     if (kind == RecordKind::card) {
       replayed.contents.card = take<Card>(reader);
-      replayed.needed = end;
     } else {
       const auto name = take<std::string>(reader);
       const auto slot = take<Slot>(reader);
       replayed.contents.set(name, slot, take<Timestamp>(reader));
-      if (slot.claimant) replayed.needed = end;
     }
     if (!reader.ok()) return fail(Errc::io, "is not a card");
   }

@@ -117,8 +117,7 @@ std::string record_of(const std::string& name, const Slot& slot, Timestamp time 
 struct Replay {
   Contents contents;
   std::size_t records = 0;  // None if its creation never finished.
-  Bytes durable;            // What follows may have been read from the member's memory.
-  Bytes needed;             // What follows only settles doubts.
+  Bytes durable;  // What follows may have been read from the member's memory, so the next write repeats it.
   std::string tail;
   std::optional<Bytes> torn_at;
 };

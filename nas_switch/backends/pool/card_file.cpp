@@ -13,7 +13,6 @@ CardFile::CardFile(Member& member, ObjectId id, const Handle& handle, const Repl
       handle_(handle),
       records_(replayed.records),
       durable_(replayed.durable),
-      needed_(replayed.needed),
       tail_(replayed.tail),
       torn_at_(replayed.torn_at) {}
 

@@ -160,6 +160,7 @@ TEST_CASE_METHOD(ThreeSites, "data outlasts its lease, and the oldest goes when 
   CHECK(carried_by(read_first) < 16_KiB);
 
   read_in_order(second, large, 0_B, 100_MiB);  // More than memory holds, so this is from the disk.
+  sleep(1s);
   CHECK(carried_by(read_first) < 16_KiB);
   read_in_order(second, large, 100_MiB, 128_MiB);
   CHECK(carried_by(read_first) >= 4_MiB);

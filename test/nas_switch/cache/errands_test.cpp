@@ -8,6 +8,11 @@ namespace {
 
 using namespace std::chrono_literals;
 
+Task<> remove_at(FileSystem* site, op::Remove request) {
+  const auto removed = co_await site->call(Caller::root(), std::move(request));
+  CHECK(removed);
+}
+
 // The files are at site-a, but for /b. The client is at site-c.
 struct FarClient {
   FarClient() {
@@ -55,16 +60,19 @@ TEST_CASE_METHOD(FarClient,
   home.write("/draft", "new");
   home.write("/b/final", "old");
   const auto rename = home.renaming("/draft", "/b/final");
-  auto& disk = cluster.backend("b");
-  bool was_found = false;
+  cluster.network.round_trip = 50ms;
+  TaskGroup removal(loop.executor());
+  bool has_begun = false;
   cluster.at(1).on_step = [&](const Step& step) {
-    was_found |= step.request == "Lookup" && step.done;
-    if (was_found && step.request == "GetAttributes")
-      (void)disk.run(op::Remove{*disk.run(op::GetRoot{}), "final"});
-    if (step.request == "Create") was_found = false;
+    if (step.request == "Lookup" && step.done && !std::exchange(has_begun, true))
+      removal.spawn(remove_at(&cluster.at(1), {rename.to_directory, "final"}));
     return Fault::none;
   };
   CHECK(home.attempt(rename, client));
+  loop.run(removal.join());
+  cluster.at(1).on_step = {};
+  CHECK(has_begun);
+  CHECK(far.read("/b/final") == "new");
 }
 
 }  // namespace

@@ -66,7 +66,8 @@ auto as_seen(const Attributes& file) {
 
 TEST_CASE_METHOD(FourKinds, "a tree moves from NFS to SMB to WebDAV to a folder and back under a writer") {
   auto client = mount();
-  const auto directory = must(client.make_directories("/tree/still", 02750)).handle;
+  const auto directory = must(client.make_directories("/tree/still")).handle;
+  must(client.call(op::SetAttributes{directory, {.mode = 02750}}));
   const auto content = noise(3_MiB + 17_B, 1);
   const auto file = must(client.write_file("/tree/still/Größe 50% & more", content)).handle;
   must(client.call(op::SetAttributes{file, {.uid = Uid{1001}, .gid = Gid{101}}}));
