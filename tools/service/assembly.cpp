@@ -97,9 +97,10 @@ Result<std::unique_ptr<Driver>> Assembly::make_driver(const config::SwitchConfig
     return make_pool_driver(executor_, clock_, config, backend,
                             [&](const auto& member) { return make_driver(config, member); });
   }
-  const auto state_folder = config_.state_dir / "backends" / backend.name;
   if (backend.kind == config::BackendKind::local)
-    return make_local_driver({.root = backend.folder, .state_folder = state_folder});
+    return make_local_driver(
+        {.root = backend.folder, .state_folder = config_.state_dir / "backends" / backend.name});
+  const auto state_folder = config_.state_dir / shares_folder_name / backend.name;
   const auto open = [&](const auto& url) { return share::make_driver(url, connect_to_share, state_folder); };
   auto driver = config::parse_share_url(backend.url).and_then(open);
   if (!driver) return fail(driver.error(), "backend " + backend.name);

@@ -69,7 +69,7 @@ std::vector<fs::path> files_to_keep(const fs::path& state_folder) {
   std::vector<fs::path> files{catalog_name};
   for (fs::recursive_directory_iterator entry(state_folder); entry != end(entry); ++entry) {
     const auto name = entry->path().lexically_relative(state_folder).string();
-    if (name == "cache" || name == "lost+found" || name.starts_with(replaced_prefix)) {
+    if (name == shares_folder_name || name == "lost+found" || name.starts_with(replaced_prefix)) {
       entry.disable_recursion_pending();
       continue;
     }
@@ -133,7 +133,8 @@ fs::path set_aside_contents(const fs::path& state_folder) {
   std::vector<fs::path> names;
   for (const auto& entry : fs::directory_iterator(state_folder)) {
     const auto name = entry.path().filename().string();
-    const bool stays = name == marker_name || name == reserve_name || name == "lost+found";
+    const bool stays =
+        name == marker_name || name == reserve_name || name == "lost+found" || name == shares_folder_name;
     if (!stays && !entry.is_socket() && !name.starts_with(replaced_prefix)) names.emplace_back(name);
   }
   if (names.empty()) return {};

@@ -10,6 +10,10 @@
 
 namespace nas {
 
+// The indexes and spools of shares. A backup leaves them out and a restore leaves them alone, since an old
+// spool would be uploaded over newer files.
+inline constexpr std::string_view shares_folder_name = "shares";
+
 struct BackupSize {
   std::uint64_t files = 0;
   Bytes bytes;

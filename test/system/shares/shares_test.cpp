@@ -162,7 +162,7 @@ TEST_CASE_METHOD(FourKinds, "a restart and a refused password show in the status
   work();
   writer.finish();
 
-  const auto spool = nas.folder() / "state/backends" / backend / "spool";
+  const auto spool = nas.folder() / "state/shares" / backend / "spool";
   wait_until("all is uploaded", [&] { return std::filesystem::is_empty(spool); });
   const auto place = text_at(nas.json({"locate", "/tree"}), "backend_path");
   auto client = mount();
@@ -171,6 +171,20 @@ TEST_CASE_METHOD(FourKinds, "a restart and a refused password show in the status
            must(client.read_file("/tree/" + name))));
   CHECK_THAT(nas.diagnostics() + nas.run({"status"}).must() + nas.run({"check"}).must(),
              !Contains("wr0ng") && !Contains(std::string(ShareServer::password)));
+}
+
+TEST_CASE_METHOD(FourKinds, "a restored backup uploads nothing old, and keeps what is still in the spool") {
+  auto client = mount();
+  must(client.make_directories("/tree"));
+  nas.json({"move", "/tree", "--to", "cloud"});
+  must(client.write_file("/tree/file", "old"));
+  const auto backup = disk.path() / "backup";
+  nas.json({"backup", backup});
+  must(client.write_file("/tree/file", "newer"));
+  nas.kill();
+  nas.json({"restore", backup});
+  nas.start();
+  CHECK(must(client.read_file("/tree/file")) == "newer");
 }
 
 TEST_CASE("init probes a share, and writes nothing if the password is refused") {

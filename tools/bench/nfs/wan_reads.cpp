@@ -52,10 +52,12 @@ void measure_walk() {
   sync();
   cluster.start();
   const auto walk = [&](const std::string& site, unsigned clients) {
+    std::vector<libnfs::Client> mounts;
+    while (mounts.size() < clients) mounts.push_back(mount(cluster.at(site).url()));
     return seconds_for([&] {
-      in_parallel(clients, directories, [&](unsigned directory) {
-        auto client = mount(cluster.at(site).url());
-        read_directory(client, fmt::format("/{}", directory));
+      in_parallel(clients, clients, [&](unsigned client) {
+        for (auto directory = client; directory < directories; directory += clients)
+          read_directory(mounts[client], fmt::format("/{}", directory));
       });
     });
   };
