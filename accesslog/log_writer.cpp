@@ -9,6 +9,7 @@
 #include "accesslog/path_book.hpp"
 #include "accesslog/schema.hpp"
 #include "nas_switch/fs/paths.hpp"
+#include "nas_switch/limits/access_log.hpp"
 
 namespace nas::accesslog {
 namespace {
@@ -138,6 +139,9 @@ void write_batch(sqlite::Database& database, const Batch& batch, const Totals& t
   for (const auto& row : batch.tallies) rows.push_back(&row);
   std::ranges::sort(rows, {}, [](const auto* row) { return row->second.first; });
 
+  const auto cache = batch.names.size() >= limits::log_names_for_large_cache ? limits::large_log_cache
+                                                                             : limits::usual_log_cache;
+  database.run(fmt::format("PRAGMA cache_size = -{}", cache.count() / (1_KiB).count()));
   database.transaction([&] {
     BatchWriter writer(database, now);
     for (const auto& change : batch.names) std::visit(writer, change);

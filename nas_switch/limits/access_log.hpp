@@ -20,6 +20,11 @@ inline constexpr std::size_t log_waiting_entries = 262'144;
 // Names known to be stored already, at 16 bytes each. A miss costs one needless write.
 inline constexpr std::size_t log_remembered_names = 262'144;
 
+// Names lie scattered over their table, so during a walk SQLite may keep the pages of about a million.
+inline constexpr std::size_t log_names_for_large_cache = 1000;
+inline constexpr Bytes large_log_cache = 64_MiB;
+inline constexpr Bytes usual_log_cache = 2_MiB;
+
 // Roll-ups go in steps of this many rows, so that batches get their turn in between.
 inline constexpr std::size_t log_rows_per_step = 20'000;
 inline constexpr Duration log_tidy_interval = std::chrono::minutes(30);

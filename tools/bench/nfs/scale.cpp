@@ -23,14 +23,19 @@ void measure_scale() {
 
   for (unsigned first = 0; first < directories; first += stage) {
     const auto before = nas.process().processor_time();
+    const auto loop_before = nas.process().busiest_thread_time();
     const auto time = seconds_for([&] {
       in_parallel(16, stage,
                   [&](unsigned i) { read_directory(clients[first + i], fmt::format("/{}", first + i)); });
     });
     const std::chrono::duration<double, std::micro> spent = nas.process().processor_time() - before;
-    fmt::print("to {} files: {:.1f} s, {:.1f} us of the switch's processor time for each, peak memory {}\n",
-               (first + stage) * files_in_each, time, spent.count() / (stage * files_in_each),
-               format_size(nas.process().peak_memory()));
+    const std::chrono::duration<double, std::micro> on_loop =
+        nas.process().busiest_thread_time() - loop_before;
+    fmt::print(
+        "to {} files: {:.1f} s, {:.1f} us of the switch's processor time for each ({:.1f} on the loop), peak "
+        "memory {}\n",
+        (first + stage) * files_in_each, time, spent.count() / (stage * files_in_each),
+        on_loop.count() / (stage * files_in_each), format_size(nas.process().peak_memory()));
   }
   const auto log = nas.json({"status"}).at("log");
   fmt::print("the log: {}\n", boost::json::serialize(log));
