@@ -5,7 +5,7 @@ site: tokyo                  # This switch's site, and that of clients whom no `
 state_dir: state             # The catalog, the access log and the control socket.
 
 listen:                      # ADDRESS:PORT, or off. Port 0 takes a free one.
-  nfs: 0.0.0.0:2049          # NFS and MOUNT share the port.
+  nfs: 0.0.0.0:2049          # NFS, MOUNT and NLM share the port.
   webdav: 0.0.0.0:8080
   admin: 127.0.0.1:9090
 portmap: auto                # Lets clients mount without port options; or off.
@@ -18,6 +18,8 @@ backends:
   filer:   {site: tokyo, url: "nfs://10.1.0.5/vol/projects"}
   annex:   {site: osaka, url: "nfs://10.2.0.5/export?nfsport=2049&mountport=20048"}
   scratch: {site: osaka, url: "file:///srv/scratch"}
+  # office: {site: tokyo, url: "smb://10.1.0.6/office?credentials=office.login"}
+  # bulk:   {site: tokyo, pool: {members: [disk1, disk2]}}   # Its members are other backends.
 
 namespace:                   # Where things start. A backend not named here is still a target for moves.
   /: filer
