@@ -1,10 +1,10 @@
 #include "nas_switch/backends/share/login.hpp"
 
-#include <cstring>
-#include <fstream>
+#include <sstream>
 
 #include <fmt/format.h>
 
+#include "config/text_file.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/limits/shares.hpp"
 
@@ -16,13 +16,13 @@ Result<Credentials> read_credentials(const std::filesystem::path& file) {
   const auto unusable = [&](std::string_view why) {
     return fail(Errc::unavailable, fmt::format("credentials file {}: {}", printable(file.string()), why));
   };
-  std::ifstream input(file);
-  if (!input) return unusable(std::strerror(errno));
+  const auto text = config::read_text_file(file);
+  if (!text) return fail(Errc::unavailable, printable(text.error().message()));
+  std::istringstream input(*text);
   Credentials found;
   int number = 0;
   for (std::string line; std::getline(input, line);) {
     ++number;
-    if (line.ends_with('\r')) line.pop_back();
     if (line.empty() || line.starts_with('#')) continue;
     const auto key = line.substr(0, line.find('=') + 1);
     auto* value = key == "username="   ? &found.user

@@ -2,8 +2,11 @@
 
 #include "config/share_url.hpp"
 #include "nas_switch/backends/dav/multistatus.hpp"
+#include "nas_switch/backends/share/login.hpp"
 #include "nas_switch/backends/share/record.hpp"
 #include "test/rig/must.hpp"
+#include "test/rig/process.hpp"
+#include "test/support/scratch_folder.hpp"
 
 namespace nas::test {
 
@@ -51,6 +54,15 @@ TEST_CASE("A multistatus is read whole or not at all") {
   for (std::size_t size = 0; size < text.size(); ++size)
     REQUIRE(!dav::parse_multistatus(text.substr(0, size)));
   CHECK(!dav::parse_multistatus(std::string(text).erase(text.find(">5<") + 1, 1)));
+}
+
+TEST_CASE("A credentials file is read as Windows saves it, and no complaint quotes it") {
+  const ScratchFolder folder;
+  share::Login login(folder.path() / "login");
+  write_file(folder.path() / "login", "\xef\xbb\xbfusername=ann\r\npassword= a=b\r\n");
+  CHECK((must(login.credentials()) == share::Credentials{"ann", " a=b"}));
+  write_file(folder.path() / "login", "username=ann\ns3cret\n");
+  CHECK_THAT(login.credentials().error().message(), Catch::Contains("line 2") && !Catch::Contains("s3cret"));
 }
 
 TEST_CASE("A share's URL names its files absolutely, and never holds a password") {
