@@ -29,7 +29,8 @@ op::List::Reply page_from(const READDIRPLUS3res& reply) {
   op::List::Reply page{.end = good.reply.eof != 0,
                        .verifier = verifier_from<ListingVerifier>(good.cookieverf),
                        .directory = from_wire(good.dir_attributes)};
-  for (const entryplus3* entry = good.reply.entries; entry != nullptr; entry = entry->nextentry) {
+  for (auto entry = copy_of_node<entryplus3>(good.reply.entries); entry;
+       entry = copy_of_node<entryplus3>(entry->nextentry)) {
     op::List::Item item{entry->name, Cookie{entry->cookie}, FileId{entry->fileid}};
     const auto attributes = from_wire(entry->name_attributes);
     if (attributes && entry->name_handle.handle_follows)

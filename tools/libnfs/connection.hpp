@@ -1,6 +1,8 @@
 #pragma once
 
+#include <cstring>
 #include <functional>
+#include <optional>
 
 #include <sys/time.h>
 
@@ -13,6 +15,15 @@
 #include "tools/libnfs/options.hpp"
 
 namespace nas::libnfs {
+
+// libnfs aligns the nodes of the lists that it decodes to four bytes only.
+template <class Node>
+std::optional<Node> copy_of_node(const void* node) {
+  if (node == nullptr) return std::nullopt;
+  Node copy{};
+  std::memcpy(&copy, node, sizeof copy);
+  return copy;
+}
 
 // One TCP connection, made when it is needed. The socket is our own, since libnfs cannot choose its source
 // address.

@@ -103,7 +103,8 @@ Result<std::vector<std::string>> Client::exports(const std::string& url, const O
   TRY(const auto connection, connect_to(server.host, server.mount_port, MOUNT_PROGRAM, options));
   std::vector<std::string> paths;
   ENSURE(connection->call(rpc_mount3_export_async, [&](void* reply) {
-    for (auto* node = *static_cast<exportnode**>(reply); node != nullptr; node = node->ex_next) {
+    for (auto node = copy_of_node<exportnode>(*static_cast<exportnode**>(reply)); node;
+         node = copy_of_node<exportnode>(node->ex_next)) {
       paths.emplace_back(node->ex_dir);
     }
     return true;

@@ -92,12 +92,12 @@ TEST_CASE_METHOD(WithFiles, "a lost state folder is rebuilt, with handles, and a
 
 TEST_CASE_METHOD(WithFiles, "a backup from before a move serves the new copy, and brings back the log") {
   CHECK_FALSE(fs::exists(own("a", "")));
-  fs::create_directories(state / "cache");
+  fs::create_directories(state / "shares");
   fs::create_directories(state / "more/deep");
-  write_file(state / "cache/block", "passing");
+  write_file(state / "shares/block", "passing");
   write_file(state / "more/deep/record", "lasting");
   nas.json({"backup", backup});
-  CHECK_FALSE(fs::exists(backup + "/cache"));
+  CHECK_FALSE(fs::exists(backup + "/shares"));
   CHECK(nas.run({"backup", backup}).status == 1);
   move_and_change();
   lose_state();
