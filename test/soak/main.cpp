@@ -32,7 +32,7 @@ struct Usage {
   }
 };
 
-// The first half is for filling caches: replies are remembered for 10 minutes.
+// The first quarter is for filling buffers and caches.
 bool is_flat(std::string_view what, std::vector<std::int64_t> samples) {
   const auto quarter = std::ssize(samples) / 4;
   std::array<std::int64_t, 4> medians{};
@@ -41,7 +41,7 @@ bool is_flat(std::string_view what, std::vector<std::int64_t> samples) {
     median = start[quarter / 2];
     start += quarter;
   }
-  const bool flat = medians[3] <= medians[2] * 21 / 20;
+  const bool flat = medians[3] <= medians[1] * 11 / 10;
   fmt::print("{}, median of each quarter: {}: {}\n", what, fmt::join(medians, ", "), flat ? "flat" : "GROWS");
   return flat;
 }
