@@ -5,19 +5,24 @@
 #include <mutex>
 #include <vector>
 
+#include <malloc.h>
+
 #include "nas_switch/limits/nfs.hpp"
 
 namespace nas::rpc {
 namespace {
 
+constexpr Duration spare_buffer_life = std::chrono::seconds(5);
+
 class Pool {
  public:
   char* take(std::size_t size) {
     const std::lock_guard lock(mutex_);
-    auto& spare = spare_[size];
+    auto& [spare, unused] = spare_[size];
     if (spare.empty()) return new char[size];
     char* bytes = spare.back().release();
     spare.pop_back();
+    unused = std::min(unused, spare.size());
     held_ -= Bytes(size);
     return bytes;
   }
@@ -29,13 +34,34 @@ class Pool {
       spare_.clear();
       held_ = {};
     }
-    spare_[size].push_back(std::move(bytes));
+    spare_[size].buffers.push_back(std::move(bytes));
     held_ += Bytes(size);
+    if (const auto now = std::chrono::steady_clock::now(); now - trimmed_ > spare_buffer_life) {
+      trimmed_ = now;
+      drop_unused();
+    }
   }
 
  private:
+  struct Spare {
+    std::vector<std::unique_ptr<char[]>> buffers;
+    std::size_t unused = 0;  // So many of the first have not been taken since the last trimming.
+  };
+
+  // Or memory would stay at the height of the largest burst so far.
+  void drop_unused() {
+    const auto before = held_;
+    for (auto& [size, spare] : spare_) {
+      spare.buffers.erase(spare.buffers.begin(),
+                          spare.buffers.begin() + static_cast<std::ptrdiff_t>(spare.unused));
+      held_ -= Bytes(size * std::exchange(spare.unused, spare.buffers.size()));
+    }
+    if (before - held_ >= limits::max_transfer) malloc_trim(0);
+  }
+
   std::mutex mutex_;
-  std::map<std::size_t, std::vector<std::unique_ptr<char[]>>> spare_;
+  std::map<std::size_t, Spare> spare_;
+  Instant trimmed_;
   Bytes held_;
 };
 

@@ -76,5 +76,6 @@ function(nas_test name)
     set(runner ${PROJECT_SOURCE_DIR}/test/rig/sandbox)
   endif()
   add_test(NAME ${name} COMMAND ${runner} $<TARGET_FILE:${name}>)
-  set_tests_properties(${name} PROPERTIES TIMEOUT 1200)
+  # Otherwise a race in a switch that the test starts would only be printed where nobody looks.
+  set_tests_properties(${name} PROPERTIES TIMEOUT 1200 ENVIRONMENT TSAN_OPTIONS=halt_on_error=1)
 endfunction()
