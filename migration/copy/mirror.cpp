@@ -107,11 +107,23 @@ Async<> Mirror::save(std::size_t at_least) {
   co_return Result<>();
 }
 
-Task<> Mirror::look_again() {
+Async<> Mirror::look_again() {
   tree_.contents_due[tree_.staging.children.begin()->second];
   co_await tree_.for_each([&](Node& node) {
     if (node.is_directory()) tree_.names_due[&node] = {.all = true};
   });
+  CO_ENSURE(co_await run(Round::verify));
+  for (auto* node : co_await busy_files()) tree_.contents_due[node].to_verify.add(whole_file);
+  co_return co_await run(Round::verify);
+}
+
+// Those that clients have changed. Their times say nothing of whether somebody else has too.
+Task<std::vector<Node*>> Mirror::busy_files() {
+  std::vector<Node*> busy;
+  co_await tree_.for_each([&](Node& node) {
+    if (node.type == FileType::regular && node.touched_by_client) busy.push_back(&node);
+  });
+  co_return busy;
 }
 
 Async<bool> Mirror::is_complete() {
@@ -167,11 +179,7 @@ Task<TreeSize> Mirror::size() {
 }
 
 Async<std::optional<std::string>> Mirror::find_uncarried_write() {
-  std::vector<Node*> written;
-  co_await tree_.for_each([&](Node& node) {
-    if (node.type == FileType::regular && node.touched_by_client) written.push_back(&node);
-  });
-  for (auto* node : written) {
+  for (auto* node : co_await busy_files()) {
     const auto differences = co_await DataCopy(transfer_, *node, *node->seen).compare();
     if (failed_with(differences, Errc::not_found)) continue;  // A client has removed it since.
     CO_ENSURE(differences);

@@ -26,8 +26,9 @@ class Mirror final : private Gate::Watcher {
   // Does all that was due when it began, and saves the forwarding entries.
   Async<> run(Round round);
 
-  // Makes the next round list every directory again, to find changes made behind the switch's back.
-  Task<> look_again();
+  // Carries changes made behind the switch's back: lists every directory again, and compares the files that
+  // clients have changed.
+  Async<> look_again();
 
   // With the tree fenced and drained: whether the copy is complete. Fails if a hard link leaves the tree.
   Async<bool> is_complete();
@@ -54,6 +55,7 @@ class Mirror final : private Gate::Watcher {
 
   Async<> restore(Node* directory, std::vector<Node*>* subdirectories);
   Async<> drop_lost_entries();
+  Task<std::vector<Node*>> busy_files();
   Async<> update(Node* node, ContentsDue due, Round round);
   Async<> update_contents(Node* node, ContentsDue* due, Round round);
   Async<> save(std::size_t at_least = 1);

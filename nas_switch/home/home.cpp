@@ -32,19 +32,6 @@ std::optional<Bytes> change_size(const Request& request) {
   return Changes<Request> ? std::optional(0_B) : std::nullopt;
 }
 
-// Whether the request can change a file that it names only by its name.
-template <class Request>
-bool may_hit_occupant(const Request& request) {
-  if constexpr (std::is_same_v<Request, op::Create>)
-    return request.how == op::Create::How::unchecked && request.attributes.size;
-  return std::is_same_v<Request, op::Remove>;
-}
-
-void report_truncation(const Gate& gate, FileId file, const NewAttributes& changes) {
-  gate.report(changes.size ? Change{.file = file, .begin = *changes.size, .end = Bytes::max()}
-                           : Change{file});
-}
-
 // `files` are those of the request in for_each_handle's order, then any others that it affects.
 template <Changes Request>
 void report(const Gate& gate, const Request& request, const Footprint& files) {
@@ -55,7 +42,8 @@ void report(const Gate& gate, const Request& request, const Footprint& files) {
                  .begin = request.offset,
                  .end = request.offset + std::min(request.data.size(), room)});
   } else if constexpr (std::is_same_v<Request, op::SetAttributes>) {
-    report_truncation(gate, files[0], request.changes);
+    if (const auto size = request.changes.size)
+      gate.report({.file = files[0], .begin = *size, .end = Bytes::max()});
   } else if constexpr (ChangesName<Request>) {
     gate.report({files[std::is_same_v<Request, op::Link> ? 1 : 0], request.name});
     if constexpr (std::is_same_v<Request, op::Rename>) gate.report({files[1], request.to_name});
@@ -98,6 +86,33 @@ Answer<op::GetRoot> Home::serve(Caller, op::GetRoot, Affected) {
   co_return estate_.whereabouts.identity_at(backend_.at(backend_.root())).map(handle_of);
 }
 
+Answer<op::Create> Home::serve(Caller caller, op::Create request, Affected affected) {
+  if (request.how == op::Create::How::unchecked && request.attributes.size)
+    return create_or_resize(std::move(caller), std::move(request), affected);
+  return serve<op::Create>(std::move(caller), std::move(request), affected);
+}
+
+// Passed on as it is, the request would truncate a file for which it has no pass, unknown to moves, locks and
+// leases until the answer names it. So a file that exists is resized by its handle.
+Answer<op::Create> Home::create_or_resize(Caller caller, op::Create request, Affected affected) {
+  auto guarded = request;
+  guarded.how = op::Create::How::guarded;
+  auto created = co_await serve<op::Create>(caller, std::move(guarded), affected);
+  if (created || failed_with(created, Errc::unavailable)) co_return created;
+
+  const NewAttributes size{.size = std::exchange(request.attributes.size, {})};
+  created = co_await serve<op::Create>(caller, std::move(request), affected);
+  if (!created || created->entry.attributes.type != FileType::regular) co_return created;
+  auto& file = created->entry;
+  const auto resized = co_await serve(caller, op::SetAttributes{file.handle, size}, affected);
+  const auto now = !resized         ? fail(resized.error())
+                   : resized->after ? *resized->after
+                                    : co_await serve(caller, op::GetAttributes{file.handle});
+  if (failed_with(now, Errc::stale)) co_return fail(Errc::moved);  // Removed meanwhile, so it starts again.
+  CO_TRY(file.attributes, now);
+  co_return created;
+}
+
 template <class Request>
 Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
   Footprint files;
@@ -131,9 +146,9 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
     if (request.only_if_ctime == first.masks.ctime.shown) request.only_if_ctime = first.masks.ctime.actual;
   }
   if constexpr (Changes<Request>) {
-    bool knows_all_affected = !may_hit_occupant(request);
-    if constexpr (OneOf<Request, op::Create, op::Remove>) {
-      if (!knows_all_affected && (estate_.notes.has_write_locks() || estate_.leases.any())) {
+    bool knows_all_affected = !std::is_same_v<Request, op::Remove>;
+    if constexpr (std::is_same_v<Request, op::Remove>) {
+      if (estate_.notes.has_write_locks() || estate_.leases.any()) {
         CO_TRY(affected.removed, co_await occupant(caller, request.directory, request.name));
         if (affected.removed) files.push_back(affected.removed->file_id());
         knows_all_affected = true;
@@ -145,13 +160,7 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
     report(estate_.gate, request, files);
     finish(request, residents, reply);
     if (!estate_.peers.is_cluster()) co_return reply;
-    if constexpr (std::is_same_v<Request, op::Create>) {
-      if (reply && may_hit_occupant(request)) {  // A rename may have put another file there meanwhile.
-        files.push_back(reply->entry.attributes.file_id);
-        knows_all_affected = true;
-      }
-    }
-    if (affected.visit != nullptr) affected.visit->changed = files;
+    if (affected.visit != nullptr) std::ranges::copy(files, std::back_inserter(affected.visit->changed));
     if (!knows_all_affected) CO_ENSURE(co_await estate_.leases.recall_everything());
     CO_ENSURE(co_await estate_.leases.recall(files, affected.visit != nullptr ? affected.visit->site : ""));
     co_return reply;
@@ -183,9 +192,8 @@ void Home::finish(const Request& request, const Residents& residents,
   if (!presented) {
     reply = fail(presented.error());
   } else if constexpr (std::is_same_v<Request, op::Create>) {
-    // An unchecked create may have found the file, and truncated it.
-    if (request.how == op::Create::How::unchecked)
-      report_truncation(estate_.gate, reply->entry.attributes.file_id, request.attributes);
+    // It may have found the file, to which some servers then give its attributes.
+    if (request.how == op::Create::How::unchecked) estate_.gate.report({reply->entry.attributes.file_id});
   } else if constexpr (OneOf<Request, op::Write, op::Commit>) {
     // A file that has moved between WRITE and COMMIT gets another verifier, so the client writes again.
     reply->verifier = WriteVerifier(raw(reply->verifier) ^ boot_);

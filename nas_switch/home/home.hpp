@@ -23,7 +23,7 @@ class Home final : public Layer<Home> {
   // A request from another site, which is told what has changed and so needs no recall first.
   struct Visit {
     std::string site;
-    Footprint changed;
+    std::vector<FileId> changed;
   };
 
   // The files that a removal or a rename is known to affect.
@@ -52,6 +52,8 @@ class Home final : public Layer<Home> {
   template <class Request>
   Answer<Request> serve(Caller caller, Request request, Affected affected = {});
   Answer<op::GetRoot> serve(Caller caller, op::GetRoot request, Affected affected = Affected());
+  Answer<op::Create> serve(Caller caller, op::Create request, Affected affected = Affected());
+  Answer<op::Create> create_or_resize(Caller caller, op::Create request, Affected affected);
   template <class Request>
   void finish(const Request& request, const Residents& residents, Result<typename Request::Reply>& reply);
 

@@ -37,7 +37,7 @@ Answer<AtHome> Reception::receive(std::string site, AtHome message) {
     answered = co_await home.call(std::move(message.caller), std::move(message.request), &visit);
   }
 
-  AtHome::Reply reply{.changed = {visit.changed.begin(), visit.changed.end()}};
+  AtHome::Reply reply{.changed = std::move(visit.changed)};
   if (answered) reply.reply = std::move(*answered);
   if (!answered) reply.error = answered.error();
   const auto entries = entries_in(reply.reply);

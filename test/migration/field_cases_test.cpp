@@ -28,6 +28,27 @@ TEST_CASE_METHOD(SwitchFixture, "a client's write between the copier's read and 
   CHECK(b.read(locate("/d/f").backend_path) == "new" + std::string(4093, 'o'));
 }
 
+TEST_CASE_METHOD(SwitchFixture, "a create that truncates counts at any moment, though its answer is lost") {
+  const auto delay = GENERATE(range(0, 120)) * 100us;
+  CAPTURE(delay.count());
+  start();
+  const auto file = tree.write("/d/f", std::string(100'000, 'o'));
+  const op::Create create{tree.handle("/d"), "f", op::Create::How::unchecked, {.size = 0_B}};
+  const auto id = loop.must(mover().start({"/d", "b"}));
+  run_until(step("b", "Write", true));
+  tree.call(op::Write{file, 0_B, Slice("busy"), Stability::file});
+  sleep(delay);
+
+  real.on_step = [&, lost = false](const Step& at) mutable {
+    const bool truncated = at.done && (at.request == "Create" || at.request == "SetAttributes") &&
+                           real.backend(std::string(at.backend)).used() < 50_KiB;
+    return truncated && !std::exchange(lost, true) ? Fault::time_out : Fault::none;
+  };
+  (void)tree.attempt(create);
+  CHECK(loop.must(real.wait(id)).source == SourceState::retired);
+  CHECK(tree.entry("/d/f").attributes.size == 0_B);
+}
+
 TEST_CASE_METHOD(SwitchFixture, "a move asked for twice runs once, and one that overlaps is refused") {
   real.settings.keep_source = 0s;
   real.settings.bytes_per_second = 1_B;
@@ -171,6 +192,19 @@ TEST_CASE_METHOD(SwitchFixture,
   CHECK_THAT(report.message, Contains("directly on the server"));
   CHECK(a.attempt(op::GetAttributes{direct.handle}));
   CHECK(problems().size() == 1);
+}
+
+TEST_CASE_METHOD(SwitchFixture,
+                 "a direct write to a busy file is carried over if it comes before the last look") {
+  start();
+  const auto file = tree.write("/d/f", std::string(10'000, '.'));
+  const auto direct = a.handle("/d/f");
+  const auto id = loop.must(mover().start({"/d", "b"}));
+  run_until([&](const Step&) { return mover().report(id)->state == MoveState::catching_up; });
+  real.backend("a").run(op::Write{direct, 9000_B, Slice("direct"), Stability::file}).value();
+  tree.call(op::Write{file, 0_B, Slice("client"), Stability::file});
+  CHECK(loop.must(real.wait(id)).source == SourceState::retired);
+  CHECK(tree.read("/d/f").substr(9000, 6) == "direct");
 }
 
 TEST_CASE_METHOD(SwitchFixture,

@@ -275,6 +275,19 @@ TEST_CASE_METHOD(SwitchFixture, "nested junctions, and what is left behind, stay
   CHECK(problems().empty());
 }
 
+TEST_CASE_METHOD(SwitchFixture, "'..' of a directory that is left behind is right while the root moves") {
+  real.longest_step = GENERATE(range(1, 30)) * 20us;
+  start();
+  const auto root = tree.handle("/");
+  const auto kept = tree.make_directory("/kept");
+  const auto id = loop.must(mover().start({"/", "b", "", {"/kept"}}));
+  int wrong = 0;
+  while (!has_ended(mover().report(id)->state))
+    wrong += tree.call(op::Lookup{kept, ".."}).entry.handle != root;
+  CHECK(wrong == 0);
+  CHECK(locate("/").backend == "b");
+}
+
 TEST_CASE_METHOD(SwitchFixture, "a drained backend can be removed, and its handles go on working") {
   start();
   const auto file = tree.write("/d/e/f", "x");

@@ -232,11 +232,6 @@ void check_seed(std::uint64_t seed, std::size_t sites, Tally& tally) {
   if (!violations.empty()) FAIL_CHECK("seed " << seed << " breaks: " << violations.front());
 }
 
-TEST_CASE("'..' of a directory that is left behind is right while the root moves") {
-  Tally tally;
-  check_seed(1807, 1, tally);
-}
-
 TEST_CASE("clients see a plain file server, whatever moves and whatever fails") {
   const auto first = setting("MODEL_FIRST_SEED", 1);
   const auto seeds = setting("MODEL_SEEDS", 150);
