@@ -4,10 +4,12 @@
 
 namespace nas {
 
-// Lets requests in while a coroutine works through a long list.
+// Lets requests in while a coroutine works through a long list. Those who breathe go on one at a time, so a
+// turn of the loop is no longer for there being many.
 class Breather {
  public:
-  bool is_due() { return ++steps_ % steps_between_breaths == 0; }
+  // Also before the first step, since many lists may arrive together.
+  bool is_due() { return steps_++ % steps_between_breaths == 0; }
   static Task<> breathe();
 
  private:

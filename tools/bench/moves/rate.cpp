@@ -9,6 +9,7 @@
 #include "test/rig/must.hpp"
 #include "test/support/loop.hpp"
 #include "tools/bench/moves/measurements.hpp"
+#include "tools/bench/moves/probe.hpp"
 
 namespace nas::bench {
 namespace {
@@ -83,6 +84,21 @@ double move_rate() {
   return total_mib / seconds("copy_ms");
 }
 
+// In a run of its own, since the plain copy has no such company.
+void print_waits() {
+  test::TwoServers servers("24h");
+  fill(servers.a.folder());
+  test::write_file(servers.a.folder() / "outside", std::string(4096, 'x'));
+  servers.nas.start();
+  Probe outside("reader outside", servers.nas.url(), "/outside", Probe::Load::read);
+  Probe control("reader without the switch", servers.a.url(), "/outside", Probe::Load::read);
+  move_tree(servers);
+  for (auto* probe : {&outside, &control}) {
+    probe->stop();
+    fmt::print("  {:<28} {}\n", probe->label(), probe->summary());
+  }
+}
+
 double median(std::vector<double> values) {
   std::ranges::sort(values);
   return values[values.size() / 2];
@@ -99,6 +115,7 @@ void measure_rate(unsigned rounds) {
   }
   fmt::print("median: plain copy {:.0f} MiB/s, move {:.0f} MiB/s, ratio {:.2f}\n", median(plain),
              median(moved), median(moved) / median(plain));
+  print_waits();
 }
 
 }  // namespace nas::bench
