@@ -53,11 +53,11 @@ using Lines = std::vector<std::string_view>;
 
 Async<> read_lines(const Backend& target, TransferId transfer, std::function<Async<>(const Lines&)> take) {
   const auto path = own::path_of(own::tables, own::label_of(transfer));
-  CO_TRY(const auto file, co_await look_up_path(target.files(), Caller::root(), path));
+  CO_TRY(const auto file, co_await look_up_path(target.files(), Caller::background(), path));
   std::string text;
   for (auto offset = 0_B; offset < file.attributes.size; offset += limits::max_transfer) {
-    CO_TRY(const auto data,
-           co_await read_fully(target.files(), Caller::root(), {file.handle, offset, limits::max_transfer}));
+    CO_TRY(const auto data, co_await read_fully(target.files(), Caller::background(),
+                                                {file.handle, offset, limits::max_transfer}));
     text += data.view();
     Lines lines;
     std::string_view rest = text;
@@ -109,7 +109,7 @@ Async<> write_table_copy(Estate estate, const Backend& target, TransferId transf
     if (entries.empty() || Bytes(text.size()) >= 256_KiB) {
       const Slice data(std::exchange(text, {}));
       if (!data.empty())
-        CO_ENSURE(co_await write_fully(target.files(), Caller::root(),
+        CO_ENSURE(co_await write_fully(target.files(), Caller::background(),
                                        {file.entry.handle, offset, data, Stability::file}));
       offset += data.size();
     }

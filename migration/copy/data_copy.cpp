@@ -101,7 +101,7 @@ Async<> DataCopy::process(Range chunk) {
   }
   Semaphore::Permit permit;
   if (chunk.size() > limits::small_chunk) permit = co_await transfer_.chunks.acquire();
-  CO_TRY(const auto wanted, co_await read_fully(transfer_.source.files(), Caller::root(),
+  CO_TRY(const auto wanted, co_await read_fully(transfer_.source.files(), Caller::background(),
                                                 {node_.source, chunk.begin, chunk.size()}));
   if (pass_ == Pass::copy) changed_.add(chunk);
   if (pass_ == Pass::copy && !sparse_) co_return co_await write(chunk.begin, wanted);
@@ -114,7 +114,7 @@ Async<> DataCopy::process(Range chunk) {
   }
   Result<Slice> present;
   if (chunk.begin < blank_from_) {
-    present = co_await read_fully(transfer_.target.files(), Caller::root(),
+    present = co_await read_fully(transfer_.target.files(), Caller::background(),
                                   {node_.copy, chunk.begin, chunk.size()});
   }
   if (!present) co_return transfer_.target_failed(present.error());
@@ -153,7 +153,7 @@ Async<> DataCopy::write(Bytes offset, Slice data) {
   }
   const bool stable = !transfer_.target.is_here() && is_small_;
   const auto verifier =
-      co_await write_fully(transfer_.target.files(), Caller::root(),
+      co_await write_fully(transfer_.target.files(), Caller::background(),
                            {node_.copy, offset, data, stable ? Stability::file : Stability::unstable});
   if (!verifier) co_return transfer_.target_failed(verifier.error());
   node_.copy_size = std::max(node_.copy_size, offset + data.size());

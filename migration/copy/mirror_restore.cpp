@@ -54,7 +54,7 @@ Async<> Mirror::restore(Node* directory, std::vector<Node*>* subdirectories) {
     tree_.link(*node, *directory, item.name);
   }
   co_return co_await for_each_index(unknown.size(), limits::files_in_flight, [&](std::size_t i) {
-    return remove_tree(transfer_.target.files(), Caller::root(), directory->copy, unknown[i]);
+    return remove_tree(transfer_.target.files(), Caller::background(), directory->copy, unknown[i]);
   });
 }
 

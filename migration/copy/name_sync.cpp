@@ -219,7 +219,7 @@ Async<> NameSync::empty_attic(bool all) {
     if (all || tree_.names_due.empty() || std::stoull(name) <= waited) names.push_back(name);
   }
   CO_ENSURE(co_await for_each_index(names.size(), transfer_.files_in_flight(), [&](std::size_t i) {
-    return remove_tree(transfer_.target.files(), Caller::root(), tree_.attic.copy, names[i]);
+    return remove_tree(transfer_.target.files(), Caller::background(), tree_.attic.copy, names[i]);
   }));
   for (const auto& name : names) tree_.discard(tree_.attic, name);
   co_return Result<>();

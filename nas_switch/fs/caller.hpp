@@ -45,8 +45,12 @@ struct Caller {
   Groups groups;
   std::shared_ptr<const Origin> origin;  // Null for the switch's own requests, which are not logged.
   std::shared_ptr<const std::vector<std::string>> lock_tokens;  // Of the write locks that it holds, or null.
+  // Work that clients should not queue behind. A write and its commit must agree on it, or their verifiers
+  // may differ. It does not travel between sites.
+  bool in_background = false;
 
   static Caller root() { return {.uid = Uid::root, .gid = Gid::root}; }
+  static Caller background() { return {.uid = Uid::root, .gid = Gid::root, .in_background = true}; }
 
   bool in_group(Gid group) const {
     return gid == group || std::ranges::find(groups.view(), group) != groups.view().end();

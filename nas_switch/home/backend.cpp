@@ -21,11 +21,11 @@ bool Backend::is_own_folder(const Handle& directory, std::string_view name) cons
 }
 
 Async<std::optional<Entry>> Backend::find(Handle directory, std::string name) const {
-  return look_up(*files_, Caller::root(), directory, std::move(name));
+  return look_up(*files_, Caller::background(), directory, std::move(name));
 }
 
 Async<std::vector<op::List::Item>> Backend::list(Handle directory) const {
-  CO_TRY(auto items, co_await list_all(*files_, Caller::root(), directory));
+  CO_TRY(auto items, co_await list_all(*files_, Caller::background(), directory));
   std::erase_if(items, [&](const auto& item) { return is_own_folder(directory, item.name); });
   co_return items;
 }
@@ -61,7 +61,7 @@ Async<> Backend::remove_from_own_folder(std::string folder, std::string name) co
     CO_TRY(parent, co_await find(parent->handle, folder));
   }
   if (!parent) co_return Result<>();
-  co_return co_await remove_tree(*files_, Caller::root(), parent->handle, name);
+  co_return co_await remove_tree(*files_, Caller::background(), parent->handle, name);
 }
 
 Async<Handle> Backend::parent_of(Handle directory) const {
@@ -77,7 +77,7 @@ Async<Name> Backend::name_of(Handle directory) {
     CO_TRY(const auto entry, co_await find(parent, name));
     if (entry && entry->handle == directory) co_return Name{at(parent), name};
   }
-  for (DirectoryReader reader(*files_, Caller::root(), parent); !reader.done();) {
+  for (DirectoryReader reader(*files_, Caller::background(), parent); !reader.done();) {
     CO_TRY(const auto items, co_await reader.next_page());
     for (const auto& item : items) {
       if (item.entry->handle == directory) co_return Name{at(parent), last_names_.put(directory, item.name)};

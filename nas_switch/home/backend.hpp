@@ -41,7 +41,7 @@ class Backend {
 
   template <class Request>
   Answer<Request> call(Request request) const {
-    return files_->call(Caller::root(), std::move(request));
+    return files_->call(Caller::background(), std::move(request));
   }
 
   Async<std::optional<Entry>> find(Handle directory, std::string name) const;

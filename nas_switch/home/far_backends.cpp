@@ -50,6 +50,7 @@ Result<FileSystem*> own_files(Backends& backends, BackendId id) {
 
 Answer<AtBackend> call_backend(Backends* backends, std::string, AtBackend message) {
   CO_TRY(auto* files, own_files(*backends, message.backend));
+  message.caller.in_background = true;
   const auto call = [&]<class Request>(Request& request) {
     return widen<Request>(files->call(std::move(message.caller), std::move(request)));
   };
@@ -59,7 +60,7 @@ Answer<AtBackend> call_backend(Backends* backends, std::string, AtBackend messag
 Answer<Checksum> sum_up(Backends* backends, std::string, Checksum message) {
   CO_TRY(auto* files, own_files(*backends, message.backend));
   if (message.range.length > limits::max_transfer) co_return fail(Errc::invalid);
-  CO_TRY(const auto data, co_await read_fully(*files, Caller::root(), message.range));
+  CO_TRY(const auto data, co_await read_fully(*files, Caller::background(), message.range));
   co_return hash_bytes(data.view());
 }
 

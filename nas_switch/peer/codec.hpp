@@ -31,6 +31,10 @@ inline constexpr std::uint32_t highest<op::Create::How> = raw(op::Create::How::e
 template <>
 inline constexpr std::uint32_t highest<Errc> = raw(Errc::cancelled);
 
+auto travelling_fields(auto& caller) {
+  return std::tie(caller.uid, caller.gid, caller.groups, caller.origin, caller.lock_tokens);
+}
+
 class Encoder {
  public:
   explicit Encoder(xdr::Writer begun = {}) : out_(std::move(begun)) {}
@@ -53,6 +57,8 @@ class Encoder {
       put(value.count());
     } else if constexpr (std::is_same_v<T, Groups>) {
       put_each(value.view());
+    } else if constexpr (std::is_same_v<T, Caller>) {
+      std::apply([this](const auto&... field) { (this->put(field), ...); }, travelling_fields(value));
     } else if constexpr (requires { *value; }) {
       if (put(static_cast<bool>(value)); value) put(*value);
     } else if constexpr (Sequence<T>) {
@@ -123,6 +129,8 @@ class Decoder {
       value = T(next<decltype(value.count())>());
     } else if constexpr (std::is_same_v<T, Groups>) {
       for (auto left = in_.at_most(Groups::capacity); left > 0; --left) value.add(next<Gid>());
+    } else if constexpr (std::is_same_v<T, Caller>) {
+      std::apply([this](auto&... field) { (this->get(field), ...); }, travelling_fields(value));
     } else if constexpr (Optional<T>) {
       if (in_.boolean()) get(value.emplace(typename T::value_type{}));
     } else if constexpr (requires { value.use_count(); }) {

@@ -40,6 +40,8 @@ MountedExport::MountedExport(const Executor& executor, Clock& clock, NfsUrl url,
                {url_.host, [this] { return find_port(nfs3::mount_program); }, nfs3::mount_program}),
       server_(executor, clock,
               {url_.host, [this] { return find_port(nfs3::nfs_program); }, nfs3::nfs_program, true}),
+      background_(executor, clock,
+                  {url_.host, [this] { return find_port(nfs3::nfs_program); }, nfs3::nfs_program, true}),
       unsettled_(clock),
       stop_(clock),
       tasks_(executor) {}
@@ -160,7 +162,7 @@ Async<Results> MountedExport::call(const Caller& caller, Call& call, Instant dea
 
   const auto connection = server_.connection();
   load_ += weight;
-  auto reply = co_await server_.call(call.message, deadline);
+  auto reply = co_await (caller.in_background ? background_ : server_).call(call.message, deadline);
   load_ -= weight;
   call.repeated = resumed || (reply && reply->repeated);
   if (once && failed_with(reply, Errc::unavailable))
@@ -200,7 +202,8 @@ Async<> MountedExport::check_export(Instant deadline) {
 std::optional<std::string> MountedExport::trouble() const {
   if (mount_error_) return mount_error_->message();
   if (mounting_ && mounter_.silent()) return mounter_.trouble();
-  return server_.trouble();
+  const auto of_clients = server_.trouble();
+  return of_clients ? of_clients : background_.trouble();
 }
 
 Task<> MountedExport::stop() {
@@ -208,6 +211,7 @@ Task<> MountedExport::stop() {
   co_await portmapper_.stop();
   co_await mounter_.stop();
   co_await server_.stop();
+  co_await background_.stop();
   co_await tasks_.join();
 }
 

@@ -68,6 +68,7 @@ class MountedExport {
   rpc::Client portmapper_;
   rpc::Client mounter_;
   rpc::Client server_;
+  rpc::Client background_;  // A connection of its own, or clients' calls would wait behind a move's data.
   std::optional<Mount> mount_;
   std::optional<Error> mount_error_;
   bool mounting_ = false;

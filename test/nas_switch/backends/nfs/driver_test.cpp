@@ -214,6 +214,27 @@ TEST_CASE("a silent server is reported, and given only so many of clients' calls
   CHECK(server.count("Read") == 8);
 }
 
+TEST_CASE("a client's call does not queue behind a move's data") {
+  MockServer server;
+  Driven nfs(server.url());
+  const op::Write write{nfs.create("file"), 0_B, Slice(std::string((1_MiB).count(), 'x'))};
+  server.hold("Write");
+  TaskGroup calls(nfs.loop.executor());
+  std::vector<Result<op::Write::Reply>> results;
+  nfs.caller = Caller::background();
+  // More than the server takes from one connection.
+  for (int i = 0; i < 48; ++i) calls.spawn(call_into(nfs, write, &results));
+  run_until(nfs, [&] { return server.count("Write") > 0; });
+  nfs.caller = client;
+  CHECK(nfs.call(op::GetAttributes{write.file}));
+  CHECK(results.empty());
+
+  server.release();
+  nfs.loop.run(calls.join());
+  nfs.caller = Caller::background();
+  CHECK(nfs.must(op::Commit{write.file}).verifier == results.at(0).value().verifier);
+}
+
 TEST_CASE("a handle is stale only while the export's root is not") {
   MockServer server;
   Driven nfs(server.url());
