@@ -2,7 +2,6 @@
 
 #include <map>
 #include <set>
-#include <unordered_map>
 
 #include "migration/copy/range_set.hpp"
 #include "nas_switch/catalog/location.hpp"
@@ -111,9 +110,9 @@ class CopyTree {
  private:
   void unindex(const Node& node);
 
-  std::unordered_map<Handle, Node> nodes_;
-  std::unordered_multimap<FileId, Node*>
-      by_file_;  // A file that left and came back has two nodes for a while.
+  // No hash tables: growing a large one holds up all requests.
+  std::map<Handle, Node> nodes_;
+  std::multimap<FileId, Node*> by_file_;  // A file that left and came back has two nodes for a while.
   std::uint64_t serials_ = 0;
 };
 

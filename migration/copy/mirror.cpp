@@ -4,6 +4,7 @@
 
 #include "migration/copy/data_copy.hpp"
 #include "migration/copy/handover.hpp"
+#include "nas_switch/base/breather.hpp"
 #include "nas_switch/base/task_group.hpp"
 
 namespace nas {
@@ -23,7 +24,10 @@ Async<> Mirror::run(Round round) {
   if (round == Round::copy) CO_ENSURE(co_await save());  // Or a crash would cost all the bytes that follow.
 
   std::vector<Node*> nodes;
-  for (const auto& [node, due] : tree_.contents_due) nodes.push_back(node);
+  for (Breather breather; const auto& [node, due] : tree_.contents_due) {
+    if (breather.is_due()) co_await Breather::breathe();
+    nodes.push_back(node);
+  }
   CO_ENSURE(co_await for_each_index(nodes.size(), transfer_.files_in_flight(), [&](std::size_t i) {
     return update(nodes[i], std::move(tree_.contents_due.extract(nodes[i]).mapped()), round);
   }));
@@ -82,9 +86,11 @@ Async<> Mirror::save(std::size_t at_least) {
   while (tree_.unsaved.size() >= at_least) {
     EntryBatch batch;
     Bytes noted;
+    Breather breather;
     while (!tree_.unsaved.empty() &&
            batch.entries.size() + batch.dropped_origins.size() < limits::entries_per_save &&
            noted < limits::notes_per_save) {
+      if (breather.is_due()) co_await Breather::breathe();
       const auto origin = transfer_.source.at(tree_.unsaved.extract(tree_.unsaved.begin()).value());
       const auto* node = tree_.find(origin.handle);
       if (node == nullptr) {

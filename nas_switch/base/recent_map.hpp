@@ -22,9 +22,11 @@ class RecentMap {
 
   Value& put(const Key& key, Value value) {
     if (young_weight_ >= half_) {
-      old_ = std::exchange(young_, {});
+      dropped_ = std::exchange(old_, std::exchange(young_, {}));
+      young_.reserve(old_.size());
       young_weight_ = 0;
     }
+    for (int freed = 0; freed < freed_per_put && !dropped_.empty(); ++freed) dropped_.erase(dropped_.begin());
     if constexpr (requires { value.weight; })
       young_weight_ += value.weight;
     else
@@ -36,19 +38,25 @@ class RecentMap {
   void erase(const Key& key) {
     young_.erase(key);
     old_.erase(key);
+    dropped_.erase(key);
   }
 
   void clear() {
     young_.clear();
     young_weight_ = 0;
     old_.clear();
+    dropped_.clear();
   }
 
  private:
+  static constexpr int freed_per_put = 16;
+
   std::size_t half_;
   std::size_t young_weight_ = 0;
   std::unordered_map<Key, Value, Hash> young_;
   std::unordered_map<Key, Value, Hash> old_;
+  std::unordered_map<Key, Value, Hash>
+      dropped_;  // Freeing it at once would hold up the loop for milliseconds.
 };
 
 }  // namespace nas

@@ -1,7 +1,10 @@
 #include <thread>
 
+#include <boost/asio/post.hpp>
+#include <boost/asio/use_awaitable.hpp>
 #include <catch2/catch.hpp>
 
+#include "nas_switch/base/breather.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/workers.hpp"
 #include "test/support/loop.hpp"
@@ -15,6 +18,36 @@ Async<> sleep_then_fail_at(Clock& clock, std::size_t index, std::size_t failing)
   co_await clock.sleep(1s);
   if (index == failing) co_return fail(Errc::no_space);
   co_return Result<>();
+}
+
+Async<> work_through_list(int* steps) {
+  Breather breather;
+  for (int left = 1000; left > 0; --left, ++*steps) {
+    if (breather.is_due()) co_await Breather::breathe();
+  }
+  co_return Result<>();
+}
+
+Task<int> most_steps_in_a_turn(const int* steps, int total) {
+  int most = 0;
+  for (int before = 0; before < total; before = *steps) {
+    co_await boost::asio::post(boost::asio::use_awaitable);
+    most = std::max(most, *steps - before);
+  }
+  co_return most;
+}
+
+Task<> work_through_lists(std::size_t lists, int* steps) {
+  (void)co_await for_each_index(lists, lists, [steps](std::size_t) { return work_through_list(steps); });
+}
+
+TEST_CASE("many who work through long lists hold up the loop no longer than one") {
+  Loop loop(Loop::Time::simulated);
+  int steps = 0;
+  TaskGroup workers(loop.executor());
+  workers.spawn(work_through_lists(32, &steps));
+  CHECK(loop.run(most_steps_in_a_turn(&steps, 32'000)) == 64);
+  loop.run(workers.join());
 }
 
 TEST_CASE("a wait ends at the notification or at the timeout, whichever is first") {

@@ -40,6 +40,21 @@ TEST_CASE("a RecentMap keeps what is used and drops the rest") {
   CHECK(*map.find(99) == 99);
 }
 
+TEST_CASE("a RecentMap never holds more than its capacity, and frees a few entries at a time") {
+  const auto value = std::make_shared<int>();
+  RecentMap<int, std::shared_ptr<int>> map(1000);
+  long most_held = 0;
+  long most_freed = 0;
+  for (int key = 0; key < 5000; ++key) {
+    const auto before = value.use_count();
+    map.put(key, value);
+    most_held = std::max(most_held, value.use_count() - 1);
+    most_freed = std::max(most_freed, before + 1 - value.use_count());
+  }
+  CHECK(most_held == 1000);
+  CHECK(most_freed == 16);
+}
+
 TEST_CASE("a database rolls back a failed transaction and refuses another format") {
   const ScratchFolder folder;
   const auto open = [&](int version) {
