@@ -6,10 +6,10 @@
 
 #include "config/quantities.hpp"
 #include "nas_switch/base/hash.hpp"
+#include "nas_switch/base/temporary_folder.hpp"
 #include "tools/bench/loads/loads.hpp"
 #include "tools/program/commands.hpp"
 #include "tools/program/new_file.hpp"
-#include "tools/program/temporary_folder.hpp"
 #include "tools/service/service.hpp"
 
 namespace nas {

@@ -6,11 +6,11 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "nas_switch/base/temporary_folder.hpp"
 #include "nas_switch/base/text.hpp"
 #include "tools/program/commands.hpp"
 #include "tools/program/demo_tour.hpp"
 #include "tools/program/new_file.hpp"
-#include "tools/program/temporary_folder.hpp"
 #include "tools/service/service.hpp"
 
 namespace nas {

@@ -37,11 +37,6 @@ bool is_atime_due(const Attributes& file) {
          file.atime < std::chrono::system_clock::now() - 24h;
 }
 
-Result<> require_regular(const Node& node) {
-  if (node.is(FileType::regular)) return {};
-  return fail(node.is(FileType::directory) ? Errc::is_directory : Errc::invalid);
-}
-
 }  // namespace
 
 Result<std::unique_ptr<Folder>> Folder::open(const LocalSettings& settings) {
@@ -117,13 +112,9 @@ Result<> Folder::require(const Caller& caller, const Node& node, Mode wanted, Wa
   return {};
 }
 
-// A server cannot see what a client has open, so an owner may always read and write. And to run a program,
-// a client has to read it.
 Result<Descriptor> Folder::open_to_read(const Caller& caller, const Node& file, Wait wait) {
-  ENSURE(require_regular(file));
-  if (!acts_as_owner(caller, file.attributes) && !require(caller, file, can::read, wait)) {
-    ENSURE(require(caller, file, can::execute, wait));
-  }
+  ENSURE(check_data_access(caller, file.attributes, can::read,
+                           [&](Mode bits) { return require(caller, file, bits, wait); }));
   const bool unnoticed = caller.origin == nullptr && owners_.controls(file);  // A move is no access.
   if (wait == Wait::allowed) {
     ENSURE(owners_.unlock(file, S_IRUSR));
@@ -140,8 +131,8 @@ Result<Descriptor> Folder::open_to_read(const Caller& caller, const Node& file, 
 }
 
 Result<Descriptor> Folder::open_to_write(const Caller& caller, const Node& file) {
-  ENSURE(require_regular(file));
-  if (!acts_as_owner(caller, file.attributes)) ENSURE(require(caller, file, can::write));
+  ENSURE(check_data_access(caller, file.attributes, can::write,
+                           [&](Mode bits) { return require(caller, file, bits); }));
   ENSURE(owners_.unlock(file, S_IWUSR));
   const Mode mode = mode_after_write(caller, file.attributes);
   if (mode != file.attributes.mode && owners_.controls(file)) {

@@ -57,6 +57,14 @@ bool permits(const Caller& caller, const Attributes& file, const std::vector<Acl
   return has(caller.in_group(file.gid) ? file.mode >> 3 : file.mode);
 }
 
+Result<> check_data_access(const Caller& caller, const Attributes& file, Mode wanted,
+                           const std::function<Result<>(Mode)>& require) {
+  if (file.type != FileType::regular) return fail(file.is_directory() ? Errc::is_directory : Errc::invalid);
+  if (acts_as_owner(caller, file)) return {};
+  auto granted = require(wanted);
+  return granted || wanted != can::read ? granted : require(can::execute);
+}
+
 std::uint32_t granted_rights(const Caller& caller, const Attributes& file, const std::vector<AclEntry>& acl) {
   const auto given = [&](Mode wanted, std::uint32_t rights) {
     return permits(caller, file, acl, wanted) ? rights : 0;

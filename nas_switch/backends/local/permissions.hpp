@@ -27,6 +27,11 @@ bool permits(const Caller& caller, const Attributes& file, const std::vector<Acl
 // The same, put off until it is needed, since it may have to read an ACL.
 using Check = std::function<Result<>()>;
 
+// For can::read or can::write of a file's data. A server cannot see what a client has open, so the owner
+// always may. And to run a program, a client has to read it.
+Result<> check_data_access(const Caller& caller, const Attributes& file, Mode wanted,
+                           const std::function<Result<>(Mode)>& require);
+
 // As CheckAccess answers.
 std::uint32_t granted_rights(const Caller& caller, const Attributes& file, const std::vector<AclEntry>& acl);
 

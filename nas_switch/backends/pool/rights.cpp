@@ -58,11 +58,8 @@ Result<> require_of_directory(const Caller& caller, const Card& card, Mode wante
 }
 
 Result<> require_of_data(const Caller& caller, const Card& card, Mode wanted) {
-  if (!card.is(FileType::regular))
-    return fail(card.is(FileType::directory) ? Errc::is_directory : Errc::invalid);
-  if (local::acts_as_owner(caller, card.attributes)) return {};
-  if (wanted == can::read && require(caller, card, can::execute)) return {};
-  return require(caller, card, wanted);
+  return local::check_data_access(caller, card.attributes, wanted,
+                                  [&](Mode bits) { return require(caller, card, bits); });
 }
 
 Result<> require_passage(const Caller& caller, const Lineage& lineage) {

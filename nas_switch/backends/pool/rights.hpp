@@ -13,8 +13,6 @@ Result<> require(const Caller& caller, const Card& card, Mode wanted);
 
 // With Errc::not_directory for anything else.
 Result<> require_of_directory(const Caller& caller, const Card& card, Mode wanted);
-
-// For can::read or can::write. The owner always may, and a program is read to be run.
 Result<> require_of_data(const Caller& caller, const Card& card, Mode wanted);
 
 Result<> require_passage(const Caller& caller, const Lineage& lineage);

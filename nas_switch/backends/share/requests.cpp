@@ -33,13 +33,9 @@ Result<> require(const Caller& caller, const File& file, Mode wanted) {
   return {};
 }
 
-// The owner may always, since the client has checked when it opened the file.
 Result<> require_content(const Caller& caller, const File& file, Mode wanted) {
-  if (!file.is(FileType::regular))
-    return fail(file.is(FileType::directory) ? Errc::is_directory : Errc::invalid);
-  if (local::acts_as_owner(caller, file.attributes)) return {};
-  if (wanted == can::read && require(caller, file, can::execute)) return {};
-  return require(caller, file, wanted);
+  return local::check_data_access(caller, file.attributes, wanted,
+                                  [&](Mode bits) { return require(caller, file, bits); });
 }
 
 void set_times(File& file, const NewAttributes& changes) {

@@ -12,7 +12,7 @@
 #include "nas_switch/backends/local/posix.hpp"
 #include "nas_switch/backends/share/login.hpp"
 #include "nas_switch/backends/smb/session.hpp"
-#include "nas_switch/fs/folded.hpp"
+#include "nas_switch/fs/windows_names.hpp"
 #include "nas_switch/limits/shares.hpp"
 
 namespace nas::smb {
@@ -67,11 +67,8 @@ class SmbServer final : public share::Server {
 
   // Windows' rules. Samba stores some other names, but lists them mangled.
   bool can_hold(const std::string& name) const override {
-    const auto stem = folded(name.substr(0, name.find('.')));
-    const bool is_port = stem.size() == 4 && (stem.starts_with("com") || stem.starts_with("lpt")) &&
-                         stem[3] >= '1' && stem[3] <= '9';
     return name.find_first_of(R"("*:<>?\|)") == name.npos && !name.ends_with('.') && !name.ends_with(' ') &&
-           !is_port && stem != "con" && stem != "prn" && stem != "aux" && stem != "nul";
+           !windows_device_in(name);
   }
 
   Result<Sighting> look(const std::string& path) override {

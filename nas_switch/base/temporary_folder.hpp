@@ -8,8 +8,9 @@ namespace nas {
 // Removed with the object.
 class TemporaryFolder {
  public:
-  explicit TemporaryFolder(const std::string& stem) {
-    auto name = (std::filesystem::temp_directory_path() / (stem + ".XXXXXX")).string();
+  explicit TemporaryFolder(const std::string& stem,
+                           const std::filesystem::path& parent = std::filesystem::temp_directory_path()) {
+    auto name = (parent / (stem + ".XXXXXX")).string();
     if (mkdtemp(name.data()) == nullptr)
       throw std::system_error(errno, std::generic_category(), "cannot make " + name);
     path_ = name;
