@@ -56,6 +56,34 @@ TEST_CASE_METHOD(FarClient, "a client that saves afresh does not get the answer 
 }
 
 TEST_CASE_METHOD(FarClient,
+                 "a repeated rename whose server gave no answer goes to the driver, which can tell") {
+  home.write("/draft", "first");
+  const auto rename = home.renaming("/draft", "/final");
+  int sent = 0;
+  cluster.at(0).on_step = [&](const Step& step) {
+    return step.request == "Rename" && step.done && ++sent == 1 ? Fault::time_out : Fault::none;
+  };
+  CHECK(failed_with(home.attempt(rename, client), Errc::unavailable));
+  for (int repeat = 0; repeat < 2; ++repeat) (void)home.attempt(rename, client);
+  cluster.at(0).on_step = {};
+  CHECK(sent == 2);
+}
+
+TEST_CASE_METHOD(FarClient,
+                 "a refused rename across a junction frees the other site's files before clearing up") {
+  home.make_directory("/draft");
+  home.write("/b/full/f", "x");
+  const auto full = home.handle("/b/full");
+  cluster.at(1).on_step = [](const Step& step) {
+    return step.request == "RemoveDirectory" ? Fault::time_out : Fault::none;
+  };
+  CHECK(failed_with(home.attempt(home.renaming("/draft", "/b/full"), client), Errc::not_empty));
+  const auto start = loop.clock().instant();
+  CHECK(far.attempt(op::Create{full, "g"}, client));
+  CHECK(loop.clock().instant() - start < 1s);
+}
+
+TEST_CASE_METHOD(FarClient,
                  "a rename across a junction finds out that another site has removed what it would replace") {
   home.write("/draft", "new");
   home.write("/b/final", "old");
