@@ -7,6 +7,15 @@
 #include "nas_switch/fs/operations.hpp"
 #include "test/migration/model/client.hpp"
 
+namespace nas {
+
+static std::mt19937_64 seeded_numbers;
+
+// Takes the place of the program's own. Ids decide the order of much, so a seed must fix them too.
+std::uint64_t random_number() { return seeded_numbers(); }
+
+}  // namespace nas
+
 namespace nas::test {
 namespace {
 
@@ -226,7 +235,13 @@ std::uint64_t setting(const char* name, std::uint64_t otherwise) {
 
 void check_seed(std::uint64_t seed, std::size_t sites, Tally& tally) {
   CAPTURE(seed);
+  seeded_numbers.seed(~seed);
   Loop loop(Loop::Time::simulated);
+  // What never ends cannot be unwound either.
+  const auto watchdog = loop.clock().call_after(24h, [seed] {
+    fmt::print(stderr, "seed {} never ends\n", seed);
+    std::abort();
+  });
   Scenario scenario(loop, seed, sites, tally);
   const auto violations = loop.run(scenario.run());
   if (!violations.empty()) FAIL_CHECK("seed " << seed << " breaks: " << violations.front());
