@@ -8,12 +8,13 @@ namespace nas {
 // turn of the loop is no longer for there being many.
 class Breather {
  public:
-  // Also before the first step, since many lists may arrive together.
-  bool is_due() { return steps_++ % steps_between_breaths == 0; }
+  bool is_due() { return steps_++ % steps_between_breaths == steps_before_first_breath; }
   static Task<> breathe();
 
  private:
   static constexpr unsigned steps_between_breaths = 64;
+  // Few, since many lists may arrive together. Not none, or work behind a fence would wait in line.
+  static constexpr unsigned steps_before_first_breath = 8;
   unsigned steps_ = 0;
 };
 

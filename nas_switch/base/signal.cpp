@@ -50,13 +50,12 @@ void Signal::notify_all() {
 }
 
 void Semaphore::Release::operator()(Semaphore* semaphore) const {
-  ++semaphore->free_;
+  ++semaphore->admitted_;
   semaphore->released_.notify_all();
 }
 
 Task<Semaphore::Permit> Semaphore::acquire() {
-  while (free_ == 0) co_await released_.wait();
-  --free_;
+  for (const auto ticket = tickets_++; ticket >= admitted_;) co_await released_.wait();
   co_return Permit(this);
 }
 

@@ -25,7 +25,7 @@ class Signal {
   std::vector<std::shared_ptr<Waiter>> waiters_;
 };
 
-// Lets a limited number of coroutines in at a time. Loop thread only.
+// Lets a limited number of coroutines in at a time, in the order of their coming. Loop thread only.
 class Semaphore {
   struct Release {
     void operator()(Semaphore* semaphore) const;
@@ -34,11 +34,12 @@ class Semaphore {
  public:
   using Permit = std::unique_ptr<Semaphore, Release>;
 
-  explicit Semaphore(std::size_t permits) : free_(permits) {}
+  explicit Semaphore(std::size_t permits) : admitted_(permits) {}
   Task<Permit> acquire();
 
  private:
-  std::size_t free_;
+  std::uint64_t tickets_ = 0;
+  std::uint64_t admitted_;  // Tickets below this may enter.
   Signal released_;
 };
 

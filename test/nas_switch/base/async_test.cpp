@@ -30,7 +30,7 @@ Async<> work_through_list(int* steps) {
 
 Task<int> most_steps_in_a_turn(const int* steps, int total) {
   int most = 0;
-  for (int before = 0; before < total; before = *steps) {
+  for (int before = *steps; before < total; before = *steps) {
     co_await boost::asio::post(boost::asio::use_awaitable);
     most = std::max(most, *steps - before);
   }
@@ -41,11 +41,13 @@ Task<> work_through_lists(std::size_t lists, int* steps) {
   (void)co_await for_each_index(lists, lists, [steps](std::size_t) { return work_through_list(steps); });
 }
 
-TEST_CASE("many who work through long lists hold up the loop no longer than one") {
+TEST_CASE("many who work through long lists take turns, and hold up the loop no longer than one") {
   Loop loop(Loop::Time::simulated);
   int steps = 0;
   TaskGroup workers(loop.executor());
   workers.spawn(work_through_lists(32, &steps));
+  loop.run(Breather::breathe());  // By now all have made their first few steps.
+  CHECK(steps < 32 * 2 * 64);
   CHECK(loop.run(most_steps_in_a_turn(&steps, 32'000)) == 64);
   loop.run(workers.join());
 }
