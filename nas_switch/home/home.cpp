@@ -32,10 +32,16 @@ std::optional<Bytes> change_size(const Request& request) {
   return Changes<Request> ? std::optional(0_B) : std::nullopt;
 }
 
+tl::unexpected<Error> start_again_if_removed(const Error& error) {
+  return error.code == Errc::stale ? fail(Errc::moved) : fail(error);
+}
+
 // `files` are those of the request in for_each_handle's order, then any others that it affects.
 template <Changes Request>
-void report(const Gate& gate, const Request& request, const Footprint& files) {
+void report(const Gate& gate, const Request& request, const Footprint& files, bool refused) {
   for (const auto file : files) gate.report({file});
+  // Or one who may not write a file could make a move send it again and again.
+  if (refused && ChangesFile<Request>) return;
   if constexpr (std::is_same_v<Request, op::Write>) {
     const auto room = Bytes::max() - request.offset - std::min(1_B, Bytes::max() - request.offset);
     gate.report({.file = files[0],
@@ -104,12 +110,17 @@ Answer<op::Create> Home::create_or_resize(Caller caller, op::Create request, Aff
   created = co_await serve<op::Create>(caller, std::move(request), affected);
   if (!created || created->entry.attributes.type != FileType::regular) co_return created;
   auto& file = created->entry;
+  if (file.attributes.size != size.size) {  // This is an open, so the owner gets no favour as in a SETATTR.
+    const auto access = co_await serve(caller, op::CheckAccess{file.handle, may::modify});
+    if (!access) co_return start_again_if_removed(access.error());
+    if ((access->granted & may::modify) == 0) co_return fail(Errc::access_denied);
+  }
   const auto resized = co_await serve(caller, op::SetAttributes{file.handle, size}, affected);
   const auto now = !resized         ? fail(resized.error())
                    : resized->after ? *resized->after
                                     : co_await serve(caller, op::GetAttributes{file.handle});
-  if (failed_with(now, Errc::stale)) co_return fail(Errc::moved);  // Removed meanwhile, so it starts again.
-  CO_TRY(file.attributes, now);
+  if (!now) co_return start_again_if_removed(now.error());
+  file.attributes = *now;
   co_return created;
 }
 
@@ -157,7 +168,8 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
     if (estate_.notes.has_write_locks()) CO_ENSURE(check_write_locks(caller, residents, affected.removed));
     const auto changing = estate_.leases.begin_change(files);
     auto reply = co_await backend_.files().call(std::move(caller), request);
-    report(estate_.gate, request, files);
+    report(estate_.gate, request, files,
+           failed_with(reply, Errc::access_denied) || failed_with(reply, Errc::not_permitted));
     finish(request, residents, reply);
     if (!estate_.peers.is_cluster()) co_return reply;
     if (affected.visit != nullptr) std::ranges::copy(files, std::back_inserter(affected.visit->changed));

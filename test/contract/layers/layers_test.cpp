@@ -41,6 +41,32 @@ struct Layers {
   std::unique_ptr<accesslog::AccessLog> log;
 };
 
+TEST_CASE_METHOD(Layers, "a create does not truncate a read-only file, even for its owner") {
+  auto& files = log->files();
+  const Caller owner{Uid(7), Gid(7)};
+  const auto root = loop.must(files.call(owner, op::GetRoot{}));
+  loop.must(files.call(Caller::root(), op::SetAttributes{root, {.mode = 0777}}));
+  const op::Create create{root, "f", op::Create::How::unchecked, {.mode = 0444, .size = 0_B}};
+  const auto file = loop.must(files.call(owner, create)).entry.handle;
+  loop.must(files.call(owner, op::Write{file, 0_B, Slice("data")}));
+  CHECK(failed_with(loop.run(files.call(owner, create)), Errc::access_denied));
+  CHECK(loop.must(files.call(owner, op::GetAttributes{file})).size == 4_B);
+}
+
+TEST_CASE_METHOD(Layers, "a truncation that is refused does not make a move send the file again") {
+  auto& files = log->files();
+  const auto root = loop.must(files.call(Caller::root(), op::GetRoot{}));
+  const auto directory = loop.must(files.call(Caller::root(), op::Make{root, "d"})).entry.handle;
+  const auto file = loop.must(files.call(Caller::root(), op::Create{directory, "f"})).entry.handle;
+  loop.must(files.call(Caller::root(), op::Write{file, 0_B, Slice("data")}));
+  const auto id = loop.must(engine->mover().start({"/d", "b"}));
+  while (!has_ended(engine->mover().report(id)->state)) {
+    REQUIRE(failed_with(loop.run(files.call({Uid(7), Gid(7)}, op::SetAttributes{file, {.size = 0_B}})),
+                        Errc::access_denied));
+  }
+  CHECK(engine->mover().report(id)->bytes_sent == 4_B);
+}
+
 TEST_CASE_METHOD(Layers,
                  "the log, the locks and the namespace keep the contract, in a directory that has moved") {
   auto& files = log->files();
