@@ -76,7 +76,7 @@ void print_how_to_remove(const config::SwitchConfig& config, const std::string& 
   fmt::print("Backend {} serves nothing now. To remove it, delete it under `backends`", from);
   for (const auto& [path, backend] : config.mappings)
     if (backend == from) fmt::print(", write `{}: {}` under `namespace`", path, to);
-  fmt::print(", and restart the switch.\n");
+  fmt::print(", and run `nas-switch reload`.\n");
 }
 
 Outcome<> drain(Invocation& invocation) {

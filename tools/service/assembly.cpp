@@ -220,7 +220,7 @@ void Assembly::collect_methods() {
   status_.emplace(executor_,
                   Status::Sources{clock_, config_, listening_, drivers_, *engine_, *log_, *planner_,
                                   [this] { return troubles(); }, preforwarder_ ? &*preforwarder_ : nullptr});
-  methods_ = engine_methods(*engine_, *sites_, config_);
+  methods_ = engine_methods(*engine_, drivers_, *sites_, config_);
   methods_.merge(planner::planner_methods(*planner_, *log_));
   methods_.merge(pool_methods(drivers_, *sites_, config_));
   methods_.merge(lock_methods(nlm_ ? &nlm_->manager() : nullptr, *log_));

@@ -23,6 +23,17 @@ Result<json::value> described(const Result<MoveReport>& move) {
   return move.map([](const MoveReport& report) { return describe(report); });
 }
 
+// The move itself learns of a silent server only when a request has timed out.
+MoveReport with_cause_of_waiting(MoveReport move, const Drivers& drivers) {
+  if (!move.message.empty() || has_ended(move.state) || move.state == MoveState::paused) return move;
+  for (const auto& backend : {move.from, move.to}) {
+    const auto driver = drivers.find(backend);
+    if (driver != drivers.end() && driver->second->trouble())
+      move.message = fmt::format("waiting for {}; `nas-switch status` says why", backend);
+  }
+  return move;
+}
+
 Async<json::value> locate(Engine* engine, json::value arguments) {
   const auto path = text_at(arguments, "path");
   CO_TRY(const auto place, co_await engine->files().locate(path));
@@ -38,8 +49,9 @@ Async<json::value> start_move(Engine* engine, json::value arguments) {
   co_return described(engine->mover().report(id));
 }
 
-Async<json::value> show_move(Engine* engine, json::value arguments) {
-  co_return described(engine->mover().report(id_in(arguments)));
+Async<json::value> show_move(Engine* engine, const Drivers* drivers, json::value arguments) {
+  CO_TRY(auto move, engine->mover().report(id_in(arguments)));
+  co_return describe(with_cause_of_waiting(std::move(move), *drivers));
 }
 
 Async<json::value> await_move(Engine* engine, json::value arguments) {
@@ -52,9 +64,10 @@ Async<json::value> steer_move(Engine* engine, json::value arguments) {
   co_return described(engine->mover().report(id_in(arguments)));
 }
 
-Async<json::value> list_moves(Engine* engine, json::value /*arguments*/) {
+Async<json::value> list_moves(Engine* engine, const Drivers* drivers, json::value /*arguments*/) {
   json::array moves;
-  for (const auto& move : engine->mover().reports()) moves.push_back(describe(move));
+  for (const auto& move : engine->mover().reports())
+    moves.push_back(describe(with_cause_of_waiting(move, *drivers)));
   co_return json::value(std::move(moves));
 }
 
@@ -117,17 +130,18 @@ Async<json::value> verify_everywhere(Sites* sites, json::object arguments) {
 
 }  // namespace
 
-ControlMethods engine_methods(Engine& engine, Sites& sites, const config::SwitchConfig& config) {
+ControlMethods engine_methods(Engine& engine, const Drivers& drivers, Sites& sites,
+                              const config::SwitchConfig& config) {
   const ControlMethod verify = std::bind_front(verify_here, &engine, &sites, &config);
   return {{"locate", std::bind_front(locate, &engine)},
           {"move.preview", std::bind_front(preview_move, &engine)},
           {"move.start", std::bind_front(start_move, &engine)},
-          {"move.show", std::bind_front(show_move, &engine)},
+          {"move.show", std::bind_front(show_move, &engine, &drivers)},
           {"move.wait", std::bind_front(await_move, &engine)},
           {"move.cancel", std::bind_front(steer_move<&Mover::cancel>, &engine)},
           {"move.pause", std::bind_front(steer_move<&Mover::pause>, &engine)},
           {"move.resume", std::bind_front(steer_move<&Mover::resume>, &engine)},
-          {"moves", std::bind_front(list_moves, &engine)},
+          {"moves", std::bind_front(list_moves, &engine, &drivers)},
           {"drain", std::bind_front(drain, &engine)},
           {"verify.here", verify},
           {"verify", sites.is_cluster() ? std::bind_front(verify_everywhere, &sites) : verify}};

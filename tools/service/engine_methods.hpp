@@ -2,12 +2,14 @@
 
 #include "config/switch_config.hpp"
 #include "migration/engine.hpp"
+#include "tools/service/status.hpp"
 #include "tools/sites/site_methods.hpp"
 
 namespace nas {
 
 // The methods behind `locate`, `move`, `moves`, `drain` and `verify`. The arguments must outlive them.
-ControlMethods engine_methods(Engine& engine, Sites& sites, const config::SwitchConfig& config);
+ControlMethods engine_methods(Engine& engine, const Drivers& drivers, Sites& sites,
+                              const config::SwitchConfig& config);
 
 // As --json shows them.
 json::value describe(const MoveReport& move);

@@ -111,6 +111,11 @@ TEST_CASE("verify reads NFS through libnfs, and status answers while that server
   CHECK_FALSE(status.at("healthy").as_bool());
   CHECK(text_at(status.at("backends").at(2), "state") == "down");
   CHECK_THAT(sites.run({"status"}).must(), Contains("! backend filer"));
+  fs::create_directory(sites.folder() / "east/more");
+  sites.json({"move", "/more", "--to", "filer", "--detach"});
+  wait_until("the move says what it waits for", [&] {
+    return text_at(sites.json({"moves"}).at(1), "message").starts_with("waiting for filer");
+  });
   CHECK(sites.stop().status == 0);
 }
 
