@@ -1,5 +1,6 @@
 #include "migration/cluster_mover.hpp"
 
+#include "nas_switch/base/text.hpp"
 #include "nas_switch/home/locator.hpp"
 #include "nas_switch/home/messages.hpp"
 #include "nas_switch/limits/cluster.hpp"
@@ -102,9 +103,15 @@ Async<MoveId> ClusterMover::start(MoveRequest request) { return ask_home_of(requ
 Async<TreeSize> ClusterMover::measure(std::string path) { return ask_home_of(path, Measure{path}); }
 
 Async<std::vector<MoveId>> ClusterMover::drain(std::string from, std::string to) {
-  CO_ENSURE(estate_.backends.find(from));
+  CO_TRY(const auto* drained, estate_.backends.find(from));
   CO_ENSURE(estate_.backends.find(to));
   if (from == to) co_return fail(Errc::invalid, "a backend cannot be drained into itself");
+  for (const auto& [key, move] : estate_.catalog.moves()) {
+    const auto& report = move.report;
+    if (move.target != drained->id() || has_ended(report.state) || has_committed(report.state)) continue;
+    co_return fail(Errc::locked, fmt::format("move {} would bring {} to {}; wait for that move or cancel it",
+                                             raw(report.id), printable(report.path), from));
+  }
   CO_TRY(const auto junctions, co_await files_.junctions());
   std::vector<MoveId> started;
   for (const auto& junction : junctions) {

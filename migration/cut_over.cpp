@@ -8,6 +8,7 @@ namespace nas {
 
 Async<> CutOver::run() {
   CO_ENSURE(co_await catch_up());
+  mirror_.release_writers();  // What follows may take hours.
   CO_ENSURE(co_await mirror_.look_again());
   // The target's home would not know whom to tell of a change. Not behind the fence: a site that is cut off
   // has to be waited for.

@@ -7,6 +7,7 @@
 #include "migration/cut_over.hpp"
 #include "migration/old_copy.hpp"
 #include "migration/own_folder.hpp"
+#include "migration/patience.hpp"
 #include "migration/persist.hpp"
 #include "migration/preflight.hpp"
 #include "migration/table_copy.hpp"
@@ -43,8 +44,8 @@ Async<> MoveRun::copy_and_commit() {
     CO_ENSURE(interrupted_.check());
     const auto outcome = co_await attempt();
     const bool confused = failed_with(outcome, Errc::exists) || failed_with(outcome, Errc::not_found);
-    if (!failed_with(outcome, Errc::unavailable) && !(confused && ++restarts <= limits::max_restarts))
-      co_return outcome;
+    const bool passes = failed_with(outcome, Errc::unavailable) || failed_with(outcome, Errc::bad_cookie);
+    if (!passes && !(confused && ++restarts <= limits::max_restarts)) co_return outcome;
     record_.report.message = "trying again after: " + outcome.error().message();
     spdlog::warn("move {}: {}", raw(record_.report.id), record_.report.message);
     CO_ENSURE(co_await interrupted_.pause(limits::retry_pause));
@@ -64,9 +65,12 @@ Async<> MoveRun::attempt() {
     report.directories = size.directories;
     report.bytes = size.bytes;
   }
-  CO_TRY(auto* source, estate_.backends.find(record_.source.backend));
-  CO_TRY(auto* target, estate_.backends.find(record_.target));
-  Transfer transfer{estate_, record_.transfer, *source, *target, &interrupted_, report, &bandwidth_};
+  const auto patient = [this](const Backend* backend) {
+    return with_patience(*backend, estate_.clock, interrupted_);
+  };
+  CO_TRY(auto source, estate_.backends.find(record_.source.backend).map(patient));
+  CO_TRY(auto target, estate_.backends.find(record_.target).map(patient));
+  Transfer transfer{estate_, record_.transfer, source, target, &interrupted_, report, &bandwidth_};
   co_return co_await mirror_and_cut_over(&transfer);
 }
 

@@ -140,9 +140,11 @@ Async<bool> target_remembers(Estate estate, MoveRecord move) {
   const auto* junction = estate.catalog.junction_of(move.directory);
   if (junction == nullptr || junction->directory.backend != move.target) co_return true;
   const auto location = junction->directory;
-  const auto directory = co_await (*target)->call(op::GetAttributes{location.handle});
+  // A server may go on giving a removed directory's attributes from its cache.
+  const auto directory = co_await (*target)->call(op::List{.directory = location.handle, .size = 4_KiB});
   if (directory) co_return true;
-  if (!failed_with(directory, Errc::stale)) co_return fail(directory.error());
+  if (!failed_with(directory, Errc::stale) && !failed_with(directory, Errc::not_found))
+    co_return fail(directory.error());
   // A client may be removing it just now.
   if (!estate.catalog.crossings().empty() || estate.catalog.junction_at(location) == nullptr)
     co_return fail(Errc::unavailable);

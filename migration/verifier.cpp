@@ -27,7 +27,10 @@ class Verifier {
     for (std::set<Identity> checked; !waiting_.empty();) {
       const auto [directory, at] = waiting_.back();
       waiting_.pop_back();
-      if (checked.insert(directory).second) CO_ENSURE(co_await check_part(directory, at));
+      if (!checked.insert(directory).second) continue;
+      const auto part = co_await check_part(directory, at);
+      CO_ENSURE(estate_.stopping.check());
+      if (!part) problem(at, "not checked in full: " + part.error().message());
     }
     if (path == "/") CO_ENSURE(co_await check_strays());
     for (const auto moves = estate_.catalog.moves(); const auto& [key, move] : moves) {

@@ -148,8 +148,10 @@ Async<> DataCopy::write(Bytes offset, Slice data) {
   if (data.empty()) co_return Result<>();
   if (auto* bandwidth = transfer_.bandwidth; bandwidth != nullptr && bandwidth->bytes_per_second) {
     const Duration cost(data.size().count() * std::nano::den / bandwidth->bytes_per_second->count());
-    CO_ENSURE(
-        co_await transfer_.interrupted->pause(bandwidth->link.book(transfer_.estate.clock.instant(), cost)));
+    const auto waited =
+        co_await transfer_.interrupted->pause(bandwidth->link.book(transfer_.estate.clock.instant(), cost));
+    if (!waited) bandwidth->link.refund(cost);
+    CO_ENSURE(waited);
   }
   const bool stable = !transfer_.target.is_here() && is_small_;
   const auto verifier =

@@ -52,8 +52,8 @@ Async<> NameSync::run_wave(CopyTree::Due<NamesDue>* due) {
 Async<> NameSync::observe(Node* directory, NamesDue due, Sightings* sightings) {
   CO_ENSURE(transfer_.interrupted->check());
   auto read = co_await read_names(directory, due);
-  if (failed_with(read, Errc::stale)) {
-    // It stays due until its parent confirms that it is gone.
+  if (failed_with(read, Errc::stale) || failed_with(read, Errc::bad_cookie)) {
+    // It stays due until its parent confirms that it is gone, or until its writers are slowed or fenced.
     tree_.doubt_links(*directory);
     tree_.names_due[directory].add(due);
     co_return Result<>();
@@ -77,7 +77,7 @@ Async<NameSync::Sightings> NameSync::read_names(Node* directory, NamesDue due) {
           sightings.push_back({directory, std::move(item.name), item.entry});
       }
     }
-    // Some servers skip a name when others are removed during the listing, so these are asked for.
+    // These are asked for, and so found to be gone or to have come back.
     for (Breather breather; const auto& [name, child] : directory->children) {
       if (breather.is_due()) co_await Breather::breathe();
       if (!listed.contains(name)) due.names.insert(name);

@@ -14,6 +14,9 @@ class Pacer {
     return free_at_ - now;
   }
 
+  // For work that was booked and will not be done.
+  void refund(Duration cost) { free_at_ -= cost; }
+
  private:
   Instant free_at_;
 };

@@ -1,5 +1,7 @@
 #include "nas_switch/fs/operations.hpp"
 
+#include <set>
+
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/fs/paths.hpp"
 #include "nas_switch/limits/fs.hpp"
@@ -26,6 +28,24 @@ Async<> remove_contents(FileSystem& files, Caller caller, Handle directory) {
     CO_ENSURE(co_await remove_if_there(files, caller, op::RemoveDirectory{directory, item.name}));
   }
   co_return Result<>();
+}
+
+// Each page begins a little before the end of the last. If it shows none of that one's names, some were
+// skipped.
+Async<std::vector<op::List::Item>> list_with_overlaps(DirectoryReader reader) {
+  std::vector<op::List::Item> items;
+  for (std::set<std::string> last_page; !reader.done();) {
+    CO_TRY(auto page, co_await reader.next_page());
+    const auto is_repeated = [&](const auto& item) { return last_page.contains(item.name); };
+    if (!last_page.empty() && std::ranges::none_of(page, is_repeated)) co_return fail(Errc::bad_cookie);
+    std::ranges::remove_copy_if(page, std::back_inserter(items), is_repeated);
+    last_page.clear();
+    if (reader.done() || page.size() < 2) continue;
+    const auto overlap = std::max<std::size_t>(page.size() / limits::listing_overlap_divisor, 1);
+    reader.go_back_to(page[page.size() - 1 - overlap].cookie);
+    for (auto& item : page) last_page.insert(std::move(item.name));
+  }
+  co_return items;
 }
 
 }  // namespace
@@ -72,6 +92,14 @@ Async<std::vector<op::List::Item>> list_all(FileSystem& files, Caller caller, Ha
     std::ranges::move(page, std::back_inserter(items));
   }
   co_return items;
+}
+
+Async<std::vector<op::List::Item>> list_without_gaps(FileSystem& files, Caller caller, Handle directory) {
+  for (int tries = 0; tries < limits::listing_tries; ++tries) {
+    auto items = co_await list_with_overlaps({files, caller, directory});
+    if (!failed_with(items, Errc::bad_cookie)) co_return items;
+  }
+  co_return fail(Errc::bad_cookie, "it changes faster than the server can list it");
 }
 
 Async<Slice> read_fully(FileSystem& files, Caller caller, op::Read request) {

@@ -20,6 +20,7 @@ class DirectoryReader {
 
   bool done() const { return done_; }
   Async<std::vector<op::List::Item>> next_page();
+  void go_back_to(Cookie after) { request_.after = after; }
 
  private:
   FileSystem& files_;
@@ -29,6 +30,10 @@ class DirectoryReader {
 };
 
 Async<std::vector<op::List::Item>> list_all(FileSystem& files, Caller caller, Handle directory);
+
+// Has every name that was there throughout, even on a server whose cookies are positions, which skips names
+// when others are removed. Errc::bad_cookie if the directory changes too fast for that.
+Async<std::vector<op::List::Item>> list_without_gaps(FileSystem& files, Caller caller, Handle directory);
 
 // Short only at the end of the file.
 Async<Slice> read_fully(FileSystem& files, Caller caller, op::Read request);

@@ -25,7 +25,7 @@ Async<std::optional<Entry>> Backend::find(Handle directory, std::string name) co
 }
 
 Async<std::vector<op::List::Item>> Backend::list(Handle directory) const {
-  CO_TRY(auto items, co_await list_all(*files_, Caller::background(), directory));
+  CO_TRY(auto items, co_await list_without_gaps(*files_, Caller::background(), directory));
   std::erase_if(items, [&](const auto& item) { return is_own_folder(directory, item.name); });
   co_return items;
 }

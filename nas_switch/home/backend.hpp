@@ -35,6 +35,11 @@ class Backend {
   const Handle& root() const { return record_.root; }
   FileSystem& files() const { return *files_; }
 
+  // The same backend behind a layer over its files.
+  Backend through(std::unique_ptr<FileSystem> layer) const {
+    return {record_, site_, std::move(layer), reach_};
+  }
+
   Location at(const Handle& handle) const { return {id(), handle}; }
 
   bool is_own_folder(const Handle& directory, std::string_view name) const;
@@ -46,7 +51,7 @@ class Backend {
 
   Async<std::optional<Entry>> find(Handle directory, std::string name) const;
 
-  // Without the switch's own folder.
+  // As list_without_gaps, and without the switch's own folder.
   Async<std::vector<op::List::Item>> list(Handle directory) const;
 
   Async<Handle> find_or_make_directory(Handle parent, std::string name, Mode mode = 0755) const;

@@ -20,4 +20,8 @@ inline constexpr Duration request_patience = std::chrono::seconds(30);
 // Enough to hide the round trip when a tree is deleted, without crowding out clients.
 inline constexpr std::size_t removals_in_flight = 16;
 
+// A listing that must have no gaps reads this part of each page twice, and starts again so many times.
+inline constexpr std::size_t listing_overlap_divisor = 16;
+inline constexpr int listing_tries = 3;
+
 }  // namespace nas::limits

@@ -51,6 +51,9 @@ inline constexpr int max_rounds = 400;
 // A file that differs this often with no client writing to it is not being stored faithfully.
 inline constexpr int max_unexplained_repairs = 4;
 
+// How long the copier repeats a request before the move starts afresh, which frees any writers that it slows.
+inline constexpr Duration copier_patience = std::chrono::minutes(2);
+
 // Fresh starts after the target turned out not to be as the move left it.
 inline constexpr int max_restarts = 3;
 

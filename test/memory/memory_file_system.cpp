@@ -6,6 +6,7 @@ namespace nas::test {
 namespace {
 
 constexpr std::uint64_t block_size = 4096;
+constexpr std::uint64_t last_reserved_cookie = 2;
 
 }  // namespace
 
@@ -111,8 +112,9 @@ MemoryFileSystem::Inode& MemoryFileSystem::add(FileType type) {
 
 // A name that is replaced keeps its place in the listing.
 void MemoryFileSystem::attach(Inode& directory, const std::string& name, Inode& inode) {
-  directory.entries[directory.cookies.try_emplace(name, Cookie(++cookies_)).first->second] = {name,
-                                                                                              inode.serial};
+  directory
+      .entries[directory.cookies.try_emplace(name, Cookie(last_reserved_cookie + ++cookies_)).first->second] =
+      {name, inode.serial};
   inode.parent = directory.serial;
   ++inode.attributes.links;
   touch(inode, false);
@@ -317,13 +319,25 @@ Result<op::Link::Reply> MemoryFileSystem::run(const op::Link& request) {
 Result<op::List::Reply> MemoryFileSystem::run(const op::List& request) {
   TRY(const auto* directory, find_directory(request.directory));
   op::List::Reply page{.directory = entry(*directory).attributes};
-  auto at = directory->entries.upper_bound(request.after);
-  for (auto filled = 0_B; at != directory->entries.end() && (filled < request.size || page.items.empty());
+  if (traits.cookies == Cookies::void_after_change) {
+    page.verifier = ListingVerifier(directory->attributes.mtime.time_since_epoch().count());
+    if (request.after != Cookie::start && request.verifier != page.verifier) return fail(Errc::bad_cookie);
+  }
+  const auto& entries = directory->entries;
+  const bool counts = traits.cookies == Cookies::positions;
+  auto position = std::max(raw(request.after), last_reserved_cookie);
+  auto at =
+      counts ? std::ranges::next(entries.begin(),
+                                 static_cast<std::ptrdiff_t>(position - last_reserved_cookie), entries.end())
+             : entries.upper_bound(request.after);
+  const auto size = std::min(request.size, traits.max_page);
+  for (auto filled = 0_B; at != entries.end() && (filled < size || page.items.empty());
        ++at, filled += 160_B) {
     const auto& inode = inodes_.at(at->second.second);
-    page.items.push_back({at->second.first, at->first, inode.attributes.file_id, entry(inode)});
+    page.items.push_back(
+        {at->second.first, counts ? Cookie(++position) : at->first, inode.attributes.file_id, entry(inode)});
   }
-  page.end = at == directory->entries.end();
+  page.end = at == entries.end();
   return page;
 }
 

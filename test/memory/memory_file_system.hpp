@@ -12,6 +12,12 @@ namespace nas::test {
 // keeps holes, and forgets unstable writes when it restarts. It checks permissions only in CheckAccess.
 class MemoryFileSystem final : public Layer<MemoryFileSystem> {
  public:
+  enum class Cookies : std::uint8_t {
+    lasting,
+    positions,          // So a removal makes a listing skip a name.
+    void_after_change,  // As RFC 1813 allows.
+  };
+
   struct Traits {
     std::size_t handle_size = 20;
     Bytes capacity = 1024_GiB;
@@ -22,6 +28,8 @@ class MemoryFileSystem final : public Layer<MemoryFileSystem> {
     bool case_sensitive = true;
     bool can_chown = true;
     bool special_files = true;
+    Cookies cookies = Cookies::lasting;
+    Bytes max_page = 1_MiB;
   };
 
   explicit MemoryFileSystem(Clock& clock);
@@ -96,7 +104,7 @@ class MemoryFileSystem final : public Layer<MemoryFileSystem> {
   std::map<Serial, Inode> inodes_;
   std::set<FileId> free_numbers_;
   Serial serials_ = 0;
-  std::uint64_t cookies_ = 2;
+  std::uint64_t cookies_ = 0;
   std::uint64_t boots_ = 1;
 };
 

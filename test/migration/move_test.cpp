@@ -154,6 +154,7 @@ TEST_CASE_METHOD(SwitchFixture,
 
   const auto report = move("/d", "b");
   CHECK(report.copy_time >= 3s);
+  CHECK(report.copy_time < 3100ms);  // It does not pay for what the first one never sent.
   CHECK_THAT(loop.run(mover().cancel(report.id)).error().message(), Contains("its state is done"));
 }
 
@@ -175,6 +176,26 @@ TEST_CASE_METHOD(SwitchFixture,
   CHECK(report.source == SourceState::retired);
   CHECK(inside < 100ms);
   CHECK(outside <= 2 * real.longest_step);
+}
+
+TEST_CASE_METHOD(SwitchFixture, "writers who were slowed are free again while the tree is looked over") {
+  real.settings.bytes_per_second = 2_MiB;
+  start();
+  bool enough = false;
+  Duration longest_wait{};
+  TaskGroup writers(loop.executor());
+  const auto file = tree.write("/d/f", std::string(1 << 20, 'x'));
+  writers.spawn(keep_writing(this, file, &enough, &longest_wait));
+  const auto id = loop.must(mover().start({"/d", "b"}));
+  run_until([&](const Step& step) {
+    return step.request == "List" && mover().report(id)->state == MoveState::catching_up;
+  });
+  enough = true;
+  CHECK(longest_wait > 2 * real.longest_step);
+  const auto start = loop.clock().instant();
+  tree.call(op::Write{file, 0_B, Slice("quick")});
+  CHECK(loop.clock().instant() - start <= 2 * real.longest_step);
+  loop.run(writers.join());
 }
 
 TEST_CASE_METHOD(SwitchFixture, "a target that does not store what it is given fails the move") {
@@ -309,6 +330,32 @@ TEST_CASE_METHOD(SwitchFixture, "a drained backend can be removed, and its handl
   CHECK(tree.call(op::Read{file, 0_B, 9_B}).data.view() == "x");
   CHECK(tree.handle("/d/e/f") == file);
   CHECK(problems().empty());
+}
+
+TEST_CASE_METHOD(SwitchFixture, "a backend is not drained while a move would bring it more") {
+  real.settings.bytes_per_second = 1_B;
+  start();
+  tree.write("/d/f", "slow");
+  const auto id = loop.must(mover().start({"/d", "b"}));
+  loop.must(mover().pause(id));
+  CHECK_THAT(loop.run(mover().drain("b", "c")).error().message(), Contains("move 1 would bring /d to b"));
+  loop.must(mover().cancel(id));
+  CHECK(loop.must(mover().drain("b", "c")).empty());
+}
+
+TEST_CASE_METHOD(SwitchFixture, "verify goes on past a part that it cannot list") {
+  start();
+  for (const auto* path : {"/d/f", "/e/f"}) tree.write(path, "x");
+  move("/d", "b");
+  move("/e", "c");
+  a.write("/d/hidden", "x");
+  real.on_step = [](const Step& step) {
+    return step.backend == "c" && step.request == "List" ? Fault::time_out : Fault::none;
+  };
+  const auto found = problems();
+  REQUIRE(found.size() == 2);
+  CHECK_THAT(found[0], Contains("/e: not checked in full: cannot list /e on c"));
+  CHECK_THAT(found[1], Contains("/d: its stub on a holds hidden"));
 }
 
 TEST_CASE_METHOD(SwitchFixture, "verify names what is wrong") {

@@ -1,0 +1,55 @@
+// Moves from servers that are busy, or that list a changing directory badly.
+
+#include <catch2/catch.hpp>
+#include <fmt/format.h>
+
+#include "test/memory/switch_fixture.hpp"
+
+namespace nas::test {
+namespace {
+
+using namespace std::chrono_literals;
+using Cookies = MemoryFileSystem::Cookies;
+
+TEST_CASE_METHOD(SwitchFixture, "a directory arrives whole though names are removed whenever it is listed") {
+  const auto cookies = GENERATE(Cookies::positions, Cookies::void_after_change);
+  const auto delay = GENERATE(range(0, 30)) * 200us;
+  CAPTURE(cookies, delay.count());
+  real.backend("a").traits.cookies = cookies;
+  real.backend("a").traits.max_page = 1_KiB;
+  start();
+  constexpr int doomed = 60;
+  std::set<std::string> survivors;
+  for (int i = 0; i < doomed; ++i) tree.write(fmt::format("/busy/doomed{}", i), "");
+  for (int i = 0; i < 30; ++i) tree.write("/busy/" + *survivors.insert(std::to_string(i)).first, "");
+  tree.make_directory("/d");
+  const auto busy = tree.handle("/busy");
+  const auto into_tree = tree.renaming("/busy", "/d/busy");
+
+  const auto id = loop.must(mover().start({"/d", "b"}));
+  run_until([&](const Step&) { return mover().report(id)->state == MoveState::verifying; });
+  sleep(delay);
+  tree.call(into_tree);
+  for (int i = 0; i < doomed; ++i) tree.call(op::Remove{busy, fmt::format("doomed{}", i)});
+  const auto report = loop.must(real.wait(id));
+  CHECK(report.state == MoveState::done);
+  CHECK(report.source == SourceState::retired);
+  CHECK(tree.names("/d/busy") == survivors);
+}
+
+TEST_CASE_METHOD(SwitchFixture, "a move ends though a server fails to answer in every pass over the tree") {
+  const std::string backend = GENERATE("a", "b");
+  start();
+  for (int i = 0; i < 40; ++i) tree.write(fmt::format("/d/{}", i), "data");
+  real.on_step = [&, reads = 0](const Step& step) mutable {
+    const bool is_read = step.backend == backend && step.request == "Read" && step.done;
+    return is_read && ++reads % 20 == 0 ? Fault::time_out : Fault::none;
+  };
+  const auto id = loop.must(mover().start({"/d", "b"}));
+  sleep(10min);
+  CHECK(mover().report(id)->state == MoveState::done);
+  CHECK(tree.read("/d/39") == "data");
+}
+
+}  // namespace
+}  // namespace nas::test
