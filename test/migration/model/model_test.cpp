@@ -46,14 +46,15 @@ class Scenario {
       for (auto& site : real_) site.on_step = [this](const Step& step) { return inject(step); };
       real_.network.on_message = [this](const Message& message) { return disturb(message); };
     }
+    // Under the worst odds, work of many steps may never get through.
+    alarms_.push_back(loop_.clock().call_after(6h, [this] { end_faults(); }));
     std::list<Client> clients;
     TaskGroup working(loop_.executor());
     TaskGroup admins(loop_.executor());
     for (int i = 0; i < 4; ++i) working.spawn(clients.emplace_back(loop_.clock(), real_, model_).run(50));
     for (int i = 0; i < 2; ++i) admins.spawn(keep_moving(&working));
     co_await working.join();
-    for (auto& site : real_) site.on_step = {};
-    real_.network.on_message = {};
+    end_faults();
     co_await admins.join();
     co_await check_all();
     for (const auto& site : real_) tally_.crashes += site.crashes();
@@ -95,6 +96,11 @@ class Scenario {
       co_await client.make(directory, fmt::format("s{}", i), i < 6 ? FileType::directory : FileType::regular);
       if (i >= 6) co_await client.write(*model_.pick(FileType::regular));
     }
+  }
+
+  void end_faults() {
+    for (auto& site : real_) site.on_step = {};
+    real_.network.on_message = {};
   }
 
   Fault inject(const Step& step) {
