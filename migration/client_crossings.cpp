@@ -180,6 +180,9 @@ Async<Gate::SolePass> ClientCrossings::stage_stub(Plan* plan) {
   CO_TRY(crossing.subject, co_await target.find_or_make_directory(staging, crossing.from.name));
   CO_ENSURE(co_await target.call(
       op::SetAttributes{crossing.subject, {attributes.mode, attributes.uid, attributes.gid}}));
+  if (const auto acl = co_await plan->renamed->backend->call(op::GetAcl{plan->renamed->entry.handle});
+      acl && !acl->acl.empty())
+    (void)co_await target.call(op::SetAcl{crossing.subject, acl->acl});  // Not every server has them.
   crossing.made = Junction{plan->renamed->identity, target.at(crossing.subject), plan->renamed->location()};
   co_return co_await hold(plan);
 }
@@ -198,6 +201,7 @@ Async<Gate::SolePass> ClientCrossings::stage_copy(Plan* plan) {
   for (int round = 0; round < rounds_before_holding && !mirror.is_current(); ++round) {
     CO_ENSURE(co_await mirror.run(Mirror::Round::verify));
   }
+  CO_ENSURE(co_await mirror.look_again());
 
   CO_TRY(auto held, co_await hold(plan));
   for (bool complete = false; !complete;) {

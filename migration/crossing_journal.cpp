@@ -118,7 +118,10 @@ Async<> CrossingJournal::decide(const Crossing* crossing) {
 Async<Name> CrossingJournal::place_aside(const Crossing* crossing) {
   CO_TRY(const auto* source, estate_.backends.find(crossing->old_name->directory.backend));
   CO_TRY(const auto folder, co_await source->own_folder({own::moved, own::label_of(crossing->id)}));
-  co_return Name{source->at(folder), crossing->to->name};
+  // Nothing could be told of a name that this server refuses even to look up.
+  const auto asked = co_await source->find(folder, crossing->to->name);
+  if (failed_with(asked, Errc::unavailable)) co_return fail(asked.error());
+  co_return Name{source->at(folder), (asked ? crossing->to : crossing->old_name)->name};
 }
 
 Async<> CrossingJournal::restore_old_name(const Crossing* crossing) {

@@ -6,21 +6,39 @@
 namespace nas {
 namespace {
 
+// `Request` is SetAttributes or SetAcl, and `Wish` what it sets.
+template <class Request, class Wish>
 struct FollowDirectory {
-  static constexpr std::string_view procedure = "set-stub";
+  static constexpr std::string_view procedure =
+      std::is_same_v<Request, op::SetAcl> ? "set-stub-acl" : "set-stub";
   using Reply = void;
   Identity junction;
-  NewAttributes changes;
-};
+  Wish changes;
 
-Answer<FollowDirectory> follow_directory(Estate estate, std::string, FollowDirectory message) {
+  Request at(const Handle& stub) const { return {stub, changes}; }
+};
+using FollowAttributes = FollowDirectory<op::SetAttributes, NewAttributes>;
+using FollowAcl = FollowDirectory<op::SetAcl, Acl>;
+
+template <class Message>
+Async<> follow_directory(Estate estate, std::string, Message message) {
   const auto* junction = estate.catalog.junction_of(message.junction);
   if (junction == nullptr || !estate.backends.is_here(junction->stub.backend)) co_return Result<>();
   const auto stub = junction->stub;
-  const auto changed =
-      co_await (*estate.backends.find(stub.backend))->call(op::SetAttributes{stub.handle, message.changes});
+  const auto changed = co_await (*estate.backends.find(stub.backend))->call(message.at(stub.handle));
   estate.gate.report({message.junction.file_id()});
   co_return changed.map([](const auto&) {});
+}
+
+// The parent's backend decides by a stub's owner, mode and ACL who may rename a junction, so the stub follows
+// the directory. The client's own change has been made, whatever comes of that.
+template <class Message>
+Task<> tell_stub(Estate estate, Message message) {
+  const auto* junction = estate.catalog.junction_of(message.junction);
+  if (junction == nullptr) co_return;
+  const auto backend = estate.backends.find(junction->stub.backend);
+  if (backend && !estate.peers.is_cut_off((*backend)->home()))
+    (void)co_await ask(estate.peers, (*backend)->home(), std::move(message));
 }
 
 }  // namespace
@@ -33,7 +51,8 @@ Namespace::Namespace(Estate estate, Executor executor, Crossings& crossings, Sit
       renamer_(estate, router_, crossings),
       notes_(estate, envelopes_),
       reception_(estate, router_, listings_) {
-  answer<FollowDirectory>(estate.peers, std::bind_front(follow_directory, estate));
+  answer<FollowAttributes>(estate.peers, std::bind_front(follow_directory<FollowAttributes>, estate));
+  answer<FollowAcl>(estate.peers, std::bind_front(follow_directory<FollowAcl>, estate));
 }
 
 std::optional<FileId> Namespace::file_id_of(const Handle& handle) {
@@ -84,19 +103,18 @@ Answer<op::RemoveDirectory> Namespace::dispatch(Caller caller, op::RemoveDirecto
   return renamer_.remove_directory(std::move(caller), std::move(request));
 }
 
-// The parent's backend decides by a stub's owner and mode who may rename a junction, so the stub follows
-// the directory. The client's own change has been made, whatever comes of that.
 Answer<op::SetAttributes> Namespace::dispatch(Caller caller, op::SetAttributes request) {
   auto reply = co_await router_.call(std::move(caller), request);
   const auto& changes = request.changes;
-  const auto identity = identity_of(request.file);
-  const auto* junction = estate_.catalog.junction_of(identity);
-  if (!reply || junction == nullptr || !(changes.mode || changes.uid || changes.gid)) co_return reply;
-  const auto backend = estate_.backends.find(junction->stub.backend);
-  if (backend && !estate_.peers.is_cut_off((*backend)->home())) {
-    (void)co_await ask(estate_.peers, (*backend)->home(),
-                       FollowDirectory{identity, {changes.mode, changes.uid, changes.gid}});
-  }
+  if (reply && (changes.mode || changes.uid || changes.gid))
+    co_await tell_stub(estate_,
+                       FollowAttributes{identity_of(request.file), {changes.mode, changes.uid, changes.gid}});
+  co_return reply;
+}
+
+Answer<op::SetAcl> Namespace::dispatch(Caller caller, op::SetAcl request) {
+  auto reply = co_await router_.call(std::move(caller), request);
+  if (reply) co_await tell_stub(estate_, FollowAcl{identity_of(request.file), std::move(request.acl)});
   co_return reply;
 }
 

@@ -42,6 +42,7 @@ class Namespace final : public Layer<Namespace, RoutedFileSystem> {
   Answer<op::Rename> dispatch(Caller caller, op::Rename request);
   Answer<op::RemoveDirectory> dispatch(Caller caller, op::RemoveDirectory request);
   Answer<op::SetAttributes> dispatch(Caller caller, op::SetAttributes request);
+  Answer<op::SetAcl> dispatch(Caller caller, op::SetAcl request);
   Answer<op::GetSpace> dispatch(Caller caller, op::GetSpace request);
 
   Async<Place> place_of(Location directory);

@@ -174,6 +174,7 @@ Result<Transition> MemoryFileSystem::run(const op::SetAttributes& request) {
 
 Result<op::Lookup::Reply> MemoryFileSystem::run(const op::Lookup& request) {
   TRY(const auto* directory, find_directory(request.directory));
+  if (request.name.size() > traits.max_name_length) return fail(Errc::name_too_long);
   const auto* found = request.name == "."    ? directory
                       : request.name == ".." ? &inodes_.at(directory->parent)
                                              : child(*directory, request.name);
@@ -352,7 +353,7 @@ Result<op::GetCapabilities::Reply> MemoryFileSystem::run(const op::GetCapabiliti
                                     .max_file_size = Bytes::max(),
                                     .time_step = traits.time_step,
                                     .max_links = 1000,
-                                    .max_name_length = 255,
+                                    .max_name_length = traits.max_name_length,
                                     .case_sensitive = traits.case_sensitive};
 }
 

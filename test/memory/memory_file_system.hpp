@@ -29,6 +29,7 @@ class MemoryFileSystem final : public Layer<MemoryFileSystem> {
     bool can_chown = true;
     bool special_files = true;
     Cookies cookies = Cookies::lasting;
+    std::uint32_t max_name_length = 255;
     Bytes max_page = 1_MiB;
   };
 

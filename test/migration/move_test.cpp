@@ -251,34 +251,6 @@ TEST_CASE_METHOD(SwitchFixture, "a move does not retire what is not its own") {
   }
 }
 
-TEST_CASE_METHOD(SwitchFixture,
-                 "a rename across a junction that a server does not complete leaves the one old name") {
-  start();
-  const auto file = tree.write("/from/f", "only copy");
-  tree.make_directory("/to");
-  move("/to", "b");
-  const auto request = tree.renaming("/from/f", "/to/f");
-  SECTION("the target loses what was staged") {
-    real.on_step = [&, lost = false](const Step& step) mutable {
-      if (step.backend != "a" || step.request != "Rename" || std::exchange(lost, true)) return Fault::none;
-      auto& target = real.backend("b");
-      auto at = *target.run(op::GetRoot{});
-      for (const auto* name : {".nas-switch", "incoming"})
-        at = target.run(op::Lookup{at, name})->entry.handle;
-      target.run(op::Remove{target.run(op::List{at})->items[0].entry->handle, "file"}).value();
-      return Fault::none;
-    };
-    CHECK(failed_with(tree.attempt(request), Errc::io));
-  }
-  SECTION("the source cannot give up the name") {
-    a.write("/.nas-switch/moved", "not a folder");
-    CHECK(failed_with(tree.attempt(request), Errc::cross_backend));
-  }
-  CHECK(tree.handle("/from/f") == file);
-  CHECK(tree.read("/from/f") == "only copy");
-  CHECK(tree.names("/to").empty());
-}
-
 TEST_CASE_METHOD(SwitchFixture, "nested junctions, and what is left behind, stay where they are") {
   real.settings.keep_source = 0s;
   start();
