@@ -70,7 +70,7 @@ Async<NameSync::Sightings> NameSync::read_names(Node* directory, NamesDue due) {
   if (due.all) {
     std::set<std::string> listed;
     if (!directory->stub) {
-      CO_TRY(auto items, co_await transfer_.source.list(directory->source));
+      CO_TRY(auto items, co_await transfer_.source.list(directory->source, list_without_gaps));
       for (Breather breather; auto& item : items) {
         if (breather.is_due()) co_await Breather::breathe();
         if (listed.insert(item.name).second)

@@ -32,7 +32,8 @@ class DirectoryReader {
 Async<std::vector<op::List::Item>> list_all(FileSystem& files, Caller caller, Handle directory);
 
 // Has every name that was there throughout, even on a server whose cookies are positions, which skips names
-// when others are removed. Errc::bad_cookie if the directory changes too fast for that.
+// when others are removed. A name may come twice. Errc::bad_cookie if the directory changes too fast for
+// that.
 Async<std::vector<op::List::Item>> list_without_gaps(FileSystem& files, Caller caller, Handle directory);
 
 // Short only at the end of the file.

@@ -4,7 +4,6 @@
 
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/folded.hpp"
-#include "nas_switch/fs/operations.hpp"
 #include "nas_switch/limits/namespace.hpp"
 
 namespace nas {
@@ -24,8 +23,8 @@ Async<std::optional<Entry>> Backend::find(Handle directory, std::string name) co
   return look_up(*files_, Caller::background(), directory, std::move(name));
 }
 
-Async<std::vector<op::List::Item>> Backend::list(Handle directory) const {
-  CO_TRY(auto items, co_await list_without_gaps(*files_, Caller::background(), directory));
+Async<std::vector<op::List::Item>> Backend::list(Handle directory, Lister lister) const {
+  CO_TRY(auto items, co_await lister(*files_, Caller::background(), directory));
   std::erase_if(items, [&](const auto& item) { return is_own_folder(directory, item.name); });
   co_return items;
 }

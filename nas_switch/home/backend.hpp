@@ -7,7 +7,7 @@
 
 #include "nas_switch/base/recent_map.hpp"
 #include "nas_switch/catalog/records.hpp"
-#include "nas_switch/fs/file_system.hpp"
+#include "nas_switch/fs/operations.hpp"
 
 namespace nas {
 
@@ -51,8 +51,9 @@ class Backend {
 
   Async<std::optional<Entry>> find(Handle directory, std::string name) const;
 
-  // As list_without_gaps, and without the switch's own folder.
-  Async<std::vector<op::List::Item>> list(Handle directory) const;
+  // Without the switch's own folder.
+  using Lister = decltype(&list_all);
+  Async<std::vector<op::List::Item>> list(Handle directory, Lister lister = list_all) const;
 
   Async<Handle> find_or_make_directory(Handle parent, std::string name, Mode mode = 0755) const;
 

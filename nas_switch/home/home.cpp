@@ -36,19 +36,21 @@ tl::unexpected<Error> start_again_if_removed(const Error& error) {
   return error.code == Errc::stale ? fail(Errc::moved) : fail(error);
 }
 
-// `files` are those of the request in for_each_handle's order, then any others that it affects.
+// `files` are those of the request in for_each_handle's order, then any others that it affects. No
+// bytes are reported if it was refused, or one who may not write a file could make a move send it for ever.
 template <Changes Request>
 void report(const Gate& gate, const Request& request, const Footprint& files, bool refused) {
   for (const auto file : files) gate.report({file});
-  // Or one who may not write a file could make a move send it again and again.
-  if (refused && ChangesFile<Request>) return;
   if constexpr (std::is_same_v<Request, op::Write>) {
+    if (refused) return;
     const auto room = Bytes::max() - request.offset - std::min(1_B, Bytes::max() - request.offset);
     gate.report({.file = files[0],
                  .begin = request.offset,
                  .end = request.offset + std::min(request.data.size(), room)});
   } else if constexpr (std::is_same_v<Request, op::SetAttributes>) {
-    if (const auto size = request.changes.size)
+    const auto& [mode, uid, gid, size, atime, mtime] = request.changes;
+    // A server may set the size, and then refuse the rest.
+    if (size && (!refused || mode || uid || gid || atime || mtime))
       gate.report({.file = files[0], .begin = *size, .end = Bytes::max()});
   } else if constexpr (ChangesName<Request>) {
     gate.report({files[std::is_same_v<Request, op::Link> ? 1 : 0], request.name});

@@ -37,6 +37,22 @@ TEST_CASE_METHOD(SwitchFixture, "a directory arrives whole though names are remo
   CHECK(tree.names("/d/busy") == survivors);
 }
 
+TEST_CASE_METHOD(SwitchFixture, "a move ends though a large directory never rests") {
+  real.backend("a").traits.cookies = Cookies::positions;
+  real.backend("a").traits.max_page = 1_KiB;
+  start();
+  const auto directory = tree.make_directory("/d");
+  constexpr int queue_length = 100;
+  for (int i = 0; i < queue_length; ++i) tree.call(op::Create{directory, std::to_string(i)});
+  const auto id = loop.must(mover().start({"/d", "b"}));
+  for (int i = 0; i < 20'000 && !has_ended(mover().report(id)->state); ++i) {
+    tree.call(op::Remove{directory, std::to_string(i)});
+    tree.call(op::Create{directory, std::to_string(queue_length + i)});
+  }
+  CHECK(mover().report(id)->state == MoveState::done);
+  CHECK(tree.names("/d").size() == queue_length);
+}
+
 TEST_CASE_METHOD(SwitchFixture, "a move ends though a server fails to answer in every pass over the tree") {
   const std::string backend = GENERATE("a", "b");
   start();
