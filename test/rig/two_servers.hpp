@@ -10,14 +10,16 @@ namespace nas::test {
 // A switch over two NFS-Ganesha servers, the backends `a` and `b`, with `/` on `a`. It is not yet started, so
 // that files can be put on the servers' disks first.
 struct TwoServers {
-  explicit TwoServers(std::string_view keep_source) {
+  explicit TwoServers(std::string_view keep_source) { keep_source_for(keep_source); }
+
+  void keep_source_for(std::string_view length) {
     nas.configure(fmt::format(R"(
 backends:
   a: {{url: "{}"}}
   b: {{url: "{}"}}
 namespace: {{/: a}}
 migration: {{keep_source: {}}})",
-                              a.url(), b.url(), keep_source));
+                              a.url(), b.url(), length));
   }
 
   // The backend that does not hold `path`.

@@ -123,6 +123,21 @@ void check_round_trip(Switch& nas, Client& client, const std::vector<std::string
 
 }  // namespace
 
+TEST_CASE("The source is kept if the new copy is gone, though its server still gives its attributes") {
+  TwoServers servers("1h");
+  std::filesystem::create_directory(servers.a.folder() / "tree");
+  write_file(servers.a.folder() / "tree/file", "only copy");
+  servers.nas.start();
+  servers.nas.json({"move", "/tree", "--to", "b"});
+  std::filesystem::remove_all(servers.on_disk("/tree"));
+  servers.nas.stop();
+  servers.keep_source_for("0s");
+  servers.nas.start();
+  const auto source = [&] { return servers.nas.json({"moves"}).at(0).at("source"); };
+  wait_until("the purge is due", [&] { return source() != "retired"; });
+  CHECK(source() == "kept");
+}
+
 TEST_CASE("Everything survives moves between real servers") {
   Ganesha ganesha;
   KernelServer kernel;
