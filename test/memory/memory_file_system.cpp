@@ -288,6 +288,7 @@ Result<Transition> MemoryFileSystem::run(const op::RemoveDirectory& request) {
 Result<op::Rename::Reply> MemoryFileSystem::run(const op::Rename& request) {
   TRY(auto* from, find_directory(request.directory));
   TRY(auto* to, find_directory(request.to_directory));
+  if (request.to_name.size() > traits.max_name_length) return fail(Errc::name_too_long);
   auto* renamed = child(*from, request.name);
   auto* replaced = child(*to, request.to_name);
   if (renamed == nullptr) return fail(Errc::not_found);
