@@ -123,7 +123,8 @@ Async<std::vector<MoveId>> ClusterMover::drain(std::string from, std::string to)
 }
 
 Async<std::string> ClusterMover::runner_of(MoveId id) {
-  if (estate_.catalog.move(id) == nullptr) (void)co_await estate_.catalog.confirm();  // It may be very new.
+  if (estate_.catalog.move(id) == nullptr)
+    CO_ENSURE(co_await estate_.catalog.confirm());  // It may be very new.
   CO_ENSURE(queue_.report(id));
   const auto source = estate_.backends.find(estate_.catalog.move(id)->source.backend);
   co_return source ? (*source)->home() : estate_.peers.own_site();

@@ -14,6 +14,15 @@ namespace {
 // The one call that is answered without catching up. Its revision says what the caller has.
 constexpr std::string_view catalog_procedure = "catalog";
 
+// In place of its revision, in a call that only asks how an errand is getting on. No site can catch up with
+// it.
+constexpr auto only_asking = Catalog::Revision(std::numeric_limits<std::uint64_t>::max());
+
+void overwrite_number(xdr::Writer& call, std::size_t offset, std::uint64_t number) {
+  call.overwrite(offset, static_cast<std::uint32_t>(number >> 32));
+  call.overwrite(offset + xdr::word_size, static_cast<std::uint32_t>(number));
+}
+
 Result<Slice> open_reply(Slice reply) {
   peer::Decoder in(std::move(reply));
   in.next<Catalog::Revision>();
@@ -72,10 +81,10 @@ Async<Slice> Peers::run_errand(std::string site, xdr::Writer call, peer::CallOpt
   const auto call_hash =
       hash_bytes(call.head().substr(sizeof(ErrandId) + sizeof(Catalog::Revision)), hash_bytes(site));
   const auto id = take_id(call_hash, subject);
-  call.overwrite(0, static_cast<std::uint32_t>(raw(id) >> 32));
-  call.overwrite(xdr::word_size, static_cast<std::uint32_t>(raw(id)));
+  overwrite_number(call, 0, raw(id));
   options.once = true;  // A site that has restarted no longer knows the errand, and would run it again.
-  Result<Slice> reply;
+  auto reply = co_await send(site, call, options);
+  overwrite_number(call, sizeof(ErrandId), raw(only_asking));
   while (reply && reply->empty()) reply = co_await send(site, call, options);
   const auto usable = reply ? co_await catch_up_with_reply(std::move(site), *reply) : fail(reply.error());
   if (usable) co_return open_reply(std::move(*reply));
@@ -104,14 +113,17 @@ Async<xdr::Writer> Peers::receive(std::string site, Slice call) {
   if (stopping_.raised()) co_return fail(Errc::unavailable, own_site() + " is stopping");
   if (id == ErrandId::none) co_return co_await dispatch(std::move(site), in.rest());
   const auto* known = errands_.find(id);
+  if (known == nullptr && peer::Decoder(in.rest()).next<Catalog::Revision>() == only_asking)
+    co_return fail(Errc::unavailable, own_site() + " has restarted");
   const auto errand = known != nullptr ? *known : errands_.put(id, std::make_shared<Errand>());
-  if (known == nullptr) tasks_.spawn(run(std::move(site), in.rest(), errand));
+  if (known == nullptr) tasks_.spawn(run(std::move(site), in.rest(), id, errand));
   if (!errand->reply) co_await errand->ended.wait_for(clock_, limits::errand_patience);
   co_return errand->reply.value_or(xdr::Writer());
 }
 
-Task<> Peers::run(std::string site, Slice call, std::shared_ptr<Errand> errand) {
+Task<> Peers::run(std::string site, Slice call, ErrandId id, std::shared_ptr<Errand> errand) {
   errand->reply = co_await dispatch(std::move(site), std::move(call));
+  if (!*errand->reply) errands_.erase(id);  // It was never begun, so a repetition must get a new try.
   errand->ended.notify_all();
 }
 

@@ -69,7 +69,7 @@ class Peers {
   Async<Slice> send(std::string site, xdr::Writer call, peer::CallOptions options);
   Async<> catch_up_with_reply(std::string site, Slice reply);
   Async<xdr::Writer> receive(std::string site, Slice call);
-  Task<> run(std::string site, Slice call, std::shared_ptr<Errand> errand);
+  Task<> run(std::string site, Slice call, ErrandId id, std::shared_ptr<Errand> errand);
   Async<xdr::Writer> dispatch(std::string site, Slice call);
   Async<> catch_up(std::string site, Catalog::Revision revision);
   Task<> fetch_catalog(std::string site);

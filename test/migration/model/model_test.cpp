@@ -166,7 +166,9 @@ class Scenario {
           co_await site.with_engine([&](Engine& engine) { return engine.mover().start(request); });
       if (!id) continue;
       if (model_.one_in(4)) co_await interrupt(*id);
-      model_.expect((co_await site.wait(*id)).has_value(), "a move can be waited for");
+      const auto ended = co_await site.wait(*id);
+      model_.expect(ended.has_value(),
+                    "a move can be waited for, not: " + (ended ? "" : ended.error().message()));
     }
   }
 

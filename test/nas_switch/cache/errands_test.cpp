@@ -1,5 +1,6 @@
 #include <catch2/catch.hpp>
 
+#include "nas_switch/limits/cluster.hpp"
 #include "test/memory/simulated_cluster.hpp"
 #include "test/memory/switch_fixture.hpp"
 
@@ -13,10 +14,10 @@ Task<> remove_at(FileSystem* site, op::Remove request) {
   CHECK(removed);
 }
 
-// The files are at site-a, but for /b. The client is at site-c.
+// The files are at site-a, but for /b and /c. The client is at site-c.
 struct FarClient {
   FarClient() {
-    for (auto& site : cluster) site.settings.mappings["/b"] = "b";
+    for (auto& site : cluster) site.settings.mappings.insert({{"/b", "b"}, {"/c", "c"}});
     loop.must(cluster.start());
   }
 
@@ -43,6 +44,47 @@ TEST_CASE_METHOD(FarClient, "a rename whose answer was lost gets that answer whe
   lose_answer_to(rename);
   CHECK(far.attempt(rename, client));
   CHECK(failed_with(far.attempt(rename, client), Errc::not_found));
+}
+
+TEST_CASE_METHOD(FarClient, "a home that restarts during a slow change does not make it again") {
+  const op::Create create{far.handle("/"), "new"};
+  int made = 0;
+  cluster.at(0).on_step = [&](const Step& step) {
+    return step.request == "Create" && step.done && ++made == 1 ? Fault::time_out : Fault::none;
+  };
+  const auto asked_again = loop.clock().instant() + limits::errand_patience + cluster.network.round_trip;
+  cluster.network.on_message = [&](const Message& message) {
+    if (message.site == "site-c" && loop.clock().instant() > asked_again && cluster.at(0).crashes() == 0)
+      cluster.at(0).crash();
+    return Verdict::deliver;
+  };
+  CHECK(failed_with(far.attempt(create, client), Errc::unavailable));
+  cluster.network.on_message = {};
+  cluster.at(0).on_step = {};
+  CHECK(cluster.at(0).crashes() == 1);
+  CHECK(made == 1);
+}
+
+TEST_CASE_METHOD(FarClient, "a change that its home could not begin gets a new try") {
+  const op::Create create{far.handle("/"), "new"};
+  far.make_directory("/c/d");
+  cluster.network.catalog_lag = 1h;
+  loop.must(cluster.at(2).engine().mover().start({"/c/d", "b"}));
+  // The home is cut off as it asks for the catalog that the change depends on.
+  cluster.network.on_message = [&](const Message& message) {
+    if (message.site == "site-a") cluster.network.cut_off("site-a", 45s);
+    return Verdict::deliver;
+  };
+  REQUIRE(failed_with(far.attempt(create, client), Errc::unavailable));
+  cluster.network.on_message = {};
+  CHECK(far.attempt(create, client));
+}
+
+TEST_CASE_METHOD(FarClient, "a site that is cut off does not deny a move that it may not have heard of") {
+  auto& mover = cluster.at(2).engine().mover();
+  CHECK(failed_with(loop.run(mover.wait(MoveId(9))), Errc::not_found));
+  cluster.network.cut_off("site-c", 1min);
+  CHECK(failed_with(loop.run(mover.wait(MoveId(9))), Errc::unavailable));
 }
 
 TEST_CASE_METHOD(FarClient, "a client that saves afresh does not get the answer to its earlier rename") {
