@@ -44,7 +44,7 @@ class Preflight {
 
   Async<Survey> take_survey(bool read_acls) {
     return survey_tree(estate_, interrupted_, move_.source,
-                       {move_.report.path, move_.left_behind, read_acls});
+                       {move_.report.path, move_.left_behind, read_acls, /*may_hold_clients=*/true});
   }
 
   Async<bool> can_keep_acls(Handle scratch) {

@@ -30,13 +30,22 @@ class Surveyor {
     file_system_ = attributes->file_system;
     count({top, *attributes}, options_.path);
     CO_ENSURE(co_await read_acl({top, *attributes}, options_.path));
-    CO_ENSURE(co_await walk_tree(backend_, top, options_.path, interrupted,
-                                 [this](WalkedDirectory* directory) { return visit(directory); }));
+    SecondTry second_try;
+    if (options_.may_hold_clients) second_try = std::bind_front(&Surveyor::list_at_rest, this);
+    CO_ENSURE(co_await walk_tree(
+        backend_, top, options_.path, interrupted,
+        [this](WalkedDirectory* directory) { return visit(directory); }, second_try));
     std::erase_if(survey_.linked_outside, [](const auto& linked) { return linked.second.links_unseen == 0; });
     co_return std::move(survey_);
   }
 
  private:
+  Async<std::vector<op::List::Item>> list_at_rest(Handle directory) {
+    CO_TRY(const auto identity, estate_.whereabouts.identity_at(backend_.at(directory)));
+    CO_TRY(const auto held, co_await estate_.gate.enter_alone({identity.file_id()}));
+    co_return co_await backend_.list(directory);
+  }
+
   Async<> visit(WalkedDirectory* directory) {
     std::set<std::string> folded_names;
     std::vector<op::List::Item> carried;

@@ -40,7 +40,8 @@ struct Survey {
 struct SurveyOptions {
   std::string path;
   std::vector<Identity> left_behind;
-  bool read_acls = false;  // It takes a request for each file.
+  bool read_acls = false;         // It takes a request for each file.
+  bool may_hold_clients = false;  // Of a directory that cannot be listed while they change it.
 };
 
 Async<Survey> survey_tree(Estate estate, StopFlag& interrupted, Location top, SurveyOptions options);

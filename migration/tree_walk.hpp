@@ -12,9 +12,12 @@ struct WalkedDirectory {
   std::vector<op::List::Item> items;  // The visitor erases the directories that are not to be entered.
 };
 
+// Lists a directory whose server has refused to go on, because it changed between two pages.
+using SecondTry = std::function<Async<std::vector<op::List::Item>>(Handle directory)>;
+
 // Lists a tree on one backend, several directories at a time. Directories that vanish meanwhile are passed
 // over.
 Async<> walk_tree(const Backend& backend, Handle top, std::string top_path, StopFlag& interrupted,
-                  std::function<Async<>(WalkedDirectory*)> visit);
+                  std::function<Async<>(WalkedDirectory*)> visit, SecondTry second_try = {});
 
 }  // namespace nas

@@ -38,7 +38,7 @@ TEST_CASE_METHOD(SwitchFixture, "a directory arrives whole though names are remo
 }
 
 TEST_CASE_METHOD(SwitchFixture, "a move ends though a large directory never rests") {
-  real.backend("a").traits.cookies = Cookies::positions;
+  real.backend("a").traits.cookies = GENERATE(Cookies::positions, Cookies::void_after_change);
   real.backend("a").traits.max_page = 1_KiB;
   start();
   const auto directory = tree.make_directory("/d");
