@@ -115,9 +115,14 @@ Async<> CrossingJournal::decide(const Crossing* crossing) {
   co_return co_await relocate(*backend, crossing->subject, crossing->from, crossing->to);
 }
 
+Async<Handle> CrossingJournal::folder_aside(const Crossing* crossing) {
+  CO_TRY(const auto* source, estate_.backends.find(crossing->old_name->directory.backend));
+  co_return co_await source->own_folder({own::moved, own::label_of(crossing->id)});
+}
+
 Async<Name> CrossingJournal::place_aside(const Crossing* crossing) {
   CO_TRY(const auto* source, estate_.backends.find(crossing->old_name->directory.backend));
-  CO_TRY(const auto folder, co_await source->own_folder({own::moved, own::label_of(crossing->id)}));
+  CO_TRY(const auto folder, co_await folder_aside(crossing));
   // Nothing could be told of a name that this server refuses even to look up.
   const auto asked = co_await source->find(folder, crossing->to->name);
   if (failed_with(asked, Errc::unavailable)) co_return fail(asked.error());
@@ -128,11 +133,17 @@ Async<> CrossingJournal::restore_old_name(const Crossing* crossing) {
   if (!crossing->old_name) co_return Result<>();
   CO_TRY(auto* source, estate_.backends.find(crossing->old_name->directory.backend));
   CO_TRY(const bool named, co_await holds(*source, *crossing->old_name, crossing->old_file));
-  const auto aside = co_await place_aside(crossing);
-  if (!aside) co_return named ? Result<>() : fail(aside.error());
-  CO_TRY(const bool hidden, co_await holds(*source, *aside, crossing->old_file));
-  if (hidden) CO_ENSURE(co_await relocate(*source, crossing->old_file, *aside, crossing->old_name));
-  co_return co_await own::remove_vacated(*source, aside->directory.handle);
+  const auto folder = co_await folder_aside(crossing);
+  if (!folder) co_return named ? Result<>() : fail(folder.error());
+  if (!named) {  // The name that it was given there is not on record.
+    CO_TRY(const auto hidden, co_await source->list(*folder));
+    for (const auto& item : hidden) {
+      if (item.entry->handle == crossing->old_file)
+        CO_ENSURE(co_await relocate(*source, crossing->old_file, {source->at(*folder), item.name},
+                                    crossing->old_name));
+    }
+  }
+  co_return co_await own::remove_vacated(*source, *folder);
 }
 
 Async<> CrossingJournal::follow_up(const Crossing* crossing) {

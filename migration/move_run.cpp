@@ -43,9 +43,10 @@ Async<> MoveRun::copy_and_commit() {
   for (int restarts = 0;;) {
     CO_ENSURE(interrupted_.check());
     const auto outcome = co_await attempt();
-    const bool confused = failed_with(outcome, Errc::exists) || failed_with(outcome, Errc::not_found);
-    const bool passes = failed_with(outcome, Errc::unavailable) || failed_with(outcome, Errc::bad_cookie);
-    if (!passes && !(confused && ++restarts <= limits::max_restarts)) co_return outcome;
+    const bool disturbed = failed_with(outcome, Errc::exists) || failed_with(outcome, Errc::not_found) ||
+                           failed_with(outcome, Errc::bad_cookie);
+    if (!failed_with(outcome, Errc::unavailable) && !(disturbed && ++restarts <= limits::max_restarts))
+      co_return outcome;
     record_.report.message = "trying again after: " + outcome.error().message();
     spdlog::warn("move {}: {}", raw(record_.report.id), record_.report.message);
     CO_ENSURE(co_await interrupted_.pause(limits::retry_pause));

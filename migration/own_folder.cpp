@@ -32,7 +32,7 @@ Async<Handle> make_scratch(const Backend& backend, std::string folder, std::stri
 Async<Handle> make_staging(const Backend& backend, std::string folder, std::string label) {
   CO_TRY(const auto handle, co_await backend.own_folder({folder, label}));
   const auto read = co_await backend.call(op::GetAcl{handle});
-  if (failed_with(read, Errc::unavailable)) co_return fail(read.error());
+  if (!read && !failed_with(read, Errc::not_supported)) co_return fail(read.error(), backend.name());
   if (read && !read->acl.inherited.empty()) CO_ENSURE(co_await backend.call(op::SetAcl{handle}));
   co_return handle;
 }

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "migration/copy/listing_at_rest.hpp"
 #include "migration/odd_names.hpp"
 #include "migration/tree_walk.hpp"
 #include "nas_switch/base/breather.hpp"
@@ -31,7 +32,7 @@ class Surveyor {
     count({top, *attributes}, options_.path);
     CO_ENSURE(co_await read_acl({top, *attributes}, options_.path));
     SecondTry second_try;
-    if (options_.may_hold_clients) second_try = std::bind_front(&Surveyor::list_at_rest, this);
+    if (options_.may_hold_clients) second_try = std::bind_front(list_at_rest, estate_, std::cref(backend_));
     CO_ENSURE(co_await walk_tree(
         backend_, top, options_.path, interrupted,
         [this](WalkedDirectory* directory) { return visit(directory); }, second_try));
@@ -40,12 +41,6 @@ class Surveyor {
   }
 
  private:
-  Async<std::vector<op::List::Item>> list_at_rest(Handle directory) {
-    CO_TRY(const auto identity, estate_.whereabouts.identity_at(backend_.at(directory)));
-    CO_TRY(const auto held, co_await estate_.gate.enter_alone({identity.file_id()}));
-    co_return co_await backend_.list(directory);
-  }
-
   Async<> visit(WalkedDirectory* directory) {
     std::set<std::string> folded_names;
     std::vector<op::List::Item> carried;

@@ -17,7 +17,7 @@ Mirror::Mirror(Transfer& transfer, std::set<Identity> left_behind)
 
 Async<> Mirror::run(Round round) {
   for (auto due = std::exchange(tree_.names_due, {}); !due.empty();) {
-    CO_ENSURE(co_await names_.run_wave(&due));
+    CO_ENSURE(co_await names_.run_wave(&due, round == Round::fenced));
     CO_ENSURE(co_await save(limits::entries_per_save));
   }
   CO_ENSURE(co_await names_.empty_attic(round == Round::fenced));

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "migration/copy/listing_at_rest.hpp"
 #include "nas_switch/base/breather.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/text.hpp"
@@ -27,7 +28,7 @@ Async<> NameSync::plant(Entry top, std::string name) {
   return apply({{&tree_.staging, std::move(name), top}});
 }
 
-Async<> NameSync::run_wave(CopyTree::Due<NamesDue>* due) {
+Async<> NameSync::run_wave(CopyTree::Due<NamesDue>* due, bool fenced) {
   std::vector<std::pair<Node*, NamesDue>> wave;
   while (!due->empty() && wave.size() < limits::directories_per_wave) {
     auto next = due->extract(due->begin());
@@ -35,7 +36,7 @@ Async<> NameSync::run_wave(CopyTree::Due<NamesDue>* due) {
   }
   Sightings sightings;
   CO_ENSURE(co_await for_each_index(wave.size(), limits::files_in_flight, [&](std::size_t i) {
-    return observe(wave[i].first, std::move(wave[i].second), &sightings);
+    return observe(wave[i].first, std::move(wave[i].second), fenced, &sightings);
   }));
 
   std::vector<Handle> found;
@@ -49,11 +50,11 @@ Async<> NameSync::run_wave(CopyTree::Due<NamesDue>* due) {
   co_return Result<>();
 }
 
-Async<> NameSync::observe(Node* directory, NamesDue due, Sightings* sightings) {
+Async<> NameSync::observe(Node* directory, NamesDue due, bool fenced, Sightings* sightings) {
   CO_ENSURE(transfer_.interrupted->check());
-  auto read = co_await read_names(directory, due);
+  auto read = co_await read_names(directory, due, fenced);
   if (failed_with(read, Errc::stale) || failed_with(read, Errc::bad_cookie)) {
-    // It stays due until its parent confirms that it is gone, or until its writers are slowed or fenced.
+    // It stays due until its parent confirms that it is gone, or until it rests.
     tree_.doubt_links(*directory);
     tree_.names_due[directory].add(due);
     co_return Result<>();
@@ -65,13 +66,16 @@ Async<> NameSync::observe(Node* directory, NamesDue due, Sightings* sightings) {
   co_return Result<>();
 }
 
-Async<NameSync::Sightings> NameSync::read_names(Node* directory, NamesDue due) {
+Async<NameSync::Sightings> NameSync::read_names(Node* directory, NamesDue due, bool fenced) {
   Sightings sightings;
   if (due.all) {
     std::set<std::string> listed;
     if (!directory->stub) {
-      CO_TRY(auto items, co_await transfer_.source.list(directory->source, list_without_gaps));
-      for (Breather breather; auto& item : items) {
+      auto items = co_await transfer_.source.list(directory->source, list_without_gaps);
+      if (failed_with(items, Errc::bad_cookie) && !fenced)
+        items = co_await list_at_rest(transfer_.estate, transfer_.source, directory->source);
+      CO_ENSURE(items);
+      for (Breather breather; auto& item : *items) {
         if (breather.is_due()) co_await Breather::breathe();
         if (listed.insert(item.name).second)
           sightings.push_back({directory, std::move(item.name), item.entry});

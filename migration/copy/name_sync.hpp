@@ -20,7 +20,7 @@ class NameSync {
   Async<> plant(Entry top, std::string name);
 
   // Takes some directories from `due` and brings them up to date. Directories that it finds go into `due`.
-  Async<> run_wave(CopyTree::Due<NamesDue>* due);
+  Async<> run_wave(CopyTree::Due<NamesDue>* due, bool fenced);
 
   // Deletes what has lost its name: at once if `all`, else after it has had a round to get another.
   Async<> empty_attic(bool all);
@@ -34,8 +34,8 @@ class NameSync {
   };
   using Sightings = std::vector<Sighting>;
 
-  Async<> observe(Node* directory, NamesDue due, Sightings* sightings);
-  Async<Sightings> read_names(Node* directory, NamesDue due);
+  Async<> observe(Node* directory, NamesDue due, bool fenced, Sightings* sightings);
+  Async<Sightings> read_names(Node* directory, NamesDue due, bool fenced);
   Async<> look_up(Sighting* sighting);
   Async<> apply(Sightings sightings);
   void note_if_changed(Node& node, const Attributes& attributes);

@@ -54,7 +54,7 @@ inline constexpr int max_unexplained_repairs = 4;
 // How long the copier repeats a request before the move starts afresh, which frees any writers that it slows.
 inline constexpr Duration copier_patience = std::chrono::minutes(2);
 
-// Fresh starts after the target turned out not to be as the move left it.
+// Fresh starts after the target turned out not to be as the move left it, or a direct change broke a listing.
 inline constexpr int max_restarts = 3;
 
 // A purge waits until listings of the old copy have been quiet this long, but not for ever.

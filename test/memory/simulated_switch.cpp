@@ -21,10 +21,10 @@ class SimulatedSwitch::Link final : public Layer<Link> {
   template <class Request>
   Answer<Request> serve(Caller caller, Request request) {
     Step step{name_, name_of(request), Changes<Request> || std::is_same_v<Request, op::Commit>};
-    if (!co_await owner_.survive(step)) co_return fail(Errc::unavailable);
+    CO_ENSURE(co_await owner_.survive(step));
     auto reply = co_await owner_.backend(name_).call(caller, request);
     step.done = true;
-    if (!co_await owner_.survive(step)) co_return fail(Errc::unavailable);
+    CO_ENSURE(co_await owner_.survive(step));
     co_return reply;
   }
 
@@ -42,7 +42,7 @@ class SimulatedSwitch::StateWriter final : public Workers {
     const auto turn = co_await one_thread_.acquire();
     if (!co_await owner_.survive({.request = "State", .changes = true})) co_return;
     job();
-    co_await owner_.survive({.request = "State", .changes = true, .done = true});
+    (void)co_await owner_.survive({.request = "State", .changes = true, .done = true});
   }
 
   SimulatedSwitch& owner_;
@@ -133,13 +133,14 @@ Task<> SimulatedSwitch::come_back() {
   changed_.notify_all();
 }
 
-Task<bool> SimulatedSwitch::survive(Step step) {
+Async<> SimulatedSwitch::survive(Step step) {
   if (!step.done || random_() % 2 == 0)
     co_await loop_.clock().sleep(Duration(1 + random_() % longest_step.count()));
   const auto fault = on_step && !dead_ ? on_step(step) : Fault::none;
   if (fault == Fault::crash) crash();
   if (fault == Fault::time_out) co_await loop_.clock().sleep(limits::request_patience);
-  co_return !dead_ && fault == Fault::none;
+  if (fault == Fault::io_error) co_return fail(Errc::io);
+  co_return !dead_ && fault == Fault::none ? Result<>() : fail(Errc::unavailable);
 }
 
 template <class Request>

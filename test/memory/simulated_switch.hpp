@@ -19,7 +19,12 @@ struct Step {
   bool done = false;  // Each step is announced before it happens, and after.
 };
 
-enum class Fault : std::uint8_t { none, time_out, crash };
+enum class Fault : std::uint8_t {
+  none,
+  time_out,
+  crash,
+  io_error,  // For a backend's steps only.
+};
 
 // The real engine over backends in memory, in simulated time. Every step takes a random while, and can be
 // made to fail. After a crash the old engine can do nothing more, and a new one starts from its state folder.
@@ -75,7 +80,7 @@ class SimulatedSwitch final : public Layer<SimulatedSwitch> {
   Answer<Request> serve(Caller caller, Request request);
 
   bool is_up() const { return engine_ != nullptr && !dead_; }
-  Task<bool> survive(Step step);
+  Async<> survive(Step step);
   Async<> open();
   Task<> take_down();
   Task<> come_back();

@@ -38,11 +38,13 @@ TEST_CASE_METHOD(SwitchFixture, "a directory arrives whole though names are remo
 }
 
 TEST_CASE_METHOD(SwitchFixture, "a move ends though a large directory never rests") {
+  real.longest_step =
+      GENERATE(as<Duration>(), 400us, 300ms);  // With the second, no fence outlasts a listing.
   real.backend("a").traits.cookies = GENERATE(Cookies::positions, Cookies::void_after_change);
   real.backend("a").traits.max_page = 1_KiB;
   start();
   const auto directory = tree.make_directory("/d");
-  constexpr int queue_length = 100;
+  constexpr int queue_length = 500;
   for (int i = 0; i < queue_length; ++i) tree.call(op::Create{directory, std::to_string(i)});
   const auto id = loop.must(mover().start({"/d", "b"}));
   for (int i = 0; i < 20'000 && !has_ended(mover().report(id)->state); ++i) {
@@ -51,6 +53,25 @@ TEST_CASE_METHOD(SwitchFixture, "a move ends though a large directory never rest
   }
   CHECK(mover().report(id)->state == MoveState::done);
   CHECK(tree.names("/d").size() == queue_length);
+}
+
+TEST_CASE_METHOD(SwitchFixture, "a move gives up on a directory that direct changes keep from being listed") {
+  auto& source = real.backend("a");
+  source.traits.cookies = Cookies::void_after_change;
+  source.traits.max_page = 1_KiB;
+  start();
+  for (int i = 0; i < 30; ++i) tree.write(fmt::format("/d/{}", i), "");
+  real.on_step = [&, directory = a.handle("/d")](const Step& step) {
+    if (step.request == "List") {
+      source.run(op::Create{directory, "direct"}).value();
+      source.run(op::Remove{directory, "direct"}).value();
+    }
+    return Fault::none;
+  };
+  const auto id = loop.must(mover().start({"/d", "b"}));
+  sleep(1min);
+  CHECK(mover().report(id)->state == MoveState::failed);
+  CHECK_THAT(mover().report(id)->message, Catch::Contains("/d") && Catch::Contains("changed directly"));
 }
 
 TEST_CASE_METHOD(SwitchFixture, "a move ends though a server fails to answer in every pass over the tree") {
