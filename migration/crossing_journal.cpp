@@ -13,10 +13,12 @@ namespace {
 
 // Any doubt is Errc::unavailable: a server whose disk is not mounted calls every handle stale.
 Async<bool> holds(const Backend& backend, Name name, Handle file) {
-  const auto entry = co_await backend.find(name.directory.handle, name.name);
+  auto entry = co_await backend.find(name.directory.handle, name.name);
+  if (failed_with(entry, Errc::stale) && co_await backend.call(op::GetAttributes{backend.root()})) {
+    entry = co_await backend.find(name.directory.handle, name.name);  // The disk may have come back just now.
+    if (failed_with(entry, Errc::stale)) co_return false;
+  }
   if (entry) co_return *entry && (*entry)->handle == file;
-  if (failed_with(entry, Errc::stale) && co_await backend.call(op::GetAttributes{backend.root()}))
-    co_return false;
   co_return fail(Errc::unavailable);
 }
 

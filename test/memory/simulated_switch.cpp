@@ -140,6 +140,7 @@ Async<> SimulatedSwitch::survive(Step step) {
   if (fault == Fault::crash) crash();
   if (fault == Fault::time_out) co_await loop_.clock().sleep(limits::request_patience);
   if (fault == Fault::io_error) co_return fail(Errc::io);
+  if (fault == Fault::stale) co_return fail(Errc::stale);
   co_return !dead_ && fault == Fault::none ? Result<>() : fail(Errc::unavailable);
 }
 

@@ -23,7 +23,8 @@ enum class Fault : std::uint8_t {
   none,
   time_out,
   crash,
-  io_error,  // For a backend's steps only.
+  io_error,  // This and the next are for a backend's steps only.
+  stale,     // As from a server whose disk is not mounted yet.
 };
 
 // The real engine over backends in memory, in simulated time. Every step takes a random while, and can be

@@ -1,4 +1,4 @@
-// Servers that answer with an I/O error, before or after doing what they were asked.
+// Servers that answer with an error that passes, before or after doing what they were asked.
 
 #include <catch2/catch.hpp>
 #include <fmt/format.h>
@@ -12,6 +12,11 @@ using namespace std::chrono_literals;
 
 // What clients can see: a line for each file, which begins with its path.
 using View = std::set<std::string>;
+
+struct Trouble {
+  Fault fault;
+  std::uint32_t seed = 0;  // Unless it is 0, some of the steps that soon follow the first fail too.
+};
 
 struct Trial : SwitchFixture {
   Trial() {
@@ -28,15 +33,14 @@ struct Trial : SwitchFixture {
     tree.write("/to/taken", "to be replaced");
   }
 
-  // Step `first` fails, and if there is a seed, so do some of those that soon follow.
-  void fail_from(int first, std::optional<std::uint32_t> seed) {
-    real.on_step = [this, first, seed, random = std::mt19937(seed.value_or(0) * 1000 + first),
+  void fail_from(int first, Trouble trouble) {
+    real.on_step = [this, first, trouble, random = std::mt19937(trouble.seed * 1000 + first),
                     count = 0](const Step& step) mutable {
-      if (step.backend.empty()) return Fault::none;
+      if (step.backend.empty() || (step.done && trouble.fault == Fault::stale)) return Fault::none;
       const auto since = count++ - first;
       struck |= since == 0;
-      return since == 0 || (seed && since > 0 && since < 40 && random() % 6 == 0) ? Fault::io_error
-                                                                                  : Fault::none;
+      const bool again = trouble.seed > 0 && since > 0 && since < 40 && random() % 6 == 0;
+      return since == 0 || again ? trouble.fault : Fault::none;
     };
   }
 
@@ -78,13 +82,13 @@ View renamed(const View& before, const std::string& from, const std::string& to)
 
 TEST_CASE("a move changes nothing that clients see, whichever requests fail") {
   const bool goes_back = GENERATE(false, true);
-  const auto seed = GENERATE(as<std::optional<std::uint32_t>>(), std::nullopt, 1);
+  const auto trouble = GENERATE(Trouble{Fault::io_error}, Trouble{Fault::io_error, 1}, Trouble{Fault::stale});
   for (int step = 0;; ++step) {
-    CAPTURE(goes_back, seed.value_or(0), step);
+    CAPTURE(goes_back, trouble.fault, trouble.seed, step);
     Trial trial;
     if (goes_back) trial.move("/d", "b");
     const auto before = trial.view();
-    trial.fail_from(step, seed);
+    trial.fail_from(step, trouble);
     const auto report = trial.loop.run(trial.real.move({"/d", goes_back ? "a" : "b"}));
     trial.let_settle();
     REQUIRE(trial.view() == before);
@@ -97,16 +101,17 @@ TEST_CASE("a move changes nothing that clients see, whichever requests fail") {
 TEST_CASE("a rename across a junction leaves one name, whichever requests fail") {
   const auto [from, to] = GENERATE(table<std::string, std::string>(
       {{"/d/plain", "/to/new"}, {"/d/plain", "/to/taken"}, {"/d/sub", "/to/new"}}));
-  const auto seed = GENERATE(range(0U, 3U));
+  const auto trouble = GENERATE(Trouble{Fault::io_error}, Trouble{Fault::io_error, 1},
+                                Trouble{Fault::io_error, 2}, Trouble{Fault::stale});
   for (int step = 0;; ++step) {
-    CAPTURE(seed, step);
+    CAPTURE(trouble.fault, trouble.seed, step);
     INFO(from << " to " << to);
     Trial trial;
     trial.move("/to", "b");
     trial.sleep(1min);
     const auto before = trial.view();
     const auto request = trial.tree.renaming(from, to);
-    trial.fail_from(step, seed);
+    trial.fail_from(step, trouble);
     const auto answer = trial.tree.attempt(request);
     trial.let_settle();
     REQUIRE(trial.view() == (answer ? renamed(before, from, to) : before));
