@@ -1,3 +1,5 @@
 find_package(Boost 1.81 REQUIRED COMPONENTS json)
 nas_test_library(nas_test_rig nas_libnfs Boost::json)
-set_source_files_properties(guest.cpp PROPERTIES COMPILE_DEFINITIONS RIG_FOLDER="${CMAKE_CURRENT_SOURCE_DIR}")
+add_dependencies(nas_test_rig nas_guest_preload)
+set_property(SOURCE guest.cpp PROPERTY COMPILE_DEFINITIONS RIG_FOLDER="${CMAKE_CURRENT_SOURCE_DIR}"
+             GUEST_PRELOAD="$<TARGET_FILE:nas_guest_preload>")

@@ -25,6 +25,7 @@ Guest::Guest(std::optional<fs::path> disk) : disk_(std::move(disk)) {
       .must();
   fs::permissions(folder(), fs::perms{0755});
   fs::copy_file(RIG_FOLDER "/guest_init", folder() / "init");
+  fs::copy_file(GUEST_PRELOAD, folder() / "preload.so");  // LD_PRELOAD cannot name a path with spaces.
   boot();
 }
 
@@ -36,8 +37,9 @@ Guest::~Guest() {
 void Guest::boot() {
   const auto home = folder().string();
   // The kernel polls its console, which it can do to a pipe but not to a file.
-  Command command{"bash",  "-c",      "exec \"$@\" > >(cat) 2>&1", "-", "linux.uml", "mem=768M",
-                  "quiet", "con=null"};
+  Command command{"bash", "-c", "exec \"$@\" > >(cat) 2>&1", "-"};
+  command.insert(command.end(),
+                 {"env", "LD_PRELOAD=" + home + "/preload.so", "linux.uml", "mem=768M", "quiet", "con=null"});
   command.insert(command.end(), {"con0=null,fd:1", "rootfstype=hostfs", "rootflags=/", "ro"});
   command.insert(command.end(),
                  {"init=" + home + "/init", "uml_dir=" + home, "home=" + home, "network=" + network_});
