@@ -86,7 +86,7 @@ Async<> CrossingJournal::complete(Crossing crossing) {
     co_return decision;
   }
 
-  const auto followed = co_await persist(stopping, [&] { return follow_up(&crossing); });
+  const auto followed = co_await persist(stopping, [&] { return follow_up(&crossing); }, Retry::few_errors);
   CO_ENSURE(stopping.check());
   if (!followed)
     spdlog::error("cannot clear up after renaming {}: {}", printable(crossing.from.name),
@@ -145,7 +145,9 @@ Async<> CrossingJournal::restore_old_name(const Crossing* crossing) {
                                     crossing->old_name));
     }
   }
-  co_return co_await own::remove_vacated(*source, *folder);
+  // Clients are held, and an empty folder is no reason to keep them so.
+  const auto vacated = co_await own::remove_vacated(*source, *folder);
+  co_return failed_with(vacated, Errc::unavailable) ? vacated : Result<>();
 }
 
 Async<> CrossingJournal::follow_up(const Crossing* crossing) {

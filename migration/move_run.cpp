@@ -99,7 +99,8 @@ Async<> MoveRun::mirror_and_cut_over(Transfer* transfer) {
   report.bytes_done = report.bytes = size.bytes;
   // The move has committed, so from here on an error can only keep the source.
   transfer->interrupted = &estate_.stopping;
-  const auto compared = co_await persist(estate_.stopping, [&] { return look_for_uncarried_write(&mirror); });
+  const auto compared = co_await persist(
+      estate_.stopping, [&] { return look_for_uncarried_write(&mirror); }, Retry::few_errors);
   if (!compared) keep_source("it could not be compared with the copy: " + compared.error().message());
   co_await mirror.close();
   co_return Result<>();
@@ -119,7 +120,8 @@ Async<> MoveRun::timed_round(Mirror* mirror, Mirror::Round round, Duration* spen
 }
 
 Task<> MoveRun::finish() {
-  const auto finished = co_await persist(estate_.stopping, [this] { return try_finish(); });
+  const auto finished =
+      co_await persist(estate_.stopping, [this] { return try_finish(); }, Retry::few_errors);
   if (estate_.stopping.raised()) co_return;
   if (!finished) {
     auto& report = record_.report;

@@ -6,6 +6,13 @@
 #include "nas_switch/fs/paths.hpp"
 
 namespace nas::own {
+namespace {
+
+bool may_pass(const auto& outcome) {
+  return failed_with(outcome, Errc::unavailable) || failed_with(outcome, Errc::io);
+}
+
+}  // namespace
 
 std::string path_of(std::string_view folder, std::string_view name) {
   return fmt::format("{}/{}/{}", own_folder_name, folder, name);
@@ -43,12 +50,12 @@ Async<> remove_vacated(Backend& backend, Handle directory) {
   while (path && *path != moved_folder && is_within(*path, moved_folder)) {
     CO_TRY(const auto name, co_await backend.name_of(directory));
     const auto removed = co_await backend.call(op::RemoveDirectory{name.directory.handle, name.name});
-    if (failed_with(removed, Errc::unavailable)) co_return fail(removed.error());
+    if (may_pass(removed)) co_return fail(removed.error());
     if (!removed) break;
     directory = name.directory.handle;
     path->erase(path->rfind('/'));
   }
-  if (failed_with(path, Errc::unavailable)) co_return fail(path.error());
+  if (may_pass(path)) co_return fail(path.error());
   co_return Result<>();
 }
 

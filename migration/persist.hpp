@@ -7,14 +7,19 @@
 
 namespace nas {
 
-enum class Retry : std::uint8_t { if_unavailable, always };
+enum class Retry : std::uint8_t {
+  if_unavailable,
+  few_errors,  // And a few times after any other error.
+  always,
+};
 
 // Repeats a step that is safe to repeat, until it has an outcome or the flag is raised.
 inline Async<> persist(StopFlag& stopping, std::function<Async<>()> step,
                        Retry retry = Retry::if_unavailable) {
-  while (true) {
+  for (int errors_left = retry == Retry::few_errors ? limits::retries_after_errors : 0;;) {
     const auto outcome = co_await step();
-    if (outcome || (retry == Retry::if_unavailable && !failed_with(outcome, Errc::unavailable)))
+    if (outcome) co_return outcome;
+    if (retry != Retry::always && !failed_with(outcome, Errc::unavailable) && errors_left-- == 0)
       co_return outcome;
     CO_ENSURE(co_await stopping.pause(limits::retry_pause));
   }

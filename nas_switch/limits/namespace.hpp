@@ -29,6 +29,9 @@ inline constexpr std::size_t max_depth = 2048;
 // Between tries at a backend or a catalog that did not answer.
 inline constexpr Duration retry_pause = std::chrono::milliseconds(500);
 
+// For clearing up past the point of no return, which would otherwise leave something behind for good.
+inline constexpr int retries_after_errors = 3;
+
 // At start-up, how long a known backend gets to show that it is still the same export.
 inline constexpr Duration startup_patience = std::chrono::seconds(2);
 

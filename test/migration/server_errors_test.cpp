@@ -88,10 +88,12 @@ TEST_CASE("a move changes nothing that clients see, whichever requests fail") {
     Trial trial;
     if (goes_back) trial.move("/d", "b");
     const auto before = trial.view();
+    const auto ctime = trial.tree.entry("/d").attributes.ctime;
     trial.fail_from(step, trouble);
     const auto report = trial.loop.run(trial.real.move({"/d", goes_back ? "a" : "b"}));
     trial.let_settle();
     REQUIRE(trial.view() == before);
+    if (trouble.seed == 0) REQUIRE(trial.tree.entry("/d").attributes.ctime == ctime);
     if (trial.struck) continue;
     CHECK(report.value().state == MoveState::done);
     break;
@@ -117,6 +119,25 @@ TEST_CASE("a rename across a junction leaves one name, whichever requests fail")
     REQUIRE(trial.view() == (answer ? renamed(before, from, to) : before));
     if (trial.struck) continue;
     CHECK(answer);
+    break;
+  }
+}
+
+TEST_CASE("a junction that is removed is gone, whichever request fails") {
+  for (int step = 0;; ++step) {
+    CAPTURE(step);
+    Trial trial;
+    const auto directory = trial.tree.make_directory("/empty");
+    trial.move("/empty", "b");
+    trial.sleep(1min);
+    const op::RemoveDirectory request{trial.tree.handle("/"), "empty"};
+    trial.fail_from(step, {Fault::io_error});
+    const bool removed = trial.tree.attempt(request).has_value();
+    trial.let_settle();
+    REQUIRE(trial.tree.has("/empty") == !removed);
+    REQUIRE(failed_with(trial.tree.attempt(op::GetAttributes{directory}), Errc::stale) == removed);
+    if (trial.struck) continue;
+    CHECK(removed);
     break;
   }
 }

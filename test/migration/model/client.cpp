@@ -29,7 +29,9 @@ Answer<Request> Client::ask(Request request) {
   auto& site = real_.at(real_.size() > 1 ? model_.below(real_.size()) : 0);
   for (repeated_ = false;; repeated_ = true) {
     auto reply = co_await site.call(Caller::root(), request);
-    if (!failed_with(reply, Errc::unavailable) && !failed_with(reply, Errc::no_space)) co_return reply;
+    const bool passes = failed_with(reply, Errc::unavailable) || failed_with(reply, Errc::no_space) ||
+                        (model_.had_io_error && failed_with(reply, Errc::io));
+    if (!passes) co_return reply;
     co_await clock_.sleep(20ms);
   }
 }
@@ -44,7 +46,7 @@ Task<> Client::change(Request request, std::optional<Errc> if_done_before) {
     const auto file = model_.plain.run(op::Lookup{request.directory, request.name});
     const bool hard_linked =
         file && !file->entry.attributes.is_directory() && file->entry.attributes.links > 1;
-    if (failed_with(real, Errc::cross_backend) && hard_linked) co_return;
+    if (failed_with(real, Errc::cross_backend) && (hard_linked || model_.had_io_error)) co_return;
   }
   const auto wanted = model_.plain.run(request);
   const bool done_before = wanted && repeated_ && if_done_before && failed_with(real, *if_done_before);

@@ -30,14 +30,17 @@ struct Tally {
   std::uint64_t server_restarts = 0;
   std::uint64_t time_outs = 0;
   std::uint64_t full_disks = 0;
+  std::uint64_t io_errors = 0;
   std::uint64_t cuts = 0;
   std::uint64_t catalog_faults = 0;
 };
 
+enum class Servers : std::uint8_t { sound, with_io_errors };
+
 class Scenario {
  public:
-  Scenario(Loop& loop, std::uint64_t seed, std::size_t sites, Tally& tally)
-      : loop_(loop), real_(loop, seed, sites), model_(loop.clock(), seed), tally_(tally) {}
+  Scenario(Loop& loop, std::uint64_t seed, std::size_t sites, Servers servers, Tally& tally)
+      : loop_(loop), real_(loop, seed, sites), model_(loop.clock(), seed), servers_(servers), tally_(tally) {}
 
   Task<std::vector<std::string>> run() {
     co_await set_up();
@@ -110,6 +113,11 @@ class Scenario {
                                             : fault_odds_ * 4))
       return Fault::none;
     auto& backend = real_.backend(step.backend.empty() ? "a" : std::string(step.backend));
+    if (servers_ == Servers::with_io_errors && !step.backend.empty() && model_.one_in(2)) {
+      ++tally_.io_errors;
+      model_.had_io_error = true;
+      return Fault::io_error;
+    }
     switch (model_.below(5)) {
       case 0:
         ++tally_.time_outs;
@@ -196,13 +204,13 @@ class Scenario {
       kept |= report.source == SourceState::kept;
       model_.expect(report.source != SourceState::kept || lost_data_,
                     "a source is kept only for a reason, not: " + report.message);
-      model_.expect(report.state != MoveState::failed || has_good_reason(report),
+      model_.expect(report.state != MoveState::failed || has_good_reason(report) || model_.had_io_error,
                     "a move fails only for a reason, not: " + report.message);
     }
     Client client(loop_.clock(), real_, model_);
     for (const auto& [file, known] : model_.files) co_await client.check(file);
     for (const auto& handle : model_.removed) co_await client.check_removed(handle);
-    if (!kept) co_await check_no_leftovers();
+    if (!kept && !model_.had_io_error) co_await check_no_leftovers();
   }
 
   static bool has_good_reason(const MoveReport& report) {
@@ -230,6 +238,7 @@ class Scenario {
   Loop& loop_;
   SimulatedCluster real_;
   Model model_;
+  Servers servers_;
   Tally& tally_;
   std::uint64_t fault_odds_ = 0;
   bool lost_data_ = false;
@@ -241,7 +250,7 @@ std::uint64_t setting(const char* name, std::uint64_t otherwise) {
   return text != nullptr ? std::stoull(text) : otherwise;
 }
 
-void check_seed(std::uint64_t seed, std::size_t sites, Tally& tally) {
+void check_seed(std::uint64_t seed, std::size_t sites, Tally& tally, Servers servers = Servers::sound) {
   CAPTURE(seed);
   seeded_numbers.seed(~seed);
   Loop loop(Loop::Time::simulated);
@@ -250,7 +259,7 @@ void check_seed(std::uint64_t seed, std::size_t sites, Tally& tally) {
     fmt::print(stderr, "seed {} never ends\n", seed);
     std::abort();
   });
-  Scenario scenario(loop, seed, sites, tally);
+  Scenario scenario(loop, seed, sites, servers, tally);
   const auto violations = loop.run(scenario.run());
   if (!violations.empty()) FAIL_CHECK("seed " << seed << " breaks: " << violations.front());
 }
@@ -277,6 +286,17 @@ TEST_CASE("the same at every site of a cluster, whatever is cut off") {
       "{} seeds of a cluster: {} moves done, {} refused or undone, {} crashes, {} cuts, {} faults of the "
       "catalog\n",
       seeds, tally.moves_done, tally.moves_undone, tally.crashes, tally.cuts, tally.catalog_faults);
+  CHECK((seeds < 50 || tally.moves_done > seeds));
+}
+
+TEST_CASE("servers' I/O errors can fail a move or a request, and do no other harm") {
+  const auto first = setting("MODEL_FIRST_SEED", 1);
+  const auto seeds = setting("MODEL_SEEDS", 80);
+  Tally tally;
+  for (auto seed = first; seed < first + seeds; ++seed)
+    check_seed(seed, seed % 5 == 0 ? 3 : 1, tally, Servers::with_io_errors);
+  fmt::print("{} seeds with {} I/O errors: {} moves done, {} refused or undone\n", seeds, tally.io_errors,
+             tally.moves_done, tally.moves_undone);
   CHECK((seeds < 50 || tally.moves_done > seeds));
 }
 
