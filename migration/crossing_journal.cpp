@@ -42,6 +42,18 @@ Async<> relocate(const Backend& backend, Handle file, Name from, std::optional<N
   co_return step ? fail(Errc::io, "the server has lost it") : step;
 }
 
+Async<Handle> folder_aside(const Backend& source, const Crossing* crossing) {
+  return source.own_folder({own::moved, own::label_of(crossing->id)});
+}
+
+Async<Name> place_aside(const Backend& source, const Crossing* crossing) {
+  CO_TRY(const auto folder, co_await folder_aside(source, crossing));
+  // Nothing could be told of a name that this server refuses even to look up.
+  const auto asked = co_await source.find(folder, crossing->to->name);
+  if (failed_with(asked, Errc::unavailable)) co_return fail(asked.error());
+  co_return Name{source.at(folder), (asked ? crossing->to : crossing->old_name)->name};
+}
+
 }  // namespace
 
 void CrossingJournal::recover() {
@@ -106,7 +118,7 @@ Async<> CrossingJournal::decide(const Crossing* crossing) {
     CO_TRY(const auto* source, estate_.backends.find(old->directory.backend));
     CO_TRY(const bool named, co_await holds(*source, *old, crossing->old_file));
     if (named) {
-      const auto aside = co_await place_aside(crossing);
+      const auto aside = co_await place_aside(*source, crossing);
       const auto hidden =
           aside ? co_await relocate(*source, crossing->old_file, *old, *aside) : fail(aside.error());
       if (!hidden)
@@ -117,25 +129,11 @@ Async<> CrossingJournal::decide(const Crossing* crossing) {
   co_return co_await relocate(*backend, crossing->subject, crossing->from, crossing->to);
 }
 
-Async<Handle> CrossingJournal::folder_aside(const Crossing* crossing) {
-  CO_TRY(const auto* source, estate_.backends.find(crossing->old_name->directory.backend));
-  co_return co_await source->own_folder({own::moved, own::label_of(crossing->id)});
-}
-
-Async<Name> CrossingJournal::place_aside(const Crossing* crossing) {
-  CO_TRY(const auto* source, estate_.backends.find(crossing->old_name->directory.backend));
-  CO_TRY(const auto folder, co_await folder_aside(crossing));
-  // Nothing could be told of a name that this server refuses even to look up.
-  const auto asked = co_await source->find(folder, crossing->to->name);
-  if (failed_with(asked, Errc::unavailable)) co_return fail(asked.error());
-  co_return Name{source->at(folder), (asked ? crossing->to : crossing->old_name)->name};
-}
-
 Async<> CrossingJournal::restore_old_name(const Crossing* crossing) {
   if (!crossing->old_name) co_return Result<>();
   CO_TRY(auto* source, estate_.backends.find(crossing->old_name->directory.backend));
   CO_TRY(const bool named, co_await holds(*source, *crossing->old_name, crossing->old_file));
-  const auto folder = co_await folder_aside(crossing);
+  const auto folder = co_await folder_aside(*source, crossing);
   if (!folder) co_return named ? Result<>() : fail(folder.error());
   if (!named) {  // The name that it was given there is not on record.
     CO_TRY(const auto hidden, co_await source->list(*folder));

@@ -32,8 +32,6 @@ class CrossingJournal {
   Async<> complete(Crossing crossing);
   Async<> decide(const Crossing* crossing);
   Async<> follow_up(const Crossing* crossing);
-  Async<Handle> folder_aside(const Crossing* crossing);
-  Async<Name> place_aside(const Crossing* crossing);
   Async<> restore_old_name(const Crossing* crossing);
   Async<> remove_leftover(const Crossing* crossing);
   Async<> restore_times(KeptTimes times);

@@ -38,8 +38,8 @@ TEST_CASE_METHOD(SwitchFixture, "a directory arrives whole though names are remo
 }
 
 TEST_CASE_METHOD(SwitchFixture, "a move ends though a large directory never rests") {
-  real.longest_step =
-      GENERATE(as<Duration>(), 400us, 300ms);  // With the second, no fence outlasts a listing.
+  // With the second, no fence outlasts a listing.
+  real.longest_step = GENERATE(as<Duration>(), 400us, 300ms);
   real.backend("a").traits.cookies = GENERATE(Cookies::positions, Cookies::void_after_change);
   real.backend("a").traits.max_page = 1_KiB;
   start();

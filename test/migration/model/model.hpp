@@ -32,8 +32,7 @@ class Model {
   std::vector<Handle> removed;  // The switch's handles.
   std::list<Listing> listings;
   std::vector<std::string> violations;
-  bool had_io_error =
-      false;  // A server has given one, so the switch may refuse what it would else have done.
+  bool had_io_error = false;  // From a server. The switch may then refuse what it would else have done.
 
   std::uint64_t below(std::uint64_t limit) { return random_() % limit; }
   bool one_in(std::uint64_t odds) { return below(odds) == 0; }

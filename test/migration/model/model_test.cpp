@@ -24,6 +24,7 @@ using namespace std::chrono_literals;
 const std::array<std::string, 3> backend_names{"a", "b", "c"};
 
 struct Tally {
+  std::uint64_t seeds = 0;
   std::uint64_t moves_done = 0;
   std::uint64_t moves_undone = 0;
   std::uint64_t crashes = 0;
@@ -250,7 +251,7 @@ std::uint64_t setting(const char* name, std::uint64_t otherwise) {
   return text != nullptr ? std::stoull(text) : otherwise;
 }
 
-void check_seed(std::uint64_t seed, std::size_t sites, Tally& tally, Servers servers = Servers::sound) {
+void check_seed(std::uint64_t seed, std::size_t sites, Servers servers, Tally& tally) {
   CAPTURE(seed);
   seeded_numbers.seed(~seed);
   Loop loop(Loop::Time::simulated);
@@ -264,40 +265,38 @@ void check_seed(std::uint64_t seed, std::size_t sites, Tally& tally, Servers ser
   if (!violations.empty()) FAIL_CHECK("seed " << seed << " breaks: " << violations.front());
 }
 
-TEST_CASE("clients see a plain file server, whatever moves and whatever fails") {
+Tally check_seeds(std::uint64_t usual_count, Servers servers, std::size_t (*sites_for)(std::uint64_t seed)) {
   const auto first = setting("MODEL_FIRST_SEED", 1);
-  const auto seeds = setting("MODEL_SEEDS", 150);
-  Tally tally;
-  for (auto seed = first; seed < first + seeds; ++seed) check_seed(seed, 1, tally);
+  Tally tally{.seeds = setting("MODEL_SEEDS", usual_count)};
+  for (auto seed = first; seed < first + tally.seeds; ++seed)
+    check_seed(seed, sites_for(seed), servers, tally);
+  CHECK((tally.seeds < 50 || tally.moves_done > tally.seeds));
+  return tally;
+}
+
+TEST_CASE("clients see a plain file server, whatever moves and whatever fails") {
+  const auto tally = check_seeds(150, Servers::sound, [](std::uint64_t) -> std::size_t { return 1; });
   fmt::print(
       "{} seeds: {} moves done, {} refused or undone, {} crashes, {} server restarts, {} time-outs, {} full "
       "disks\n",
-      seeds, tally.moves_done, tally.moves_undone, tally.crashes, tally.server_restarts, tally.time_outs,
-      tally.full_disks);
-  CHECK((seeds < 50 || tally.moves_done > seeds));
+      tally.seeds, tally.moves_done, tally.moves_undone, tally.crashes, tally.server_restarts,
+      tally.time_outs, tally.full_disks);
 }
 
 TEST_CASE("the same at every site of a cluster, whatever is cut off") {
-  const auto first = setting("MODEL_FIRST_SEED", 1);
-  const auto seeds = setting("MODEL_SEEDS", 80);
-  Tally tally;
-  for (auto seed = first; seed < first + seeds; ++seed) check_seed(seed, seed % 3 == 0 ? 2 : 3, tally);
+  const auto tally = check_seeds(80, Servers::sound,
+                                 [](std::uint64_t seed) -> std::size_t { return seed % 3 == 0 ? 2 : 3; });
   fmt::print(
       "{} seeds of a cluster: {} moves done, {} refused or undone, {} crashes, {} cuts, {} faults of the "
       "catalog\n",
-      seeds, tally.moves_done, tally.moves_undone, tally.crashes, tally.cuts, tally.catalog_faults);
-  CHECK((seeds < 50 || tally.moves_done > seeds));
+      tally.seeds, tally.moves_done, tally.moves_undone, tally.crashes, tally.cuts, tally.catalog_faults);
 }
 
 TEST_CASE("servers' I/O errors can fail a move or a request, and do no other harm") {
-  const auto first = setting("MODEL_FIRST_SEED", 1);
-  const auto seeds = setting("MODEL_SEEDS", 80);
-  Tally tally;
-  for (auto seed = first; seed < first + seeds; ++seed)
-    check_seed(seed, seed % 5 == 0 ? 3 : 1, tally, Servers::with_io_errors);
-  fmt::print("{} seeds with {} I/O errors: {} moves done, {} refused or undone\n", seeds, tally.io_errors,
-             tally.moves_done, tally.moves_undone);
-  CHECK((seeds < 50 || tally.moves_done > seeds));
+  const auto tally = check_seeds(80, Servers::with_io_errors,
+                                 [](std::uint64_t seed) -> std::size_t { return seed % 5 == 0 ? 3 : 1; });
+  fmt::print("{} seeds with {} I/O errors: {} moves done, {} refused or undone\n", tally.seeds,
+             tally.io_errors, tally.moves_done, tally.moves_undone);
 }
 
 }  // namespace
