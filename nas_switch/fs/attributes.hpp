@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <string>
 #include <variant>
 #include <vector>
 
@@ -93,5 +94,14 @@ struct Acl {
   bool empty() const { return access.empty() && inherited.empty(); }
   bool operator==(const Acl&) const = default;
 };
+
+// Such as "user.project". POSIX ACLs are not among them.
+struct ExtendedAttribute {
+  std::string name;
+  std::string value;
+
+  auto operator<=>(const ExtendedAttribute&) const = default;
+};
+using ExtendedAttributes = std::vector<ExtendedAttribute>;  // Sorted by name.
 
 }  // namespace nas

@@ -10,6 +10,10 @@ class Driver : public FileSystem {
   // Why the backend cannot be used now, with the remedy; nothing if all is well.
   virtual std::optional<std::string> trouble() const = 0;
 
+  // What is wrong although the backend can be used, each with its remedy: a file that is stuck in the spool,
+  // or a member of a pool that is down. While there is any, no old copy of its files is purged.
+  virtual std::vector<std::string> problems() const { return {}; }
+
   // Fails the calls that wait and all later ones with Errc::unavailable, and ends the driver's own tasks.
   virtual Task<> stop() = 0;
 };

@@ -12,7 +12,7 @@ template <class T, class... Choices>
 concept OneOf = (std::same_as<T, Choices> || ...);
 
 template <class Request>
-concept ChangesFile = OneOf<Request, op::SetAttributes, op::Write, op::SetAcl>;
+concept ChangesFile = OneOf<Request, op::SetAttributes, op::Write, op::SetAcl, op::SetExtendedAttributes>;
 
 template <class Request>
 concept ChangesName =
@@ -20,6 +20,10 @@ concept ChangesName =
 
 template <class Request>
 concept Changes = ChangesFile<Request> || ChangesName<Request>;
+
+// A backend that neither spools nor has inexact listings answers these with an empty reply.
+template <class Request>
+concept ForShares = OneOf<Request, op::Flush, op::ExamineListing>;
 
 // Calls visit(handle) for each handle in a request.
 template <class Request, class Visit>

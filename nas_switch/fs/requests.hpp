@@ -29,6 +29,14 @@ struct Entry {
   Attributes attributes;
 };
 
+// What a name must lead to for a change of it to go ahead. The namespace checks it and makes the change as
+// one step, or fails with Errc::guard_failed. Drivers never see one.
+struct Precondition {
+  std::optional<FileId> file;  // Absent if the name must be free.
+  std::optional<Bytes> size;   // This and `mtime` are compared if they are given.
+  std::optional<Timestamp> mtime;
+};
+
 struct Created {
   Entry entry;
   Transition directory;
@@ -150,6 +158,7 @@ struct Remove {
   using Reply = Transition;
   Handle directory;
   std::string name;
+  std::optional<Precondition> only_if;
 };
 
 struct RemoveDirectory {
@@ -168,6 +177,8 @@ struct Rename {
   std::string name;
   Handle to_directory;
   std::string to_name;
+  std::optional<Precondition> only_if;     // For `name`.
+  std::optional<Precondition> only_if_to;  // For `to_name`.
 };
 
 struct Link {
@@ -226,6 +237,9 @@ struct GetCapabilities {
     bool hard_links = true;
     bool symlinks = true;
     bool case_sensitive = true;
+    bool spools = false;         // Changes reach the server some time after they are answered; see Flush.
+    bool exact_listings = true;  // If not, see ExamineListing.
+    bool private_files = true;   // The server keeps its other users out of a file as its owner and mode say.
   };
   Handle file;
 };
@@ -246,6 +260,41 @@ struct SetAcl {
   Acl acl;
 };
 
+// Errc::not_supported from a backend that may have extended attributes, but cannot show them.
+struct GetExtendedAttributes {
+  using Reply = ExtendedAttributes;
+  Handle file;
+};
+
+// Replaces all of them. Errc::not_supported from a backend that cannot store one of them.
+struct SetExtendedAttributes {
+  using Reply = Transition;
+  Handle file;
+  ExtendedAttributes attributes;
+};
+
+// Returns once the server itself, and not just a spool or an index, has a regular file's bytes, or the
+// attributes of all that a directory holds. A refusal by the server is its error. Until the file is changed
+// again, reads of it go to the server. Only a backend that `spools` has anything to do.
+struct Flush {
+  struct Reply {};
+  Handle file;
+};
+
+// Asks the server how far its listing of a directory can be believed. Only a backend without `exact_listings`
+// has anything to say. The texts are for an admin, and name the cause and the remedy.
+struct ExamineListing {
+  struct Reply {
+    // Why the directory is certainly not what it seems: it is a link, or it holds a name that List leaves out
+    // or respells. It must be neither moved nor emptied.
+    std::string obstacle;
+    // Why that cannot be ruled out. It may be moved, but only an admin may have its old copy deleted.
+    std::string doubt;
+    bool is_link = false;  // Then Remove takes away the link alone, or fails.
+  };
+  Handle directory;
+};
+
 }  // namespace op
 }  // namespace nas
 
@@ -254,5 +303,6 @@ struct SetAcl {
 #define NAS_EACH_REQUEST(X)                                                                              \
   X(GetRoot) X(GetAttributes) X(SetAttributes) X(Lookup) X(CheckAccess) X(ReadLink) X(Read) X(FindData)  \
   X(Write) X(Commit) X(Create) X(Make) X(Remove) X(RemoveDirectory) X(Rename) X(Link) X(List)            \
-  X(GetSpace) X(GetCapabilities) X(GetAcl) X(SetAcl)
+  X(GetSpace) X(GetCapabilities) X(GetAcl) X(SetAcl) X(GetExtendedAttributes) X(SetExtendedAttributes)   \
+  X(Flush) X(ExamineListing)
 // clang-format on

@@ -80,7 +80,8 @@ Result<typename Request::Reply> SyntheticTree::answer(const Request& request,
                  .max_file_size = Bytes(std::numeric_limits<std::int64_t>::max()),
                  .max_links = std::numeric_limits<std::int16_t>::max(),
                  .max_name_length = limits::max_name_length};
-  } else if constexpr (OneOf<Request, op::GetSpace, op::GetAcl>) {
+  } else if constexpr (OneOf<Request, op::GetSpace, op::GetAcl, op::GetExtendedAttributes> ||
+                       ForShares<Request>) {
     return Reply{};
   } else {
     return fail(std::is_same_v<Request, op::ReadLink> ? Errc::invalid : Errc::is_directory);

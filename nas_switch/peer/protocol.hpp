@@ -16,7 +16,7 @@
 
 namespace nas::peer {
 
-inline constexpr std::uint32_t protocol_version = 1;
+inline constexpr std::uint32_t protocol_version = 2;
 
 inline constexpr std::uint32_t compressed_flag = 1U << 31;
 

@@ -355,13 +355,28 @@ Result<op::GetCapabilities::Reply> MemoryFileSystem::run(const op::GetCapabiliti
                                     .time_step = traits.time_step,
                                     .max_links = 1000,
                                     .max_name_length = traits.max_name_length,
-                                    .case_sensitive = traits.case_sensitive};
+                                    .case_sensitive = traits.case_sensitive,
+                                    .private_files = traits.private_files};
 }
 
 Result<op::GetAcl::Reply> MemoryFileSystem::run(const op::GetAcl& request) {
   TRY(const auto* inode, find(request.file));
   if (!traits.acls) return fail(Errc::not_supported);
   return op::GetAcl::Reply{inode->acl, entry(*inode).attributes};
+}
+
+Result<ExtendedAttributes> MemoryFileSystem::run(const op::GetExtendedAttributes& request) {
+  TRY(const auto* inode, find(request.file));
+  if (!traits.extended_attributes) return fail(Errc::not_supported);
+  return inode->extended_attributes;
+}
+
+Result<Transition> MemoryFileSystem::run(const op::SetExtendedAttributes& request) {
+  TRY(auto* inode, find(request.file));
+  if (!traits.extended_attributes) return fail(Errc::not_supported);
+  inode->extended_attributes = request.attributes;
+  touch(*inode, false);
+  return after(*inode);
 }
 
 Result<Transition> MemoryFileSystem::run(const op::SetAcl& request) {

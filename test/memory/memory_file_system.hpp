@@ -24,6 +24,8 @@ class MemoryFileSystem final : public Layer<MemoryFileSystem> {
     Bytes max_transfer = 1_MiB;
     Duration time_step{1};
     bool acls = true;
+    bool extended_attributes = true;
+    bool private_files = true;
     bool sees_holes = true;
     bool case_sensitive = true;
     bool can_chown = true;
@@ -62,6 +64,10 @@ class MemoryFileSystem final : public Layer<MemoryFileSystem> {
   Result<op::GetCapabilities::Reply> run(const op::GetCapabilities& request);
   Result<op::GetAcl::Reply> run(const op::GetAcl& request);
   Result<Transition> run(const op::SetAcl& request);
+  Result<ExtendedAttributes> run(const op::GetExtendedAttributes& request);
+  Result<Transition> run(const op::SetExtendedAttributes& request);
+  Result<op::Flush::Reply> run(const op::Flush&) { return {}; }
+  Result<op::ExamineListing::Reply> run(const op::ExamineListing&) { return {}; }
 
  private:
   friend Layer;
@@ -76,6 +82,7 @@ class MemoryFileSystem final : public Layer<MemoryFileSystem> {
     Serial serial = 0;
     Attributes attributes;
     Acl acl;
+    ExtendedAttributes extended_attributes;
     std::string link_target;
     Contents contents;
     std::optional<Contents> durable;  // Only while it differs.

@@ -5,6 +5,7 @@
 #include "nas_switch/backends/local/owners.hpp"
 #include "nas_switch/backends/local/permissions.hpp"
 #include "nas_switch/backends/local/tree.hpp"
+#include "nas_switch/fs/request_traits.hpp"
 
 namespace nas::local {
 
@@ -27,6 +28,16 @@ class Folder {
   Result<op::GetSpace::Reply> answer(const Caller& caller, const op::GetSpace& request);
   Result<op::GetCapabilities::Reply> answer(const Caller& caller, const op::GetCapabilities& request);
   Result<op::GetAcl::Reply> answer(const Caller& caller, const op::GetAcl& request);
+
+  template <OneOf<op::GetExtendedAttributes, op::SetExtendedAttributes> Request>
+  Result<typename Request::Reply> answer(const Caller&, const Request&) {
+    return fail(Errc::not_supported);
+  }
+
+  template <ForShares Request>
+  Result<typename Request::Reply> answer(const Caller&, const Request&) {
+    return {};
+  }
 
   Result<Transition> answer(const Caller& caller, const op::SetAttributes& request);
   Result<op::Write::Reply> answer(const Caller& caller, const op::Write& request);

@@ -176,6 +176,17 @@ class NfsDriver final : public Layer<NfsDriver, Driver> {
     co_return after.map([](const auto& attributes) { return Transition{.after = attributes}; });
   }
 
+  // NFSv3 has no extended attributes.
+  template <OneOf<op::GetExtendedAttributes, op::SetExtendedAttributes> Request>
+  Answer<Request> serve(Caller, Request) {
+    co_return fail(Errc::not_supported);
+  }
+
+  template <ForShares Request>
+  Answer<Request> serve(Caller, Request) {
+    co_return typename Request::Reply();
+  }
+
  private:
   template <class Reply, class Number, class Arguments>
   Async<Reply> ask(Number procedure, Caller caller, Arguments arguments) {

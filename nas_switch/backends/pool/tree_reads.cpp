@@ -72,6 +72,20 @@ Answer<op::ReadLink> Tree::answer(Caller, op::ReadLink request) {
   co_return op::ReadLink::Reply{object->card.link_target, object->attributes()};
 }
 
+// A pool stores no extended attributes, so its files have none.
+Answer<op::GetExtendedAttributes> Tree::answer(Caller, op::GetExtendedAttributes request) {
+  CO_ENSURE(co_await open(request.file));
+  co_return ExtendedAttributes();
+}
+
+Answer<op::SetExtendedAttributes> Tree::answer(Caller, op::SetExtendedAttributes) {
+  co_return fail(Errc::not_supported);
+}
+
+Answer<op::Flush> Tree::answer(Caller, op::Flush) { co_return op::Flush::Reply(); }
+
+Answer<op::ExamineListing> Tree::answer(Caller, op::ExamineListing) { co_return op::ExamineListing::Reply(); }
+
 Answer<op::GetAcl> Tree::answer(Caller, op::GetAcl request) {
   CO_TRY(const auto held, co_await hold(request.file, shared));
   CO_TRY(const auto attributes, co_await store_.describe(held.object));

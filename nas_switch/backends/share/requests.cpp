@@ -168,6 +168,18 @@ Result<op::GetAcl::Reply> Requests::answer(const Caller&, const op::GetAcl&) {
 }
 Result<Transition> Requests::answer(const Caller&, const op::SetAcl&) { return fail(Errc::not_supported); }
 
+Result<ExtendedAttributes> Requests::answer(const Caller&, const op::GetExtendedAttributes&) {
+  return fail(Errc::not_supported);
+}
+
+Result<Transition> Requests::answer(const Caller&, const op::SetExtendedAttributes&) {
+  return fail(Errc::not_supported);
+}
+
+Result<op::Flush::Reply> Requests::answer(const Caller&, const op::Flush&) { return {}; }
+
+Result<op::ExamineListing::Reply> Requests::answer(const Caller&, const op::ExamineListing&) { return {}; }
+
 Result<op::Link::Reply> Requests::answer(const Caller& caller, const op::Link& request) {
   ENSURE(open_parent(caller, request.directory, request.name, Errc::exists));
   return fail(Errc::not_supported);
