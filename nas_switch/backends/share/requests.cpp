@@ -38,9 +38,9 @@ Result<> require_content(const Caller& caller, const File& file, Mode wanted) {
                                   [&](Mode bits) { return require(caller, file, bits); });
 }
 
-void set_times(File& file, const NewAttributes& changes) {
-  const auto time = [](const NewTime& wish) {
-    return local::is_given(wish) ? std::get<Timestamp>(wish) : now();
+void set_times(File& file, const NewAttributes& changes, Timestamp now) {
+  const auto time = [&](const NewTime& wish) {
+    return local::is_given(wish) ? std::get<Timestamp>(wish) : now;
   };
   if (changes.atime) file.attributes.atime = time(*changes.atime);
   if (changes.mtime) file.attributes.mtime = time(*changes.mtime);
@@ -208,7 +208,7 @@ Result<> Requests::note_content(const Caller& caller, File& file) {
   }
   file.attributes.used = file.attributes.size;
   file.attributes.mode = local::mode_after_write(caller, file.attributes);
-  stamp_change(file);
+  tree_.stamp_change(file);
   file.attributes.mtime = file.attributes.ctime;
   return {};
 }
@@ -259,8 +259,8 @@ Result<> Requests::change(const Caller& caller, File& file, const NewAttributes&
     file.attributes.gid = ownership.gid;
     file.attributes.mode = ownership.mode;
   }
-  set_times(file, changes);
-  stamp_change(file);
+  set_times(file, changes, tree_.clock().now());
+  tree_.stamp_change(file);
   tree_.save(file);
   return {};
 }
@@ -276,7 +276,7 @@ Result<Transition> Requests::answer(const Caller& caller, const op::SetAttribute
 Result<Created> Requests::make(const Caller& caller, File& directory, const op::Make& request) {
   if (!can_hold(request.name)) return fail(Errc::invalid);
   const auto owner = local::new_ownership(caller, directory.attributes, request.type, request.attributes);
-  const auto time = now();
+  const auto time = tree_.clock().now();
   File file{{{.type = request.type,
               .mode = owner.mode,
               .uid = owner.uid,
@@ -300,7 +300,7 @@ Result<Created> Requests::make(const Caller& caller, File& directory, const op::
     file.attributes.size = file.attributes.used = Bytes(target.size());
   }
   const auto& wishes = request.attributes;
-  set_times(file, wishes);
+  set_times(file, wishes, time);
   ENSURE(tree_.add(directory, file));
   if (file.is(FileType::regular) && wishes.size.value_or(0_B) != 0_B)
     ENSURE(change(Caller::root(), file, {.size = wishes.size, .mtime = wishes.mtime}));

@@ -14,18 +14,26 @@ struct Sighting {
   Bytes size;
   Timestamp mtime;
   std::uint64_t stamp = 0;  // Differs when the content does.
+  std::uint64_t inode =
+      0;  // The server's number for the file, or for what a link leads to; zero if it has none.
 };
 
+// What is known of a server without trying it. It may grow once the server has answered.
 struct Traits {
   bool writes_in_place = false;
-  bool ignores_case = false;  // If not, it is found out by trying.
+  bool ignores_case = false;      // If not, it is found out by trying.
+  bool hides_dot_names = false;   // Listings leave out names that start with a dot. Likewise found out.
+  bool shows_no_links = false;    // No listing shows a symbolic link as the directory that it leads to.
+  bool removes_unlisted = false;  // Removing a directory also deletes what its listing leaves out.
 };
 
 // Gives a file's bytes from an offset on, as many as it likes but at least one.
 using Source = std::function<Result<std::string>(Bytes offset)>;
 
 // A connection to a server that addresses files by path. The root is "", and other paths start with a slash.
-// Calls block, and come from one thread at a time. Errc::unavailable carries the cause and the remedy.
+// Calls block, and come from one thread at a time. Errc::unavailable means that the server is away, and
+// carries the cause and the remedy. Any other error is a refusal, such as Errc::locked for a file that
+// somebody has open.
 class Server {
  public:
   virtual ~Server() = default;
@@ -33,10 +41,15 @@ class Server {
   virtual Traits traits() const = 0;
   // Asked only of UTF-8 without control characters.
   virtual bool can_hold(const std::string& name) const = 0;
+  // Whether a listed name looks like one that the server makes up for a name that it cannot show.
+  virtual bool is_mangled(const std::string&) const { return false; }
 
   // A root that is missing is Errc::unavailable.
   virtual Result<Sighting> look(const std::string& path) = 0;
   virtual Result<std::vector<Sighting>> list(const std::string& path) = 0;
+  // The inode of ".." in a directory, which for a link is its target's parent. Zero if the server does not
+  // tell.
+  virtual Result<std::uint64_t> parent_inode(const std::string&) { return 0; }
   virtual Result<op::GetSpace::Reply> space() = 0;
 
   // Short only at the end of the file.
@@ -51,8 +64,12 @@ class Server {
   virtual Result<> rename(const std::string& from, const std::string& to) = 0;
 
   virtual Result<> remove_file(const std::string& path) = 0;
-  // The caller has made sure that it is empty.
+  // The caller has made sure that its listing is empty.
   virtual Result<> remove_directory(const std::string& path) = 0;
+
+  virtual Result<> set_times(const std::string&, Timestamp /*atime*/, Timestamp /*mtime*/) {
+    return fail(Errc::not_supported);
+  }
 
   // Only with Traits::writes_in_place.
   virtual Result<> write(const std::string&, Bytes, std::string_view) { return fail(Errc::not_supported); }

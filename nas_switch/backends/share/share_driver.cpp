@@ -1,21 +1,33 @@
 #include "nas_switch/backends/share/share_driver.hpp"
 
-#include <condition_variable>
 #include <thread>
 
+#include <boost/asio/co_spawn.hpp>
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/post.hpp>
 #include <fmt/format.h>
 
 #include "nas_switch/backends/share/requests.hpp"
 #include "nas_switch/backends/share/upkeep.hpp"
-#include "nas_switch/base/signal.hpp"
-#include "nas_switch/base/workers.hpp"
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/base/task_group.hpp"
 #include "nas_switch/limits/fs.hpp"
 #include "nas_switch/limits/shares.hpp"
 
 namespace nas::share {
 namespace {
 
-using std::chrono::steady_clock;
+// A loop for the upkeep alone, so that it goes on whatever the loop of the requests does.
+struct OwnThreads {
+  Runtime runtime() { return {context.get_executor(), *clock, *requests, *upkeep}; }
+
+  boost::asio::io_context context{1};
+  boost::asio::executor_work_guard<boost::asio::io_context::executor_type> work{context.get_executor()};
+  std::unique_ptr<Clock> clock = make_system_clock(context.get_executor());
+  std::unique_ptr<Workers> requests = make_thread_pool(1);
+  std::unique_ptr<Workers> upkeep = make_thread_pool(1);
+  std::thread thread;
+};
 
 Result<> without_exceptions(const std::function<Result<>()>& job) {
   try {
@@ -27,14 +39,25 @@ Result<> without_exceptions(const std::function<Result<>()>& job) {
 
 class ShareDriver final : public Layer<ShareDriver, Driver> {
  public:
-  ShareDriver(const config::ShareUrl& url, std::unique_ptr<Server> server, std::unique_ptr<Server> uploads,
-              Index index, Spool spool)
-      : address_(url.authority()),
+  ShareDriver(const config::ShareUrl& url, Runtime runtime, std::unique_ptr<OwnThreads> threads,
+              std::unique_ptr<Server> server, std::unique_ptr<Server> uploads, Index index, Spool spool)
+      : threads_(std::move(threads)),
+        runtime_(std::move(runtime)),
+        address_(url.authority()),
         server_(std::move(server)),
         uploads_(std::move(uploads)),
-        tree_(*server_, std::move(index), std::move(spool), {url.uid, url.gid}) {}
+        tree_(runtime_.clock, *server_, std::move(index), std::move(spool), {url.uid, url.gid}) {
+    upkeep_task_.spawn(keep_up());
+    if (threads_) threads_->thread = std::thread([this] { threads_->context.run(); });
+  }
 
-  ~ShareDriver() override { end_upkeep(); }
+  ~ShareDriver() override {
+    if (!threads_) return;
+    stopping_ = true;
+    boost::asio::post(runtime_.executor, [this] { end_of_upkeep_.raise(); });
+    threads_->work.reset();
+    threads_->thread.join();
+  }
 
   template <class Request>
   Answer<Request> serve(Caller caller, Request request) {
@@ -57,20 +80,19 @@ class ShareDriver final : public Layer<ShareDriver, Driver> {
   Task<> stop() override {
     if (stopping_.exchange(true)) co_return;
     while (running_ > 0) co_await idle_.wait();
-    co_await thread_->run([this] {
-      end_upkeep();
-      return trouble() ? Result<>() : upkeep_.write_attribute_files();
-    });
+    co_await boost::asio::co_spawn(runtime_.executor, end_upkeep(), boost::asio::use_awaitable);
+    co_await runtime_.requests.run(
+        [this] { return trouble() ? Result<>() : upkeep_.write_attribute_files(); });
   }
 
  private:
   Async<> run(std::function<Result<>()> job) {
     if (stopping_) co_return fail(Errc::unavailable);
-    const auto deadline = steady_clock::now() + limits::request_patience - limits::share_patience;
+    const auto deadline = runtime_.clock.instant() + limits::request_patience - limits::share_patience;
     ++running_;
-    auto outcome = co_await thread_->run([&]() -> Result<> {
+    auto outcome = co_await runtime_.requests.run([&]() -> Result<> {
       const std::lock_guard lock(turn_);
-      if (stopping_ || steady_clock::now() > deadline) return fail(Errc::unavailable);
+      if (stopping_ || runtime_.clock.instant() > deadline) return fail(Errc::unavailable);
       return attempt(job);
     });
     if (--running_ == 0) idle_.notify_all();
@@ -78,10 +100,10 @@ class ShareDriver final : public Layer<ShareDriver, Driver> {
   }
 
   Result<> attempt(const std::function<Result<>()>& job) {
-    if (steady_clock::now() < next_try_) return fail(Errc::unavailable, trouble().value_or(""));
+    if (runtime_.clock.instant() < next_try_) return fail(Errc::unavailable, trouble().value_or(""));
     auto outcome = without_exceptions([&] { return tree_.prepare().and_then(job); });
     if (failed_with(outcome, Errc::unavailable) && !outcome.error().detail.empty()) {
-      next_try_ = steady_clock::now() + limits::share_retry_pause;
+      next_try_ = runtime_.clock.instant() + limits::share_retry_pause;
       report(outage_, outcome);
     }
     return outcome;
@@ -92,36 +114,35 @@ class ShareDriver final : public Layer<ShareDriver, Driver> {
     trouble = outcome ? std::nullopt : std::optional(outcome.error().message());
   }
 
-  void keep_up() {
+  Task<> keep_up() {
     for (Instant next_check; !stopping_;) {
-      if (trouble() || steady_clock::now() >= next_check) {
-        const std::lock_guard lock(turn_);
-        report(outage_, without_exceptions([&] { return server_->look("").map([](const Sighting&) {}); }));
-        next_check = steady_clock::now() + limits::share_health_interval;
+      if (trouble() || runtime_.clock.instant() >= next_check) {
+        co_await runtime_.upkeep.run([&]() -> Result<> {
+          const std::lock_guard lock(turn_);
+          report(outage_, without_exceptions([&] { return server_->look("").map([](const Sighting&) {}); }));
+          return {};
+        });
+        next_check = runtime_.clock.instant() + limits::share_health_interval;
       }
-      const auto started = steady_clock::now();
-      const auto uploaded = without_exceptions([&] { return upkeep_.upload_files(); });
-      const auto uploading = steady_clock::now() - started;
-      const auto written = without_exceptions([&] { return upkeep_.write_attribute_files(); });
+      const auto uploaded = co_await runtime_.upkeep.run([&] { return upkeep_.upload_files(); });
+      const auto started = runtime_.clock.instant();
+      const auto written = co_await runtime_.upkeep.run([&] { return upkeep_.write_attribute_files(); });
       report(backlog_, uploaded ? written : uploaded);
 
       // Requests wait while attribute files are written, so those get only a share of the time.
-      Duration pause = limits::share_upkeep_interval + (steady_clock::now() - started - uploading);
+      Duration pause = limits::share_upkeep_interval + (runtime_.clock.instant() - started);
       if (!uploaded && uploaded.error().code != Errc::unavailable) pause += limits::share_health_interval;
-      std::unique_lock lock(health_);
-      woken_.wait_for(lock, pause, [this] { return stopping_.load(); });
+      co_await end_of_upkeep_.pause(pause);
     }
   }
 
-  void end_upkeep() {
-    {
-      const std::lock_guard lock(health_);
-      stopping_ = true;
-    }
-    woken_.notify_all();
-    if (upkeep_thread_.joinable()) upkeep_thread_.join();
+  Task<> end_upkeep() {
+    end_of_upkeep_.raise();
+    co_await upkeep_task_.join();
   }
 
+  std::unique_ptr<OwnThreads> threads_;  // Absent if the runtime is somebody else's.
+  Runtime runtime_;
   std::string address_;
   std::unique_ptr<Server> server_;
   std::unique_ptr<Server> uploads_;
@@ -133,21 +154,19 @@ class ShareDriver final : public Layer<ShareDriver, Driver> {
   Upkeep upkeep_{tree_, turn_, *uploads_, stopping_};
   Instant next_try_;
 
-  mutable std::mutex health_;  // Guards the next three.
-  std::condition_variable woken_;
+  mutable std::mutex health_;  // Guards the next two.
   std::optional<std::string> outage_;
   std::optional<std::string> backlog_;
 
   std::size_t running_ = 0;
   Signal idle_;
-  std::unique_ptr<Workers> thread_ = make_thread_pool(1);
-  std::thread upkeep_thread_{[this] { keep_up(); }};
+  StopFlag end_of_upkeep_{runtime_.clock};
+  TaskGroup upkeep_task_{runtime_.executor};
 };
 
-}  // namespace
-
-Result<std::unique_ptr<Driver>> make_driver(const config::ShareUrl& url, const Connect& connect,
-                                            const std::filesystem::path& state_folder) {
+Result<std::unique_ptr<Driver>> open_driver(const config::ShareUrl& url, const Connect& connect,
+                                            const std::filesystem::path& state_folder, const Runtime& runtime,
+                                            std::unique_ptr<OwnThreads> threads) {
   TRY(auto server, connect(url));
   TRY(auto uploads, connect(url));
   std::unique_ptr<Driver> driver;
@@ -156,13 +175,28 @@ Result<std::unique_ptr<Driver>> make_driver(const config::ShareUrl& url, const C
     TRY(auto index, Index::open(state_folder / "index.db"));
     std::set<FileId> spooled;
     for (const auto& file : index.spooled()) spooled.insert(file.id());
-    Spool spool(state_folder / "spool");
+    Spool spool(runtime.clock, state_folder / "spool");
     ENSURE(spool.recover(spooled));
-    driver = std::make_unique<ShareDriver>(url, std::move(server), std::move(uploads), std::move(index),
-                                           std::move(spool));
+    driver = std::make_unique<ShareDriver>(url, runtime, std::move(threads), std::move(server),
+                                           std::move(uploads), std::move(index), std::move(spool));
     return {};
   }));
   return driver;
+}
+
+}  // namespace
+
+Result<std::unique_ptr<Driver>> make_driver(const config::ShareUrl& url, const Connect& connect,
+                                            const std::filesystem::path& state_folder) {
+  auto threads = std::make_unique<OwnThreads>();
+  const auto runtime = threads->runtime();
+  return open_driver(url, connect, state_folder, runtime, std::move(threads));
+}
+
+Result<std::unique_ptr<Driver>> make_driver(const config::ShareUrl& url, const Connect& connect,
+                                            const std::filesystem::path& state_folder,
+                                            const Runtime& runtime) {
+  return open_driver(url, connect, state_folder, runtime, nullptr);
 }
 
 }  // namespace nas::share

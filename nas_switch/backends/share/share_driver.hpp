@@ -2,6 +2,8 @@
 
 #include "config/share_url.hpp"
 #include "nas_switch/backends/share/server.hpp"
+#include "nas_switch/base/clock.hpp"
+#include "nas_switch/base/workers.hpp"
 #include "nas_switch/fs/driver.hpp"
 
 namespace nas::share {
@@ -12,5 +14,19 @@ using Connect = std::function<Result<std::unique_ptr<Server>>(const config::Shar
 // index and the spool.
 Result<std::unique_ptr<Driver>> make_driver(const config::ShareUrl& url, const Connect& connect,
                                             const std::filesystem::path& state_folder);
+
+// Where a driver runs. All of it must outlive the driver.
+struct Runtime {
+  Executor executor;  // For the coroutine that schedules uploads and attribute files.
+  Clock& clock;       // The workers' jobs read it too.
+  Workers& requests;  // Runs its jobs in order.
+  Workers& upkeep;  // Another thread, so that requests go on during an upload. A simulation may use the same.
+};
+
+// Like the above, but starts no thread and reads no clock of its own. It must be stopped before it is
+// dropped.
+Result<std::unique_ptr<Driver>> make_driver(const config::ShareUrl& url, const Connect& connect,
+                                            const std::filesystem::path& state_folder,
+                                            const Runtime& runtime);
 
 }  // namespace nas::share

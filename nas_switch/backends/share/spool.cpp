@@ -58,9 +58,9 @@ Result<> Spool::recover(const std::set<FileId>& wanted) const {
 Result<> Spool::fill(FileId file, std::uint64_t stamp, Bytes size, const Source& source) const {
   const auto partial = fmt::format("{}.{}", path_of(file).string(), stamp);
   TRY(const auto copy, open_file(partial, O_WRONLY | O_CREAT));
-  const auto deadline = std::chrono::steady_clock::now() + limits::share_long_step;
+  const auto deadline = clock_.instant() + limits::share_long_step;
   for (Bytes offset(std::filesystem::file_size(partial)); offset < size;) {
-    if (std::chrono::steady_clock::now() > deadline) return fail(Errc::unavailable);
+    if (clock_.instant() > deadline) return fail(Errc::unavailable);
     TRY(const auto piece, source(offset));
     if (!has_room_for(Bytes(piece.size()))) {
       std::filesystem::remove(partial);

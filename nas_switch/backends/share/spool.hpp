@@ -4,6 +4,7 @@
 #include <set>
 
 #include "nas_switch/backends/share/server.hpp"
+#include "nas_switch/base/clock.hpp"
 
 namespace nas::share {
 
@@ -11,7 +12,7 @@ namespace nas::share {
 // durable when it returns. A copy counts only while the index says so.
 class Spool {
  public:
-  explicit Spool(std::filesystem::path folder) : folder_(std::move(folder)) {}
+  Spool(const Clock& clock, std::filesystem::path folder) : clock_(clock), folder_(std::move(folder)) {}
 
   // Makes the folder, and deletes what a crash has left there.
   Result<> recover(const std::set<FileId>& wanted) const;
@@ -31,6 +32,7 @@ class Spool {
  private:
   std::filesystem::path path_of(FileId file) const { return folder_ / std::to_string(raw(file)); }
 
+  const Clock& clock_;
   std::filesystem::path folder_;
 };
 

@@ -23,18 +23,6 @@ bool is_same_kind(const Record& record, const Sighting& seen) {
   return record.attributes.type == FileType::regular || seen.size == 0_B;
 }
 
-// True if somebody has changed the content on the server.
-bool take_content(File& file, const Sighting& seen) {
-  if (!file.is(FileType::regular) || file.spooled) return false;
-  if (file.stamp == seen.stamp && file.attributes.size == seen.size) return false;
-  file.stamp = seen.stamp;
-  file.attributes.size = file.attributes.used = seen.size;
-  // The server's clock may be too coarse to show the change, and clients go by the mtime.
-  file.attributes.mtime = seen.mtime == file.attributes.mtime ? seen.mtime + Duration(1) : seen.mtime;
-  stamp_change(file);
-  return true;
-}
-
 // Gives sightings the spelling of known files that the listing has only in another case.
 void respell(std::vector<Sighting>& listing, const std::vector<File>& known) {
   std::set<std::string> names;
@@ -65,16 +53,30 @@ Record first_record(const Sighting& seen, Owner owner) {
 
 }  // namespace
 
-Timestamp now() { return std::chrono::system_clock::now(); }
-
 FileId new_file_id() { return FileId{(random_number() >> 1) | 2}; }
 
-void stamp_change(File& file) {
-  file.attributes.ctime = std::max(now(), file.attributes.ctime + Duration(1));
+// True if somebody has changed the content on the server.
+bool Tree::take_content(File& file, const Sighting& seen) const {
+  if (!file.is(FileType::regular) || file.spooled) return false;
+  if (file.stamp == seen.stamp && file.attributes.size == seen.size) return false;
+  file.stamp = seen.stamp;
+  file.attributes.size = file.attributes.used = seen.size;
+  // The server's clock may be too coarse to show the change, and clients go by the mtime.
+  file.attributes.mtime = seen.mtime == file.attributes.mtime ? seen.mtime + Duration(1) : seen.mtime;
+  stamp_change(file);
+  return true;
 }
 
-Tree::Tree(Server& server, Index index, Spool spool, Owner stranger)
-    : server_(server), index_(std::move(index)), spool_(std::move(spool)), stranger_(stranger) {}
+void Tree::stamp_change(File& file) const {
+  file.attributes.ctime = std::max(clock_.now(), file.attributes.ctime + Duration(1));
+}
+
+Tree::Tree(const Clock& clock, Server& server, Index index, Spool spool, Owner stranger)
+    : clock_(clock),
+      server_(server),
+      index_(std::move(index)),
+      spool_(std::move(spool)),
+      stranger_(stranger) {}
 
 Result<> Tree::prepare() {
   if (!index_.find(root_id)) ENSURE(learn_root());
@@ -99,9 +101,9 @@ Result<> Tree::learn_root() {
 }
 
 Result<> Tree::restore_index(FileId wanted) {
-  const auto deadline = std::chrono::steady_clock::now() + limits::share_long_step;
+  const auto deadline = clock_.instant() + limits::share_long_step;
   while (index_.is_restoring() && !index_.find(wanted)) {
-    if (std::chrono::steady_clock::now() > deadline) return fail(Errc::unavailable);
+    if (clock_.instant() > deadline) return fail(Errc::unavailable);
     auto directory = index_.unlisted_directory();
     if (!directory) {
       index_.set_restoring(false);

@@ -11,16 +11,15 @@ struct Owner {
   Gid gid{};
 };
 
-Timestamp now();
 FileId new_file_id();
-void stamp_change(File& file);
 
 // Keeps the index and the server in step. The server decides which names exist and what files hold, unless
 // they are spooled; the index decides the rest. One thread at a time.
 class Tree {
  public:
-  Tree(Server& server, Index index, Spool spool, Owner stranger);
+  Tree(const Clock& clock, Server& server, Index index, Spool spool, Owner stranger);
 
+  const Clock& clock() const { return clock_; }
   Server& server() { return server_; }
   Index& index() { return index_; }
   const Spool& spool() const { return spool_; }
@@ -36,6 +35,7 @@ class Tree {
   Result<File> child(File& directory, const std::string& name);
   Result<> read_names(File& directory);
 
+  void stamp_change(File& file) const;
   void save(const File& file);
   Result<> add(File& directory, File& file);
   Result<> remove(File& directory, const File& file);
@@ -53,6 +53,7 @@ class Tree {
   Result<Records> read_attribute_file(const std::string& directory);
   Result<> learn_root();
   Result<> restore_index(FileId wanted);
+  bool take_content(File& file, const Sighting& seen) const;
   File adopt(const File& directory, const Sighting& seen, const Records& records);
   bool holds_spooled(const File& file);
   void note_new_names(File& directory);
@@ -60,6 +61,7 @@ class Tree {
   Result<> rename_on_server(const File& file, const File& directory, const std::string& name);
   Result<> finish_rename(const PendingRename& rename);
 
+  const Clock& clock_;
   Server& server_;
   Index index_;
   Spool spool_;

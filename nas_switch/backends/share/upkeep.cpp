@@ -15,7 +15,7 @@ Result<> Upkeep::upload_files() {
   Result<> outcome;
   for (const auto& file : files) {
     if (stopping_) break;
-    if (std::chrono::abs(now() - file.attributes.ctime) < limits::spool_quiet_time) continue;
+    if (std::chrono::abs(tree_.clock().now() - file.attributes.ctime) < limits::spool_quiet_time) continue;
     const auto uploaded = upload(file);
     if (failed_with(uploaded, Errc::unavailable)) return uploaded;
     if (!uploaded && uploaded.error().code != Errc::cancelled && uploaded.error().code != Errc::stale)
@@ -74,10 +74,10 @@ Result<> Upkeep::write_attribute_files() {
   std::unique_lock lock(turn_);
   const auto directories = tree_.index().outdated();
   lock.unlock();
-  const auto deadline = std::chrono::steady_clock::now() + limits::share_long_step;
+  const auto deadline = tree_.clock().instant() + limits::share_long_step;
   Result<> outcome;
   for (const auto directory : directories) {
-    if (stopping_ && std::chrono::steady_clock::now() > deadline) break;
+    if (stopping_ && tree_.clock().instant() > deadline) break;
     const std::lock_guard writing(turn_);
     ENSURE(tree_.prepare());
     const auto written = tree_.write_attribute_file(directory);
