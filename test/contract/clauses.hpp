@@ -12,6 +12,7 @@ struct Clause {
 using Clauses = std::vector<Clause>;
 
 Clauses content_clauses(const Capabilities& capabilities);
+Clauses extended_attribute_clauses(const Capabilities& capabilities);
 Clauses name_clauses(const Capabilities& capabilities);
 Clauses permission_clauses(const Capabilities& capabilities);
 

@@ -10,7 +10,7 @@ void check_contract(Loop& loop, FileSystem& files, const Capabilities& capabilit
   const Handle top = subject.call(op::GetRoot{});
   CHECK(subject.find(top, "..") == top);
 
-  for (const auto clauses : {name_clauses, permission_clauses, content_clauses}) {
+  for (const auto clauses : {name_clauses, permission_clauses, extended_attribute_clauses, content_clauses}) {
     for (const auto& clause : clauses(capabilities)) {
       INFO(clause.promise);
       try {

@@ -17,6 +17,8 @@ struct Capabilities {
   bool any_name = true;     // Else a name that is not plain text may be refused, but never altered.
   bool devices = true;
   bool symlink_times = true;  // They can be set.
+  bool extended_attributes =
+      false;  // Those named "user.". Few have them, so this one is declared if present.
 
   // Ends the FileSystem, or its server, without warning, and returns what serves the same files afterwards.
   std::function<FileSystem&()> restart;

@@ -28,11 +28,7 @@ class Folder {
   Result<op::GetSpace::Reply> answer(const Caller& caller, const op::GetSpace& request);
   Result<op::GetCapabilities::Reply> answer(const Caller& caller, const op::GetCapabilities& request);
   Result<op::GetAcl::Reply> answer(const Caller& caller, const op::GetAcl& request);
-
-  template <OneOf<op::GetExtendedAttributes, op::SetExtendedAttributes> Request>
-  Result<typename Request::Reply> answer(const Caller&, const Request&) {
-    return fail(Errc::not_supported);
-  }
+  Result<ExtendedAttributes> answer(const Caller& caller, const op::GetExtendedAttributes& request);
 
   template <ForShares Request>
   Result<typename Request::Reply> answer(const Caller&, const Request&) {
@@ -43,6 +39,7 @@ class Folder {
   Result<op::Write::Reply> answer(const Caller& caller, const op::Write& request);
   Result<op::Commit::Reply> answer(const Caller& caller, const op::Commit& request);
   Result<Transition> answer(const Caller& caller, const op::SetAcl& request);
+  Result<Transition> answer(const Caller& caller, const op::SetExtendedAttributes& request);
 
   Result<Created> answer(const Caller& caller, const op::Create& request);
   Result<Created> answer(const Caller& caller, const op::Make& request);

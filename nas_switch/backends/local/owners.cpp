@@ -69,6 +69,10 @@ Result<> make_folder(const std::filesystem::path& folder) {
 Owners::Owners(const std::filesystem::path& state_folder)
     : process_(Uid{geteuid()}), state_folder_(state_folder.empty() ? state_folder : absolute(state_folder)) {}
 
+bool Owners::is_record(std::string_view attribute) const {
+  return !privileged() && attribute == attribute_name;
+}
+
 std::filesystem::path Owners::file_for(const Node& node) const {
   return state_folder_ / to_hex(node.handle.view());
 }

@@ -16,6 +16,9 @@ class Owners {
   bool privileged() const { return process_ == Uid::root; }
   bool controls(const Node& node) const { return privileged() || node.on_disk.uid == process_; }
 
+  // Whether this extended attribute is the one that holds the record, which clients neither see nor set.
+  bool is_record(std::string_view attribute) const;
+
   // Puts the recorded ownership, if there is one, into the node's attributes.
   Result<> apply(Node& node, Wait wait);
 

@@ -21,7 +21,9 @@ TEST_CASE("file:// keeps the contract") {
   const RunningAs user(uid);
   LocalFixture local;
   check_contract(local.loop, *local.driver,
-                 {.devices = uid == 0, .restart = [&]() -> FileSystem& { return local.restart(); }});
+                 {.devices = uid == 0, .extended_attributes = true, .restart = [&]() -> FileSystem& {
+                    return local.restart();
+                  }});
 }
 
 TEST_CASE("A local backend cannot be left") {
