@@ -1,5 +1,7 @@
 #include "nas_switch/base/clock.hpp"
 
+#include <ctime>
+
 #include <boost/asio/steady_timer.hpp>
 
 #include "nas_switch/base/signal.hpp"
@@ -12,7 +14,15 @@ class SystemClock final : public Clock {
   explicit SystemClock(Executor executor) : executor_(std::move(executor)) {}
 
   Timestamp now() const override { return std::chrono::system_clock::now(); }
-  Instant instant() const override { return std::chrono::steady_clock::now(); }
+
+  // Leases run out at the other sites while this machine is suspended, and std::chrono::steady_clock stands
+  // still meanwhile. So never compare the two. Alarms do stand still, and may ring late: what is safe only
+  // until some instant must ask for the time, and not rely on an alarm.
+  Instant instant() const override {
+    timespec time{};
+    clock_gettime(CLOCK_BOOTTIME, &time);
+    return Instant(std::chrono::seconds(time.tv_sec) + Duration(time.tv_nsec));
+  }
 
   Alarm call_after(Duration delay, std::function<void()> callback) override {
     auto timer = std::make_shared<boost::asio::steady_timer>(executor_, delay);
