@@ -33,6 +33,10 @@ inline constexpr int local_search_rounds = 4;
 // differ after the next change.
 inline constexpr Duration file_clock_tick = std::chrono::milliseconds(20);
 
+// After a disk has been swapped for one whose root has the same handle, clients and changes are kept out
+// for this long, which gives the layer above time to look for its marker.
+inline constexpr Duration local_swap_doubt = std::chrono::seconds(10);
+
 // Changes to one file take turns. Files share this many locks.
 inline constexpr std::size_t local_locks = 256;
 

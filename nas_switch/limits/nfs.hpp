@@ -55,6 +55,10 @@ inline constexpr Duration repetition_patience = std::chrono::seconds(1);
 // Long enough for two lost SYN packets.
 inline constexpr Duration connect_patience = std::chrono::seconds(5);
 
+// Whoever asks for the root of a server that is known to be down has often waited for it once already. This
+// is long enough for one try to connect.
+inline constexpr Duration root_check_in_outage = 2 * max_reconnect_pause;
+
 // How often deadlines are looked at, which is cheaper than a timer for each call.
 inline constexpr Duration deadline_check = std::chrono::milliseconds(100);
 

@@ -48,8 +48,21 @@ Folder::Folder(std::unique_ptr<Tree> tree, const LocalSettings& settings)
     : tree_(std::move(tree)), owners_(settings.state_folder) {
   if (struct statfs status{}; fstatfs(tree_->root().descriptor.number(), &status) == 0) {
     file_system_type_ = status.f_type;
+    std::memcpy(&disk_id_, &status.f_fsid, sizeof disk_id_);
     keeps_atime_ = !(status.f_flags & (ST_NOATIME | ST_RDONLY));
   }
+}
+
+// The root is held open, so neither its inode number nor its mount's can have been given to another.
+bool Folder::is_at(const std::filesystem::path& path) const {
+  struct statx named{}, held{};
+  constexpr unsigned wanted = STATX_INO | STATX_MNT_ID;
+  const auto identity = [](const struct statx& status) {
+    return std::tuple(status.stx_mnt_id, status.stx_dev_major, status.stx_dev_minor, status.stx_ino);
+  };
+  return statx(AT_FDCWD, path.c_str(), 0, wanted, &named) == 0 &&
+         statx(tree_->root().descriptor.number(), "", AT_EMPTY_PATH, wanted, &held) == 0 &&
+         identity(named) == identity(held);
 }
 
 Folder::Turn Folder::take_turn(const Handle& one, const Handle& other) {

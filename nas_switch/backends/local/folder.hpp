@@ -17,7 +17,14 @@ class Folder {
 
   void stop() { tree_->stop(); }
 
-  Result<Handle> answer(const Caller& caller, const op::GetRoot& request, Wait wait);
+  const Handle& root() const { return tree_->root().handle; }
+
+  // Whether `path` leads to this folder now, through the same mount. May wait for the disk.
+  bool is_at(const std::filesystem::path& path) const;
+
+  // Tells two disks apart whose top folders have the same handle, as those of all ext4 file systems have.
+  std::uint64_t disk_id() const { return disk_id_; }
+
   Result<Attributes> answer(const Caller& caller, const op::GetAttributes& request, Wait wait);
   Result<op::Lookup::Reply> answer(const Caller& caller, const op::Lookup& request, Wait wait);
   Result<op::CheckAccess::Reply> answer(const Caller& caller, const op::CheckAccess& request, Wait wait);
@@ -90,6 +97,7 @@ class Folder {
   HeldFiles held_;
   FactCache<std::vector<AclEntry>> acls_;
   long file_system_type_ = 0;
+  std::uint64_t disk_id_ = 0;
   bool keeps_atime_ = true;
   std::atomic<std::uint64_t> verifier_ = random_number();
   std::array<std::mutex, limits::local_locks> locks_;

@@ -34,10 +34,6 @@ constexpr Bytes listed_entry_size = 160_B;
 
 }  // namespace
 
-Result<Handle> Folder::answer(const Caller& /*caller*/, const op::GetRoot& /*request*/, Wait /*wait*/) {
-  return tree_->root().handle;
-}
-
 Result<Attributes> Folder::answer(const Caller& /*caller*/, const op::GetAttributes& request, Wait wait) {
   TRY(const auto node, open(request.file, wait));
   return node.attributes;

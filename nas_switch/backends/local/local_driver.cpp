@@ -23,11 +23,19 @@ class LocalDriver final : public Layer<LocalDriver, Driver> {
     adopt(Folder::open(settings_));
   }
 
+  Answer<op::GetRoot> serve(Caller, op::GetRoot) {
+    if (stopped_) co_return fail(Errc::unavailable);
+    CO_ENSURE(co_await follow_path());
+    co_return folder_->root();
+  }
+
   template <class Request>
   Answer<Request> serve(Caller caller, Request request) {
     if (stopped_) co_return fail(Errc::unavailable);
+    if (!folder_) CO_ENSURE(co_await follow_path());
+    if ((Changes<Request> || caller.origin) && is_disk_in_doubt()) co_return fail(Errc::unavailable);
     if constexpr (Quick<Request>) {
-      if (folder_ && ++answered_at_once_ % limits::local_answers_in_a_row != 0) {
+      if (++answered_at_once_ % limits::local_answers_in_a_row != 0) {
         if (auto reply = folder_->answer(caller, request, Wait::never)) co_return reply;
       }
     }
@@ -52,37 +60,65 @@ class LocalDriver final : public Layer<LocalDriver, Driver> {
 
  private:
   void adopt(Result<std::unique_ptr<Folder>> opened) {
-    if (folder_) return;
-    if (opened) {
-      folder_ = std::move(*opened);
-      trouble_.reset();
+    if (!opened) {
+      const bool missing = failed_with(opened, Errc::not_found);
+      trouble_ =
+          fmt::format("{}: {}", printable(settings_.root.string()),
+                      missing ? "no such folder; create it, or mount its disk" : opened.error().message());
       return;
     }
-    const bool missing = failed_with(opened, Errc::not_found);
-    trouble_ =
-        fmt::format("{}: {}", printable(settings_.root.string()),
-                    missing ? "no such folder; create it, or mount its disk" : opened.error().message());
+    folder_ = std::move(*opened);
+    trouble_.reset();
+    in_doubt_until_.reset();
+    if (first_disks_.try_emplace(folder_->root(), folder_->disk_id()).first->second != folder_->disk_id())
+      in_doubt_until_ = std::chrono::steady_clock::now() + limits::local_swap_doubt;
+  }
+
+  bool is_disk_in_doubt() const {
+    return in_doubt_until_ && std::chrono::steady_clock::now() < *in_doubt_until_;
+  }
+
+  // Opens whatever folder the path leads to now, unless that is the open one. All that is remembered about
+  // files belongs to one Folder, and so does the write verifier, so nothing of one disk is applied to
+  // another.
+  Async<> follow_path() {
+    ++running_;
+    auto known = folder_;
+    auto opened = co_await threads_->run([&]() -> Result<std::unique_ptr<Folder>> {
+      if (known && known->is_at(settings_.root)) return nullptr;
+      return Folder::open(settings_);
+    });
+    const bool has_changed = !opened || *opened != nullptr;
+    if (has_changed && folder_ == known) {
+      if (folder_) std::exchange(folder_, nullptr)->stop();
+      adopt(std::move(opened));
+      // Closing the last file of a disk that was unmounted lazily waits until the disk has been written.
+      co_await threads_->run([&] {
+        known.reset();
+        return Result<>();
+      });
+    }
+    if (--running_ == 0) idle_.notify_all();
+    if (stopped_ || !folder_) co_return fail(Errc::unavailable, trouble_.value_or(""));
+    co_return Result<>();
   }
 
   Async<> run_on_thread(std::function<void(Folder&)> job) {
     ++running_;
-    if (!folder_) adopt(co_await threads_->run([this] { return Folder::open(settings_); }));
-    Result<> outcome;
-    if (folder_) {
-      outcome = co_await threads_->run([&]() -> Result<> {
-        if (stopped_) return fail(Errc::unavailable);
-        job(*folder_);
-        return {};
-      });
-    } else {
-      outcome = fail(Errc::unavailable, *trouble_);
-    }
+    auto folder = folder_;
+    auto outcome = co_await threads_->run([&]() -> Result<> {
+      if (stopped_) return fail(Errc::unavailable);
+      job(*std::exchange(folder, nullptr));
+      return {};
+    });
     if (--running_ == 0) idle_.notify_all();
     co_return outcome;
   }
 
   LocalSettings settings_;
-  std::unique_ptr<Folder> folder_;  // Null until the root can be opened.
+  std::shared_ptr<Folder> folder_;                         // Null while the root cannot be opened.
+  std::unordered_map<Handle, std::uint64_t> first_disks_;  // The disk on which each root was first seen.
+  std::optional<std::chrono::steady_clock::time_point> in_doubt_until_;
   std::optional<std::string> trouble_;
   std::atomic<bool> stopped_ = false;
   std::size_t running_ = 0;

@@ -59,11 +59,22 @@ Async<std::uint16_t> MountedExport::find_port(rpc::Program program) {
                   nfs ? "NFS" : "MOUNT", url_.host, port.error().message()));
 }
 
-Async<MountedExport::Mount> MountedExport::mount() {
-  if (!mount_ && !stop_.raised() && !std::exchange(mounting_, true)) tasks_.spawn(attempt_mount());
+Async<Handle> MountedExport::present_root() {
+  if (const auto known = mount_) {
+    const auto wait = server_.trouble() ? std::min(patience_, limits::root_check_in_outage) : patience_;
+    const auto answer = co_await call_on_root(Procedure::getattr, known->root, clock_.instant() + wait);
+    if (failed_with(answer, Errc::unavailable)) co_return fail(Errc::unavailable, trouble().value_or(""));
+    // A server that has restarted may export something else, and still accept the old handle.
+    if (answer && answer->connection == known->connection && used_root_ == known->root) co_return known->root;
+    if (!answer && mount_ && mount_->root == known->root) {
+      mount_.reset();
+      mount_error_ = no_longer_served();
+    }
+  }
+  if (!stop_.raised() && !std::exchange(mounting_, true)) tasks_.spawn(attempt_mount());
   while (mounting_) co_await attempt_ended_.wait();
   if (stop_.raised()) co_return fail(Errc::unavailable);
-  if (mount_) co_return *mount_;
+  if (mount_) co_return mount_->root;
   co_return fail(*mount_error_);
 }
 
@@ -84,7 +95,10 @@ Task<> MountedExport::attempt_mount() {
   if (mount) {
     mount_ = *mount;
     mount_error_.reset();
-  } else {
+    if (std::exchange(last_root_, mount->root).value_or(mount->root) != mount->root) ++root_changes_;
+  } else if (!mount_ || !failed_with(mount, Errc::unavailable)) {
+    // A root that still answers is given up if the path is refused, but not because MOUNT alone is down.
+    mount_.reset();
     mount_error_ =
         fail(mount.error(), fmt::format("cannot mount {}:{}", url_.host, printable(url_.path))).value();
   }
@@ -117,7 +131,7 @@ Async<MountedExport::Mount> MountedExport::ask_for_limits(Handle root, Instant d
     co_return fail(Errc::io, "the server's reply to FSINFO is malformed");
   }
   co_return Mount{root, std::min(info.max_read, limits::max_transfer),
-                  std::min(info.max_write, limits::max_transfer)};
+                  std::min(info.max_write, limits::max_transfer), results->connection};
 }
 
 Async<Results> MountedExport::call_on_root(Procedure procedure, Handle root, Instant deadline) {
@@ -193,10 +207,14 @@ Async<> MountedExport::check_export(Instant deadline) {
   if (root) co_return Result<>();
   if (!failed_with(root, Errc::unavailable)) {
     mount_.reset();
-    mount_error_ = {Errc::unavailable, fmt::format("{} no longer serves {} to this host; export it again",
-                                                   url_.host, printable(url_.path))};
+    mount_error_ = no_longer_served();
   }
   co_return fail(Errc::unavailable, trouble().value_or(""));
+}
+
+Error MountedExport::no_longer_served() const {
+  return {Errc::unavailable, fmt::format("{} no longer serves {} to this host; export it again", url_.host,
+                                         printable(url_.path))};
 }
 
 std::optional<std::string> MountedExport::trouble() const {

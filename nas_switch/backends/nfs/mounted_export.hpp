@@ -15,6 +15,7 @@ class MountedExport {
     Handle root;
     Bytes max_read;
     Bytes max_write;
+    std::uint64_t connection = 0;  // The one on which the server last confirmed the root.
   };
 
   struct Call {
@@ -38,8 +39,18 @@ class MountedExport {
   // Null until it is mounted.
   const Mount* current() const { return mount_ ? &*mount_ : nullptr; }
 
-  // Tries once, and fails with the cause and the remedy.
-  Async<Mount> mount();
+  // What the server exports under the URL's path now. Tries once, and fails with the cause and the remedy.
+  // As a rule it costs one GETATTR, since servers log every mount.
+  Async<Handle> present_root();
+
+  // Call it when a name has been found. Until then the mount may be of an empty mount point, whose handle
+  // stays valid when the right disk is mounted over it, so present_root() mounts anew each time.
+  void note_use() {
+    if (!used_root_ && mount_) used_root_ = mount_->root;
+  }
+
+  // How often a mount gave another root than the one before.
+  std::uint64_t root_changes() const { return root_changes_; }
 
   // Tries until the deadline, and fails with Errc::unavailable: to a client the server is just not back yet.
   Async<Mount> await_mount(Instant deadline);
@@ -60,6 +71,7 @@ class MountedExport {
   Async<Mount> ask_for_limits(Handle root, Instant deadline);
   Async<Results> call_on_root(nfs3::Procedure procedure, Handle root, Instant deadline);
   Async<> check_export(Instant deadline);
+  Error no_longer_served() const;
   tl::unexpected<Error> explain_refusal(const Error& error, const rpc::Client& client) const;
 
   Clock& clock_;
@@ -70,6 +82,9 @@ class MountedExport {
   rpc::Client server_;
   rpc::Client background_;  // A connection of its own, or clients' calls would wait behind a move's data.
   std::optional<Mount> mount_;
+  std::optional<Handle> last_root_;
+  std::optional<Handle> used_root_;
+  std::uint64_t root_changes_ = 0;
   std::optional<Error> mount_error_;
   bool mounting_ = false;
   Signal attempt_ended_;

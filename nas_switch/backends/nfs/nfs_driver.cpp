@@ -23,10 +23,11 @@ Cookie swap_reserved(Cookie cookie) {
 }
 
 // A server that restarts within a second may come back with the same verifier, as Ganesha's is its start
-// time. It cannot come back on the same connection. At worst a client sends some data twice.
-WriteVerifier for_connection(WriteVerifier verifier, std::uint64_t connection) {
+// time. It cannot come back on the same connection. At worst a client sends some data twice. A disk
+// that has been swapped under a running server counts likewise.
+WriteVerifier for_connection(WriteVerifier verifier, std::uint64_t connection, std::uint64_t root_changes) {
   constexpr std::uint64_t scatter = 0x9e37'79b9'7f4a'7c15;
-  return WriteVerifier(raw(verifier) ^ ((connection - 1) * scatter));
+  return WriteVerifier(raw(verifier) ^ ((connection - 1 + (root_changes << 32)) * scatter));
 }
 
 template <class Arguments>
@@ -56,10 +57,7 @@ class NfsDriver final : public Layer<NfsDriver, Driver> {
   std::optional<std::string> trouble() const override { return export_.trouble(); }
   Task<> stop() override { return export_.stop(); }
 
-  Answer<op::GetRoot> serve(Caller, op::GetRoot) {
-    CO_TRY(const auto mount, co_await export_.mount());
-    co_return mount.root;
-  }
+  Answer<op::GetRoot> serve(Caller, op::GetRoot) { return export_.present_root(); }
 
   Answer<op::GetAttributes> serve(Caller caller, op::GetAttributes request) {
     return pass(Procedure::getattr, std::move(caller), request);
@@ -108,6 +106,7 @@ class NfsDriver final : public Layer<NfsDriver, Driver> {
       if (request.directory == mount.root) request.name = ".";
     }
     CO_TRY(auto found, co_await ask<nfs3::Found>(Procedure::lookup, caller, std::move(request)));
+    export_.note_use();
     if (!found.attributes) {
       CO_TRY(found.attributes, co_await serve(caller, op::GetAttributes{found.handle}));
     }
@@ -223,7 +222,7 @@ class NfsDriver final : public Layer<NfsDriver, Driver> {
       co_return fail(Errc::io, "the server's reply is malformed");
     }
     if constexpr (OneOf<Arguments, op::Write, op::Commit>) {
-      reply.verifier = for_connection(reply.verifier, results.connection);
+      reply.verifier = for_connection(reply.verifier, results.connection, export_.root_changes());
     }
     co_return reply;
   }

@@ -2,6 +2,7 @@
 
 #include "nas_switch/backends/nfs/nfs_driver.hpp"
 #include "test/contract/contract.hpp"
+#include "test/contract/subject.hpp"
 #include "test/rig/ganesha.hpp"
 #include "test/rig/guest.hpp"
 #include "test/rig/must.hpp"
@@ -28,6 +29,38 @@ void check_server(Server& server, Capabilities capabilities) {
 TEST_CASE("nfs:// keeps the contract on NFS-Ganesha") {
   Ganesha server;
   check_server(server, {.acls = false, .sees_holes = false, .symlink_times = false});
+}
+
+TEST_CASE("nfs:// tells which folder is exported now, and serves the right one again") {
+  namespace fs = std::filesystem;
+  Ganesha server;
+  Loop loop;
+  const auto driver = must(make_nfs_driver(loop.executor(), loop.clock(), server.url(), default_patience));
+  Subject s{loop, driver.get()};
+  const auto top = s.call(op::GetRoot{});
+  const auto file = s.file(top, "file");
+  const auto verifier = s.write(file, "data");
+  CHECK(s.find(top, "file") == file);
+  CHECK(s.call(op::GetRoot{}) == top);
+
+  // The old root's handle stays valid while its folder is only renamed.
+  const auto away = server.folder().parent_path() / "away";
+  server.kill();
+  fs::rename(server.folder(), away);
+  fs::create_directory(server.folder());
+  server.start();
+  const auto other = s.call(op::GetRoot{});
+  CHECK(other != top);
+  CHECK(s.names(other).empty());
+
+  server.kill();
+  fs::rename(away, server.folder());
+  server.start();
+  CHECK(s.call(op::GetRoot{}) == top);
+  CHECK(s.read(file) == "data");
+  CHECK(s.call(op::Commit{file}).verifier != verifier);
+  CHECK_FALSE(driver->trouble());
+  loop.run(driver->stop());
 }
 
 TEST_CASE("nfs:// keeps the contract on the kernel's NFS server") {

@@ -252,6 +252,26 @@ TEST_CASE("a handle is stale only while the export's root is not") {
   CHECK_FALSE(nfs.driver->trouble());
 }
 
+TEST_CASE("the root is mounted anew until it is in use, and then only once it is stale") {
+  MockServer server;
+  const auto empty = server.direct(op::Make{server.root(), "export"}).entry.handle;
+  Driven nfs(server.url("/export"));
+  CHECK(nfs.must(op::GetRoot{}) == empty);
+
+  server.direct(op::Rename{server.root(), "export", server.root(), "mount point"});
+  const auto disk = server.direct(op::Make{server.root(), "export"}).entry.handle;
+  server.direct(op::Create{disk, "marker"});
+  CHECK(nfs.must(op::GetRoot{}) == disk);
+  nfs.must(op::Lookup{disk, "marker"});
+  const auto mounts = server.count("GetRoot");
+  CHECK(nfs.must(op::GetRoot{}) == disk);
+  CHECK(server.count("GetRoot") == mounts);
+
+  server.direct(op::Remove{disk, "marker"});
+  server.direct(op::Rename{server.root(), "mount point", server.root(), "export"});
+  CHECK(nfs.must(op::GetRoot{}) == empty);
+}
+
 TEST_CASE("the parent of a mounted directory is itself") {
   MockServer server;
   const auto directory = server.direct(op::Make{server.root(), "directory"}).entry.handle;
