@@ -30,6 +30,30 @@ inline constexpr Duration attribute_age = std::chrono::seconds(1);
 inline constexpr Duration grace = std::chrono::seconds(2);
 inline constexpr Duration probe_pause = std::chrono::milliseconds(500);
 
+// How often each member's label is read back, so that one that goes away unused is noticed.
+inline constexpr Duration check_interval = std::chrono::seconds(2);
+
+// A member keeps this share of its size in reserve, within these bounds. The most is enough to record a
+// thousand renames or removals that free nothing. It is given up a block at a time.
+inline constexpr std::uint64_t reserve_divisor = 32;
+inline constexpr Bytes least_reserve = 16_KiB;
+inline constexpr Bytes most_reserve = 256_KiB;
+inline constexpr Bytes reserve_step = 4_KiB;
+
+// An object goes to another member only if this much is left there, for its card and its bucket.
+inline constexpr Bytes room_for_card = 16_KiB;
+inline constexpr Bytes room_for_entry = 256_B;
+
+// A request waits this long for its file to leave a full member. Then the client is told to try again.
+inline constexpr Duration evacuation_timeout = std::chrono::seconds(10);
+
+// A card's file doubles from the first size to the second, and then grows in steps of the second.
+inline constexpr Bytes least_card_size = 512_B;
+inline constexpr Bytes card_size_step = 64_KiB;
+
+// More damaged files than this would drown the other problems in `status`.
+inline constexpr std::size_t max_reported_damage = 10;
+
 // How long a silent member may hold up a listing, or the search for another member's object.
 inline constexpr Duration straggler_patience = std::chrono::seconds(2);
 

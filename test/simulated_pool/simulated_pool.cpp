@@ -30,6 +30,10 @@ class SimulatedPool::Link final : public Layer<Link, Driver> {
     if (!mishap) co_return fail(mishap.error());
     if (*mishap == Mishap::none) {
       auto reply = co_await member_.files.call(caller, request);
+      if constexpr (std::is_same_v<Request, op::List>) {
+        if (reply && member_.hides)
+          std::erase_if(reply->items, [&](auto& item) { return member_.hides(item.name); });
+      }
       co_await clock_.sleep(owner_.round_trip / 2);
       co_return reply;
     }

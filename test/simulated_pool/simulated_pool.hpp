@@ -24,6 +24,7 @@ class SimulatedPool final : public Layer<SimulatedPool> {
     Health health = Health::up;
     std::uint64_t requests = 0;
     Instant busy_until;
+    std::function<bool(const std::string&)> hides;  // Names that its listings leave out.
   };
 
   // Members are named "0", "1" and so on. It is started.
@@ -65,6 +66,8 @@ class SimulatedPool final : public Layer<SimulatedPool> {
 
   Async<pool::Found> find(std::string path, Caller caller = Caller::root());
   pool::Report report() { return pool_->report(); }
+
+  std::vector<std::string> problems() const { return pool_->problems(); }
 
   // Until nothing is left to do in the background. False if that does not come.
   Task<bool> settle();

@@ -48,7 +48,7 @@ Async<json::value> show(pool::Pool* pool, json::value arguments) {
     members.push_back(std::move(entry));
   }
   const auto& rebalance = report.rebalance;
-  const auto problems = pool_problems(*pool);
+  const auto problems = pool->problems();
   co_return json::value{{"pool", arguments.at("pool")},
                         {"keys", name_of(report.layout.keying.scheme)},
                         {"members", members},
@@ -204,15 +204,7 @@ ControlMethods pool_methods(const std::map<std::string, std::unique_ptr<Driver>>
 }
 
 std::vector<std::string> pool_problems(Driver& driver) {
-  auto* pool = dynamic_cast<pool::Pool*>(&driver);
-  if (pool == nullptr) return {};
-  auto report = pool->report();
-  if (!report.rebalance.trouble.empty()) {
-    report.problems.push_back(fmt::format("the rebalance {}: {}",
-                                          report.rebalance.state == State::failed ? "has failed" : "waits",
-                                          report.rebalance.trouble));
-  }
-  return report.problems;
+  return dynamic_cast<pool::Pool*>(&driver) != nullptr ? driver.problems() : std::vector<std::string>();
 }
 
 }  // namespace nas

@@ -1,5 +1,7 @@
 #include "nas_switch/backends/pool/card.hpp"
 
+#include <bit>
+
 #include "nas_switch/backends/pool/fields.hpp"
 #include "nas_switch/backends/pool/records.hpp"
 #include "nas_switch/fs/paths.hpp"
@@ -27,7 +29,7 @@ template <> constexpr auto fields<Card> =
 
 namespace {
 
-enum class RecordKind : std::uint8_t { card = 1, slot = 2 };
+enum class RecordKind : std::uint8_t { card = 1, slot = 2, least_size = 3, padding = 4 };
 
 bool counts_as_directory(const Slot& slot) {
   return (slot.holder ? slot.holder : slot.claimant).value_or(Child()).is_directory;
@@ -85,6 +87,7 @@ void Contents::set(const std::string& name, const Slot& slot, Timestamp time) {
 std::vector<std::string> Contents::records() const {
   std::vector records{record_of(card)};
   for (const auto& [name, slot] : slots.all()) records.push_back(record_of(name, slot));
+  if (least_size > 0_B) records.push_back(record_of_least_size(least_size));
   return records;
 }
 
@@ -94,10 +97,23 @@ std::string record_of(const std::string& name, const Slot& slot, Timestamp time)
   return encoded(RecordKind::slot, name, slot, time);
 }
 
+std::string record_of_least_size(Bytes size) { return encoded(RecordKind::least_size, size); }
+
+std::string record_of_padding() { return encoded(RecordKind::padding); }
+
+Bytes padded_size(Bytes content) {
+  // No block and no record ends at an odd offset.
+  constexpr std::uint64_t shortfall = 3;
+  const auto least = std::max(content.count() + shortfall, limits::pool::least_card_size.count());
+  const auto step = limits::pool::card_size_step.count();
+  return Bytes((least < step ? std::bit_ceil(least) : (least + step - 1) / step * step) - shortfall);
+}
+
 Result<Replay> replay(const Slice& file) {
   TRY(const auto records, read_records(file));
   Replay replayed{.records = records.size()};
   Bytes end;
+  bool has_card = false;
   for (const auto& record : records) {
     xdr::Reader reader(record.payload);
     const auto kind = take<RecordKind>(reader);
@@ -105,6 +121,11 @@ Result<Replay> replay(const Slice& file) {
     replayed.durable = std::max(replayed.durable, record.durable);
     if (kind == RecordKind::card) {
       replayed.contents.card = take<Card>(reader);
+      has_card = true;
+    } else if (kind == RecordKind::least_size) {
+      replayed.contents.least_size = take<Bytes>(reader);
+    } else if (kind == RecordKind::padding) {
+      replayed.padded_to = file.size();
     } else {
       const auto name = take<std::string>(reader);
       const auto slot = take<Slot>(reader);
@@ -113,7 +134,11 @@ Result<Replay> replay(const Slice& file) {
     if (!reader.ok()) return fail(Errc::io, "is not a card");
   }
   replayed.tail = file.part(replayed.durable, end - replayed.durable).view();
-  if (end < file.size()) replayed.torn_at = end;
+  if (replayed.padded_to && padded_size(file.size()) != file.size())
+    return fail(Errc::io, "is cut short; restore it from a backup");
+  if (!has_card) replayed.records = 0;
+  replayed.torn_until = replayed.padded_to ? end_of_content(file) : file.size();
+  if (end < replayed.torn_until) replayed.torn_at = end;
   return replayed;
 }
 

@@ -104,6 +104,7 @@ class Slots {
 struct Contents {
   Card card;
   Slots slots;
+  Bytes least_size;  // A regular file's data is known to have been this long. Less is damage.
 
   // `time` becomes the directory's mtime and ctime, unless it is older than the latter.
   void set(const std::string& name, const Slot& slot, Timestamp time);
@@ -114,12 +115,21 @@ struct Contents {
 std::string record_of(const Card& card);
 std::string record_of(const std::string& name, const Slot& slot, Timestamp time = {});
 
+std::string record_of_least_size(Bytes size);
+
+// A card's file that begins with this record is padded with zeros, to one of a few odd sizes. It is resized
+// before it is written to, so a crash leaves it at such a size, and one of any other size has been cut short.
+std::string record_of_padding();
+Bytes padded_size(Bytes content);
+
 struct Replay {
   Contents contents;
   std::size_t records = 0;  // None if its creation never finished.
   Bytes durable;  // What follows may have been read from the member's memory, so the next write repeats it.
   std::string tail;
   std::optional<Bytes> torn_at;
+  Bytes torn_until;
+  std::optional<Bytes> padded_to;  // Absent for a card from before there was padding.
 };
 
 Result<Replay> replay(const Slice& file);

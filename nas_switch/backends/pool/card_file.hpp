@@ -5,11 +5,15 @@
 
 namespace nas::pool {
 
-// The file that holds a card. A write that got no answer may still land, so records are never taken back:
+// The file that holds a card. A write that got no answer may still land, so its records are never taken back:
 // they are sent again, byte for byte, with whatever undoes them behind.
 class CardFile {
  public:
   CardFile(Member& member, ObjectId id, const Handle& handle = {}, const Replay& replayed = {});
+
+  // For a file that has just been made. It cannot draw on the member's reserve until it is established.
+  static std::shared_ptr<CardFile> blank(Member& member, ObjectId id, const Entry& file);
+  void establish() { is_established_ = true; }
 
   Member& member() const { return member_; }
   std::size_t records() const { return records_; }
@@ -25,6 +29,10 @@ class CardFile {
   // Writes all that has been added. Calls that overlap share a write.
   Async<> flush(Stability stability = Stability::file);
 
+  // Adds one record and writes it, for a caller who keeps others from adding any meanwhile. If the member
+  // refuses it for lack of room, it is as if it had not been added. Only a stable one draws on the reserve.
+  Async<> append(std::string record, Stability stability = Stability::file);
+
   // Atomically replaces the file by one that means the same. Nobody else may be using it.
   Async<> replace(std::vector<std::string> records);
 
@@ -33,8 +41,10 @@ class CardFile {
 
  private:
   Bytes end() const { return durable_ + Bytes(tail_.size()); }
-  Async<> write(Stability stability);
-  Async<> look_up(Bytes least_size, Bytes most_size);
+  Async<> adopt_draft();
+  Async<> write(Stability stability, bool may_use_reserve);
+  Async<> write_tail(Stability stability);
+  Async<> look_up();
 
   Member& member_;
   ObjectId id_;
@@ -44,6 +54,9 @@ class CardFile {
   Bytes needed_;
   std::string tail_;
   std::optional<Bytes> torn_at_;
+  Bytes torn_until_;
+  std::optional<Bytes> padded_to_;
+  bool is_established_;
   std::string draft_;  // Yet to take the card's place.
   Semaphore writing_{1};
 };

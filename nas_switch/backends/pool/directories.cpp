@@ -1,5 +1,9 @@
 #include "nas_switch/backends/pool/directories.hpp"
 
+#include <fmt/format.h>
+
+#include "nas_switch/base/text.hpp"
+
 namespace nas::pool {
 namespace {
 
@@ -74,7 +78,12 @@ Async<Ref> Directories::holder_of(Place place) {
   const auto holder = place.slot().holder;
   if (!holder) co_return nullptr;
   auto object = co_await store_.open(holder->id, place.lineage().path);
-  if (failed_with(object, Errc::stale)) co_return fail(Errc::io, "no member has this file any more");
+  if (failed_with(object, Errc::stale)) {
+    co_return store_.note_damage(
+        holder->id,
+        fmt::format("no member has {}, the card of {}; restore it from a backup, or remove the name",
+                    path_of(holder->id, Part::card), printable(place.name)));
+  }
   co_return object;
 }
 
@@ -157,7 +166,16 @@ Async<Transition> Directories::forget(Place place) {
   CO_TRY(const auto reply, co_await change({.subject = subject, .loses = place, .decide = [&] {
                                               return store_.make_sure(place.directory);
                                             }}));
+  store_.forget_damage(subject.id);
   co_return reply.directory;
+}
+
+Async<Transition> Directories::remove_without_room(Place place, Ref object) {
+  const auto cookie = place.slot().cookie;
+  CO_ENSURE(co_await store_.remove_without_room(object, {place.directory->id, object->id, cookie}));
+  place.directory->slots.set(place.name, {cookie, {}, object->as_child()});
+  CO_ENSURE(co_await resolve(place));
+  co_return Transition{.after = place.directory->attributes()};
 }
 
 }  // namespace nas::pool

@@ -41,6 +41,9 @@ class Directories {
   // Frees a held name whose object is nowhere to be found.
   Async<Transition> forget(Place place);
 
+  // Removes a held name, and with it the object that has no other, where no card can grow.
+  Async<Transition> remove_without_room(Place place, Ref object);
+
   // Takes a name from an object, whose turn must be held.
   Async<> unname(Ref object, Name name);
 

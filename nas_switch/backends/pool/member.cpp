@@ -1,7 +1,10 @@
 #include "nas_switch/backends/pool/member.hpp"
 
+#include <charconv>
+
 #include <fmt/format.h>
 
+#include "nas_switch/backends/pool/card.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/limits/pool.hpp"
@@ -17,6 +20,34 @@ std::size_t bucket_of(ObjectId id) { return id.low % Member::buckets; }
 std::string name_of(ObjectId id, Part part) {
   constexpr std::array endings{".card", ".data", ".path"};
   return id.hex() + endings.at(raw(part));
+}
+
+std::string name_of(const Tombstone& tombstone) {
+  return fmt::format("removed.{}.{}.{}", tombstone.directory.hex(), tombstone.object.hex(),
+                     raw(tombstone.cookie));
+}
+
+std::optional<Tombstone> tombstone_named(std::string_view name) {
+  auto rest = name;
+  const auto next = [&] { return rest = rest.substr(std::min(rest.find('.'), rest.size() - 1) + 1); };
+  if (!name.starts_with("removed.") || std::ranges::count(name, '.') != 3) return std::nullopt;
+  const auto directory = ObjectId::from_name(next());
+  const auto object = ObjectId::from_name(next());
+  std::uint64_t cookie = 0;
+  next();
+  std::from_chars(rest.begin(), rest.end(), cookie);
+  if (!directory || !object || cookie == 0) return std::nullopt;
+  return Tombstone{*directory, *object, Cookie(cookie)};
+}
+
+std::string bucket_name(std::size_t bucket) { return fmt::format("{:02x}", bucket); }
+
+tl::unexpected<Error> made_by_another(std::string_view path, const Attributes& found) {
+  return fail(
+      Errc::invalid,
+      fmt::format("{} was not made by the switch: it {}; move it away, or give it back to the switch's user",
+                  path,
+                  found.is_directory() ? fmt::format("belongs to uid {}", raw(found.uid)) : "is no folder"));
 }
 
 std::string unique_name() { return fmt::format("{:016x}", random_number()); }
@@ -41,7 +72,7 @@ std::optional<std::string> Member::trouble() const {
 
 void Member::admit() {
   if (stopped_) return;
-  was_admitted_ = true;
+  ++admissions_;
   trouble_.reset();
   changed_.notify_all();
 }
@@ -103,6 +134,7 @@ Async<> Member::connect() {
   CO_TRY(capabilities_, co_await driver_->call(self, op::GetCapabilities{root_}));
   CO_TRY(const auto top, co_await look_up(*driver_, self, root_, std::string(folder_name)));
   if (top) {
+    if (!top->attributes.is_directory()) co_return made_by_another(folder_name, top->attributes);
     CO_ENSURE(co_await survey(top->handle));
   } else {
     label_.reset();
@@ -111,47 +143,124 @@ Async<> Member::connect() {
   co_return Result<>();
 }
 
+Async<std::optional<Label>> Member::load_label(Handle top) {
+  CO_TRY(const auto found, co_await look_up(*driver_, self, top, label_name));
+  if (!found) co_return std::nullopt;
+  CO_TRY(const auto file, co_await read_fully(*driver_, self, {found->handle, 0_B, found->attributes.size}));
+  auto read = read_label(file);
+  if (!read) co_return fail(Errc::io, fmt::format("{}/label {}", folder_name, read.error().message()));
+  co_return std::move(*read);
+}
+
+// Nothing is concluded from a name that a listing leaves out.
 Async<> Member::survey(Handle top) {
+  const auto missing = [](std::string_view name) {
+    return fail(Errc::io, fmt::format("{}/{} is missing; restore it from a backup", folder_name, name));
+  };
   Folders found{.top = top};
-  std::optional<Label> label;
-  CO_TRY(const auto items, co_await list_all(*driver_, self, top));
-  for (const auto& item : items) {
-    const auto& [handle, attributes] = *item.entry;
-    if (item.name == "objects") found.objects = handle;
-    if (item.name == "drafts") found.drafts = handle;
-    if (item.name == "reminders") found.reminders = handle;
-    if (item.name != label_name) continue;
-    CO_TRY(const auto file, co_await read_fully(*driver_, self, {handle, 0_B, attributes.size}));
-    auto read = read_label(file);
-    if (!read) co_return fail(Errc::io, fmt::format("{}/label {}", folder_name, read.error().message()));
-    label = std::move(*read);
+  CO_TRY(auto label, co_await load_label(top));
+  for (const auto& [name, handle] : {std::pair("objects", &found.objects), std::pair("drafts", &found.drafts),
+                                     std::pair("reminders", &found.reminders)}) {
+    CO_TRY(const auto folder, co_await look_up(*driver_, self, top, name));
+    if (label && !folder) co_return missing(name);
+    if (folder) *handle = folder->handle;
   }
   if (!found.objects.empty()) {
     CO_TRY(const auto made, co_await list_all(*driver_, self, found.objects));
-    if (!label && !made.empty())
-      co_return fail(Errc::io, fmt::format("{}/label is missing; restore it from a backup", folder_name));
+    if (!label && !made.empty()) co_return missing(label_name);
     for (const auto& bucket : made) {
       if (const auto number = from_hex(bucket.name); number && number->size() == 1)
         found.buckets.at(static_cast<unsigned char>(number->front())) = bucket.entry->handle;
     }
   }
-  if (label) {
-    if (found.objects.empty())
-      co_return fail(Errc::io, fmt::format("{}/objects is missing; restore it from a backup", folder_name));
-    CO_TRY(const auto reminders, co_await list_all(*driver_, self, found.reminders));
-    for (const auto& reminder : reminders) reminders_.insert(reminder.name);
-  }
-  if (label && label->member == name_ && !was_admitted_) {
-    CO_TRY(const auto drafts, co_await list_all(*driver_, self, found.drafts));
-    for (const auto& draft : drafts) co_await driver_->call(self, op::Remove{found.drafts, draft.name});
-  }
-  // A bucket may have been made since the listing.
-  for (std::size_t bucket = 0; bucket < buckets && found.objects == folders_.objects; ++bucket) {
-    if (found.buckets[bucket].empty()) found.buckets[bucket] = folders_.buckets[bucket];
-  }
   folders_ = found;
   label_ = std::move(label);
   co_return Result<>();
+}
+
+Async<> Member::take_over() {
+  if (folders_.top.empty()) co_return Result<>();
+  CO_ENSURE(co_await secure_folder());
+  reserve_.reset(folders_.top);
+  if (!label_) co_return Result<>();
+  CO_TRY(const auto reminders, co_await list_all(*driver_, self, folders_.reminders));
+  for (const auto& reminder : reminders) reminders_.insert(reminder.name);
+  CO_TRY(const auto items, co_await list_all(*driver_, self, folders_.top));
+  for (const auto& item : items) {
+    if (const auto tombstone = tombstone_named(item.name)) {
+      tombstones_.insert(*tombstone);
+      removed_.insert(tombstone->object);
+    }
+  }
+  if (was_admitted()) co_return Result<>();
+  CO_TRY(const auto drafts, co_await list_all(*driver_, self, folders_.drafts));
+  for (const auto& draft : drafts) co_await driver_->call(self, op::Remove{folders_.drafts, draft.name});
+  co_return Result<>();
+}
+
+// The server may map root to another user, which only a new file shows.
+Async<Uid> Member::own_uid() {
+  const auto name = unique_name();
+  const auto made = co_await driver_->call(self, new_file(folders_.top, name));
+  // A full member must still open, or nobody could delete anything on it.
+  if (label_ && (lacks_room(made) || failed_with(made, Errc::read_only))) {
+    CO_TRY(const auto label, co_await driver_->call(self, op::Lookup{folders_.top, label_name}));
+    co_return label.entry.attributes.uid;
+  }
+  CO_ENSURE(made);
+  co_await driver_->call(self, op::Remove{folders_.top, name});
+  co_return made->entry.attributes.uid;
+}
+
+Async<> Member::secure_folder() {
+  CO_TRY(auto top, co_await driver_->call(self, op::GetAttributes{folders_.top}));
+  if (!top.is_directory()) co_return made_by_another(folder_name, top);
+  if (capabilities_.private_files) {
+    if (top.uid != Uid::root) {
+      const auto own = co_await own_uid();
+      if (!failed_with(own, Errc::access_denied)) CO_ENSURE(own);
+      if (own != top.uid) co_return made_by_another(folder_name, top);
+    }
+    if ((top.mode & 077) != 0) {
+      const auto closed = co_await driver_->call(self, op::SetAttributes{folders_.top, {.mode = 0700}});
+      if (failed_with(closed, Errc::unavailable)) CO_ENSURE(closed);
+      CO_TRY(top, co_await driver_->call(self, op::GetAttributes{folders_.top}));
+    }
+    for (const auto* name : {"objects", "drafts", "reminders"}) {
+      CO_TRY(const auto inner, co_await look_up(*driver_, self, folders_.top, name));
+      if (inner && (!inner->attributes.is_directory() || inner->attributes.uid != top.uid))
+        co_return made_by_another(fmt::format("{}/{}", folder_name, name), inner->attributes);
+    }
+  }
+  is_exposed_ = capabilities_.private_files && (top.mode & 077) != 0;
+  top_attributes_ = top;
+  co_return Result<>();
+}
+
+Async<> Member::check() {
+  const auto turn = co_await labelling_.acquire();
+  co_return co_await compare_label();
+}
+
+Async<> Member::compare_label() {
+  if (trouble_) CO_ENSURE(co_await await_return());
+  const auto compare = [](Member* member) -> Async<bool> {
+    auto& driver = *member->driver_;
+    CO_TRY(const auto root, co_await driver.call(self, op::GetRoot{}));
+    CO_TRY(const auto top, co_await look_up(driver, self, root, std::string(folder_name)));
+    if (root != member->root_ || (top ? top->handle : Handle()) != member->folders_.top) co_return false;
+    if (!top) co_return true;
+    const auto& known = member->top_attributes_;
+    if (top->attributes.uid != known.uid || top->attributes.mode != known.mode) co_return false;
+    CO_TRY(const auto label, co_await member->load_label(top->handle));
+    co_return label == member->label_;
+  };
+  const auto is_same = co_await compare(this);
+  if (is_same && *is_same) co_return Result<>();
+  ++epoch_;
+  co_return fail(
+      judge({Errc::unavailable, is_same ? fmt::format("its folder {} has changed or gone", folder_name)
+                                        : is_same.error().message()}));
 }
 
 Async<Handle> Member::make_folder(Handle parent, std::string name) {
@@ -161,18 +270,32 @@ Async<Handle> Member::make_folder(Handle parent, std::string name) {
   co_return found.entry.handle;
 }
 
+// Empty if there is none. A bucket that the listing left out must not make its objects look deleted.
+Async<Handle> Member::find_bucket(std::size_t bucket) {
+  if (!is_up()) CO_ENSURE(co_await await_return());
+  if (folders_.buckets[bucket].empty() && !folders_.objects.empty()) {
+    CO_TRY(const auto found, co_await look_up(*this, self, folders_.objects, bucket_name(bucket)));
+    if (found) folders_.buckets[bucket] = found->handle;
+  }
+  co_return folders_.buckets[bucket];
+}
+
 Async<Handle> Member::make_bucket(ObjectId id) {
   const auto bucket = bucket_of(id);
   if (!is_up()) CO_ENSURE(co_await await_return());
   if (folders_.buckets[bucket].empty()) {
-    CO_TRY(folders_.buckets[bucket], co_await make_folder(folders_.objects, fmt::format("{:02x}", bucket)));
+    CO_TRY(folders_.buckets[bucket], co_await make_folder(folders_.objects, bucket_name(bucket)));
   }
   co_return folders_.buckets[bucket];
 }
 
 Async<> Member::write_label(Label label) {
+  const auto turn = co_await labelling_.acquire();
+  CO_ENSURE(co_await compare_label());
   if (!label_) {
     CO_TRY(folders_.top, co_await make_folder(root_, std::string(folder_name)));
+    CO_ENSURE(co_await secure_folder());
+    reserve_.reset(folders_.top);
     CO_TRY(folders_.objects, co_await make_folder(folders_.top, "objects"));
     CO_TRY(folders_.drafts, co_await make_folder(folders_.top, "drafts"));
     CO_TRY(folders_.reminders, co_await make_folder(folders_.top, "reminders"));
@@ -186,15 +309,16 @@ Async<> Member::write_label(Label label) {
 }
 
 Async<std::optional<Entry>> Member::find(ObjectId id, Part part) {
-  if (!is_up()) CO_ENSURE(co_await await_return());
-  const auto bucket = folders_.buckets[bucket_of(id)];
+  CO_TRY(const auto bucket, co_await find_bucket(bucket_of(id)));
   if (bucket.empty()) co_return std::nullopt;
   co_return co_await look_up(*this, self, bucket, name_of(id, part));
 }
 
 Async<Entry> Member::create(ObjectId id, Part part) {
   CO_TRY(const auto bucket, co_await make_bucket(id));
-  CO_TRY(const auto created, co_await ask(new_file(bucket, name_of(id, part))));
+  auto request = new_file(bucket, name_of(id, part));
+  if (part == Part::card) request.attributes.size = padded_size(0_B);
+  CO_TRY(const auto created, co_await ask(std::move(request)));
   co_return created.entry;
 }
 
@@ -206,13 +330,15 @@ Async<> Member::remove_name(Handle folder, std::string name) {
 }
 
 Async<> Member::remove(ObjectId id, Part part) {
-  if (!is_up()) CO_ENSURE(co_await await_return());
-  co_return co_await remove_name(folders_.buckets[bucket_of(id)], name_of(id, part));
+  CO_TRY(const auto bucket, co_await find_bucket(bucket_of(id)));
+  co_return co_await remove_name(bucket, name_of(id, part));
 }
 
 Async<op::GetSpace::Reply> Member::space() {
   if (!is_up()) CO_ENSURE(co_await await_return());
-  co_return co_await ask(op::GetSpace{root_});
+  CO_TRY(auto space, co_await ask(op::GetSpace{root_}));
+  space.available = space.available - std::min(space.available, reserve_.shortfall());
+  co_return space;
 }
 
 Async<Slice> Member::read(Entry file) {
@@ -220,10 +346,9 @@ Async<Slice> Member::read(Entry file) {
 }
 
 Async<std::vector<ObjectId>> Member::list(std::size_t bucket) {
-  if (!is_up()) CO_ENSURE(co_await await_return());
+  CO_TRY(const auto folder, co_await find_bucket(bucket));
   std::set<ObjectId> ids;
-  for (DirectoryReader reader(*this, self, folders_.buckets[bucket]);
-       !folders_.buckets[bucket].empty() && !reader.done();) {
+  for (DirectoryReader reader(*this, self, folder); !folder.empty() && !reader.done();) {
     CO_TRY(const auto page, co_await reader.next_page());
     for (const auto& item : page) {
       const auto id = ObjectId::from_name(item.name);
@@ -231,6 +356,49 @@ Async<std::vector<ObjectId>> Member::list(std::size_t bucket) {
     }
   }
   co_return std::vector(ids.begin(), ids.end());
+}
+
+Async<> Member::remove_bucket(std::size_t bucket) {
+  CO_TRY(const auto folder, co_await find_bucket(bucket));
+  if (folder.empty()) co_return Result<>();
+  CO_TRY(const auto items, co_await list_all(*this, self, folder));
+  for (const auto& item : items) {
+    const auto id = ObjectId::from_name(item.name);
+    if (id && item.name == name_of(*id, Part::signpost)) CO_ENSURE(co_await remove_name(folder, item.name));
+  }
+  const auto removed = co_await ask(op::RemoveDirectory{folders_.objects, bucket_name(bucket)});
+  folders_.buckets[bucket] = {};
+  if (failed_with(removed, Errc::not_empty) || failed_with(removed, Errc::exists)) {
+    co_return fail(Errc::io,
+                   fmt::format("member {} still has files in {}/objects/{}, which its listing hides or "
+                               "which are not the pool's; look there on the server",
+                               name_, folder_name, bucket_name(bucket)));
+  }
+  if (!failed_with(removed, Errc::not_found)) CO_ENSURE(removed);
+  co_return Result<>();
+}
+
+Async<> Member::add_tombstone(Tombstone tombstone) {
+  CO_TRY(const auto bucket, co_await find_bucket(bucket_of(tombstone.object)));
+  const auto renamed = co_await ask(
+      op::Rename{bucket, name_of(tombstone.object, Part::card), folders_.top, name_of(tombstone)});
+  // It may have been sent twice. Connecting again shows whether the tombstone is there.
+  if (failed_with(renamed, Errc::not_found)) co_return fail(judge({Errc::stale}));
+  CO_ENSURE(renamed);
+  tombstones_.insert(tombstone);
+  removed_.insert(tombstone.object);
+  co_await remove(tombstone.object, Part::data);
+  if (const auto file = co_await ask(op::Lookup{folders_.top, name_of(tombstone)}))
+    co_await ask(op::SetAttributes{file->entry.handle, {.size = 0_B}});
+  co_return Result<>();
+}
+
+Async<> Member::remove_tombstone(Tombstone tombstone) {
+  CO_ENSURE(co_await remove(tombstone.object, Part::data));
+  CO_ENSURE(co_await remove_name(folders_.top, name_of(tombstone)));
+  tombstones_.erase(tombstone);
+  removed_.erase(tombstone.object);
+  co_return Result<>();
 }
 
 Async<std::string> Member::write_draft(std::string content) {

@@ -23,6 +23,10 @@ struct Data {
   std::uint64_t changes_begun = 0;
   std::uint64_t changes_ended = 0;
   std::shared_ptr<Watch> watch;
+
+  // How far unstable writes have reached under this verifier, and so what a commit makes safe.
+  Bytes unstable_end;
+  WriteVerifier verifier{};
 };
 
 // A file or directory in memory. Only the pool's home uses the pool, so this is never out of date. Its
@@ -32,6 +36,7 @@ struct Object : Contents {
   std::shared_ptr<CardFile> file;
   Data data;
   std::uint64_t epoch = 0;
+  std::uint64_t admissions = 0;  // Of all members, when their tombstones were last applied to it.
 
   Member& member() const { return file->member(); }
   bool is_gone() const { return card.names.empty(); }

@@ -37,6 +37,23 @@ class WholePool final : public Layer<WholePool, Pool> {
     return fmt::format("{}", fmt::join(problems, "; "));
   }
 
+  std::vector<std::string> problems() const override {
+    auto problems = roster_.problems();
+    std::ranges::move(store_.problems(), std::back_inserter(problems));
+    for (const auto& member : roster_.configured()) {
+      if (!member.is_exposed()) continue;
+      problems.push_back(
+          fmt::format("member {}: other users can open its folder {}; set its mode to 0700 on the server",
+                      member.name(), folder_name));
+    }
+    if (const auto rebalance = rebalancer_.report(); !rebalance.trouble.empty()) {
+      const bool has_failed = rebalance.state == RebalanceReport::State::failed;
+      problems.push_back(
+          fmt::format("the rebalance {}: {}", has_failed ? "has failed" : "waits", rebalance.trouble));
+    }
+    return problems;
+  }
+
   Task<> stop() override {
     stop_.raise();
     co_await roster_.stop();

@@ -155,15 +155,10 @@ Async<> Rebalancer::check_empty(Member* member) {
   }
   for (std::size_t bucket = 0; bucket < Member::buckets; ++bucket) {
     CO_TRY(const auto ids, co_await member->list(bucket));
-    for (const auto id : ids) {
-      // A removal may be just about to take it.
-      CO_ENSURE(co_await upkeep_.place(id, member, &report_.bytes_sent));
-      CO_TRY(const auto data, co_await member->find(id, Part::data));
-      if (data) {
-        co_return fail(Errc::io, fmt::format("member {} holds {}.data, which has lost its card; take it away",
-                                             member->name(), id.hex()));
-      }
-    }
+    // A removal may be just about to take one.
+    for (const auto id : ids) CO_ENSURE(co_await upkeep_.place(id, member, &report_.bytes_sent));
+    CO_ENSURE(co_await upkeep_.clear_tombstones(member));
+    CO_ENSURE(co_await member->remove_bucket(bucket));
   }
   co_return Result<>();
 }

@@ -9,7 +9,6 @@ namespace {
 // A later format keeps the frame, and changes this.
 constexpr std::uint32_t format_version = 1;
 constexpr std::uint32_t magic = 0x6e737072;  // "nspr"
-constexpr Bytes checksum_size = 8_B;
 
 struct Frame {
   Record record;
@@ -48,6 +47,8 @@ std::string framed(const std::vector<std::string>& payloads) {
   return file;
 }
 
+Bytes end_of_content(const Slice& file) { return Bytes(file.view().find_last_not_of('\0') + 1); }
+
 Result<std::vector<Record>> read_records(const Slice& file) {
   std::vector<Record> records;
   Bytes end;
@@ -56,7 +57,7 @@ Result<std::vector<Record>> read_records(const Slice& file) {
     records.push_back(frame->record);
     end = frame->record.end;
   }
-  for (auto offset = end; offset < file.size(); offset += Bytes(xdr::word_size)) {
+  for (auto offset = end, last = end_of_content(file); offset < last; offset += Bytes(xdr::word_size)) {
     if (const auto later = frame_at(file, offset); later && later->record.durable > end)
       return fail(Errc::io, "is damaged; restore it from a backup");
   }

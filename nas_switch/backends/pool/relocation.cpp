@@ -29,6 +29,8 @@ class Relocation {
 
   Async<> run() {
     const auto arrival = target_.expect_arrival();
+    CO_ENSURE(co_await target_.reserve().refill());
+    CO_ENSURE(co_await store_.discard_leftovers(&target_, object_->id));
     CO_ENSURE(co_await begin());
     auto prepared = co_await prepare();
     object_->data.watch.reset();
@@ -54,10 +56,9 @@ class Relocation {
   }
 
   Async<> prepare() {
-    CO_ENSURE(co_await store_.discard(&target_, object_->id));
     epoch_ = target_.epoch();
     CO_TRY(const auto card, co_await target_.create(object_->id, Part::card));
-    file_ = std::make_shared<CardFile>(target_, object_->id, card.handle);
+    file_ = CardFile::blank(target_, object_->id, card);
     // First of all, so that no torn copy can pass for the object itself.
     file_->add(record_of({.presence = Presence::arriving}));
     CO_ENSURE(co_await file_->flush());
@@ -71,6 +72,7 @@ class Relocation {
     card_.ticket = store_.new_id().high;
     card_.presence = Presence::arriving;
     for (const auto& [name, slot] : object_->slots.all()) file_->add(record_of(name, slot));
+    if (object_->least_size > 0_B) file_->add(record_of_least_size(object_->least_size));
     file_->add(record_of(card_));
     co_return co_await file_->flush();
   }
@@ -88,10 +90,12 @@ class Relocation {
     object_->epoch = epoch_;
     object_->data = {.handle = copy_};
     file_->add(record_of(card_));
+    file_->establish();
     file_->insist();
     CO_ENSURE(co_await store_.flush(object_));
     co_await store_.move_signpost(object_->id, source, card_.lineage.path, &target_, card_.lineage.path);
     held_.reset();
+    CO_ENSURE(co_await target_.check());
     co_return co_await store_.discard(source, object_->id);
   }
 
@@ -115,6 +119,7 @@ class Relocation {
 
   Async<> finish_data() {
     CO_TRY(const auto last, co_await copy_changes());
+    CO_ENSURE(store_.check_size(*object_, last.size, object_->least_size));
     // Reading the file may have set its atime.
     const auto atime = last.ctime == first_.ctime ? first_.atime : last.atime;
     CO_ENSURE(co_await target_.ask(op::SetAttributes{copy_, {.atime = atime, .mtime = last.mtime}}));

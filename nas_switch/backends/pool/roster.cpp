@@ -21,7 +21,10 @@ std::string is_missed(std::string_view member) {
 Roster::Roster(const Executor& executor, Clock& clock, StopFlag& stop, Settings& settings)
     : clock_(clock), stop_(stop), settings_(settings), watchers_(executor) {
   for (auto& member : settings.members) members_.emplace_back(clock, member.name, std::move(member.driver));
-  for (auto& member : members_) watchers_.spawn(watch(&member));
+  for (auto& member : members_) {
+    watchers_.spawn(watch(&member));
+    watchers_.spawn(keep_checking(&member));
+  }
   watchers_.spawn(found_if_blank());
 }
 
@@ -48,15 +51,19 @@ Result<Member*> Roster::find(std::string_view name) {
   return fail(Errc::unavailable, is_missed(name));
 }
 
-Result<Member*> Roster::host_for(const Key& key) {
-  auto owner = owner_of(key);
-  if (owner && (*owner)->is_up()) return owner;
-  auto others = layout_.ranges.owners();
-  std::ranges::rotate(others, others.begin() + static_cast<long>(hash_bytes(key.bytes) % others.size()));
-  for (const auto& name : others) {
-    if (auto other = find(name); other && (*other)->is_up()) return other;
+Result<std::vector<Roster::Host>> Roster::hosts_for(const Key& key) {
+  auto names = layout_.ranges.owners();
+  std::ranges::rotate(names, names.begin() + static_cast<long>(hash_bytes(key.bytes) % names.size()));
+  const auto first = std::ranges::find(names, layout_.ranges.owner_of(key));
+  std::rotate(names.begin(), first, first + 1);
+  std::vector<Host> hosts;
+  for (const auto& name : names) {
+    if (const auto member = find(name); member && (*member)->is_up())
+      hosts.push_back({*member, (*member)->expect_arrival()});
   }
-  return owner;
+  if (!hosts.empty()) return hosts;
+  TRY(auto* owner, owner_of(key));
+  return std::vector<Host>{{owner, owner->expect_arrival()}};
 }
 
 Result<std::vector<Member*>> Roster::all_holders() {
@@ -107,6 +114,13 @@ Task<> Roster::watch(Member* member) {
   }
 }
 
+Task<> Roster::keep_checking(Member* member) {
+  while (co_await stop_.pause(settings_.check_interval)) {
+    if (!member->was_admitted() || !co_await member->check()) continue;
+    if (member->label() && layout_.lists(member->name())) co_await member->reserve().refill();
+  }
+}
+
 Async<> Roster::join(Member* member) {
   CO_ENSURE(co_await member->connect());
   // Only the others' labels can tell a newcomer from a disk that is not mounted.
@@ -114,6 +128,9 @@ Async<> Roster::join(Member* member) {
        !member->label() && !is_open() && !settings_.may_found && !stop_.raised();) {
     if (!co_await changed.wait_for(clock_, deadline - clock_.instant())) break;
   }
+  if (auto objection = objection_to(*member)) co_return fail(Errc::invalid, std::move(*objection));
+  CO_ENSURE(co_await member->take_over());
+  // Another member may have brought the layout meanwhile.
   if (auto objection = objection_to(*member)) co_return fail(Errc::invalid, std::move(*objection));
   if (member->label()) adopt(member->label()->layout);
   member->admit();
@@ -144,7 +161,8 @@ std::optional<std::string> Roster::objection_to(const Member& member) const {
     return fmt::format("it is member {} of pool {}; use those names, or correct its url",
                        printable(label->member), printable(label->pool));
   }
-  if (is_open() && label->layout.version > 0 && label->layout.pool != layout_.pool)
+  if (is_open() && (label->layout.version > 0 || layout_.lists(member.name())) &&
+      label->layout.pool != layout_.pool)
     return "it belongs to another pool of the same name; correct its url";
   return std::nullopt;
 }

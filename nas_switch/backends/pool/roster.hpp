@@ -23,13 +23,20 @@ class Roster {
   const Keying& keying() const { return layout_.keying; }
 
   std::list<Member>& configured() { return members_; }
+  const std::list<Member>& configured() const { return members_; }
 
   // Errc::unavailable if it has left the config.
   Result<Member*> find(std::string_view name);
   Result<Member*> owner_of(const Key& key) { return find(layout_.ranges.owner_of(key)); }
 
-  // For a new object: the key's owner, or while that is down, another.
-  Result<Member*> host_for(const Key& key);
+  // A member that may be given an object. It is not drained while this is held.
+  struct Host {
+    Member* member;
+    Member::Arrival arrival;
+  };
+
+  // The members with ranges that are up, the key's owner first. If none is, only the owner.
+  Result<std::vector<Host>> hosts_for(const Key& key);
 
   // All that may hold objects, if all are up.
   Result<std::vector<Member*>> all_holders();
@@ -48,6 +55,7 @@ class Roster {
 
  private:
   Task<> watch(Member* member);
+  Task<> keep_checking(Member* member);
   Async<> join(Member* member);
   std::optional<std::string> objection_to(const Member& member) const;
   void adopt(const Layout& layout);

@@ -3,11 +3,10 @@
 #include <fmt/format.h>
 
 namespace nas::pool {
-namespace {
 
 Async<std::optional<Sighting>> look_at(Member* member, ObjectId id) {
   const auto damage = [&](std::string_view what) {
-    return fail(Errc::io, fmt::format("member {}: the card of {} {}", member->name(), id.hex(), what));
+    return fail(Errc::io, fmt::format("member {}: {} {}", member->name(), path_of(id, Part::card), what));
   };
   Sighting sighting{.member = member, .epoch = member->epoch()};
   CO_TRY(const auto card, co_await member->find(id, Part::card));
@@ -25,8 +24,6 @@ Async<std::optional<Sighting>> look_at(Member* member, ObjectId id) {
     co_return damage("is damaged; restore it from a backup");
   co_return std::move(sighting);
 }
-
-}  // namespace
 
 struct Search::Findings {
   std::set<Member*> asked;

@@ -16,7 +16,11 @@ struct Sighting {
   bool is(Presence presence) const {
     return replayed.records > 0 && replayed.contents.card.presence == presence;
   }
+  bool is_live() const { return is(Presence::here) && !replayed.contents.card.names.empty(); }
 };
+
+// Nothing if the member has no card of the object, and Errc::io if that is damaged.
+Async<std::optional<Sighting>> look_at(Member* member, ObjectId id);
 
 // Keys only say where to look first: an object is wherever its card is. So no rename, rebalance or crash
 // can hide one, and one is missed only when every member has denied having it.

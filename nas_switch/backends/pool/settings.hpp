@@ -27,6 +27,7 @@ struct Settings {
   std::function<Duration(Bytes)> pace;
 
   std::size_t cached_objects = limits::pool::cached_objects;
+  Duration check_interval = limits::pool::check_interval;
   std::uint64_t seed = random_number();  // Of new ids, so no two starts may have the same.
 };
 

@@ -5,9 +5,14 @@
 namespace nas::pool {
 namespace {
 
-tl::unexpected<Error> data_lost(const Member& member, ObjectId id) {
-  return fail(Errc::io, fmt::format("member {} has lost the data of {}", member.name(), id.hex()));
+// Data with this mode was cut while its card had no room to say so. Changing a mode takes no room.
+constexpr Mode mode_of_unrecorded_size = 0700;
+
+std::string lost(const Member& member, ObjectId id, Part part) {
+  return fmt::format("member {} has lost {}; restore it from a backup", member.name(), path_of(id, part));
 }
+
+constexpr std::string_view cut_short = "is cut short; restore it from a backup";
 
 // The card that counts, if there is one. A move that has committed may still have to say so at its target.
 Sighting* prevailing(std::vector<Sighting>& sightings) {
@@ -78,33 +83,111 @@ Async<Ref> Store::open(ObjectId id, std::string path, Member* holder) {
         if (const auto owner = roster_.owner_of(key)) likely.push_back(*owner);
       }
     }
-    CO_TRY(object, co_await load(id, std::move(likely)));
+    CO_TRY(object, co_await load(id, std::move(likely), holder != nullptr));
   }
+  apply_tombstones(*object);
   if (!object->is_gone() && object->epoch != object->member().epoch() && object->member().is_up())
     CO_ENSURE(co_await find_again(object));
   if (object->is_gone()) co_return fail(Errc::stale);
   co_return object;
 }
 
-Async<Ref> Store::load(ObjectId id, std::vector<Member*> likely) {
+bool Store::has_tombstone(ObjectId id) const {
+  return std::ranges::any_of(roster_.configured(),
+                             [&](const auto& member) { return member.has_tombstone_of(id); });
+}
+
+// A name whose object has a tombstone is put in doubt, and is then freed by whoever meets it.
+void Store::apply_tombstones(Object& object) {
+  std::uint64_t admissions = 0;
+  for (const auto& member : roster_.configured()) admissions += member.admissions();
+  if (std::exchange(object.admissions, admissions) == admissions) return;
+  if (has_tombstone(object.id)) object.card.names.clear();
+  for (const auto& member : roster_.configured()) {
+    const auto& all = member.tombstones();
+    for (auto at = all.lower_bound({object.id}); at != all.end() && at->directory == object.id; ++at) {
+      for (const auto& [name, slot] : object.slots.page(Cookie(raw(at->cookie) - 1), 1)) {
+        if (slot.holder && slot.holder->id == at->object && !slot.claimant)
+          object.slots.set(name, {slot.cookie, {}, slot.holder});
+      }
+    }
+  }
+}
+
+Async<Ref> Store::load(ObjectId id, std::vector<Member*> likely, bool is_from_listing) {
   const auto turn = co_await loading_.take_one(alone(id));
   if (auto object = recall(id)) co_return object;
+  if (has_tombstone(id)) co_return fail(Errc::stale);
+  auto object = co_await read_in(id, std::move(likely), is_from_listing);
+  if (failed_with(object, Errc::io)) co_return note_damage(id, object.error().message());
+  if (object) forget_damage(id);
+  co_return object;
+}
+
+// A member that was restored from a backup may bring back an object that has since gone to its owner. Clients
+// are served the owner's copy, so a scan of that member must not put the other in its place.
+Async<> Store::prefer_owner(ObjectId id, Sighting* found) {
+  const auto path = found->replayed.contents.card.lineage.path;
+  for (const auto& key : possible_keys(roster_.keying(), id, path)) {
+    CO_TRY(auto* owner, roster_.owner_of(key));
+    if (owner == found->member) break;
+    CO_TRY(auto seen, co_await look_at(owner, id));
+    if (!seen || !seen->is_live()) continue;
+    *found = std::move(*seen);
+    break;
+  }
+  co_return Result<>();
+}
+
+Async<Member*> Store::holder_of_orphan(ObjectId id) {
+  for (const auto& name : std::vector(roster_.layout().holders)) {
+    CO_TRY(auto* member, roster_.find(name));
+    CO_TRY(const auto data, co_await member->find(id, Part::data));
+    if (!data || data->attributes.size == 0_B) continue;
+    CO_TRY(const auto card, co_await member->find(id, Part::card));
+    if (!card) co_return member;
+  }
+  co_return nullptr;
+}
+
+// Succeeds if an object of which no card counts is really gone.
+Async<> Store::confirm_absence(ObjectId id, std::vector<Sighting> remains) {
+  // A disk that has just been unmounted or swapped denies having anything.
+  for (const auto& name : std::vector(roster_.layout().holders)) {
+    CO_TRY(auto* member, roster_.find(name));
+    CO_ENSURE(co_await member->check());
+  }
+  CO_TRY(const auto* holder, co_await holder_of_orphan(id));
+  if (holder != nullptr && !has_tombstone(id)) co_return fail(Errc::io, lost(*holder, id, Part::card));
+  for (const auto& left : remains) {
+    // One end of a move is the only copy if the other end was lost. A rebalance looks into that.
+    if (!left.replayed.contents.card.names.empty()) continue;
+    // The write that makes a blank card whole may still be on its way, and must find it gone.
+    if (left.replayed.records == 0) CO_ENSURE(co_await left.member->remove(id, Part::card));
+    CO_ENSURE(co_await discard(left.member, id));
+  }
+  co_return Result<>();
+}
+
+Async<Ref> Store::read_in(ObjectId id, std::vector<Member*> likely, bool is_from_listing) {
   CO_TRY(auto sightings, co_await search_.find(id, std::move(likely)));
   auto* found = prevailing(sightings);
-  if (found == nullptr || found->replayed.contents.card.names.empty()) {
-    for (const auto& remains : sightings) {
-      // The write that makes a blank card whole may still be on its way, and must find it gone.
-      if (remains.replayed.records == 0) CO_ENSURE(co_await remains.member->remove(id, Part::card));
-      CO_ENSURE(co_await discard(remains.member, id));
-    }
+  if (found == nullptr) {
+    CO_ENSURE(co_await confirm_absence(id, std::move(sightings)));
     co_return fail(Errc::stale);
   }
+  if (found->replayed.contents.card.names.empty()) {
+    CO_ENSURE(co_await discard(found->member, id));
+    co_return fail(Errc::stale);
+  }
+  if (is_from_listing) CO_ENSURE(co_await prefer_owner(id, found));
   Object object{std::move(found->replayed.contents), id,
                 std::make_shared<CardFile>(*found->member, id, found->card, found->replayed)};
   object.epoch = found->epoch;
   if (object.is_regular()) {
-    if (!found->data) co_return data_lost(*found->member, id);
+    if (!found->data) co_return fail(Errc::io, lost(*found->member, id, Part::data));
     object.data = {found->data->handle, found->data->attributes, clock_.instant()};
+    if (found->data->attributes.mode == mode_of_unrecorded_size) object.least_size = 0_B;
   }
   if (std::exchange(object.card.presence, Presence::here) != Presence::here) {
     object.file->add(record_of(object.card));
@@ -120,9 +203,12 @@ Async<> Store::find_again(Ref object) {
   Result<std::optional<Entry>> data;
   if (card && object->is_regular()) data = co_await file->member().find(object->id, Part::data);
   if (object->file != file || object->is_gone()) co_return Result<>();
+  if (failed_with(card, Errc::io)) co_return note_damage(object->id, card.error().message());
   CO_ENSURE(card);
   CO_ENSURE(data);
-  if (object->is_regular() && !*data) co_return data_lost(file->member(), object->id);
+  if (object->is_regular() && !*data)
+    co_return note_damage(object->id, lost(file->member(), object->id, Part::data));
+  forget_damage(object->id);
   if (*data) object->data.handle = (*data)->handle;
   object->epoch = epoch;
   co_return Result<>();
@@ -138,7 +224,8 @@ Async<Store::Held> Store::hold(ObjectId id, Turns::Want (*how)(ObjectId), std::s
 Async<Attributes> Store::describe(Ref object) {
   if (!object->is_regular()) co_return object->attributes();
   auto& data = object->data;
-  if (data.seen &&
+  const auto least_size = object->least_size;
+  if (data.seen && data.seen->size >= least_size &&
       (clock_.instant() - data.seen_at < limits::pool::attribute_age || !object->member().is_up()))
     co_return object->attributes(*data.seen);
   const auto ended_before = data.changes_ended;
@@ -147,7 +234,38 @@ Async<Attributes> Store::describe(Ref object) {
     data.seen = fresh;
     data.seen_at = clock_.instant();
   }
+  CO_ENSURE(check_size(*object, fresh.size, least_size));
   co_return object->attributes(fresh);
+}
+
+Result<> Store::check_size(const Object& object, Bytes size, Bytes least_size) {
+  if (size >= least_size) {
+    if (const auto noted = damage_.find(object.id);
+        noted != damage_.end() && noted->second.ends_with(cut_short))
+      damage_.erase(noted);
+    return {};
+  }
+  return note_damage(object.id, fmt::format("member {}: {} {}", object.member().name(),
+                                            path_of(object.id, Part::data), cut_short));
+}
+
+Task<> Store::raise_least_size(Ref object, Bytes size) {
+  if (size <= object->least_size) co_return;
+  object->least_size = size;
+  co_await append(object, record_of_least_size(size), Stability::unstable);
+}
+
+Async<> Store::lower_least_size(Ref object, Bytes size) {
+  if (size >= object->least_size) co_return Result<>();
+  auto recorded = co_await append(object, record_of_least_size(size), Stability::file);
+  if (lacks_room(recorded)) {
+    auto& member = object->member();
+    CO_ENSURE(co_await member.ask(op::SetAttributes{object->data.handle, {.mode = mode_of_unrecorded_size}}));
+    CO_TRY(const auto marked, co_await member.ask(op::GetAttributes{object->data.handle}));
+    if (marked.mode == mode_of_unrecorded_size) recorded = {};
+  }
+  if (recorded) object->least_size = size;
+  co_return recorded;
 }
 
 Async<Key> Store::key_of(Ref object) {
@@ -160,14 +278,21 @@ Async<Key> Store::key_of(Ref object) {
 }
 
 Async<> Store::flush(Ref object, Stability stability) {
-  auto flushed = co_await object->file->flush(stability);
+  co_return after_write(object, co_await object->file->flush(stability));
+}
+
+Async<> Store::append(Ref object, std::string record, Stability stability) {
+  co_return after_write(object, co_await object->file->append(std::move(record), stability));
+}
+
+Result<> Store::after_write(const Ref& object, Result<> written) {
   if (object->file->is_sure()) {
     unsure_.erase(object);
   } else {
     unsure_.insert(object);
   }
-  if (flushed && is_bloated(*object)) on_untidy(object->id);
-  co_return flushed;
+  if (written && is_bloated(*object)) on_untidy(object->id);
+  return written;
 }
 
 Async<> Store::make_sure(Ref object) {
@@ -177,15 +302,18 @@ Async<> Store::make_sure(Ref object) {
 
 Async<> Store::save(Ref object, Card card) {
   CO_ENSURE(co_await make_sure(object));
-  object->file->add(record_of(card));
-  if (auto flushed = co_await flush(object); !flushed) {
+  if (auto flushed = co_await append(object, record_of(card), Stability::file); !flushed) {
+    if (object->file->is_sure()) co_return flushed;
     object->file->add(record_of(object->card));
     object->file->insist();
     co_return flushed;
   }
   std::swap(object->card, card);
   auto* member = &object->member();
-  if (object->is_gone()) co_await discard(member, object->id);
+  if (object->is_gone()) {
+    forget_damage(object->id);
+    co_await discard(member, object->id);
+  }
   if (object->card.lineage.path == card.lineage.path) co_return Result<>();
   co_await move_signpost(object->id, member, card.lineage.path, member, object->card.lineage.path);
   if (!object->is_gone()) on_untidy(object->id);
@@ -199,15 +327,36 @@ Async<> Store::compact(Ref object) {
   co_return replaced;
 }
 
+Async<> Store::remove_without_room(Ref object, Tombstone tombstone) {
+  auto* member = &object->member();
+  CO_ENSURE(co_await member->add_tombstone(tombstone));
+  object->card.names.clear();
+  unsure_.erase(object);
+  forget_damage(object->id);
+  roster_.changed.notify_all();
+  co_await move_signpost(object->id, member, object->card.lineage.path, member, {});
+  co_return Result<>();
+}
+
 ObjectId Store::new_id() { return ObjectId::hash_of(ObjectId{settings_.seed, ++ids_}.bytes()); }
 
 Async<Entry> Store::create(ObjectId id, Card card, NewAttributes first) {
   const bool is_regular = card.is(FileType::regular);
   const auto size = is_regular ? std::optional(first.size.value_or(0_B)) : std::nullopt;
-  CO_TRY(auto* member, roster_.host_for(pool::key_of(roster_.keying(), id, card.lineage.path, size)));
-  const auto arrival = member->expect_arrival();
+  CO_TRY(const auto hosts, roster_.hosts_for(pool::key_of(roster_.keying(), id, card.lineage.path, size)));
   const auto turn = co_await loading_.take_one(alone(id));
+  Result<Entry> made;
+  for (const auto& host : hosts) {
+    made = co_await create_on(host.member, id, card, first);
+    if (!lacks_room(made)) break;
+    CO_ENSURE(co_await discard(host.member, id));
+  }
+  co_return made;
+}
 
+Async<Entry> Store::create_on(Member* member, ObjectId id, Card card, NewAttributes first) {
+  CO_ENSURE(co_await member->reserve().refill());
+  const bool is_regular = card.is(FileType::regular);
   Object made{{std::move(card)}, id};
   made.epoch = member->epoch();
   std::array<Entry, 2> files;
@@ -215,11 +364,12 @@ Async<Entry> Store::create(ObjectId id, Card card, NewAttributes first) {
     return create_part(member, id, Part(part), &files.at(part));
   }));
   const auto& [card_file, data] = files;
-  made.file = std::make_shared<CardFile>(*member, id, card_file.handle);
+  made.file = CardFile::blank(*member, id, card_file);
   if (is_regular) made.data = {data.handle, data.attributes, clock_.instant()};
   made.file->add(record_of(made.card));
   CO_ENSURE(co_await made.file->flush());
-  if (is_regular && (size != 0_B || first.atime || first.mtime)) {
+  made.file->establish();
+  if (is_regular && (first.size.value_or(0_B) != 0_B || first.atime || first.mtime)) {
     CO_ENSURE(co_await member->ask(op::SetAttributes{made.data.handle, first}));
     CO_TRY(made.data.seen, co_await member->ask(op::GetAttributes{made.data.handle}));
   }
@@ -233,6 +383,30 @@ Async<Entry> Store::create(ObjectId id, Card card, NewAttributes first) {
 Async<> Store::discard(Member* member, ObjectId id) {
   CO_ENSURE(co_await member->remove(id, Part::data));
   co_return co_await member->remove(id, Part::card);
+}
+
+Async<> Store::discard_leftovers(Member* member, ObjectId id) {
+  CO_TRY(const auto seen, co_await look_at(member, id));
+  CO_TRY(const auto data, co_await member->find(id, Part::data));
+  if (!seen && !data) co_return Result<>();
+  if (seen ? seen->is_live() : data->attributes.size > 0_B) {
+    co_return fail(Errc::io,
+                   fmt::format("member {} has a second copy of {}, perhaps from a backup; compare the "
+                               "two, and take away the older one's card and data",
+                               member->name(), path_of(id, seen ? Part::card : Part::data)));
+  }
+  co_return co_await discard(member, id);
+}
+
+tl::unexpected<Error> Store::note_damage(ObjectId id, std::string what) {
+  if (damage_.size() < limits::pool::max_reported_damage) damage_.try_emplace(id, what);
+  return fail(Errc::io, std::move(what));
+}
+
+std::vector<std::string> Store::problems() const {
+  std::vector<std::string> problems;
+  for (const auto& [id, what] : damage_) problems.push_back(what);
+  return problems;
 }
 
 Task<> Store::move_signpost(ObjectId id, Member* from, std::string old_path, Member* to,

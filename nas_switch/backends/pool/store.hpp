@@ -31,18 +31,39 @@ class Store {
   Async<Key> key_of(Ref object);
   Async<> flush(Ref object, Stability stability = Stability::file);
   Async<> make_sure(Ref object);
+  Async<> find_again(Ref object);  // Looks its files up afresh, and fails if one is lost.
+
+  // Errc::io if the data, seen to have `size`, is shorter than it was known to be before that was asked.
+  Result<> check_size(const Object& object, Bytes size, Bytes least_size);
+
+  // Records that the data is durably this long. It is only a safeguard, so a failure is no error.
+  Task<> raise_least_size(Ref object, Bytes size);
 
   // These need a turn alone. If `save` fails, the old card stays. A card without names ends the object.
   Async<> save(Ref object, Card card);
   Async<> compact(Ref object);
+  Async<> lower_least_size(Ref object, Bytes size);  // Before the data is cut. Works on a full member.
+  Async<> remove_without_room(Ref object, Tombstone tombstone);
 
   ObjectId new_id();
 
   // `first` is for a regular file's data.
   Async<Entry> create(ObjectId id, Card card, NewAttributes first);
 
-  // Removes files that do not count.
+  // Removes files that the caller has made itself, or has just seen not to count.
   Async<> discard(Member* member, ObjectId id);
+
+  // Removes what an interrupted move has left of an object on a member that does not hold it. Fails if that
+  // may be the object's only or latest copy, as after a member was restored from a backup.
+  Async<> discard_leftovers(Member* member, ObjectId id);
+
+  // Damage is reported from when it is met until the object is next found whole, or its name is removed.
+  tl::unexpected<Error> note_damage(ObjectId id, std::string what);
+  void forget_damage(ObjectId id) { damage_.erase(id); }
+  std::vector<std::string> problems() const;
+
+  // A member that has the object's data, where none has its card.
+  Async<Member*> holder_of_orphan(ObjectId id);
 
   // Moves a signpost as far as that can be done: one that is missing or wrong only costs a walk.
   Task<> move_signpost(ObjectId id, Member* from, std::string old_path, Member* to, std::string new_path);
@@ -57,8 +78,15 @@ class Store {
   Ref remember(Object object);
   Ref recall(ObjectId id);
   void keep(const Ref& object);
-  Async<Ref> load(ObjectId id, std::vector<Member*> likely);
-  Async<> find_again(Ref object);
+  Async<Ref> load(ObjectId id, std::vector<Member*> likely, bool is_from_listing);
+  Async<Ref> read_in(ObjectId id, std::vector<Member*> likely, bool is_from_listing);
+  Async<> prefer_owner(ObjectId id, Sighting* found);
+  Async<> confirm_absence(ObjectId id, std::vector<Sighting> remains);
+  Async<> append(Ref object, std::string record, Stability stability);
+  Result<> after_write(const Ref& object, Result<> written);
+  bool has_tombstone(ObjectId id) const;
+  void apply_tombstones(Object& object);
+  Async<Entry> create_on(Member* member, ObjectId id, Card card, NewAttributes first);
 
   Clock& clock_;
   Roster& roster_;
@@ -69,6 +97,7 @@ class Store {
   std::uint64_t ids_ = 0;
 
   std::unordered_map<ObjectId, std::weak_ptr<Object>> in_memory_;
+  std::map<ObjectId, std::string> damage_;
   std::set<Ref> unsure_;
   std::set<Ref> young_;
   std::set<Ref> old_;

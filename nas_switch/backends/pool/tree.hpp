@@ -32,6 +32,8 @@ class Tree {
   Task<> gather_space(std::shared_ptr<Gathering> gathering, Member* member);
   Task<> await(std::shared_ptr<Gathering> gathering);
 
+  Answer<op::Write> write(Caller caller, op::Write request, Member** used);
+  Async<> check_before_write(Ref object, Bytes end);
   Async<Transition> change_attributes(Caller caller, Ref object, NewAttributes changes);
   Async<> save_attributes(Ref object, Card card);
   template <class Request>
@@ -40,6 +42,7 @@ class Tree {
   WriteVerifier shown(const Object& object, WriteVerifier of_member) const;
 
   Async<Place> place_to_change(Caller caller, Handle directory, std::string name, Errc if_dots);
+  Async<> make_room_for(Place place);
   Async<Created> make(Caller caller, Place place, op::Make request, std::optional<CreateVerifier> verifier);
   Async<Transition> remove(Caller caller, Handle directory, std::string name, bool is_directory);
   Async<> settle_names_in(Place place);

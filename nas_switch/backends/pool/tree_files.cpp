@@ -65,7 +65,12 @@ Answer<op::Read> Tree::answer(Caller caller, op::Read request) {
   const auto& object = *held.object;
   CO_ENSURE(require_of_data(caller, object.card, can::read));
   request.file = object.data.handle;
+  const auto least_size = object.least_size;
   CO_TRY(auto reply, co_await object.member().ask(request));
+  if (reply.attributes || reply.end_of_file) {
+    const auto size = reply.attributes ? reply.attributes->size : request.offset + reply.data.size();
+    CO_ENSURE(store_.check_size(object, size, least_size));
+  }
   if (reply.attributes) reply.attributes = object.attributes(*reply.attributes);
   co_return reply;
 }
@@ -77,7 +82,31 @@ Answer<op::FindData> Tree::answer(Caller caller, op::FindData request) {
   co_return co_await held.object->member().ask(request);
 }
 
+// A file whose member is full goes on where there is room.
 Answer<op::Write> Tree::answer(Caller caller, op::Write request) {
+  for (auto moves_left = store_.roster().configured().size();; --moves_left) {
+    Member* used = nullptr;
+    auto reply = co_await write(caller, request, &used);
+    if (!lacks_room(reply) || used == nullptr || moves_left == 0) co_return reply;
+    const auto moved = co_await upkeep_.evacuate(*ObjectId::from(request.file), used, request.data.size());
+    if (failed_with(moved, Errc::unavailable)) CO_ENSURE(moved);
+    if (!moved) co_return reply;
+  }
+}
+
+// A write beyond the end of data that was cut short would hide the damage behind zeros. And one that needs
+// room must not take what the reserve has given up.
+Async<> Tree::check_before_write(Ref object, Bytes end) {
+  const auto& data = object->data;
+  if (object->least_size > 0_B && data.changes_begun == data.changes_ended)
+    CO_ENSURE(co_await store_.describe(object));
+  auto refilled = co_await object->member().reserve().refill();
+  if (!lacks_room(refilled)) co_return refilled;
+  CO_TRY(const auto now, co_await store_.describe(object));
+  co_return end <= now.size&& now.used >= now.size ? Result<>() : refilled;
+}
+
+Answer<op::Write> Tree::write(Caller caller, op::Write request, Member** used) {
   CO_TRY(const auto object, co_await open(request.file));
   if (const auto watch = object->data.watch; watch && watch->brake > Duration::zero()) {
     const auto turn = co_await watch->braking.acquire();
@@ -92,13 +121,22 @@ Answer<op::Write> Tree::answer(Caller caller, op::Write request) {
     CO_TRY(held, co_await hold(request.file, alone));
   }
   CO_ENSURE(require_of_data(caller, object->card, can::write));
+  *used = &object->member();
+  CO_ENSURE(co_await check_before_write(object, request.offset + request.data.size()));
   if (is_privileged()) {
     auto card = object->card;
     card.attributes.mode = local::mode_after_write(caller, card.attributes);
     CO_ENSURE(co_await save_attributes(object, std::move(card)));
   }
   request.data = request.data.part(0_B, limits::max_transfer);
+  const auto offset = request.offset;
   CO_TRY(auto reply, co_await change_data(object, std::move(request)));
+  if (const auto end = offset + reply.written; reply.written > 0_B) {
+    auto& data = object->data;
+    if (std::exchange(data.verifier, reply.verifier) != reply.verifier) data.unstable_end = 0_B;
+    data.unstable_end = std::max(data.unstable_end, end);
+    if (reply.stability != Stability::unstable) co_await store_.raise_least_size(object, end);
+  }
   reply.verifier = shown(*object, reply.verifier);
   reply.file = shown(*object, reply.file);
   co_return reply;
@@ -110,7 +148,12 @@ Answer<op::Commit> Tree::answer(Caller, op::Commit request) {
   if (!object.is_regular())
     co_return op::Commit::Reply{shown(object, WriteVerifier()), {.after = object.attributes()}};
   request.file = object.data.handle;
+  const auto end = object.data.unstable_end;
+  const auto verifier = object.data.verifier;
   CO_TRY(const auto reply, co_await object.member().ask(request));
+  const bool covers_end =
+      request.offset < end && (request.length == 0_B || request.length >= end - request.offset);
+  if (covers_end && reply.verifier == verifier) co_await store_.raise_least_size(held.object, end);
   co_return op::Commit::Reply{shown(object, reply.verifier), shown(object, reply.file)};
 }
 
@@ -129,7 +172,12 @@ Async<Transition> Tree::change_attributes(Caller caller, Ref object, NewAttribut
   if (touches_data) {
     const op::SetAttributes request{
         .changes = {.size = changes.size, .atime = changes.atime, .mtime = changes.mtime}};
+    if (changes.size) {
+      CO_ENSURE(co_await store_.lower_least_size(object, *changes.size));
+      object->data.unstable_end = 0_B;
+    }
     CO_ENSURE(co_await change_data(object, request));
+    if (changes.size) co_await store_.raise_least_size(object, *changes.size);
   }
   const auto after = co_await store_.describe(object);
   co_return Transition{.after = after ? std::optional(*after) : std::nullopt};

@@ -56,11 +56,21 @@ Async<Place> Tree::place_to_change(Caller caller, Handle directory, std::string 
   co_return Place{object, std::move(name)};
 }
 
+// A directory whose member is full moves to one with room before it gains a name. For one who has no turn.
+Async<> Tree::make_room_for(Place place) {
+  auto* member = &place.directory->member();
+  if (place.slot().holder) co_return Result<>();
+  auto refilled = co_await member->reserve().refill();
+  if (!lacks_room(refilled)) co_return refilled;
+  co_return co_await upkeep_.evacuate(place.directory->id, member, 0_B);
+}
+
 // A directory that is to go may seem to hold names that are only in doubt.
 Async<> Tree::settle_names_in(Place place) {
   const auto child = place.slot().holder ? place.slot().holder : place.slot().claimant;
   if (!child || !child->is_directory) co_return Result<>();
   const auto directory = co_await store_.open(child->id, place.lineage().path);
+  if (failed_with(directory, Errc::unavailable)) CO_ENSURE(directory);
   while (directory && (*directory)->slots.size() > 0) {
     const auto& [name, slot] = *(*directory)->slots.all().begin();
     if (!slot.claimant) break;
@@ -91,6 +101,7 @@ Async<Created> Tree::make(Caller caller, Place place, op::Make request,
 Answer<op::Create> Tree::answer(Caller caller, op::Create request) {
   using How = op::Create::How;
   CO_TRY(const auto place, co_await place_to_change(caller, request.directory, request.name, Errc::exists));
+  CO_ENSURE(co_await make_room_for(place));
   const std::vector places{place};
   CO_TRY(const auto turn, co_await directories_.hold(places));
   const auto verifier = request.how == How::exclusive ? std::optional(request.verifier) : std::nullopt;
@@ -119,6 +130,7 @@ Answer<op::Make> Tree::answer(Caller caller, op::Make request) {
     if (target.size() >= limits::pool::max_path_length) co_return fail(Errc::name_too_long);
     if (target.empty() || target.find('\0') != target.npos) co_return fail(Errc::invalid);
   }
+  CO_ENSURE(co_await make_room_for(place));
   const std::vector places{place};
   CO_TRY(const auto turn, co_await directories_.hold(places));
   if (place.slot().holder) co_return fail(Errc::exists);
@@ -134,15 +146,21 @@ Async<Transition> Tree::remove(Caller caller, Handle directory, std::string name
   if (!child) co_return fail(Errc::not_found);
   const auto doomed = co_await store_.open(child->id, place.lineage().path);
   if (failed_with(doomed, Errc::stale)) co_return co_await directories_.forget(place);
+  if (failed_with(doomed, Errc::io)) {
+    // Data that has lost its card stays on its member, for the admin.
+    const auto holder = co_await store_.holder_of_orphan(child->id);
+    if (holder && *holder != nullptr) co_return co_await directories_.forget(place);
+  }
   CO_ENSURE(doomed);
   CO_ENSURE(check_loss(caller, place, **doomed));
   CO_ENSURE(check_removable(**doomed, is_directory));
   CO_ENSURE(check_up(**doomed));
-  CO_TRY(const auto changed, co_await directories_.change({.subject = *child, .loses = place, .decide = [&] {
-                                                             return directories_.unname(*doomed,
-                                                                                        place.as_name());
-                                                           }}));
-  co_return changed.directory;
+  const auto unname = [&] { return directories_.unname(*doomed, place.as_name()); };
+  const auto changed = co_await directories_.change({.subject = *child, .loses = place, .decide = unname});
+  if (lacks_room(changed) && (*doomed)->card.names == std::vector{place.as_name()})
+    co_return co_await directories_.remove_without_room(place, *doomed);
+  CO_ENSURE(changed);
+  co_return changed->directory;
 }
 
 Answer<op::Remove> Tree::answer(Caller caller, op::Remove request) {
@@ -171,6 +189,7 @@ Answer<op::Rename> Tree::answer(Caller caller, op::Rename request) {
   CO_TRY(const auto to,
          co_await place_to_change(caller, request.to_directory, request.to_name, Errc::invalid));
   CO_ENSURE(co_await settle_names_in(to));
+  co_await make_room_for(to);  // If there is none, the reserve has to do.
   const std::vector places{from, to};
   const auto reparents = [&] {
     return from.directory != to.directory && from.slot().holder.value_or(Child()).is_directory;
@@ -215,6 +234,7 @@ Answer<op::Link> Tree::answer(Caller caller, op::Link request) {
   CO_TRY(const auto file, co_await open(request.file));
   CO_TRY(const auto place, co_await place_to_change(caller, request.directory, request.name, Errc::exists));
   if (file->card.is(FileType::directory)) co_return fail(Errc::is_directory);
+  CO_ENSURE(co_await make_room_for(place));
   const std::vector places{place};
   const Turns::Wants more{alone(file->id)};
   CO_TRY(const auto turn, co_await directories_.hold(places, more));

@@ -168,7 +168,7 @@ Task<> Tree::gather_space(std::shared_ptr<Gathering> gathering, Member* member) 
   gathering->count_one();
 }
 
-// Keys, not room, choose a file's member, so the fullest member limits what is available.
+// New files go wherever there is room, but they need both bytes and inodes there.
 Answer<op::GetSpace> Tree::answer(Caller, op::GetSpace) {
   const auto gathering = std::make_shared<Gathering>();
   for (const auto& name : store_.roster().layout().ranges.owners()) {
@@ -185,9 +185,9 @@ Answer<op::GetSpace> Tree::answer(Caller, op::GetSpace) {
     sum.total += space.total;
     sum.free += space.free;
     sum.total_files += space.total_files / 2;
-    sum.free_files += space.free_files / 2;
+    if (space.available > 0_B) sum.free_files += space.free_files / 2;
+    if (space.total_files == 0 || space.free_files >= 2) sum.available += space.available;
   }
-  sum.available = std::ranges::min(spaces, {}, &op::GetSpace::Reply::available).available * spaces.size();
   co_return sum;
 }
 
@@ -198,8 +198,9 @@ Answer<op::GetCapabilities> Tree::answer(Caller, op::GetCapabilities) {
                                    .max_links = limits::pool::max_links,
                                    .max_name_length = limits::max_name_length};
   for (const auto& member : store_.roster().configured()) {
-    if (!member.was_admitted()) continue;
     const auto& its = member.capabilities();
+    least.private_files &= member.was_admitted() && its.private_files && !member.is_exposed();
+    if (!member.was_admitted()) continue;
     least.max_read = std::min(least.max_read, its.max_read);
     least.max_write = std::min(least.max_write, its.max_write);
     if (its.max_file_size > 0_B) least.max_file_size = std::min(least.max_file_size, its.max_file_size);

@@ -2,6 +2,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include "nas_switch/backends/pool/directories.hpp"
 #include "nas_switch/backends/pool/relocation.hpp"
 #include "nas_switch/fs/paths.hpp"
 
@@ -11,6 +12,7 @@ Upkeep::Upkeep(const Executor& executor, Store& store, StopFlag& stop, const Set
     : store_(store), stop_(stop), settings_(settings), tasks_(executor) {
   store_.on_untidy = [this](ObjectId id) { add_errand(id); };
   tasks_.spawn(follow_reminders());
+  tasks_.spawn(follow_tombstones());
 }
 
 Task<> Upkeep::stop() { return tasks_.join(); }
@@ -41,24 +43,141 @@ Async<bool> Upkeep::place(ObjectId id, Member* seen_on, Bytes* sent) {
   const auto object = co_await store_.open(id, {}, seen_on);
   auto held = object ? co_await store_.hold(id, shared) : fail(object.error());
   if (failed_with(held, Errc::stale)) {
-    if (seen_on == nullptr) co_return false;
-    // Data that has lost its card is left for the admin.
-    CO_TRY(const auto card, co_await seen_on->find(id, Part::card));
-    CO_TRY(const auto data, co_await seen_on->find(id, Part::data));
-    if (card || (data && data->attributes.size == 0_B)) CO_ENSURE(co_await store_.discard(seen_on, id));
+    if (seen_on != nullptr) CO_ENSURE(co_await clear_remains(id, seen_on));
     co_return false;
   }
   if (!held) co_return fail(held.error());
   CO_ENSURE(co_await store_.make_sure(*object));
   CO_TRY(const auto key, co_await store_.key_of(*object));
-  held->turn.reset();
   auto* holder = &(*object)->member();
-  if (seen_on != nullptr && seen_on != holder) CO_ENSURE(co_await store_.discard(seen_on, id));
+  if (seen_on != nullptr && seen_on != holder) {
+    // What is in memory does not prove that the holder still has the object.
+    CO_ENSURE(co_await store_.find_again(*object));
+    CO_ENSURE(co_await store_.discard_leftovers(seen_on, id));
+  }
+  held->turn.reset();
   CO_TRY(auto* owner, store_.roster().owner_of(key));
   if (owner == holder) co_return false;
+  const auto arrival = owner->expect_arrival();
+  if (seen_on == nullptr) {
+    // It may have left its owner for lack of room.
+    CO_TRY(const auto needed, co_await room_needed(id));
+    CO_TRY(const auto space, co_await owner->space());
+    if (space.total > 0_B && space.available < needed * 2) co_return false;
+  }
   const auto moved = co_await relocate({store_, stop_, settings_.pace, sent}, *object, owner);
   if (failed_with(moved, Errc::stale)) co_return false;
   co_return moved.map([] { return true; });
+}
+
+// Of an object that is gone, or whose move was cut short and whose other copy has been lost.
+Async<> Upkeep::clear_remains(ObjectId id, Member* member) {
+  CO_TRY(const auto seen, co_await look_at(member, id));
+  for (const auto& name : seen ? seen->replayed.contents.card.names : std::vector<Name>()) {
+    const auto directory = co_await store_.open(name.directory);
+    if (failed_with(directory, Errc::stale)) continue;
+    CO_ENSURE(directory);
+    if (const auto holder = (*directory)->slots.at(name.name).holder; holder && holder->id == id) {
+      co_return fail(Errc::io,
+                     fmt::format("member {} has all that is left of a file, in {}; copy its data, and "
+                                 "remove the file's name",
+                                 member->name(), path_of(id, Part::card)));
+    }
+  }
+  if (member->has_tombstone_of(id)) co_return Result<>();
+  co_return co_await store_.discard_leftovers(member, id);
+}
+
+Async<Bytes> Upkeep::room_needed(ObjectId id) {
+  CO_TRY(const auto held, co_await store_.hold(id, shared));
+  CO_TRY(const auto attributes, co_await store_.describe(held.object));
+  co_return attributes.used + limits::pool::room_for_entry* held.object->slots.size() +
+      limits::pool::room_for_card;
+}
+
+Async<> Upkeep::evacuate(ObjectId id, Member* full, Bytes growth) {
+  CO_ENSURE(stop_.check());
+  const auto [entry, is_new] = evacuations_.try_emplace(id, std::make_shared<Evacuation>());
+  const auto evacuation = entry->second;
+  if (is_new) tasks_.spawn(run_evacuation(id, full, growth));
+  if (!evacuation->outcome)
+    co_await evacuation->ended.wait_for(store_.clock(), limits::pool::evacuation_timeout);
+  if (!evacuation->outcome || stop_.raised()) co_return fail(Errc::unavailable);
+  co_return *evacuation->outcome;
+}
+
+Task<> Upkeep::run_evacuation(ObjectId id, Member* full, Bytes growth) {
+  auto outcome = co_await move_to_room(id, full, growth);
+  const auto evacuation = evacuations_.extract(id).mapped();
+  evacuation->outcome = std::move(outcome);
+  evacuation->ended.notify_all();
+}
+
+Async<> Upkeep::move_to_room(ObjectId id, Member* full, Bytes growth) {
+  const auto turn = co_await moving_.take_one(alone(id));
+  CO_TRY(const auto object, co_await store_.open(id));
+  if (&object->member() != full) co_return Result<>();
+  CO_TRY(const auto needed, co_await room_needed(id));
+  CO_TRY(const auto hosts, store_.roster().hosts_for({}));
+  std::multimap<Bytes, Member*, std::greater<>> by_room;
+  for (const auto& host : hosts) {
+    if (host.member == full) continue;
+    const auto space = co_await host.member->space();
+    if (space && space->available >= needed + growth) by_room.emplace(space->available, host.member);
+  }
+  // A client is waiting, so the bandwidth limit does not apply.
+  const std::function<Duration(Bytes)> no_pace;
+  Bytes sent;
+  Result<> moved = fail(Errc::no_space);
+  for (auto next = by_room.begin(); next != by_room.end() && lacks_room(moved); ++next) {
+    moved = co_await relocate({store_, stop_, no_pace, &sent}, object, next->second);
+    if (&object->member() != full) co_return Result<>();
+  }
+  co_return moved;
+}
+
+Task<> Upkeep::follow_tombstones() {
+  auto& roster = store_.roster();
+  const auto has_some = [](const Member& member) { return !member.tombstones().empty(); };
+  while (!stop_.raised()) {
+    if (!roster.is_open() || std::ranges::none_of(roster.configured(), has_some)) {
+      co_await roster.changed.wait();
+      continue;
+    }
+    for (auto& member : roster.configured()) co_await clear_tombstones(&member);
+    co_await stop_.pause(limits::pool::retry_pause);
+  }
+}
+
+Async<> Upkeep::clear_tombstones(Member* member) {
+  Result<> outcome;
+  std::optional<ObjectId> stuck;
+  for (const auto& tombstone : std::set(member->tombstones())) {
+    CO_ENSURE(stop_.check());
+    if (tombstone.directory == stuck) continue;
+    auto cleared = co_await record_removal(tombstone);
+    if (cleared) cleared = co_await member->remove_tombstone(tombstone);
+    if (cleared) continue;
+    outcome = std::move(cleared);
+    stuck = tombstone.directory;
+  }
+  co_return outcome;
+}
+
+Async<> Upkeep::record_removal(Tombstone tombstone) {
+  // If the object is still in memory, this tells it that it is gone.
+  co_await store_.open(tombstone.object);
+  const auto directory = co_await store_.open(tombstone.directory);
+  if (failed_with(directory, Errc::stale)) co_return Result<>();
+  CO_ENSURE(directory);
+  std::vector<Place> places;
+  for (const auto& [name, slot] : (*directory)->slots.page(Cookie(raw(tombstone.cookie) - 1), 1))
+    places.push_back({*directory, name});
+  Directories directories(store_);
+  const Turns::Wants more{shared(tombstone.directory)};
+  CO_TRY(const auto turn, co_await directories.hold(places, more));
+  if ((*directory)->is_gone()) co_return Result<>();
+  co_return co_await store_.flush(*directory);
 }
 
 void Upkeep::add_errand(ObjectId id) {

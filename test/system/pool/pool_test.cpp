@@ -2,6 +2,7 @@
 
 #include <catch2/catch.hpp>
 #include <fmt/ranges.h>
+#include <sys/mount.h>
 
 #include "test/rig/ganesha.hpp"
 #include "test/rig/must.hpp"
@@ -176,6 +177,57 @@ TEST_CASE_METHOD(PoolSwitch, "A rebalance under writers, with kills, loses nothi
   for (const auto& member : plan.at("now").at("members").as_array()) CHECK(member.at("files") != 0);
   fmt::print("{}: {} kills, {} of them during one of {} rebalances, under {} acknowledged changes\n", keys,
              kills, cut_short, rebalances, changes);
+}
+
+// Mounts a small disk for as long as it lives.
+struct Disk {
+  Disk(std::filesystem::path at, const std::string& options) : folder(std::move(at)) {
+    std::filesystem::create_directory(folder);
+    REQUIRE(::mount("disk", folder.c_str(), "tmpfs", 0, options.c_str()) == 0);
+  }
+  ~Disk() { umount2(folder.c_str(), MNT_DETACH); }
+
+  std::filesystem::path folder;
+};
+
+TEST_CASE_METHOD(PoolSwitch,
+                 "A pool uses all its members' bytes and inodes, and can be emptied when it is full") {
+  const std::string small = GENERATE("size=256k", "size=256k,nr_inodes=20");
+  const Disk first(nas.folder() / "m1", small), second(nas.folder() / "m2", "size=4m");
+  configure({"m1", "m2"});
+  nas.start();
+  auto client = mount();
+  const std::string content(100'000, 'x');
+  int stored = 0;
+  while (client.write_file(fmt::format("/{}", stored), content)) ++stored;
+  CHECK(stored >= 36);
+  for (int number = 0; client.write_file(fmt::format("/small{}", number), "x");) ++number;
+
+  nas.restart();
+  client = mount();
+  CHECK((must(client.read_file("/0")) == content));
+  must(client.rename("/0", "/1"));
+  must(client.call(op::SetAttributes{must(client.look_up("/2")).handle, {.size = 0_B}}));
+  for (const auto& name : must(client.list("/"))) must(client.remove("/" + name));
+  CHECK(std::filesystem::space(second.folder).available > 3'700'000);
+  must(client.write_file("/new", content));
+}
+
+TEST_CASE_METHOD(PoolSwitch,
+                 "A member's disk that is replaced under an idle switch is missed until it is back") {
+  configure({"m1", "m2"});
+  nas.start();
+  fill();
+  const auto problems = [&] { return nas.json({"pool", "status", "bulk"}).at("problems").as_array().size(); };
+  {
+    const Disk blank(nas.folder() / "m2", "size=1m");
+    wait_until("the member is missed", [&] { return problems() > 0; });
+    CHECK_THAT(nas.run({"status"}).output, Contains("member m2"));
+    must(mount().write_file("/new", "new"));
+    CHECK(std::filesystem::is_empty(blank.folder));
+  }
+  wait_until("the member is back", [&] { return problems() == 0; });
+  check_quiet();
 }
 
 TEST_CASE_METHOD(PoolSwitch, "While an NFS member is dead, its files are listed and the others are served") {

@@ -52,6 +52,20 @@ TEST_CASE("What version 1 stores stays the same") {
   CHECK(key_of({KeyScheme::hashed_path}, {}, "/a/b", 0_B).position() == 0xaf7e9f58);
 }
 
+TEST_CASE("A padded card is torn only by what is not padding, and is damaged at any other size") {
+  auto file = framed({record_of_padding(), record_of(full_card()), record_of_least_size(5_B)});
+  const auto end = file.size();
+  file.resize(padded_size(Bytes(end)).count());
+  CHECK(file.size() == 509);
+  CHECK(replay(Slice(file)).value().contents.least_size == 5_B);
+  CHECK(!replay(Slice(file)).value().torn_at);
+  CHECK(failed_with(replay(Slice(file.substr(0, end))), Errc::io));
+  file[end + 9] = 'x';
+  CHECK(replay(Slice(file)).value().torn_at == Bytes(end));
+  CHECK(padded_size(510_B) == 1021_B);
+  CHECK(padded_size(128_KiB) == 192_KiB - 3_B);
+}
+
 TEST_CASE(
     "A file of records that is cut gives those that are whole, and a spoilt one is never taken for cut") {
   const std::vector<std::string> payloads{"first", "", std::string(70, 'x'), "last"};
