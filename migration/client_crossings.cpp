@@ -7,6 +7,7 @@
 #include "migration/table_copy.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/home/locator.hpp"
+#include "nas_switch/home/preconditions.hpp"
 #include "nas_switch/limits/fs.hpp"
 
 namespace nas {
@@ -24,9 +25,9 @@ Result<> for_client(Result<> outcome) {
 
 // When the other backend cannot take the file as it is, `mv` still can, by copying.
 Result<> or_let_client_copy(const Error& error, std::string_view name) {
-  constexpr std::array passed_on{Errc::unavailable, Errc::cancelled,     Errc::moved,
-                                 Errc::no_space,    Errc::over_quota,    Errc::not_empty,
-                                 Errc::read_only,   Errc::cross_backend, Errc::locked};
+  constexpr std::array passed_on{Errc::unavailable, Errc::cancelled,   Errc::moved,     Errc::no_space,
+                                 Errc::over_quota,  Errc::not_empty,   Errc::read_only, Errc::cross_backend,
+                                 Errc::locked,      Errc::guard_failed};
   if (std::ranges::count(passed_on, error.code) > 0) return fail(error);
   if (error.code == Errc::stale) return fail(Errc::moved);
   spdlog::warn("cannot rename {} across a junction: {}", printable(name), error.message());
@@ -110,7 +111,7 @@ Async<> ClientCrossings::try_remove_junction(Caller caller, op::RemoveDirectory 
 Async<> ClientCrossings::try_rename(Caller caller, op::Rename request, Home::Affected affected) {
   CO_ENSURE(co_await await_retirement(affected.renamed));
   CO_ENSURE(co_await await_retirement(affected.removed));
-  Plan plan{caller};
+  Plan plan{.caller = caller, .expects_renamed = request.only_if, .expects_removed = request.only_if_to};
   CO_TRY(plan.from, co_await meet(identity_of(request.directory)));
   CO_TRY(plan.to, co_await meet(identity_of(request.to_directory)));
   CO_TRY(plan.renamed, co_await meet_named(*affected.renamed));
@@ -241,6 +242,10 @@ Async<Gate::SolePass> ClientCrossings::hold(Plan* plan) {
         (replaced && replaced->handle != plan->removed->named()))
       co_return fail(Errc::moved);
   }
+  CO_ENSURE(co_await check_precondition(estate_, plan->caller, plan->expects_renamed, leaving.identity));
+  if (plan->removed)
+    CO_ENSURE(
+        co_await check_precondition(estate_, plan->caller, plan->expects_removed, plan->removed->identity));
 
   if (plan->removed && plan->removed->entry.attributes.is_directory()) {
     const auto& removed = *plan->removed;

@@ -39,6 +39,8 @@ class ClientCrossings final : public Crossings {
     std::optional<Party> renamed;
     std::optional<Party> removed;
     Crossing crossing;
+    std::optional<Precondition> expects_renamed;
+    std::optional<Precondition> expects_removed;
 
     std::vector<const Party*> parties() const;
   };

@@ -2,6 +2,7 @@
 
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/fs/request_traits.hpp"
+#include "nas_switch/home/preconditions.hpp"
 #include "nas_switch/limits/namespace.hpp"
 
 namespace nas {
@@ -133,7 +134,15 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
   for (const auto& other : {affected.renamed, affected.removed}) {
     if (other) files.push_back(other->file_id());
   }
-  CO_TRY(const auto pass, co_await estate_.gate.enter(files, change_size(request)));
+  Gate::SolePass held;
+  if constexpr (MayBeConditional<Request>) {
+    if (is_conditional(request)) {
+      CO_TRY(held, co_await estate_.gate.enter_alone(with_expected_file(files, request)));
+    }
+  }
+  if (!held.pass) {
+    CO_TRY(held.pass, co_await estate_.gate.enter(files, change_size(request)));
+  }
   if (affected.removed && estate_.catalog.junction_of(*affected.removed) != nullptr)
     co_return fail(Errc::moved);
   // Another site's crossing takes no lock on names here, so it may have put a stub in the way.
@@ -159,6 +168,9 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
     if (request.only_if_ctime == first.masks.ctime.shown) request.only_if_ctime = first.masks.ctime.actual;
   }
   if constexpr (Changes<Request>) {
+    if constexpr (MayBeConditional<Request>) {
+      if (held.fence) CO_ENSURE(co_await consume_preconditions(estate_, &backend_, caller, &request));
+    }
     bool knows_all_affected = !std::is_same_v<Request, op::Remove>;
     if constexpr (std::is_same_v<Request, op::Remove>) {
       if (estate_.notes.has_write_locks() || estate_.leases.any()) {
@@ -170,6 +182,7 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
     if (estate_.notes.has_write_locks()) CO_ENSURE(check_write_locks(caller, residents, affected.removed));
     const auto changing = estate_.leases.begin_change(files);
     auto reply = co_await backend_.files().call(std::move(caller), request);
+    held.fence.reset();  // Others need not wait for the recall of leases.
     report(estate_.gate, request, files,
            failed_with(reply, Errc::access_denied) || failed_with(reply, Errc::not_permitted));
     finish(request, residents, reply);

@@ -3,6 +3,7 @@
 #include "nas_switch/fs/folded.hpp"
 #include "nas_switch/home/locator.hpp"
 #include "nas_switch/home/messages.hpp"
+#include "nas_switch/home/preconditions.hpp"
 #include "nas_switch/home/visits.hpp"
 #include "nas_switch/limits/nfs.hpp"
 
@@ -77,8 +78,18 @@ Answer<op::Rename> Renamer::rename_here(AtDirectory<op::Rename> message) {
   Home::Affected affected{.junction_changes = estate_.catalog.junction_changes()};
   CO_TRY(const auto renamed, co_await find(caller, request.directory, request.name));
   const auto earlier = take_unanswered(caller, request);
-  if (!renamed) co_return earlier ? co_await make_at_home(caller, request, *earlier) : fail(Errc::not_found);
+  if (!renamed && !is_conditional(request))
+    co_return earlier ? co_await make_at_home(caller, request, *earlier) : fail(Errc::not_found);
   CO_TRY(const auto replaced, co_await find(caller, request.to_directory, request.to_name));
+  if (!renamed) {
+    // An earlier try that was made has ended its own preconditions, so the new name must tell.
+    if (earlier && replaced && replaced->identity == earlier->renamed)
+      co_return co_await present_state(request);
+    co_return fail(request.only_if ? Errc::guard_failed : Errc::not_found);
+  }
+  // They are checked again under the gate, which holds only the files that were found here.
+  CO_ENSURE(check_occupant(request.only_if, renamed->identity));
+  CO_ENSURE(check_occupant(request.only_if_to, replaced ? std::optional(replaced->identity) : std::nullopt));
   affected.renamed = renamed->identity;
   if (replaced && replaced->identity != renamed->identity) affected.removed = replaced->identity;
   const auto rename = [&] { return dispatch(caller, request, affected); };
@@ -93,9 +104,7 @@ Answer<op::Rename> Renamer::dispatch(Caller caller, op::Rename request, Home::Af
   if (to.location.backend == backend->id() && !onto_junction)
     co_return co_await make_at_home(caller, request, affected);
   CO_ENSURE(co_await crossings_.rename(caller, request, affected));
-  op::Rename::Reply reply{co_await present_state(request.directory)};
-  reply.to_directory = co_await present_state(request.to_directory);
-  co_return reply;
+  co_return co_await present_state(std::move(request));
 }
 
 Answer<op::RemoveDirectory> Renamer::remove_here(AtDirectory<op::RemoveDirectory> message) {
@@ -147,6 +156,12 @@ Async<std::optional<Renamer::Found>> Renamer::find(Caller caller, Handle directo
   if (failed_with(found, Errc::not_found)) co_return std::nullopt;
   CO_ENSURE(found);
   co_return Found{identity_of(found->entry.handle), found->entry.attributes.is_directory()};
+}
+
+Task<op::Rename::Reply> Renamer::present_state(op::Rename request) {
+  op::Rename::Reply reply{co_await present_state(request.directory)};
+  reply.to_directory = co_await present_state(request.to_directory);
+  co_return reply;
 }
 
 Task<Transition> Renamer::present_state(Handle directory) {

@@ -37,6 +37,7 @@ class Renamer {
   Result<Backend*> backend_here(const Handle& directory);
   Async<std::optional<Found>> find(Caller caller, Handle directory, std::string name);
   Answer<op::Rename> dispatch(Caller caller, op::Rename request, Home::Affected affected);
+  Task<op::Rename::Reply> present_state(op::Rename request);
   Task<Transition> present_state(Handle directory);
 
   Estate estate_;

@@ -1,0 +1,58 @@
+#include "nas_switch/home/preconditions.hpp"
+
+#include "nas_switch/fs/operations.hpp"
+#include "nas_switch/home/locator.hpp"
+
+namespace nas {
+namespace {
+
+Async<> check_name(Estate estate, Backend* backend, Caller caller, Handle directory, std::string name,
+                   std::optional<Precondition> expected) {
+  if (!expected) co_return Result<>();
+  CO_TRY(const auto found, co_await look_up(backend->files(), caller, directory, std::move(name)));
+  std::optional<Identity> occupant;
+  if (found) {
+    CO_TRY(occupant, estate.whereabouts.identity_at(backend->at(found->handle)));
+  }
+  co_return co_await check_precondition(estate, std::move(caller), expected, occupant);
+}
+
+}  // namespace
+
+Result<> check_occupant(const std::optional<Precondition>& expected,
+                        const std::optional<Identity>& occupant) {
+  if (expected && expected->file != (occupant ? std::optional(occupant->file_id()) : std::nullopt))
+    return fail(Errc::guard_failed);
+  return {};
+}
+
+// A lookup's attributes would not do: for a junction they are those of its stub.
+Async<> check_precondition(Estate estate, Caller caller, std::optional<Precondition> expected,
+                           std::optional<Identity> occupant) {
+  CO_ENSURE(check_occupant(expected, occupant));
+  if (!expected || !occupant || (!expected->size && !expected->mtime)) co_return Result<>();
+  CO_TRY(const auto residence, co_await confirmed_residence(estate, *occupant));
+  CO_TRY(auto* backend, estate.backends.find(residence.location.backend));
+  const auto now =
+      co_await backend->files().call(std::move(caller), op::GetAttributes{residence.location.handle});
+  if (failed_with(now, Errc::stale)) co_return fail(Errc::guard_failed);
+  CO_ENSURE(now);
+  const auto mtime = residence.masks.mtime(now->mtime);
+  if (expected->size.value_or(now->size) != now->size || expected->mtime.value_or(mtime) != mtime)
+    co_return fail(Errc::guard_failed);
+  co_return Result<>();
+}
+
+Async<> consume_preconditions(Estate estate, Backend* backend, Caller caller, op::Remove* request) {
+  return check_name(estate, backend, std::move(caller), request->directory, request->name,
+                    std::exchange(request->only_if, {}));
+}
+
+Async<> consume_preconditions(Estate estate, Backend* backend, Caller caller, op::Rename* request) {
+  CO_ENSURE(co_await check_name(estate, backend, caller, request->directory, request->name,
+                                std::exchange(request->only_if, {})));
+  co_return co_await check_name(estate, backend, std::move(caller), request->to_directory, request->to_name,
+                                std::exchange(request->only_if_to, {}));
+}
+
+}  // namespace nas
