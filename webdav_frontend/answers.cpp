@@ -73,11 +73,16 @@ http::Response broken_condition(Status status, std::string_view condition, std::
 }
 
 Result<> Failures::add(std::string_view href, const Error& error) {
-  if (status_of(error.code) == Status::unavailable || ++count_ > limits::max_member_failures)
+  if (status_of(error.code) == Status::unavailable || count_ >= limits::max_member_failures)
     return fail(error);
-  xml_ += fmt::format("<D:response><D:href>{}</D:href><D:status>{}</D:status></D:response>\n", href,
-                      status_line(status_of(error.code)));
+  add(href, status_of(error.code));
   return {};
+}
+
+void Failures::add(std::string_view href, Status status) {
+  ++count_;
+  xml_ += fmt::format("<D:response><D:href>{}</D:href><D:status>{}</D:status></D:response>\n", href,
+                      status_line(status));
 }
 
 StreamedAnswer StreamedAnswer::multistatus(http::Exchange& exchange) {

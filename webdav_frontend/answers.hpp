@@ -19,6 +19,7 @@ class Failures {
 
   // Fails if there is no use in going on.
   Result<> add(std::string_view href, const Error& error);
+  void add(std::string_view href, http::Status status);
   http::Response response() const { return xml_response(http::Status::multi_status, "multistatus", xml_); }
 
  private:

@@ -16,6 +16,15 @@ std::string_view without_default_port(std::string_view authority) {
   return authority;
 }
 
+// "*" asks only whether there is a file, so writes to that file do not matter.
+std::optional<Precondition> precondition_of(const http::Request& request, const Resource& target) {
+  const auto match = request.header("If-Match");
+  const auto none_match = request.header("If-None-Match");
+  if (match.value_or("*") != "*" || none_match.value_or("*") != "*" || request.header("If-Unmodified-Since"))
+    return target.same_version();
+  return match || none_match ? std::optional(target.same_file()) : std::nullopt;
+}
+
 }  // namespace
 
 Resource Resource::child(std::string child_name, std::optional<Entry> child_entry) const {
@@ -23,6 +32,31 @@ Resource Resource::child(std::string child_name, std::optional<Entry> child_entr
           .name = std::move(child_name),
           .parent = entry->handle,
           .entry = child_entry};
+}
+
+Resource Resource::renamed(std::string new_name) const {
+  Resource resource{.path = path.substr(0, path.size() - name.size()) + new_name,
+                    .name = std::move(new_name),
+                    .parent = parent,
+                    .entry = entry};
+  resource.precondition = same_file();
+  return resource;
+}
+
+Precondition Resource::same_file() const {
+  return entry ? Precondition{entry->attributes.file_id} : Precondition();
+}
+
+Precondition Resource::same_version() const {
+  if (!entry) return {};
+  return {entry->attributes.file_id, entry->attributes.size, entry->attributes.mtime};
+}
+
+bool meets(const std::optional<Entry>& entry, const Precondition& precondition) {
+  if (!entry) return !precondition.file;
+  const auto& file = entry->attributes;
+  return precondition.file == file.file_id && precondition.size.value_or(file.size) == file.size &&
+         precondition.mtime.value_or(file.mtime) == file.mtime;
 }
 
 bool is_served(std::string_view name, const Attributes& attributes) {
@@ -50,11 +84,33 @@ Async<> Call::prepare() {
   const bool creates = request.method == "PUT" || request.method == "MKCOL" || request.method == "LOCK";
   if (!target.entry && !creates) co_return fail(Errc::not_found);
 
+  target.precondition = precondition_of(request, target);
+  if (destination) CO_ENSURE(check_overwrite());
   if (const auto text = request.header("If")) CO_ENSURE(co_await check_if_header(*text));
   if (judge_conditions(request, target.entry ? &target.entry->attributes : nullptr) == Verdict::failed) {
     co_return fail(Errc::guard_failed, "the file is not as the request's conditions expect");
   }
   co_return Result<>();
+}
+
+Result<> Call::check_overwrite() {
+  const auto overwrite = request.header("Overwrite").value_or("T");
+  if (http::same_letters(overwrite, "T")) return {};
+  if (!http::same_letters(overwrite, "F")) return fail(Errc::invalid, "Overwrite must be T or F");
+  if (destination->entry && destination->path != target.path)
+    return fail(Errc::guard_failed, "the destination exists");
+  destination->precondition = Precondition();
+  return {};
+}
+
+Outcome Call::repeat_if_raced(std::function<Outcome(Call&)> attempt) {
+  for (int attempts = 1;; ++attempts) {
+    auto outcome = co_await attempt(*this);
+    const bool raced = failed_with(outcome, Errc::guard_failed) || failed_with(outcome, Errc::stale);
+    if (!raced) co_return outcome;
+    if (attempts == limits::stale_attempts) co_return fail(outcome.error().code, "the file keeps changing");
+    CO_ENSURE(co_await prepare());
+  }
 }
 
 Async<Resource> Call::resolve(std::string path) {
@@ -83,10 +139,10 @@ Async<Resource> Call::resolve(std::string path) {
   co_return resource;
 }
 
-Task<std::shared_ptr<void>> Call::take_turn() {
-  while (!shared.busy_paths.insert(target.path).second) co_await shared.path_freed.wait();
-  co_return std::shared_ptr<void>(nullptr, [this](void*) {
-    shared.busy_paths.erase(target.path);
+Task<std::shared_ptr<void>> Call::take_turn(std::string path) {
+  while (!shared.busy_paths.insert(path).second) co_await shared.path_freed.wait();
+  co_return std::shared_ptr<void>(nullptr, [this, path](void*) {
+    shared.busy_paths.erase(path);
     shared.path_freed.notify_all();
   });
 }
@@ -118,12 +174,17 @@ Async<> Call::check_if_header(std::string_view text) {
 }
 
 Async<bool> Call::is_met(const IfList& list) {
-  auto resource = target;
-  if (list.url) {
-    const auto path = local_path(*list.url);
-    if (!path) co_return false;
-    CO_TRY(resource, co_await resolve(*path));
+  Resource other;
+  const auto path = list.url ? local_path(*list.url) : target.path;
+  if (!path) co_return false;
+  auto& resource = *path == target.path                        ? target
+                   : destination && *path == destination->path ? *destination
+                                                               : other;
+  if (&resource == &other) {
+    CO_TRY(other, co_await resolve(*path));
   }
+  if (std::ranges::any_of(list.conditions, &IfList::Condition::is_etag))
+    resource.precondition = resource.same_version();
   // A directory's lock guards the names in it, so it counts too.
   std::vector<Handle> lockable;
   const auto add = [&](const Resource& named) {

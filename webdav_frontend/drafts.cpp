@@ -1,6 +1,7 @@
 #include "webdav_frontend/drafts.hpp"
 
 #include "nas_switch/base/task_group.hpp"
+#include "nas_switch/fs/operations.hpp"
 #include "nas_switch/limits/fs.hpp"
 #include "nas_switch/limits/webdav.hpp"
 
@@ -8,6 +9,7 @@ namespace nas::webdav {
 namespace {
 
 constexpr std::string_view prefix = ".nas-switch-upload-";
+constexpr std::string_view folder_suffix = "-folder";
 
 constexpr sqlite::Schema schema{1, R"(
   CREATE TABLE drafts (
@@ -15,9 +17,9 @@ constexpr sqlite::Schema schema{1, R"(
   ) WITHOUT ROWID;
 )"};
 
-bool is_gone(const Result<Transition>& removed) {
-  return removed || failed_with(removed, Errc::not_found) || failed_with(removed, Errc::stale) ||
-         failed_with(removed, Errc::bad_handle);
+bool is_gone(const Result<>& removed) {
+  return removed || failed_with(removed, Errc::guard_failed) || failed_with(removed, Errc::not_found) ||
+         failed_with(removed, Errc::stale) || failed_with(removed, Errc::bad_handle);
 }
 
 }  // namespace
@@ -41,8 +43,9 @@ Drafts::Drafts(FileSystem& files, Workers& worker, Clock& clock, sqlite::Databas
   }
 }
 
-Async<Drafts::Lease> Drafts::create(Caller caller, Handle directory, Mode mode) {
-  const auto name = fmt::format("{}{:016x}", prefix, random_number());
+Async<Drafts::Lease> Drafts::create(Caller caller, Handle directory, FileType type, Mode mode) {
+  const bool is_folder = type == FileType::directory;
+  const auto name = fmt::format("{}{:016x}{}", prefix, random_number(), is_folder ? folder_suffix : "");
   const auto journalled = co_await worker_.run([&] {
     return sqlite::guarded([&] {
       journal_.run("INSERT INTO drafts VALUES (?, ?, ?, ?)", name, sqlite::Blob{directory.view()}, caller.uid,
@@ -59,19 +62,30 @@ Async<Drafts::Lease> Drafts::create(Caller caller, Handle directory, Mode mode) 
     abandoned_.push_back(*owned);
     changed_.notify_all();
   });
-  CO_TRY(const auto created,
-         co_await files_.call(
-             caller, op::Create{.directory = directory, .name = name, .attributes = {.mode = mode}}));
+  CO_TRY(
+      const auto created,
+      co_await (
+          is_folder
+              ? files_.call(caller,
+                            op::Make{.directory = directory, .name = name, .attributes = {.mode = mode}})
+              : files_.call(caller,
+                            op::Create{.directory = directory, .name = name, .attributes = {.mode = mode}})));
   draft->file = created.entry.handle;
+  draft->file_id = created.entry.attributes.file_id;
   co_return draft;
 }
 
-Async<> Drafts::finish(Lease draft, std::string name) {
-  CO_ENSURE(co_await files_.call(draft->creator,
-                                 op::Rename{draft->directory, draft->name, draft->directory, name}));
+Async<> Drafts::finish(Lease draft, std::string name, std::optional<Precondition> only_if_to) {
+  CO_ENSURE(co_await files_.call(
+      draft->creator, op::Rename{draft->directory, draft->name, draft->directory, name, {}, only_if_to}));
   unfinished_.erase(draft->name);
   co_await strike_out(draft->name);  // An entry that stays behind does no harm.
   co_return Result<>();
+}
+
+Task<> Drafts::discard(Lease draft) {
+  unfinished_.erase(draft->name);
+  co_await remove(*draft, &abandoned_);
 }
 
 Task<> Drafts::sweep() {
@@ -98,12 +112,28 @@ void Drafts::stop() {
 
 // The creator may have lost the right to remove it, and the backend may squash root.
 Task<> Drafts::remove(Draft draft, std::vector<Draft>* left) {
-  const op::Remove request{draft.directory, draft.name};
-  auto removed = co_await files_.call(draft.creator, request);
+  auto removed = co_await remove_as(draft.creator, draft);
   if (!is_gone(removed) && !failed_with(removed, Errc::unavailable)) {
-    removed = co_await files_.call(Caller::root(), request);
+    removed = co_await remove_as(Caller::root(), draft);
   }
   if (!is_gone(removed) || !co_await strike_out(draft.name)) left->push_back(std::move(draft));
+}
+
+// An NFS client may have given the draft's name to something else. Where that cannot be told, a folder is
+// still emptied only with its creator's rights.
+Async<> Drafts::remove_as(Caller caller, Draft draft) {
+  if (!draft.name.ends_with(folder_suffix)) {
+    const auto only_if = draft.file_id ? std::optional(Precondition{draft.file_id}) : std::nullopt;
+    CO_ENSURE(co_await files_.call(caller, op::Remove{draft.directory, draft.name, only_if}));
+  } else if (caller.uid != draft.creator.uid) {
+    CO_ENSURE(co_await files_.call(caller, op::RemoveDirectory{draft.directory, draft.name}));
+  } else {
+    CO_TRY(const auto found, co_await files_.call(caller, op::Lookup{draft.directory, draft.name}));
+    const auto& file = found.entry.attributes;
+    if (file.is_directory() && draft.file_id.value_or(file.file_id) == file.file_id)
+      CO_ENSURE(co_await remove_tree(files_, caller, draft.directory, draft.name));
+  }
+  co_return Result<>();
 }
 
 Async<> Drafts::strike_out(std::string name) {

@@ -7,7 +7,9 @@
 
 namespace nas::webdav {
 
-// A draft is a file that is being uploaded, under a hidden name beside the one that it is to get.
+// A draft is a file that is being uploaded, or a folder in which a copy is being made, under a hidden name
+// beside the one that the result is to get. It never holds the only copy of anything that a client was
+// promised.
 bool is_draft_name(std::string_view name);
 
 // Keeps a journal of drafts, and removes those that are never finished, also after a crash.
@@ -18,6 +20,7 @@ class Drafts {
     std::string name;
     Caller creator;
     Handle file;
+    std::optional<FileId> file_id;  // Not known of a draft from an earlier run.
   };
 
   // Abandons the draft when it is dropped, unless it was finished.
@@ -28,10 +31,13 @@ class Drafts {
                                              std::filesystem::path file);
   Drafts(FileSystem& files, Workers& worker, Clock& clock, sqlite::Database journal);
 
-  Async<Lease> create(Caller caller, Handle directory, Mode mode);
+  Async<Lease> create(Caller caller, Handle directory, FileType type, Mode mode);
 
   // Gives the draft its real name, replacing what has it.
-  Async<> finish(Lease draft, std::string name);
+  Async<> finish(Lease draft, std::string name, std::optional<Precondition> only_if_to);
+
+  // Removes it now, or leaves that to the sweep if it cannot.
+  Task<> discard(Lease draft);
 
   // Runs until stop() is called.
   Task<> sweep();
@@ -39,6 +45,7 @@ class Drafts {
 
  private:
   Task<> remove(Draft draft, std::vector<Draft>* left);
+  Async<> remove_as(Caller caller, Draft draft);
   Async<> strike_out(std::string name);
 
   FileSystem& files_;

@@ -3,6 +3,7 @@
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/http/syntax.hpp"
+#include "nas_switch/limits/namespace.hpp"
 #include "webdav_frontend/answers.hpp"
 #include "webdav_frontend/call.hpp"
 
@@ -61,7 +62,10 @@ class Frontend final : public Server, http::Handler {
     users_.emplace(services_.clock, settings.webdav, std::move(table));
     CO_TRY(drafts_, co_await Drafts::open(services_.files, *store_, services_.clock,
                                           settings.state_folder / "uploads.db"));
-    shared_.emplace(Shared{services_, properties_, *drafts_, settings.webdav.umask, stop_, errands_});
+    CO_TRY(asides_,
+           co_await SetAsides::open(services_.files, *store_, settings.state_folder / "set-aside.db"));
+    shared_.emplace(
+        Shared{services_, properties_, *drafts_, *asides_, settings.webdav.umask, stop_, errands_});
 
     http::ServerOptions options{settings.endpoint.host, settings.endpoint.port};
     if (const auto& tls = settings.webdav.tls) options.tls = {tls->certificate, tls->key};
@@ -71,6 +75,8 @@ class Frontend final : public Server, http::Handler {
           "WebDAV passwords cross the network in the clear, and Windows will not send them; set webdav.tls");
     }
     errands_.spawn(drafts_->sweep());
+    errands_.spawn(asides_->keep_restoring(&stop_));
+    co_await asides_->await_first_round(services_.clock, limits::startup_patience);
     co_return Result<>();
   }
 
@@ -130,6 +136,7 @@ class Frontend final : public Server, http::Handler {
   std::optional<Users> users_;
   PropertyStore properties_{services_.files.notes()};
   std::unique_ptr<Drafts> drafts_;
+  std::unique_ptr<SetAsides> asides_;
   std::optional<Shared> shared_;
   std::unique_ptr<http::Server> server_;
   StopFlag stop_{services_.clock};

@@ -3,6 +3,7 @@
 #include "nas_switch/limits/locks.hpp"
 #include "webdav_frontend/answers.hpp"
 #include "webdav_frontend/live_properties.hpp"
+#include "webdav_frontend/metadata.hpp"
 
 namespace nas::webdav {
 namespace {
@@ -64,10 +65,11 @@ Async<bool> ensure_file(Call& call) {
   auto& target = call.target;
   if (!target.entry) {
     if (!target.parent) co_return fail(Errc::not_directory, "the folder to hold it does not exist");
+    CO_TRY(const auto permitted, co_await permitted_mode(call, *target.parent));
     const auto made =
         co_await call.files.call(call.caller, op::Create{.directory = *target.parent,
                                                          .name = target.name,
-                                                         .attributes = {.mode = 0666 & ~call.shared.umask}});
+                                                         .attributes = {.mode = 0666 & permitted}});
     if (made) {
       target.entry = made->entry;
       co_return true;
@@ -78,6 +80,13 @@ Async<bool> ensure_file(Call& call) {
   }
   CO_ENSURE(co_await call.require(target.entry->handle, may::modify));
   co_return false;
+}
+
+// The file could change until it was locked, and cannot now.
+Async<> confirm_conditions(Call& call, Handle locked) {
+  CO_ENSURE(co_await call.prepare());
+  if (call.target.entry && call.target.entry->handle == locked) co_return Result<>();
+  co_return fail(Errc::guard_failed, "the file was replaced meanwhile");
 }
 
 // The lock may have been stored, but its client never learnt the token.
@@ -95,7 +104,7 @@ Outcome handle_lock(Call& call) {
   if (!info) co_return co_await refresh(call);
   CO_TRY(auto lock, read_lock_info(call, *info));
 
-  const auto turn = co_await call.take_turn();
+  const auto turn = co_await call.take_turn(call.target.path);
   CO_ENSURE(co_await call.prepare());
   CO_TRY(const bool created, co_await ensure_file(call));
   lock.root = call.target.entry->handle;
@@ -105,6 +114,12 @@ Outcome handle_lock(Call& call) {
     co_return broken_condition(Status::locked, "no-conflicting-lock", call.target.href());
   }
   CO_ENSURE(acquired);
+  if (!created && call.target.precondition) {
+    if (const auto confirmed = co_await confirm_conditions(call, lock.root); !confirmed) {
+      co_await withdraw(&call.shared, lock);
+      co_return fail(confirmed.error());
+    }
+  }
   auto response = granted(call, created ? Status::created : Status::ok, lock);
   response.headers.push_back({"Lock-Token", fmt::format("<{}>", lock.token)});
   co_return response;

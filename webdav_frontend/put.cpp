@@ -12,6 +12,23 @@ Result<> check_length(const http::Request& request, Bytes size) {
   return fail(Errc::invalid, fmt::format("{} bytes were announced, and {} arrived", *expected, size.count()));
 }
 
+// A write of the same size, within the same tick of the server's clock as the upload's last, would leave the
+// ETag as it is. For a client that relies on ETags the file is dated just before that tick.
+Async<Attributes> final_attributes(Call& call, Handle file, bool has_server_time) {
+  CO_TRY(const auto written, co_await call.files.call(call.caller, op::GetAttributes{file}));
+  if (!has_server_time || !call.target.precondition) co_return written;
+  const auto dated =
+      co_await call.files.call(call.caller, op::SetAttributes{file, {.mtime = written.mtime - Duration(1)}});
+  if (dated && dated->after) co_return *dated->after;
+  co_return co_await call.files.call(call.caller, op::GetAttributes{file});
+}
+
+Outcome install(Call& call, Replacement* replacement) {
+  const auto& old = call.target.entry;
+  CO_ENSURE(co_await replacement->install(call.target, old ? std::optional(old->handle) : std::nullopt));
+  co_return http::Response{old ? http::Status::no_content : http::Status::created};
+}
+
 }  // namespace
 
 Outcome handle_put(Call& call) {
@@ -26,16 +43,14 @@ Outcome handle_put(Call& call) {
   if (mtime)
     CO_ENSURE(
         co_await call.files.call(call.caller, op::SetAttributes{replacement.file(), {.mtime = *mtime}}));
-  CO_TRY(const auto attributes, co_await call.files.call(call.caller, op::GetAttributes{replacement.file()}));
+  CO_TRY(const auto attributes, co_await final_attributes(call, replacement.file(), !mtime));
 
-  const auto turn = co_await call.take_turn();
+  const auto turn = co_await call.take_turn(call.target.path);
   CO_ENSURE(co_await call.prepare());
-  const auto& old = call.target.entry;
-  CO_ENSURE(co_await replacement.install(call.target, old ? std::optional(old->handle) : std::nullopt));
+  CO_TRY(auto response, co_await call.repeat_if_raced([&](Call&) { return install(call, &replacement); }));
   call.shared.services.record(call.logged(), Use::write, replacement.file(), size);
 
-  http::Response response{old ? http::Status::no_content : http::Status::created,
-                          {{"ETag", etag_of(attributes)}}};
+  response.headers.push_back({"ETag", etag_of(attributes)});
   if (mtime) response.headers.push_back({"X-OC-Mtime", "accepted"});
   co_return response;
 }

@@ -1,21 +1,21 @@
 #include "webdav_frontend/replacement.hpp"
 
+#include "webdav_frontend/metadata.hpp"
+#include "webdav_frontend/removal.hpp"
+
 namespace nas::webdav {
-namespace {
-
-Async<Acl> acl_of(Call& call, Handle file) {
-  const auto listed = co_await call.files.call(call.caller, op::GetAcl{file});
-  if (failed_with(listed, Errc::not_supported)) co_return Acl();
-  co_return listed.map([](const op::GetAcl::Reply& reply) { return reply.acl; });
-}
-
-}  // namespace
 
 Async<Bytes> Replacement::write(Resource place, Mode mode, Source source) {
-  CO_ENSURE(co_await check(place, place.entry.has_value()));
-  // Until it has the old file's permissions, nobody else may read it.
-  CO_TRY(draft_, co_await call_.shared.drafts.create(writer_, *place.parent,
-                                                     place.entry ? 0600 : mode & ~call_.shared.umask));
+  // If the old file has gone since it was looked up, `install` judges whatever has its name then.
+  const auto allowed = co_await check(place, place.entry.has_value());
+  if (!failed_with(allowed, Errc::stale)) CO_ENSURE(allowed);
+  if (place.entry) {
+    mode = 0600;  // Until it has the old file's permissions, nobody else may read it.
+  } else {
+    CO_TRY(const auto permitted, co_await permitted_mode(call_, *place.parent));
+    mode &= permitted;
+  }
+  CO_TRY(draft_, co_await call_.shared.drafts.create(writer_, *place.parent, FileType::regular, mode));
   co_return co_await fill_file(call_.files, draft_->creator, file(), std::move(source), call_.shared.batches);
 }
 
@@ -31,9 +31,8 @@ Async<> Replacement::install(Resource place, std::optional<Handle> properties_fr
     CO_TRY(const bool copied, co_await properties.copy(*properties_from, file()));
     if (place.entry && place.entry->handle == properties_from) had_properties = copied;
   }
-  CO_ENSURE(co_await call_.shared.drafts.finish(draft_, place.name));
-  if (place.entry && had_properties && place.entry->attributes.links <= 1)
-    co_await properties.erase(place.entry->handle);
+  CO_ENSURE(co_await call_.shared.drafts.finish(draft_, place.name, place.precondition));
+  if (place.entry && had_properties) co_await forget_properties(call_, place.entry->handle);
   co_return Result<>();
 }
 
@@ -63,6 +62,10 @@ Async<> Replacement::check_locks(const Resource& place) {
 Async<> Replacement::imitate(Entry old) {
   auto& files = call_.files;
   const auto& [uid, gid] = std::pair(old.attributes.uid, old.attributes.gid);
+  // An earlier try has made it another user's.
+  if (std::exchange(given_away_, false))
+    (void)co_await files.call(call_.as_root(), op::SetAttributes{file(), {.uid = writer_.uid}});
+  CO_ENSURE(co_await copy_extended_attributes(call_, old.handle, file()));
   // Without the set-id bits, which a write clears too.
   CO_TRY(
       const auto changed,
@@ -72,10 +75,8 @@ Async<> Replacement::imitate(Entry old) {
   if (wanted != inherited) CO_ENSURE(co_await files.call(draft_->creator, op::SetAcl{file(), wanted}));
 
   if (changed.after && changed.after->uid == uid && changed.after->gid == gid) co_return Result<>();
-  auto given = co_await files.call(call_.as_root(), op::SetAttributes{file(), {.uid = uid, .gid = gid}});
-  if (!given) given = co_await files.call(draft_->creator, op::SetAttributes{file(), {.gid = gid}});
-  if (failed_with(given, Errc::unavailable)) co_return fail(given.error());
-  co_return Result<>();
+  given_away_ = true;
+  co_return co_await copy_owner(call_, old.attributes, file());
 }
 
 }  // namespace nas::webdav

@@ -16,8 +16,9 @@ class Replacement {
 
   const Handle& file() const { return draft_->file; }
 
-  // `place` is the name as it is now. The new file takes over the old one's mode, ACL and locks, and its
-  // owner if the backend allows; it gets the properties of `properties_from`.
+  // `place` is the name as it is now. The new file takes over the old one's mode, ACL, extended attributes
+  // and locks, and its owner if the backend allows; it gets the properties of `properties_from`. After
+  // Errc::guard_failed, which means that the precondition of `place` has failed, it may be called again.
   Async<> install(Resource place, std::optional<Handle> properties_from);
 
  private:
@@ -28,6 +29,7 @@ class Replacement {
   Call& call_;
   Caller writer_;
   Drafts::Lease draft_;
+  bool given_away_ = false;
 };
 
 }  // namespace nas::webdav

@@ -40,8 +40,18 @@ inline constexpr int batch_attempts = 4;
 // Before the removal of a broken upload's file is tried again.
 inline constexpr Duration upload_sweep_pause = std::chrono::seconds(30);
 
-// Tries at reading a file that is being replaced over and over.
+// Before a file that was set aside is renamed back, if its backend did not let it at once. Clients miss it
+// meanwhile, so this is short.
+inline constexpr Duration restore_pause = std::chrono::seconds(2);
+
+// Tries at reading or changing a file that others replace over and over.
 inline constexpr int stale_attempts = 8;
+
+// A DELETE makes sure that a folder has not been moved away before each batch of this many members.
+inline constexpr std::size_t members_per_batch = 64;
+
+// The coarsest clock of any file system, which is FAT's.
+inline constexpr Duration max_time_step = std::chrono::seconds(2);
 
 // A DELETE or COPY of a tree gives up after this many members have failed.
 inline constexpr std::size_t max_member_failures = 1000;

@@ -1,6 +1,7 @@
 #include "test/system/webdav/dav_switch.hpp"
 
 #include <netinet/in.h>
+#include <sys/mount.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -30,6 +31,16 @@ int RawConnection::read_status() const {
   REQUIRE(recv(socket_, start.data(), start.size(), MSG_WAITALL) == std::ssize(start));
   return std::stoi(start.substr(9));
 }
+
+DavSwitch::DavSwitch(Bytes spare_size) {
+  const auto spare = folder.path() / "spare";
+  std::filesystem::create_directory(spare);
+  run({"mount", "-t", "tmpfs", "-o", fmt::format("size={},mode=755", spare_size.count()), "spare", spare})
+      .must();
+  start();
+}
+
+DavSwitch::~DavSwitch() { umount2((folder.path() / "spare").c_str(), MNT_DETACH); }
 
 void DavSwitch::start(const std::string& webdav_keys, const std::string& top_keys) {
   if (std::filesystem::exists(disk)) {

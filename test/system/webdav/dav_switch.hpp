@@ -37,6 +37,8 @@ class RawConnection {
 class DavSwitch {
  public:
   DavSwitch() { start(); }
+  explicit DavSwitch(Bytes spare_size);
+  ~DavSwitch();
 
   // Starts it afresh, with more keys under `webdav` and at the top.
   void start(const std::string& webdav_keys = "", const std::string& top_keys = "");

@@ -1,0 +1,25 @@
+#pragma once
+
+#include "webdav_frontend/call.hpp"
+
+// The modes, owners, ACLs and extended attributes of the files that requests make.
+
+namespace nas::webdav {
+
+// The permission bits that a new file in the directory may have. As on Linux, a default ACL decides that if
+// there is one, and else the umask.
+Async<Mode> permitted_mode(Call& call, Handle directory);
+
+// Both are empty if the backend cannot show them.
+Async<Acl> acl_of(Call& call, Handle file);
+Async<ExtendedAttributes> extended_attributes_of(Call& call, Handle file);
+
+// Gives a new file the extended attributes of another, but for those that grant privileges to the other's
+// content or vouch for it. False if there were such. Errc::not_supported if the backend cannot store the
+// rest.
+Async<bool> copy_extended_attributes(Call& call, Handle from, Handle to);
+
+// Gives a file that the caller has made the owner and group of `model`, as far as the backend allows.
+Async<> copy_owner(Call& call, Attributes model, Handle file);
+
+}  // namespace nas::webdav
