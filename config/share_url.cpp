@@ -30,6 +30,11 @@ Result<> read_options(boost::urls::url& url, const std::filesystem::path& base, 
       TRY(share.uid, parse_id<Uid>(option.key, value));
     } else if (option.key == "gid") {
       TRY(share.gid, parse_id<Gid>(option.key, value));
+    } else if (option.key == "links") {
+      if (value != "none")
+        return fail(Errc::invalid,
+                    "links can only be none, for a server that shows no symbolic link as a directory");
+      share.shows_no_links = true;
     } else if (option.key == "credentials" || (option.key == "ca" && share.scheme == Scheme::davs)) {
       if (value.empty()) return fail(Errc::invalid, option.key + " must name a file");
       value = (base / value).lexically_normal();
@@ -37,7 +42,7 @@ Result<> read_options(boost::urls::url& url, const std::filesystem::path& base, 
     } else {
       return fail(Errc::invalid,
                   fmt::format("the URL cannot have the option '{}'; there are credentials, uid, "
-                              "gid, and with davs:// ca",
+                              "gid, links, and with davs:// ca",
                               printable(option.key)));
     }
     url.params().append({option.key, value});

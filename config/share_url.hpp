@@ -19,7 +19,8 @@ struct ShareUrl {
   std::filesystem::path ca;
   Uid uid{};  // The owner of files that were not made through the switch.
   Gid gid{};
-  std::string text;  // With absolute paths.
+  bool shows_no_links = false;  // The admin vouches that the server shows no symbolic link as a directory.
+  std::string text;             // With absolute paths.
 
   std::string authority() const;
 };

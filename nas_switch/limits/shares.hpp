@@ -32,6 +32,36 @@ inline constexpr Bytes spool_reserve = 256_MiB;
 // A listing or an attribute file is held in memory. This is some 200,000 names in one directory.
 inline constexpr Bytes max_share_listing = 128_MiB;
 
+// Before it answers, a server is given time to go over an upload at this many bytes a second.
+inline constexpr Bytes slowest_share_check = 20_MiB;
+
+// A flush uploads a file of up to this size at once, which holds up other requests no longer than a read
+// does.
+inline constexpr Bytes max_upload_in_request = 1_MiB;
+
+// A refused upload is tried again after share_health_interval and this many times as long as it took.
+inline constexpr int refused_upload_backoff = 10;
+
+// How many stuck files are named one by one, so that `status` stays readable.
+inline constexpr std::size_t max_share_problems = 20;
+
+// A share whose root takes no marker is asked again after this long. Each try is an error in its log.
+inline constexpr Duration share_marking_pause = std::chrono::minutes(10);
+
+// A share without a marker is recognised by up to three times this many known files, at one call each.
+inline constexpr std::size_t share_identity_sample = 16;
+
+// If so many of those have changed and none is as it was, it is another share with the same names.
+inline constexpr std::size_t share_changes_of_a_swap = 3;
+
+// How long the id and the owner of a file that has vanished from the server are kept: enough to repair a
+// disk.
+inline constexpr Duration missing_file_memory = std::chrono::days(30);
+
+// A listing of so many names serves this long to tell the links among them. A smaller one is read each time.
+inline constexpr std::size_t large_share_listing = 256;
+inline constexpr Duration share_examination_memory = std::chrono::seconds(2);
+
 // PATH_MAX.
 inline constexpr std::size_t max_share_link_target = 4096;
 

@@ -1,10 +1,11 @@
 #include "test/rig/share_servers.hpp"
 
 #include <fmt/format.h>
+#include <sys/mount.h>
 
 namespace nas::test {
 
-ShareServer::ShareServer(Kind kind) : kind_(kind) {
+ShareServer::ShareServer(Kind kind, std::string settings) : kind_(kind), settings_(std::move(settings)) {
   require_sandbox();
   std::filesystem::permissions(home_.path(), std::filesystem::perms{0777});
   std::filesystem::create_directory(folder_);
@@ -20,6 +21,9 @@ ShareServer::ShareServer(Kind kind) : kind_(kind) {
                 "--user",   "nobody",
                 "--pass",   std::string(password),
                 "--config", home_.path() / "config"};
+    if (!settings_.empty()) command_.push_back(settings_);
+  } else if (kind == Kind::nginx) {
+    command_ = configure_nginx();
   } else {
     command_ = configure_apache();
   }
@@ -46,7 +50,8 @@ passdb backend = tdbsam:{1}/users.tdb
     std::filesystem::create_directory(folder);
     text += fmt::format("{} = {}\n", key, folder.string());
   }
-  write_file(config, text + fmt::format("[files]\npath = {}\nread only = no\n", folder_.string()));
+  write_file(config,
+             text + settings_ + "\n" + fmt::format("[files]\npath = {}\nread only = no\n", folder_.string()));
   shell(fmt::format("printf '%s\\n' {0} {0} | smbpasswd -c {1} -s -a nobody", shell_word(password),
                     shell_word(config.string())))
       .must();
@@ -84,8 +89,38 @@ MaxKeepAliveRequests 0
     text += fmt::format("SSLEngine on\nSSLCertificateFile {}\nSSLCertificateKeyFile {}\n",
                         certificates_->certificate().string(), certificates_->key().string());
   }
-  write_file(home / "config", text);
+  write_file(home / "config", text + settings_);
   return {"apache2", "-d", home, "-f", home / "config", "-DFOREGROUND"};
+}
+
+Command ShareServer::configure_nginx() const {
+  const auto& home = home_.path();
+  run({"htpasswd", "-cbs", home / "users", "nobody", std::string(password)}).must();
+  std::string folders;
+  for (const auto* use : {"client_body", "proxy", "fastcgi", "uwsgi", "scgi"})
+    folders += fmt::format("{0}_temp_path {1}/{0};\n", use, home.string());
+  write_file(home / "config", fmt::format(R"(load_module /usr/lib/nginx/modules/ngx_http_dav_ext_module.so;
+user nobody nogroup;
+daemon off;
+pid {1}/pid;
+events {{}}
+http {{
+  access_log off;
+  client_max_body_size 0;
+  {2}
+  server {{
+    listen 127.0.0.1:{0};
+    root {1};
+    auth_basic files;
+    auth_basic_user_file {1}/users;
+    dav_methods PUT DELETE MKCOL COPY MOVE;
+    dav_ext_methods PROPFIND OPTIONS;
+    {3}
+  }}
+}}
+)",
+                                          port_, home.string(), folders, settings_));
+  return {"nginx", "-e", "stderr", "-c", home / "config"};
 }
 
 std::string ShareServer::url() const {
@@ -114,6 +149,26 @@ void ShareServer::start() {
     if (!process_->running()) throw std::runtime_error(command_.front() + " ended:\n" + process_->errors());
     return listens();
   });
+}
+
+void ShareServer::mount(const std::filesystem::path& other) {
+  kill();
+  std::filesystem::permissions(other, std::filesystem::perms{0777});
+  run({"mount", "--bind", other, folder_}).must();
+  ++mounts_;
+  start();
+}
+
+void ShareServer::unmount() {
+  kill();
+  run({"umount", "--lazy", folder_}).must();
+  --mounts_;
+  start();
+}
+
+ShareServer::~ShareServer() {
+  kill();
+  for (; mounts_ > 0; --mounts_) umount2(folder_.c_str(), MNT_DETACH);
 }
 
 void ShareServer::kill() { process_.reset(); }

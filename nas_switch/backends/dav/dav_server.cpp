@@ -19,16 +19,33 @@ using share::Sighting;
 using Reply = std::unique_ptr<http::Reply>;
 
 constexpr std::string_view file_properties = "<resourcetype/><getcontentlength/><getlastmodified/><getetag/>";
+constexpr std::string_view lock_request =
+    R"(<?xml version="1.0" encoding="utf-8"?><lockinfo xmlns="DAV:">)"
+    "<lockscope><exclusive/></lockscope><locktype><write/></locktype></lockinfo>";
 constexpr std::string_view quota_properties = "<resourcetype/><quota-available-bytes/><quota-used-bytes/>";
 
+std::string_view meaning_of(const http::Call& call, Status status) {
+  if (status == Status::insufficient_storage) return ": it has no space left";
+  if (status == Status::content_too_large) return ": the file is over its size limit";
+  if (status == Status::forbidden || status == Status::unauthorized) return ": permission denied";
+  if (status == Status::locked) return ": somebody has locked the file";
+  if (call.method == "PUT" && (status == Status::internal_error || status == Status::method_not_allowed))
+    return ": it may have no space left, or no permission to write there";
+  return "";
+}
+
 Error error_of(const http::Call& call, Status status) {
-  const auto said = fmt::format("the server answers {} with status {}", call.method, raw(status));
+  const auto said = fmt::format("the server answers {} with status {}{}", call.method, raw(status),
+                                meaning_of(call, status));
   switch (status) {
     case Status::not_found:
     case Status::conflict:
       return {Errc::not_found, said};
+    case Status::unauthorized:
     case Status::forbidden:
       return {Errc::access_denied, said};
+    case Status::not_implemented:
+      return {Errc::not_supported, said};
     case Status::method_not_allowed:
       return {call.method == "MKCOL" ? Errc::exists : Errc::access_denied, said};
     case Status::precondition_failed:
@@ -44,7 +61,8 @@ Error error_of(const http::Call& call, Status status) {
     default:
       break;
   }
-  const bool passes = raw(status) > raw(Status::not_implemented) || raw(status) == 408 || raw(status) == 429;
+  const bool passes = (raw(status) > raw(Status::not_implemented) && raw(status) <= 504) ||
+                      raw(status) == 408 || raw(status) == 429;
   return {passes ? Errc::unavailable : Errc::io, said};
 }
 
@@ -68,10 +86,12 @@ class DavServer final : public share::Server {
     return {};
   }
 
-  share::Traits traits() const override { return {}; }
+  share::Traits traits() const override { return traits_; }
 
-  // Apache keeps properties under this name, and never lists it.
-  bool can_hold(const std::string& name) const override { return name != ".DAV"; }
+  // Apache keeps properties and unfinished uploads under these names, and never lists them.
+  bool can_hold(const std::string& name) const override {
+    return name != ".DAV" && !name.starts_with(".davfs.tmp");
+  }
 
   Result<Sighting> look(const std::string& path) override {
     const auto found = find(path.empty() ? "/" : path, "0", file_properties);
@@ -123,14 +143,42 @@ class DavServer final : public share::Server {
     return change(path + "/", {.method = "MKCOL"});
   }
   Result<> remove_file(const std::string& path) override { return change(path, {.method = "DELETE"}); }
-  Result<> remove_directory(const std::string& path) override { return remove_file(path + "/"); }
+
+  Result<> remove_directory(const std::string& path) override {
+    auto removed = remove_file(path + "/");
+    // This is how Apache and rclone say that a link, which they do not list, is in the way.
+    if (!removed && (last_status_ == Status::multi_status ||
+                     (last_status_ == Status::method_not_allowed && !traits_.shows_no_links)))
+      return fail(Errc::not_empty,
+                  removed.error().detail + "; the folder may hold something that it does not list");
+    return removed;
+  }
 
   Result<> put(const std::string& path, Bytes size, const share::Source& source) override {
-    ENSURE(look(""));  // A stream cannot be sent again, so it needs a connection that is known to be alive.
-    Bytes offset;
-    return change(path, {.method = "PUT",
-                         .stream = [&] { return next_piece(&source, &offset, size); },
-                         .stream_length = size});
+    return upload(path, size, source, {});
+  }
+
+  // WebDAV has no way to set the time. nginx takes it from the first of these, and Nextcloud from the second.
+  Result<> put_dated(const std::string& path, Bytes size, const share::Source& source,
+                     Timestamp mtime) override {
+    const auto seconds = std::chrono::floor<std::chrono::seconds>(mtime).time_since_epoch();
+    if (seconds <= std::chrono::days(1)) return put(path, size, source);  // Nextcloud refuses those.
+    return upload(path, size, source,
+                  {{"Date", http::format_date(mtime)}, {"X-OC-Mtime", std::to_string(seconds.count())}});
+  }
+
+  // Not every server reports its locks, but each refuses a second one.
+  Result<> require_unlocked(const std::string& path) override {
+    const auto reply = send(
+        path, {.method = "LOCK",
+               .headers = {{"Depth", "0"}, {"Timeout", "Second-10"}, {"Content-Type", "application/xml"}},
+               .body = Slice(std::string(lock_request))});
+    if (failed_with(reply, Errc::locked) || failed_with(reply, Errc::unavailable)) return fail(reply.error());
+    if (!reply) return {};  // It has no locks.
+    const std::string token((*reply)->header("Lock-Token").value_or(""));
+    ENSURE(wait_for((*reply)->read(limits::max_transfer)));
+    auto unlocked = change(path, {.method = "UNLOCK", .headers = {{"Lock-Token", token}}});
+    return failed_with(unlocked, Errc::unavailable) ? unlocked : Result<>();
   }
 
   Result<> rename(const std::string& from, const std::string& to) override {
@@ -161,11 +209,71 @@ class DavServer final : public share::Server {
     return std::move(outcome).value();
   }
 
+  Result<> upload(const std::string& path, Bytes size, const share::Source& source,
+                  const http::Headers& headers) {
+    Result<> sent;
+    // A server that has restarted gets a second try. One that breaks off both while it answers otherwise has
+    // refused.
+    for (int tries = 0; tries < 2; ++tries) {
+      ENSURE(look(""));  // A stream cannot be sent again, so it needs a connection that is known to be alive.
+      Bytes offset;
+      sent = change(path, {.method = "PUT",
+                           .headers = headers,
+                           .stream = [&] { return next_piece(&source, &offset, size); },
+                           .stream_length = size});
+      if (!failed_with(sent, Errc::unavailable)) return sent;
+    }
+    ENSURE(look(""));
+    return fail(Errc::io, "the server breaks off the upload: " + sent.error().message());
+  }
+
+  // Apache's mod_dav_fs names itself among its classes of WebDAV. nginx's own module has a single class,
+  // unlike the servers that stand behind an nginx.
+  Result<> recognise(const std::string& software) {
+    software_ = software;
+    const auto reply = send("/", {.method = "OPTIONS", .repeatable = true});
+    if (failed_with(reply, Errc::unavailable)) {
+      software_.reset();
+      return fail(reply.error());
+    }
+    const std::string classes(reply ? (*reply)->header("DAV").value_or("") : "");
+    if (reply) ENSURE(wait_for((*reply)->read(limits::max_transfer)));
+    traits_.shows_no_links = classes.find("apache.org/dav/propset/fs") != classes.npos;
+    traits_.hides_dot_names = software.starts_with("nginx") && classes.size() == 1;
+    return {};
+  }
+
+  static Duration patience_for(const http::Call& call) {
+    const Bytes size = call.stream_length.value_or(0_B);
+    if (size <= limits::max_upload_in_request) return limits::share_patience;
+    return limits::share_upload_patience +
+           std::chrono::seconds(size.count() / limits::slowest_share_check.count());
+  }
+
+  // What the server says of one path holds for the whole share only if its root fares no better.
+  tl::unexpected<Error> refusal(const std::string& path, const http::Call& call, Status status) {
+    auto error = error_of(call, status);
+    const bool may_be_general = status == Status::unauthorized || error.code == Errc::unavailable;
+    if (may_be_general && path == "/" && call.method == "PROPFIND")
+      return status == Status::unauthorized ? login_.refused() : fail(error);
+    if (may_be_general) {
+      if (const auto root = look(""); !root) return fail(root.error());
+      // RFC 4918, section 9.9.4: it takes the destination for another server's, as it does behind some
+      // proxies.
+      if (status == Status::bad_gateway) error.code = call.method == "MOVE" ? Errc::not_supported : Errc::io;
+      if (error.code == Errc::unavailable && call.method != "PUT") error.detail.clear();
+      if (error.code == Errc::unavailable && call.method == "PUT" && !call.stream) error.code = Errc::io;
+    }
+    last_status_ = status;
+    return fail(error);
+  }
+
   Result<Reply> send(const std::string& path, http::Call call) {
+    last_status_ = {};
     TRY(const auto credentials, login_.credentials());
     http::Call sent = call;
     sent.target = target_of(path);
-    sent.patience = call.stream ? limits::share_upload_patience : limits::share_patience;
+    sent.patience = patience_for(call);
     if (!credentials.user.empty()) {
       const auto user =
           credentials.domain.empty() ? credentials.user : credentials.domain + "\\" + credentials.user;
@@ -178,11 +286,10 @@ class DavServer final : public share::Server {
         raw(status) / 100 == 2 && (status != Status::multi_status || call.method == "PROPFIND");
     if (succeeded || status == Status::range_not_satisfiable) return reply;
     ENSURE(wait_for(reply->read(limits::max_transfer)));
-    if (status == Status::unauthorized) return login_.refused();
     // Some servers want a slash after a folder's name. No other redirection is followed.
     if (raw(status) / 100 == 3 && call.method == "PROPFIND" && !path.ends_with('/'))
       return send(path + "/", std::move(call));
-    return fail(error_of(call, status));
+    return refusal(path, call, status);
   }
 
   Result<> change(const std::string& path, http::Call call) {
@@ -191,21 +298,35 @@ class DavServer final : public share::Server {
     return {};
   }
 
-  Result<std::vector<Resource>> find(const std::string& path, const char* depth,
-                                     std::string_view properties) {
+  static http::Call propfind(const char* depth, std::string_view properties) {
     auto body = fmt::format(
         R"(<?xml version="1.0" encoding="utf-8"?><propfind xmlns="DAV:"><prop>{}</prop></propfind>)",
         properties);
-    TRY(const auto reply, send(path, {.method = "PROPFIND",
-                                      .headers = {{"Depth", depth}, {"Content-Type", "application/xml"}},
-                                      .body = Slice(std::move(body)),
-                                      .repeatable = true}));
+    return {.method = "PROPFIND",
+            .headers = {{"Depth", depth}, {"Content-Type", "application/xml"}},
+            .body = Slice(std::move(body)),
+            .repeatable = true};
+  }
+
+  Result<std::vector<Resource>> find(const std::string& path, const char* depth,
+                                     std::string_view properties) {
+    TRY(const auto reply, send(path, propfind(depth, properties)));
+    const std::string software(reply->header("Server").value_or(""));
     TRY(const auto document, wait_for(reply->read_all(limits::max_share_listing)));
-    return parse_multistatus(document);
+    auto found = parse_multistatus(document);
+    if (failed_with(found, Errc::unavailable) && path != "/") {
+      ENSURE(look(""));
+      return fail(Errc::io, "the server's answer to PROPFIND cannot be read");
+    }
+    if (found && software != software_) ENSURE(recognise(software));
+    return found;
   }
 
   config::ShareUrl url_;
   share::Login login_;
+  share::Traits traits_{.removes_unlisted = true};
+  std::optional<std::string> software_;  // The Server header for which the traits hold.
+  Status last_status_{};                 // Of the last call, if it was refused.
   boost::asio::io_context context_{1};
   std::unique_ptr<Clock> clock_ = make_system_clock(context_.get_executor());
   std::unique_ptr<http::Client> client_;

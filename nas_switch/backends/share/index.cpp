@@ -20,19 +20,21 @@ CREATE TABLE root_written (yes INTEGER PRIMARY KEY);
 CREATE TABLE restoring (yes INTEGER PRIMARY KEY);
 )"};
 
-std::vector<File> files_in(sqlite::Rows rows) {
-  std::vector<File> files;
-  while (rows.next()) {
-    const auto record = decode_record(rows.bytes(3));
-    if (!record) throw sqlite::Failure(Errc::io, "the index of the backend is damaged");
-    files.push_back({*record, rows.get<FileId>(1), rows.get<std::string>(2), rows.get<Cookie>(0),
-                     rows.get<bool>(4), rows.get<bool>(5)});
-  }
-  return files;
-}
+// These are added to an index that lacks them. They leave the tables above as they are, and so the version
+// too.
+constexpr std::array additions{
+    "CREATE TABLE IF NOT EXISTS details (id INTEGER PRIMARY KEY, made INTEGER NOT NULL, conflict INTEGER NOT "
+    "NULL, "
+    "server_size INTEGER, draft_stamp INTEGER NOT NULL)",
+    "CREATE INDEX IF NOT EXISTS details_conflict ON details (conflict) WHERE conflict = 1",
+    "CREATE TABLE IF NOT EXISTS missing (id INTEGER PRIMARY KEY, directory INTEGER NOT NULL, since INTEGER "
+    "NOT NULL)",
+    "CREATE INDEX IF NOT EXISTS missing_by_directory ON missing (directory)",
+    "CREATE TABLE IF NOT EXISTS facts (key INTEGER PRIMARY KEY, value INTEGER NOT NULL)",
+    "CREATE TRIGGER IF NOT EXISTS file_erased AFTER DELETE ON files BEGIN "
+    "DELETE FROM details WHERE id = old.id; DELETE FROM missing WHERE id = old.id; END"};
 
-std::optional<File> file_in(sqlite::Rows rows) {
-  auto files = files_in(std::move(rows));
+std::optional<File> first_of(std::vector<File> files) {
   if (files.empty()) return std::nullopt;
   return std::move(files.front());
 }
@@ -41,30 +43,74 @@ std::optional<File> file_in(sqlite::Rows rows) {
 
 Result<Index> Index::open(const std::filesystem::path& file) {
   TRY(auto database, sqlite::Database::open(file, schema, sqlite::Database::Durability::every_commit));
+  database.transaction([&] {
+    for (const auto* statement : additions) database.run(statement);
+  });
   return Index(std::move(database));
 }
 
-std::optional<File> Index::find(FileId id) {
-  return file_in(database_.query("SELECT * FROM files WHERE id = ?", id));
+void Index::transaction(const std::function<void()>& job) {
+  if (in_transaction_) return job();
+  in_transaction_ = true;
+  try {
+    database_.transaction(job);
+  } catch (...) {
+    in_transaction_ = false;
+    throw;
+  }
+  in_transaction_ = false;
 }
 
+template <class... Values>
+std::vector<File> Index::select(std::string_view condition, const Values&... values) {
+  const auto sql =
+      std::string(
+          "SELECT position, parent, name, record, listed, spooled, made, conflict, server_size, draft_stamp "
+          "FROM files LEFT JOIN details USING (id) LEFT JOIN missing USING (id) WHERE ")
+          .append(condition);
+  std::vector<File> files;
+  for (sqlite::Rows rows = database_.query(sql, values...); rows.next();) {
+    const auto record = decode_record(rows.bytes(3));
+    if (!record) throw sqlite::Failure(Errc::io, "the index of the backend is damaged");
+    files.push_back({*record, rows.get<FileId>(1), rows.get<std::string>(2), rows.get<Cookie>(0),
+                     rows.get<bool>(4), rows.get<bool>(5), rows.get<bool>(6), rows.get<bool>(7),
+                     rows.is_null(8) ? std::nullopt : std::optional(rows.get<Bytes>(8)),
+                     rows.get<std::uint64_t>(9)});
+  }
+  return files;
+}
+
+std::optional<File> Index::find(FileId id) { return first_of(select("id = ?", id)); }
+
 std::optional<File> Index::child(FileId directory, const std::string& name) {
-  return file_in(database_.query("SELECT * FROM files WHERE parent = ? AND name = ?", directory, Blob{name}));
+  return first_of(select("parent = ? AND name = ? AND since IS NULL", directory, Blob{name}));
 }
 
 std::vector<File> Index::children(FileId directory, Cookie after, std::int64_t count) {
-  return files_in(
-      database_.query("SELECT * FROM files WHERE parent = ? AND position > ? ORDER BY position LIMIT ?",
-                      directory, after, count));
+  return select("parent = ? AND position > ? AND since IS NULL ORDER BY position LIMIT ?", directory, after,
+                count);
 }
 
-std::vector<File> Index::spooled() {
-  return files_in(database_.query("SELECT * FROM files WHERE spooled = 1"));
+std::vector<File> Index::spooled() { return select("spooled = 1"); }
+
+std::vector<File> Index::conflicts() {
+  return select("id IN (SELECT id FROM details WHERE conflict = 1) AND since IS NULL");
 }
 
-std::optional<File> Index::unlisted_directory() {
-  return file_in(database_.query("SELECT * FROM files WHERE listed = 0 LIMIT 1"));
+std::vector<File> Index::sample(std::size_t count) {
+  auto files = select(
+      "id != ?1 AND position IN (SELECT * FROM (SELECT position FROM files WHERE parent = ?1 ORDER BY "
+      "position LIMIT ?2) "
+      "UNION SELECT * FROM (SELECT position FROM files ORDER BY position LIMIT ?2) "
+      "UNION SELECT * FROM (SELECT position FROM files ORDER BY position DESC LIMIT ?2))",
+      root_id, count);
+  std::erase_if(files, [&](const File& file) { return !missing_on_path(file).empty(); });
+  // Only a regular file can show that it is unchanged, which ends the search.
+  std::ranges::partition(files, [](const File& file) { return file.is(FileType::regular); });
+  return files;
 }
+
+std::optional<File> Index::unlisted_directory() { return first_of(select("listed = 0 LIMIT 1")); }
 
 std::string Index::path_of(const File& file) {
   std::string path;
@@ -79,11 +125,19 @@ bool Index::is_within(File file, FileId directory) {
 }
 
 void Index::put(const File& file) {
-  database_.run(
-      "INSERT INTO files VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6) ON CONFLICT (id) "
-      "DO UPDATE SET parent = ?1, name = ?2, record = ?3, listed = ?4, spooled = ?5",
-      file.parent, Blob{file.name}, encode(file), file.listed || !file.is(FileType::directory), file.spooled,
-      file.id());
+  transaction([&] {
+    database_.run(
+        "INSERT INTO files VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6) ON CONFLICT (id) "
+        "DO UPDATE SET parent = ?1, name = ?2, record = ?3, listed = ?4, spooled = ?5",
+        file.parent, Blob{file.name}, encode(file), file.listed || !file.is(FileType::directory),
+        file.spooled, file.id());
+    if (file.made || file.conflict || file.spooled) {
+      database_.run("INSERT OR REPLACE INTO details VALUES (?, ?, ?, ?, ?)", file.id(), file.made,
+                    file.conflict, file.server_size, file.draft_stamp);
+    } else {
+      database_.run("DELETE FROM details WHERE id = ?", file.id());
+    }
+  });
 }
 
 void Index::erase_tree(FileId top) {
@@ -92,6 +146,36 @@ void Index::erase_tree(FileId top) {
       "tree.id) "
       "DELETE FROM files WHERE id IN tree",
       top);
+}
+
+// Whatever comes back under its name may be a link.
+void Index::set_missing(const File& file, Timestamp since) {
+  database_.run("INSERT OR IGNORE INTO missing VALUES (?, ?, ?)", file.id(), file.parent, since);
+  database_.run("UPDATE details SET made = 0 WHERE id = ?", file.id());
+}
+
+void Index::set_present(FileId id) { database_.run("DELETE FROM missing WHERE id = ?", id); }
+
+std::vector<File> Index::missing_children(FileId directory, Timestamp since_before) {
+  return select("id IN (SELECT id FROM missing WHERE directory = ? AND since < ?)", directory, since_before);
+}
+
+std::vector<FileId> Index::missing_on_path(File file) {
+  std::vector<FileId> found;
+  if (!database_.query("SELECT * FROM missing LIMIT 1").next()) return found;
+  for (; file.id() != root_id; file = find(file.parent).value()) {
+    if (database_.query("SELECT * FROM missing WHERE id = ?", file.id()).next()) found.push_back(file.id());
+  }
+  return found;
+}
+
+std::uint64_t Index::fact(Fact key) {
+  auto rows = database_.query("SELECT value FROM facts WHERE key = ?", key);
+  return rows.next() ? rows.get<std::uint64_t>(0) : 0;
+}
+
+void Index::set_fact(Fact key, std::uint64_t value) {
+  if (fact(key) != value) database_.run("INSERT OR REPLACE INTO facts VALUES (?, ?)", key, value);
 }
 
 void Index::mark_outdated(const File& changed) {
@@ -104,7 +188,13 @@ void Index::mark_outdated(const File& changed) {
 
 void Index::mark_current(FileId directory) {
   database_.run("DELETE FROM outdated WHERE directory = ?", directory);
-  if (directory == root_id) database_.run("INSERT OR IGNORE INTO root_written VALUES (1)");
+}
+
+void Index::set_root_written() { database_.run("INSERT OR IGNORE INTO root_written VALUES (1)"); }
+bool Index::is_root_written() { return database_.query("SELECT * FROM root_written").next(); }
+
+bool Index::is_outdated(FileId directory) {
+  return database_.query("SELECT * FROM outdated WHERE directory = ?", directory).next();
 }
 
 std::vector<FileId> Index::outdated() {

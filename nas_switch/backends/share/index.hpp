@@ -12,8 +12,15 @@ struct File : Record {
   FileId parent{};  // Zero for the root.
   std::string name;
   Cookie cookie{};
-  bool listed = false;   // A directory whose names have been read from the server.
-  bool spooled = false;  // Its content is in the spool, and the server's is outdated.
+  bool listed = false;    // A directory whose names have been read from the server.
+  bool spooled = false;   // Its content is in the spool, and the server's is outdated.
+  bool made = false;      // By the switch, so the server has it as what it seems.
+  bool conflict = false;  // A version from the server that an upload would have overwritten.
+
+  // While it is spooled, these and `stamp` tell the version that its upload may replace: the one that the
+  // spool started from, or an upload that a crash has kept from being recorded.
+  std::optional<Bytes> server_size;
+  std::uint64_t draft_stamp = 0;
 
   FileId id() const { return attributes.file_id; }
   bool is(FileType type) const { return attributes.type == type; }
@@ -25,17 +32,24 @@ struct PendingRename {
   std::string to_name;
 };
 
+// What is known of the share as a whole. The numbers are stored.
+enum class Fact : std::uint8_t { share_id = 1, marked = 2, root_stamp = 3, root_inode = 4, behaviour = 5 };
+
 // Every file that has been seen, with its place and its record. Throws sqlite::Failure.
 class Index {
  public:
   static Result<Index> open(const std::filesystem::path& file);
 
-  void transaction(const std::function<void()>& job) { database_.transaction(job); }
+  // One inside another is part of the outer one.
+  void transaction(const std::function<void()>& job);
 
   std::optional<File> find(FileId id);
   std::optional<File> child(FileId directory, const std::string& name);
   std::vector<File> children(FileId directory, Cookie after = Cookie::start, std::int64_t count = -1);
   std::vector<File> spooled();
+  std::vector<File> conflicts();
+  // Up to `count` each of the files in the root, the oldest and the newest.
+  std::vector<File> sample(std::size_t count);
   std::optional<File> unlisted_directory();
   std::string path_of(const File& file);
   bool is_within(File file, FileId directory);
@@ -43,9 +57,23 @@ class Index {
   void put(const File& file);
   void erase_tree(FileId top);
 
+  // A file that has vanished from the server keeps its place and all below it, in case it comes back. It is
+  // nobody's child meanwhile.
+  void set_missing(const File& file, Timestamp since);
+  void set_present(FileId id);
+  std::vector<File> missing_children(FileId directory, Timestamp since_before = Timestamp::max());
+  std::vector<FileId> missing_on_path(File file);
+
+  // Zero if it is not known.
+  std::uint64_t fact(Fact key);
+  void set_fact(Fact key, std::uint64_t value);
+
   // Directories whose attribute file on the server is outdated.
   void mark_outdated(const File& changed);
   void mark_current(FileId directory);
+  void set_root_written();
+  bool is_root_written();
+  bool is_outdated(FileId directory);
   std::vector<FileId> outdated();
 
   std::optional<PendingRename> pending_rename();
@@ -58,7 +86,11 @@ class Index {
  private:
   explicit Index(sqlite::Database database) : database_(std::move(database)) {}
 
+  template <class... Values>
+  std::vector<File> select(std::string_view condition, const Values&... values);
+
   sqlite::Database database_;
+  bool in_transaction_ = false;
 };
 
 }  // namespace nas::share

@@ -6,6 +6,7 @@
 
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/folded.hpp"
+#include "nas_switch/limits/shares.hpp"
 
 namespace nas::share {
 namespace {
@@ -14,6 +15,12 @@ constexpr std::string_view heading = "nas-switch attributes 1\n";
 constexpr std::string_view ending = "end\n";  // Tells a whole file from one that was cut short.
 
 }  // namespace
+
+bool is_same_kind(const Record& record, const Sighting& seen) {
+  if (record.attributes.is_directory() || seen.is_directory)
+    return record.attributes.is_directory() == seen.is_directory;
+  return record.attributes.type == FileType::regular || seen.size == 0_B;
+}
 
 std::string encode(const Record& record) {
   const auto& file = record.attributes;
@@ -75,6 +82,16 @@ Result<Records> decode_attribute_file(std::string_view text) {
     records[*name] = *record;
     text.remove_prefix(end + 1);
   }
+  return records;
+}
+
+Result<Records> read_attribute_file(Server& server, const std::string& directory) {
+  const auto path = fmt::format("{}/{}", directory, attribute_file_name);
+  TRY(const auto seen, look_for(server, path));
+  if (!seen) return Records();
+  TRY(const auto text, server.read(path, 0_B, std::clamp(seen->size, 1_B, limits::max_share_listing)));
+  auto records = decode_attribute_file(text);
+  if (!records) return fail(records.error(), printable(path));
   return records;
 }
 

@@ -2,8 +2,7 @@
 
 #include <map>
 
-#include "nas_switch/base/result.hpp"
-#include "nas_switch/fs/attributes.hpp"
+#include "nas_switch/backends/share/server.hpp"
 
 namespace nas::share {
 
@@ -14,6 +13,9 @@ struct Record {
   std::string link_target;
   bool operator==(const Record&) const = default;
 };
+
+// Whether the record can be of the file that the server shows.
+bool is_same_kind(const Record& record, const Sighting& seen);
 
 std::string encode(const Record& record);
 std::optional<Record> decode_record(std::string_view line);
@@ -27,5 +29,8 @@ using Records = std::map<std::string, Record>;  // By name. The root's own is un
 
 std::string encode_attribute_file(const Records& records);
 Result<Records> decode_attribute_file(std::string_view text);
+
+// Empty if the directory has none.
+Result<Records> read_attribute_file(Server& server, const std::string& directory);
 
 }  // namespace nas::share

@@ -4,8 +4,8 @@
 
 #include "nas_switch/backends/local/exclusive_create.hpp"
 #include "nas_switch/backends/local/permissions.hpp"
+#include "nas_switch/backends/share/names.hpp"
 #include "nas_switch/base/text.hpp"
-#include "nas_switch/fs/folded.hpp"
 #include "nas_switch/limits/fs.hpp"
 #include "nas_switch/limits/shares.hpp"
 
@@ -52,6 +52,17 @@ bool Requests::can_hold(const std::string& name) {
   return printable(name) == name && !is_reserved(name) && tree_.server().can_hold(name);
 }
 
+// For a name that is about to be given.
+Result<> Requests::admit_name(const File& directory, const std::string& name) {
+  if (!can_hold(name)) return fail(Errc::invalid);
+  ENSURE(tree_.probe(directory));
+  const auto server = tree_.behaviour();
+  if ((server.loses_composed && name != decomposed(name)) ||
+      (server.loses_decomposed && name != composed(name)))
+    return fail(Errc::invalid, "the server would change this name's Unicode form; choose another");
+  return {};
+}
+
 Result<File> Requests::open(const Handle& handle) {
   TRY(const auto id, id_of(handle));
   return tree_.current(id);
@@ -61,6 +72,9 @@ Result<File> Requests::open_directory(const Caller& caller, const Handle& handle
   TRY(const auto id, id_of(handle));
   TRY(auto directory, tree_.recall(id));
   if (!directory.is(FileType::directory)) return fail(Errc::not_directory);
+  if (!tree_.index().missing_on_path(directory).empty()) {
+    TRY(directory, tree_.current(id));
+  }
   ENSURE(require(caller, directory, wanted));
   return directory;
 }
@@ -153,14 +167,20 @@ Result<op::GetSpace::Reply> Requests::answer(const Caller&, const op::GetSpace&)
 }
 
 Result<op::GetCapabilities::Reply> Requests::answer(const Caller&, const op::GetCapabilities&) {
-  TRY(const bool ignores_case, tree_.ignores_case());
+  TRY(const auto root, tree_.recall(root_id));
+  ENSURE(tree_.probe(root));
+  const auto server = tree_.behaviour();
+  // For a server that cannot be tried, the careful answer is that it ignores case.
   return op::GetCapabilities::Reply{.max_read = limits::max_transfer,
                                     .max_write = limits::max_transfer,
                                     .max_file_size = max_size,
                                     .max_links = 1,
                                     .max_name_length = limits::max_name_length,
                                     .hard_links = false,
-                                    .case_sensitive = !ignores_case};
+                                    .case_sensitive = server.probed && !server.ignores_case,
+                                    .spools = true,
+                                    .exact_listings = false,
+                                    .private_files = false};
 }
 
 Result<op::GetAcl::Reply> Requests::answer(const Caller&, const op::GetAcl&) {
@@ -176,9 +196,16 @@ Result<Transition> Requests::answer(const Caller&, const op::SetExtendedAttribut
   return fail(Errc::not_supported);
 }
 
-Result<op::Flush::Reply> Requests::answer(const Caller&, const op::Flush&) { return {}; }
+Result<op::Flush::Reply> Requests::answer(const Caller&, const op::Flush& request) {
+  TRY(const auto file, open(request.file));
+  ENSURE(upkeep_.flush(file));
+  return {};
+}
 
-Result<op::ExamineListing::Reply> Requests::answer(const Caller&, const op::ExamineListing&) { return {}; }
+Result<op::ExamineListing::Reply> Requests::answer(const Caller& caller, const op::ExamineListing& request) {
+  TRY(auto directory, open_directory(caller, request.directory, can::read));
+  return tree_.examine(directory);
+}
 
 Result<op::Link::Reply> Requests::answer(const Caller& caller, const op::Link& request) {
   ENSURE(open_parent(caller, request.directory, request.name, Errc::exists));
@@ -195,6 +222,7 @@ Result<> Requests::take_into_spool(File& file, Bytes keep) {
     return piece;
   }));
   file.spooled = true;
+  file.server_size = file.attributes.size;
   return {};
 }
 
@@ -221,10 +249,9 @@ Result<op::Write::Reply> Requests::answer(const Caller& caller, const op::Write&
   if (tree_.server().traits().writes_in_place) {
     ENSURE(tree_.server().write(tree_.index().path_of(file), request.offset, request.data.view()));
   } else {
-    if (!tree_.spool().has_room_for(request.data.size())) {
-      const bool uploads_make_room = tree_.index().spooled().size() > (file.spooled ? 1 : 0);
-      return fail(uploads_make_room ? Errc::unavailable : Errc::no_space);
-    }
+    if (!tree_.spool().has_room_for(request.data.size()))
+      return fail(upkeep_.will_make_room_for(file) ? Errc::unavailable : Errc::no_space);
+    ENSURE(upkeep_.admit_change(file, std::max(file.attributes.size, request.offset + request.data.size())));
     ENSURE(take_into_spool(file, Bytes::max()));
     ENSURE(tree_.spool().write(file.id(), request.offset, request.data.view()));
   }
@@ -244,6 +271,7 @@ Result<> Requests::set_size(const Caller& caller, File& file, Bytes size) {
   if (size != file.attributes.size && tree_.server().traits().writes_in_place) {
     ENSURE(tree_.server().resize(tree_.index().path_of(file), size));
   } else if (size != file.attributes.size) {
+    ENSURE(upkeep_.admit_change(file, size));
     ENSURE(take_into_spool(file, size));
     ENSURE(tree_.spool().resize(file.id(), size));
   }
@@ -261,7 +289,20 @@ Result<> Requests::change(const Caller& caller, File& file, const NewAttributes&
   }
   set_times(file, changes, tree_.clock().now());
   tree_.stamp_change(file);
+  if (changes.mtime) ENSURE(date_on_server(file));
   tree_.save(file);
+  return {};
+}
+
+// For the server's own users. The index has the times in any case, so a refusal is no error.
+Result<> Requests::date_on_server(File& file) {
+  if (file.spooled) return {};
+  const auto path = tree_.index().path_of(file);
+  auto dated = tree_.server().set_times(path, file.attributes.atime, file.attributes.mtime);
+  if (failed_with(dated, Errc::unavailable)) return dated;
+  if (!dated || !file.is(FileType::regular)) return {};
+  TRY(const auto seen, tree_.server().look(path));
+  if (seen.size == file.attributes.size) file.stamp = seen.stamp;
   return {};
 }
 
@@ -274,7 +315,7 @@ Result<Transition> Requests::answer(const Caller& caller, const op::SetAttribute
 }
 
 Result<Created> Requests::make(const Caller& caller, File& directory, const op::Make& request) {
-  if (!can_hold(request.name)) return fail(Errc::invalid);
+  ENSURE(admit_name(directory, request.name));
   const auto owner = local::new_ownership(caller, directory.attributes, request.type, request.attributes);
   const auto time = tree_.clock().now();
   File file{{{.type = request.type,
@@ -302,8 +343,12 @@ Result<Created> Requests::make(const Caller& caller, File& directory, const op::
   const auto& wishes = request.attributes;
   set_times(file, wishes, time);
   ENSURE(tree_.add(directory, file));
-  if (file.is(FileType::regular) && wishes.size.value_or(0_B) != 0_B)
+  if (file.is(FileType::regular) && wishes.size.value_or(0_B) != 0_B) {
     ENSURE(change(Caller::root(), file, {.size = wishes.size, .mtime = wishes.mtime}));
+  } else if (wishes.mtime && local::is_given(*wishes.mtime)) {
+    ENSURE(date_on_server(file));
+    tree_.index().put(file);
+  }
   return Created{entry_of(file), after(directory)};
 }
 
@@ -341,6 +386,7 @@ Result<Transition> Requests::remove(const Caller& caller, const Handle& director
   if (file->is(FileType::directory) != is_directory)
     return fail(is_directory ? Errc::not_directory : Errc::is_directory);
   ENSURE(local::check_unlink(caller, parent.attributes, file->attributes));
+  if (is_directory) ENSURE(upkeep_.interrupt_upload_in(*file));
   ENSURE(tree_.remove(parent, *file));
   return after(parent);
 }
@@ -360,7 +406,8 @@ Result<op::Rename::Reply> Requests::answer(const Caller& caller, const op::Renam
   if (!file) return fail(Errc::not_found);
   TRY(const auto replaced, find(to, request.to_name));
   if (replaced && replaced->id() == file->id()) return op::Rename::Reply{after(to), after(to)};
-  if (!can_hold(request.to_name) || tree_.index().is_within(to, file->id())) return fail(Errc::invalid);
+  if (tree_.index().is_within(to, file->id())) return fail(Errc::invalid);
+  ENSURE(admit_name(to, request.to_name));
 
   const bool is_directory = file->is(FileType::directory);
   ENSURE(local::check_unlink(caller, from.attributes, file->attributes));
@@ -369,14 +416,9 @@ Result<op::Rename::Reply> Requests::answer(const Caller& caller, const op::Renam
     ENSURE(local::check_unlink(caller, to.attributes, replaced->attributes));
     if (replaced->is(FileType::directory) != is_directory)
       return fail(is_directory ? Errc::not_directory : Errc::is_directory);
-    if (is_directory) ENSURE(tree_.require_empty(*replaced));
-  } else {
-    TRY(const auto twin, look_for(tree_.server(), tree_.index().path_of(to) + "/" + request.to_name));
-    if (twin && (from.id() != to.id() || folded(request.name) != folded(request.to_name)))
-      return fail(Errc::exists);
-    // In two steps, lest the server replace the file with itself and so delete it.
-    if (twin) ENSURE(tree_.rename({file->id(), to.id(), fmt::format("renaming-{:x}", raw(file->id()))}));
+    if (is_directory) ENSURE(upkeep_.interrupt_upload_in(*replaced));
   }
+  if (is_directory) ENSURE(upkeep_.interrupt_upload_in(*file));
   ENSURE(tree_.rename({file->id(), to.id(), request.to_name}));
   TRY(from, tree_.recall(from.id()));
   TRY(to, tree_.recall(to.id()));

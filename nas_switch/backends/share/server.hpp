@@ -61,11 +61,18 @@ class Server {
 
   // These replace a file.
   virtual Result<> put(const std::string& path, Bytes size, const Source& source) = 0;
+  // The same, and asks the server to give the file that time.
+  virtual Result<> put_dated(const std::string& path, Bytes size, const Source& source, Timestamp /*mtime*/) {
+    return put(path, size, source);
+  }
   virtual Result<> rename(const std::string& from, const std::string& to) = 0;
 
   virtual Result<> remove_file(const std::string& path) = 0;
   // The caller has made sure that its listing is empty.
   virtual Result<> remove_directory(const std::string& path) = 0;
+
+  // Errc::locked if somebody holds a lock that would keep the file from being replaced.
+  virtual Result<> require_unlocked(const std::string&) { return {}; }
 
   virtual Result<> set_times(const std::string&, Timestamp /*atime*/, Timestamp /*mtime*/) {
     return fail(Errc::not_supported);

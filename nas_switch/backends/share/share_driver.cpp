@@ -29,14 +29,6 @@ struct OwnThreads {
   std::thread thread;
 };
 
-Result<> without_exceptions(const std::function<Result<>()>& job) {
-  try {
-    return sqlite::guarded(job);
-  } catch (const std::exception& thrown) {
-    return fail(Errc::io, thrown.what());
-  }
-}
-
 class ShareDriver final : public Layer<ShareDriver, Driver> {
  public:
   ShareDriver(const config::ShareUrl& url, Runtime runtime, std::unique_ptr<OwnThreads> threads,
@@ -46,7 +38,8 @@ class ShareDriver final : public Layer<ShareDriver, Driver> {
         address_(url.authority()),
         server_(std::move(server)),
         uploads_(std::move(uploads)),
-        tree_(runtime_.clock, *server_, std::move(index), std::move(spool), {url.uid, url.gid}) {
+        tree_(runtime_.clock, *server_, std::move(index), std::move(spool), {url.uid, url.gid},
+              url.shows_no_links) {
     upkeep_task_.spawn(keep_up());
     if (threads_) threads_->thread = std::thread([this] { threads_->context.run(); });
   }
@@ -72,9 +65,13 @@ class ShareDriver final : public Layer<ShareDriver, Driver> {
 
   std::optional<std::string> trouble() const override {
     const std::lock_guard lock(health_);
-    const auto& cause = outage_ ? outage_ : backlog_;
-    if (!cause) return std::nullopt;
-    return fmt::format("{}: {}", address_, *cause);
+    if (!outage_) return std::nullopt;
+    return fmt::format("{}: {}", address_, *outage_);
+  }
+
+  std::vector<std::string> problems() const override {
+    const std::lock_guard lock(health_);
+    return problems_;
   }
 
   Task<> stop() override {
@@ -91,9 +88,10 @@ class ShareDriver final : public Layer<ShareDriver, Driver> {
     const auto deadline = runtime_.clock.instant() + limits::request_patience - limits::share_patience;
     ++running_;
     auto outcome = co_await runtime_.requests.run([&]() -> Result<> {
-      const std::lock_guard lock(turn_);
+      std::unique_lock lock(turn_);
       if (stopping_ || runtime_.clock.instant() > deadline) return fail(Errc::unavailable);
-      return attempt(job);
+      auto first = attempt(job);
+      return upkeep_.wait_for_interrupted(lock) ? attempt(job) : first;
     });
     if (--running_ == 0) idle_.notify_all();
     co_return outcome;
@@ -101,37 +99,79 @@ class ShareDriver final : public Layer<ShareDriver, Driver> {
 
   Result<> attempt(const std::function<Result<>()>& job) {
     if (runtime_.clock.instant() < next_try_) return fail(Errc::unavailable, trouble().value_or(""));
-    auto outcome = without_exceptions([&] { return tree_.prepare().and_then(job); });
-    if (failed_with(outcome, Errc::unavailable) && !outcome.error().detail.empty()) {
-      next_try_ = runtime_.clock.instant() + limits::share_retry_pause;
-      report(outage_, outcome);
-    }
+    auto outcome = without_exceptions([&]() -> Result<> {
+      ENSURE(prepare());
+      return job();
+    });
+    note(outcome);
     return outcome;
   }
 
-  void report(std::optional<std::string>& trouble, const Result<>& outcome) {
+  // After an outage it asks the server, so its success ends the outage.
+  Result<> prepare() {
+    ENSURE(tree_.prepare());
     const std::lock_guard lock(health_);
-    trouble = outcome ? std::nullopt : std::optional(outcome.error().message());
+    outage_.reset();
+    return {};
+  }
+
+  // Publishes the health after a job. The caller holds `turn_`.
+  void note(const Result<>& outcome) {
+    std::vector<std::string> found;
+    const auto listed = without_exceptions([&]() -> Result<> {
+      found = upkeep_.problems();
+      return {};
+    });
+    if (!listed) found.push_back(listed.error().message());
+    if (upkeep_failure_) found.push_back(*upkeep_failure_);
+    const std::lock_guard lock(health_);
+    problems_ = std::move(found);
+    // Without a cause, it only asks the caller to come again.
+    if (!failed_with(outcome, Errc::unavailable) || outcome.error().detail.empty()) return;
+    outage_ = outcome.error().detail;
+    next_try_ = runtime_.clock.instant() + limits::share_retry_pause;
+    tree_.doubt_identity();
+  }
+
+  Result<> check_health() {
+    const std::lock_guard lock(turn_);
+    tree_.doubt_identity();
+    auto outcome =
+        without_exceptions([&] { return prepare().and_then([&] { return upkeep_.review_problems(); }); });
+    note(outcome);
+    const std::lock_guard reporting(health_);
+    if (!outcome && !outcome.error().detail.empty()) outage_ = outcome.error().detail;
+    return outcome;
+  }
+
+  Result<> note_upkeep(const Result<>& outcome) {
+    const std::lock_guard lock(turn_);
+    upkeep_failure_.reset();
+    if (!outcome && outcome.error().code != Errc::unavailable)
+      upkeep_failure_ = "the server cannot be brought up to date: " + outcome.error().message();
+    note(outcome);
+    return outcome;
   }
 
   Task<> keep_up() {
     for (Instant next_check; !stopping_;) {
       if (trouble() || runtime_.clock.instant() >= next_check) {
-        co_await runtime_.upkeep.run([&]() -> Result<> {
-          const std::lock_guard lock(turn_);
-          report(outage_, without_exceptions([&] { return server_->look("").map([](const Sighting&) {}); }));
-          return {};
-        });
+        co_await runtime_.upkeep.run([&] { return check_health(); });
         next_check = runtime_.clock.instant() + limits::share_health_interval;
       }
-      const auto uploaded = co_await runtime_.upkeep.run([&] { return upkeep_.upload_files(); });
-      const auto started = runtime_.clock.instant();
-      const auto written = co_await runtime_.upkeep.run([&] { return upkeep_.write_attribute_files(); });
-      report(backlog_, uploaded ? written : uploaded);
-
-      // Requests wait while attribute files are written, so those get only a share of the time.
-      Duration pause = limits::share_upkeep_interval + (runtime_.clock.instant() - started);
-      if (!uploaded && uploaded.error().code != Errc::unavailable) pause += limits::share_health_interval;
+      Duration pause = limits::share_upkeep_interval;
+      if (!trouble()) {
+        const auto uploaded = co_await runtime_.upkeep.run([&] { return upkeep_.upload_files(); });
+        const auto started = runtime_.clock.instant();
+        co_await runtime_.upkeep.run([&] {
+          if (failed_with(uploaded, Errc::unavailable) && !uploaded.error().detail.empty())
+            return note_upkeep(uploaded);
+          const auto written = without_exceptions([&] { return upkeep_.write_attribute_files(); });
+          return note_upkeep(written ? uploaded : written);
+        });
+        // Requests wait while attribute files are written, so those get only a share of the time.
+        pause += runtime_.clock.instant() - started;
+      }
       co_await end_of_upkeep_.pause(pause);
     }
   }
@@ -148,15 +188,16 @@ class ShareDriver final : public Layer<ShareDriver, Driver> {
   std::unique_ptr<Server> uploads_;
   std::atomic<bool> stopping_ = false;
 
-  std::mutex turn_;  // Guards the next four, and `server_`.
+  std::mutex turn_;  // Guards the next five, and `server_`.
   Tree tree_;
-  Requests requests_{tree_};
   Upkeep upkeep_{tree_, turn_, *uploads_, stopping_};
+  Requests requests_{tree_, upkeep_};
   Instant next_try_;
+  std::optional<std::string> upkeep_failure_;
 
   mutable std::mutex health_;  // Guards the next two.
   std::optional<std::string> outage_;
-  std::optional<std::string> backlog_;
+  std::vector<std::string> problems_;
 
   std::size_t running_ = 0;
   Signal idle_;

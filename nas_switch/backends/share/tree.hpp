@@ -1,7 +1,7 @@
 #pragma once
 
-#include "nas_switch/backends/share/index.hpp"
-#include "nas_switch/backends/share/server.hpp"
+#include "nas_switch/backends/share/examiner.hpp"
+#include "nas_switch/backends/share/identity.hpp"
 #include "nas_switch/backends/share/spool.hpp"
 
 namespace nas::share {
@@ -17,56 +17,86 @@ FileId new_file_id();
 // they are spooled; the index decides the rest. One thread at a time.
 class Tree {
  public:
-  Tree(const Clock& clock, Server& server, Index index, Spool spool, Owner stranger);
+  Tree(const Clock& clock, Server& server, Index index, Spool spool, Owner stranger, bool declared_no_links);
 
   const Clock& clock() const { return clock_; }
   Server& server() { return server_; }
   Index& index() { return index_; }
   const Spool& spool() const { return spool_; }
+  Behaviour behaviour() const { return probe_.behaviour(); }
 
-  // Comes before any other call: learns the root, and ends a rename that was cut short.
+  // Comes before the other calls of each job: learns the root, and settles a rename that was cut short.
   Result<> prepare();
+  // Makes sure, once in a job, that the server shows the right share. It comes before any change of names,
+  // and before the index takes over anything from the server.
+  Result<> confirm_identity();
+  // Has the next job confirm it, whatever that job does.
+  void doubt_identity() { identity_confirmed_ = false; }
+  Result<> probe(const File& directory);
 
   // As the index has it, and as the server has it now.
   Result<File> recall(FileId id);
   Result<File> current(FileId id);
 
-  // Errc::not_found also if the server has the name in another case.
+  // Errc::not_found also if the server has the name in another spelling.
   Result<File> child(File& directory, const std::string& name);
-  Result<> read_names(File& directory);
+  Result<Listing> read_names(File& directory);
+  Result<op::ExamineListing::Reply> examine(File& directory);
 
   void stamp_change(File& file) const;
   void save(const File& file);
+  void note_new_names(File& directory);
+  // Whether a file has more to it than one that is first seen on the server.
+  bool differs_from_default(const File& file) const;
+
   Result<> add(File& directory, File& file);
   Result<> remove(File& directory, const File& file);
+  // If it fails, both names are as they were. With Errc::unavailable it may also have been made.
   Result<> rename(const PendingRename& rename);
-  // Gives the files of our own that it still has.
-  Result<std::vector<Sighting>> require_empty(const File& directory);
-
-  Result<> write_attribute_file(FileId id);
-  Result<bool> ignores_case();
+  // What an admin must do about a rename that could be neither made nor undone.
+  std::optional<std::string> unsettled_rename();
 
   // Makes the directories above a spooled file again, if somebody has removed them.
   Result<> restore_parents(const File& file);
 
  private:
-  Result<Records> read_attribute_file(const std::string& directory);
+  struct Comparison;
+  struct RenamePaths;
+
   Result<> learn_root();
   Result<> restore_index(FileId wanted);
+  Record first_record(const Sighting& seen) const;
   bool take_content(File& file, const Sighting& seen) const;
-  File adopt(const File& directory, const Sighting& seen, const Records& records);
   bool holds_spooled(const File& file);
-  void note_new_names(File& directory);
-  Result<> remove_from_server(const File& file);
-  Result<> rename_on_server(const File& file, const File& directory, const std::string& name);
-  Result<> finish_rename(const PendingRename& rename);
+
+  // In tree_listing.cpp.
+  Result<std::optional<Sighting>> find_unlisted(Comparison& comparison, const File& file);
+  Result<> compare_known(Comparison& comparison);
+  Result<> adopt_strangers(Comparison& comparison);
+  File adopt(const File& directory, const Sighting& seen, const Records& records);
+  Result<File> adopt_hidden(File& directory, const Sighting& seen);
+
+  // In tree_changes.cpp.
+  void forget_missing(const File& directory, const std::string& name);
+  Result<> remove_from_server(File file);
+  Result<> set_aside(const File& directory);
+  RenamePaths paths_of(const PendingRename& rename);
+  Result<> rename_on_server(const PendingRename& rename);
+  Result<bool> settle_rename(const PendingRename& rename, bool was_refused);
+  Result<> undo_rename(const RenamePaths& paths);
+  void record_rename(const PendingRename& rename, const Sighting& arrived);
 
   const Clock& clock_;
   Server& server_;
   Index index_;
   Spool spool_;
   Owner stranger_;
-  std::optional<bool> ignores_case_;
+  Identity identity_{clock_, server_, index_};
+  Probe probe_{clock_, server_, index_};
+  Examiner examiner_;
+  bool undo_refused_ = false;
+  bool identity_confirmed_ = false;
+  bool confirmed_in_this_job_ = false;
 };
 
 }  // namespace nas::share

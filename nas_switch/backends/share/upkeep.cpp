@@ -2,89 +2,230 @@
 
 #include <fmt/format.h>
 
+#include "nas_switch/backends/share/names.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/limits/fs.hpp"
 #include "nas_switch/limits/shares.hpp"
 
 namespace nas::share {
 
+Result<> without_exceptions(const std::function<Result<>()>& job) {
+  try {
+    return sqlite::guarded(job);
+  } catch (const std::exception& thrown) {
+    return fail(Errc::io, thrown.what());
+  }
+}
+
+Result<> Upkeep::flush(const File& file) {
+  const auto id = file.id();
+  if (file.is(FileType::directory))
+    return tree_.index().is_outdated(id) ? update_attribute_file(id) : Result<>();
+  if (!file.spooled) return {};
+  const auto refusal = refused_uploads_.find(id);
+  if (refusal != refused_uploads_.end() && std::exchange(refusal->second.answers_flush, false))
+    return fail(refusal->second.error);
+  if (file.attributes.size <= limits::max_upload_in_request && !(running_ && running_->file == id))
+    return upload(file, nullptr);
+  flushing_.insert(id);
+  return fail(Errc::unavailable);
+}
+
+Result<> Upkeep::admit_change(const File& file, Bytes size) {
+  for (auto& [id, refusal] : refused_uploads_) {
+    if (id == file.id()) refusal.answers_flush = false;
+    if (size <= file.attributes.size) continue;
+    const auto code = refusal.error.code;
+    if (code == Errc::file_too_big ? size >= refusal.size : code == Errc::no_space && id == file.id())
+      return fail(refusal.error);
+  }
+  if (running_ && running_->file == file.id()) running_->cancelled = true;
+  if (file.spooled) return {};
+  ENSURE(tree_.probe(tree_.index().find(file.parent).value()));
+  if (tree_.behaviour().refuses_renames) return fail(Errc::read_only, std::string(no_renames));
+  // A file that the switch has just made shows that the server takes one there.
+  if (file.made && file.attributes.size == 0_B &&
+      std::chrono::abs(tree_.clock().now() - file.attributes.ctime) < limits::spool_quiet_time)
+    return {};
+  auto& server = tree_.server();
+  ENSURE(server.require_unlocked(tree_.index().path_of(file)));
+  const auto draft = draft_of(file.id(), file.parent);
+  auto tried = server.make_file(draft);
+  if (tried || tried.error().code == Errc::exists) tried = server.remove_file(draft);
+  return tried || tried.error().code == Errc::unavailable ? tried : fail(as_refusal(tried.error()));
+}
+
+bool Upkeep::will_make_room_for(const File& file) {
+  return std::ranges::any_of(tree_.index().spooled(), [&](const File& other) {
+    return other.id() != file.id() && !refused_uploads_.contains(other.id());
+  });
+}
+
+Result<> Upkeep::interrupt_upload_in(const File& directory) {
+  const auto place = running_ ? tree_.index().find(running_->directory) : std::nullopt;
+  if (!place || !tree_.index().is_within(*place, directory.id())) return {};
+  running_->cancelled = interrupted_ = true;
+  return fail(Errc::unavailable);
+}
+
+bool Upkeep::wait_for_interrupted(std::unique_lock<std::mutex>& lock) {
+  if (!interrupted_) return false;
+  const bool has_ended = upload_ended_.wait_for(lock, limits::share_long_step, [this] { return !running_; });
+  interrupted_ = false;
+  return has_ended;
+}
+
+bool Upkeep::is_due(const File& file) const {
+  if (flushing_.contains(file.id())) return true;
+  const auto refusal = refused_uploads_.find(file.id());
+  if (refusal != refused_uploads_.end() && tree_.clock().instant() < refusal->second.next_try) return false;
+  return std::chrono::abs(tree_.clock().now() - file.attributes.ctime) >= limits::spool_quiet_time;
+}
+
 Result<> Upkeep::upload_files() {
   std::unique_lock lock(turn_);
   const auto files = tree_.index().spooled();
   lock.unlock();
-  Result<> outcome;
-  for (const auto& file : files) {
-    if (stopping_) break;
-    if (std::chrono::abs(tree_.clock().now() - file.attributes.ctime) < limits::spool_quiet_time) continue;
-    const auto uploaded = upload(file);
+  for (const auto& listed : files) {
+    std::unique_lock uploading(turn_);
+    if (stopping_ || interrupted_) break;
+    if (!is_due(listed)) continue;
+    ENSURE(tree_.prepare());
+    const auto known = tree_.index().find(listed.id());
+    if (!known || !known->spooled || !is_due(*known)) continue;
+    auto uploaded = upload(*known, &uploading);
     if (failed_with(uploaded, Errc::unavailable)) return uploaded;
-    if (!uploaded && uploaded.error().code != Errc::cancelled && uploaded.error().code != Errc::stale)
-      outcome =
-          fail(uploaded.error(), printable(file.name) + " stays in the spool, as it cannot be uploaded");
   }
-  return outcome;
+  return {};
+}
+
+Result<> Upkeep::upload(const File& file, std::unique_lock<std::mutex>* lock) {
+  const auto started = tree_.clock().instant();
+  auto sent = send(file, lock);
+  if (failed_with(sent, Errc::cancelled)) return lock != nullptr ? sent : fail(Errc::unavailable);
+  if (failed_with(sent, Errc::unavailable)) return sent;
+  const bool is_awaited = flushing_.erase(file.id()) > 0 && lock != nullptr;
+  if (sent) {
+    refused_uploads_.erase(file.id());
+    return {};
+  }
+  const auto now = tree_.clock().instant();
+  const auto pause = limits::share_health_interval + limits::refused_upload_backoff * (now - started);
+  const auto error = as_refusal(sent.error());
+  auto& refusal = refused_uploads_[file.id()];
+  refusal = {error, now + pause, file.attributes.size, is_awaited || refusal.answers_flush};
+  return fail(error);
+}
+
+std::string Upkeep::draft_of(FileId file, FileId directory) {
+  return tree_.index().path_of(tree_.index().find(directory).value()) + "/" + own_name(OwnName::upload, file);
 }
 
 // Under another name, so that a broken upload leaves the old content whole.
-Result<> Upkeep::upload(const File& file) {
-  const auto unchanged = [&]() -> Result<File> {
-    TRY(auto latest, tree_.recall(file.id()));
-    if (latest.attributes.ctime != file.attributes.ctime) return fail(Errc::cancelled);
-    return latest;
+Result<> Upkeep::send(const File& file, std::unique_lock<std::mutex>* lock) {
+  const auto id = file.id();
+  ENSURE(tree_.confirm_identity());
+  TRY(const auto size, tree_.spool().size(id));
+  TRY(const auto old, look_for(tree_.server(), tree_.index().path_of(file)));
+  if (!old) ENSURE(tree_.restore_parents(file));
+  const auto draft = draft_of(id, file.parent);
+
+  const auto is_outdated = [&] {
+    return lock != nullptr && (running_->cancelled || !tree_.index().find(id));
   };
-  std::unique_lock lock(turn_);
-  TRY(const auto start, unchanged());
-  lock.unlock();
-
-  const auto draft = fmt::format("/{}.upload", attribute_file_name);
-  ENSURE(uploads_.put(draft, start.attributes.size, [&](Bytes offset) -> Result<std::string> {
-    if (stopping_) return fail(Errc::cancelled);
-    const std::lock_guard reading(turn_);
-    ENSURE(unchanged());
-    return tree_.spool().read(file.id(), offset, limits::max_transfer);
-  }));
-
-  lock.lock();
-  ENSURE(tree_.prepare());
-  const auto latest = unchanged();
-  if (latest) return put_in_place(*latest, draft);
-  return tree_.server().remove_file(draft);
+  const Source source = [&](Bytes offset) -> Result<std::string> {
+    const auto reading = lock != nullptr ? std::unique_lock(turn_) : std::unique_lock<std::mutex>();
+    if (stopping_ || is_outdated()) return fail(Errc::cancelled);
+    return tree_.spool().read(id, offset, limits::max_transfer);
+  };
+  Result<> outcome;
+  if (lock == nullptr) {
+    outcome = tree_.server().put_dated(draft, size, source, file.attributes.mtime);
+  } else {
+    running_ = Upload{id, file.parent};
+    lock->unlock();
+    outcome =
+        without_exceptions([&] { return uploads_.put_dated(draft, size, source, file.attributes.mtime); });
+    lock->lock();
+    const bool was_cancelled = std::exchange(running_, std::nullopt)->cancelled;
+    upload_ended_.notify_all();
+    if (failed_with(outcome, Errc::unavailable)) return outcome;
+    ENSURE(tree_.prepare());
+    ENSURE(tree_.confirm_identity());
+    if (was_cancelled || !tree_.index().find(id)) outcome = fail(Errc::cancelled);
+  }
+  if (outcome)
+    outcome = tree_.recall(id).and_then([&](const File& latest) { return put_in_place(latest, draft); });
+  if (outcome || outcome.error().code == Errc::unavailable) return outcome;
+  // A draft that stays is cleared when the directory's attribute file is next written.
+  if (auto removed = tree_.server().remove_file(draft); failed_with(removed, Errc::unavailable))
+    return removed;
+  return outcome;
 }
 
-Result<> Upkeep::put_in_place(const File& uploaded, const std::string& draft) {
+Result<> Upkeep::put_in_place(File file, const std::string& draft) {
   auto& server = tree_.server();
-  TRY(const auto arrived, server.look(draft));
-  if (arrived.size != uploaded.attributes.size)
-    return fail(Errc::io, "the server has kept only a part of it");
-  const auto path = tree_.index().path_of(uploaded);
+  const auto require_whole = [&](const std::string& path) -> Result<Sighting> {
+    TRY(const auto seen, look_for(server, path));
+    if (seen && seen->size == file.attributes.size) return *seen;
+    return fail(Errc::io,
+                fmt::format("the server has kept only {} of {}", format_size(seen ? seen->size : 0_B),
+                            format_size(file.attributes.size)));
+  };
+  TRY(const auto arrived, require_whole(draft));
+  const auto path = tree_.index().path_of(file);
   TRY(const auto old, look_for(server, path));
-  if (old && old->is_directory) return fail(Errc::is_directory, "a directory has its name on the server");
-  if (!old) ENSURE(tree_.restore_parents(uploaded));
+  if (old && old->is_directory) return fail(Errc::io, "a directory has its name on the server; rename that");
+  if (old && old->size > 0_B) {
+    const bool is_base = old->stamp == file.stamp && old->size == file.server_size.value_or(old->size);
+    const bool is_own = file.draft_stamp != 0 && old->stamp == file.draft_stamp;
+    TRY(const bool may_go, is_base || is_own ? true : equals_spool(file, *old));
+    if (!may_go) ENSURE(keep_conflicting(file, *old));
+    file.stamp = old->stamp;
+    file.server_size = old->size;
+  }
+  file.draft_stamp = arrived.stamp;
+  tree_.index().put(file);
+
   ENSURE(server.rename(draft, path));
-  TRY(const auto seen, server.look(path));
-  File file = uploaded;
+  TRY(const auto seen, require_whole(path));
   file.stamp = seen.stamp;
   file.spooled = false;
+  file.server_size.reset();
+  file.draft_stamp = 0;
   tree_.save(file);
   tree_.spool().discard(file.id());
   return {};
 }
 
-Result<> Upkeep::write_attribute_files() {
-  std::unique_lock lock(turn_);
-  const auto directories = tree_.index().outdated();
-  lock.unlock();
-  const auto deadline = tree_.clock().instant() + limits::share_long_step;
-  Result<> outcome;
-  for (const auto directory : directories) {
-    if (stopping_ && tree_.clock().instant() > deadline) break;
-    const std::lock_guard writing(turn_);
-    ENSURE(tree_.prepare());
-    const auto written = tree_.write_attribute_file(directory);
-    if (failed_with(written, Errc::unavailable)) return written;
-    if (!written) outcome = fail(written.error(), fmt::format("cannot write {}", attribute_file_name));
-  }
-  return outcome;
+// For a server that stamps a renamed upload anew. A large file is not compared, and so is kept.
+Result<bool> Upkeep::equals_spool(const File& file, const Sighting& seen) {
+  if (seen.size != file.attributes.size || seen.size > limits::max_transfer) return false;
+  TRY(const auto theirs, tree_.server().read(tree_.index().path_of(file), 0_B, seen.size));
+  TRY(const auto ours, tree_.spool().read(file.id(), 0_B, seen.size));
+  return theirs == ours;
+}
+
+// Somebody has changed the file on the server since the spool took it. Their version gets a name of its own,
+// with the file's owner and mode.
+Result<> Upkeep::keep_conflicting(const File& file, const Sighting& theirs) {
+  File copy{file, file.parent};
+  copy.attributes.file_id = new_file_id();
+  copy.attributes.size = copy.attributes.used = theirs.size;
+  copy.attributes.mtime = theirs.mtime;
+  copy.stamp = theirs.stamp;
+  copy.conflict = true;
+  const auto ending = fmt::format(".conflict-{:016x}", raw(copy.id()));
+  copy.name = (file.name.size() + ending.size() <= limits::max_name_length ? file.name : "file") + ending;
+  auto& index = tree_.index();
+  index.transaction([&] {
+    tree_.save(copy);
+    File directory = index.find(file.parent).value();
+    tree_.note_new_names(directory);
+  });
+  auto renamed = tree_.server().rename(index.path_of(file), index.path_of(copy));
+  if (!renamed && renamed.error().code != Errc::unavailable) index.erase_tree(copy.id());
+  return renamed;
 }
 
 }  // namespace nas::share

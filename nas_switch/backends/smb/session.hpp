@@ -21,6 +21,7 @@ struct Status {
   bool is_directory = false;
   std::uint64_t size = 0;
   std::int64_t mtime_ns = 0;
+  std::uint64_t inode = 0;
 };
 
 // Files are named by encoded smb:// URLs. Each call blocks, and returns 0 or an errno. The library has global
@@ -37,6 +38,7 @@ class Session {
   virtual int read(const std::string& url, std::uint64_t offset, std::string& data) = 0;
   virtual int write(const std::string& url, Open how, std::uint64_t offset, std::string_view data) = 0;
   virtual int resize(const std::string& url, std::uint64_t size) = 0;
+  virtual int set_times(const std::string& url, std::int64_t atime_us, std::int64_t mtime_us) = 0;
   virtual int make_directory(const std::string& url) = 0;
   virtual int rename(const std::string& from, const std::string& to) = 0;
   virtual int remove_file(const std::string& url) = 0;
@@ -45,6 +47,6 @@ class Session {
 
 // The caller owns the session. Null if the library cannot start.
 using OpenSession = Session*(const SessionSettings&);
-inline constexpr const char* entry_name = "nas_smb_open_session_1";
+inline constexpr const char* entry_name = "nas_smb_open_session_2";
 
 }  // namespace nas::smb

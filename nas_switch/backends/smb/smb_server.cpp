@@ -43,14 +43,19 @@ Result<OpenSession*> load_module() {
 }
 
 Sighting sighting_of(const Status& status) {
-  return {status.name, status.is_directory, Bytes(status.size), Timestamp(Duration(status.mtime_ns)),
-          static_cast<std::uint64_t>(status.mtime_ns)};
+  return {status.name,
+          status.is_directory,
+          Bytes(status.size),
+          Timestamp(Duration(status.mtime_ns)),
+          static_cast<std::uint64_t>(status.mtime_ns),
+          status.inode};
 }
 
 // What the server can have said about one file, as opposed to a broken connection.
 bool is_an_answer(int error) {
-  constexpr std::array answers{ENOENT, EEXIST, ENOTEMPTY, ENOTDIR, EISDIR, EACCES,       EPERM,  EINVAL,
-                               ENOSPC, EDQUOT, EROFS,     EFBIG,   EXDEV,  ENAMETOOLONG, ENOTSUP};
+  constexpr std::array answers{ENOENT, EEXIST,       ENOTEMPTY, ENOTDIR, EISDIR, EACCES,
+                               EPERM,  EINVAL,       ENOSPC,    EDQUOT,  EROFS,  EFBIG,
+                               EXDEV,  ENAMETOOLONG, ENOTSUP,   ELOOP,   EMLINK};
   return std::ranges::count(answers, error) > 0;
 }
 
@@ -71,6 +76,13 @@ class SmbServer final : public share::Server {
            !windows_device_in(name);
   }
 
+  // Samba's substitutes have eight characters, the seventh a tilde, and perhaps an extension of up to three.
+  bool is_mangled(const std::string& name) const override {
+    const auto stem = std::string_view(name).substr(0, name.find('.'));
+    return stem.size() == 8 && stem[6] == '~' && name.size() <= 12 &&
+           stem.find_first_not_of("ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-~") == stem.npos;
+  }
+
   Result<Sighting> look(const std::string& path) override {
     Status status;
     ENSURE(repeatable([&] { return session_->look(url_of(path), status); }, path.empty()));
@@ -78,15 +90,18 @@ class SmbServer final : public share::Server {
   }
 
   Result<std::vector<Sighting>> list(const std::string& path) override {
-    std::vector<Status> entries;
-    ENSURE(repeatable([&] {
-      entries.clear();
-      return session_->list(url_of(path), entries);
-    }));
+    TRY(const auto entries, entries_of(path));
     std::vector<Sighting> listing;
     for (const auto& entry : entries)
       if (entry.name != "." && entry.name != "..") listing.push_back(sighting_of(entry));
     return listing;
+  }
+
+  // The library resolves ".." in a path by itself, so only a listing has the server's word for it.
+  Result<std::uint64_t> parent_inode(const std::string& path) override {
+    TRY(const auto entries, entries_of(path));
+    const auto parent = std::ranges::find(entries, "..", &Status::name);
+    return parent == entries.end() ? 0 : parent->inode;
   }
 
   Result<op::GetSpace::Reply> space() override {
@@ -118,6 +133,17 @@ class SmbServer final : public share::Server {
   Result<> resize(const std::string& path, Bytes size) override {
     return repeatable([&] { return session_->resize(url_of(path), size.count()); });
   }
+  Result<> set_times(const std::string& path, Timestamp atime, Timestamp mtime) override {
+    const auto microseconds = [](Timestamp time) {
+      return std::chrono::floor<std::chrono::microseconds>(time).time_since_epoch().count();
+    };
+    // The library takes the start of 1970 for "no change", and has no earlier times.
+    if (mtime <= Timestamp()) return fail(Errc::not_supported);
+    return repeatable([&] {
+      return session_->set_times(url_of(path), microseconds(std::max(atime, Timestamp())),
+                                 microseconds(mtime));
+    });
+  }
   Result<> make_file(const std::string& path) override {
     return once([&] { return session_->write(url_of(path), Session::Open::create, 0, {}); });
   }
@@ -143,6 +169,15 @@ class SmbServer final : public share::Server {
                        boost::urls::encode(url_.path + path, boost::urls::unreserved_chars + '/'));
   }
 
+  Result<std::vector<Status>> entries_of(const std::string& path) {
+    std::vector<Status> entries;
+    ENSURE(repeatable([&] {
+      entries.clear();
+      return session_->list(url_of(path), entries);
+    }));
+    return entries;
+  }
+
   Result<> repeatable(const Job& job, bool on_root = false) {
     const bool had_session = session_ != nullptr;
     auto outcome = once(job, on_root);
@@ -166,7 +201,7 @@ class SmbServer final : public share::Server {
 
   Result<> judge(int error, bool on_root) {
     if (error == 0) return {};
-    if (error == EBUSY) return fail(Errc::unavailable);  // Somebody on the server has the file open.
+    if (error == EBUSY) return fail(Errc::locked, "somebody on the server has the file open");
     Status root;
     // The library logs in again by itself, and gives the same codes when that fails.
     if (!on_root && is_an_answer(error) && (error == ENOENT || session_->look(url_of(""), root) == 0))

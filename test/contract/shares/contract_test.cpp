@@ -5,8 +5,6 @@
 namespace nas::test {
 namespace {
 
-using Kind = ShareServer::Kind;
-
 void check_server(Kind kind) {
   MountedShare share(kind);
   const auto restart = [&]() -> FileSystem& {
@@ -29,6 +27,7 @@ void check_server(Kind kind) {
 
 TEST_CASE("smb:// keeps the contract on Samba") { check_server(Kind::samba); }
 TEST_CASE("davs:// keeps the contract on Apache") { check_server(Kind::apache_with_tls); }
+TEST_CASE("dav:// keeps the contract on nginx") { check_server(Kind::nginx); }
 TEST_CASE("dav:// keeps the contract on rclone") { check_server(Kind::rclone); }
 
 }  // namespace nas::test

@@ -71,7 +71,7 @@ TEST_CASE("A share's URL names its files absolutely, and never holds a password"
   CHECK(must(config::parse_share_url(url.text, "/elsewhere")).credentials == "/etc/nas/login");
   for (const auto* bad :
        {"smb://me:s3cret@host/share", "dav://me:s3cret%@host/", "dav://host/?password=s3cret", "smb://host",
-        "dav://host:99999/", "dav://host/?ca=file", "dav://host/?uid=me"}) {
+        "dav://host:99999/", "dav://host/?ca=file", "dav://host/?uid=me", "dav://host/?links=some"}) {
     CAPTURE(bad);
     const auto refused = config::parse_share_url(bad);
     REQUIRE(!refused);

@@ -1,10 +1,8 @@
 #include "nas_switch/backends/share/index.hpp"
+#include "nas_switch/backends/share/names.hpp"
 #include "test/contract/shares/mounted_share.hpp"
 
 namespace nas::test {
-
-using Kind = ShareServer::Kind;
-using Names = std::multiset<std::string>;
 
 TEST_CASE("An acknowledged write outlives the server's restart, a wrong password and a crash") {
   MountedShare share(GENERATE(Kind::samba, Kind::apache));
@@ -38,7 +36,7 @@ TEST_CASE("An acknowledged write outlives the server's restart, a wrong password
 }
 
 TEST_CASE("Handles and attributes are found again on the server when the index is lost") {
-  MountedShare share(GENERATE(Kind::samba, Kind::apache, Kind::rclone));
+  MountedShare share(GENERATE(Kind::samba, Kind::apache, Kind::nginx, Kind::rclone));
   auto& s = share.subject;
   const auto directory = s.directory(s.directory(s.top, "outer"), "inner", 0777);
   const auto file = s.file(directory, "50% of #1 & more;", 04750, alice);
@@ -47,11 +45,7 @@ TEST_CASE("Handles and attributes are found again on the server when the index i
   const auto before = s.attributes(file);
   share.wait_for_upload();
   CHECK(s.attributes(file) == before);
-  share.loop.run(share.driver->stop());
-
-  share.driver.reset();
-  std::filesystem::remove_all(share.state());
-  share.reopen();
+  share.lose_index();
   CHECK(s.attributes(file) == before);
   CHECK(s.read(file, 3_B) == "tent");
   CHECK(s.call(op::ReadLink{link}).target == "a target");
@@ -62,22 +56,26 @@ TEST_CASE("Handles and attributes are found again on the server when the index i
   CHECK_FALSE(std::filesystem::exists(share.server.folder() / "outer/inner"));
 }
 
-TEST_CASE("A rename that a crash cuts short is finished") {
+TEST_CASE("A rename that a crash cuts short is recorded if the server has made it, and else undone") {
   MountedShare share(Kind::apache);
   auto& s = share.subject;
-  const auto file = s.file(s.top, "old", 0600);
+  const auto file = s.file(s.top, "old", 0600), target = s.file(s.top, "new");
   s.write(file, "content");
+  s.write(target, "target");
+  must(share.flush(target));
   const auto id = s.attributes(file).file_id;
   share.driver.reset();
   must(share::Index::open(share.state() / "index.db")).set_pending_rename({{id, share::root_id, "new"}});
-  const bool reached_the_server = GENERATE(false, true);
-  if (reached_the_server)
-    std::filesystem::rename(share.server.folder() / "old", share.server.folder() / "new");
+  const int steps = GENERATE(0, 1, 2);
+  const auto aside = share.on_disk(share::own_name(share::OwnName::replaced, id));
+  if (steps > 0) std::filesystem::rename(share.on_disk("new"), aside);
+  if (steps > 1) std::filesystem::rename(share.on_disk("old"), share.on_disk("new"));
   share.reopen();
-  CHECK(s.find(s.top, "new") == file);
-  CHECK(s.names(s.top) == Names{"new"});
-  share.wait_for_upload();
-  CHECK(read_file(share.server.folder() / "new") == "content");
+  CHECK(s.find(s.top, "new") == (steps == 2 ? file : target));
+  CHECK(s.names(s.top) == (steps == 2 ? Names{"new"} : Names{"new", "old"}));
+  must(share.flush(file));
+  CHECK(read_file(share.on_disk("new")) == (steps == 2 ? "content" : "target"));
+  CHECK_FALSE(std::filesystem::exists(aside));
 }
 
 TEST_CASE("Changes that are made on the server show") {

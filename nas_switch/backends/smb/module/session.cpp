@@ -14,7 +14,7 @@ int error_of(long outcome) { return outcome < 0 ? last_error() : 0; }
 
 Status status_of(const char* name, const struct stat& status) {
   return {name, S_ISDIR(status.st_mode), static_cast<std::uint64_t>(status.st_size),
-          status.st_mtim.tv_sec * 1'000'000'000 + status.st_mtim.tv_nsec};
+          status.st_mtim.tv_sec * 1'000'000'000 + status.st_mtim.tv_nsec, status.st_ino};
 }
 
 class LibrarySession final : public Session {
@@ -92,6 +92,12 @@ class LibrarySession final : public Session {
     });
   }
 
+  int set_times(const std::string& url, std::int64_t atime_us, std::int64_t mtime_us) override {
+    constexpr std::int64_t second = 1'000'000;
+    timeval times[] = {{atime_us / second, atime_us % second}, {mtime_us / second, mtime_us % second}};
+    return error_of(smbc_getFunctionUtimes(context_)(context_, url.c_str(), times));
+  }
+
   int make_directory(const std::string& url) override {
     return error_of(smbc_getFunctionMkdir(context_)(context_, url.c_str(), 0755));
   }
@@ -132,7 +138,7 @@ class LibrarySession final : public Session {
 
 }  // namespace
 
-extern "C" Session* nas_smb_open_session_1(const SessionSettings& settings) {
+extern "C" Session* nas_smb_open_session_2(const SessionSettings& settings) {
   // The library tears its global state down with its last context, and cannot be relied on afterwards.
   [[maybe_unused]] static SMBCCTX* const keeper = smbc_init_context(smbc_new_context());
   auto session = std::make_unique<LibrarySession>(settings);

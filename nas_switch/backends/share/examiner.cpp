@@ -1,0 +1,158 @@
+#include "nas_switch/backends/share/examiner.hpp"
+
+#include <set>
+
+#include <fmt/format.h>
+
+#include "nas_switch/backends/share/names.hpp"
+#include "nas_switch/base/text.hpp"
+#include "nas_switch/limits/fs.hpp"
+#include "nas_switch/limits/shares.hpp"
+
+namespace nas::share {
+namespace {
+
+// Whether a server might list it in a spelling under which it is not found.
+bool needs_trying(const std::string& name) {
+  return !is_ascii(name) || printable(name) != name || name.find_first_of(R"(%\?#+)") != name.npos;
+}
+
+}  // namespace
+
+std::string_view Examiner::describe(Link link) {
+  return link == Link::yes
+             ? "a symbolic link on the server; remove the link there"
+             : "a symbolic link on the server, or has one beside it that leads to it; remove the link there";
+}
+
+Result<op::ExamineListing::Reply> Examiner::examine(const File& directory, const Listing& listing) {
+  forget_old();
+  op::ExamineListing::Reply reply;
+  TRY(const auto link, link_status(directory));
+  reply.is_link = link >= Link::yes;
+  if (reply.is_link) {
+    reply.obstacle = fmt::format("it is {}", describe(link));
+    return reply;
+  }
+  TRY(reply.obstacle, odd_name(directory, listing));
+  reply.doubt = hiding(listing);
+  if (reply.doubt.empty() && link == Link::unknown && !declared_no_links_ && !directory.made) {
+    reply.doubt =
+        "the server may show a symbolic link as a directory; if it never does, add links=none to the "
+        "backend's URL";
+  }
+  return reply;
+}
+
+Result<std::string> Examiner::link_above(const File& directory) {
+  for (File step = directory; step.id() != root_id;) {
+    step = index_.find(step.parent).value();
+    if (!ancestors_.contains(step.id())) {
+      TRY(const auto link, link_status(step));
+      ancestors_[step.id()] = {clock_.instant(), link};
+    }
+    if (const auto link = ancestors_.at(step.id()).link; link >= Link::yes) {
+      return fmt::format("it is reached through {}, which is {}", printable(index_.path_of(step)),
+                         describe(link));
+    }
+  }
+  return "";
+}
+
+Result<Examiner::Link> Examiner::link_status(const File& directory) {
+  if (directory.id() == root_id) return Link::no;
+  const auto path = index_.path_of(directory);
+  TRY(const auto seen, server_.look(path));
+  if (seen.inode == 0 && !server_.traits().shows_no_links) return Link::unknown;
+  TRY(const auto* siblings, siblings_of(directory, seen));
+  if (seen.inode == 0) {
+    // Such a server leaves a link out of its listings, but follows it when it is named.
+    const bool is_hidden = directory.name.starts_with('.') && probe_.behaviour().hides_dot_names;
+    if (siblings->inodes.contains(key_of(directory.name))) return Link::no;
+    return is_hidden ? Link::unknown : Link::yes;
+  }
+  TRY(const auto parent, server_.look(path.substr(0, path.rfind('/'))));
+  TRY(const auto real_parent, server_.parent_inode(path));
+  if (seen.inode == parent.inode || (real_parent != 0 && real_parent != parent.inode)) return Link::yes;
+  const auto names = siblings->names_of_inode.find(seen.inode);
+  if (names != siblings->names_of_inode.end() && names->second > 1) return Link::this_or_sibling;
+  return real_parent != 0 || server_.traits().shows_no_links ? Link::no : Link::unknown;
+}
+
+Result<const Examiner::Subdirectories*> Examiner::siblings_of(const File& directory, const Sighting& seen) {
+  if (const auto kept = subdirectories_.find(directory.parent); kept != subdirectories_.end()) {
+    const auto own = kept->second.inodes.find(key_of(directory.name));
+    if (kept->second.entries >= limits::large_share_listing && own != kept->second.inodes.end() &&
+        own->second == seen.inode)
+      return &kept->second;
+  }
+  TRY(const auto listing, server_.list(index_.path_of(index_.find(directory.parent).value())));
+  Subdirectories found{clock_.instant(), listing.size()};
+  for (const auto& entry : listing) {
+    if (!entry.is_directory) continue;
+    found.inodes[key_of(entry.name)] = entry.inode;
+    ++found.names_of_inode[entry.inode];
+  }
+  return &(subdirectories_[directory.parent] = std::move(found));
+}
+
+Result<std::string> Examiner::odd_name(const File& directory, const Listing& listing) {
+  const auto path = index_.path_of(directory);
+  std::set<std::string_view> names;
+  for (const auto& entry : listing.entries) {
+    const auto& name = entry.name;
+    const auto obstacle = [&](std::string_view why) {
+      return fmt::format("it holds {}, {}; rename that on the server", printable(name), why);
+    };
+    if (is_reserved(name)) {
+      const auto kind = kind_of_own(name);
+      if ((is_disposable(name) && !entry.is_directory) || kind == OwnName::removed) continue;
+      if (kind == OwnName::marker && directory.id() == root_id) continue;
+      if (kind == OwnName::marker)
+        return fmt::format("it holds {}, like the root of another backend; if it is none, delete that", name);
+      return obstacle("a name that the switch reserves for itself");
+    }
+    if (name.size() > limits::max_name_length) return obstacle("a name that is too long for clients");
+    if (!names.insert(name).second) return obstacle("which the server lists for two files");
+    if (server_.is_mangled(name) && !index_.child(directory.id(), name).value_or(File()).made)
+      return obstacle("which looks like the server's substitute for a name that it cannot show");
+    if (!needs_trying(name)) continue;
+    TRY(const auto seen, look_for(server_, path + "/" + name));
+    const auto known = seen ? std::nullopt : index_.child(directory.id(), name);
+    if (known && !known->spooled)
+      return obstacle("which the server lists, but does not find under that name");
+  }
+  return "";
+}
+
+std::string Examiner::hiding(const Listing& listing) const {
+  constexpr std::string_view remedy = "look for such files on the server itself";
+  const auto behaviour = probe_.behaviour();
+  if (behaviour.hides_dot_names)
+    return fmt::format("the server leaves names that start with a dot out of its listings; {}", remedy);
+  if (!listing.left_out.empty())
+    return fmt::format("the server leaves names such as {} out of its listings; {}",
+                       printable(listing.left_out), remedy);
+  if (std::ranges::any_of(listing.entries,
+                          [](const Sighting& entry) { return kind_of_own(entry.name) == OwnName::removed; }))
+    return fmt::format("it holds removed directories, as {}*, that may hold unlisted files; {}",
+                       own_name(OwnName::removed), remedy);
+  const auto traits = server_.traits();
+  if (!behaviour.probed && traits.removes_unlisted && !traits.shows_no_links)
+    return fmt::format("the server takes no file with which to try whether it hides names; {}", remedy);
+  return "";
+}
+
+std::string Examiner::key_of(const std::string& name) const {
+  const auto behaviour = probe_.behaviour();
+  if (behaviour.ignores_case) return spelling_key(name);
+  return behaviour.ignores_form ? composed(name) : name;
+}
+
+void Examiner::forget_old() {
+  const auto limit = clock_.instant() - limits::share_examination_memory;
+  std::erase_if(subdirectories_, [&](const auto& kept) { return kept.second.listed < limit; });
+  std::erase_if(ancestors_, [&](const auto& kept) { return kept.second.given < limit; });
+}
+
+}  // namespace nas::share

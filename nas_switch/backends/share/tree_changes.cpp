@@ -1,0 +1,250 @@
+// Makes, removes and renames files, on the server and in the index.
+
+#include <fmt/format.h>
+
+#include "nas_switch/backends/share/names.hpp"
+#include "nas_switch/backends/share/tree.hpp"
+#include "nas_switch/base/text.hpp"
+
+namespace nas::share {
+namespace {
+
+Result<> unless_gone(const Result<>& removed) {
+  return failed_with(removed, Errc::not_found) ? Result<>() : removed;
+}
+
+}  // namespace
+
+// A client's new file takes the name over for good.
+void Tree::forget_missing(const File& directory, const std::string& name) {
+  const auto key = spelling_key(name);
+  for (const auto& file : index_.missing_children(directory.id()))
+    if (spelling_key(file.name) == key) index_.erase_tree(file.id());
+}
+
+// The record comes first, so that no crash leaves the file without its owner. One without a file does no
+// harm.
+Result<> Tree::add(File& directory, File& file) {
+  ENSURE(confirm_identity());
+  const auto path = index_.path_of(file);
+  TRY(const auto twin, look_for(server_, path));
+  if (twin) return fail(Errc::exists);
+  file.made = true;
+  index_.transaction([&] {
+    forget_missing(directory, file.name);
+    save(file);
+    note_new_names(directory);
+  });
+  const auto made = file.is(FileType::directory) ? server_.make_directory(path) : server_.make_file(path);
+  if (!made && made.error().code != Errc::unavailable) index_.erase_tree(file.id());
+  ENSURE(made);
+  TRY(const auto seen, look_for(server_, path));
+  if (!seen) {
+    index_.erase_tree(file.id());
+    return fail(Errc::invalid, "the server does not keep this name as it is given; choose another");
+  }
+  if (!file.is(FileType::regular)) return {};
+  file.stamp = seen->stamp;
+  index_.put(file);
+  return {};
+}
+
+Result<> Tree::remove(File& directory, const File& file) {
+  ENSURE(confirm_identity());
+  ENSURE(unless_gone(remove_from_server(file)));
+  index_.transaction([&] {
+    index_.erase_tree(file.id());
+    index_.mark_outdated(file);
+    note_new_names(directory);
+  });
+  spool_.discard(file.id());
+  return {};
+}
+
+Result<> Tree::remove_from_server(File file) {
+  const auto path = index_.path_of(file);
+  if (!file.is(FileType::directory)) return server_.remove_file(path);
+  const bool removes_unlisted = server_.traits().removes_unlisted;
+  if (removes_unlisted) ENSURE(probe(index_.find(file.parent).value()));
+  TRY(const auto listing, read_names(file));
+  const bool lists_only_ours = std::ranges::all_of(listing.entries, [](const Sighting& seen) {
+    return seen.is_directory ? kind_of_own(seen.name) == OwnName::removed : is_disposable(seen.name);
+  });
+  if (!lists_only_ours || !index_.children(file.id(), Cookie::start, 1).empty()) return fail(Errc::not_empty);
+
+  if (!removes_unlisted && listing.entries.empty() && !behaviour().hides_dot_names)
+    return server_.remove_directory(path);
+  TRY(const auto verdict, examiner_.examine(file, listing));
+  if (verdict.is_link) return fail(Errc::not_empty, verdict.obstacle);
+  const bool sets_aside = removes_unlisted && !verdict.doubt.empty();
+  if (sets_aside && behaviour().refuses_renames) return fail(Errc::not_empty, verdict.doubt);
+  for (const auto& seen : listing.entries)
+    if (!seen.is_directory) ENSURE(unless_gone(server_.remove_file(path + "/" + seen.name)));
+  if (behaviour().hides_dot_names)
+    ENSURE(unless_gone(server_.remove_file(path + "/" + own_name(OwnName::attribute_file))));
+  return sets_aside ? set_aside(file) : server_.remove_directory(path);
+}
+
+// Into one folder in the root, or else beside its old place.
+Result<> Tree::set_aside(const File& directory) {
+  const auto path = index_.path_of(directory);
+  const auto folder = "/" + own_name(OwnName::removed);
+  const auto id = new_file_id();
+  TRY(const auto there, look_for(server_, folder));
+  auto moved = (there ? Result<>() : server_.make_directory(folder)).and_then([&] {
+    return server_.rename(path, fmt::format("{}/{:016x}", folder, raw(id)));
+  });
+  if (moved || moved.error().code == Errc::unavailable) return moved;
+  return server_.rename(path, path.substr(0, path.rfind('/') + 1) + own_name(OwnName::removed, id));
+}
+
+struct Tree::RenamePaths {
+  std::string from;
+  std::string to;
+  std::string replaced;  // Where a file that has the new name waits.
+  std::string between;   // For a name that changes only its spelling.
+  bool respells = false;
+  std::optional<File> target;
+};
+
+Tree::RenamePaths Tree::paths_of(const PendingRename& rename) {
+  const File file = index_.find(rename.file).value();
+  const auto directory = index_.path_of(index_.find(rename.to_directory).value()) + "/";
+  auto target = index_.child(rename.to_directory, rename.to_name);
+  return {index_.path_of(file),
+          directory + rename.to_name,
+          directory + own_name(OwnName::replaced, file.id()),
+          directory + own_name(OwnName::renaming, file.id()),
+          !target && file.parent == rename.to_directory &&
+              spelling_key(file.name) == spelling_key(rename.to_name),
+          std::move(target)};
+}
+
+// It is written down first, since a file that changed its path unrecorded would lose its identity.
+Result<> Tree::rename(const PendingRename& rename) {
+  ENSURE(confirm_identity());
+  if (index_.pending_rename()) return fail(Errc::io, unsettled_rename().value_or(""));
+  const File file = index_.find(rename.file).value();
+  TRY(const auto before, file.spooled ? look_for(server_, index_.path_of(file)) : std::nullopt);
+  index_.set_pending_rename(rename);
+  const auto renamed = rename_on_server(rename);
+  if (failed_with(renamed, Errc::unavailable)) return renamed;
+  TRY(const bool is_made, settle_rename(rename, !renamed));
+  ENSURE(renamed);
+  if (!is_made) return fail(Errc::io, "the server has agreed to a rename, but has not made it");
+  if (!before || before->stamp != file.stamp) return {};
+  // Nobody has changed the version that the upload will replace, whatever stamp the rename has given it.
+  File moved = index_.find(rename.file).value();
+  TRY(const auto after, server_.look(index_.path_of(moved)));
+  moved.stamp = after.stamp;
+  index_.put(moved);
+  return {};
+}
+
+// Servers delete the destination before they find that the source cannot be moved. So no step replaces a
+// file.
+Result<> Tree::rename_on_server(const PendingRename& rename) {
+  const auto paths = paths_of(rename);
+  TRY(const auto source, look_for(server_, paths.from));
+  if (!source) {
+    // Only the spool has it still.
+    const File file = index_.find(rename.file).value();
+    if (!holds_spooled(file)) return fail(Errc::not_found);
+    ENSURE(restore_parents(file));
+    ENSURE(file.is(FileType::directory) ? server_.make_directory(paths.from) : server_.make_file(paths.from));
+  }
+  if (paths.respells) {
+    ENSURE(server_.rename(paths.from, paths.between));
+    TRY(const auto other, look_for(server_, paths.to));
+    return other ? fail(Errc::exists) : server_.rename(paths.between, paths.to);
+  }
+  TRY(const auto taken, look_for(server_, paths.to));
+  if (taken && (!paths.target || !is_same_kind(*paths.target, *taken)) &&
+      !(paths.target && paths.target->spooled && !taken->is_directory))
+    return fail(Errc::exists);
+  if (taken)
+    ENSURE(taken->is_directory ? remove_from_server(*paths.target)
+                               : server_.rename(paths.to, paths.replaced));
+  return server_.rename(paths.from, paths.to);
+}
+
+// Records a rename that the server has made, and undoes the steps of one that it has not. It never tries the
+// rename again, which the client may have given up long ago.
+Result<bool> Tree::settle_rename(const PendingRename& rename, bool was_refused) {
+  if (!index_.find(rename.file) || !index_.find(rename.to_directory)) {
+    index_.set_pending_rename(std::nullopt);
+    return false;
+  }
+  const auto paths = paths_of(rename);
+  if (!was_refused) {
+    TRY(const auto arrived, look_for(server_, paths.to));
+    TRY(const auto left, look_for(server_, paths.respells ? paths.between : paths.from));
+    if (arrived && !left) {
+      if (paths.target && !paths.target->is(FileType::directory)) {
+        const auto removed = server_.remove_file(paths.replaced);
+        if (failed_with(removed, Errc::unavailable)) return fail(removed.error());
+      }
+      record_rename(rename, *arrived);
+      return true;
+    }
+  }
+  const auto undone = undo_rename(paths);
+  undo_refused_ = !undone && undone.error().code != Errc::unavailable;
+  ENSURE(undone);
+  index_.set_pending_rename(std::nullopt);
+  return false;
+}
+
+Result<> Tree::undo_rename(const RenamePaths& paths) {
+  const auto put_back = [&](const std::string& from, const std::string& to) -> Result<> {
+    TRY(const auto waiting, look_for(server_, from));
+    if (!waiting) return {};
+    TRY(const auto taken, look_for(server_, to));
+    return taken ? fail(Errc::exists) : server_.rename(from, to);
+  };
+  if (paths.respells) return put_back(paths.between, paths.from);
+  if (!paths.target) return {};
+  if (!paths.target->is(FileType::directory)) return put_back(paths.replaced, paths.to);
+  TRY(const auto there, look_for(server_, paths.to));
+  // It was empty, so nothing is lost if it cannot be made again.
+  const auto made = there ? Result<>() : server_.make_directory(paths.to);
+  return failed_with(made, Errc::unavailable) ? made : Result<>();
+}
+
+void Tree::record_rename(const PendingRename& rename, const Sighting& arrived) {
+  File file = index_.find(rename.file).value();
+  File to = index_.find(rename.to_directory).value();
+  // Some servers give a renamed file a new stamp. A spooled one keeps the old, lest a change on the server be
+  // missed.
+  if (file.is(FileType::regular) && !file.spooled && arrived.size == file.attributes.size)
+    file.stamp = arrived.stamp;
+  const auto replaced = index_.child(to.id(), rename.to_name);
+  index_.transaction([&] {
+    index_.set_present(file.id());
+    if (replaced) index_.erase_tree(replaced->id());
+    forget_missing(to, rename.to_name);
+    index_.mark_outdated(file);
+    note_new_names(to);
+    File from = index_.find(file.parent).value();
+    note_new_names(from);
+    file.parent = to.id();
+    file.name = rename.to_name;
+    file.conflict = false;
+    stamp_change(file);
+    save(file);
+    index_.set_pending_rename(std::nullopt);
+  });
+  if (replaced) spool_.discard(replaced->id());
+}
+
+std::optional<std::string> Tree::unsettled_rename() {
+  const auto rename = index_.pending_rename();
+  if (!undo_refused_ || !rename || !index_.find(rename->file) || !index_.find(rename->to_directory))
+    return std::nullopt;
+  const auto paths = paths_of(*rename);
+  return fmt::format("a failed rename cannot be undone, and holds up others; on the server, rename {} to {}",
+                     printable(paths.respells ? paths.between : paths.replaced),
+                     printable(paths.respells ? paths.from : paths.to));
+}
+
+}  // namespace nas::share

@@ -1,0 +1,79 @@
+// Tells an admin what the server refuses, and what to do about it.
+
+#include <fmt/format.h>
+
+#include "nas_switch/backends/share/upkeep.hpp"
+#include "nas_switch/base/text.hpp"
+#include "nas_switch/limits/shares.hpp"
+
+namespace nas::share {
+namespace {
+
+std::string_view remedy_for(Errc code) {
+  if (code == Errc::no_space || code == Errc::over_quota) return "make room on the server";
+  if (code == Errc::file_too_big) return "raise the server's limit for uploads";
+  if (code == Errc::locked) return "have the file closed or unlocked on the server";
+  return "see that the server has room and lets this user write there";
+}
+
+}  // namespace
+
+// Callers take some codes to say something of the file itself, such as that it is gone.
+Error Upkeep::as_refusal(const Error& error) {
+  constexpr std::array kept{Errc::no_space,      Errc::over_quota, Errc::file_too_big,
+                            Errc::access_denied, Errc::read_only,  Errc::locked};
+  return {std::ranges::count(kept, error.code) > 0 ? error.code : Errc::io, error.message()};
+}
+
+Result<> Upkeep::review_problems() {
+  auto& index = tree_.index();
+  std::erase_if(flushing_, [&](FileId id) { return !index.find(id); });
+  if (tree_.behaviour().refuses_renames) ENSURE(tree_.probe(index.find(root_id).value()));
+  for (const auto& file : index.conflicts()) {
+    const auto there = tree_.current(file.id());
+    if (failed_with(there, Errc::unavailable)) return fail(there.error());
+    if (failed_with(there, Errc::stale)) index.erase_tree(file.id());
+  }
+  return {};
+}
+
+std::vector<std::string> Upkeep::problems() {
+  auto& index = tree_.index();
+  std::vector<std::string> found;
+  if (tree_.behaviour().refuses_renames) found.emplace_back(no_renames);
+  if (auto unsettled = tree_.unsettled_rename()) found.push_back(std::move(*unsettled));
+  for (const auto& file : index.conflicts()) {
+    if (found.size() >= limits::max_share_problems) break;
+    found.push_back(
+        fmt::format("{} is a version that somebody saved on the server while a client changed the same "
+                    "file; compare the two, and delete or rename this one",
+                    printable(index.path_of(file))));
+  }
+  std::size_t unnamed = 0;
+  for (auto* refused : {&refused_uploads_, &refused_attribute_files_}) {
+    for (auto next = refused->begin(); next != refused->end();) {
+      const auto one = next++;
+      if (found.size() >= limits::max_share_problems) {
+        ++unnamed;
+        continue;
+      }
+      const auto file = index.find(one->first);
+      const auto& error = one->second.error;
+      if (!file) {
+        refused->erase(one);
+      } else if (refused == &refused_uploads_) {
+        found.push_back(
+            fmt::format("{} stays in the spool, as it cannot be uploaded ({}); {}, or delete the file",
+                        printable(index.path_of(*file)), error.message(), remedy_for(error.code)));
+      } else {
+        found.push_back(fmt::format(
+            "{}/{} cannot be written ({}), so only the index has the owners and modes there; {}",
+            printable(index.path_of(*file)), attribute_file_name, error.message(), remedy_for(error.code)));
+      }
+    }
+  }
+  if (unnamed > 0) found.push_back(fmt::format("{} more files cannot be written to the server", unnamed));
+  return found;
+}
+
+}  // namespace nas::share

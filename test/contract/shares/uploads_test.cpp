@@ -1,0 +1,241 @@
+#include <sys/mount.h>
+#include <sys/stat.h>
+
+#include "nas_switch/backends/share/names.hpp"
+#include "nas_switch/backends/share/record.hpp"
+#include "test/contract/shares/mounted_share.hpp"
+#include "test/support/noise.hpp"
+
+namespace nas::test {
+namespace {
+
+namespace fs = std::filesystem;
+using Catch::Contains;
+
+Handle write_large(Subject& s, const Handle& directory, const std::string& content) {
+  const auto file = s.file(directory, "large");
+  for (std::size_t done = 0; done < content.size(); done += 1 << 20)
+    s.write(file, content.substr(done, 1 << 20), Bytes(done));
+  return file;
+}
+
+bool has_draft(const fs::path& folder) {
+  return std::any_of(fs::directory_iterator(folder), {}, [](const auto& entry) {
+    return share::kind_of_own(entry.path().filename().string()) == share::OwnName::upload;
+  });
+}
+
+std::string curl(const MountedShare& share, const std::string& path, Command options) {
+  const auto url = must(config::parse_share_url(share.server.url()));
+  options.insert(options.begin(),
+                 {"curl", "-sSf", "--noproxy", "*", "-u", "nobody:" + std::string(ShareServer::password),
+                  "http://" + url.authority() + url.path + path});
+  return run(options).must();
+}
+
+}  // namespace
+
+TEST_CASE("After a flush the server has every byte, and the owners") {
+  MountedShare share(GENERATE(Kind::samba, Kind::apache, Kind::nginx, Kind::rclone));
+  auto& s = share.subject;
+  const auto can = s.call(op::GetCapabilities{s.top});
+  CHECK((can.spools && !can.exact_listings && !can.private_files));
+  const auto directory = s.directory(s.top, "directory");
+  const auto small = s.file(directory, "small");
+  s.write(small, "content");
+  s.call(op::Flush{small});
+  CHECK(read_file(share.on_disk("directory/small")) == "content");
+  const auto content = noise(3_MiB, 1);
+  must(share.flush(write_large(s, directory, content)));
+  CHECK((read_file(share.on_disk("directory/large")) == content));
+  s.call(op::SetAttributes{small, {.uid = alice.uid}});
+  s.call(op::Flush{directory});
+  const auto records =
+      must(share::decode_attribute_file(read_file(share.on_disk("directory/.nas-switch-attributes"))));
+  CHECK(records.at("small").attributes.uid == alice.uid);
+}
+
+TEST_CASE("A full server fails the flush, and is a problem until it has room") {
+  MountedShare share(GENERATE(Kind::apache, Kind::nginx, Kind::rclone), "", [](MountedShare& early) {
+    fs::create_directory(early.on_disk("disk"));
+    run({"mount", "-t", "tmpfs", "-o", "size=1m", "small", early.on_disk("disk")}).must();
+  });
+  auto& s = share.subject;
+  const auto content = noise(3_MiB, 2);
+  const auto file = write_large(s, share.at("disk"), content);
+  const auto refused = share.flush(file);
+  REQUIRE(!refused);
+  CHECK_THAT(refused.error().message(), Contains("space"));
+  CHECK_THAT(share.problems(), Contains("/disk/large stays in the spool") && Contains("room"));
+  CHECK(!share.driver->trouble());
+  CHECK_FALSE(has_draft(share.on_disk("disk")));
+
+  run({"mount", "-o", "remount,size=8m", share.on_disk("disk")}).must();
+  wait_until("the flush succeeds", [&] { return share.flush(file).has_value(); });
+  CHECK((read_file(share.on_disk("disk/large")) == content));
+  wait_until("the problem is gone", [&] { return share.problems().empty(); });
+  umount2(share.on_disk("disk").c_str(), MNT_DETACH);
+}
+
+TEST_CASE("A size limit fails the flush, and then the writes that pass it") {
+  auto share = GENERATE(true, false) ? MountedShare(Kind::nginx, "client_max_body_size 1m;")
+                                     : MountedShare(Kind::apache, "LimitRequestBody 1000000");
+  auto& s = share.subject;
+  const auto file = write_large(s, s.top, noise(2_MiB, 3));
+  CHECK(failed_with(share.flush(file), Errc::file_too_big));
+  CHECK_THAT(share.problems(), Contains("/large") && Contains("limit"));
+  CHECK(s.outcome(op::Write{s.file(s.top, "other"), 2_MiB, Slice(std::string("x"))}) == Errc::file_too_big);
+  s.call(op::Remove{s.top, "large"});
+  CHECK(share.problems().empty());
+}
+
+TEST_CASE("Uploads need only their own folder, and a write that it will refuse is refused at once") {
+  MountedShare share(GENERATE(Kind::apache, Kind::nginx), "", [](MountedShare& early) {
+    early.put("library/doc");
+    early.put("closed/doc");
+    early.put("library/" + share::own_name(share::OwnName::upload, FileId{7}));
+    for (const auto* folder : {"", "closed"}) fs::permissions(early.on_disk(folder), fs::perms{0755});
+  });
+  auto& s = share.subject;
+  CHECK(s.outcome(write_request(share.at("closed/doc"))) != success);
+  CHECK(s.read(share.at("closed/doc")) == "theirs");
+  s.write(share.at("library/doc"), "THE");
+  s.file(share.at("library"), "new");
+  share.wait_for_upload();
+  CHECK(read_file(share.on_disk("library/doc")) == "THEirs");
+  s.call(op::Flush{share.at("library")});
+  s.call(op::Flush{s.top});
+  CHECK(share.problems().empty());
+  // A draft that a listing shows is cleared.
+  if (s.call(op::ExamineListing{share.at("library")}).doubt.empty())
+    CHECK_FALSE(has_draft(share.on_disk("library")));
+
+  s.call(op::SetAttributes{share.at("closed/doc"), {.mode = 0600}});
+  CHECK(!share.flush(share.at("closed")));
+  CHECK_THAT(share.problems(), Contains("/closed/.nas-switch-attributes cannot be written"));
+  fs::permissions(share.on_disk("closed"), fs::perms{0777});
+  s.call(op::Flush{share.at("closed")});
+  CHECK(share.problems().empty());
+}
+
+TEST_CASE("A server without renames takes no writes, and says so") {
+  MountedShare share(Kind::nginx, "location / { dav_methods PUT DELETE MKCOL; }",
+                     [](MountedShare& early) { early.put("doc"); });
+  CHECK(share.subject.outcome(write_request(share.at("doc"))) == Errc::read_only);
+  CHECK_THAT(share.problems(), Contains("allow this user MOVE"));
+  CHECK(share.subject.read(share.at("doc")) == "theirs");
+}
+
+TEST_CASE("An upload keeps what somebody has saved on the server meanwhile") {
+  MountedShare share(GENERATE(Kind::apache, Kind::nginx));
+  auto& s = share.subject;
+  const auto file = s.file(s.top, "doc", 0600);
+  // On a slow machine the upload may come first.
+  do {
+    share.reopen();
+    s.write(file, "ours");
+    share.driver.reset();
+  } while (fs::is_empty(share.state() / "spool"));
+  share.put("doc", "their version");
+  share.reopen();
+  must(share.flush(file));
+  CHECK(read_file(share.on_disk("doc")) == "ours");
+  const auto names = s.names(s.top);
+  REQUIRE(names.size() == 2);
+  const auto copy = *names.rbegin();
+  CHECK(s.read(share.at(copy)) == "their version");
+  CHECK(s.attributes(share.at(copy)).mode == 0600);
+  CHECK_THAT(share.problems(), Contains(copy));
+  s.call(op::Remove{s.top, copy});
+  CHECK(share.problems().empty());
+}
+
+TEST_CASE("A WebDAV lock fails each change of its file at once, and nothing else") {
+  MountedShare share(GENERATE(Kind::apache, Kind::rclone), "", [](MountedShare& early) {
+    early.put("docs/locked");
+    early.put("docs/other", "other");
+  });
+  auto& s = share.subject;
+  curl(
+      share, "/docs/locked",
+      {"-X", "LOCK", "-H", "Timeout: Second-600", "-d",
+       "<lockinfo xmlns='DAV:'><lockscope><exclusive/></lockscope><locktype><write/></locktype></lockinfo>"});
+  const auto docs = share.at("docs");
+  CHECK(s.outcome(write_request(share.at("docs/locked"))) == Errc::locked);
+  CHECK(s.outcome(op::Remove{docs, "locked"}) == Errc::locked);
+  CHECK(s.outcome(op::Rename{docs, "other", docs, "locked"}) == Errc::locked);
+  CHECK(s.outcome(op::Rename{docs, "locked", docs, "other"}) == Errc::locked);
+  CHECK(s.read(share.at("docs/locked")) == "theirs");
+  CHECK(s.read(share.at("docs/other")) == "other");
+  CHECK((!share.driver->trouble() && share.problems().empty()));
+}
+
+TEST_CASE("A file that another SMB user has open fails a rename at once, and both files stay") {
+  MountedShare share(Kind::samba, "", [](MountedShare& early) {
+    early.put("open");
+    early.put("other", "other");
+  });
+  auto& s = share.subject;
+  const auto port = must(config::parse_share_url(share.server.url())).port;
+  Process holder(
+      {"bash", "-c",
+       "{ echo open open; sleep 600; } | stdbuf -oL smbclient -s /dev/null -p " + std::to_string(port) +
+           " -U " + shell_word("nobody%" + std::string(ShareServer::password)) + " //127.0.0.1/files 2>&1"});
+  holder.wait_for_output("fnum");
+  CHECK(s.outcome(op::Rename{s.top, "other", s.top, "open"}) == Errc::locked);
+  CHECK(s.outcome(op::Rename{s.top, "open", s.top, "other"}) == Errc::locked);
+  CHECK(s.outcome(op::Remove{s.top, "open"}) == Errc::locked);
+  CHECK(!share.driver->trouble());
+  holder.kill();
+  CHECK(s.names(s.top) == Names{"open", "other"});
+  CHECK(s.read(share.at("open")) == "theirs");
+  CHECK(s.read(share.at("other")) == "other");
+}
+
+TEST_CASE("A folder that wants another password, or is not served now, fails alone") {
+  MountedShare share(Kind::nginx,
+                     "location /share/private { return 401; } location /share/later { return 503; }",
+                     [](MountedShare& early) {
+                       for (const auto* path : {"private/doc", "later/doc", "doc"}) early.put(path);
+                     });
+  auto& s = share.subject;
+  CHECK(s.outcome(op::Lookup{s.top, "private"}) == Errc::access_denied);
+  CHECK(s.outcome(op::Lookup{s.top, "later"}) == Errc::unavailable);
+  CHECK(!share.driver->trouble());
+  CHECK(s.read(share.at("doc")) == "theirs");
+}
+
+TEST_CASE("The server's own users see a file's date, where the server can be told") {
+  MountedShare share(GENERATE(Kind::samba, Kind::nginx));
+  auto& s = share.subject;
+  const Timestamp date(std::chrono::seconds(1'420'070'400));
+  const auto file = s.file(s.top, "photo");
+  s.write(file, "content");
+  s.call(op::SetAttributes{file, {.mtime = date + Duration(7)}});
+  s.call(op::Flush{file});
+  struct stat there{};
+  REQUIRE(stat(share.on_disk("photo").c_str(), &there) == 0);
+  CHECK(there.st_mtime == 1'420'070'400);
+  CHECK(s.attributes(file).mtime == date + Duration(7));
+}
+
+TEST_CASE("A directory is renamed and removed while a file is uploaded into it") {
+  MountedShare share(GENERATE(Kind::apache, Kind::rclone));
+  auto& s = share.subject;
+  const auto content = noise(32_MiB, 4);
+  const auto directory = s.directory(s.top, "old");
+  const auto file = write_large(s, directory, content);
+  CHECK(s.outcome(op::Flush{file}) == Errc::unavailable);
+  wait_until("the upload has begun", [&] {
+    return fs::file_size(share.on_disk("old/large")) > 0 ||
+           std::distance(fs::directory_iterator(share.on_disk("old")), {}) > 2;
+  });
+  s.call(op::Rename{s.top, "old", s.top, "new"});
+  s.call(op::Rename{directory, "large", s.top, "large"});
+  s.call(op::RemoveDirectory{s.top, "new"});
+  must(share.flush(file));
+  CHECK((read_file(share.on_disk("large")) == content));
+  CHECK(s.names(s.top) == Names{"large"});
+}
+
+}  // namespace nas::test
