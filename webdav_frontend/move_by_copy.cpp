@@ -102,12 +102,22 @@ class MoveByCopy {
                 "the source was changed while it was being copied");
   }
 
+  // What a share's listing leaves out would not be copied.
+  Async<> check_listing(const Resource& from) {
+    CO_TRY(const auto listing,
+           co_await call_.files.call(call_.caller, op::ExamineListing{from.entry->handle}));
+    const auto& reason = listing.obstacle.empty() ? listing.doubt : listing.obstacle;
+    if (reason.empty()) co_return Result<>();
+    co_return fail(Errc::cross_backend, fmt::format("{} cannot be moved by copying: {}", from.path, reason));
+  }
+
   Async<> copy(const Resource& from, Resource to) {
     const auto& [handle, attributes] = *from.entry;
     if (copies_.contains(handle)) {
       CO_ENSURE(co_await call_.files.call(call_.caller, op::Link{copy_of(handle), *to.parent, to.name}));
       co_return Result<>();
     }
+    if (from.is_directory()) CO_ENSURE(co_await check_listing(from));
     CO_TRY(const auto made, co_await make_like(call_, *from.entry, to, from.is_directory() ? 0700 : 0600));
     copies_.emplace(handle, made);
     if (attributes.type != FileType::regular) co_return Result<>();
