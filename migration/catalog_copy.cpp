@@ -42,6 +42,14 @@ Result<std::map<std::string, std::string>> parse_copy(std::string_view text) {
   return values;
 }
 
+std::map<std::string, std::string> values_of(const Catalog& catalog) {
+  std::map<std::string, std::string> values;
+  for (auto& [key, value] : catalog.update_since({}).writes) {
+    if (value) values.emplace(std::move(key), std::move(*value));
+  }
+  return values;
+}
+
 Async<> replace_copy(const Backend& backend, CatalogCopy copy, std::string text) {
   CO_TRY(auto others, co_await list_catalog_copies(backend));
   std::erase_if(others, [&](const auto& other) { return other.installation != copy.installation; });
@@ -59,7 +67,7 @@ Async<> replace_copy(const Backend& backend, CatalogCopy copy, std::string text)
   CO_ENSURE(co_await backend.call(op::Rename{folder, draft, folder, copy.name()}));
   for (const auto& other : others) {
     if (other.revision < copy.revision)
-      CO_ENSURE(co_await backend.remove_from_own_folder(own::catalog, other.name()));
+      CO_ENSURE(co_await own::remove_record(backend, own::catalog, other.name()));
   }
   co_return Result<>();
 }
@@ -67,19 +75,6 @@ Async<> replace_copy(const Backend& backend, CatalogCopy copy, std::string text)
 }  // namespace
 
 std::string CatalogCopy::name() const { return fmt::format("{}-{}", installation, raw(revision)); }
-
-std::string installation_of(const std::map<std::string, std::string>& values) {
-  const auto key = values.find(stored::key_of(HandleKey()));
-  return key == values.end() ? "" : fmt::format("{:016x}", hash_bytes(key->second));
-}
-
-std::map<std::string, std::string> values_of(const Catalog& catalog) {
-  std::map<std::string, std::string> values;
-  for (auto& [key, value] : catalog.update_since({}).writes) {
-    if (value) values.emplace(std::move(key), std::move(*value));
-  }
-  return values;
-}
 
 Async<std::vector<CatalogCopy>> list_catalog_copies(const Backend& backend) {
   CO_TRY(const auto items, co_await own::list(backend, own::catalog));
@@ -150,18 +145,56 @@ Task<> CatalogCopier::follow(BackendId id) {
   holder.is_followed = false;
 }
 
+Async<> CatalogCopier::withdraw_handle_key(BackendId id) {
+  const auto turn = co_await holders_[id].writing.acquire();
+  CO_ENSURE(co_await is_fit_for_key(id));
+  co_return Result<>();
+}
+
+Async<bool> CatalogCopier::is_fit_for_key(BackendId id) {
+  auto& holder = holders_[id];
+  if (holder.is_private) co_return *holder.is_private;
+  auto& catalog = estate_.catalog;
+  CO_TRY(const auto* backend, estate_.backends.find(id));
+  CO_TRY(const auto capabilities, co_await backend->call(op::GetCapabilities{backend->root()}));
+  if (capabilities.private_files) co_return *(holder.is_private = true);
+
+  CO_TRY(const auto copies, co_await list_catalog_copies(*backend));
+  for (const auto& copy : copies) {
+    if (copy.installation != catalog.installation() || copy.revision > catalog.revision()) continue;
+    const auto contents = co_await read_catalog_copy(*backend, copy);
+    if (failed_with(contents, Errc::unavailable)) co_return fail(contents.error());
+    const auto key = stored::key_of(HandleKey());
+    if (!contents || !contents->values.contains(key)) continue;
+    const auto shown = stored::decode<HandleKey>(contents->values.at(key));
+    if (shown && shown->secret == catalog.handle_keys().at(key).secret) {
+      CO_ENSURE(co_await catalog.confirm());
+      CO_ENSURE(co_await catalog.commit([&] {
+        auto record = *catalog.backend(id);
+        record.showed_handle_key = true;
+        return Catalog::Transaction().put(record);
+      }));
+    }
+    // Otherwise the next copy takes its place, so that the backend is never without one.
+    if (!enabled_) CO_ENSURE(co_await own::remove_record(*backend, own::catalog, copy.name()));
+  }
+  co_return *(holder.is_private = false);
+}
+
 Async<> CatalogCopier::copy_to(BackendId id) {
   if (!enabled_) co_return Result<>();
   auto& holder = holders_[id];
   const auto turn = co_await holder.writing.acquire();
   CO_TRY(const auto* backend, estate_.backends.find(id));
-  const auto values = values_of(estate_.catalog);
+  CO_TRY(const bool takes_key, co_await is_fit_for_key(id));
+  auto values = values_of(estate_.catalog);
+  if (!takes_key) values.erase(stored::key_of(HandleKey()));
   auto text = text_of(values);
   const auto checksum = hash_bytes(text);
   if (checksum == holder.checksum) co_return Result<>();
   holder.checksum = 0;
-  const auto written =
-      co_await replace_copy(*backend, {installation_of(values), estate_.catalog.revision()}, std::move(text));
+  const auto written = co_await replace_copy(
+      *backend, {estate_.catalog.installation(), estate_.catalog.revision()}, std::move(text));
   if (!written)
     co_return fail(written.error(), fmt::format("cannot copy the catalog to {}", backend->name()));
   holder.checksum = checksum;

@@ -4,7 +4,8 @@
 #include "nas_switch/home/estate.hpp"
 
 // Copies of the catalog in .nas-switch/catalog, from which a lost state folder is rebuilt. They hold no
-// crossings. A backend gets one once something has moved and it has that folder; in a cluster none does.
+// crossings, and on a backend without private files no handle key. A backend gets one once something has
+// moved and it has that folder; in a cluster none does.
 
 namespace nas {
 
@@ -14,10 +15,6 @@ struct CatalogCopy {
 
   std::string name() const;
 };
-
-// Tells a catalog from those of other switches. It is a hash of the handle key.
-std::string installation_of(const std::map<std::string, std::string>& values);
-std::map<std::string, std::string> values_of(const Catalog& catalog);
 
 Async<std::vector<CatalogCopy>> list_catalog_copies(const Backend& backend);
 Async<CatalogStore::Contents> read_catalog_copy(const Backend& backend, CatalogCopy copy);
@@ -34,6 +31,10 @@ class CatalogCopier {
   // Returns once the backend holds the catalog as it is now.
   Async<> copy_to(BackendId id);
 
+  // The first release wrote the handle key to shares too. This deletes such copies, and records that the key
+  // could be read.
+  Async<> withdraw_handle_key(BackendId id);
+
   bool has_anything_moved() const;
   std::vector<std::string> troubles() const;
 
@@ -42,10 +43,12 @@ class CatalogCopier {
     Semaphore writing{1};
     std::uint64_t checksum = 0;  // Of the copy that it has.
     bool is_followed = false;
+    std::optional<bool> is_private;  // Known once it has no key that it should not have.
     std::string trouble;
   };
 
   Task<> follow(BackendId id);
+  Async<bool> is_fit_for_key(BackendId id);
 
   Estate estate_;
   bool enabled_;

@@ -6,6 +6,7 @@
 #include "migration/own_folder.hpp"
 #include "migration/table_copy.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/home/client_changes.hpp"
 #include "nas_switch/home/locator.hpp"
 #include "nas_switch/home/preconditions.hpp"
 #include "nas_switch/limits/fs.hpp"
@@ -166,7 +167,14 @@ Async<> ClientCrossings::carry_out(Plan* plan) {
   if (stages && failed_with(journalled, Errc::no_space)) co_return fail(Errc::cross_backend);
   CO_ENSURE(journalled);
   const auto held = co_await (copies ? stage_copy(plan) : stages ? stage_stub(plan) : hold(plan));
-  if (held) co_return co_await journal_.carry_out(crossing);
+  if (held) {
+    std::optional<ClientChange> removal;
+    if (plan->removed) removal = {plan->removed->identity, ClientChange::Kind::removed};
+    if (removal) co_await estate_.client_changes.record(*removal);
+    const auto outcome = co_await journal_.carry_out(crossing);
+    if (removal && !outcome && !estate_.stopping.raised()) co_await estate_.client_changes.withdraw(*removal);
+    co_return outcome;
+  }
   if (announced) journal_.abandon(crossing);
   co_return stages ? or_let_client_copy(held.error(), crossing.old_name->name) : fail(held.error());
 }

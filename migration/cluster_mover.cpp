@@ -42,6 +42,14 @@ struct ClusterMover::Steer {
   static bool is_errand() { return true; }
 };
 
+struct ClusterMover::Purge {
+  static constexpr std::string_view procedure = "purge-move";
+  using Reply = std::string;
+  MoveId id{};
+
+  static bool is_errand() { return true; }
+};
+
 struct ClusterMover::Inquire {
   static constexpr std::string_view procedure = "inquire-move";
   struct Reply {
@@ -72,6 +80,7 @@ ClusterMover::ClusterMover(Estate estate, Namespace& files, MoveQueue& queue)
   answer<Measure>(peers, [&queue](auto, Measure message) { return queue.measure(std::move(message.path)); });
   answer<Inquire>(peers,
                   [&queue](auto, Inquire message) { return inquire<Inquire::Reply>(&queue, message.id); });
+  answer<Purge>(peers, [&queue](auto, Purge message) { return queue.purge(message.id); });
   answer<Steer>(peers, [&queue](auto, Steer message) {
     if (message.wish == Steer::Wish::cancel) return queue.cancel(message.id);
     return message.wish == Steer::Wish::pause ? queue.pause(message.id) : queue.resume(message.id);
@@ -157,6 +166,11 @@ Async<> ClusterMover::cancel(MoveId id) { return steer({id, Steer::Wish::cancel}
 Async<> ClusterMover::pause(MoveId id) { return steer({id, Steer::Wish::pause}); }
 
 Async<> ClusterMover::resume(MoveId id) { return steer({id, Steer::Wish::resume}); }
+
+Async<std::string> ClusterMover::purge(MoveId id) {
+  CO_TRY(const auto site, co_await runner_of(id));
+  co_return co_await ask(estate_.peers, site, Purge{id});
+}
 
 Result<MoveReport> ClusterMover::report(MoveId id) const {
   TRY(auto report, queue_.report(id));

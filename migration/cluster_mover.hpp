@@ -19,6 +19,7 @@ class ClusterMover final : public Mover {
   Async<> cancel(MoveId id) override;
   Async<> pause(MoveId id) override;
   Async<> resume(MoveId id) override;
+  Async<std::string> purge(MoveId id) override;
   Result<MoveReport> report(MoveId id) const override;
   std::vector<MoveReport> reports() const override;
   Async<TreeSize> measure(std::string path) override;
@@ -28,6 +29,7 @@ class ClusterMover final : public Mover {
   struct Start;
   struct Measure;
   struct Steer;
+  struct Purge;
   struct Inquire;
 
   template <class Message>

@@ -4,6 +4,7 @@
 
 #include "migration/copy/handover.hpp"
 #include "migration/crossing_holds.hpp"
+#include "migration/leftover.hpp"
 #include "migration/own_folder.hpp"
 #include "migration/persist.hpp"
 #include "nas_switch/base/text.hpp"
@@ -98,17 +99,25 @@ Async<> CrossingJournal::complete(Crossing crossing) {
     co_return decision;
   }
 
-  const auto followed = co_await persist(stopping, [&] { return follow_up(&crossing); }, Retry::few_errors);
+  Objections to_old_file;
+  const auto followed =
+      co_await persist(stopping, [&] { return follow_up(&crossing, &to_old_file); }, Retry::few_errors);
   CO_ENSURE(stopping.check());
   if (!followed)
     spdlog::error("cannot clear up after renaming {}: {}", printable(crossing.from.name),
                   followed.error().message());
 
-  Catalog::Transaction transaction;
-  transaction.erase(crossing);
-  if (crossing.ended) transaction.erase(*crossing.ended);
-  if (crossing.made) transaction.put(*crossing.made);
-  CO_ENSURE(co_await persist(stopping, [&] { return estate_.catalog.commit(transaction); }, Retry::always));
+  const auto conclusion = [&] {
+    Catalog::Transaction transaction;
+    transaction.erase(crossing);
+    if (crossing.ended) transaction.erase(*crossing.ended);
+    if (crossing.made) transaction.put(*crossing.made);
+    if (!to_old_file) return transaction;
+    auto record = as_move(crossing, MoveState::done);
+    keep_leftover(record, to_old_file);
+    return transaction.put(record);
+  };
+  CO_ENSURE(co_await persist(stopping, [&] { return estate_.catalog.commit(conclusion); }, Retry::always));
   co_return co_await persist(stopping, [&] { return report_changes(&crossing); }, Retry::always);
 }
 
@@ -148,9 +157,32 @@ Async<> CrossingJournal::restore_old_name(const Crossing* crossing) {
   co_return failed_with(vacated, Errc::unavailable) ? vacated : Result<>();
 }
 
-Async<> CrossingJournal::follow_up(const Crossing* crossing) {
+// A copy that has to stay is shown among the moves, where an admin can purge it.
+MoveRecord CrossingJournal::as_move(const Crossing& crossing, MoveState state) const {
+  const auto& catalog = estate_.catalog;
+  const auto& old_name = *crossing.old_name;
+  const auto now = estate_.clock.now();
+  return {.report = {.id = MoveId(raw(catalog.last_move()) + 1),
+                     .path = old_name.name,
+                     .from = catalog.backend(old_name.directory.backend)->name,
+                     .to = catalog.backend(crossing.backend)->name,
+                     .reason = "a client renamed it across a junction",
+                     .state = state,
+                     .files = 1,
+                     .started = now,
+                     .committed = has_committed(state) ? now : Timestamp(),
+                     .ended = now},
+          .transfer = crossing.id,
+          .directory = {{old_name.directory.backend, crossing.old_file}},
+          .source = {old_name.directory.backend, crossing.old_file},
+          .target = crossing.backend,
+          .table_copied = true,
+          .is_rename = true};
+}
+
+Async<> CrossingJournal::follow_up(const Crossing* crossing, Objections* to_old_file) {
   CO_TRY(auto* backend, estate_.backends.find(crossing->backend));
-  if (crossing->old_name) CO_ENSURE(co_await remove_leftover(crossing));
+  if (crossing->old_name) CO_ENSURE(co_await remove_old(crossing, to_old_file));
   if (const auto& ended = crossing->ended) {
     const bool dissolved = ended->directory == backend->at(crossing->subject);
     const auto vacated = dissolved ? crossing->from.directory : ended->directory;
@@ -158,15 +190,21 @@ Async<> CrossingJournal::follow_up(const Crossing* crossing) {
     CO_ENSURE(co_await own::remove_vacated(*holder, vacated.handle));
   }
   for (const auto& times : crossing->kept_times) CO_ENSURE(co_await restore_times(times));
-  co_return co_await backend->remove_from_own_folder(own::incoming, own::label_of(crossing->id));
+  if (!crossing->old_name) co_return Result<>();
+  // What was staged has its name now, so this takes only the empty folder.
+  CO_ENSURE(co_await remove_leftover(estate_, as_move(*crossing, MoveState::failed)));
+  co_return Result<>();
 }
 
 // What was set aside is a file's old copy, an old stub, or the directory that the new junction leads to.
-Async<> CrossingJournal::remove_leftover(const Crossing* crossing) {
+Async<> CrossingJournal::remove_old(const Crossing* crossing, Objections* to_old_file) {
   CO_TRY(auto* source, estate_.backends.find(crossing->old_name->directory.backend));
   if (!crossing->made) {
     CO_ENSURE(co_await drop_old_notes(estate_, crossing->id));
-    co_return co_await source->remove_from_own_folder(own::moved, own::label_of(crossing->id));
+    const auto left = co_await remove_leftover(estate_, as_move(*crossing, MoveState::done));
+    *to_old_file = left.value_or(Objections());
+    if (!left) to_old_file->add({left.error().message()});
+    co_return left.map([](const auto&) {});
   }
   if (crossing->made->directory == source->at(crossing->old_file)) co_return Result<>();
   co_return co_await own::remove_vacated(*source, crossing->old_file);
@@ -199,12 +237,22 @@ Async<> CrossingJournal::try_undo(const Crossing* crossing) {
     CO_ENSURE(co_await estate_.catalog.commit(Catalog::Transaction().put(unheld)));
   }
   CO_TRY(const auto* backend, estate_.backends.find(crossing->backend));
-  for (const auto& folder : {own::incoming, own::tables}) {
-    const auto removed = co_await backend->remove_from_own_folder(folder, own::label_of(crossing->id));
-    if (failed_with(removed, Errc::unavailable)) co_return removed;
-  }
-  CO_ENSURE(co_await discard_entries(estate_, crossing->id, *backend));
-  co_return co_await estate_.catalog.commit(Catalog::Transaction().erase(*crossing));
+  const auto unlisted = co_await own::remove_record(*backend, own::tables, own::label_of(crossing->id));
+  if (failed_with(unlisted, Errc::unavailable)) co_return unlisted;
+  auto left = crossing->old_name ? co_await remove_leftover(estate_, as_move(*crossing, MoveState::failed))
+                                 : Objections();
+  if (failed_with(left, Errc::unavailable)) co_return fail(left.error());
+  CO_ENSURE(estate_.stopping.check());
+  if (left && !*left) CO_ENSURE(co_await discard_entries(estate_, crossing->id, *backend));
+  co_return co_await estate_.catalog.commit([&] {
+    Catalog::Transaction transaction;
+    transaction.erase(*crossing);
+    if (left && !*left) return transaction;
+    auto record = as_move(*crossing, MoveState::failed);
+    if (left) keep_leftover(record, *left);
+    if (!left) postpone_leftover(record, left.error());
+    return transaction.put(record);
+  });
 }
 
 }  // namespace nas

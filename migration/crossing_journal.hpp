@@ -1,5 +1,6 @@
 #pragma once
 
+#include "migration/copy/guarded_removal.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/home/estate.hpp"
 
@@ -31,9 +32,10 @@ class CrossingJournal {
   Task<> resume(Crossing crossing, Gate::SolePass held);
   Async<> complete(Crossing crossing);
   Async<> decide(const Crossing* crossing);
-  Async<> follow_up(const Crossing* crossing);
+  Async<> follow_up(const Crossing* crossing, Objections* to_old_file);
   Async<> restore_old_name(const Crossing* crossing);
-  Async<> remove_leftover(const Crossing* crossing);
+  Async<> remove_old(const Crossing* crossing, Objections* to_old_file);
+  MoveRecord as_move(const Crossing& crossing, MoveState state) const;
   Async<> restore_times(KeptTimes times);
   Async<> report_changes(const Crossing* crossing);
   Task<> undo(Crossing crossing);

@@ -85,11 +85,15 @@ Async<bool> CutOver::try_fence() {
     auto committed = move_;
     committed.report.state = MoveState::retiring;
     committed.report.committed = estate.clock.now();
+    committed.source_table = estate.table.revision();
+    committed.target_table = mirror_.target_table();
     committed.report.pause = std::max(committed.report.pause, estate.clock.instant() - start);
     // If the switch stops before the outcome is known, the closed gate takes the fence's place.
     const auto written = co_await estate.catalog.commit([&] { return commitment(committed); });
     if (written) {
       move_ = committed;
+      // From the first write to the new copy on, the source must be able to turn an older state folder away.
+      co_await monitor_.mark_commit(committed);
       mirror_.release_writers();
     } else {
       outcome = fail(written.error());

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "migration/backend_monitor.hpp"
 #include "migration/copy/mirror.hpp"
 
 namespace nas {
@@ -8,8 +9,8 @@ namespace nas {
 // `retiring`, in the catalog and in `move`; after an error the source still serves.
 class CutOver {
  public:
-  CutOver(Transfer& transfer, Mirror& mirror, MoveRecord& move)
-      : transfer_(transfer), mirror_(mirror), move_(move) {}
+  CutOver(Transfer& transfer, Mirror& mirror, MoveRecord& move, BackendMonitor& monitor)
+      : transfer_(transfer), mirror_(mirror), move_(move), monitor_(monitor) {}
 
   Async<> run();
 
@@ -24,6 +25,7 @@ class CutOver {
   Transfer& transfer_;
   Mirror& mirror_;
   MoveRecord& move_;
+  BackendMonitor& monitor_;
   Duration allowance_ = limits::first_fence_allowance;
   int rounds_ = 0;
 };

@@ -6,9 +6,12 @@
 #include "migration/cluster_mover.hpp"
 #include "migration/copy/handover.hpp"
 #include "migration/doubt.hpp"
+#include "migration/junction_check.hpp"
 #include "migration/junction_work.hpp"
 #include "migration/rebuild.hpp"
 #include "migration/verifier.hpp"
+#include "nas_switch/base/text.hpp"
+#include "nas_switch/home/client_changes.hpp"
 #include "nas_switch/home/far_backends.hpp"
 #include "nas_switch/home/locator.hpp"
 #include "nas_switch/home/short_handles.hpp"
@@ -23,6 +26,7 @@ struct Stores {
   std::unique_ptr<ForwardingTable> table;
   std::unique_ptr<HandleAliases> aliases;
   std::unique_ptr<NoteStore> notes;
+  std::unique_ptr<sqlite::Database> client_changes;
 };
 
 // The cache's, for the handles that clients hold.
@@ -45,14 +49,15 @@ class SealedPrefetcher final : public Prefetcher {
 // What needs the backends and the catalog to be set up first.
 struct Services {
   Services(Estate estate, const Executor& executor, const EngineSettings& settings, CatalogCopier& copier,
-           SiteCache* cache)
+           BackendMonitor& monitor, SiteCache* cache)
       : journal(estate, executor),
         crossings(estate, journal, [this] { janitor.wake(); }),
         files(estate, executor, crossings, cache),
         janitor(estate, journal, files.listings(), settings.keep_source),
-        moves(estate, executor, files, journal, janitor, copier, settings.bytes_per_second,
-              settings.check_room),
-        mover(estate, files, moves) {
+        moves(estate, executor, files, journal, janitor, copier, monitor, settings.bytes_per_second,
+              settings.check_room, settings.check_nesting),
+        mover(estate, files, moves),
+        junctions(estate, files) {
     offer_dissolving(estate, journal);
     if (cache != nullptr) prefetcher.emplace(cache->prefetcher(), files);
   }
@@ -63,6 +68,7 @@ struct Services {
   Janitor janitor;
   MoveQueue moves;
   ClusterMover mover;
+  JunctionCheck junctions;
   std::optional<SealedPrefetcher> prefetcher;
 };
 
@@ -73,7 +79,8 @@ Catalog make_catalog(const EngineSettings& settings, std::unique_ptr<LocalStore>
 
 class LocalEngine final : public Engine {
  public:
-  LocalEngine(Executor executor, Clock& clock, Stores stores, const EngineSettings& settings)
+  LocalEngine(Executor executor, Clock& clock, Workers& commit_writer, Stores stores,
+              const EngineSettings& settings)
       : executor_(std::move(executor)),
         stopping_(clock),
         catalog_(make_catalog(settings, std::move(stores.catalog), stopping_)),
@@ -85,10 +92,13 @@ class LocalEngine final : public Engine {
         peers_(executor_, clock, stopping_, catalog_,
                settings.cluster ? &settings.cluster->network : nullptr),
         leases_(executor_, clock, stopping_, peers_, gate_),
-        estate_{clock, stopping_, catalog_, *table_, whereabouts_,
-                gate_, backends_, *notes_,  peers_,  leases_},
+        client_changes_(commit_writer, std::move(stores.client_changes), catalog_, backends_, *table_),
+        estate_{clock,     stopping_, catalog_, *table_, whereabouts_,   gate_,
+                backends_, *notes_,   peers_,   leases_, client_changes_},
         copier_(estate_, executor_, settings.copies_catalog),
+        monitor_(estate_, executor_, copier_, settings.copies_catalog && settings.rebuild == nullptr),
         tasks_(executor_) {
+    offer_client_changes(estate_);
     offer_backends(peers_, backends_);
     offer_whereabouts(estate_);
     accept_handovers(estate_);
@@ -102,17 +112,16 @@ class LocalEngine final : public Engine {
     std::vector<std::string> mapped_paths;
     mapped_paths.reserve(settings.mappings.size());
     for (const auto& [path, backend] : settings.mappings) mapped_paths.push_back(path);
-    CO_ENSURE(co_await register_backends(estate_, tasks_, not_yet_known(settings.backends),
-                                         std::move(mapped_paths)));
+    CO_ENSURE(co_await register_backends(estate_, not_yet_known(settings.backends), std::move(mapped_paths)));
     if (settings.rebuild != nullptr) {
       if (settings.cluster) add_far_backends(estate_, backend_sites_);
       co_return co_await rebuild_from_backends(estate_, copier_, settings.rebuild);
     }
-    if (settings.copies_catalog)
-      CO_ENSURE(co_await check_state_is_current(estate_, tasks_, copier_.has_anything_moved()));
+    CO_ENSURE(co_await monitor_.check_at_start());
+    if (settings.watches_backends) tasks_.spawn(monitor_.run());
     if (settings.cluster) co_return co_await join_cluster(std::move(settings));
     CO_ENSURE(co_await apply_mappings(estate_, settings.mappings));
-    services_.emplace(estate_, executor_, settings, copier_, nullptr);
+    services_.emplace(estate_, executor_, settings, copier_, monitor_, nullptr);
     tasks_.spawn(copier_.run());
     resume_work();
     co_return Result<>();
@@ -122,10 +131,59 @@ class LocalEngine final : public Engine {
   Mover& mover() override { return services_->mover; }
   Prefetcher* prefetcher() override { return services_->prefetcher ? &*services_->prefetcher : nullptr; }
 
+  FileSystem* backend_files(const std::string& name) override {
+    const auto backend = backends_.find(name);
+    return backend ? &(*backend)->files() : nullptr;
+  }
+
+  Async<> check_backend(std::string name, Duration limit) override {
+    return monitor_.check(std::move(name), limit);
+  }
+  std::optional<std::string> refusal_of(const std::string& backend) const override {
+    return monitor_.refusal(backend);
+  }
+  std::vector<std::string> problems_of(const std::string& backend) const override {
+    return monitor_.problems(backend);
+  }
+
+  Task<> check_junctions() override { return services_->junctions.run(); }
+  std::vector<std::string> dead_ends() const override { return services_->junctions.dead_ends(); }
+
+  std::vector<std::string> warnings() const override {
+    std::vector<std::string> warnings;
+    for (const auto& [key, backend] : catalog_.backends()) {
+      if (!backend.showed_handle_key) continue;
+      warnings.push_back(fmt::format(
+          "an earlier release kept the handle key on {}, whose users could read it and forge handles; "
+          "`nas-switch rekey` replaces it, after which clients must mount again",
+          backend.name));
+    }
+    return warnings;
+  }
+
+  Async<> replace_handle_key() override {
+    CO_ENSURE(co_await catalog_.confirm());
+    co_return co_await catalog_.commit([this] {
+      auto key = Envelopes::new_key();
+      key.installation = catalog_.installation();
+      Catalog::Transaction transaction;
+      for (auto backends = catalog_.backends(); auto& [name, backend] : backends) {
+        if (std::exchange(backend.showed_handle_key, false)) transaction.put(backend);
+      }
+      return transaction.put(key);
+    });
+  }
+
   std::vector<std::string> troubles() const override {
     std::vector<std::string> troubles{catalog_.conflict(), mappings_ ? mappings_->trouble() : ""};
     std::erase(troubles, "");
     std::ranges::copy(copier_.troubles(), std::back_inserter(troubles));
+    std::ranges::copy(dead_ends(), std::back_inserter(troubles));
+    for (const auto& [key, move] : catalog_.moves()) {
+      if (const auto problem = problem_with_leftover(move); problem && backends_.is_here(move.source.backend))
+        troubles.push_back(
+            fmt::format("move {} of {}: {}", raw(move.report.id), printable(move.report.path), *problem));
+    }
     return troubles;
   }
 
@@ -136,7 +194,8 @@ class LocalEngine final : public Engine {
       others.add(Backend({name, backend->id(), backend->root()}, backend->site(),
                          std::make_unique<ShortHandles>(*files, *aliases_)));
     }
-    co_return co_await verify_estate(estate_, services_->files, others, std::move(path));
+    co_return co_await verify_estate(estate_, services_->files, monitor_, services_->junctions, others,
+                                     std::move(path));
   }
 
   Async<> reconfigure(std::vector<EngineSettings::Backend> backends,
@@ -144,7 +203,7 @@ class LocalEngine final : public Engine {
     std::map<std::string, std::string> sites;
     for (const auto& backend : backends) sites[backend.name] = backend.site;
     auto outcome = check_leaving(sites);
-    if (outcome) outcome = co_await register_backends(estate_, tasks_, not_yet_known(backends), {});
+    if (outcome) outcome = co_await register_backends(estate_, not_yet_known(backends), {});
     if (outcome && mappings != mapped_) outcome = co_await remap(std::move(mappings));
     if (outcome) outcome = check_leaving(sites);
     if (outcome) backend_sites_ = std::move(sites);
@@ -166,6 +225,7 @@ class LocalEngine final : public Engine {
       co_await services_->moves.stop();
     }
     co_await tasks_.join();
+    co_await monitor_.join();
     if (!services_) co_return;
     co_await services_->journal.stop();
     co_await services_->files.stop();
@@ -179,8 +239,10 @@ class LocalEngine final : public Engine {
     std::vector<ConfiguredBackend> configured;
     for (const auto& backend : backends) {
       configured.push_back({backend.name, backend.site});
-      if (backend.driver != nullptr && !backends_.find(backend.name))
-        configured.back().files = std::make_unique<ShortHandles>(*backend.driver, *aliases_);
+      if (backend.driver == nullptr || backends_.find(backend.name)) continue;
+      configured.back().files =
+          monitor_.guard(backend.name, std::make_unique<ShortHandles>(*backend.driver, *aliases_),
+                         {backend.checks_own_identity, backend.problems});
     }
     return configured;
   }
@@ -210,7 +272,7 @@ class LocalEngine final : public Engine {
     if (settings.cache_worker == nullptr) settings.cache_worker = (cache_worker_ = make_thread_pool(1)).get();
     cache_ = SiteCache::make(estate_, executor_, *settings.cache_worker,
                              {settings.cache_size, settings.state_folder});
-    services_.emplace(estate_, executor_, settings, copier_, cache_.get());
+    services_.emplace(estate_, executor_, settings, copier_, monitor_, cache_.get());
     mappings_.emplace(estate_, settings.mappings);
     catalog_.observe([this, seen = std::uint64_t{0}]() mutable {
       add_far_backends(estate_, backend_sites_);
@@ -252,8 +314,10 @@ class LocalEngine final : public Engine {
   Gate gate_;
   Peers peers_;
   Leases leases_;
+  ClientChanges client_changes_;
   Estate estate_;
   CatalogCopier copier_;
+  BackendMonitor monitor_;
   std::map<std::string, std::string> mapped_;
   std::unique_ptr<Workers> cache_worker_;
   std::unique_ptr<SiteCache> cache_;
@@ -295,7 +359,9 @@ Async<std::unique_ptr<Engine>> Engine::open(Clock& clock, Workers& commit_writer
   CO_TRY(stores.aliases, co_await HandleAliases::open(commit_writer, settings.state_folder / "handles.db"));
   CO_TRY(stores.notes,
          co_await NoteStore::open(commit_writer, settings.state_folder / "notes.db", clock.now()));
-  auto engine = std::make_unique<LocalEngine>(co_await boost::asio::this_coro::executor, clock,
+  CO_TRY(stores.client_changes,
+         co_await ClientChanges::open(commit_writer, settings.state_folder / "changes.db"));
+  auto engine = std::make_unique<LocalEngine>(co_await boost::asio::this_coro::executor, clock, commit_writer,
                                               std::move(stores), settings);
   const auto started = co_await engine->start(std::move(settings));
   if (started) co_return engine;

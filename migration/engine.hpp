@@ -22,7 +22,9 @@ struct EngineSettings {
   struct Backend {
     std::string name;
     std::string site;
-    FileSystem* driver;  // Null if its home is another switch.
+    FileSystem* driver;                                  // Null if its home is another switch.
+    std::function<std::vector<std::string>()> problems;  // See Driver::problems. May be null.
+    bool checks_own_identity = false;  // Its driver can tell an empty or swapped server by itself.
   };
   // Both must outlive the engine, and be stopped together with it.
   struct Cluster {
@@ -39,8 +41,10 @@ struct EngineSettings {
   Bytes cache_size;
   Workers* cache_worker = nullptr;  // Of one thread. The engine has its own if there is none.
 
-  bool copies_catalog = false;  // To the backends. It then refuses a state folder that is older than they.
+  bool copies_catalog = false;    // To the backends. It then refuses a state folder that is older than they.
+  bool watches_backends = false;  // Checks their identities every few seconds, and not only on suspicion.
   std::function<Result<>()> check_room;  // In the state folder, before a move.
+  NestingCheck check_nesting;
   RebuildRequest* rebuild =
       nullptr;  // `open` then rebuilds the state folder, and the engine can only be stopped.
 };
@@ -65,8 +69,34 @@ class Engine {
   virtual Mover& mover() = 0;
   // Null without a cluster.
   virtual Prefetcher* prefetcher() = 0;
-  // What keeps the namespace from being as the config says.
+  // A backend of any site as it really is, past the gate. Null if there is none of that name.
+  virtual FileSystem* backend_files(const std::string& name) = 0;
+
+  // Asks a backend of this site whether it is the right one, for at most `limit`. The error says why it is
+  // not served.
+  virtual Async<> check_backend(std::string name, Duration limit) = 0;
+
+  // Why a backend that answers is not served, as of its last check.
+  virtual std::optional<std::string> refusal_of(const std::string& backend) const = 0;
+
+  // What is wrong with a backend of this site although it is served.
+  virtual std::vector<std::string> problems_of(const std::string& backend) const = 0;
+
+  // Brings `dead_ends` up to date. It may wait long for a backend.
+  virtual Task<> check_junctions() = 0;
+
+  // The junctions of which an end is gone from this site's backends.
+  virtual std::vector<std::string> dead_ends() const = 0;
+
+  // All else that is wrong at this site, those too: what keeps the namespace from being as the config says,
+  // and old copies that are kept or cannot be purged.
   virtual std::vector<std::string> troubles() const = 0;
+
+  // What an admin should know, though it harms no file.
+  virtual std::vector<std::string> warnings() const = 0;
+
+  // Every handle that clients hold, at every site, turns stale.
+  virtual Async<> replace_handle_key() = 0;
 
   // Checks catalog, tables and backends against each other, at and below `path`, as far as they
   // are at this site. A backend named in

@@ -1,10 +1,8 @@
 #include "migration/janitor.hpp"
 
-#include <spdlog/spdlog.h>
-
 #include "migration/junction_work.hpp"
-#include "migration/old_copy.hpp"
 #include "migration/table_copy.hpp"
+#include "nas_switch/home/client_changes.hpp"
 #include "nas_switch/limits/migration.hpp"
 
 namespace nas {
@@ -30,19 +28,20 @@ Task<Duration> Janitor::tidy() {
 
   std::vector<MoveRecord> waiting;
   for (const auto& [key, move] : estate_.catalog.moves()) {
-    const bool has_old_copy =
-        move.report.source == SourceState::retired || move.report.source == SourceState::purging;
-    if (has_old_copy && move.table_copied && estate_.backends.is_here(move.source.backend))
-      waiting.push_back(move);
+    if (has_leftover(move.report) && estate_.backends.is_here(move.source.backend)) waiting.push_back(move);
   }
   for (const auto& move : waiting) {
-    if (const auto wait = until_purge(move); wait > Duration::zero()) {
+    const auto id = move.report.id;
+    if (keeps_leftover(move.report)) {
+      (void)co_await purger_.notice_removal(id);
+    } else if (const auto wait = until_purge(move); wait > Duration::zero()) {
       rest = std::min(rest, wait);
-    } else if (const auto purged = co_await purge_if_unchanged(move); !purged && !estate_.stopping.raised()) {
-      spdlog::warn("move {}: cannot purge the source yet: {}", raw(move.report.id), purged.error().message());
+    } else if (!co_await purger_.purge_if_safe(id)) {
       rest = std::min(rest, limits::tidy_pause);
     }
+    if (keeps_leftover(estate_.catalog.move(id)->report)) rest = std::min(rest, limits::tidy_pause);
   }
+  (void)co_await estate_.client_changes.collect();
   co_return rest;
 }
 
@@ -55,13 +54,18 @@ Task<bool> Janitor::copy_missing_tables() {
   bool all_copied = true;
   for (auto& move : lacking) {
     const auto target = estate_.backends.find(move.target);
-    move.table_copied = !target || co_await write_table_copy(estate_, **target, move.transfer);
-    all_copied &= move.table_copied && co_await estate_.catalog.commit(Catalog::Transaction().put(move));
+    const bool copied = !target || co_await write_table_copy(estate_, **target, move.transfer);
+    all_copied &= copied && co_await estate_.catalog.commit([&] {
+      move = *estate_.catalog.move(move.report.id);  // An admin may have purged it meanwhile.
+      move.table_copied = true;
+      return Catalog::Transaction().put(move);
+    });
   }
   co_return all_copied;
 }
 
 Duration Janitor::until_purge(const MoveRecord& move) const {
+  if (!has_committed(move.report.state)) return {};
   const auto age = estate_.clock.now() - move.report.committed;
   const auto listed = listings_.last_unfinished(move.source.backend);
   auto grace = listed ? *listed + limits::listing_grace - estate_.clock.instant() : Duration::zero();
@@ -71,25 +75,6 @@ Duration Janitor::until_purge(const MoveRecord& move) const {
   if (move.report.started < started_)
     grace = std::max(grace, started_ + limits::listing_grace - estate_.clock.now());
   return std::max(keep_source_ - age, std::min(grace, limits::max_listing_grace - age));
-}
-
-Async<> Janitor::purge_if_unchanged(MoveRecord move) {
-  auto& report = move.report;
-  if (report.source == SourceState::retired) {
-    CO_TRY(auto change, co_await find_change(estate_, move));
-    CO_TRY(const bool remembered, co_await target_remembers(estate_, move));
-    if (!remembered) change = "the new copy seems to be gone from " + report.to;
-    report.source = change ? SourceState::kept : SourceState::purging;
-    if (change) report.message = kept_because(move, *change);
-    CO_ENSURE(co_await estate_.catalog.commit(Catalog::Transaction().put(move)));
-    if (change) {
-      spdlog::warn("move {}: {}", raw(report.id), report.message);
-      co_return Result<>();
-    }
-  }
-  CO_ENSURE(co_await purge(estate_, move));
-  report.source = SourceState::purged;
-  co_return co_await estate_.catalog.commit(Catalog::Transaction().put(move));
 }
 
 }  // namespace nas

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "migration/crossing_journal.hpp"
+#include "migration/purge.hpp"
 #include "nas_switch/namespace/listings.hpp"
 
 namespace nas {
@@ -16,6 +17,8 @@ class Janitor {
   Task<> run();
   void wake();
 
+  Async<std::string> purge_on_request(MoveId id) { return purger_.purge_on_request(id); }
+
  private:
   // Returns how long things can be left alone.
   Task<Duration> tidy();
@@ -23,13 +26,13 @@ class Janitor {
   Duration until_purge(const MoveRecord& move) const;
 
   Task<bool> copy_missing_tables();
-  Async<> purge_if_unchanged(MoveRecord move);
 
   Estate estate_;
   CrossingJournal& journal_;
   const Listings& listings_;
   Duration keep_source_;
   Timestamp started_ = estate_.clock.now();
+  Purger purger_{estate_};
   Signal woken_;
   bool has_work_ = true;
 };

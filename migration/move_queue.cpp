@@ -20,14 +20,17 @@ tl::unexpected<Error> wrong_state(const MoveReport& report, std::string_view wis
 }  // namespace
 
 MoveQueue::MoveQueue(Estate estate, Executor executor, Namespace& files, CrossingJournal& journal,
-                     Janitor& janitor, CatalogCopier& copier, std::optional<Bytes> bytes_per_second,
-                     std::function<Result<>()> check_room)
+                     Janitor& janitor, CatalogCopier& copier, BackendMonitor& monitor,
+                     std::optional<Bytes> bytes_per_second, std::function<Result<>()> check_room,
+                     NestingCheck check_nesting)
     : estate_(estate),
       files_(files),
       journal_(journal),
       janitor_(janitor),
       copier_(copier),
+      monitor_(monitor),
       check_room_(std::move(check_room)),
+      check_nesting_(std::move(check_nesting)),
       bandwidth_{bytes_per_second},
       tasks_(std::move(executor)) {}
 
@@ -81,10 +84,11 @@ Async<MoveRecord> MoveQueue::describe(MoveRequest request) {
 Async<MoveReport> MoveQueue::preview(MoveRequest request) {
   CO_TRY(auto move, co_await describe(std::move(request)));
   CO_ENSURE(co_await find_twin(&move));
-  CO_TRY(const auto size, co_await check_move(estate_, estate_.stopping, move));
-  move.report.files = size.files;
-  move.report.directories = size.directories;
-  move.report.bytes = size.bytes;
+  CO_TRY(auto checked, co_await check_move(estate_, estate_.stopping, move, check_nesting_));
+  move.report.files = checked.size.files;
+  move.report.directories = checked.size.directories;
+  move.report.bytes = checked.size.bytes;
+  move.report.notes = std::move(checked.notes);
   co_return move.report;
 }
 
@@ -97,9 +101,7 @@ Async<MoveId> MoveQueue::start(MoveRequest request) {
   if (check_room_) CO_ENSURE(check_room_());
   CO_ENSURE(co_await estate_.catalog.commit([&]() -> Result<Catalog::Transaction> {
     ENSURE(estate_.backends.find(move.report.to));  // A reload may have removed it.
-    MoveId last{};
-    for (const auto& [key, past] : estate_.catalog.moves()) last = std::max(last, past.report.id);
-    move.report.id = MoveId(raw(last) + 1);
+    move.report.id = MoveId(raw(estate_.catalog.last_move()) + 1);
     return Catalog::Transaction().put(move);
   }));
   launch(move);
@@ -155,7 +157,7 @@ Async<> MoveQueue::await_recovery() {
 void MoveQueue::launch(MoveRecord record) {
   if (estate_.stopping.raised()) return;
   const auto id = record.report.id;
-  runs_.try_emplace(id, estate_, journal_, copier_, bandwidth_, std::move(record));
+  runs_.try_emplace(id, estate_, journal_, copier_, monitor_, check_nesting_, bandwidth_, std::move(record));
   tasks_.spawn(run(id));
 }
 
@@ -199,6 +201,14 @@ Async<> MoveQueue::cancel(MoveId id) {
 Async<> MoveQueue::pause(MoveId id) { return interrupt(id, MoveRun::Wish::pause); }
 
 Async<> MoveQueue::resume(MoveId id) { return relaunch_paused(id, MoveState::queued); }
+
+Async<std::string> MoveQueue::purge(MoveId id) {
+  CO_ENSURE(co_await await_recovery());
+  CO_ENSURE(report(id));
+  auto why = co_await janitor_.purge_on_request(id);
+  janitor_.wake();
+  co_return why;
+}
 
 Async<> MoveQueue::interrupt(MoveId id, MoveRun::Wish wish) {
   CO_ENSURE(co_await await_recovery());

@@ -13,8 +13,8 @@ namespace nas {
 class MoveQueue {
  public:
   MoveQueue(Estate estate, Executor executor, Namespace& files, CrossingJournal& journal, Janitor& janitor,
-            CatalogCopier& copier, std::optional<Bytes> bytes_per_second,
-            std::function<Result<>()> check_room);
+            CatalogCopier& copier, BackendMonitor& monitor, std::optional<Bytes> bytes_per_second,
+            std::function<Result<>()> check_room, NestingCheck check_nesting);
 
   // Until it is called, moves are neither run nor admitted.
   void recover();
@@ -27,6 +27,7 @@ class MoveQueue {
   Async<> cancel(MoveId id);
   Async<> pause(MoveId id);
   Async<> resume(MoveId id);
+  Async<std::string> purge(MoveId id);
   Result<MoveReport> report(MoveId id) const;
   bool is_running(MoveId id) const { return runs_.contains(id); }
   Async<TreeSize> measure(std::string path);
@@ -46,7 +47,9 @@ class MoveQueue {
   CrossingJournal& journal_;
   Janitor& janitor_;
   CatalogCopier& copier_;
+  BackendMonitor& monitor_;
   std::function<Result<>()> check_room_;
+  NestingCheck check_nesting_;
   Bandwidth bandwidth_;
   std::map<MoveId, MoveRun> runs_;
   std::map<BackendId, MoveId> turns_;

@@ -5,6 +5,7 @@
 
 #include "migration/copy/handover.hpp"
 #include "migration/cut_over.hpp"
+#include "migration/leftover.hpp"
 #include "migration/old_copy.hpp"
 #include "migration/own_folder.hpp"
 #include "migration/patience.hpp"
@@ -35,7 +36,7 @@ Task<> MoveRun::advance() {
   if (outcome) co_return co_await finish();
 
   record_.cancelled = wish_ == Wish::cancel;
-  report.message = wish_ == Wish::go_on ? outcome.error().message() : "";
+  record_.failure = report.message = wish_ == Wish::go_on ? outcome.error().message() : "";
   (void)co_await settle_in(wish_ == Wish::pause ? MoveState::paused : MoveState::rolling_back);
 }
 
@@ -59,13 +60,8 @@ Async<> MoveRun::attempt() {
   if (residence.location != record_.source)
     co_return fail(Errc::moved, "another move has taken it elsewhere meanwhile");
   // Once there is a copy, it takes up the room that the check would ask for.
-  if (report.directories == 0) {
-    CO_ENSURE(co_await enter(MoveState::checking));
-    CO_TRY(const auto size, co_await check_move(estate_, interrupted_, record_));
-    report.files = size.files;
-    report.directories = size.directories;
-    report.bytes = size.bytes;
-  }
+  if (report.directories == 0) CO_ENSURE(co_await check());
+
   const auto patient = [this](const Backend* backend) {
     return with_patience(*backend, estate_.clock, interrupted_);
   };
@@ -75,12 +71,30 @@ Async<> MoveRun::attempt() {
   co_return co_await mirror_and_cut_over(&transfer);
 }
 
+Async<> MoveRun::check() {
+  CO_ENSURE(co_await enter(MoveState::checking));
+  CO_TRY(auto checked, co_await check_move(estate_, interrupted_, record_, check_nesting_));
+  for (const auto id : {record_.source.backend, record_.target}) {
+    CO_TRY(const auto* backend, estate_.backends.find(id));
+    // A source that is full is the best reason for a move.
+    const auto marked = co_await mark_backend(estate_, *backend);
+    if (failed_with(marked, Errc::unavailable)) co_return marked;
+  }
+  auto& report = record_.report;
+  report.files = checked.size.files;
+  report.directories = checked.size.directories;
+  report.bytes = checked.size.bytes;
+  report.notes = std::move(checked.notes);
+  record_.doubt = std::move(checked.doubt);
+  co_return Result<>();
+}
+
 Async<> MoveRun::mirror_and_cut_over(Transfer* transfer) {
   auto& report = record_.report;
   CO_ENSURE(co_await enter(MoveState::copying));
   const auto label = own::label_of(record_);
   CO_TRY(const auto staging, co_await own::make_staging(transfer->target, own::incoming, label));
-  CO_TRY(const auto attic, co_await own::make_scratch(transfer->target, own::attic, label));
+  CO_TRY(const auto attic, co_await own::make_scratch(transfer->target, label));
   Mirror mirror(*transfer, {record_.left_behind.begin(), record_.left_behind.end()});
   CO_ENSURE(co_await mirror.open(record_.source.handle, staging, name_in_own_folder(report.path), attic));
   report.message.clear();
@@ -91,7 +105,7 @@ Async<> MoveRun::mirror_and_cut_over(Transfer* transfer) {
   CO_ENSURE(co_await enter(MoveState::catching_up));
   // So that a rebuild knows which moves may have committed.
   CO_ENSURE(co_await copier_.copy_to(record_.target));
-  CO_ENSURE(co_await CutOver(*transfer, mirror, record_).run());
+  CO_ENSURE(co_await CutOver(*transfer, mirror, record_, monitor_).run());
 
   const auto size = co_await mirror.size();
   report.files_done = report.files = size.files;
@@ -101,14 +115,15 @@ Async<> MoveRun::mirror_and_cut_over(Transfer* transfer) {
   transfer->interrupted = &estate_.stopping;
   const auto compared = co_await persist(
       estate_.stopping, [&] { return look_for_uncarried_write(&mirror); }, Retry::few_errors);
-  if (!compared) keep_source("it could not be compared with the copy: " + compared.error().message());
+  if (!compared)
+    keep_leftover(record_, "it could not be compared with the copy: " + compared.error().message());
   co_await mirror.close();
   co_return Result<>();
 }
 
 Async<> MoveRun::look_for_uncarried_write(Mirror* mirror) {
   CO_TRY(const auto file, co_await mirror->find_uncarried_write());
-  if (file) keep_source(*file + " was also written directly on the server");
+  if (file) keep_leftover(record_, *file + " was also written directly on the server");
   co_return Result<>();
 }
 
@@ -124,14 +139,8 @@ Task<> MoveRun::finish() {
       co_await persist(estate_.stopping, [this] { return try_finish(); }, Retry::few_errors);
   if (estate_.stopping.raised()) co_return;
   if (!finished) {
-    auto& report = record_.report;
-    report.source = SourceState::kept;
-    report.message = fmt::format(
-        "the source is kept on {}, some or all of it in its old place, hidden from clients{}: {}",
-        report.from,
-        record_.left_behind.empty() ? ""
-                                    : " (the directories left behind are in use there; do not remove them)",
-        finished.error().message());
+    record_.left_in_stub = true;
+    keep_leftover(record_, finished.error().message());
   }
   if (record_.report.source != SourceState::kept) record_.report.source = SourceState::retired;
   (void)co_await settle_in(MoveState::done);
@@ -145,14 +154,10 @@ Async<> MoveRun::try_finish() {
   // If the target is full, the janitor tries again.
   CO_TRY(const auto* target, estate_.backends.find(record_.target));
   record_.table_copied = (co_await write_table_copy(estate_, *target, record_.transfer)).has_value();
-  CO_TRY(const auto change, co_await find_change(estate_, record_));
-  if (change) keep_source(*change);
+  CO_TRY(auto objections, co_await examine_leftover(estate_, record_, OldCopyRule::Proof::unchanged));
+  if (!objections && !record_.doubt.empty()) objections.add({record_.doubt});
+  if (objections) keep_leftover(record_, objections);
   co_return Result<>();
-}
-
-void MoveRun::keep_source(std::string_view why) {
-  record_.report.source = SourceState::kept;
-  record_.report.message = kept_because(record_, why);
 }
 
 Task<> MoveRun::roll_back() {
@@ -163,14 +168,18 @@ Task<> MoveRun::roll_back() {
 
 Async<> MoveRun::try_roll_back() {
   CO_TRY(const auto* target, estate_.backends.find(record_.target));
-  for (const auto& folder : {own::incoming, own::attic}) {
-    const auto removed = co_await target->remove_from_own_folder(folder, own::label_of(record_));
-    if (failed_with(removed, Errc::unavailable)) co_return removed;
-    if (!removed)
-      spdlog::warn("move {}: cannot remove the partial copy: {}", raw(record_.report.id),
-                   removed.error().message());
-  }
-  co_return co_await discard_entries(estate_, record_.transfer, *target);
+  const auto emptied = co_await own::remove_scratch(*target, own::label_of(record_));
+  if (failed_with(emptied, Errc::unavailable)) co_return emptied;
+  if (!emptied) spdlog::warn("move {}: {}", raw(record_.report.id), emptied.error().message());
+
+  // If the source has been lost meanwhile, the partial copy is all that is left.
+  auto left = co_await examine_leftover(estate_, record_, OldCopyRule::Proof::copy_exists);
+  if (left && !*left) left = co_await remove_leftover(estate_, record_);
+  CO_ENSURE(estate_.stopping.check());
+  if (left && !*left) co_return co_await discard_entries(estate_, record_.transfer, *target);
+  if (left) keep_leftover(record_, *left);
+  if (!left) postpone_leftover(record_, left.error());
+  co_return Result<>();
 }
 
 Async<> MoveRun::enter(MoveState state) {

@@ -1,8 +1,10 @@
 #pragma once
 
+#include "migration/backend_monitor.hpp"
 #include "migration/catalog_copy.hpp"
 #include "migration/copy/mirror.hpp"
 #include "migration/crossing_journal.hpp"
+#include "migration/preflight.hpp"
 
 namespace nas {
 
@@ -12,11 +14,13 @@ class MoveRun {
  public:
   enum class Wish : std::uint8_t { go_on, pause, cancel };
 
-  MoveRun(Estate estate, CrossingJournal& journal, CatalogCopier& copier, Bandwidth& bandwidth,
-          MoveRecord record)
+  MoveRun(Estate estate, CrossingJournal& journal, CatalogCopier& copier, BackendMonitor& monitor,
+          const NestingCheck& check_nesting, Bandwidth& bandwidth, MoveRecord record)
       : estate_(estate),
         journal_(journal),
         copier_(copier),
+        monitor_(monitor),
+        check_nesting_(check_nesting),
         bandwidth_(bandwidth),
         record_(std::move(record)),
         interrupted_(estate.clock) {}
@@ -37,6 +41,7 @@ class MoveRun {
  private:
   Async<> copy_and_commit();
   Async<> attempt();
+  Async<> check();
   Async<> mirror_and_cut_over(Transfer* transfer);
   Async<> timed_round(Mirror* mirror, Mirror::Round round, Duration* spent);
   Async<> look_for_uncarried_write(Mirror* mirror);
@@ -45,11 +50,12 @@ class MoveRun {
   Async<> try_roll_back();
   Async<> enter(MoveState state);
   Async<> settle_in(MoveState state);
-  void keep_source(std::string_view why);
 
   Estate estate_;
   CrossingJournal& journal_;
   CatalogCopier& copier_;
+  BackendMonitor& monitor_;
+  const NestingCheck& check_nesting_;
   Bandwidth& bandwidth_;
   MoveRecord record_;
   StopFlag interrupted_;

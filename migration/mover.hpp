@@ -1,11 +1,13 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "nas_switch/base/task.hpp"
 #include "nas_switch/catalog/move_record.hpp"
+#include "nas_switch/fs/operations.hpp"
 
 namespace nas {
 
@@ -15,6 +17,10 @@ struct MoveRequest {
   std::string reason;                     // For the report: which rule asked, and why.
   std::vector<std::string> leave_behind;  // Directories below `path` that stay where they are.
 };
+
+// Refuses a move from `source` if one of the tree's `directories`, of which the top is the first, is shared
+// with another backend. May be null.
+using NestingCheck = std::function<Async<>(std::string source, std::vector<PathEntry> directories)>;
 
 // Runs moves, one at a time from each backend. Loop thread only.
 class Mover {
@@ -37,6 +43,11 @@ class Mover {
   virtual Async<> cancel(MoveId id) = 0;
   virtual Async<> pause(MoveId id) = 0;
   virtual Async<> resume(MoveId id) = 0;
+
+  // Deletes the old or partial copy of an ended move now. One that is kept goes whatever the reason, which is
+  // returned, unless more files lack a second copy than that reason said. Any other goes only if that is
+  // safe. Either way it is refused while the backend with the other copy has a problem.
+  virtual Async<std::string> purge(MoveId id) = 0;
 
   virtual Result<MoveReport> report(MoveId id) const = 0;
 

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "migration/copy/guarded_removal.hpp"
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/fs/paths.hpp"
 
@@ -18,22 +19,49 @@ std::string path_of(std::string_view folder, std::string_view name) {
   return fmt::format("{}/{}/{}", own_folder_name, folder, name);
 }
 
+Async<std::optional<Handle>> find(const Backend& backend, std::string folder) {
+  const auto path = path_of(folder, "");
+  CO_TRY(const auto names, split_path(path));
+  auto handle = backend.root();
+  for (const auto& name : names) {
+    const auto entry = co_await backend.find(handle, name);
+    if (!entry) co_return fail(entry.error(), fmt::format("{} on {}", path, backend.name()));
+    if (!*entry) co_return std::nullopt;
+    handle = (*entry)->handle;
+  }
+  co_return handle;
+}
+
 Async<std::vector<op::List::Item>> list(const Backend& backend, std::string folder) {
-  const auto entry = co_await look_up_path(backend.files(), Caller::root(), path_of(folder, ""));
-  if (failed_with(entry, Errc::not_found)) co_return std::vector<op::List::Item>();
-  if (!entry) co_return fail(entry.error(), fmt::format("{} on {}", path_of(folder, ""), backend.name()));
-  co_return co_await backend.list(entry->handle);
+  CO_TRY(const auto handle, co_await find(backend, folder));
+  if (!handle) co_return std::vector<op::List::Item>();
+  co_return co_await backend.list(*handle);
+}
+
+Async<> remove_record(const Backend& backend, std::string folder, std::string name) {
+  CO_TRY(const auto handle, co_await find(backend, folder));
+  if (!handle) co_return Result<>();
+  const auto removed = co_await backend.call(op::Remove{*handle, name});
+  if (!removed && !failed_with(removed, Errc::not_found)) co_return fail(removed.error());
+  co_return Result<>();
+}
+
+Async<> remove_scratch(const Backend& backend, std::string label) {
+  CO_TRY(const auto handle, co_await find(backend, attic));
+  if (!handle) co_return Result<>();
+  co_return co_await nas::remove_scratch(backend, *handle, label);
 }
 
 std::string label_of(TransferId transfer) { return fmt::format("{:016x}", raw(transfer)); }
 
 std::string label_of(const MoveRecord& move) {
+  if (move.is_rename) return label_of(move.transfer);
   return fmt::format("{}-{}", raw(move.report.id), label_of(move.transfer));
 }
 
-Async<Handle> make_scratch(const Backend& backend, std::string folder, std::string label) {
-  CO_ENSURE(co_await backend.remove_from_own_folder(folder, label));
-  co_return co_await make_staging(backend, folder, label);
+Async<Handle> make_scratch(const Backend& backend, std::string label) {
+  CO_ENSURE(co_await remove_scratch(backend, label));
+  co_return co_await make_staging(backend, attic, label);
 }
 
 Async<Handle> make_staging(const Backend& backend, std::string folder, std::string label) {

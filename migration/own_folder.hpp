@@ -6,7 +6,7 @@
 
 namespace nas::own {
 
-inline const std::string incoming = "incoming";  // Copies under way. Never the only copy of anything.
+inline const std::string incoming = "incoming";  // Copies under way.
 inline const std::string moved = "moved";        // The directories that junctions lead to.
 inline const std::string retired = "retired";    // Old copies, until they are purged.
 inline const std::string tables = "tables";      // Copies of the forwarding entries.
@@ -21,12 +21,21 @@ std::string path_of(std::string_view folder, std::string_view name);
 // Empty if the folder is missing, which it then stays.
 Async<std::vector<op::List::Item>> list(const Backend& backend, std::string folder);
 
+// Nothing if it is missing, which it then stays.
+Async<std::optional<Handle>> find(const Backend& backend, std::string folder);
+
+// Removes a file that the switch has written for itself, such as a table. One that is gone is no error.
+Async<> remove_record(const Backend& backend, std::string folder, std::string name);
+
+// Removes a folder in the attic.
+Async<> remove_scratch(const Backend& backend, std::string label);
+
 std::string label_of(TransferId transfer);
 std::string label_of(const MoveRecord& move);
 
-// A folder in which files inherit no ACL. `make_scratch` also empties it.
+// A folder in which files inherit no ACL. That of `make_scratch` is in the attic, and is emptied first.
 Async<Handle> make_staging(const Backend& backend, std::string folder, std::string label);
-Async<Handle> make_scratch(const Backend& backend, std::string folder, std::string label);
+Async<Handle> make_scratch(const Backend& backend, std::string label);
 
 // Removes an empty directory under `moved`, and the folder around it if that is then empty. Leaves any
 // other directory alone.

@@ -7,7 +7,9 @@
 #include "migration/survey.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/fs/folded.hpp"
 #include "nas_switch/limits/migration.hpp"
+#include "nas_switch/limits/namespace.hpp"
 
 namespace nas {
 namespace {
@@ -17,24 +19,34 @@ class Preflight {
   Preflight(Estate estate, StopFlag& interrupted, const MoveRecord& move, const Backend& target)
       : estate_(estate), interrupted_(interrupted), move_(move), target_(target) {}
 
-  Async<TreeSize> run(Handle scratch) {
+  Async<CheckedMove> run(Handle scratch, NestingCheck check_nesting) {
     CO_TRY(const auto probe, co_await target_.call(op::Create{
                                  .directory = scratch, .name = "probe", .attributes = {.mode = 0600}}));
     CO_TRY(const bool keeps_acls, co_await can_keep_acls(scratch));
-    CO_TRY(const auto survey, co_await take_survey(!keeps_acls));
+    CO_TRY(auto survey, co_await survey_tree(estate_, interrupted_, move_.source,
+                                             {.path = move_.report.path,
+                                              .left_behind = move_.left_behind,
+                                              .read_acls = !keeps_acls,
+                                              .may_hold_clients = true,
+                                              .thorough = true}));
+    if (!survey.obstacle.empty()) co_return fail(Errc::not_supported, survey.obstacle);
+    CO_ENSURE(co_await check_ancestors(&survey.doubt));
+    if (check_nesting) CO_ENSURE(co_await check_nesting(move_.report.from, std::move(survey.directories)));
     CO_ENSURE(co_await check_source(survey));
     CO_ENSURE(co_await check_hard_links(survey));
     CO_ENSURE(co_await check_room(survey));
     CO_TRY(const auto capabilities, co_await target_.call(op::GetCapabilities{target_.root()}));
     CO_ENSURE(check_limits(survey, capabilities));
     CO_ENSURE(co_await check_attributes(survey, probe.entry.handle));
+    CO_ENSURE(co_await check_extended_attributes(survey, probe.entry.handle));
     CO_ENSURE(co_await check_types(survey, scratch));
     CO_ENSURE(co_await check_holes(survey, probe.entry.handle));
     const std::vector<std::pair<std::string, std::string>> odd(survey.odd_names.begin(),
                                                                survey.odd_names.end());
     CO_ENSURE(co_await for_each_index(odd.size(), limits::chunks_in_flight_per_file,
                                       [&](std::size_t i) { return check_name(scratch, odd[i].second); }));
-    co_return survey.size;
+    CO_ENSURE(co_await check_spelling(survey, scratch));
+    co_return CheckedMove{survey.size, notes_on(survey), survey.doubt};
   }
 
  private:
@@ -42,9 +54,37 @@ class Preflight {
     return fail(Errc::not_supported, fmt::format("{}: {} {}", printable(path), target_.name(), why));
   }
 
-  Async<Survey> take_survey(bool read_acls) {
-    return survey_tree(estate_, interrupted_, move_.source,
-                       {move_.report.path, move_.left_behind, read_acls, /*may_hold_clients=*/true});
+  std::vector<std::string> notes_on(const Survey& survey) const {
+    std::vector<std::string> notes;
+    const auto& source = move_.report.from;
+    if (survey.hides_extended_attributes) {
+      notes.push_back(fmt::format(
+          "the switch cannot see extended attributes or {} on {}; if files have any, they are not carried",
+          survey.hides_acls ? "ACLs" : "NFSv4 ACLs", source));
+    }
+    if (!survey.doubt.empty()) {
+      notes.push_back(fmt::format("the old copy on {} stays until `nas-switch moves purge` deletes it: {}",
+                                  source, survey.doubt));
+    }
+    return notes;
+  }
+
+  // Below a link, the tree has another path too, at which it would turn empty.
+  Async<> check_ancestors(std::string* doubt) {
+    CO_TRY(const auto* source, estate_.backends.find(move_.source.backend));
+    CO_TRY(const auto capabilities, co_await source->call(op::GetCapabilities{source->root()}));
+    auto directory = move_.source.handle;
+    for (std::size_t depth = 0; !capabilities.exact_listings && depth < limits::max_depth; ++depth) {
+      CO_TRY(directory, co_await source->parent_of(directory));
+      if (directory == source->root()) break;
+      CO_TRY(const auto listing, co_await source->call(op::ExamineListing{directory}));
+      const auto about = [&](const std::string& what) {
+        return fmt::format("a directory above {}: {}", printable(move_.report.path), what);
+      };
+      if (listing.is_link) co_return fail(Errc::not_supported, about(listing.obstacle));
+      if (doubt->empty() && !listing.doubt.empty()) *doubt = about(listing.doubt);
+    }
+    co_return Result<>();
   }
 
   Async<bool> can_keep_acls(Handle scratch) {
@@ -87,7 +127,10 @@ class Preflight {
   // Renames can hide a link from one walk, so only a file that looks the same in two counts.
   Async<> check_hard_links(const Survey& first) {
     if (first.linked_outside.empty()) co_return Result<>();
-    CO_TRY(const auto second, co_await take_survey(false));
+    CO_TRY(const auto second,
+           co_await survey_tree(
+               estate_, interrupted_, move_.source,
+               {.path = move_.report.path, .left_behind = move_.left_behind, .may_hold_clients = true}));
     for (const auto& [handle, file] : first.linked_outside) {
       const auto again = second.linked_outside.find(handle);
       if (again != second.linked_outside.end() && again->second.ctime == file.ctime) {
@@ -162,6 +205,19 @@ class Preflight {
     co_return Result<>();
   }
 
+  Async<> check_extended_attributes(const Survey& survey, Handle probe) {
+    for (const auto& [name, example] : survey.extended_attributes) {
+      const auto& [path, value] = example;
+      const auto stored = co_await target_.call(op::SetExtendedAttributes{probe, {{name, value}}});
+      if (failed_with(stored, Errc::unavailable)) co_return fail(stored.error());
+      if (!stored)
+        co_return refuse(
+            path, fmt::format("cannot store its extended attribute {}; remove that or choose another backend",
+                              printable(name)));
+    }
+    co_return Result<>();
+  }
+
   Async<> check_types(const Survey& survey, Handle scratch) {
     for (const auto& [type, path] : survey.types) {
       if (type == FileType::regular || type == FileType::directory) continue;
@@ -183,6 +239,19 @@ class Preflight {
       co_return fail(made.error());
     if (made || failed_with(made, Errc::exists)) co_return Result<>();
     co_return refuse(path, "cannot hold this name; rename it or choose another backend");
+  }
+
+  // The names that check_name has made must be listed as they were given.
+  Async<> check_spelling(const Survey& survey, Handle scratch) {
+    if (survey.odd_names.empty()) co_return Result<>();
+    CO_TRY(const auto items, co_await target_.list(scratch));
+    std::set<std::string> listed;
+    for (const auto& item : items) listed.insert(folded(item.name));  // Two directories may have case twins.
+    for (const auto& [oddity, path] : survey.odd_names) {
+      if (!listed.contains(folded(path.substr(path.rfind('/') + 1))))
+        co_return refuse(path, "would change or hide this name; rename it or choose another backend");
+    }
+    co_return Result<>();
   }
 
   Async<> check_holes(const Survey& survey, Handle probe) {
@@ -210,7 +279,8 @@ class Preflight {
 
 }  // namespace
 
-Async<TreeSize> check_move(Estate estate, StopFlag& interrupted, MoveRecord move) {
+Async<CheckedMove> check_move(Estate estate, StopFlag& interrupted, MoveRecord move,
+                              NestingCheck check_nesting) {
   CO_TRY(const auto* source, estate.backends.find(move.source.backend));
   CO_TRY(const auto* target, estate.backends.find(move.target));
   // A source that is full is the best reason for a move.
@@ -218,11 +288,12 @@ Async<TreeSize> check_move(Estate estate, StopFlag& interrupted, MoveRecord move
   if (!failed_with(retired, Errc::no_space)) CO_ENSURE(retired);
   CO_ENSURE(co_await target->own_folder({own::moved}));
   const auto label = own::label_of(move);
-  CO_TRY(const auto scratch, co_await own::make_scratch(*target, own::attic, label));
-  const auto size = co_await Preflight(estate, interrupted, move, *target).run(scratch);
-  const auto removed = co_await target->remove_from_own_folder(own::attic, label);
-  if (size) CO_ENSURE(removed);
-  co_return size;
+  CO_TRY(const auto scratch, co_await own::make_scratch(*target, label));
+  auto checked =
+      co_await Preflight(estate, interrupted, move, *target).run(scratch, std::move(check_nesting));
+  const auto removed = co_await own::remove_scratch(*target, label);
+  if (checked) CO_ENSURE(removed);
+  co_return checked;
 }
 
 }  // namespace nas

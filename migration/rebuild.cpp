@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "migration/old_copy.hpp"
+#include "migration/leftover.hpp"
 #include "migration/own_folder.hpp"
 #include "migration/table_copy.hpp"
 #include "migration/tree_walk.hpp"
@@ -59,7 +59,7 @@ class Rebuild {
 
   // The new key comes first: the traces that call for it are put away only afterwards.
   Async<> apply(CatalogCopier& copier) {
-    const auto old_installation = installation_of(values_of(estate_.catalog));
+    const auto old_installation = estate_.catalog.installation();
     const bool renews_key = !request_.doubts.empty() && !estate_.peers.is_cluster();
     if (renews_key) changes_.put(Envelopes::new_key());
     if (!request_.doubts.empty())
@@ -68,6 +68,10 @@ class Rebuild {
     CO_ENSURE(co_await estate_.catalog.commit(changes_));
     // An empty table would be taken for a lost one. A stub forwards nothing.
     if (estate_.table.empty()) CO_ENSURE(co_await save(std::vector{Forward{.stub = true}}));
+    TableRevision counted_on{};
+    for (const auto& [label, move] : moves_)
+      counted_on = std::max({counted_on, move.source_table, move.target_table});
+    CO_ENSURE(co_await estate_.table.raise_revision(counted_on));
     request_.junctions = estate_.catalog.junctions().size();
 
     for (const auto& [backend, from, name, to, new_name] : renames_) {
@@ -80,7 +84,7 @@ class Rebuild {
       if (renews_key && !copies.empty()) CO_ENSURE(co_await copier.copy_to(backend->id()));
       for (const auto& copy : copies) {
         if (renews_key && copy.installation == old_installation)
-          CO_ENSURE(co_await backend->remove_from_own_folder(own::catalog, copy.name()));
+          CO_ENSURE(co_await own::remove_record(*backend, own::catalog, copy.name()));
       }
     }
     co_return Result<>();
@@ -136,7 +140,7 @@ class Rebuild {
       const auto transfer = TransferId(std::strtoull(table.name.c_str(), nullptr, 16));
       if (own::label_of(transfer) != table.name) continue;
       const auto* move = move_of(table.name);
-      if (move == nullptr) {
+      if (move == nullptr || move->is_rename) {
         CO_ENSURE(co_await load_crossing(backend, transfer));
       } else if (has_committed(move->report.state)) {
         CO_TRY(tables_[transfer],
@@ -177,6 +181,7 @@ class Rebuild {
 
   Async<> review_move(MoveRecord* move) {
     auto& report = move->report;
+    if (move->is_rename) co_return Result<>();
     if (has_committed(report.state)) co_return co_await review_committed(move);
     if (has_ended(report.state) || report.state == MoveState::rolling_back) co_return Result<>();
     if (!estate_.runs(*move)) {
@@ -236,10 +241,7 @@ class Rebuild {
     }
     // Without the old copy's fingerprints, a purge could not tell whether it has changed.
     const bool unprovable = report.source == SourceState::retired && !table.is_whole;
-    if (unprovable) {
-      report.source = SourceState::kept;
-      report.message = kept_because(*move, "the state folder was rebuilt, so it cannot be compared any more");
-    }
+    if (unprovable) keep_leftover(*move, "the state folder was rebuilt, so it cannot be compared any more");
     if (retiring || unprovable) changes_.put(*move);
     co_return Result<>();
   }
@@ -276,7 +278,8 @@ class Rebuild {
   Async<> review_folders(const Backend* backend) {
     CO_TRY(const auto moved, co_await own::list(*backend, own::moved));
     for (const auto& item : moved) {
-      if (in_use_.contains(backend->at(item.entry->handle))) continue;
+      const auto* move = move_of(item.name);
+      if (in_use_.contains(backend->at(item.entry->handle)) || (move != nullptr && move->is_rename)) continue;
       CO_TRY(const auto inside, co_await own::list(*backend, own::moved + "/" + item.name));
       if (!inside.empty()) doubt(backend, own::moved, item.name, "holds files that no junction leads to");
     }
@@ -284,8 +287,8 @@ class Rebuild {
     CO_TRY(const auto incoming, co_await own::list(*backend, own::incoming));
     for (const auto& item : incoming) {
       const auto* move = move_of(item.name);
-      if (move != nullptr &&
-          (has_committed(move->report.state) || move->report.state == MoveState::rolling_back))
+      if (move != nullptr && (has_committed(move->report.state) ||
+                              move->report.state == MoveState::rolling_back || has_leftover(move->report)))
         continue;
       if (move != nullptr && undecided_.contains(move->transfer)) {
         doubt(backend, own::incoming, item.name, "may be newer than its source");

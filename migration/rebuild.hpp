@@ -7,10 +7,6 @@
 
 namespace nas {
 
-// Fails, naming the command, if the backends know of moves that the state folder does not. Those that do not
-// answer soon are taken on trust. Spawns its probes in `tasks`.
-Async<> check_state_is_current(Estate estate, TaskGroup& tasks, bool has_anything_moved);
-
 // The first step, without a cluster: puts the newest copy of the catalog into the store. `drivers` is by
 // name.
 Async<> adopt_newest_catalog(LocalStore& store, std::map<std::string, FileSystem*> drivers,

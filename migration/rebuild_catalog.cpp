@@ -3,55 +3,10 @@
 
 #include "migration/own_folder.hpp"
 #include "migration/rebuild.hpp"
-#include "nas_switch/limits/namespace.hpp"
+#include "nas_switch/namespace/envelope.hpp"
 
 namespace nas {
 namespace {
-
-struct Probes {
-  std::size_t running = 0;
-  Signal answered;
-  std::optional<std::string> ahead;  // The name of a backend.
-};
-
-Task<> probe(Estate estate, const Backend* backend, bool has_anything_moved, std::shared_ptr<Probes> probes) {
-  bool ahead = false;
-  if (estate.peers.is_cluster()) {
-    const auto tables = co_await own::list(*backend, own::tables);
-    ahead = tables && !tables->empty();
-  } else if (const auto copies = co_await list_catalog_copies(*backend)) {
-    const auto ours = installation_of(values_of(estate.catalog));
-    ahead = std::ranges::any_of(*copies, [&](const CatalogCopy& copy) {
-      return !has_anything_moved || (copy.installation == ours && copy.revision > estate.catalog.revision());
-    });
-  }
-  if (ahead) probes->ahead = backend->name();
-  --probes->running;
-  probes->answered.notify_all();
-}
-
-// A site has entries for as long as it has ever been at either end of a move.
-std::optional<std::string> lost_table(Estate estate) {
-  for (const auto& [key, move] : estate.catalog.moves()) {
-    if (!has_committed(move.report.state) || !estate.table.empty()) continue;
-    if (estate.backends.is_here(move.target)) return move.report.to;
-    if (estate.backends.is_here(move.source.backend)) return move.report.from;
-  }
-  return std::nullopt;
-}
-
-class Unowned final : public Layer<Unowned> {
- public:
-  explicit Unowned(FileSystem& files) : files_(files) {}
-
-  template <class Request>
-  Answer<Request> serve(Caller caller, Request request) {
-    return files_.call(std::move(caller), std::move(request));
-  }
-
- private:
-  FileSystem& files_;
-};
 
 struct Candidate {
   const Backend* backend;
@@ -74,28 +29,19 @@ Result<std::vector<Candidate>> rank(std::vector<Candidate> found, const std::str
   return found;
 }
 
-}  // namespace
-
-Async<> check_state_is_current(Estate estate, TaskGroup& tasks, bool has_anything_moved) {
-  const auto probes = std::make_shared<Probes>(Probes{.ahead = lost_table(estate)});
-  for (const auto& [id, backend] : estate.backends) {
-    if (id == BackendId::synthetic || !backend.is_here()) continue;
-    if (estate.peers.is_cluster() && !estate.table.empty()) continue;
-    ++probes->running;
-    tasks.spawn(probe(estate, &backend, has_anything_moved, probes));
+// The stored handle key, from the newest copy that has one.
+Async<std::optional<std::string>> key_in_any(const std::vector<Candidate>* found) {
+  for (const auto& candidate : *found) {
+    const auto contents = co_await read_catalog_copy(*candidate.backend, candidate.copy);
+    if (failed_with(contents, Errc::io)) continue;
+    CO_ENSURE(contents);
+    const auto key = contents->values.find(stored::key_of(HandleKey()));
+    if (key != contents->values.end()) co_return key->second;
   }
-  const auto deadline = estate.clock.instant() + limits::startup_patience;
-  while (probes->running > 0 &&
-         co_await probes->answered.wait_for(estate.clock, deadline - estate.clock.instant())) {
-  }
-  if (!probes->ahead) co_return Result<>();
-  co_return fail(
-      Errc::invalid,
-      fmt::format("backend '{}' has taken part in moves that the state folder does not know of; check "
-                  "state_dir, or run `nas-switch restore BACKUP` or `nas-switch rebuild`. To disown "
-                  "those moves, rename {} on each backend",
-                  *probes->ahead, own_folder_name));
+  co_return std::nullopt;
 }
+
+}  // namespace
 
 Async<> adopt_newest_catalog(LocalStore& store, std::map<std::string, FileSystem*> drivers,
                              bool table_is_empty, RebuildRequest* request) {
@@ -104,14 +50,15 @@ Async<> adopt_newest_catalog(LocalStore& store, std::map<std::string, FileSystem
   for (const auto& [name, driver] : drivers) {
     const auto root = co_await driver->call(Caller::root(), op::GetRoot{});
     if (!root) co_return fail(root.error(), fmt::format("backend '{}' must answer for a rebuild", name));
-    const auto& backend = backends.emplace_back(BackendRecord{.name = name, .root = *root}, "",
-                                                std::make_unique<Unowned>(*driver));
+    const auto& backend =
+        backends.emplace_back(BackendRecord{.name = name, .root = *root}, "", borrowed(*driver));
     CO_TRY(const auto copies, co_await list_catalog_copies(backend));
     for (const auto& copy : copies) found.push_back({&backend, copy});
   }
 
   CO_TRY(const auto present, co_await store.load());
-  const auto ours = installation_of(present.values);
+  const auto own_key = present.values.find(stored::key_of(HandleKey()));
+  const auto ours = own_key == present.values.end() ? "" : stored::installation_in(own_key->second);
   CO_TRY(found, rank(std::move(found), ours));
   const auto is_news = [&](const Candidate& one) {
     return one.copy.installation != ours || one.copy.revision > present.revision;
@@ -135,6 +82,18 @@ Async<> adopt_newest_catalog(LocalStore& store, std::map<std::string, FileSystem
     CatalogStore::Writes writes;
     for (const auto& [key, value] : present.values) writes[key] = std::nullopt;
     for (const auto& [key, value] : contents->values) writes[key] = value;
+    if (auto& key = writes[stored::key_of(HandleKey())]; !key) {
+      CO_TRY(key, co_await key_in_any(&found));
+      if (!key && candidate.copy.installation == ours) key = own_key->second;
+      if (!key) {
+        auto renewed = Envelopes::new_key();
+        renewed.installation = candidate.copy.installation;
+        key = stored::encode(renewed);
+        request->notes.emplace_back(
+            "only shares had the catalog, and they are not given the handle key, so every client must mount "
+            "again");
+      }
+    }
     co_return co_await store.follow(contents->revision, std::move(writes));
   }
   co_return Result<>();

@@ -30,7 +30,14 @@ class Surveyor {
     if (!attributes) co_return fail(attributes.error(), printable(options_.path));
     file_system_ = attributes->file_system;
     count({top, *attributes}, options_.path);
-    CO_ENSURE(co_await read_acl({top, *attributes}, options_.path));
+    if (options_.thorough) {
+      CO_TRY(const auto capabilities, co_await backend_.call(op::GetCapabilities{backend_.root()}));
+      examines_listings_ = !capabilities.exact_listings;
+      const auto acl = co_await backend_.call(op::GetAcl{top});
+      survey_.hides_acls = failed_with(acl, Errc::not_supported);
+    }
+    CO_ENSURE(co_await look_closer({top, *attributes}, options_.path));
+    if (!survey_.obstacle.empty()) co_return std::move(survey_);
     SecondTry second_try;
     if (options_.may_hold_clients) second_try = std::bind_front(list_at_rest, estate_, std::cref(backend_));
     CO_ENSURE(co_await walk_tree(
@@ -65,11 +72,44 @@ class Surveyor {
       carried.push_back(std::move(item));
     }
     directory->items = std::move(carried);
-    if (!options_.read_acls) co_return Result<>();
-    co_return co_await for_each_index(
+    if (!options_.read_acls && !options_.thorough) co_return Result<>();
+    CO_ENSURE(co_await for_each_index(
         directory->items.size(), limits::chunks_in_flight_per_file, [&](std::size_t i) {
-          return read_acl(*directory->items[i].entry, join_path(directory->path, directory->items[i].name));
-        });
+          return look_closer(*directory->items[i].entry,
+                             join_path(directory->path, directory->items[i].name));
+        }));
+    if (!survey_.obstacle.empty()) directory->items.clear();  // A link may lead in a circle.
+    co_return Result<>();
+  }
+
+  Async<> look_closer(Entry entry, std::string path) {
+    if (options_.read_acls) CO_ENSURE(co_await read_acl(entry, path));
+    if (!options_.thorough) co_return Result<>();
+    if (!survey_.hides_extended_attributes) CO_ENSURE(co_await read_extended_attributes(entry.handle, path));
+    if (!entry.attributes.is_directory()) co_return Result<>();
+    survey_.directories.push_back({path, entry});
+    if (!examines_listings_) co_return Result<>();
+    const auto listing = co_await backend_.call(op::ExamineListing{entry.handle});
+    if (failed_with(listing, Errc::stale)) co_return Result<>();
+    if (!listing) co_return fail(listing.error(), printable(path));
+    if (!listing->obstacle.empty())
+      survey_.obstacle = fmt::format("{}: {}", printable(path), listing->obstacle);
+    if (!listing->doubt.empty() && survey_.doubt.empty())
+      survey_.doubt = fmt::format("{}: {}", printable(path), listing->doubt);
+    co_return Result<>();
+  }
+
+  // What fails here fails in the copy too, unless the file is gone.
+  Async<> read_extended_attributes(Handle file, std::string path) {
+    const auto read = co_await backend_.call(op::GetExtendedAttributes{file});
+    if (failed_with(read, Errc::unavailable)) co_return fail(read.error());
+    if (failed_with(read, Errc::not_supported)) survey_.hides_extended_attributes = true;
+    if (!read) co_return Result<>();
+    for (const auto& [name, value] : *read) {
+      if (survey_.extended_attributes.size() < limits::tried_extended_attributes)
+        survey_.extended_attributes.try_emplace(name, path, value);
+    }
+    co_return Result<>();
   }
 
   Result<bool> stays_behind(const Entry& entry) {
@@ -120,6 +160,7 @@ class Surveyor {
   const Backend& backend_;
   SurveyOptions options_;
   FileSystemId file_system_{};
+  bool examines_listings_ = false;
   Survey survey_;
 };
 

@@ -29,12 +29,20 @@ struct Survey {
   std::string fine_time;
   std::string case_twin;
   std::string with_acl;
+  std::map<std::string, std::pair<std::string, std::string>> extended_attributes;  // By name: path and value.
+
+  // What the source does not show.
+  bool hides_acls = false;
+  bool hides_extended_attributes = false;
+  std::string doubt;  // About a listing.
 
   // What can refuse a move to any target.
+  std::string obstacle;  // A listing that is known to be false.
   std::string other_file_system;
   std::string other_backend;  // It has a folder like the switch's own.
   std::vector<std::pair<Handle, std::string>> stubs;
   std::map<Handle, LinkedFile> linked_outside;
+  std::vector<PathEntry> directories;  // The top first.
 };
 
 struct SurveyOptions {
@@ -42,6 +50,7 @@ struct SurveyOptions {
   std::vector<Identity> left_behind;
   bool read_acls = false;         // It takes a request for each file.
   bool may_hold_clients = false;  // Of a directory that cannot be listed while they change it.
+  bool thorough = false;  // Also reads extended attributes, examines listings, and fills `directories`.
 };
 
 Async<Survey> survey_tree(Estate estate, StopFlag& interrupted, Location top, SurveyOptions options);

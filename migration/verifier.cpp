@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "migration/copy/attribute_copy.hpp"
+#include "migration/leftover.hpp"
 #include "migration/own_folder.hpp"
 #include "migration/table_copy.hpp"
 #include "migration/tree_walk.hpp"
@@ -17,13 +18,28 @@ constexpr Bytes compared_head = 64_KiB;
 
 class Verifier {
  public:
-  Verifier(Estate estate, Namespace& files, Backends& second_opinions)
-      : estate_(estate), files_(files), second_opinions_(second_opinions) {}
+  Verifier(Estate estate, Namespace& files, BackendMonitor& monitor, JunctionCheck& junctions,
+           Backends& second_opinions)
+      : estate_(estate),
+        files_(files),
+        monitor_(monitor),
+        junctions_(junctions),
+        second_opinions_(second_opinions) {}
 
   Async<Findings> run(std::string path) {
-    CO_TRY(const auto top, co_await files_.directory_at(path));
-    waiting_ = {{top, path}};
-    if (estate_.peers.is_cluster()) CO_ENSURE(co_await add_own_junctions(path));
+    std::vector<const Backend*> backends;
+    for (const auto& [id, backend] : estate_.backends) {
+      if (id != BackendId::synthetic && backend.is_here()) backends.push_back(&backend);
+    }
+    CO_ENSURE(co_await for_each_index(backends.size(), backends.size(),
+                                      [&](std::size_t i) { return check_backend(backends[i]); }));
+    if (silent_.empty()) co_await junctions_.run();
+    reports_dead_ends_ = path == "/";
+    if (reports_dead_ends_) std::ranges::copy(junctions_.dead_ends(), std::back_inserter(findings_.problems));
+    const auto top = path == "/" ? Router::root() : co_await files_.directory_at(path);
+    if (!top && (silent_.empty() || !failed_with(top, Errc::unavailable))) co_return fail(top.error());
+    if (top) waiting_ = {{*top, path}};
+    if (estate_.peers.is_cluster() && silent_.empty()) CO_ENSURE(co_await add_own_junctions(path));
     for (std::set<Identity> checked; !waiting_.empty();) {
       const auto [directory, at] = waiting_.back();
       waiting_.pop_back();
@@ -32,10 +48,10 @@ class Verifier {
       CO_ENSURE(estate_.stopping.check());
       if (!part) problem(at, "not checked in full: " + part.error().message());
     }
-    if (path == "/") CO_ENSURE(co_await check_strays());
+    if (path == "/" && silent_.empty()) CO_ENSURE(co_await check_strays());
     for (const auto moves = estate_.catalog.moves(); const auto& [key, move] : moves) {
-      if (estate_.runs(move) && move.report.source == SourceState::kept && is_within(move.report.path, path))
-        CO_ENSURE(co_await check_kept(move));
+      if (estate_.backends.is_here(move.source.backend) && is_within(move.report.path, path))
+        co_await check_leftover(move);
     }
     co_return findings_;
   }
@@ -44,6 +60,18 @@ class Verifier {
   void problem(std::string_view path, std::string_view what) {
     if (findings_.problems.size() < limits::max_findings)
       findings_.problems.push_back(fmt::format("{}: {}", printable(path), what));
+  }
+
+  // One that does not answer is left out from then on, since each request to it would wait again.
+  Async<> check_backend(const Backend* backend) {
+    auto answered = co_await monitor_.check(backend->name(), limits::verify_backend_timeout);
+    if (answered) answered = (co_await backend->call(op::GetAttributes{backend->root()})).map([](auto&&) {});
+    if (!answered) {
+      silent_.insert(backend->id());
+      problem("backend " + backend->name(), "not checked: " + answered.error().message());
+    }
+    for (const auto& found : monitor_.problems(backend->name())) problem("backend " + backend->name(), found);
+    co_return Result<>();
   }
 
   // Those below another site's part, which is not walked from here.
@@ -61,9 +89,16 @@ class Verifier {
   Async<> check_part(Identity directory, std::string path) {
     CO_TRY(const auto residence, estate_.whereabouts.residence_of(directory));
     const auto backend = estate_.backends.find(residence.location.backend);
-    if (backend && !(*backend)->is_here()) co_return Result<>();
+    if ((backend && !(*backend)->is_here()) || silent_.contains(residence.location.backend))
+      co_return Result<>();
+    if (backend && junctions_.is_dead(residence.location)) {
+      if (!reports_dead_ends_)
+        problem(path, fmt::format("its directory is gone from {}", (*backend)->name()));
+      co_return Result<>();
+    }
     const auto top = backend ? co_await (*backend)->call(op::GetAttributes{residence.location.handle})
                              : fail(backend.error());
+    if (failed_with(top, Errc::unavailable)) silent_.insert(residence.location.backend);
     if (!top) {
       problem(path, fmt::format("cannot be read on {}: {}", backend ? (*backend)->name() : "its backend",
                                 top.error().message()));
@@ -81,10 +116,15 @@ class Verifier {
     const auto* junction = estate_.catalog.junction_of(directory);
     if (junction == nullptr) co_return Result<>();
     ++findings_.junctions;
-    if (estate_.catalog.is_retiring(directory) || junction->stub.backend == BackendId::synthetic)
+    if (estate_.catalog.is_retiring(directory) || junction->stub.backend == BackendId::synthetic ||
+        silent_.contains(junction->stub.backend))
       co_return Result<>();
     CO_TRY(const auto* backend, estate_.backends.find(junction->stub.backend));
     const auto hidden = co_await backend->list(junction->stub.handle);
+    if (failed_with(hidden, Errc::unavailable)) {
+      silent_.insert(backend->id());
+      problem(path, fmt::format("its stub is not checked, as {} does not answer", backend->name()));
+    }
     if (hidden && !hidden->empty()) {
       problem(path, fmt::format("its stub on {} holds {}, which clients cannot see", backend->name(),
                                 printable(hidden->front().name)));
@@ -170,6 +210,7 @@ class Verifier {
       if (!backend || !(*backend)->is_here()) continue;
       if (const auto folder = co_await (*backend)->parent_of(junction.directory.handle))
         in_use.insert((*backend)->at(*folder));
+      if (junctions_.is_dead(junction.stub)) continue;
       if (const auto path = co_await files_.path_of(junction.identity); !path) {
         const auto stored = co_await (*backend)->path_of(junction.directory.handle);
         problem(fmt::format("{}:{}", (*backend)->name(), stored.value_or("?")),
@@ -192,7 +233,13 @@ class Verifier {
     if (!folder) co_return;
     for (const auto& item :
          (co_await backend->list(folder->handle)).value_or(std::vector<op::List::Item>())) {
-      if (in_use->contains(backend->at(item.entry->handle))) continue;
+      const auto is_its_leftover = [&](const auto& keyed) {
+        return has_leftover(keyed.second.report) && own::label_of(keyed.second) == item.name &&
+               (keyed.second.is_rename || !has_committed(keyed.second.report.state));
+      };
+      if (in_use->contains(backend->at(item.entry->handle)) ||
+          std::ranges::any_of(estate_.catalog.moves(), is_its_leftover))
+        continue;
       const auto contents = co_await backend->list(item.entry->handle);
       if (contents && !contents->empty())
         problem(fmt::format("{}:{}/{}", backend->name(), path, item.name),
@@ -200,17 +247,20 @@ class Verifier {
     }
   }
 
-  Async<> check_kept(MoveRecord move) {
-    const auto source = estate_.backends.find(move.source.backend);
-    const auto path = fmt::format("{}/{}/{}", own_folder_name, own::retired, own::label_of(move));
-    if (source && co_await look_up_path((*source)->files(), Caller::root(), path))
-      problem(move.report.path, move.report.message);
-    co_return Result<>();
+  // An admin may have removed it on the server a moment ago.
+  Task<> check_leftover(MoveRecord move) {
+    const auto found = problem_with_leftover(move);
+    if (found && (!silent_.empty() || (co_await leftover_exists(estate_, move)).value_or(true)))
+      problem(move.report.path, *found);
   }
 
   Estate estate_;
   Namespace& files_;
+  BackendMonitor& monitor_;
+  JunctionCheck& junctions_;
   Backends& second_opinions_;
+  std::set<BackendId> silent_;
+  bool reports_dead_ends_ = false;  // All of them, and not just those that the walk meets.
   std::vector<std::pair<Identity, std::string>> waiting_;
   std::map<TransferId, std::optional<TableCopy>> tables_;
   Semaphore reading_table_{1};
@@ -219,9 +269,10 @@ class Verifier {
 
 }  // namespace
 
-Async<Findings> verify_estate(Estate estate, Namespace& files, Backends& second_opinions, std::string path) {
+Async<Findings> verify_estate(Estate estate, Namespace& files, BackendMonitor& monitor,
+                              JunctionCheck& junctions, Backends& second_opinions, std::string path) {
   CO_TRY(const auto normal, normal_path(path));
-  co_return co_await Verifier(estate, files, second_opinions).run(normal);
+  co_return co_await Verifier(estate, files, monitor, junctions, second_opinions).run(normal);
 }
 
 }  // namespace nas

@@ -35,6 +35,11 @@ Async<Attributes> AttributeCopy::carry(const Node* node, Attributes wanted) {
       (wanted.mode & set_id_bits) != 0) {  // A change of owner clears them.
     CO_TRY(got, co_await set(node, {.mode = wanted.mode}));
   }
+  // Last, since a change of owner takes a program's capabilities away.
+  CO_TRY(const bool changed, co_await carry_extended(node));
+  if (changed) {
+    CO_TRY(got, co_await set(node, {.mtime = wanted.mtime}));
+  }
   if (const auto lost = first_difference(wanted, got)) {
     co_return fail(Errc::not_supported, fmt::format("{} cannot keep its {}", transfer_.target.name(), *lost));
   }
@@ -63,6 +68,26 @@ Async<> AttributeCopy::carry_acl(const Node* node) {
   if (stored) co_return Result<>();
   co_return transfer_.target_failed(
       {stored.error().code, "cannot store its ACL: " + stored.error().message()});
+}
+
+// True if it has changed the copy.
+Async<bool> AttributeCopy::carry_extended(const Node* node) {
+  if (!source_shows_extended_) co_return false;
+  auto wanted = co_await transfer_.source.call(op::GetExtendedAttributes{node->source});
+  if (failed_with(wanted, Errc::not_supported)) co_return source_shows_extended_ = false;
+  CO_ENSURE(wanted);
+  extended_about_ |= !wanted->empty();
+  if (!extended_about_) co_return false;
+
+  const auto read_copy = [&] { return transfer_.target.call(op::GetExtendedAttributes{node->copy}); };
+  auto present = co_await read_copy();
+  if (present ? *present == *wanted : failed_with(present, Errc::not_supported) && wanted->empty())
+    co_return false;
+  const auto stored = co_await transfer_.target.call(op::SetExtendedAttributes{node->copy, *wanted});
+  present = stored ? co_await read_copy() : fail(stored.error());
+  if (present && std::ranges::includes(*present, *wanted)) co_return true;
+  const auto error = present ? Error{Errc::not_supported} : present.error();
+  co_return transfer_.target_failed({error.code, "cannot store its extended attributes: " + error.message()});
 }
 
 Async<Attributes> AttributeCopy::set(const Node* node, NewAttributes changes) {

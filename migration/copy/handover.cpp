@@ -8,7 +8,7 @@ namespace {
 
 struct SaveEntries {
   static constexpr std::string_view procedure = "save-entries";
-  using Reply = void;
+  using Reply = TableRevision;
   TransferId transfer{};
   EntryBatch batch;
 
@@ -68,7 +68,8 @@ struct Receiver {
     for (const auto& entry : batch.entries) copies.push_back(entry.location);
     CO_ENSURE(co_await estate.table.save(message.transfer, std::move(batch.entries),
                                          std::move(batch.dropped_origins)));
-    co_return co_await estate.notes.replace(std::move(copies), std::move(batch.notes));
+    CO_ENSURE(co_await estate.notes.replace(std::move(copies), std::move(batch.notes)));
+    co_return estate.table.revision();
   }
 
   Answer<DiscardEntries> discard(std::string, DiscardEntries message) {
@@ -101,7 +102,8 @@ void accept_handovers(Estate estate) {
   answer<PruneEntries>(estate.peers, std::bind_front(&Receiver::prune, receiver));
 }
 
-Async<> save_entries(Estate estate, TransferId transfer, const Backend& target, EntryBatch batch) {
+Async<TableRevision> save_entries(Estate estate, TransferId transfer, const Backend& target,
+                                  EntryBatch batch) {
   if (!target.is_here())
     CO_ENSURE(co_await estate.table.save(transfer, batch.entries, batch.dropped_origins));
   co_return co_await ask(estate.peers, target.home(), SaveEntries{transfer, std::move(batch)});

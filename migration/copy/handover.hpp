@@ -15,7 +15,9 @@ struct EntryBatch {
   std::vector<Note> notes;  // All that the entries' copies are to have.
   std::vector<Location> dropped_origins;
 };
-Async<> save_entries(Estate estate, TransferId transfer, const Backend& target, EntryBatch batch);
+// Gives the revision of the target's table.
+Async<TableRevision> save_entries(Estate estate, TransferId transfer, const Backend& target,
+                                  EntryBatch batch);
 
 // For a transfer that starts again: the target may have entries that the source has dropped.
 Async<> discard_far_entries(Estate estate, TransferId transfer, const Backend& target);

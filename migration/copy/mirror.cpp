@@ -6,6 +6,7 @@
 #include "migration/copy/handover.hpp"
 #include "nas_switch/base/breather.hpp"
 #include "nas_switch/base/task_group.hpp"
+#include "nas_switch/limits/namespace.hpp"
 
 namespace nas {
 
@@ -21,7 +22,9 @@ Async<> Mirror::run(Round round) {
     CO_ENSURE(co_await save(limits::entries_per_save));
   }
   CO_ENSURE(co_await names_.empty_attic(round == Round::fenced));
-  if (round == Round::copy) CO_ENSURE(co_await save());  // Or a crash would cost all the bytes that follow.
+  // A copy has its entry before it has any bytes. Otherwise a crash would cost them all, and a roll-back
+  // could not tell whose copy it is.
+  CO_ENSURE(co_await (round == Round::copy ? save() : list_new_copies()));
 
   std::vector<Node*> nodes;
   for (Breather breather; const auto& [node, due] : tree_.contents_due) {
@@ -31,7 +34,61 @@ Async<> Mirror::run(Round round) {
   CO_ENSURE(co_await for_each_index(nodes.size(), transfer_.files_in_flight(), [&](std::size_t i) {
     return update(nodes[i], std::move(tree_.contents_due.extract(nodes[i]).mapped()), round);
   }));
+  if (target_spools_ && round != Round::copy) CO_ENSURE(co_await flush_directories(std::move(nodes)));
   co_return co_await save();
+}
+
+// An upload can take long, and the target says "try again" meanwhile.
+Async<> Mirror::flush(const Node* node) {
+  auto& clock = transfer_.estate.clock;
+  for (const auto deadline = clock.instant() + limits::copier_patience;;) {
+    const auto flushed = co_await transfer_.target.call(op::Flush{node->copy});
+    if (flushed) co_return Result<>();
+    if (!failed_with(flushed, Errc::unavailable) || clock.instant() >= deadline)
+      co_return transfer_.target_failed(flushed.error());
+    CO_ENSURE(co_await transfer_.interrupted->pause(limits::retry_pause));
+  }
+}
+
+// A directory holds the attributes of the files in it.
+Async<> Mirror::flush_directories(std::vector<Node*> updated) {
+  std::set<const Node*, BySerial> directories;
+  for (Breather breather; const auto* node : updated) {
+    if (breather.is_due()) co_await Breather::breathe();
+    if (node->is_directory()) directories.insert(node);
+    for (const auto& link : node->links) {
+      if (link.parent != &tree_.attic) directories.insert(link.parent);
+    }
+  }
+  for (const auto* directory : directories) {
+    if (const auto flushed = co_await flush(directory); !flushed)
+      co_return fail(flushed.error(), tree_.path_of(*directory));
+  }
+  co_return Result<>();
+}
+
+Forward Mirror::entry_of(const Node& node) const {
+  const auto seen = node.seen.value_or(Attributes());
+  return {transfer_.id,
+          node.identity,
+          node.generation,
+          transfer_.target.at(node.copy),
+          node.masks,
+          node.stub,
+          transfer_.source.at(node.source),
+          fingerprint_of(seen),
+          seen.ctime};
+}
+
+// At this site only, which spares a fence the round trip. They stay unsaved.
+Async<> Mirror::list_new_copies() {
+  std::vector<Forward> entries;
+  for (const auto& source : tree_.unsaved) {
+    const auto* node = tree_.find(source);
+    if (node != nullptr && node->type == FileType::regular && !node->seen) entries.push_back(entry_of(*node));
+  }
+  if (entries.empty()) co_return Result<>();
+  co_return co_await transfer_.estate.table.save(transfer_.id, std::move(entries));
 }
 
 Async<> Mirror::update(Node* node, ContentsDue due, Round round) {
@@ -59,6 +116,7 @@ Async<> Mirror::update_contents(Node* node, ContentsDue* due, Round round) {
   if (node->type == FileType::regular) {
     DataCopy data(transfer_, *node, source);
     CO_ENSURE(co_await data.copy(due));
+    if (target_spools_) CO_ENSURE(co_await flush(node));  // So that it is read back from the server.
     if (round == Round::copy) co_return Result<>();
     CO_ENSURE(co_await data.verify(due));
     if (!due->to_verify.empty() && ++node->unexplained_repairs > limits::max_unexplained_repairs) {
@@ -97,10 +155,7 @@ Async<> Mirror::save(std::size_t at_least) {
         batch.dropped_origins.push_back(origin);
         continue;
       }
-      const auto seen = node->seen.value_or(Attributes());
-      batch.entries.push_back({transfer_.id, node->identity, node->generation,
-                               transfer_.target.at(node->copy), node->masks, node->stub, origin,
-                               fingerprint_of(seen), seen.ctime});
+      batch.entries.push_back(entry_of(*node));
       if (node->stub) continue;
       CO_TRY(auto notes, transfer_.estate.notes.all_of(origin));
       for (auto& note : notes) {
@@ -108,16 +163,22 @@ Async<> Mirror::save(std::size_t at_least) {
         batch.notes.push_back({transfer_.target.at(node->copy), note.kind, std::move(note.text)});
       }
     }
-    CO_ENSURE(co_await save_entries(transfer_.estate, transfer_.id, transfer_.target, std::move(batch)));
+    CO_TRY(target_table_,
+           co_await save_entries(transfer_.estate, transfer_.id, transfer_.target, std::move(batch)));
   }
   co_return Result<>();
 }
 
 Async<> Mirror::look_again() {
   tree_.contents_due[tree_.staging.children.begin()->second];
+  std::vector<const Node*> directories;
   co_await tree_.for_each([&](Node& node) {
-    if (node.is_directory()) tree_.names_due[&node] = {.all = true};
+    if (!node.is_directory()) return;
+    tree_.names_due[&node] = {.all = true};
+    directories.push_back(&node);
   });
+  CO_ENSURE(co_await for_each_index(directories.size(), limits::files_in_flight,
+                                    [&](std::size_t i) { return names_.check_copy(directories[i]); }));
   CO_ENSURE(co_await run(Round::verify));
   for (auto* node : co_await busy_files()) tree_.contents_due[node].to_verify.add(whole_file);
   co_return co_await run(Round::verify);

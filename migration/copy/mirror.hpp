@@ -23,11 +23,12 @@ class Mirror final : private Gate::Watcher {
   // The copy is made as `name` in `staging`. Whatever an earlier attempt left there is kept and compared.
   Async<> open(Handle top, Handle staging, std::string name, Handle attic);
 
-  // Does all that was due when it began, and saves the forwarding entries.
+  // Does all that was due when it began, and saves the forwarding entries. After any round but `copy`, the
+  // target's server itself has what was done.
   Async<> run(Round round);
 
-  // Carries changes made behind the switch's back: lists every directory again, and compares the files that
-  // clients have changed.
+  // Carries changes made behind the switch's back: lists every directory again, on both sides, and compares
+  // the files that clients have changed.
   Async<> look_again();
 
   // With the tree fenced and drained: whether the copy is complete. Fails if a hard link leaves the tree.
@@ -40,6 +41,7 @@ class Mirror final : private Gate::Watcher {
 
   const Node& top() const { return *tree_.staging.children.begin()->second; }
   std::vector<const Node*> stubs();
+  TableRevision target_table() const { return target_table_; }  // After the last save.
   Task<TreeSize> size();
 
   // Frees its memory bit by bit. Call it last.
@@ -58,12 +60,18 @@ class Mirror final : private Gate::Watcher {
   Task<std::vector<Node*>> busy_files();
   Async<> update(Node* node, ContentsDue due, Round round);
   Async<> update_contents(Node* node, ContentsDue* due, Round round);
+  Async<> flush(const Node* node);
+  Async<> flush_directories(std::vector<Node*> updated);
+  Forward entry_of(const Node& node) const;
+  Async<> list_new_copies();
   Async<> save(std::size_t at_least = 1);
 
   Transfer& transfer_;
   CopyTree tree_;
   NameSync names_;
   AttributeCopy attributes_;
+  bool target_spools_ = false;
+  TableRevision target_table_{};
   std::set<Handle> odd_link_counts_;
   Semaphore saving_{1};
   Duration brake_{};

@@ -1,5 +1,6 @@
 // How a Mirror takes up the copy that an earlier attempt left.
 
+#include "migration/copy/guarded_removal.hpp"
 #include "migration/copy/handover.hpp"
 #include "migration/copy/mirror.hpp"
 #include "nas_switch/base/breather.hpp"
@@ -9,10 +10,16 @@
 namespace nas {
 
 Async<> Mirror::open(Handle top, Handle staging, std::string name, Handle attic) {
+  // First, so that nothing is deleted on the target unless the source is there.
+  const auto attributes = co_await transfer_.source.call(op::GetAttributes{top});
+  if (!attributes) co_return fail(attributes.error(), name);
   tree_.staging.copy = staging;
   tree_.attic.copy = attic;
   CO_TRY(const auto saved, transfer_.estate.table.page(transfer_.id, {}));
-  if (!saved.empty()) attributes_.expect_acls();
+  if (!saved.empty()) attributes_.expect_leftovers();
+  const auto capabilities = co_await transfer_.target.call(op::GetCapabilities{transfer_.target.root()});
+  if (!capabilities) co_return transfer_.target_failed(capabilities.error());
+  target_spools_ = capabilities->spools;
   CO_ENSURE(co_await discard_far_entries(transfer_.estate, transfer_.id, transfer_.target));
 
   for (std::vector<Node*> level{&tree_.staging}; !level.empty();) {
@@ -23,12 +30,11 @@ Async<> Mirror::open(Handle top, Handle staging, std::string name, Handle attic)
   }
   CO_ENSURE(co_await drop_lost_entries());
 
-  const auto attributes = co_await transfer_.source.call(op::GetAttributes{top});
-  if (!attributes) co_return fail(attributes.error(), name);
   co_return co_await names_.plant({top, *attributes}, std::move(name));
 }
 
-// Keeps the copies whose forwarding entries were saved in time, and deletes the others.
+// Keeps the copies whose forwarding entries were saved in time, and deletes the others, which have no bytes
+// yet.
 Async<> Mirror::restore(Node* directory, std::vector<Node*>* subdirectories) {
   CO_ENSURE(transfer_.interrupted->check());
   CO_TRY(const auto items, co_await transfer_.target.list(directory->copy));
@@ -54,7 +60,7 @@ Async<> Mirror::restore(Node* directory, std::vector<Node*>* subdirectories) {
     tree_.link(*node, *directory, item.name);
   }
   co_return co_await for_each_index(unknown.size(), limits::files_in_flight, [&](std::size_t i) {
-    return remove_tree(transfer_.target.files(), Caller::background(), directory->copy, unknown[i]);
+    return remove_scratch(transfer_.target, directory->copy, unknown[i]);
   });
 }
 

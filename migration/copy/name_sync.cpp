@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "migration/copy/guarded_removal.hpp"
 #include "migration/copy/listing_at_rest.hpp"
 #include "nas_switch/base/breather.hpp"
 #include "nas_switch/base/task_group.hpp"
@@ -216,6 +217,32 @@ Async<> NameSync::attach(const Sighting* sighting) {
   co_return Result<>();
 }
 
+Async<> NameSync::check_copy(const Node* directory) {
+  CO_ENSURE(transfer_.interrupted->check());
+  const auto items = co_await transfer_.target.list(directory->copy);
+  if (!items) co_return transfer_.target_failed(items.error());
+  std::set<std::string_view> listed;
+  for (Breather breather; const auto& item : *items) {
+    if (breather.is_due()) co_await Breather::breathe();
+    const auto child = directory->children.find(item.name);
+    if (child != directory->children.end() && child->second->copy == item.entry->handle)
+      listed.insert(item.name);
+  }
+  if (listed.size() == directory->children.size()) co_return Result<>();
+  const auto& [name, child] = *std::ranges::find_if(
+      directory->children, [&](const auto& named) { return !listed.contains(named.first); });
+  const auto path = fmt::format("{}/{}", tree_.path_of(*directory), printable(name));
+  const auto respelled =
+      std::ranges::find(*items, child->copy, [](const auto& item) { return item.entry->handle; });
+  if (respelled != items->end() && child->links.size() == 1) {
+    co_return fail(Errc::not_supported,
+                   fmt::format("{}: {} changes this name to {}; rename it or choose another backend", path,
+                               transfer_.target.name(), printable(respelled->name)));
+  }
+  co_return fail(Errc::not_found,
+                 fmt::format("{}: {} does not list its copy", path, transfer_.target.name()));
+}
+
 Async<> NameSync::empty_attic(bool all) {
   const auto waited = std::exchange(attic_names_at_last_emptying_, attic_names_);
   std::vector<std::string> names;
@@ -223,7 +250,7 @@ Async<> NameSync::empty_attic(bool all) {
     if (all || tree_.names_due.empty() || std::stoull(name) <= waited) names.push_back(name);
   }
   CO_ENSURE(co_await for_each_index(names.size(), transfer_.files_in_flight(), [&](std::size_t i) {
-    return remove_tree(transfer_.target.files(), Caller::background(), tree_.attic.copy, names[i]);
+    return remove_scratch(transfer_.target, tree_.attic.copy, names[i]);
   }));
   for (const auto& name : names) tree_.discard(tree_.attic, name);
   co_return Result<>();

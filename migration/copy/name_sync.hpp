@@ -22,6 +22,9 @@ class NameSync {
   // Takes some directories from `due` and brings them up to date. Directories that it finds go into `due`.
   Async<> run_wave(CopyTree::Due<NamesDue>* due, bool fenced);
 
+  // Fails unless the target lists each of the directory's files under the name that it was given.
+  Async<> check_copy(const Node* directory);
+
   // Deletes what has lost its name: at once if `all`, else after it has had a round to get another.
   Async<> empty_attic(bool all);
 

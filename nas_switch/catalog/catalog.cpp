@@ -127,14 +127,25 @@ void Catalog::index() {
   retiring_.clear();
   for (const auto& [key, crossing] : crossings_) uncommitted_.insert(crossing.id);
   for (const auto& [key, move] : moves_) {
+    last_move_ = std::max(last_move_, move.report.id);
     if (move.report.state == MoveState::retiring) {
       retiring_.insert(move.directory);
       retiring_.insert(move.left_behind.begin(), move.left_behind.end());
-    } else if (!has_ended(move.report.state)) {
+    } else if (!has_ended(move.report.state) || move.report.partial_copy != PartialCopy::none) {
       uncommitted_.insert(move.transfer);
     }
   }
   if (!std::ranges::includes(uncommitted_, before)) ++epoch_;
+}
+
+std::string Catalog::installation() const {
+  const auto key = values_.find(stored::key_of(HandleKey()));
+  return key == values_.end() ? "" : stored::installation_in(key->second);
+}
+
+const BackendRecord* Catalog::backend(BackendId id) const {
+  const auto found = backends_.find(stored::key_of(BackendRecord{.id = id}));
+  return found == backends_.end() ? nullptr : &found->second;
 }
 
 const MoveRecord* Catalog::move(MoveId id) const {

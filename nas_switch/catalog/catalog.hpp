@@ -83,6 +83,9 @@ class Catalog {
   // Why the store's contents cannot be followed, or nothing.
   const std::string& conflict() const { return conflict_; }
 
+  // Empty until there is a handle key.
+  std::string installation() const;
+
   const Records<HandleKey>& handle_keys() const { return handle_keys_; }
   const Records<BackendRecord>& backends() const { return backends_; }
   const Records<Junction>& junctions() const { return junctions_; }
@@ -90,8 +93,11 @@ class Catalog {
   const Records<MoveRecord>& moves() const { return moves_; }
   const Records<Crossing>& crossings() const { return crossings_; }
 
+  MoveId last_move() const { return last_move_; }
+
   // These pointers last until the next commit.
   const MoveRecord* move(MoveId id) const;
+  const BackendRecord* backend(BackendId id) const;
   const Junction* junction_of(const Identity& identity) const;
   const Junction* junction_at(const Location& stub_or_directory) const;
   // Where a directory that the config has mapped began its life.
@@ -156,6 +162,7 @@ class Catalog {
   std::set<TransferId> uncommitted_;
   std::set<Identity> retiring_;
   std::uint64_t epoch_ = 0;
+  MoveId last_move_{};
 };
 
 }  // namespace nas

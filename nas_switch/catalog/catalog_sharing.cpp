@@ -147,7 +147,8 @@ Result<> Catalog::adopt(const Update& update) {
 Result<> Catalog::adopt(CatalogStore::Contents contents) {
   if (contents.revision < revision_) return {};
   const auto handle_key = stored::key_of(HandleKey());
-  if (values_.contains(handle_key) && contents.values[handle_key] != values_.at(handle_key)) {
+  if (values_.contains(handle_key) &&
+      stored::installation_in(contents.values[handle_key]) != installation()) {
     return fail(Errc::invalid,
                 "the cluster's catalog and this state folder are of different installations; "
                 "check cluster.etcd, cluster.prefix and state_dir");

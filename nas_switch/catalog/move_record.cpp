@@ -46,4 +46,16 @@ std::string_view name_of(SourceState state) {
   return "unknown";
 }
 
+std::string_view name_of(PartialCopy state) {
+  switch (state) {
+    case PartialCopy::none:
+      return "none";
+    case PartialCopy::waiting:
+      return "waiting";
+    case PartialCopy::kept:
+      return "kept";
+  }
+  return "unknown";
+}
+
 }  // namespace nas

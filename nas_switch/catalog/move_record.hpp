@@ -32,11 +32,19 @@ enum class SourceState : std::uint8_t {
   retired = 1,  // Under .nas-switch/retired until keep_source has passed.
   purging = 2,
   purged = 3,
-  kept = 4,  // It was changed behind the switch's back, so it stays until an admin removes it.
+  kept = 4,  // It is not known to be safe to delete, so it stays until an admin purges it.
+};
+
+// What a move that failed or was cancelled has left on its target. These numbers are stored.
+enum class PartialCopy : std::uint8_t {
+  none = 0,
+  waiting = 1,  // For the source to answer.
+  kept = 2,     // It may hold the only copy of a file, so it stays until an admin purges it.
 };
 
 std::string_view name_of(MoveState state);
 std::string_view name_of(SourceState state);
+std::string_view name_of(PartialCopy state);
 
 inline bool has_committed(MoveState state) {
   return state == MoveState::retiring || state == MoveState::done;
@@ -58,7 +66,9 @@ struct MoveReport {
   std::string reason;
   MoveState state = MoveState::queued;
   SourceState source = SourceState::in_use;
-  std::string message;  // Why it failed, what it waits for, or why the source was kept.
+  PartialCopy partial_copy = PartialCopy::none;
+  std::string message;             // Why it failed, what it waits for, or why a copy is kept.
+  std::vector<std::string> notes;  // What the move cannot see, and so cannot carry or vouch for.
 
   std::uint64_t files = 0;  // Everything but directories.
   std::uint64_t directories = 0;
@@ -75,6 +85,25 @@ struct MoveReport {
   Duration pause{};  // The longest that the tree was fenced.
 };
 
+// Whether an old or partial copy is still on a server, after the move has ended.
+inline bool has_leftover(const MoveReport& move) {
+  return has_ended(move.state) &&
+         (move.partial_copy != PartialCopy::none ||
+          (move.source != SourceState::in_use && move.source != SourceState::purged));
+}
+
+inline bool keeps_leftover(const MoveReport& move) {
+  return has_leftover(move) && (move.source == SourceState::kept || move.partial_copy == PartialCopy::kept);
+}
+
+// Its purge was tried and could not be made. It is tried again.
+inline bool has_blocked_purge(const MoveReport& move) {
+  return has_leftover(move) && !keeps_leftover(move) && !move.message.empty();
+}
+
+// Counts the writes to a site's forwarding table, so that a table which is older than the catalog shows.
+enum class TableRevision : std::uint64_t {};
+
 struct MoveRecord {
   MoveReport report;
   TransferId transfer{};
@@ -84,6 +113,16 @@ struct MoveRecord {
   std::vector<Identity> left_behind;
   bool table_copied = false;  // Its forwarding entries lie beside the data too.
   bool cancelled = false;     // What a roll-back ends as.
+  std::string failure;        // Why it was rolled back.
+
+  // The revisions that the two homes' forwarding tables had at the commit.
+  TableRevision source_table{};
+  TableRevision target_table{};
+
+  std::string doubt;                  // Why the checks already knew that the old copy must be kept.
+  std::uint64_t unmatched_files = 0;  // Of a kept copy: those that the admin was told have no second copy.
+  bool left_in_stub = false;          // The old copy could not be taken out of its place.
+  bool is_rename = false;  // It stands for a file renamed across a junction, which left a copy behind.
 };
 
 }  // namespace nas

@@ -10,13 +10,18 @@ namespace {
 
 namespace json = boost::json;
 
-void fields(HandleKey& record, auto field) { field("secret", record.secret); }
+void fields(HandleKey& record, auto field) {
+  field("secret", record.secret);
+  field("installation", record.installation);
+}
 
 void fields(BackendRecord& record, auto field) {
   field("name", record.name);
   field("id", record.id);
   field("root", record.root);
   field("home", record.home);
+  field("marker", record.marker);
+  field("showed_handle_key", record.showed_handle_key);
 }
 
 void fields(Junction& record, auto field) {
@@ -75,6 +80,13 @@ void fields(MoveRecord& record, auto field) {
   field("left_behind", record.left_behind);
   field("table_copied", record.table_copied);
   field("cancelled", record.cancelled);
+  field("failure", record.failure);
+  field("source_table", record.source_table);
+  field("target_table", record.target_table);
+  field("doubt", record.doubt);
+  field("unmatched_files", record.unmatched_files);
+  field("left_in_stub", record.left_in_stub);
+  field("is_rename", record.is_rename);
   auto& report = record.report;
   field("id", report.id);
   field("path", report.path);
@@ -83,7 +95,9 @@ void fields(MoveRecord& record, auto field) {
   field("reason", report.reason);
   field("state", report.state);
   field("source_state", report.source);
+  field("partial_copy", report.partial_copy);
   field("message", report.message);
+  field("notes", report.notes);
   field("files", report.files);
   field("directories", report.directories);
   field("bytes", report.bytes);
@@ -180,6 +194,13 @@ Result<Record> decode(std::string_view text) {
   } catch (const std::exception& problem) {
     return fail(Errc::io, fmt::format("damaged record: {}", problem.what()));
   }
+}
+
+// The first release had no such name, and used a hash of the key.
+std::string installation_in(std::string_view handle_key) {
+  const auto record = decode<HandleKey>(handle_key);
+  if (record && !record->installation.empty()) return record->installation;
+  return fmt::format("{:016x}", hash_bytes(handle_key));
 }
 
 #define NAS_STORED(Record)             \

@@ -12,13 +12,16 @@ namespace nas {
 
 struct HandleKey {
   Handle secret;
+  std::string installation;  // Empty in a record of the first release; see installation_in.
 };
 
 struct BackendRecord {
   std::string name;
   BackendId id{};
   Handle root;
-  std::string home;  // In a cluster, the site whose switch has claimed it.
+  std::string home;                // In a cluster, the site whose switch has claimed it.
+  std::string marker;              // The file in its .nas-switch by which it is recognised, once it has one.
+  bool showed_handle_key = false;  // Its users could read the present handle key there.
 };
 
 // A directory whose name is an empty stub in its parent, and whose contents are elsewhere.
@@ -88,6 +91,10 @@ std::string encode(Record record);
 
 template <class Record>
 Result<Record> decode(std::string_view text);
+
+// The name that tells a catalog from those of other switches, given its stored HandleKey. Unlike the key, it
+// is no secret.
+std::string installation_in(std::string_view handle_key);
 
 }  // namespace stored
 }  // namespace nas

@@ -6,6 +6,11 @@
 
 namespace nas {
 
+struct PathEntry {
+  std::string path;
+  Entry entry;
+};
+
 // Walks a path from the root, without following symlinks.
 Async<Entry> look_up_path(FileSystem& files, Caller caller, std::string path);
 

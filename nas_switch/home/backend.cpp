@@ -8,7 +8,7 @@
 
 namespace nas {
 
-Backend::Backend(BackendRecord record, std::string site, std::unique_ptr<FileSystem> files, Reach reach)
+Backend::Backend(BackendRecord record, std::string site, std::shared_ptr<FileSystem> files, Reach reach)
     : record_(std::move(record)),
       site_(std::move(site)),
       files_(std::move(files)),
@@ -29,38 +29,63 @@ Async<std::vector<op::List::Item>> Backend::list(Handle directory, Lister lister
   co_return items;
 }
 
-Async<Handle> Backend::find_or_make_directory(Handle parent, std::string name, Mode mode) const {
+Async<Entry> Backend::find_or_make(Handle parent, std::string name, Mode mode) const {
   CO_TRY(auto entry, co_await find(parent, name));
   if (!entry) {
     const auto made =
         co_await call(op::Make{.directory = parent, .name = name, .attributes = {.mode = mode}});
-    if (made) co_return made->entry.handle;
+    if (made) co_return made->entry;
     if (!failed_with(made, Errc::exists)) co_return fail(made.error());
     CO_TRY(entry, co_await find(parent, name));
   }
   if (!entry || !entry->attributes.is_directory()) co_return fail(Errc::not_directory);
-  co_return entry->handle;
+  co_return *entry;
+}
+
+Async<Handle> Backend::find_or_make_directory(Handle parent, std::string name) const {
+  co_return (co_await find_or_make(parent, std::move(name), 0755)).map(&Entry::handle);
 }
 
 Async<Handle> Backend::own_folder(std::vector<std::string> names) const {
-  auto folder = co_await find_or_make_directory(root(), std::string(own_folder_name), 0700);
+  auto folder = co_await find_or_make(root(), std::string(own_folder_name), 0700);
+  if (folder) CO_ENSURE(co_await check_private(*folder));
   for (const auto& below : names) {
-    if (folder) folder = co_await find_or_make_directory(*folder, below);
+    if (folder) folder = co_await find_or_make(folder->handle, below, 0755);
   }
-  if (folder) co_return folder;
+  if (folder) co_return folder->handle;
   const bool refused = failed_with(folder, Errc::access_denied) || failed_with(folder, Errc::not_permitted);
   co_return fail(folder.error().code,
                  fmt::format("cannot use {} on {}: {}{}", own_folder_name, name(), folder.error().message(),
                              refused ? "; export it to the switch with no_root_squash" : ""));
 }
 
-Async<> Backend::remove_from_own_folder(std::string folder, std::string name) const {
-  CO_TRY(auto parent, co_await find(root(), std::string(own_folder_name)));
-  if (parent) {
-    CO_TRY(parent, co_await find(parent->handle, folder));
+// Moved directories lie in it without the ancestors that kept other users out of them. With an ACL the
+// group's bits are its mask, so the mode tells all.
+Async<> Backend::check_private(Entry own_folder) const {
+  const auto& folder = own_folder.attributes;
+  if (folder.uid == Uid::root && (folder.mode & 077) == 0) co_return Result<>();
+  // On a share, owner and mode are only the switch's own record, which may have been lost.
+  CO_TRY(const auto capabilities, co_await call(op::GetCapabilities{root()}));
+  if (!capabilities.private_files) {
+    CO_TRY(const auto inside, co_await list(own_folder.handle));
+    if (std::ranges::count(inside, "moved", &op::List::Item::name) > 0) co_return Result<>();
   }
-  if (!parent) co_return Result<>();
-  co_return co_await remove_tree(*files_, Caller::background(), parent->handle, name);
+  const auto place = fmt::format("{} on {}", own_folder_name, name());
+  if (!capabilities.private_files)
+    co_return fail(Errc::access_denied, place + " was not made by the switch; rename it on the server");
+  if (folder.uid != Uid::root) {
+    co_return fail(
+        Errc::access_denied,
+        fmt::format("{} belongs to user {}, who could read or change all that moves there. If that "
+                    "user made it, rename it on the server. If the server squashes root, export it "
+                    "to the switch with no_root_squash, and give the folder to root",
+                    place, raw(folder.uid)));
+  }
+  co_return fail(
+      Errc::access_denied,
+      fmt::format("{} has mode {:o}, so others could read all that moves there; give it mode 700 on "
+                  "the server",
+                  place, folder.mode));
 }
 
 Async<Handle> Backend::parent_of(Handle directory) const {

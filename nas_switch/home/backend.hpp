@@ -20,7 +20,7 @@ class Backend {
  public:
   enum class Reach : std::uint8_t { directly, through_its_home, not_any_more };
 
-  Backend(BackendRecord record, std::string site, std::unique_ptr<FileSystem> files,
+  Backend(BackendRecord record, std::string site, std::shared_ptr<FileSystem> files,
           Reach reach = Reach::directly);
 
   BackendId id() const { return record_.id; }
@@ -36,7 +36,7 @@ class Backend {
   FileSystem& files() const { return *files_; }
 
   // The same backend behind a layer over its files.
-  Backend through(std::unique_ptr<FileSystem> layer) const {
+  Backend through(std::shared_ptr<FileSystem> layer) const {
     return {record_, site_, std::move(layer), reach_};
   }
 
@@ -55,11 +55,13 @@ class Backend {
   using Lister = decltype(&list_all);
   Async<std::vector<op::List::Item>> list(Handle directory, Lister lister = list_all) const;
 
-  Async<Handle> find_or_make_directory(Handle parent, std::string name, Mode mode = 0755) const;
+  Async<Handle> find_or_make_directory(Handle parent, std::string name) const;
 
-  // A folder below the switch's own, made if it is missing.
+  // A folder below the switch's own, made if it is missing. Fails if the switch's own is not private.
   Async<Handle> own_folder(std::vector<std::string> names) const;
-  Async<> remove_from_own_folder(std::string folder, std::string name) const;
+
+  // Fails, with the remedy, if somebody else has made the switch's own folder or may look into it.
+  Async<> check_private(Entry own_folder) const;
 
   Async<Handle> parent_of(Handle directory) const;
 
@@ -68,12 +70,17 @@ class Backend {
   Async<std::string> path_of(Handle directory);
 
  private:
+  Async<Entry> find_or_make(Handle parent, std::string name, Mode mode) const;
+
   BackendRecord record_;
   std::string site_;
-  std::unique_ptr<FileSystem> files_;
+  std::shared_ptr<FileSystem> files_;
   Reach reach_;
   RecentMap<Handle, std::string> last_names_;
 };
+
+// For a Backend whose files belong to somebody else.
+inline std::shared_ptr<FileSystem> borrowed(FileSystem& files) { return {std::shared_ptr<void>(), &files}; }
 
 class Backends {
  public:

@@ -8,6 +8,8 @@
 
 namespace nas {
 
+class ClientChanges;
+
 // All that this switch is home to, shared by those who serve it and those who move it.
 struct Estate {
   Clock& clock;
@@ -20,6 +22,7 @@ struct Estate {
   NoteStore& notes;
   Peers& peers;
   Leases& leases;
+  ClientChanges& client_changes;
 
   // A move is run by the home of its source.
   bool runs(const MoveRecord& move) const {

@@ -43,6 +43,17 @@ std::string json_list(const std::set<TransferId>& transfers) {
   return fmt::format("[{}]", fmt::join(numbers, ","));
 }
 
+TableRevision revision_in(sqlite::Database& database) {
+  auto rows = database.query("SELECT number FROM revision");
+  return rows.next() ? rows.get<TableRevision>(0) : TableRevision();
+}
+
+TableRevision advance_revision(sqlite::Database& database, TableRevision at_least = {}) {
+  const auto revision = std::max(TableRevision(raw(revision_in(database)) + 1), at_least);
+  database.run("INSERT OR REPLACE INTO revision VALUES (1, ?)", revision);
+  return revision;
+}
+
 void drop_listings(sqlite::Database& database, TransferId transfer) {
   database.run("DELETE FROM listings WHERE transfer = ?", transfer);
   database.run("DELETE FROM listed_names WHERE transfer = ?", transfer);
@@ -72,13 +83,20 @@ Async<std::unique_ptr<ForwardingTable>> ForwardingTable::open(Workers& writer, s
     TRY(auto writing, sqlite::Database::open(file, schema, sqlite::Database::Durability::every_commit));
     TRY(auto reading, sqlite::Database::open(file, schema, sqlite::Database::Durability::every_commit));
     const bool empty = !reading.query("SELECT 1 FROM forwards LIMIT 1").next();
-    return std::make_unique<ForwardingTable>(writer, std::move(reading), std::move(writing), empty);
+    // Not in the schema, since the first release's files lack it and need no other change.
+    writing.run("CREATE TABLE IF NOT EXISTS revision(one INTEGER PRIMARY KEY, number INTEGER)");
+    const auto revision = revision_in(writing);
+    return std::make_unique<ForwardingTable>(writer, std::move(reading), std::move(writing), empty, revision);
   });
 }
 
 ForwardingTable::ForwardingTable(Workers& writer, sqlite::Database reading, sqlite::Database writing,
-                                 bool empty)
-    : writer_(writer), reading_(std::move(reading)), writing_(std::move(writing)), empty_(empty) {}
+                                 bool empty, TableRevision revision)
+    : writer_(writer),
+      reading_(std::move(reading)),
+      writing_(std::move(writing)),
+      empty_(empty),
+      revision_(revision) {}
 
 template <class... Values>
 Result<std::vector<Forward>> ForwardingTable::select(std::string_view condition, const Values&... values) {
@@ -145,8 +163,10 @@ Async<std::uint64_t> ForwardingTable::count(TransferId transfer) {
 Async<> ForwardingTable::save(TransferId transfer, std::vector<Forward> entries,
                               std::vector<Location> dropped_origins) {
   empty_ = false;
-  return write([this, transfer, entries = std::move(entries), dropped = std::move(dropped_origins)] {
-    for (const auto& origin : dropped) {
+  TableRevision written{};
+  CO_ENSURE(co_await write([&] {
+    written = advance_revision(writing_);
+    for (const auto& origin : dropped_origins) {
       writing_.run("DELETE FROM forwards WHERE transfer = ? AND origin = ?", transfer, *Packed(origin));
     }
     for (const auto& entry : entries) {
@@ -156,7 +176,16 @@ Async<> ForwardingTable::save(TransferId transfer, std::vector<Forward> entries,
                    entry.origin_fingerprint, entry.origin_ctime, entry.masks.mtime.actual,
                    entry.masks.mtime.shown);
     }
-  });
+  }));
+  revision_ = std::max(revision_, written);
+  co_return Result<>();
+}
+
+Async<> ForwardingTable::raise_revision(TableRevision at_least) {
+  TableRevision written{};
+  CO_ENSURE(co_await write([&] { written = advance_revision(writing_, at_least); }));
+  revision_ = std::max(revision_, written);
+  co_return Result<>();
 }
 
 Async<> ForwardingTable::discard(TransferId transfer) {

@@ -6,6 +6,7 @@
 
 #include "nas_switch/base/workers.hpp"
 #include "nas_switch/catalog/location.hpp"
+#include "nas_switch/catalog/move_record.hpp"
 #include "nas_switch/fs/requests.hpp"
 #include "nas_switch/sqlite/database.hpp"
 
@@ -54,9 +55,16 @@ struct ListedName {
 class ForwardingTable {
  public:
   static Async<std::unique_ptr<ForwardingTable>> open(Workers& writer, std::filesystem::path file);
-  ForwardingTable(Workers& writer, sqlite::Database reading, sqlite::Database writing, bool empty);
+  ForwardingTable(Workers& writer, sqlite::Database reading, sqlite::Database writing, bool empty,
+                  TableRevision revision);
 
   bool empty() const { return empty_; }
+
+  // Rises with each `save`.
+  TableRevision revision() const { return revision_; }
+
+  // For a table that was rebuilt.
+  Async<> raise_revision(TableRevision at_least);
 
   // These two leave stubs out, and give the highest generation first.
   Result<std::vector<Forward>> of(const Identity& identity);
@@ -94,6 +102,7 @@ class ForwardingTable {
   sqlite::Database reading_;
   sqlite::Database writing_;
   bool empty_;
+  TableRevision revision_;
 };
 
 }  // namespace nas

@@ -3,6 +3,7 @@
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/fs/request_traits.hpp"
 #include "nas_switch/home/preconditions.hpp"
+#include "nas_switch/home/client_changes.hpp"
 #include "nas_switch/limits/namespace.hpp"
 
 namespace nas {
@@ -35,6 +36,23 @@ std::optional<Bytes> change_size(const Request& request) {
 
 tl::unexpected<Error> start_again_if_removed(const Error& error) {
   return error.code == Errc::stale ? fail(Errc::moved) : fail(error);
+}
+
+// What a purge will have to know of a change. `removed` is the file that loses a name by it.
+template <Changes Request>
+std::optional<ClientChange> client_change(const Request& request, const Identity& file, Generation generation,
+                                          const std::optional<Identity>& removed) {
+  if (removed) return ClientChange{*removed, ClientChange::Kind::removed};
+  bool writes = std::is_same_v<Request, op::Write>;
+  if constexpr (std::is_same_v<Request, op::SetAttributes>) writes = request.changes.size.has_value();
+  if (!writes) return std::nullopt;
+  return ClientChange{file, ClientChange::Kind::written, generation};
+}
+
+// Whether the error shows that nothing was changed. A write that runs out of room may have been made in part.
+bool is_refusal(const Error& error, ClientChange::Kind kind) {
+  if (kind == ClientChange::Kind::removed) return error.code != Errc::unavailable && error.code != Errc::io;
+  return error.code == Errc::access_denied || error.code == Errc::not_permitted || error.code == Errc::stale;
 }
 
 // `files` are those of the request in for_each_handle's order, then any others that it affects. No
@@ -150,6 +168,9 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
       estate_.catalog.junction_changes())
     co_return fail(Errc::moved);
 
+  [[maybe_unused]] Identity changed_file;
+  if constexpr (ChangesFile<Request>) changed_file = identity_of(request.file);
+
   Residents residents;
   Result<> admitted;
   for_each_handle(request, [&](Handle& handle) {
@@ -173,16 +194,26 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
     }
     bool knows_all_affected = !std::is_same_v<Request, op::Remove>;
     if constexpr (std::is_same_v<Request, op::Remove>) {
-      if (estate_.notes.has_write_locks() || estate_.leases.any()) {
+      if (estate_.notes.has_write_locks() || estate_.leases.any() || estate_.client_changes.is_recording()) {
         CO_TRY(affected.removed, co_await occupant(caller, request.directory, request.name));
         if (affected.removed) files.push_back(affected.removed->file_id());
         knows_all_affected = true;
       }
     }
     if (estate_.notes.has_write_locks()) CO_ENSURE(check_write_locks(caller, residents, affected.removed));
+    auto& history = estate_.client_changes;
+    const auto change = client_change(request, changed_file, first.generation, affected.removed);
+    const bool is_news = change && history.lacks(*change);
+    if (is_news) co_await history.record(*change);
+
     const auto changing = estate_.leases.begin_change(files);
     auto reply = co_await backend_.files().call(std::move(caller), request);
     held.fence.reset();  // Others need not wait for the recall of leases.
+    if (change && !reply && is_refusal(reply.error(), change->kind)) {
+      if (is_news) co_await history.withdraw(*change);
+    } else if (change && history.lacks(*change)) {
+      co_await history.record(*change);  // A move has copied the file meanwhile.
+    }
     report(estate_.gate, request, files,
            failed_with(reply, Errc::access_denied) || failed_with(reply, Errc::not_permitted));
     finish(request, residents, reply);

@@ -64,6 +64,19 @@ inline constexpr Duration max_listing_grace = std::chrono::minutes(10);
 // Before tidying is tried again after an error.
 inline constexpr Duration tidy_pause = std::chrono::seconds(30);
 
+// How often each backend is asked whether it is still the same, besides whenever an answer suggests that it
+// is not.
+inline constexpr Duration identity_check_interval = std::chrono::seconds(5);
+
+// Clients are held while a move's source is told of the commit. If that takes longer, it is done behind them.
+inline constexpr Duration commit_marker_timeout = std::chrono::seconds(1);
+
+// How long `verify` waits for a backend's first answer before it reports it as not checked.
+inline constexpr Duration verify_backend_timeout = std::chrono::seconds(10);
+
+// A move's checks try this many of the tree's extended attributes on the target. The copy finds the rest.
+inline constexpr std::size_t tried_extended_attributes = 64;
+
 // `verify` stops listing problems here.
 inline constexpr std::size_t max_findings = 1000;
 

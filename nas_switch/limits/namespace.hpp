@@ -32,7 +32,12 @@ inline constexpr Duration retry_pause = std::chrono::milliseconds(500);
 // For clearing up past the point of no return, which would otherwise leave something behind for good.
 inline constexpr int retries_after_errors = 3;
 
-// At start-up, how long a known backend gets to show that it is still the same export.
+// A request in a backend's root directory waits for a new check of the backend's identity if the last is
+// older than this. A check takes three requests, which is too many for each.
+inline constexpr Duration root_check_lifetime = std::chrono::seconds(1);
+
+// At start-up, how long the backends get to show that the state folder is too old. Later news stops the
+// serving instead of the start.
 inline constexpr Duration startup_patience = std::chrono::seconds(2);
 
 }  // namespace nas::limits

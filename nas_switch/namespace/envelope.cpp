@@ -2,6 +2,7 @@
 
 #include <stdexcept>
 
+#include <fmt/format.h>
 #include <openssl/crypto.h>
 #include <openssl/evp.h>
 #include <openssl/params.h>
@@ -26,7 +27,7 @@ void require(bool done) {
 HandleKey Envelopes::new_key() {
   std::string secret(key_size, 0);
   require(RAND_bytes(reinterpret_cast<unsigned char*>(secret.data()), key_size) == 1);
-  return {*Handle::from(secret)};
+  return {*Handle::from(secret), fmt::format("{:016x}", random_number())};
 }
 
 Envelopes::Envelopes(const HandleKey& key) : key_(key) {

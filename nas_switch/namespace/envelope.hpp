@@ -12,8 +12,11 @@ namespace nas {
 // Loop thread only.
 class Envelopes {
  public:
+  // With the name of a new installation.
   static HandleKey new_key();
   explicit Envelopes(const HandleKey& key);
+
+  bool uses(const HandleKey& key) const { return key.secret == key_.secret; }
 
   Handle seal(const Identity& identity) const;
 

@@ -51,6 +51,10 @@ Namespace::Namespace(Estate estate, Executor executor, Crossings& crossings, Sit
       renamer_(estate, router_, crossings),
       notes_(estate, envelopes_),
       reception_(estate, router_, listings_) {
+  estate.catalog.observe([this] {
+    const auto& key = estate_.catalog.handle_keys().begin()->second;
+    if (!envelopes_.uses(key)) envelopes_ = Envelopes(key);
+  });
   answer<FollowAttributes>(estate.peers, std::bind_front(follow_directory<FollowAttributes>, estate));
   answer<FollowAcl>(estate.peers, std::bind_front(follow_directory<FollowAcl>, estate));
 }

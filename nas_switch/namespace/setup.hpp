@@ -10,12 +10,12 @@ namespace nas {
 struct ConfiguredBackend {
   std::string name;
   std::string site;
-  std::unique_ptr<FileSystem> files;  // Null if its home is another switch.
+  std::shared_ptr<FileSystem> files;  // Null if its home is another switch.
 };
 
 // Gives new backends their ids and fills estate.backends. Refuses a config that leaves out a backend
-// which holds moved data, or that gives a known name to another export. Spawns its probes in `tasks`.
-Async<> register_backends(Estate estate, TaskGroup& tasks, std::vector<ConfiguredBackend> configured,
+// which holds moved data.
+Async<> register_backends(Estate estate, std::vector<ConfiguredBackend> configured,
                           std::vector<std::string> mapped_paths);
 
 // For a running switch. Fails if clients or moves still need the backend.

@@ -9,35 +9,6 @@
 namespace nas {
 namespace {
 
-struct Probe {
-  Signal answered;
-  std::optional<Result<Handle>> root;
-};
-
-Task<> ask_for_root(const Backend* backend, std::shared_ptr<Probe> probe) {
-  probe->root = co_await backend->call(op::GetRoot{});
-  probe->answered.notify_all();
-}
-
-// A backend that is down must not keep the others from being served, so it is taken on trust.
-Async<> check_same_exports(Estate estate, TaskGroup& tasks) {
-  std::map<const Backend*, std::shared_ptr<Probe>> probes;
-  for (const auto& [id, backend] : estate.backends) {
-    if (backend.is_here()) tasks.spawn(ask_for_root(&backend, probes[&backend] = std::make_shared<Probe>()));
-  }
-  const auto deadline = estate.clock.instant() + limits::startup_patience;
-  for (const auto& [backend, probe] : probes) {
-    if (!probe->root) co_await probe->answered.wait_for(estate.clock, deadline - estate.clock.instant());
-    if (probe->root && *probe->root && **probe->root != backend->root()) {
-      co_return fail(Errc::invalid,
-                     fmt::format("backend '{}' is not the export that it was before; restore its url, "
-                                 "or give the new export a new name",
-                                 backend->name()));
-    }
-  }
-  co_return Result<>();
-}
-
 bool is_needed(const Catalog& catalog, const BackendRecord& backend) {
   const auto holds_moved_data = [&](const auto& keyed) {
     return keyed.second.directory.backend == backend.id && keyed.second.directory.handle != backend.root;
@@ -87,7 +58,8 @@ Async<BackendRecord> record_for(Estate estate, std::string name, FileSystem& fil
     co_return fail(confirmed.error(), fmt::format("backend '{}' is new to the cluster", name));
   CO_ENSURE(co_await estate.catalog.commit([&]() -> Result<Catalog::Transaction> {
     TRY(record, record_named(estate.catalog, name, home));
-    record = {name, record.id, *root, home};
+    record.root = *root;
+    record.home = home;
     return Catalog::Transaction().put(record);
   }));
   co_return record;
@@ -114,7 +86,7 @@ void add_far_backends(Estate estate, const std::map<std::string, std::string>& s
   }
 }
 
-Async<> register_backends(Estate estate, TaskGroup& tasks, std::vector<ConfiguredBackend> configured,
+Async<> register_backends(Estate estate, std::vector<ConfiguredBackend> configured,
                           std::vector<std::string> mapped_paths) {
   if (estate.catalog.handle_keys().empty()) {
     CO_ENSURE(co_await estate.catalog.commit([&] {
@@ -137,7 +109,7 @@ Async<> register_backends(Estate estate, TaskGroup& tasks, std::vector<Configure
                                .root = SyntheticTree::handle_of_path("/"),
                                .home = estate.peers.own_site()},
                               "", std::make_unique<SyntheticTree>(mapped_paths, estate.clock.now())));
-  co_return co_await check_same_exports(estate, tasks);
+  co_return Result<>();
 }
 
 }  // namespace nas

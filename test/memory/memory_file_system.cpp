@@ -30,8 +30,16 @@ Bytes MemoryFileSystem::used() const {
 }
 
 std::size_t MemoryFileSystem::count(FileType type) const {
-  return std::ranges::count(inodes_, type,
-                            [](const auto& numbered) { return numbered.second.attributes.type; });
+  const auto& root = inodes_.begin()->second;
+  const auto own = root.cookies.find(".nas-switch");
+  const auto own_folder = own == root.cookies.end() ? 0 : root.entries.at(own->second).second;
+  return std::ranges::count_if(inodes_, [&](const auto& numbered) {
+    const Inode& inode = numbered.second;
+    // The empty files directly in .nas-switch are the switch's markers.
+    const bool is_marker =
+        inode.parent == own_folder && !inode.attributes.is_directory() && inode.contents.size == 0_B;
+    return inode.attributes.type == type && !is_marker;
+  });
 }
 
 template <class Request>

@@ -97,6 +97,10 @@ Async<> SimulatedSwitch::open() {
 
 Async<> SimulatedSwitch::start() {
   co_await stop();
+  co_return co_await start_again();
+}
+
+Async<> SimulatedSwitch::start_again() {
   CO_ENSURE(co_await open());
   changed_.notify_all();
   co_return Result<>();

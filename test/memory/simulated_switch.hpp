@@ -45,6 +45,7 @@ class SimulatedSwitch final : public Layer<SimulatedSwitch> {
 
   // Also starts it again, with the settings as they are now.
   Async<> start();
+  Async<> start_again();  // After `stop`, with `on_step` as it is.
   Task<> stop();
   void crash();
 

@@ -26,7 +26,7 @@ Task<> keep_writing(SwitchFixture* fixture, Handle file, const bool* enough, Dur
 TEST_CASE_METHOD(SwitchFixture, "everything survives a move, a second move and a move back") {
   real.backend("b").traits.handle_size = 64;
   real.settings.keep_source = 0s;
-  a.make_directory("/.nas-switch");
+  a.call(op::Make{a.handle("/"), ".nas-switch", FileType::directory, {.mode = 0700}});
   start();
   const auto directory = tree.make_directory("/p/d");
   const auto file = tree.write("/p/d/\xff raw\n", "bytes");
@@ -321,8 +321,10 @@ TEST_CASE_METHOD(SwitchFixture, "verify goes on past a part that it cannot list"
   move("/d", "b");
   move("/e", "c");
   a.write("/d/hidden", "x");
-  real.on_step = [](const Step& step) {
-    return step.backend == "c" && step.request == "List" ? Fault::time_out : Fault::none;
+  // The first two listings are those of its markers and of the junction's end.
+  real.on_step = [listings = 0](const Step& step) mutable {
+    return step.backend == "c" && step.request == "List" && !step.done && ++listings > 2 ? Fault::time_out
+                                                                                         : Fault::none;
   };
   const auto found = problems();
   REQUIRE(found.size() == 2);

@@ -107,7 +107,11 @@ Async<http::Response> AdminHandler::get(http::Url url) {
       co_return http::text_response(http::Status::unavailable,
                                     "backend " + text_at(backend, "name") + " is down");
   }
-  co_return http::text_response(http::Status::ok, "ok");
+  if (count_at(status, "dead_junctions") > 0)
+    co_return http::text_response(http::Status::unavailable, "a junction has a dead end");
+  const bool is_healthy = status.at("healthy").as_bool();
+  co_return http::text_response(http::Status::ok,
+                                is_healthy ? "ok" : "serving, but `nas-switch status` shows problems");
 }
 
 Async<http::Response> AdminHandler::post(http::Url url, Slice body) {

@@ -66,6 +66,9 @@ void add_cluster(Families& families, const json::value& status) {
 
 void add_status(Families& families, const json::value& status) {
   families.add("healthy", "1 if `status` shows no problem.", {}, status.at("healthy").as_bool());
+  families.add("problems", "How many `status` shows.", {}, status.at("problems").as_array().size());
+  families.add("dead_junctions", "Junctions whose stub or directory is gone.", {},
+               count_at(status, "dead_junctions"));
   families.add("uptime_seconds", "Since the switch started.", {}, count_at(status, "uptime_s"));
   families.add("log_dropped_total", "Accesses that the log had no room for.", {},
                count_at(status.at("log"), "dropped"));
@@ -75,6 +78,8 @@ void add_status(Families& families, const json::value& status) {
     const bool up = text_at(backend, "state") == "up";
     families.add("backend_up", "1 if the backend answers.", labels, up);
     if (!up) continue;
+    families.add("backend_problems", "Such as a stuck spool, or a pool's member that is down.", labels,
+                 backend.at("problems").as_array().size());
     families.add("backend_size_bytes", "The backend's capacity.", labels, count_at(backend, "total_bytes"));
     families.add("backend_free_bytes", "What is left of it.", labels, count_at(backend, "free_bytes"));
   }
@@ -99,6 +104,11 @@ std::string metrics_text(const json::value& status, const std::vector<accesslog:
   for (auto state = raw(MoveState::queued); state <= raw(MoveState::cancelled); ++state) {
     families.add("moves", "Moves in each state.", {{"state", std::string(name_of(MoveState(state)))}},
                  std::ranges::count(moves, MoveState(state), &MoveReport::state));
+  }
+  for (const auto& [state, is_in_it] :
+       {std::pair("kept", &keeps_leftover), std::pair("blocked", &has_blocked_purge)}) {
+    families.add("unpurged_copies", "Old and partial copies that are kept, or whose purge fails.",
+                 {{"state", state}}, std::ranges::count_if(moves, is_in_it));
   }
   Bytes moved;
   Duration longest_pause{};

@@ -24,6 +24,7 @@ std::vector<Command> all_commands() {
       backup_command(),
       restore_command(),
       rebuild_command(),
+      rekey_command(),
       log_command(),
       plan_command(),
       simulate_command(),

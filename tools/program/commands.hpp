@@ -23,6 +23,7 @@ Command reload_command();
 Command backup_command();
 Command restore_command();
 Command rebuild_command();
+Command rekey_command();
 Command log_command();
 Command plan_command();
 Command simulate_command();

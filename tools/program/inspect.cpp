@@ -7,6 +7,7 @@
 #include "tools/program/arguments.hpp"
 #include "tools/program/commands.hpp"
 #include "tools/program/move_display.hpp"
+#include "tools/program/waiting.hpp"
 #include "tools/report/formats.hpp"
 
 namespace nas {
@@ -59,6 +60,9 @@ void print_status(const json::value& status) {
              format_elapsed(std::chrono::seconds(std::max<std::uint64_t>(count_at(status, "uptime_s"), 1))));
   for (const auto& problem : status.at("problems").as_array())
     fmt::print("  ! {}\n", problem.as_string().c_str());
+  for (const auto& warning : status.at("warnings").as_array())
+    fmt::print("  Warning: {}.\n", warning.as_string().c_str());
+
   Table listeners({"LISTEN", "ADDRESS"});
   for (const auto& [key, address] : status.at("listen").as_object()) {
     const bool unlisted = key == "nfs" && !status.at("portmap").as_bool();
@@ -119,7 +123,7 @@ void print_findings(const json::value& findings) {
 
 Outcome<> verify(Invocation& invocation) {
   TRY(const auto path, path_argument(invocation.has("PATH") ? invocation.value("PATH") : "/"));
-  TRY(const auto findings, invocation.ask("verify", {{"path", path}}));
+  TRY(const auto findings, ask_and_name_waits(invocation, "verify", {{"path", path}}));
   invocation.answer(findings, print_findings);
   const auto problems = findings.at("problems").as_array().size();
   if (problems > 0) return fail(Errc::io, "found " + counted(problems, "problem"));

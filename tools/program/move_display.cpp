@@ -53,18 +53,27 @@ std::string contents_of(const json::value& move) {
                      format_size(Bytes(count_at(move, "bytes"))));
 }
 
+std::string notes_of(const json::value& move) {
+  std::string lines;
+  for (const auto& note : move.at("notes").as_array())
+    lines += fmt::format("\nNote: {}.", note.as_string().c_str());
+  return lines;
+}
+
 std::string outcome_of(const json::value& move) {
   const auto id = count_at(move, "id");
   const auto path = text_at(move, "path");
   const auto message = text_at(move, "message");
   if (is_in(move, {MoveState::done}))
-    return fmt::format("Moved {} from {} to {}: {}. Clients waited {} at most.{}", path,
+    return fmt::format("Moved {} from {} to {}: {}. Clients waited {} at most.{}{}", path,
                        text_at(move, "from"), text_at(move, "to"), contents_of(move),
-                       elapsed(number_at(move, "pause_ms")), message.empty() ? "" : " Note: " + message);
+                       elapsed(number_at(move, "pause_ms")), message.empty() ? "" : " Note: " + message,
+                       notes_of(move));
   if (is_in(move, {MoveState::failed}))
     return fmt::format("Move {} failed, and {} stays on {}: {}", id, path, text_at(move, "from"), message);
   if (is_in(move, {MoveState::cancelled}))
-    return fmt::format("Move {} is cancelled, and {} stays on {}.", id, path, text_at(move, "from"));
+    return fmt::format("Move {} is cancelled, and {} stays on {}.{}", id, path, text_at(move, "from"),
+                       message.empty() ? "" : " Note: " + message);
   if (is_in(move, {MoveState::paused}))
     return fmt::format("Move {0} of {1} is paused. Go on with `nas-switch moves resume {0}`.", id, path);
   return fmt::format("Move {} of {} to {} is under way. Watch it with `nas-switch moves`.", id, path,

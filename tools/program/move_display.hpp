@@ -11,6 +11,9 @@ std::string table_of_moves(const json::array& moves);
 // "12 files in 3 directories, 4.0 MiB".
 std::string contents_of(const json::value& move);
 
+// Each on a new line.
+std::string notes_of(const json::value& move);
+
 // A sentence or two on what has become of the move.
 std::string outcome_of(const json::value& move);
 

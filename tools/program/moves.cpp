@@ -4,10 +4,12 @@
 
 #include <fmt/format.h>
 
+#include "nas_switch/base/text.hpp"
 #include "tools/command/table.hpp"
 #include "tools/program/arguments.hpp"
 #include "tools/program/commands.hpp"
 #include "tools/program/move_display.hpp"
+#include "tools/program/waiting.hpp"
 
 namespace nas {
 namespace {
@@ -17,13 +19,14 @@ bool is_done(const json::value& move) { return move.at("state") == "done"; }
 void print_outcome(const json::value& move) { fmt::print("{}\n", outcome_of(move)); }
 
 Outcome<> preview(Invocation& invocation, const json::object& request) {
-  TRY(auto planned, invocation.ask("move.preview", request));
+  TRY(auto planned, ask_and_name_waits(invocation, "move.preview", request));
   json::object shown{{"state", "dry-run"}};
-  for (const auto* key : {"path", "from", "to", "files", "directories", "bytes"})
+  for (const auto* key : {"path", "from", "to", "files", "directories", "bytes", "notes"})
     shown[key] = planned.at(key);
   invocation.answer(std::move(shown), [](const json::value& move) {
-    fmt::print("Would move {} from {} to {}: {}. All checks pass; nothing was moved.\n",
-               text_at(move, "path"), text_at(move, "from"), text_at(move, "to"), contents_of(move));
+    fmt::print("Would move {} from {} to {}: {}. All checks pass; nothing was moved.{}\n",
+               text_at(move, "path"), text_at(move, "from"), text_at(move, "to"), contents_of(move),
+               notes_of(move));
   });
   return {};
 }
@@ -46,8 +49,23 @@ Outcome<> move(Invocation& invocation) {
   return {};
 }
 
+Outcome<> purge(Invocation& invocation, std::uint64_t id) {
+  TRY(const auto before, invocation.ask("move.show", {{"id", id}}));
+  const bool is_kept = before.at("source") == "kept" || before.at("partial_copy") == "kept";
+  if (is_kept && !invocation.wants_json()) {
+    fmt::print("Move {}: {}\n", id, printable(text_at(before, "message")));
+    std::fflush(stdout);
+  }
+  TRY(auto move, ask_and_name_waits(invocation, "move.purge", {{"id", id}}));
+  invocation.answer(std::move(move), [](const json::value& purged) {
+    fmt::print("Deleted the {} copy of {} from {}.\n", is_done(purged) ? "old" : "partial",
+               text_at(purged, "path"), text_at(purged, is_done(purged) ? "from" : "to"));
+  });
+  return {};
+}
+
 Outcome<> steer(Invocation& invocation) {
-  const config::Words actions{"cancel", "pause", "resume"};
+  const config::Words actions{"cancel", "pause", "resume", "purge"};
   const auto action = invocation.value("ACTION");
   if (std::ranges::count(actions, action) == 0)
     return bad_usage(
@@ -57,6 +75,7 @@ Outcome<> steer(Invocation& invocation) {
   const auto [end, error] = std::from_chars(digits.data(), digits.data() + digits.size(), id);
   if (error != std::errc() || *end != 0)
     return bad_usage(fmt::format("give the move's number, like `nas-switch moves {} 3`", action));
+  if (action == "purge") return purge(invocation, id);
   TRY(auto move, invocation.ask("move." + action, {{"id", id}}));
   invocation.answer(std::move(move), print_outcome);
   return {};
@@ -120,8 +139,8 @@ Command move_command() {
 
 Command moves_command() {
   return {"moves",
-          "List running and past moves, or cancel, pause or resume one",
-          {{"ACTION", "cancel, pause or resume"}, {"ID", "The move's number"}},
+          "List running and past moves, cancel, pause or resume one, or purge its old copy",
+          {{"ACTION", "cancel, pause, resume or purge"}, {"ID", "The move's number"}},
           moves};
 }
 

@@ -1,4 +1,4 @@
-// The commands that look after an installation: reload, backup, restore and rebuild.
+// The commands that look after an installation: reload, backup, restore, rebuild and rekey.
 
 #include <fmt/format.h>
 
@@ -38,6 +38,17 @@ Outcome<> backup(Invocation& invocation) {
                       fmt::print("Wrote {} ({}) to {}.\n", counted(size.files, "file"),
                                  format_size(size.bytes), text_at(made, "backup"));
                     });
+  return {};
+}
+
+Outcome<> rekey(Invocation& invocation) {
+  if (!invocation.has("--force"))
+    return bad_usage(
+        "a new key makes every NFS client's handles stale; unmount the clients, then add --force");
+  TRY(auto done, invocation.ask("rekey"));
+  invocation.answer(std::move(done), [](const json::value&) {
+    fmt::print("The handle key is replaced. Mount the clients again, and make a new backup.\n");
+  });
   return {};
 }
 
@@ -85,6 +96,13 @@ Command restore_command() {
           "Put a backup in place, and bring it up to date from the backends",
           {{"FOLDER", "Made by `backup`", "", true}},
           rebuild};
+}
+
+Command rekey_command() {
+  return {"rekey",
+          "Replace the key that guards clients' handles",
+          {{"--force", "Do it, although every NFS client must mount again"}},
+          rekey};
 }
 
 Command rebuild_command() {

@@ -126,6 +126,7 @@ Async<> Assembly::open_engine(RebuildRequest* rebuild) {
                           .bytes_per_second = config_.migration.bytes_per_second,
                           .cache_size = config_.cache_size,
                           .copies_catalog = true,
+                          .watches_backends = true,
                           .check_room = [this] { return disk_.check(); },
                           .rebuild = rebuild};
   if (cluster_) settings.cluster.emplace(EngineSettings::Cluster{*cluster_->network, *cluster_->catalog});

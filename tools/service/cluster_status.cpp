@@ -33,6 +33,7 @@ class ClusterStatus {
         if (const auto* value = answer->as_object().if_contains(key)) site[key] = *value;
       }
       if (name == sites_.own()) continue;
+      status_["dead_junctions"] = count_at(status_, "dead_junctions") + count_at(*answer, "dead_junctions");
       for (const auto& problem : answer->at("problems").as_array())
         add_problem(fmt::format("site {}: {}", name, std::string_view(problem.as_string())));
       for (const auto& link : answer->at("links").as_array()) {

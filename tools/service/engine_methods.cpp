@@ -24,11 +24,11 @@ Result<json::value> described(const Result<MoveReport>& move) {
 }
 
 // The move itself learns of a silent server only when a request has timed out.
-MoveReport with_cause_of_waiting(MoveReport move, const Drivers& drivers) {
+MoveReport with_cause_of_waiting(MoveReport move, const Engine& engine, const Drivers& drivers) {
   if (!move.message.empty() || has_ended(move.state) || move.state == MoveState::paused) return move;
   for (const auto& backend : {move.from, move.to}) {
     const auto driver = drivers.find(backend);
-    if (driver != drivers.end() && driver->second->trouble())
+    if (driver != drivers.end() && (driver->second->trouble() || engine.refusal_of(backend)))
       move.message = fmt::format("waiting for {}; `nas-switch status` says why", backend);
   }
   return move;
@@ -40,8 +40,34 @@ Async<json::value> locate(Engine* engine, json::value arguments) {
   co_return describe(path, place);
 }
 
-Async<json::value> preview_move(Engine* engine, json::value arguments) {
-  co_return described(co_await engine->mover().preview(request_in(arguments)));
+// The engine knows only that a backend did not answer; its driver knows why.
+tl::unexpected<Error> given_up(const Error& error, const Engine& engine, const Drivers& drivers) {
+  if (error.code != Errc::unavailable) return fail(error);
+  auto message = "gave up waiting for a server: " + error.message();
+  for (const auto& [name, driver] : drivers) {
+    const auto cause = driver->trouble() ? driver->trouble() : engine.refusal_of(name);
+    if (cause && message.find(*cause) == std::string::npos)
+      message += fmt::format("; backend {}: {}", name, *cause);
+  }
+  return fail(Errc::unavailable, message);
+}
+
+Async<json::value> preview_move(Engine* engine, const Drivers* drivers, json::value arguments) {
+  const auto move = co_await engine->mover().preview(request_in(arguments));
+  if (!move) co_return given_up(move.error(), *engine, *drivers);
+  co_return describe(*move);
+}
+
+Async<json::value> purge_move(Engine* engine, json::value arguments) {
+  CO_TRY(const auto why, co_await engine->mover().purge(id_in(arguments)));
+  CO_TRY(auto move, described(engine->mover().report(id_in(arguments))));
+  move.as_object()["was_kept_because"] = why;
+  co_return move;
+}
+
+Async<json::value> replace_handle_key(Engine* engine, json::value /*arguments*/) {
+  CO_ENSURE(co_await engine->replace_handle_key());
+  co_return json::value{{"replaced", true}};
 }
 
 Async<json::value> start_move(Engine* engine, json::value arguments) {
@@ -51,7 +77,7 @@ Async<json::value> start_move(Engine* engine, json::value arguments) {
 
 Async<json::value> show_move(Engine* engine, const Drivers* drivers, json::value arguments) {
   CO_TRY(auto move, engine->mover().report(id_in(arguments)));
-  co_return describe(with_cause_of_waiting(std::move(move), *drivers));
+  co_return describe(with_cause_of_waiting(std::move(move), *engine, *drivers));
 }
 
 Async<json::value> await_move(Engine* engine, json::value arguments) {
@@ -67,7 +93,7 @@ Async<json::value> steer_move(Engine* engine, json::value arguments) {
 Async<json::value> list_moves(Engine* engine, const Drivers* drivers, json::value /*arguments*/) {
   json::array moves;
   for (const auto& move : engine->mover().reports())
-    moves.push_back(describe(with_cause_of_waiting(move, *drivers)));
+    moves.push_back(describe(with_cause_of_waiting(move, *engine, *drivers)));
   co_return json::value(std::move(moves));
 }
 
@@ -134,13 +160,15 @@ ControlMethods engine_methods(Engine& engine, const Drivers& drivers, Sites& sit
                               const config::SwitchConfig& config) {
   const ControlMethod verify = std::bind_front(verify_here, &engine, &sites, &config);
   return {{"locate", std::bind_front(locate, &engine)},
-          {"move.preview", std::bind_front(preview_move, &engine)},
+          {"move.preview", std::bind_front(preview_move, &engine, &drivers)},
           {"move.start", std::bind_front(start_move, &engine)},
           {"move.show", std::bind_front(show_move, &engine, &drivers)},
           {"move.wait", std::bind_front(await_move, &engine)},
           {"move.cancel", std::bind_front(steer_move<&Mover::cancel>, &engine)},
           {"move.pause", std::bind_front(steer_move<&Mover::pause>, &engine)},
           {"move.resume", std::bind_front(steer_move<&Mover::resume>, &engine)},
+          {"move.purge", std::bind_front(purge_move, &engine)},
+          {"rekey", std::bind_front(replace_handle_key, &engine)},
           {"moves", std::bind_front(list_moves, &engine, &drivers)},
           {"drain", std::bind_front(drain, &engine)},
           {"verify.here", verify},
@@ -155,7 +183,9 @@ json::value describe(const MoveReport& move) {
           {"state", name_of(move.state)},
           {"source", name_of(move.source)},
           {"reason", move.reason},
+          {"partial_copy", name_of(move.partial_copy)},
           {"message", move.message},
+          {"notes", json::array(move.notes.begin(), move.notes.end())},
           {"files", move.files},
           {"directories", move.directories},
           {"bytes", move.bytes.count()},

@@ -4,9 +4,9 @@
 #include <unistd.h>
 
 #include "nas_switch/limits/control.hpp"
+#include "nas_switch/limits/fs.hpp"
 #include "nas_switch/limits/sites.hpp"
 #include "tools/planner/documents.hpp"
-#include "tools/pool/pool_methods.hpp"
 #include "tools/report/formats.hpp"
 #include "tools/service/cluster_status.hpp"
 #include "tools/service/engine_methods.hpp"
@@ -23,14 +23,23 @@ Async<op::GetSpace::Reply> space_of(FileSystem* backend) {
 
 struct Status::Answers {
   std::map<std::string, Result<op::GetSpace::Reply>> spaces;
+  bool has_checked_junctions = false;
   std::optional<json::value> junctions;  // Null if they cannot be had.
   std::optional<Gathered<json::value>> others;
   Signal arrived;
 };
 
 Task<> Status::probe_backend(std::shared_ptr<Answers> answers, std::string name) {
-  auto space = co_await space_of(sources_.drivers.at(name).get());
+  auto* driver = sources_.drivers.at(name).get();  // A reload may retire it meanwhile.
+  const auto checked = co_await sources_.engine.check_backend(name, limits::request_patience);
+  auto space = checked ? co_await space_of(driver) : fail(checked.error());
   answers->spaces.emplace(name, std::move(space));
+  answers->arrived.notify_all();
+}
+
+Task<> Status::probe_dead_ends(std::shared_ptr<Answers> answers) {
+  co_await sources_.engine.check_junctions();
+  answers->has_checked_junctions = true;
   answers->arrived.notify_all();
 }
 
@@ -59,12 +68,14 @@ Task<std::shared_ptr<Status::Answers>> Status::probe(bool whole_cluster) {
   auto& clock = sources_.clock;
   const auto answers = std::make_shared<Answers>();
   for (const auto& [name, driver] : sources_.drivers) probes_.spawn(probe_backend(answers, name));
+  probes_.spawn(probe_dead_ends(answers));
   if (whole_cluster) {
     probes_.spawn(probe_junctions(answers));
     probes_.spawn(probe_sites(answers));
   }
   const auto deadline = clock.instant() + limits::status_patience;
-  while ((whole_cluster && !answers->junctions) || answers->spaces.size() < sources_.drivers.size())
+  while ((whole_cluster && !answers->junctions) || !answers->has_checked_junctions ||
+         answers->spaces.size() < sources_.drivers.size())
     if (!co_await answers->arrived.wait_for(clock, deadline - clock.instant())) break;
   while (whole_cluster && !answers->others) co_await answers->arrived.wait();
   co_return answers;
@@ -105,7 +116,11 @@ json::object Status::describe_switch(const Answers& answers) const {
   if (sources_.preforwarder != nullptr) status["preforward"] = sources_.preforwarder->describe(problems);
   status["log"] = describe_log(problems);
   status["rules"] = planner::describe_status(sources_.planner, problems);
+  status["dead_junctions"] = sources_.engine.dead_ends().size();
+  status["healthy"] = problems.empty();
   status["problems"] = std::move(problems);
+  const auto warnings = sources_.engine.warnings();
+  status["warnings"] = json::array(warnings.begin(), warnings.end());
   return status;
 }
 
@@ -133,12 +148,15 @@ json::array Status::describe_backends(const Answers& answers, json::array& probl
     if (answered && space->second) {
       entry["total_bytes"] = space->second->total.count();
       entry["free_bytes"] = space->second->available.count();
-      for (const auto& problem : pool_problems(*sources_.drivers.at(backend.name)))
-        problems.emplace_back(fmt::format("pool {}: {}", backend.name, problem));
+      const auto found = sources_.engine.problems_of(backend.name);
+      entry["problems"] = json::array(found.begin(), found.end());
+      const auto* kind = backend.kind == config::BackendKind::pool ? "pool" : "backend";
+      for (const auto& problem : found)
+        problems.emplace_back(fmt::format("{} {}: {}", kind, backend.name, problem));
     } else {
-      const auto trouble = sources_.drivers.at(backend.name)
-                               ->trouble()
-                               .value_or(answered ? space->second.error().message() : "it does not answer");
+      auto cause = sources_.drivers.at(backend.name)->trouble();
+      if (!cause) cause = sources_.engine.refusal_of(backend.name);
+      const auto trouble = cause.value_or(answered ? space->second.error().message() : "it does not answer");
       entry["state"] = "down";
       entry["trouble"] = trouble;
       problems.emplace_back(fmt::format("backend {}: {}", backend.name, trouble));

@@ -44,6 +44,7 @@ class Status {
   Task<std::shared_ptr<Answers>> probe(bool whole_cluster);
   Task<> probe_sites(std::shared_ptr<Answers> answers);
   Task<> probe_backend(std::shared_ptr<Answers> answers, std::string name);
+  Task<> probe_dead_ends(std::shared_ptr<Answers> answers);
   Task<> probe_junctions(std::shared_ptr<Answers> answers);
   json::object describe_switch(const Answers& answers) const;
   json::array describe_links(json::array& problems) const;

@@ -73,7 +73,8 @@ class Scenario {
                         .max_transfer = model_.one_in(8) ? 64_KiB : 1_MiB,
                         .sees_holes = model_.one_in(2)};
       // Its making is the one change of a root's times that no client asked for.
-      backend.run(op::Make{*backend.run(op::GetRoot{}), ".nas-switch"}).value();
+      backend.run(op::Make{*backend.run(op::GetRoot{}), ".nas-switch", FileType::directory, {.mode = 0700}})
+          .value();
     }
     const auto keep_source = model_.one_in(2) ? 0s : 100s;
     const bool is_slow = model_.one_in(4);

@@ -1,0 +1,95 @@
+#pragma once
+
+#include "migration/catalog_copy.hpp"
+#include "migration/markers.hpp"
+#include "nas_switch/home/identity_guard.hpp"
+
+namespace nas {
+
+// Decides whether each of this site's backends may be used: whether it is the one that the catalog means, and
+// whether the state folder is as new as it is. Also writes the markers from which that is told. Loop thread
+// only.
+class BackendMonitor {
+ public:
+  struct Options {
+    bool checks_own_identity = false;  // Its driver does, so only the first contact is checked here.
+    std::function<std::vector<std::string>()> problems;
+  };
+
+  // Without `checks_state` only identities are checked.
+  BackendMonitor(Estate estate, const Executor& executor, CatalogCopier& copier, bool checks_state);
+
+  // The backend's files behind an IdentityGuard.
+  std::shared_ptr<FileSystem> guard(std::string name, std::unique_ptr<FileSystem> files, Options options);
+
+  // Call it once the backends are registered. Fails if one of those that answer soon shows that the state
+  // folder is too old. If a later one does, all backends are down from then on.
+  Async<> check_at_start();
+
+  // Checks each backend now and then, and keeps its markers up to date, until the switch stops.
+  Task<> run();
+  Task<> join() { return tasks_.join(); }
+
+  // A new check, given up after `limit`. The error says why the backend cannot be used.
+  Async<> check(std::string name, Duration limit);
+
+  // Why the backend was turned away at its last check, if that was not for want of an answer.
+  std::optional<std::string> refusal(const std::string& name) const;
+
+  // Of the backends that are not turned away.
+  std::vector<std::string> problems(const std::string& name) const;
+
+  // Tells a move's source that the move has committed. Call it before clients go on.
+  Task<> mark_commit(MoveRecord move);
+
+ private:
+  struct Watched {
+    std::string name;
+    Options options;
+    std::shared_ptr<IdentityGuard> guard;
+    bool is_admitted = false;  // It has passed a check.
+    bool has_compared_copies = false;
+    bool shows_newer_state = false;
+    std::optional<std::string> refusal;
+    std::string folder_problem;
+    std::optional<Handle> folder;  // Its .nas-switch, once that is known to be ours.
+    std::optional<TransferId> marked_commit;
+    bool is_being_visited = false;
+    Semaphore marking{1};
+  };
+  struct Mark;
+  struct AskHealth;
+
+  friend Async<> mark_backend(Estate estate, const Backend& backend);
+  friend Async<> check_healthy(Estate estate, const Backend& backend);
+
+  Watched* watched(const std::string& name) const;
+  Async<> run_check(Watched* backend);
+  Async<> check_identity(Watched* backend, const Backend& unguarded, std::optional<Markers>* markers);
+  Async<> check_state(Watched* backend, const Backend& unguarded, Markers markers);
+  void check_table();
+  void stop_serving(std::string why);
+  Task<> visit(Watched* backend);
+  Async<> update_markers(Watched* backend);
+  Async<> write_commit_marker(Watched* backend, TransferId move);
+  Async<> answer_mark(Mark message);
+  Async<> answer_health(AskHealth message);
+
+  Estate estate_;
+  CatalogCopier& copier_;
+  bool checks_state_;
+  std::list<Watched> backends_;  // Also those that have left the config, which requests may still refer to.
+  std::map<std::string, Watched*> by_name_;
+  std::string outdated_;  // Why nothing is served.
+  TaskGroup tasks_;
+};
+
+// These two ask the backend's home.
+
+// Gives the backend its identity marker, if it has a .nas-switch.
+Async<> mark_backend(Estate estate, const Backend& backend);
+
+// Fails with the first thing that is wrong with the backend.
+Async<> check_healthy(Estate estate, const Backend& backend);
+
+}  // namespace nas

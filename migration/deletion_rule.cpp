@@ -1,0 +1,214 @@
+#include "migration/deletion_rule.hpp"
+
+#include <fmt/format.h>
+
+#include "migration/copy/attribute_copy.hpp"
+#include "migration/copy/data_copy.hpp"
+#include "nas_switch/base/text.hpp"
+#include "nas_switch/home/client_changes.hpp"
+#include "nas_switch/home/locator.hpp"
+#include "nas_switch/home/messages.hpp"
+
+namespace nas {
+namespace {
+
+using Kind = ClientChange::Kind;
+
+struct HasChanged {
+  static constexpr std::string_view procedure = "has-changed";
+  using Reply = bool;
+  ClientChange change;
+};
+
+// A change is recorded by the site that had the file then, which need not be the one that has it now.
+Async<bool> has_client_made(Estate estate, ClientChange change) {
+  Result<bool> answer = false;
+  for (const auto& site : estate.peers.sites()) {
+    const auto made = co_await ask(estate.peers, site, HasChanged{change});
+    if (made.value_or(false)) co_return true;
+    if (!made) answer = fail(made.error(), "site " + site);
+  }
+  co_return answer;
+}
+
+// Nothing if the server no longer has the file.
+Async<std::optional<Attributes>> attributes_on_server(const Backend& backend, Handle file, FileType type) {
+  const auto is_gone = [](const auto& reply) {
+    return failed_with(reply, Errc::stale) || failed_with(reply, Errc::not_found);
+  };
+  // NFS-Ganesha describes a file from its cache, also one that is deleted, until it is asked to commit it.
+  if (type == FileType::regular) {
+    const auto committed = co_await backend.call(op::Commit{file});
+    if (is_gone(committed)) co_return std::nullopt;
+    if (failed_with(committed, Errc::unavailable) || failed_with(committed, Errc::io))
+      co_return fail(committed.error(), backend.name());
+  }
+  const auto attributes = co_await backend.call(op::GetAttributes{file});
+  if (is_gone(attributes)) co_return std::nullopt;
+  if (!attributes) co_return fail(attributes.error(), backend.name());
+  if (attributes->type != type || (attributes->links == 0 && type != FileType::directory))
+    co_return std::nullopt;
+  co_return *attributes;
+}
+
+bool is_being_renamed(const Catalog& catalog, const Identity& file) {
+  return std::ranges::any_of(catalog.crossings(), [&](const auto& keyed) {
+    return keyed.second.decided && std::ranges::count(keyed.second.held, file.file_id()) > 0;
+  });
+}
+
+// Judges a file where it is now. An objection counts only if the file has stayed there meanwhile.
+Async<Verdict> at_current_location(Estate estate, Identity file,
+                                   std::function<Async<Verdict>(Residence)> judge) {
+  const auto locate = [&] { return confirmed_residence(estate, file); };
+  // A file that was removed stays on record at a backend that has left the config since.
+  const auto or_nowhere = [](Result<Residence> found) {
+    return failed_with(found, Errc::stale) ? Result<Residence>() : found;
+  };
+  CO_TRY(auto residence, or_nowhere(co_await locate()));
+  for (Pursuit pursuit(estate);;) {
+    CO_TRY(const auto verdict, co_await judge(residence));
+    if (!verdict) co_return verdict;
+    const bool is_leaving = is_being_renamed(estate.catalog, file);
+    CO_TRY(const auto now, or_nowhere(co_await locate()));
+    if (!is_leaving && now.location == residence.location) co_return verdict;
+    residence = now;
+    CO_ENSURE(co_await pursuit.go_on());
+  }
+}
+
+// Null if there is none.
+Backend* holder_of(Estate estate, const Residence& residence) {
+  if (residence.location.backend == BackendId::synthetic) return nullptr;
+  return estate.backends.find(residence.location.backend).value_or(nullptr);
+}
+
+Async<Verdict> unless_client_made(Estate estate, ClientChange change, std::string why) {
+  CO_TRY(const bool made, co_await has_client_made(estate, change));
+  co_return made ? Verdict() : Objection{std::move(why), true};
+}
+
+Async<Verdict> check_original(Estate estate, Removal::Candidate copy, Identity file, Residence residence) {
+  const auto* holder = holder_of(estate, residence);
+  if (holder != nullptr) {
+    CO_TRY(const auto original,
+           co_await attributes_on_server(*holder, residence.location.handle, FileType::regular));
+    if (original) co_return Verdict();
+  }
+  co_return co_await unless_client_made(
+      estate, {file, Kind::removed},
+      fmt::format("{} is gone from the source, and no client has removed it", printable(copy.path)));
+}
+
+}  // namespace
+
+void offer_client_changes(Estate estate) {
+  answer<HasChanged>(estate.peers, [estate](auto, HasChanged message) {
+    return estate.client_changes.contains(message.change);
+  });
+}
+
+Async<Verdict> OldCopyRule::judge(Proof proof, Removal::Candidate old) {
+  const auto& [handle, attributes] = old.entry;
+  const auto directly = [&](std::string_view what) {
+    return Objection{fmt::format("{} was {} directly on the server", printable(old.path), what), true};
+  };
+  CO_TRY(const auto entry, estate_.table.from(transfer_, source_.at(handle)));
+  if (!entry) co_return directly("made");
+  if (entry->stub) co_return co_await spare_junctions(estate_, &source_, old);
+  const bool has_other_links = !attributes.is_directory() && attributes.links > 1;
+  if (!has_other_links || linked_files_seen_.insert(handle).second) ++files_seen_;
+
+  // Retiring has changed the ctime of whatever had a name at the top.
+  const bool has_own_ctime =
+      compares_ctimes_ && !attributes.is_directory() && !has_other_links && !old.is_at_top;
+  if (entry->origin_fingerprint != fingerprint_of(attributes) ||
+      (has_own_ctime && entry->origin_ctime != attributes.ctime))
+    co_return directly("changed");
+  if (proof == Proof::unchanged) co_return Verdict();
+
+  // A rename across a junction deletes its old file before it commits, while clients are still held.
+  if (estate_.catalog.uncommitted().contains(transfer_))
+    co_return co_await check_copy(proof, old, *entry, {entry->location, entry->generation, entry->masks});
+  co_return co_await at_current_location(estate_, entry->identity,
+                                         std::bind_front(&OldCopyRule::check_copy, this, proof, old, *entry));
+}
+
+Async<Verdict> OldCopyRule::check_copy(Proof proof, Removal::Candidate old, Forward entry,
+                                       Residence residence) {
+  const auto& wanted = old.entry.attributes;
+  auto* holder = holder_of(estate_, residence);
+  std::optional<Attributes> copy;
+  if (holder != nullptr && residence.location != entry.origin) {
+    CO_TRY(copy, co_await attributes_on_server(*holder, residence.location.handle, wanted.type));
+  }
+  const auto objection = [&](std::string_view what) {
+    return fmt::format("the copy of {} on {} {}", printable(old.path), holder ? holder->name() : "the target",
+                       what);
+  };
+  const auto unless_removed = [&] {
+    return unless_client_made(estate_, {entry.identity, Kind::removed},
+                              objection("is gone, and no client is known to have removed it"));
+  };
+  if (!copy) co_return co_await unless_removed();
+  // Other files have no content but what they were made with, and their handles name that making.
+  if (wanted.type != FileType::regular) co_return Verdict();
+
+  const ClientChange write{entry.identity, Kind::written, entry.generation};
+  if (copy->size == wanted.size) {
+    if (proof != Proof::copy_is_same) co_return Verdict();
+    CO_TRY(auto* comparison, co_await comparison_with(holder));
+    // The ctime of a file on a share is only the switch's own record.
+    const bool is_untouched = !comparison->spools && residence.generation == entry.generation &&
+                              copy->ctime == entry.masks.ctime.actual &&
+                              copy->mtime == entry.masks.mtime.actual;
+    if (is_untouched || (co_await has_client_made(estate_, write)).value_or(false)) co_return Verdict();
+    const auto is_same = co_await has_same_content(comparison, old.entry, residence.location.handle);
+    if (failed_with(is_same, Errc::not_found)) co_return co_await unless_removed();
+    if (!is_same) co_return fail(is_same.error(), printable(old.path));
+    if (*is_same) co_return Verdict();
+  }
+  co_return co_await unless_client_made(estate_, write,
+                                        objection("differs, and no client is known to have written it"));
+}
+
+// One for each backend, since it bounds the chunks in flight.
+Async<OldCopyRule::Comparison*> OldCopyRule::comparison_with(Backend* holder) {
+  if (!comparisons_.contains(holder->id())) {
+    CO_TRY(const auto capabilities, co_await holder->call(op::GetCapabilities{holder->root()}));
+    comparisons_.try_emplace(holder->id(),
+                             Comparison{{estate_, transfer_, source_, *holder, &estate_.stopping, progress_},
+                                        capabilities.spools});
+  }
+  co_return &comparisons_.at(holder->id());
+}
+
+// Errc::not_found if the copy is gone.
+Async<bool> OldCopyRule::has_same_content(Comparison* comparison, Entry old, Handle copy) {
+  auto& transfer = comparison->transfer;
+  if (comparison->spools) {
+    const auto flushed = co_await transfer.target.call(op::Flush{copy});
+    if (!flushed) co_return transfer.target_failed(flushed.error());
+  }
+  Node node{.source = old.handle, .copy = copy, .type = FileType::regular};
+  CO_TRY(const auto differences, co_await DataCopy(transfer, node, old.attributes).compare());
+  co_return differences.empty();
+}
+
+Async<Verdict> judge_partial_copy(Estate estate, const Backend* target, TransferId transfer,
+                                  Removal::Candidate copy) {
+  const auto& attributes = copy.entry.attributes;
+  if (attributes.type != FileType::regular || attributes.size == 0_B)
+    co_return co_await spare_junctions(estate, target, copy);
+  CO_TRY(const auto entry, estate.table.to(transfer, target->at(copy.entry.handle)));
+  if (!entry) co_return Objection{printable(copy.path) + " is not on the list of what was copied", true};
+  co_return co_await at_current_location(estate, entry->identity,
+                                         std::bind_front(check_original, estate, copy, entry->identity));
+}
+
+Async<Verdict> spare_junctions(Estate estate, const Backend* backend, Removal::Candidate candidate) {
+  if (estate.catalog.junction_at(backend->at(candidate.entry.handle)) == nullptr) co_return Verdict();
+  co_return Objection{printable(candidate.path) + " is in use by clients"};
+}
+
+}  // namespace nas

@@ -1,0 +1,32 @@
+#pragma once
+
+#include "nas_switch/namespace/namespace.hpp"
+
+namespace nas {
+
+// Finds the junctions whose stub or directory is gone from a backend of this site. Loop thread only.
+class JunctionCheck {
+ public:
+  JunctionCheck(Estate estate, Namespace& files) : estate_(estate), files_(files) {}
+
+  // Looks at every junction, unless that is under way already. What is known of those on a backend that does
+  // not answer stays as it is.
+  Task<> run();
+
+  // One line for each, as far as has been found.
+  std::vector<std::string> dead_ends() const;
+  bool is_dead(const Location& end) const { return dead_ends_.contains(end); }
+
+ private:
+  Async<> check_end(Junction junction, Location end);
+  bool is_settled(const Junction& junction) const;
+
+  Estate estate_;
+  Namespace& files_;
+  std::map<Location, std::string> dead_ends_;
+  std::set<BackendId> silent_;
+  bool is_running_ = false;
+  Signal ended_;
+};
+
+}  // namespace nas

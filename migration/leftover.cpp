@@ -1,0 +1,198 @@
+#include "migration/leftover.hpp"
+
+#include <fmt/format.h>
+
+#include "migration/own_folder.hpp"
+
+namespace nas {
+namespace {
+
+bool is_old_copy(const MoveRecord& move) { return has_committed(move.report.state); }
+
+const std::string& folder_of(const MoveRecord& move) {
+  if (!is_old_copy(move)) return own::incoming;
+  return move.is_rename ? own::moved : own::retired;
+}
+
+Result<Backend*> backend_of(Estate estate, const MoveRecord& move) {
+  const auto backend = estate.backends.find(is_old_copy(move) ? move.source.backend : move.target);
+  if (backend) return backend;
+  return fail(Errc::not_found, fmt::format("backend '{}' is not in the config",
+                                           is_old_copy(move) ? move.report.from : move.report.to));
+}
+
+std::string after_failure(const MoveRecord& move, std::string news) {
+  return move.failure.empty() ? news : fmt::format("{}; {}", move.failure, news);
+}
+
+// The first release recorded this in the message alone.
+bool is_left_in_stub(const MoveRecord& move) {
+  return move.left_in_stub ||
+         move.report.message.find("some or all of it in its old place") != std::string::npos;
+}
+
+// Nothing unless the source directory still is a junction's stub, which clients cannot see into.
+std::optional<Handle> stub_with_leftover(Estate estate, const MoveRecord& move) {
+  const auto* junction = estate.catalog.junction_at(move.source);
+  if (!is_left_in_stub(move) || junction == nullptr || junction->stub != move.source) return std::nullopt;
+  return move.source.handle;
+}
+
+// Nothing if its folder is gone. The guard is left to the caller.
+Async<std::optional<Removal>> removal_of(Estate estate, const MoveRecord* move) {
+  CO_TRY(const auto* backend, backend_of(estate, *move));
+  CO_TRY(const auto folder, co_await own::find(*backend, folder_of(*move) + "/" + own::label_of(*move)));
+  if (!folder) co_return std::nullopt;
+  // Only a move's old copy holds the directory's files directly. The others hold the directory, or the file.
+  const bool is_retired = is_old_copy(*move) && !move->is_rename;
+  const auto& path = move->report.path;
+  co_return Removal{.backend = *backend,
+                    .directory = *folder,
+                    .path = is_retired ? path : path.substr(0, path.rfind('/') + 1),
+                    .inexact_listings = is_retired ? InexactListings::object : InexactListings::accept,
+                    .interrupted = &estate.stopping};
+}
+
+// Removes the contents, and then the folder.
+Async<Objections> remove_all(Removal removal, const MoveRecord* move) {
+  const auto& backend = removal.backend;
+  CO_TRY(auto objections, co_await remove_contents(std::move(removal)));
+  if (objections) co_return objections;
+  CO_TRY(const auto parent, co_await own::find(backend, folder_of(*move)));
+  if (!parent) co_return objections;
+  const auto removed = co_await backend.call(op::RemoveDirectory{*parent, own::label_of(*move)});
+  if (failed_with(removed, Errc::not_empty) || failed_with(removed, Errc::exists)) {
+    objections.add({"it holds files that were not listed"});
+  } else if (!removed && !failed_with(removed, Errc::not_found)) {
+    co_return fail(removed.error(), "cannot remove " + place_of_leftover(*move));
+  }
+  co_return objections;
+}
+
+}  // namespace
+
+std::string place_of_leftover(const MoveRecord& move) {
+  return fmt::format("{} on {}", own::path_of(folder_of(move), own::label_of(move)),
+                     is_old_copy(move) ? move.report.from : move.report.to);
+}
+
+void keep_leftover(MoveRecord& move, const Objections& objections) {
+  auto& report = move.report;
+  move.unmatched_files = objections.unmatched;
+  move.left_in_stub = is_left_in_stub(move);
+  if (!is_old_copy(move)) {
+    report.partial_copy = PartialCopy::kept;
+    report.message = after_failure(move, fmt::format("the partial copy is kept, in {}: {}",
+                                                     place_of_leftover(move), objections.summary()));
+    return;
+  }
+  report.source = SourceState::kept;
+  if (!move.left_in_stub) {
+    report.message =
+        fmt::format("the source is kept, in {}: {}", place_of_leftover(move), objections.summary());
+    return;
+  }
+  report.message = fmt::format(
+      "the source is kept on {}, some or all of it in its old place, hidden from clients{}: {}", report.from,
+      move.left_behind.empty() ? "" : " (the directories left behind are in use there; do not remove them)",
+      objections.summary());
+}
+
+void keep_leftover(MoveRecord& move, std::string why) {
+  Objections objections;
+  objections.add({std::move(why)});
+  keep_leftover(move, objections);
+}
+
+void postpone_leftover(MoveRecord& move, const Error& cause) {
+  if (!is_old_copy(move)) move.report.partial_copy = PartialCopy::waiting;
+  move.report.message = after_failure(
+      move, fmt::format("the {} copy, in {}, cannot be purged yet: {}", is_old_copy(move) ? "old" : "partial",
+                        place_of_leftover(move), cause.message()));
+}
+
+void forget_leftover(MoveRecord& move) {
+  if (is_old_copy(move)) move.report.source = SourceState::purged;
+  move.report.partial_copy = PartialCopy::none;
+  move.report.message = move.failure;
+}
+
+std::optional<std::string> problem_with_leftover(const MoveRecord& move) {
+  const auto& report = move.report;
+  if (has_blocked_purge(report)) return report.message;
+  if (!keeps_leftover(report)) return std::nullopt;
+  return fmt::format("{}. Save what you need of it, then run `nas-switch moves purge {}`", report.message,
+                     raw(report.id));
+}
+
+Async<bool> leftover_exists(Estate estate, MoveRecord move) {
+  CO_TRY(const auto removal, co_await removal_of(estate, &move));
+  const auto stub = stub_with_leftover(estate, move);
+  if (removal || !stub) co_return removal.has_value();
+  CO_TRY(const auto* source, backend_of(estate, move));
+  CO_TRY(const auto hidden, co_await source->list(*stub));
+  co_return !hidden.empty();
+}
+
+Async<Objections> examine_leftover(Estate estate, MoveRecord move, OldCopyRule::Proof proof) {
+  CO_TRY(auto* backend, backend_of(estate, move));
+  CO_TRY(auto removal, co_await removal_of(estate, &move));
+  if (!is_old_copy(move)) {
+    if (!removal) co_return Objections();
+    removal->guard = std::bind_front(judge_partial_copy, estate, backend, move.transfer);
+    co_return co_await find_objections(std::move(*removal));
+  }
+
+  OldCopyRule rule(estate, *backend, move.transfer);
+  const bool is_whole = move.report.source != SourceState::purging;
+  if (!is_whole) rule.ignore_ctimes();
+  Objections objections;
+  if (removal) {
+    removal->guard = rule.guard(proof);
+    CO_TRY(objections, co_await find_objections(std::move(*removal)));
+  }
+  if (const auto stub = stub_with_leftover(estate, move)) {
+    CO_TRY(const auto more, co_await find_objections({*backend, *stub, move.report.path, rule.guard(proof),
+                                                      InexactListings::object, &estate.stopping}));
+    if (more.unmatched > 0 && objections.unmatched == 0) objections.gravest = more.gravest;
+    if (!objections) objections.gravest = more.gravest;
+    objections.count += more.count;
+    objections.unmatched += more.unmatched;
+  }
+  if (objections || !removal || !is_whole || move.is_rename) co_return objections;
+  CO_TRY(const auto carried, co_await estate.table.count(move.transfer));
+  // The top is not among them.
+  if (rule.files_seen() + 1 < carried) objections.add({"files were removed directly on the server"});
+  co_return objections;
+}
+
+Async<Objections> remove_leftover(Estate estate, MoveRecord move) {
+  CO_TRY(auto* backend, backend_of(estate, move));
+  CO_TRY(auto removal, co_await removal_of(estate, &move));
+  if (!removal) co_return Objections();
+  OldCopyRule rule(estate, *backend, move.transfer);
+  rule.ignore_ctimes();
+  if (is_old_copy(move)) {
+    removal->guard = rule.guard(OldCopyRule::Proof::copy_exists);
+  } else {
+    removal->guard = std::bind_front(judge_partial_copy, estate, backend, move.transfer);
+  }
+  co_return co_await remove_all(std::move(*removal), &move);
+}
+
+Async<Objections> force_leftover_out(Estate estate, MoveRecord move) {
+  CO_TRY(const auto* backend, backend_of(estate, move));
+  const auto guard = std::bind_front(spare_junctions, estate, backend);
+  if (const auto stub = stub_with_leftover(estate, move)) {
+    CO_TRY(const auto objections, co_await remove_contents({*backend, *stub, move.report.path, guard,
+                                                            InexactListings::accept, &estate.stopping}));
+    if (objections) co_return objections;
+  }
+  CO_TRY(auto removal, co_await removal_of(estate, &move));
+  if (!removal) co_return Objections();
+  removal->guard = guard;
+  removal->inexact_listings = InexactListings::accept;
+  co_return co_await remove_all(std::move(*removal), &move);
+}
+
+}  // namespace nas

@@ -1,0 +1,176 @@
+#include "migration/purge.hpp"
+
+#include <spdlog/spdlog.h>
+
+#include "migration/backend_monitor.hpp"
+#include "migration/copy/handover.hpp"
+#include "migration/own_folder.hpp"
+
+namespace nas {
+namespace {
+
+using Proof = OldCopyRule::Proof;
+
+// Whether the target still shows signs of the move. It does not after a lost disk or a restored snapshot.
+Async<bool> target_remembers(Estate estate, MoveRecord move) {
+  const auto target = estate.backends.find(move.target);
+  if (!target) co_return true;  // It has been drained.
+  CO_TRY(const auto table, co_await own::find(**target, own::tables + "/" + own::label_of(move.transfer)));
+  if (!table) co_return false;
+
+  const auto* junction = estate.catalog.junction_of(move.directory);
+  if (junction == nullptr || junction->directory.backend != move.target) co_return true;
+  const auto location = junction->directory;
+  // A server may go on giving a removed directory's attributes from its cache.
+  const auto directory = co_await (*target)->call(op::List{.directory = location.handle, .size = 4_KiB});
+  if (directory) co_return true;
+  if (!failed_with(directory, Errc::stale) && !failed_with(directory, Errc::not_found))
+    co_return fail(directory.error());
+  // A client may be removing it just now.
+  if (!estate.catalog.crossings().empty() || estate.catalog.junction_at(location) == nullptr)
+    co_return fail(Errc::unavailable);
+  co_return false;
+}
+
+// The forwarding entries that were kept only for the leftover.
+Async<> drop_entries(Estate estate, MoveRecord move) {
+  if (!has_committed(move.report.state)) {
+    CO_TRY(const auto* target, estate.backends.find(move.target));
+    co_return co_await discard_entries(estate, move.transfer, *target);
+  }
+  CO_TRY(const auto* source, estate.backends.find(move.source.backend));
+  CO_TRY(const auto emptied, co_await prune_entries(estate, move.transfer, move.target));
+  for (const auto transfer : emptied)
+    CO_ENSURE(co_await own::remove_record(*source, own::tables, own::label_of(transfer)));
+  co_return Result<>();
+}
+
+}  // namespace
+
+Task<Purger::Claim> Purger::claim(MoveId id) {
+  while (!claimed_.insert(id).second) co_await released_.wait();
+  co_return Claim(this, {id});
+}
+
+void Purger::Release::operator()(Purger* purger) const {
+  purger->claimed_.erase(id);
+  purger->released_.notify_all();
+}
+
+Async<> Purger::update(MoveId id, std::function<void(MoveRecord&)> edit) {
+  const auto edited = [&] {
+    auto move = *estate_.catalog.move(id);
+    edit(move);
+    return move;
+  };
+  if (stored::encode(edited()) == stored::encode(*estate_.catalog.move(id))) co_return Result<>();
+  CO_ENSURE(co_await estate_.catalog.commit([&] { return Catalog::Transaction().put(edited()); }));
+  if (const auto& report = estate_.catalog.move(id)->report; has_leftover(report) && !report.message.empty())
+    spdlog::warn("move {}: {}", raw(id), report.message);
+  co_return Result<>();
+}
+
+// The backend with the other copy must be in good order.
+Async<> Purger::check_other_end(const MoveRecord* move) {
+  const auto other =
+      estate_.backends.find(has_committed(move->report.state) ? move->target : move->source.backend);
+  if (!other) co_return Result<>();  // It has been drained, and each file is looked for where it went.
+  co_return co_await check_healthy(estate_, **other);
+}
+
+Async<> Purger::conclude(MoveId id, Objections left) {
+  if (left) co_return co_await update(id, [&](MoveRecord& move) { keep_leftover(move, left); });
+  CO_ENSURE(co_await drop_entries(estate_, *estate_.catalog.move(id)));
+  co_return co_await update(id, forget_leftover);
+}
+
+Async<> Purger::purge_if_safe(MoveId id) {
+  const auto claimed = co_await claim(id);
+  co_return co_await purge_or_postpone(id);
+}
+
+Async<> Purger::purge_or_postpone(MoveId id) {
+  const auto outcome = co_await try_purge(id);
+  if (!outcome && !estate_.stopping.raised())
+    CO_ENSURE(co_await update(id, [&](MoveRecord& move) { postpone_leftover(move, outcome.error()); }));
+  co_return outcome;
+}
+
+// All is examined before anything goes, so that an old copy is kept whole.
+Async<> Purger::try_purge(MoveId id) {
+  const auto move = *estate_.catalog.move(id);
+  if (!has_leftover(move.report) || keeps_leftover(move.report)) co_return Result<>();
+  CO_ENSURE(co_await check_other_end(&move));
+  CO_TRY(auto objections, co_await examine_leftover(estate_, move, Proof::copy_is_same));
+  if (!objections && !move.doubt.empty() && has_committed(move.report.state)) objections.add({move.doubt});
+  if (move.report.source == SourceState::retired) {
+    if (!move.table_copied && !objections)
+      co_return fail(Errc::unavailable,
+                     fmt::format("its forwarding table cannot be written to {}", move.report.to));
+    CO_TRY(const bool remembered, co_await target_remembers(estate_, move));
+    if (!remembered) {
+      objections.gravest = "the new copy seems to be gone from " + move.report.to;
+      objections.count = std::max<std::uint64_t>(objections.count, 1);
+    }
+  }
+  if (objections) co_return co_await conclude(id, objections);
+
+  if (has_committed(move.report.state)) {
+    CO_ENSURE(co_await update(id, [](MoveRecord& record) {
+      record.report.source = SourceState::purging;
+      record.report.message.clear();
+    }));
+  }
+  CO_TRY(objections, co_await remove_leftover(estate_, move));
+  co_return co_await conclude(id, objections);
+}
+
+Async<> Purger::notice_removal(MoveId id) {
+  const auto claimed = co_await claim(id);
+  const auto move = *estate_.catalog.move(id);
+  if (!keeps_leftover(move.report)) co_return Result<>();
+  CO_TRY(const bool exists, co_await leftover_exists(estate_, move));
+  if (exists) co_return Result<>();
+  co_return co_await conclude(id, {});
+}
+
+Async<std::string> Purger::purge_on_request(MoveId id) {
+  const auto not_purged = [&](Errc code) {
+    return fail(code,
+                fmt::format("move {} is not purged: {}", raw(id), estate_.catalog.move(id)->report.message));
+  };
+  const auto claimed = co_await claim(id);
+  const auto move = *estate_.catalog.move(id);
+  if (!has_ended(move.report.state))
+    co_return fail(Errc::invalid, fmt::format("move {} has not ended, so it has no old copy", raw(id)));
+  if (!has_leftover(move.report))
+    co_return fail(Errc::not_found, fmt::format("move {} has left no copy to purge", raw(id)));
+  CO_ENSURE(co_await estate_.catalog.confirm());
+
+  if (!keeps_leftover(move.report)) {
+    const auto purged = co_await purge_or_postpone(id);
+    if (!has_leftover(estate_.catalog.move(id)->report)) co_return "";
+    co_return not_purged(purged ? Errc::not_empty : purged.error().code);
+  }
+
+  if (const auto healthy = co_await check_other_end(&move); !healthy)
+    co_return fail(healthy.error(), fmt::format("move {} is not purged", raw(id)));
+  // The admin has decided on the reason that was shown, which may be days old.
+  CO_TRY(const auto objections, co_await examine_leftover(estate_, move, Proof::copy_is_same));
+  auto reviewed = move;
+  keep_leftover(reviewed, objections);
+  if (objections.unmatched > move.unmatched_files && reviewed.report.message != move.report.message) {
+    CO_ENSURE(co_await conclude(id, objections));
+    co_return fail(
+        Errc::not_empty,
+        fmt::format("move {} is not purged, as there is a new reason: {}. To delete it all the same, "
+                    "run the command again",
+                    raw(id), estate_.catalog.move(id)->report.message));
+  }
+  CO_TRY(const auto left, co_await force_leftover_out(estate_, move));
+  CO_ENSURE(co_await conclude(id, left));
+  if (left) co_return not_purged(Errc::not_empty);
+  co_return move.report.message;
+}
+
+}  // namespace nas

@@ -1,0 +1,42 @@
+#pragma once
+
+#include "migration/leftover.hpp"
+
+namespace nas {
+
+// Deletes the old and partial copies of the ended moves that this site has run, and keeps their records up to
+// date. Loop thread only.
+class Purger {
+ public:
+  explicit Purger(Estate estate) : estate_(estate) {}
+
+  // Deletes the leftover if the rule allows it, and else keeps it. After an error the move's message says why
+  // it has to be tried again.
+  Async<> purge_if_safe(MoveId id);
+
+  // An admin may have removed a kept copy on the server.
+  Async<> notice_removal(MoveId id);
+
+  // See Mover::purge.
+  Async<std::string> purge_on_request(MoveId id);
+
+ private:
+  struct Release {
+    MoveId id;
+    void operator()(Purger* purger) const;
+  };
+  using Claim = std::unique_ptr<Purger, Release>;
+
+  Task<Claim> claim(MoveId id);
+  Async<> purge_or_postpone(MoveId id);
+  Async<> try_purge(MoveId id);
+  Async<> check_other_end(const MoveRecord* move);
+  Async<> conclude(MoveId id, Objections left);
+  Async<> update(MoveId id, std::function<void(MoveRecord&)> edit);
+
+  Estate estate_;
+  std::set<MoveId> claimed_;  // The janitor and an admin never work on one move at once.
+  Signal released_;
+};
+
+}  // namespace nas

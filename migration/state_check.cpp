@@ -1,0 +1,58 @@
+#include "migration/state_check.hpp"
+
+#include "migration/catalog_copy.hpp"
+#include "migration/own_folder.hpp"
+
+namespace nas {
+
+bool has_unknown_commit(Estate estate, const Markers& markers) {
+  const auto is_known = [&](TransferId transfer) {
+    return std::ranges::any_of(estate.catalog.moves(), [&](const auto& keyed) {
+      const auto state = keyed.second.report.state;
+      // A site of a cluster fences the tree of such a move until etcd says what came of it.
+      const bool is_in_doubt = estate.peers.is_cluster() && state == MoveState::catching_up;
+      return keyed.second.transfer == transfer && (has_committed(state) || is_in_doubt);
+    });
+  };
+  return !std::ranges::all_of(marked_commits(estate.catalog, markers), is_known);
+}
+
+Async<StateVerdict> compare_with_copies(Estate estate, const Backend& backend, bool has_anything_moved) {
+  if (estate.peers.is_cluster()) {
+    if (!estate.table.empty()) co_return StateVerdict::current;
+    CO_TRY(const auto tables, co_await own::list(backend, own::tables));
+    co_return tables.empty() ? StateVerdict::current : StateVerdict::foreign;
+  }
+  CO_TRY(const auto copies, co_await list_catalog_copies(backend));
+  const auto ours = estate.catalog.installation();
+  for (const auto& copy : copies) {
+    if (copy.installation == ours && (copy.revision > estate.catalog.revision() || !has_anything_moved))
+      co_return StateVerdict::older;
+  }
+  co_return copies.empty() || has_anything_moved ? StateVerdict::current : StateVerdict::foreign;
+}
+
+// A site has entries for as long as it has ever been at either end of a move.
+std::optional<std::string> backend_with_lost_entries(Estate estate) {
+  const auto lacks = [&](BackendId backend, TableRevision needed) {
+    return estate.backends.is_here(backend) && (estate.table.empty() || estate.table.revision() < needed);
+  };
+  for (const auto& [key, move] : estate.catalog.moves()) {
+    if (!has_committed(move.report.state)) continue;
+    if (lacks(move.target, move.target_table)) return move.report.to;
+    if (lacks(move.source.backend, move.source_table)) return move.report.from;
+  }
+  return std::nullopt;
+}
+
+std::string state_is_older_than(std::string_view backend) {
+  return fmt::format(
+      "backend '{}' has taken part in moves that the state folder does not know of; check state_dir, or with "
+      "the "
+      "switch stopped run `nas-switch restore BACKUP` or `nas-switch rebuild`. To disown those moves, rename "
+      "{} "
+      "on each backend",
+      backend, own_folder_name);
+}
+
+}  // namespace nas

@@ -1,0 +1,66 @@
+#pragma once
+
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/forwarding_table.hpp"
+
+namespace nas {
+
+struct ClientChange {
+  // These numbers are stored.
+  enum class Kind : std::uint8_t { written = 1, removed = 2 };
+
+  Identity file;
+  Kind kind{};
+  Generation generation{};  // Of the copy that was written. A removal is for all generations.
+};
+
+// Which copied files this site's clients have written or removed, for as long as an old or partial copy may
+// wait to be deleted. It is how a purge tells a client's change from damage on the server. A record outlives
+// a crash of the switch; one that is lost, to a power cut or a full disk, only makes a purge keep the old
+// copy. Loop thread only.
+class ClientChanges {
+ public:
+  static Async<std::unique_ptr<sqlite::Database>> open(Workers& writer, std::filesystem::path file);
+
+  ClientChanges(Workers& writer, std::unique_ptr<sqlite::Database> database, const Catalog& catalog,
+                Backends& backends, ForwardingTable& table);
+
+  // False while no copy exists that the switch may come to delete.
+  bool is_recording();
+
+  // Whether a change of a file at this site is yet to be recorded.
+  bool lacks(const ClientChange& change);
+
+  // Call it before the change is made.
+  Task<> record(ClientChange change);
+
+  // For a change that was recorded and then refused.
+  Task<> withdraw(ClientChange change);
+
+  // Whether the file was removed, or written in that generation or a later one.
+  Async<bool> contains(ClientChange change);
+
+  // Drops the records that no copy needs any more.
+  Async<> collect();
+
+ private:
+  std::optional<MoveId> oldest_unsettled_move();
+  RecentMap<Identity, Generation>& recent(ClientChange::Kind kind);
+
+  template <class Job>
+  Async<> run(Job job);
+
+  Workers& writer_;
+  std::unique_ptr<sqlite::Database> database_;
+  const Catalog& catalog_;
+  Backends& backends_;
+  ForwardingTable& table_;
+  std::optional<Catalog::Revision> looked_at_;
+  std::optional<MoveId> oldest_unsettled_;
+  bool may_have_records_ = true;
+  RecentMap<Identity, Generation> written_;
+  RecentMap<Identity, Generation> removed_;
+};
+
+}  // namespace nas
