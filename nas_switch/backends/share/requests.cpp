@@ -381,10 +381,14 @@ Result<Created> Requests::answer(const Caller& caller, const op::Make& request) 
 Result<Transition> Requests::remove(const Caller& caller, const Handle& directory, const std::string& name,
                                     bool is_directory) {
   TRY(auto parent, open_parent(caller, directory, name, Errc::invalid));
-  TRY(const auto file, find(parent, name));
+  TRY(auto file, find(parent, name));
   if (!file) return fail(Errc::not_found);
-  if (file->is(FileType::directory) != is_directory)
-    return fail(is_directory ? Errc::not_directory : Errc::is_directory);
+  if (is_directory && !file->is(FileType::directory)) return fail(Errc::not_directory);
+  if (!is_directory && file->is(FileType::directory)) {
+    // No server can be told to remove just the link to a directory, so an admin has to.
+    const auto verdict = tree_.examine(*file);
+    return fail(Errc::is_directory, verdict && verdict->is_link ? verdict->obstacle : "");
+  }
   ENSURE(local::check_unlink(caller, parent.attributes, file->attributes));
   if (is_directory) ENSURE(upkeep_.interrupt_upload_in(*file));
   ENSURE(tree_.remove(parent, *file));

@@ -1,0 +1,162 @@
+#include <catch2/catch.hpp>
+#include <sys/mount.h>
+
+#include "test/rig/must.hpp"
+#include "test/rig/share_servers.hpp"
+#include "test/rig/switch.hpp"
+#include "test/rig/writer.hpp"
+#include "test/support/noise.hpp"
+#include "tools/control/control.hpp"
+
+namespace nas::test {
+namespace {
+
+namespace fs = std::filesystem;
+using Catch::Contains;
+using Kind = ShareServer::Kind;
+
+// As another user of the server does it. All on the way is open to the server's own user.
+void put(const fs::path& top, const fs::path& path, const std::string& content = "only copy") {
+  fs::create_directories((top / path).parent_path());
+  write_file(top / path, content);
+  for (auto step = path; !step.empty(); step = step.parent_path())
+    fs::permissions(top / step, fs::perms{0777});
+}
+
+std::vector<fs::path> find_all(const fs::path& top, const std::string& name) {
+  std::vector<fs::path> found;
+  for (const auto& entry : fs::recursive_directory_iterator(top))
+    if (entry.path().filename() == name) found.push_back(entry.path());
+  return found;
+}
+
+struct ShareAndDisk {
+  explicit ShareAndDisk(Kind kind, const std::string& settings = "") : share(kind, settings) {}
+
+  void start(const std::string& root, const std::string& keep_source = "0s") {
+    nas.configure(fmt::format(R"(
+backends:
+  share: {{url: "{}"}}
+  disk: {{url: "file://{}"}}
+namespace: {{/: {}}}
+migration: {{keep_source: {}}})",
+                              share.url(), disk.path().string(), root, keep_source));
+    nas.start();
+  }
+
+  // Of the latest move.
+  std::string field(const std::string& name) const {
+    return text_at(nas.json({"moves"}).at("moves").at(0), name);
+  }
+
+  void wait_for_source(const std::string& state) const {
+    wait_until("the old copy is " + state, [&] { return field("source") == state; });
+  }
+
+  ShareServer share;
+  ScratchFolder disk;
+  Switch nas;
+};
+
+}  // namespace
+
+TEST_CASE("an ordinary tree moves off Samba and Apache, and its old copy is purged") {
+  ShareAndDisk rig(GENERATE(Kind::samba, Kind::apache));
+  for (const auto* path : {"tree/.hidden", "tree/inner/deep/file"}) put(rig.share.folder(), path);
+  rig.start("share");
+  rig.nas.json({"move", "/tree", "--to", "disk"});
+  rig.wait_for_source("purged");
+  for (const auto* name : {".hidden", "file"}) {
+    CHECK(find_all(rig.share.folder(), name).empty());
+    CHECK(find_all(rig.disk.path(), name).size() == 1);
+  }
+}
+
+TEST_CASE("a link on Samba refuses the move of its tree by name") {
+  ShareAndDisk rig(Kind::samba);
+  const auto& top = rig.share.folder();
+  for (const auto* path : {"library/precious", "project/own"}) put(top, path);
+  fs::create_directory_symlink(top / "library", top / "project/link");
+  rig.start("share");
+  for (const auto* path : {"/project", "/project/link"}) {
+    const auto refused = rig.nas.run({"move", path, "--to", "disk"});
+    CHECK(refused.status == 1);
+    CHECK_THAT(refused.output + refused.errors, Contains("/project/link") && Contains("symbolic link"));
+  }
+  CHECK(fs::exists(top / "project/link/precious"));
+}
+
+TEST_CASE("no purge deletes through a link in an old copy, not even by command") {
+  ShareAndDisk rig(GENERATE(Kind::samba, Kind::apache));
+  const auto& top = rig.share.folder();
+  for (const auto* path : {"library/precious", "project/inner/own"}) put(top, path);
+  rig.start("share", "1h");
+  rig.nas.json({"move", "/project", "--to", "disk"});
+  fs::create_directory_symlink(top / "library", find_all(top, "own").at(0).parent_path() / "link");
+  // The first finds a reason to keep it, and the others overrule that.
+  for (int tries = 0; tries < 3; ++tries) CHECK(rig.nas.run({"moves", "purge", "1"}).status == 1);
+  CHECK(rig.field("source") == "kept");
+  CHECK(read_file(top / "library/precious") == "only copy");
+
+  fs::remove(find_all(top, "link").at(0));
+  rig.nas.json({"moves", "purge", "1"});
+  CHECK(find_all(top, "own").empty());
+}
+
+TEST_CASE("an old copy is kept where links cannot be ruled out") {
+  ShareAndDisk rig(Kind::rclone, "--copy-links");
+  const auto& top = rig.share.folder();
+  for (const auto* path : {"library/precious", "project/own"}) put(top, path);
+  fs::create_directory_symlink(top / "library", top / "project/link");
+  rig.start("share");
+  rig.nas.json({"move", "/project", "--to", "disk"});
+  rig.wait_for_source("kept");
+  CHECK_THAT(rig.field("message"), Contains("links=none"));
+  CHECK(read_file(top / "library/precious") == "only copy");
+}
+
+TEST_CASE("a move off nginx keeps the dot-files that it could not see, also through a purge by command") {
+  ShareAndDisk rig(Kind::nginx);
+  const auto& top = rig.share.folder();
+  for (const auto* path : {"site/app/.env", "site/app/page"}) put(top, path);
+  rig.start("share");
+  rig.nas.json({"move", "/site", "--to", "disk"});
+  rig.wait_for_source("kept");
+  CHECK_THAT(rig.field("message"), Contains("start with a dot"));
+  rig.nas.json({"moves", "purge", "1"});
+  CHECK(find_all(top, "page").empty());
+  CHECK(find_all(top, ".env").size() == 1);
+}
+
+TEST_CASE("a tree with dot-files moves to nginx, and is served after a restart") {
+  ShareAndDisk rig(Kind::nginx);
+  put(rig.disk.path(), "site/.git/config");
+  rig.start("disk");
+  rig.nas.json({"move", "/site", "--to", "share"});
+  rig.wait_for_source("purged");
+  rig.nas.restart();
+  auto client = must(libnfs::Client::mount(rig.nas.url(), {.retry_for = default_patience}));
+  CHECK(must(client.list("/site")).size() == 1);
+  CHECK(must(client.read_file("/site/.git/config")) == "only copy");
+  CHECK(rig.nas.run({"verify"}).status == 0);
+}
+
+TEST_CASE("a move to a server that has no room for the upload fails, and leaves the source") {
+  ShareAndDisk rig(GENERATE(Kind::apache, Kind::nginx, Kind::rclone));
+  const auto content = noise(3_MiB, 1);
+  put(rig.disk.path(), "tree/file", content);
+  rig.share.kill();
+  run({"mount", "-t", "tmpfs", "-o", "size=1m", "small", rig.share.folder()}).must();
+  rig.share.start();
+  rig.start("disk");
+  const auto failed = rig.nas.run({"move", "/tree", "--to", "share"});
+  CHECK(failed.status == 1);
+  CHECK_THAT(failed.output + failed.errors, Contains("file") && Contains("space"));
+  CHECK((read_file(rig.disk.path() / "tree/file") == content));
+  wait_until("nothing is stuck", [&] {
+    return rig.nas.run({"status", "--json"}).output.find("stays in the spool") == std::string::npos;
+  });
+  umount2(rig.share.folder().c_str(), MNT_DETACH);
+}
+
+}  // namespace nas::test
