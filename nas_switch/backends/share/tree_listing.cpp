@@ -118,8 +118,8 @@ Result<std::optional<Sighting>> Tree::find_unlisted(Comparison& found, const Fil
     TRY(seen, look_for(server_, found.path + "/" + file.name));
     if (!seen) return seen;
   }
-  const bool is_dot_name = file.name.starts_with('.');
-  if (!has_twin && !is_dot_name) {
+  // A spelling that no rule explains is known by the file itself, unless the name may be a link to that file.
+  if (!has_twin && !file.name.starts_with('.') && !server_.traits().shows_no_links) {
     twin = std::ranges::find_if(found.strangers, [&](const auto& stranger) {
       const Sighting& other = stranger.second;
       return std::tie(other.is_directory, other.size, other.stamp, other.inode) ==

@@ -89,6 +89,21 @@ TEST_CASE("A size limit fails the flush, and then the writes that pass it") {
   CHECK(share.problems().empty());
 }
 
+TEST_CASE("An upload that is dropped, refused or not kept fails the flush, and the share stays up") {
+  // With 444 nginx closes the connection, and with 201 it claims success.
+  const std::string status = GENERATE("444", "403", "500", "503", "201");
+  CAPTURE(status);
+  MountedShare share(Kind::nginx,
+                     "location ~ attributes.upload { if ($content_length = 7) { return " + status + "; } }");
+  auto& s = share.subject;
+  const auto file = s.file(s.top, "file");
+  s.write(file, "content");
+  CHECK(s.outcome(op::Flush{file}) == (status == "403" ? Errc::access_denied : Errc::io));
+  CHECK_THAT(share.problems(), Contains("/file stays in the spool"));
+  CHECK(!share.driver->trouble());
+  CHECK(s.read(file) == "content");
+}
+
 TEST_CASE("Uploads need only their own folder, and a write that it will refuse is refused at once") {
   MountedShare share(GENERATE(Kind::apache, Kind::nginx), "", [](MountedShare& early) {
     early.put("library/doc");
