@@ -45,9 +45,7 @@ migration: {{keep_source: {}}})",
   }
 
   // Of the latest move.
-  std::string field(const std::string& name) const {
-    return text_at(nas.json({"moves"}).at("moves").at(0), name);
-  }
+  std::string field(const std::string& name) const { return text_at(nas.json({"moves"}).at(0), name); }
 
   void wait_for_source(const std::string& state) const {
     wait_until("the old copy is " + state, [&] { return field("source") == state; });
