@@ -111,8 +111,10 @@ Outcome<> init(Invocation& invocation) {
     return bad_usage("nothing was written, because the config would be refused: " + valid.error().message());
 
   json::array backends;
+  std::vector<config::Backend> usable;
   for (auto& [backend, path, probe] : found) {
     TRY(probe, probe_backend(backend));
+    usable.push_back(backend);
     backends.push_back({{"name", backend.name},
                         {"url", backend.url},
                         {"path", path},
@@ -120,6 +122,7 @@ Outcome<> init(Invocation& invocation) {
                         {"free_bytes", probe.free.count()},
                         {"warnings", json::array(probe.warnings.begin(), probe.warnings.end())}});
   }
+  ENSURE(probe_nesting(usable));
   ENSURE(write_new_file(file, config_text(found)));
   invocation.answer({{"config", file.string()}, {"backends", backends}}, [&](const json::value& result) {
     print_result(result, invocation.has("--config") ? " -c " + text_at(result, "config") : "");

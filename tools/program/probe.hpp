@@ -15,4 +15,7 @@ struct Probe {
 // may write, and as whom. Fails, with the remedy, if the backend cannot be used at all.
 Result<Probe> probe_backend(const config::Backend& backend);
 
+// Fails, naming both and the remedy, if one of these lies inside another. None may be a pool.
+Result<> probe_nesting(const std::vector<config::Backend>& backends);
+
 }  // namespace nas

@@ -56,6 +56,7 @@ Async<> Assembly::start() {
   CO_ENSURE(co_await start_planner());
   if (config_.listen.nfs) CO_ENSURE(co_await start_nfs(*config_.listen.nfs));
   if (config_.listen.webdav) CO_ENSURE(co_await start_webdav(*config_.listen.webdav));
+  nesting_.start(config_.state_dir / "nesting");
   collect_methods();
   if (config_.listen.admin) CO_ENSURE(start_admin(*config_.listen.admin));
   control_->serve(methods_);
@@ -94,8 +95,11 @@ Result<std::unique_ptr<Driver>> Assembly::make_driver(const config::SwitchConfig
                                                       const config::Backend& backend) {
   if (backend.kind == config::BackendKind::nfs) return make_nfs_driver(executor_, clock_, backend.url);
   if (backend.kind == config::BackendKind::pool) {
-    return make_pool_driver(executor_, clock_, config, backend,
-                            [&](const auto& member) { return make_driver(config, member); });
+    return make_pool_driver(executor_, clock_, config, backend, [&](const auto& member) {
+      auto driver = make_driver(config, member);
+      if (driver) member_drivers_[{backend.name, member.name}] = driver->get();
+      return driver;
+    });
   }
   if (backend.kind == config::BackendKind::local)
     return make_local_driver(
@@ -128,6 +132,7 @@ Async<> Assembly::open_engine(RebuildRequest* rebuild) {
                           .copies_catalog = true,
                           .watches_backends = true,
                           .check_room = [this] { return disk_.check(); },
+                          .check_nesting = std::bind_front(&Assembly::check_nesting, this),
                           .rebuild = rebuild};
   if (cluster_) settings.cluster.emplace(EngineSettings::Cluster{*cluster_->network, *cluster_->catalog});
   auto opened = co_await Engine::open(clock_, *commit_writer_, *table_writer_, std::move(settings));
@@ -149,6 +154,8 @@ std::vector<std::string> Assembly::troubles() {
   std::vector<std::string> troubles;
   if (const auto room = disk_.check(); !room) troubles.push_back(room.error().message());
   if (!config_trouble_.empty()) troubles.push_back("config: " + config_trouble_);
+  for (const auto& finding : nesting_.findings())
+    troubles.push_back(fmt::format("{}; {}", finding, nesting::remedy));
   return troubles;
 }
 
@@ -227,8 +234,10 @@ void Assembly::collect_methods() {
   methods_.merge(lock_methods(nlm_ ? &nlm_->manager() : nullptr, *log_));
   if (preforwarder_) methods_["warm"] = std::bind_front(&Assembly::warm, this);
   methods_["reload"] = [this](const json::object&) { return reload(); };
-  methods_["status"] = [this](const json::object&) { return status_->gather(); };
-  methods_["status.here"] = [this](const json::object&) { return status_->gather_here(); };
+  methods_["status"] = [this](const json::object&) { return after_nesting_search(status_->gather()); };
+  methods_["status.here"] = [this](const json::object&) {
+    return after_nesting_search(status_->gather_here());
+  };
   reporter_.emplace(clock_, *site_coder_, *sites_, *site_logs_, engine_->mover(), methods_);
   methods_["report"] = std::bind_front(&report::Reporter::answer_command, &*reporter_);
 }
@@ -274,6 +283,7 @@ Task<> Assembly::stop() {
   if (site_logs_) stopping.spawn(site_logs_->stop());
   if (sites_) stopping.spawn(sites_->stop());
   if (engine_) stopping.spawn(engine_->stop());
+  stopping.spawn(nesting_.stop());
   if (cluster_) {
     stopping.spawn(cluster_->network->stop());
     stopping.spawn(cluster_->catalog->stop());

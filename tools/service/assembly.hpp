@@ -5,6 +5,7 @@
 #include "migration/engine.hpp"
 #include "migration/rebuild_request.hpp"
 #include "nas_switch/access/access_policy.hpp"
+#include "nas_switch/backends/nesting/monitor.hpp"
 #include "nas_switch/fs/driver.hpp"
 #include "nas_switch/nfs3/front_end.hpp"
 #include "nas_switch/nlm/service.hpp"
@@ -59,6 +60,9 @@ class Assembly {
   }
   Error with_drivers_troubles(Error error) const;
   std::vector<std::string> troubles();
+  std::vector<nesting::Volume> volumes();
+  Async<> check_nesting(std::string source, std::vector<PathEntry> tree);
+  Async<json::value> after_nesting_search(Async<json::value> answer);
   Async<ConfigChange> try_reload();
   Async<> change_backends(const ConfigChange* change);
   Async<> open_engine(RebuildRequest* rebuild = nullptr);
@@ -94,7 +98,9 @@ class Assembly {
   std::unique_ptr<Workers> config_reader_ = make_thread_pool(1);
   Drivers drivers_;
   std::vector<std::unique_ptr<Driver>> retired_drivers_;
-  std::size_t stopped_drivers_ = 0;  // Of those.
+  std::size_t stopped_drivers_ = 0;                                            // Of those.
+  std::map<std::pair<std::string, std::string>, FileSystem*> member_drivers_;  // By pool and member.
+  nesting::Monitor nesting_{executor_, clock_, [this] { return volumes(); }};
   std::optional<Membership> cluster_;
   std::unique_ptr<Engine> engine_;
   std::unique_ptr<WriteLocks> locks_;

@@ -50,6 +50,7 @@ Async<ConfigChange> Assembly::try_reload() {
   }
   if (changed) {
     config_ = next;
+    nesting_.search_again();
     access_ = AccessPolicy(config_);
     if (webdav_) webdav_->set_users(config_.webdav, std::move(users));
     for (const auto& backend : config_.backends) log_->add_backend(backend.name, backend.site);

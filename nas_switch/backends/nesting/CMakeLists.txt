@@ -1,0 +1,1 @@
+nas_library(nas_backend_nesting nas_fs)
