@@ -65,7 +65,7 @@ Task<bool> Janitor::copy_missing_tables() {
 }
 
 Duration Janitor::until_purge(const MoveRecord& move) const {
-  if (!has_committed(move.report.state)) return {};
+  if (!has_committed(move.report.state) || move.report.source == SourceState::purging) return {};
   const auto age = estate_.clock.now() - move.report.committed;
   const auto listed = listings_.last_unfinished(move.source.backend);
   auto grace = listed ? *listed + limits::listing_grace - estate_.clock.instant() : Duration::zero();

@@ -86,10 +86,6 @@ Async<> Purger::conclude(MoveId id, Objections left) {
 
 Async<> Purger::purge_if_safe(MoveId id) {
   const auto claimed = co_await claim(id);
-  co_return co_await purge_or_postpone(id);
-}
-
-Async<> Purger::purge_or_postpone(MoveId id) {
   const auto outcome = co_await try_purge(id);
   if (!outcome && !estate_.stopping.raised())
     CO_ENSURE(co_await update(id, [&](MoveRecord& move) { postpone_leftover(move, outcome.error()); }));
@@ -135,8 +131,8 @@ Async<> Purger::notice_removal(MoveId id) {
 }
 
 Async<std::string> Purger::purge_on_request(MoveId id) {
-  const auto not_purged = [&](Errc code) {
-    return fail(code,
+  const auto not_purged = [&] {
+    return fail(Errc::not_empty,
                 fmt::format("move {} is not purged: {}", raw(id), estate_.catalog.move(id)->report.message));
   };
   const auto claimed = co_await claim(id);
@@ -148,9 +144,10 @@ Async<std::string> Purger::purge_on_request(MoveId id) {
   CO_ENSURE(co_await estate_.catalog.confirm());
 
   if (!keeps_leftover(move.report)) {
-    const auto purged = co_await purge_or_postpone(id);
+    if (const auto purged = co_await try_purge(id); !purged)
+      co_return fail(purged.error(), fmt::format("move {} is not purged", raw(id)));
     if (!has_leftover(estate_.catalog.move(id)->report)) co_return "";
-    co_return not_purged(purged ? Errc::not_empty : purged.error().code);
+    co_return not_purged();
   }
 
   if (const auto healthy = co_await check_other_end(&move); !healthy)
@@ -169,7 +166,7 @@ Async<std::string> Purger::purge_on_request(MoveId id) {
   }
   CO_TRY(const auto left, co_await force_leftover_out(estate_, move));
   CO_ENSURE(co_await conclude(id, left));
-  if (left) co_return not_purged(Errc::not_empty);
+  if (left) co_return not_purged();
   co_return move.report.message;
 }
 

@@ -28,7 +28,6 @@ class Purger {
   using Claim = std::unique_ptr<Purger, Release>;
 
   Task<Claim> claim(MoveId id);
-  Async<> purge_or_postpone(MoveId id);
   Async<> try_purge(MoveId id);
   Async<> check_other_end(const MoveRecord* move);
   Async<> conclude(MoveId id, Objections left);

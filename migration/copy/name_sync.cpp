@@ -206,7 +206,8 @@ Async<> NameSync::attach(const Sighting* sighting) {
   }
   const auto in_attic = std::ranges::find(node.links, &tree_.attic, &Node::Link::parent);
   if (in_attic != node.links.end()) co_return co_await rename(*in_attic, {&parent, sighting->name});
-  if (node.is_directory()) {
+  // A file with one name has been renamed too. A second link would do, but not every target has them.
+  if (node.is_directory() || sighting->entry->attributes.links == 1) {
     tree_.doubt_links(node);
     co_return co_await rename(node.links.front(), {&parent, sighting->name});
   }

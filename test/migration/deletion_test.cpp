@@ -293,6 +293,18 @@ TEST_CASE_METHOD(SwitchFixture, "a target that respells a name fails the move") 
   CHECK_THAT(loop.must(real.wait(id)).message, Contains("d/name: b changes this name to NAME"));
 }
 
+TEST_CASE_METHOD(SwitchFixture, "a file that is renamed during a move needs no hard link on the target") {
+  start();
+  tree.write("/d/sub/f", "x");
+  const auto id = loop.must(mover().start({"/d", "b"}));
+  run_until([&](const Step&) { return mover().report(id)->state == MoveState::verifying; });
+  real.on_step = [](const Step& step) { return step.request == "Link" ? Fault::io_error : Fault::none; };
+  tree.call(tree.renaming("/d/sub/f", "/d/f"));
+  tree.call(op::RemoveDirectory{tree.handle("/d"), "sub"});
+  CHECK(loop.must(real.wait(id)).state == MoveState::done);
+  CHECK(tree.names("/d") == std::set<std::string>{"f"});
+}
+
 TEST_CASE("in a cluster, a purge asks the other sites what their clients have done") {
   Loop loop(Loop::Time::simulated);
   SimulatedCluster cluster(loop, 1, 3);

@@ -99,8 +99,10 @@ struct OnDisk : TwoFolders {
   OnDisk() {
     fs::create_directory(nas.folder() / "a/d");
     write_file(nas.folder() / "a/d/f", "precious");
-    configure(fmt::format("listen: {{nfs: '127.0.0.1:{}', webdav: '127.0.0.1:{}', admin: '127.0.0.1:{}'}}",
-                          nas.nfs_port(), nas.webdav_port(), free_port()));
+    configure(
+        fmt::format("listen: {{nfs: '127.0.0.1:{}', webdav: '127.0.0.1:{}', admin: '127.0.0.1:{}'}}\n"
+                    "webdav: {{anonymous: {{uid: 0, gid: 0}}}}",
+                    nas.nfs_port(), nas.webdav_port(), free_port()));
     attach();
     nas.start();
   }
