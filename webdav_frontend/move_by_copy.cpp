@@ -195,9 +195,39 @@ class MoveByCopy {
     const auto decided = flushed ? co_await take_source_name() : fail(flushed.error());
     if (decided) co_return decided;
     if (flushed && co_await may_have_lost_source(decided.error().code)) co_return decided;
-    const Resource copy{.entry = copies_.at(source().entry->handle)};
-    CO_ENSURE(co_await staged_.withdraw(copy.is_directory() ? copy.same_file() : copy.same_version()));
+    CO_ENSURE(co_await withdraw_copy());
     co_return failed_with(decided, Errc::guard_failed) ? source_changed() : decided;
+  }
+
+  // What is withdrawn will be deleted, and other clients may have written into a folder while it had its
+  // name. The first check keeps a crash from deleting that; the second sees what has come since.
+  Async<> withdraw_copy() {
+    auto copy = *call_.destination;
+    copy.entry = copies_.at(source().entry->handle);
+    if (!copy.is_directory()) co_return co_await staged_.withdraw(copy.same_version());
+    if (co_await holds_only_copies(copy)) {
+      CO_ENSURE(co_await staged_.withdraw(copy.same_file()));
+      if (co_await holds_only_copies(copy)) co_return Result<>();
+      if (!co_await staged_.install()) {
+        const auto kept = copy.renamed(aside_name(copy.name, "copied"));
+        CO_ENSURE(co_await staged_.install_as(kept.name));
+        spdlog::warn("WebDAV: a failed MOVE left a copy that somebody has written into, as {}",
+                     printable(kept.path));
+      }
+    }
+    co_return fail(Errc::io, "the source could not be removed, and its copy stays, as it may be in use");
+  }
+
+  Task<bool> holds_only_copies(Resource folder) {
+    std::map<Handle, const Entry*> made;
+    for (const auto& [original, copy] : copies_) made[copy.handle] = &copy;
+    bool is_untouched = true;
+    const auto walked = co_await check_removable(call_, std::move(folder), [&](const Resource& member) {
+      const auto copy = made.find(member.entry->handle);
+      is_untouched &=
+          copy != made.end() && (member.is_directory() || meets(*copy->second, member.same_version()));
+    });
+    co_return walked&& is_untouched;
   }
 
   // Then the copy may be the only one. A server that is sent a removal twice may make it and answer with an

@@ -16,10 +16,10 @@ Async<Resource> StagedCopy::begin() {
   co_return Resource{.path = to.path, .name = name_in_draft, .parent = draft_->file};
 }
 
-Async<> StagedCopy::install() {
+Async<> StagedCopy::install_as(std::string name) {
   const auto& to = *call_.destination;
   CO_ENSURE(co_await call_.files.call(
-      call_.caller, op::Rename{draft_->file, name_in_draft, *to.parent, to.name, {}, Precondition()}));
+      call_.caller, op::Rename{draft_->file, name_in_draft, *to.parent, name, {}, Precondition()}));
   co_return Result<>();
 }
 

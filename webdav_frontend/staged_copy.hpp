@@ -13,7 +13,9 @@ class StagedCopy {
   Async<Resource> begin();
 
   // Renames the copy to the destination, if that name is free.
-  Async<> install();
+  Async<> install() { return install_as(call_.destination->name); }
+  // The same with another name in that folder.
+  Async<> install_as(std::string name);
 
   // Takes it back into the draft, if it is still as expected.
   Async<> withdraw(Precondition expected);

@@ -184,6 +184,27 @@ TEST_CASE_METHOD(Files, "a MOVE copies a folder that cannot become a junction") 
   CHECK(must(nfs().list("/")) == Lines{"filer", "library"});
 }
 
+TEST_CASE_METHOD(SmallSpare,
+                 "a MOVE that must take its copy back deletes nothing that others have put there") {
+  const auto library = make_junction("library");
+  request("MKCOL", "/library/tree");
+  put("/library/tree/file", "copied");
+  // Now the folder can neither become a junction nor lose its name.
+  as_root("mkdir -p .nas-switch; cd .nas-switch; rm -rf incoming; touch incoming");
+  server.stop().must();
+  run({"mount", "-o", "remount,ro", folder.path() / "spare"}).must();
+  server.start();
+  CHECK(transfer("MOVE", "/library/tree", "/tree") == 403);
+  CHECK(!fs::exists(disk / "tree"));
+
+  Process writer({"bash", "-c", "echo begun; until echo late >tree/late; do :; done 2>/dev/null"}, disk);
+  writer.wait_for_output("begun");
+  wait_until("the writer has met the copy",
+             [&] { return transfer("MOVE", "/library/tree", "/tree") == 500 || !writer.running(); });
+  CHECK(fs::exists(disk / "tree/late"));
+  CHECK(read_file(library / "tree/file") == "copied");
+}
+
 TEST_CASE_METHOD(Files, "a default ACL, and not the umask, decides the modes of new files") {
   const std::string entries = GENERATE("d:g:2000:rwx", "d:g:2000:rwx,d:o::-");
   as_ann("mkdir team source; echo x >source/file; chmod 777 source; chmod 666 source/file; setfacl -m " +
