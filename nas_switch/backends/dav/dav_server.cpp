@@ -6,6 +6,8 @@
 
 #include "nas_switch/backends/dav/multistatus.hpp"
 #include "nas_switch/backends/share/login.hpp"
+#include "nas_switch/backends/share/names.hpp"
+#include "nas_switch/base/hash.hpp"
 #include "nas_switch/http/client.hpp"
 #include "nas_switch/http/syntax.hpp"
 #include "nas_switch/limits/fs.hpp"
@@ -111,6 +113,22 @@ class DavServer final : public share::Server {
     return listing;
   }
 
+  // nginx looks at the destination of a MOVE before the source, and without following a link. It answers 409
+  // for a folder that is named without a slash, and 412 for anything else that is there. A second question,
+  // whose answer is known, shows whether this server does so.
+  Result<std::optional<bool>> is_link(const std::string& path) override {
+    const auto absent = [&] {
+      return path.substr(0, path.rfind('/') + 1) +
+             share::own_name(share::OwnName::probe, FileId{random_number()});
+    };
+    TRY(const auto status, move_nothing(absent(), path));
+    const bool seems_link = status == Status::precondition_failed;
+    if (!seems_link && status != Status::conflict) return std::nullopt;
+    TRY(const auto control, move_nothing(absent(), seems_link ? path + "/." : absent()));
+    if (control != (seems_link ? Status::conflict : Status::not_found)) return std::nullopt;
+    return std::optional(seems_link);
+  }
+
   Result<op::GetSpace::Reply> space() override {
     TRY(const auto found, find("/", "0", quota_properties));
     const Bytes available = found.front().quota_available.value_or(limits::unknown_share_size);
@@ -184,17 +202,27 @@ class DavServer final : public share::Server {
   Result<> rename(const std::string& from, const std::string& to) override {
     TRY(const auto seen, look(from));
     const std::string ending = seen.is_directory ? "/" : "";
-    const auto destination =
-        fmt::format("{}://{}{}", is_secure() ? "https" : "http", url_.authority(), target_of(to + ending));
     // Overwriting a directory would delete whatever is in it.
-    return change(from + ending,
-                  {.method = "MOVE",
-                   .headers = {{"Destination", destination}, {"Overwrite", seen.is_directory ? "F" : "T"}}});
+    return change(from + ending, {.method = "MOVE",
+                                  .headers = {{"Destination", url_of(to + ending)},
+                                              {"Overwrite", seen.is_directory ? "F" : "T"}}});
   }
 
  private:
   bool is_secure() const { return url_.scheme == config::ShareUrl::Scheme::davs; }
   std::string target_of(const std::string& path) const { return http::encode_path(url_.path + path); }
+  std::string url_of(const std::string& path) const {
+    return fmt::format("{}://{}{}", is_secure() ? "https" : "http", url_.authority(), target_of(path));
+  }
+
+  // The status with which the server refuses. It has no source and may not overwrite, so it changes nothing.
+  Result<Status> move_nothing(const std::string& absent, const std::string& to) {
+    const auto moved = change(
+        absent,
+        {.method = "MOVE", .headers = {{"Destination", url_of(to)}, {"Overwrite", "F"}}, .repeatable = true});
+    if (failed_with(moved, Errc::unavailable)) return fail(moved.error());
+    return last_status_;
+  }
 
   template <class T>
   Result<T> wait_for(Async<T> task) {

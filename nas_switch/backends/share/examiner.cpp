@@ -36,12 +36,19 @@ Result<op::ExamineListing::Reply> Examiner::examine(const File& directory, const
   }
   TRY(reply.obstacle, odd_name(directory, listing));
   reply.doubt = hiding(listing);
-  if (reply.doubt.empty() && link == Link::unknown && !declared_no_links_ && !directory.made) {
-    reply.doubt =
-        "the server may show a symbolic link as a directory; if it never does, add links=none to the "
-        "backend's URL";
+  if (link == Link::unknown && !declared_no_links_ && !directory.made) {
+    reply.doubt += reply.doubt.empty() ? "" : "; also, ";
+    reply.doubt +=
+        "the server may show a symbolic link as a directory, and `moves purge` would delete the files behind "
+        "such a link; the safe way is to delete the old copy on the server itself first. If the server shows "
+        "no links, add links=none to the backend's URL";
   }
   return reply;
+}
+
+Result<std::optional<bool>> Examiner::ask_if_link(const std::string& path) {
+  if (!probe_.behaviour().hides_dot_names || server_.traits().shows_no_links) return std::nullopt;
+  return server_.is_link(path);
 }
 
 Result<std::string> Examiner::link_above(const File& directory) {
@@ -63,7 +70,11 @@ Result<Examiner::Link> Examiner::link_status(const File& directory) {
   if (directory.id() == root_id) return Link::no;
   const auto path = index_.path_of(directory);
   TRY(const auto seen, server_.look(path));
-  if (seen.inode == 0 && !server_.traits().shows_no_links) return Link::unknown;
+  if (seen.inode == 0 && !server_.traits().shows_no_links) {
+    TRY(const auto is_link, ask_if_link(path));
+    if (!is_link) return Link::unknown;
+    return *is_link ? Link::yes : Link::no;
+  }
   TRY(const auto* siblings, siblings_of(directory, seen));
   if (seen.inode == 0) {
     // Such a server leaves a link out of its listings, but follows it when it is named.

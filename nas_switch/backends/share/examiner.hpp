@@ -23,6 +23,9 @@ class Examiner {
   // The obstacle, if a directory above this one is a link.
   Result<std::string> link_above(const File& directory);
 
+  // As Server::is_link(), which is asked only of a server that behaves like nginx.
+  Result<std::optional<bool>> ask_if_link(const std::string& path);
+
  private:
   enum class Link : std::uint8_t { no, unknown, yes, this_or_sibling };
 

@@ -97,14 +97,20 @@ Result<bool> Identity::is_recognised(const Sighting& root, bool was_marked) {
   return has_own_attribute_file();
 }
 
-// Ids are random, so one that the index knows is proof.
+// Ids are random, so one that the index knows is proof, but only if its file is there too: an attribute file
+// that is being written as the disk goes lands on the bare mount point.
 Result<bool> Identity::has_own_attribute_file() {
   const auto records = read_attribute_file(server_, "");
   if (failed_with(records, Errc::unavailable)) return fail(records.error());
-  return records && std::ranges::any_of(*records, [&](const auto& named) {
-           const auto id = named.second.attributes.file_id;
-           return id != root_id && index_.find(id);
-         });
+  std::size_t tried = 0;
+  for (const auto& [name, record] : records.value_or(Records())) {
+    const auto id = record.attributes.file_id;
+    if (id == root_id || !index_.find(id)) continue;
+    TRY(const auto seen, look_for_evidence(server_, "/" + name));
+    if (seen && is_same_kind(record, *seen)) return true;
+    if (++tried == limits::share_identity_sample) break;
+  }
+  return false;
 }
 
 Result<bool> Identity::is_blank() {

@@ -223,6 +223,7 @@ Result<> Requests::take_into_spool(File& file, Bytes keep) {
   }));
   file.spooled = true;
   file.server_size = file.attributes.size;
+  tree_.save(file);  // Before the copy is changed, or a crash would leave an orphan that seems to matter.
   return {};
 }
 

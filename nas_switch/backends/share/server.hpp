@@ -50,6 +50,8 @@ class Server {
   // The inode of ".." in a directory, which for a link is its target's parent. Zero if the server does not
   // tell.
   virtual Result<std::uint64_t> parent_inode(const std::string&) { return 0; }
+  // Whether what is shown as a directory is a symbolic link. Nothing if the server does not tell.
+  virtual Result<std::optional<bool>> is_link(const std::string&) { return std::nullopt; }
   virtual Result<op::GetSpace::Reply> space() = 0;
 
   // Short only at the end of the file.
@@ -67,6 +69,7 @@ class Server {
   }
   virtual Result<> rename(const std::string& from, const std::string& to) = 0;
 
+  // The caller has made sure that it is no directory, which WebDAV would delete with all that it holds.
   virtual Result<> remove_file(const std::string& path) = 0;
   // The caller has made sure that its listing is empty.
   virtual Result<> remove_directory(const std::string& path) = 0;

@@ -25,6 +25,14 @@ Result<> sync_folder(const std::filesystem::path& path) {
   return checked(fsync(folder.number()));
 }
 
+Result<std::string> read_at(const Descriptor& file, Bytes offset, Bytes length) {
+  std::string data(length.count(), '\0');
+  const auto count = pread(file.number(), data.data(), data.size(), static_cast<off_t>(offset.count()));
+  ENSURE(checked(count));
+  data.resize(count);
+  return data;
+}
+
 Result<> write_all(const Descriptor& file, Bytes offset, std::string_view data) {
   while (!data.empty()) {
     const auto count = pwrite(file.number(), data.data(), data.size(), static_cast<off_t>(offset.count()));
@@ -43,16 +51,41 @@ Result<> Spool::recover(const std::set<FileId>& wanted) const {
   for (const auto file : wanted) kept.insert(path_of(file));
   for (const auto& entry : std::filesystem::directory_iterator(folder_)) {
     if (kept.contains(entry.path()) || entry.path().extension() == ".orphan") continue;
-    // Without its index, a whole copy may be the only one of an acknowledged write.
     if (entry.path().has_extension()) {
       std::filesystem::remove(entry.path());
     } else {
-      std::filesystem::rename(entry.path(), entry.path().string() + ".orphan");
+      auto name = entry.path().string() + ".orphan";
+      for (int number = 2; std::filesystem::exists(name); ++number)
+        name = fmt::format("{}-{}.orphan", entry.path().string(), number);
+      std::filesystem::rename(entry.path(), name);
     }
   }
   const auto home = folder_.parent_path();
   ENSURE(sync_folder(home));
   return sync_folder(home.parent_path());
+}
+
+std::vector<Spool::Orphan> Spool::orphans() const {
+  std::vector<Orphan> found;
+  for (const auto& entry : std::filesystem::directory_iterator(folder_)) {
+    if (entry.path().extension() == ".orphan")
+      found.push_back({entry.path(), FileId{std::strtoull(entry.path().filename().c_str(), nullptr, 10)}});
+  }
+  return found;
+}
+
+Result<bool> Spool::discard_if_copied(const Orphan& orphan, const Source& source) const {
+  TRY(const auto copy, open_file(orphan.path, O_RDONLY));
+  const Bytes size(std::filesystem::file_size(orphan.path));
+  const auto deadline = clock_.instant() + limits::share_long_step;
+  for (Bytes offset; offset < size;) {
+    if (clock_.instant() > deadline) return false;
+    TRY(const auto theirs, source(offset));
+    TRY(const auto ours, read_at(copy, offset, Bytes(theirs.size())));
+    if (ours.empty() || !theirs.starts_with(ours)) return false;
+    offset += Bytes(ours.size());
+  }
+  return std::filesystem::remove(orphan.path);
 }
 
 Result<> Spool::fill(FileId file, std::uint64_t stamp, Bytes size, const Source& source) const {
@@ -84,11 +117,7 @@ Result<Bytes> Spool::size(FileId file) const {
 
 Result<std::string> Spool::read(FileId file, Bytes offset, Bytes length) const {
   TRY(const auto copy, open_file(path_of(file), O_RDONLY));
-  std::string data(length.count(), '\0');
-  const auto count = pread(copy.number(), data.data(), data.size(), static_cast<off_t>(offset.count()));
-  ENSURE(checked(count));
-  data.resize(count);
-  return data;
+  return read_at(copy, offset, length);
 }
 
 Result<> Spool::write(FileId file, Bytes offset, std::string_view data) const {

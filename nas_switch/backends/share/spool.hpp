@@ -14,8 +14,18 @@ class Spool {
  public:
   Spool(const Clock& clock, std::filesystem::path folder) : clock_(clock), folder_(std::move(folder)) {}
 
-  // Makes the folder, and deletes what a crash has left there.
+  // A whole copy that the index did not know of at a start. It may be the only one of an acknowledged write.
+  struct Orphan {
+    std::filesystem::path path;
+    FileId file{};
+  };
+
+  // Makes the folder, deletes partial copies, and turns the other unwanted ones into orphans.
   Result<> recover(const std::set<FileId>& wanted) const;
+
+  std::vector<Orphan> orphans() const;
+  // Deletes it if `source` starts with all of its bytes, and tells whether it did. It gives up after a while.
+  Result<bool> discard_if_copied(const Orphan& orphan, const Source& source) const;
 
   // Copies the first `size` bytes of the version with that stamp. If that takes long it fails with
   // Errc::unavailable, and the next call goes on from there.

@@ -94,6 +94,7 @@ class Tree {
   Identity identity_{clock_, server_, index_};
   Probe probe_{clock_, server_, index_};
   Examiner examiner_;
+  std::set<FileId> searched_for_hidden_;  // Directories whose attribute file has been read in this run.
   bool undo_refused_ = false;
   bool identity_confirmed_ = false;
   bool confirmed_in_this_job_ = false;

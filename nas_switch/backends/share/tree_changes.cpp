@@ -63,7 +63,11 @@ Result<> Tree::remove(File& directory, const File& file) {
 
 Result<> Tree::remove_from_server(File file) {
   const auto path = index_.path_of(file);
-  if (!file.is(FileType::directory)) return server_.remove_file(path);
+  if (!file.is(FileType::directory)) {
+    // A spooled file is found without asking the server, where somebody's folder may have its name by now.
+    TRY(const auto seen, file.spooled ? look_for(server_, path) : std::nullopt);
+    return seen && seen->is_directory ? Result<>() : server_.remove_file(path);
+  }
   const bool removes_unlisted = server_.traits().removes_unlisted;
   if (removes_unlisted) ENSURE(probe(index_.find(file.parent).value()));
   TRY(const auto listing, read_names(file));
@@ -82,7 +86,13 @@ Result<> Tree::remove_from_server(File file) {
     if (!seen.is_directory) ENSURE(unless_gone(server_.remove_file(path + "/" + seen.name)));
   if (behaviour().hides_dot_names)
     ENSURE(unless_gone(server_.remove_file(path + "/" + own_name(OwnName::attribute_file))));
-  return sets_aside ? set_aside(file) : server_.remove_directory(path);
+  if (sets_aside) return set_aside(file);
+  if (removes_unlisted) {
+    // The steps above take time, in which somebody on the server may have saved a file here.
+    TRY(const auto latest, server_.list(path));
+    if (!latest.empty()) return fail(Errc::not_empty);
+  }
+  return server_.remove_directory(path);
 }
 
 // Into one folder in the root, or else beside its old place.
@@ -146,9 +156,17 @@ Result<> Tree::rename(const PendingRename& rename) {
 Result<> Tree::rename_on_server(const PendingRename& rename) {
   const auto paths = paths_of(rename);
   TRY(const auto source, look_for(server_, paths.from));
+  const File file = index_.find(rename.file).value();
+  if (source && source->is_directory != file.is(FileType::directory))
+    return fail(Errc::io, "something else has its name on the server; rename that");
+  if (source && source->is_directory) {
+    // nginx would copy what the link leads to, and then delete that.
+    TRY(const auto is_link, examiner_.ask_if_link(paths.from));
+    if (is_link.value_or(false))
+      return fail(Errc::access_denied, "it is a symbolic link on the server; rename it there");
+  }
   if (!source) {
     // Only the spool has it still.
-    const File file = index_.find(rename.file).value();
     if (!holds_spooled(file)) return fail(Errc::not_found);
     ENSURE(restore_parents(file));
     ENSURE(file.is(FileType::directory) ? server_.make_directory(paths.from) : server_.make_file(paths.from));
@@ -242,9 +260,11 @@ std::optional<std::string> Tree::unsettled_rename() {
   if (!undo_refused_ || !rename || !index_.find(rename->file) || !index_.find(rename->to_directory))
     return std::nullopt;
   const auto paths = paths_of(*rename);
-  return fmt::format("a failed rename cannot be undone, and holds up others; on the server, rename {} to {}",
-                     printable(paths.respells ? paths.between : paths.replaced),
-                     printable(paths.respells ? paths.from : paths.to));
+  return fmt::format(
+      "a failed rename cannot be undone, and holds up others; on the server, rename {} to {}, "
+      "after giving another name to whatever has that one",
+      printable(paths.respells ? paths.between : paths.replaced),
+      printable(paths.respells ? paths.from : paths.to));
 }
 
 }  // namespace nas::share

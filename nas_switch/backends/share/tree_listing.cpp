@@ -40,7 +40,14 @@ Result<Listing> Tree::read_names(File& directory) {
       found.strangers[seen.name] = seen;
   }
   ENSURE(compare_known(found));
-  if (!directory.listed || !found.strangers.empty()) ENSURE(adopt_strangers(found));
+  const bool has_strangers = !directory.listed || !found.strangers.empty();
+  // An index that was put back from an older copy lacks hidden files that only the attribute file names.
+  const bool may_lack_hidden = behaviour().hides_dot_names && !searched_for_hidden_.contains(directory.id());
+  if (has_strangers || may_lack_hidden) {
+    const auto adopted = adopt_strangers(found);
+    if (has_strangers || failed_with(adopted, Errc::unavailable)) ENSURE(adopted);
+    if (may_lack_hidden) searched_for_hidden_.insert(directory.id());
+  }
 
   const bool has_new_names = !found.vanished.empty() || !found.returned.empty() || !found.adopted.empty();
   if (directory.listed && !has_new_names && found.changed.empty())

@@ -149,11 +149,13 @@ Result<> Upkeep::send(const File& file, std::unique_lock<std::mutex>* lock) {
     lock->lock();
     const bool was_cancelled = std::exchange(running_, std::nullopt)->cancelled;
     upload_ended_.notify_all();
-    if (failed_with(outcome, Errc::unavailable)) return outcome;
-    ENSURE(tree_.prepare());
-    ENSURE(tree_.confirm_identity());
-    if (was_cancelled || !tree_.index().find(id)) outcome = fail(Errc::cancelled);
+    if (was_cancelled && !failed_with(outcome, Errc::unavailable)) outcome = fail(Errc::cancelled);
   }
+  if (failed_with(outcome, Errc::unavailable)) return outcome;
+  // If the disk has gone meanwhile, the draft is on its bare mount point.
+  ENSURE(tree_.prepare());
+  ENSURE(tree_.confirm_identity());
+  if (!tree_.index().find(id)) outcome = fail(Errc::cancelled);
   if (outcome)
     outcome = tree_.recall(id).and_then([&](const File& latest) { return put_in_place(latest, draft); });
   if (outcome || outcome.error().code == Errc::unavailable) return outcome;

@@ -71,6 +71,8 @@ class Upkeep {
   Result<> keep_conflicting(const File& file, const Sighting& theirs);
   std::string draft_of(FileId file, FileId directory);
 
+  void review_orphans();
+
   Result<> update_attribute_file(FileId id);
   Result<> write_attribute_file(File& directory);
 
@@ -81,6 +83,7 @@ class Upkeep {
 
   std::map<FileId, Refusal> refused_uploads_;
   std::map<FileId, Refusal> refused_attribute_files_;  // By directory.
+  std::map<std::filesystem::path, FileId> orphans_;    // Those that the server was not found to have.
   std::set<FileId> flushing_;
   std::optional<Upload> running_;
   bool interrupted_ = false;

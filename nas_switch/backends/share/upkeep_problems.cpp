@@ -4,6 +4,7 @@
 
 #include "nas_switch/backends/share/upkeep.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/limits/fs.hpp"
 #include "nas_switch/limits/shares.hpp"
 
 namespace nas::share {
@@ -34,7 +35,27 @@ Result<> Upkeep::review_problems() {
     if (failed_with(there, Errc::unavailable)) return fail(there.error());
     if (failed_with(there, Errc::stale)) index.erase_tree(file.id());
   }
+  review_orphans();
   return {};
+}
+
+// A crash just before a file's first change, or just after its upload, leaves an orphan that the server has
+// too. Each is compared once.
+void Upkeep::review_orphans() {
+  decltype(orphans_) kept;
+  for (const auto& orphan : tree_.spool().orphans()) {
+    if (!orphans_.contains(orphan.path)) {
+      const auto file = tree_.index().find(orphan.file);
+      const auto discarded =
+          tree_.spool().discard_if_copied(orphan, [&](Bytes offset) -> Result<std::string> {
+            if (!file) return fail(Errc::stale);
+            return tree_.server().read(tree_.index().path_of(*file), offset, limits::max_transfer);
+          });
+      if (discarded.value_or(false)) continue;
+    }
+    kept[orphan.path] = orphan.file;
+  }
+  orphans_ = std::move(kept);
 }
 
 std::vector<std::string> Upkeep::problems() {
@@ -48,6 +69,14 @@ std::vector<std::string> Upkeep::problems() {
         fmt::format("{} is a version that somebody saved on the server while a client changed the same "
                     "file; compare the two, and delete or rename this one",
                     printable(index.path_of(file))));
+  }
+  for (const auto& [path, id] : orphans_) {
+    if (found.size() >= limits::max_share_problems) break;
+    const auto file = index.find(id);
+    found.push_back(
+        fmt::format("{} may hold changes to {} that never reached the server; copy it into place if it is "
+                    "needed, and then delete it",
+                    path.string(), file ? printable(index.path_of(*file)) : "a file"));
   }
   std::size_t unnamed = 0;
   for (auto* refused : {&refused_uploads_, &refused_attribute_files_}) {

@@ -67,9 +67,13 @@ TEST_CASE(
   MountedShare share(Kind::apache);
   auto& s = share.subject;
   s.file(s.top, "file");
+  must(share.flush(s.top));
+  const auto attributes = read_file(share.on_disk(".nas-switch-attributes"));
   run({"mount", "-t", "tmpfs", "other", share.server.folder()}).must();
+  // As if it had been on its way at that moment.
+  share.put(".nas-switch-attributes", attributes);
   CHECK(s.outcome(op::Create{s.top, "new"}) == Errc::unavailable);
-  CHECK(fs::is_empty(share.server.folder()));
+  CHECK(std::distance(fs::directory_iterator(share.server.folder()), {}) == 1);
   const auto trouble = share.driver->trouble().value();
   const auto marker = trouble.substr(trouble.find(".nas-switch"));
   share.put(marker.substr(0, marker.find(' ')), "");
@@ -82,6 +86,7 @@ TEST_CASE("A disk that goes is noticed although rclone still lists its files") {
   MountedShare share(Kind::rclone);
   auto& s = share.subject;
   const auto file = s.file(s.top, "file");
+  must(share.flush(s.top));
   run({"mount", "-t", "tmpfs", "other", share.server.folder()}).must();
   CHECK(s.outcome(op::Create{s.top, "new"}) == Errc::unavailable);
   CHECK_THAT(share.driver->trouble().value_or(""), Catch::Contains("mount"));

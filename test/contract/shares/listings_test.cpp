@@ -1,4 +1,5 @@
 #include "nas_switch/backends/share/names.hpp"
+#include "nas_switch/backends/share/record.hpp"
 #include "test/contract/shares/mounted_share.hpp"
 
 namespace nas::test {
@@ -9,7 +10,7 @@ using Catch::Contains;
 
 // Stores every name in NFC, as Nextcloud does. If it is not `consistent`, it looks names up as they are
 // given.
-class ComposingServer final : public share::Server {
+class ComposingServer : public share::Server {
  public:
   ComposingServer(std::unique_ptr<Server> real, bool consistent)
       : real_(std::move(real)), consistent_(consistent) {}
@@ -109,13 +110,80 @@ TEST_CASE(
     "Links cannot be ruled out on an unknown server, unless an admin does or the switch made the directory") {
   MountedShare share(Kind::rclone, "--copy-links", lay_out_link);
   auto& s = share.subject;
-  CHECK_THAT(examine(share, "project/link").doubt, Contains("links=none"));
+  CHECK_THAT(examine(share, "project/link").doubt,
+             Contains("links=none") && Contains("`moves purge` would delete") && Contains("safe way"));
   CHECK(s.outcome(op::RemoveDirectory{share.at("project"), "link"}) == Errc::not_empty);
   s.directory(s.top, "made");
   CHECK(examine(share, "made").doubt.empty());
   share.url_options = "&links=none";
   share.reopen();
   CHECK(examine(share, "project/own").doubt.empty());
+}
+
+TEST_CASE("nginx's links are told from its directories, and nothing is renamed or deleted through one") {
+  MountedShare share(Kind::nginx, "", lay_out_link);
+  auto& s = share.subject;
+  for (const auto* path : {"", "project", "project/own", "library/deep"}) {
+    const auto verdict = examine(share, path);
+    CHECK(verdict.obstacle.empty());
+    CHECK_THAT(verdict.doubt, !Contains("symbolic link"));
+  }
+  CHECK(examine(share, "project/link").is_link);
+  CHECK_THAT(examine(share, "project/link/deep").obstacle, Contains("reached through /project/link"));
+  const auto project = share.at("project");
+  CHECK(s.outcome(op::Rename{project, "link", project, "other"}) == Errc::access_denied);
+  CHECK(s.outcome(op::RemoveDirectory{project, "link"}) == Errc::not_empty);
+  CHECK(fs::is_symlink(share.on_disk("project/link")));
+  CHECK(fs::exists(share.on_disk("library/deep/precious")));
+}
+
+TEST_CASE("A server that gives one answer to every question about links has told nothing") {
+  const std::string status = GENERATE("409", "412", "405");
+  MountedShare share(Kind::nginx, "location ~ \"probe-[0-9a-f]{16}\" { return " + status + "; }",
+                     lay_out_link);
+  for (const auto* path : {"project/link", "project/own"}) {
+    const auto verdict = examine(share, path);
+    CHECK(!verdict.is_link);
+    CHECK_THAT(verdict.doubt, Contains("start with a dot") && Contains("`moves purge` would delete"));
+  }
+}
+
+TEST_CASE("A file that is saved on the server while its folder is being removed stays") {
+  // Saves it when the folder's attribute file is deleted, which comes after the first listing.
+  struct Intruded final : ComposingServer {
+    Intruded(std::unique_ptr<Server> real, const MountedShare& share)
+        : ComposingServer(std::move(real), true), share(share) {}
+    Result<> remove_file(Path path) override {
+      if (path == "/folder/.nas-switch-attributes") share.put("folder/late");
+      return ComposingServer::remove_file(path);
+    }
+    const MountedShare& share;
+  };
+  MountedShare share(Kind::apache, "", [](MountedShare& early) {
+    early.put("folder/.nas-switch-attributes", share::encode_attribute_file({}));
+    early.connect = [&early](const config::ShareUrl& url) -> Result<std::unique_ptr<share::Server>> {
+      return std::make_unique<Intruded>(must(dav::connect(url)), early);
+    };
+  });
+  CHECK(share.subject.outcome(op::RemoveDirectory{share.subject.top, "folder"}) == Errc::not_empty);
+  CHECK(fs::exists(share.on_disk("folder/late")));
+}
+
+TEST_CASE("An old index learns of the hidden files that clients have made since") {
+  MountedShare share(Kind::nginx);
+  auto& s = share.subject;
+  const auto directory = s.directory(s.top, "site");
+  share.driver.reset();
+  fs::copy(share.state(), share.home.path() / "old", fs::copy_options::recursive);
+  share.reopen();
+  const auto file = s.file(directory, ".env", 0600);
+  must(share.flush(directory));
+  share.driver.reset();
+  fs::remove_all(share.state());
+  fs::rename(share.home.path() / "old", share.state());
+  share.reopen();
+  CHECK(s.names(directory) == Names{".env"});
+  CHECK(s.attributes(file).mode == 0600);
 }
 
 TEST_CASE("A name that cannot be shown is an obstacle") {

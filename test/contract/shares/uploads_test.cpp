@@ -19,6 +19,16 @@ Handle write_large(Subject& s, const Handle& directory, const std::string& conte
   return file;
 }
 
+void crash_with_spooled(MountedShare& share, const Handle& file, const std::string& content) {
+  const auto copy = share.state() / "spool" / std::to_string(raw(share.subject.attributes(file).file_id));
+  // On a slow machine the upload may come first.
+  do {
+    share.reopen();
+    share.subject.write(file, content);
+    share.driver.reset();
+  } while (!fs::exists(copy));
+}
+
 bool has_draft(const fs::path& folder) {
   return std::any_of(fs::directory_iterator(folder), {}, [](const auto& entry) {
     return share::kind_of_own(entry.path().filename().string()) == share::OwnName::upload;
@@ -145,12 +155,7 @@ TEST_CASE("An upload keeps what somebody has saved on the server meanwhile") {
   MountedShare share(GENERATE(Kind::apache, Kind::nginx));
   auto& s = share.subject;
   const auto file = s.file(s.top, "doc", 0600);
-  // On a slow machine the upload may come first.
-  do {
-    share.reopen();
-    s.write(file, "ours");
-    share.driver.reset();
-  } while (fs::is_empty(share.state() / "spool"));
+  crash_with_spooled(share, file, "ours");
   share.put("doc", "their version");
   share.reopen();
   must(share.flush(file));
@@ -163,6 +168,44 @@ TEST_CASE("An upload keeps what somebody has saved on the server meanwhile") {
   CHECK_THAT(share.problems(), Contains(copy));
   s.call(op::Remove{s.top, copy});
   CHECK(share.problems().empty());
+}
+
+TEST_CASE("A folder that has taken a spooled file's name on the server is neither renamed nor deleted") {
+  MountedShare share(Kind::apache);
+  auto& s = share.subject;
+  crash_with_spooled(share, s.file(s.top, "doc"), "ours");
+  fs::remove(share.on_disk("doc"));
+  share.put("doc/precious");
+  share.reopen();
+  CHECK(s.outcome(op::Rename{s.top, "doc", s.top, "other"}) == Errc::io);
+  s.call(op::Remove{s.top, "doc"});
+  CHECK(s.read(share.at("doc/precious")) == "theirs");
+}
+
+TEST_CASE("Spooled changes that have lost their index are all kept, and are a problem") {
+  MountedShare share(Kind::apache);
+  auto& s = share.subject;
+  const auto file = s.file(s.top, "doc");
+  s.write(file, "saved");
+  must(share.flush(file));
+  must(share.flush(s.top));
+  const auto copy = (share.state() / "spool" / std::to_string(raw(s.attributes(file).file_id))).string();
+  for (const auto* content : {"first", "second"}) {
+    crash_with_spooled(share, file, content);
+    for (const auto* name : {"index.db", "index.db-wal", "index.db-shm"}) fs::remove(share.state() / name);
+    share.reopen();
+  }
+  share.wait_for_problem("-2.orphan may hold changes to /doc");
+  CHECK(read_file(copy + ".orphan") == "first");
+  CHECK(read_file(copy + "-2.orphan") == "second");
+
+  // A crash just after an upload leaves a copy of what the server has.
+  share.driver.reset();
+  fs::remove(copy + ".orphan");
+  write_file(copy, read_file(share.on_disk("doc")));
+  share.reopen();
+  share.wait_for_problem("-2.orphan");
+  CHECK(std::distance(fs::directory_iterator(share.state() / "spool"), {}) == 1);
 }
 
 TEST_CASE("A WebDAV lock fails each change of its file at once, and nothing else") {

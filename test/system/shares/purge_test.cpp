@@ -70,8 +70,36 @@ TEST_CASE("an ordinary tree moves off Samba and Apache, and its old copy is purg
   }
 }
 
-TEST_CASE("a link on Samba refuses the move of its tree by name") {
-  ShareAndDisk rig(Kind::samba);
+TEST_CASE("a name that the server never lists stays in a kept old copy") {
+  const auto [kind, name] = GENERATE(table<Kind, std::string>(
+      {{Kind::samba, "caf\xe9"}, {Kind::samba, "dead-link"}, {Kind::apache, "link"}}));
+  CAPTURE(kind, name);
+  ShareAndDisk rig(kind);
+  const auto& top = rig.share.folder();
+  put(top, "tree/inner/file");
+  if (name.ends_with("link")) {
+    fs::create_symlink(name == "link" ? top : top / "nowhere", top / "tree/inner" / name);
+  } else {
+    put(top, "tree/inner/" + name);
+  }
+  rig.start("share");
+  rig.nas.json({"move", "/tree", "--to", "disk"});
+  rig.wait_for_source("kept");
+  CHECK_THAT(rig.field("message"), Contains("inner") && Contains("not listed"));
+  CHECK_THAT(rig.nas.run({"status", "--json"}).output, Contains("not listed"));
+  CHECK(rig.nas.run({"verify"}).status != 0);
+  CHECK(rig.nas.run({"moves", "purge", "1"}).status == 1);
+  const auto left = find_all(top, name);
+  REQUIRE(left.size() == 1);
+
+  // The admin deletes the old copy on the server.
+  fs::remove_all(left.front().parent_path().parent_path());
+  rig.nas.json({"moves", "purge", "1"});
+  CHECK(rig.field("source") == "purged");
+}
+
+TEST_CASE("a link on Samba or nginx refuses the move of its tree by name") {
+  ShareAndDisk rig(GENERATE(Kind::samba, Kind::nginx));
   const auto& top = rig.share.folder();
   for (const auto* path : {"library/precious", "project/own"}) put(top, path);
   fs::create_directory_symlink(top / "library", top / "project/link");
@@ -85,7 +113,7 @@ TEST_CASE("a link on Samba refuses the move of its tree by name") {
 }
 
 TEST_CASE("no purge deletes through a link in an old copy, not even by command") {
-  ShareAndDisk rig(GENERATE(Kind::samba, Kind::apache));
+  ShareAndDisk rig(GENERATE(Kind::samba, Kind::apache, Kind::nginx));
   const auto& top = rig.share.folder();
   for (const auto* path : {"library/precious", "project/inner/own"}) put(top, path);
   rig.start("share", "1h");
@@ -109,7 +137,7 @@ TEST_CASE("an old copy is kept where links cannot be ruled out") {
   rig.start("share");
   rig.nas.json({"move", "/project", "--to", "disk"});
   rig.wait_for_source("kept");
-  CHECK_THAT(rig.field("message"), Contains("links=none"));
+  CHECK_THAT(rig.field("message"), Contains("links=none") && Contains("`moves purge` would delete"));
   CHECK(read_file(top / "library/precious") == "only copy");
 }
 
