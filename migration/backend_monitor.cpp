@@ -14,7 +14,8 @@ namespace {
 // Marks an error as the monitor's own verdict, as opposed to a request that failed.
 constexpr auto refused = Errc::guard_failed;
 
-const MoveRecord* last_commit_from(const Catalog& catalog, BackendId source) {
+// TransferId::none before the first.
+TransferId last_commit_from(const Catalog& catalog, BackendId source) {
   const auto order = [](const MoveRecord& move) {
     return std::pair(move.source_table, move.report.committed);
   };
@@ -23,7 +24,7 @@ const MoveRecord* last_commit_from(const Catalog& catalog, BackendId source) {
     if (move.source.backend != source || !has_committed(move.report.state) || move.is_rename) continue;
     if (last == nullptr || order(move) > order(*last)) last = &move;
   }
-  return last;
+  return last != nullptr ? last->transfer : TransferId::none;
 }
 
 }  // namespace
@@ -198,6 +199,12 @@ std::vector<std::string> BackendMonitor::problems(const std::string& name) const
   if (backend == nullptr) return {};
   auto problems = backend->options.problems ? backend->options.problems() : std::vector<std::string>();
   if (!backend->folder_problem.empty()) problems.push_back(backend->folder_problem);
+  if (backend->lacks_commit_marker) {
+    problems.push_back(
+        fmt::format("its last move cannot be noted in {}, so an old state folder could serve the old copy; "
+                    "make room for an empty file there",
+                    own_folder_name));
+  }
   return problems;
 }
 
@@ -220,14 +227,23 @@ Task<> BackendMonitor::visit(Watched* backend) {
 
 Async<> BackendMonitor::update_markers(Watched* watched) {
   const auto turn = co_await watched->marking.acquire();
+  const auto outcome = co_await write_markers(watched);
+  if (failed_with(outcome, Errc::unavailable)) co_return outcome;
+  const auto backend = estate_.backends.find(watched->name);
+  const auto last = backend ? last_commit_from(estate_.catalog, (*backend)->id()) : TransferId::none;
+  watched->lacks_commit_marker =
+      last != TransferId::none && watched->marked_commit != last && (!outcome || !watched->marked_commit);
+  co_return outcome;
+}
+
+Async<> BackendMonitor::write_markers(Watched* watched) {
   auto& catalog = estate_.catalog;
   CO_TRY(const auto* backend, estate_.backends.find(watched->name));
-  const auto last_commit = [&] {
-    const auto* move = last_commit_from(catalog, backend->id());
-    return move != nullptr ? std::optional(move->transfer) : std::nullopt;
-  };
-  if (watched->folder && watched->marked_commit == last_commit()) co_return Result<>();
+  if (watched->marked_commit == last_commit_from(catalog, backend->id())) co_return Result<>();
 
+  // A source that was too full for the folder gets it once it has room.
+  if (last_commit_from(catalog, backend->id()) != TransferId::none)
+    CO_ENSURE(co_await backend->own_folder({}));
   CO_TRY(const auto markers, co_await read_markers(*backend));
   if (!markers) co_return Result<>();
   CO_ENSURE(co_await backend->check_private(markers->folder));
@@ -245,14 +261,13 @@ Async<> BackendMonitor::update_markers(Watched* watched) {
   }
 
   // The catalog has one history, so whoever knows the last move knows them all.
-  const auto last = last_commit();
-  if (last) {
-    const auto marker = commit_marker(catalog, *last);
-    if (!markers->names.contains(marker)) CO_ENSURE(co_await write_marker(*backend, folder, marker));
-    for (const auto move : marked_commits(catalog, *markers)) {
-      if (move != last && !catalog.uncommitted().contains(move))
-        (void)co_await backend->call(op::Remove{folder, commit_marker(catalog, move)});
-    }
+  const auto last = last_commit_from(catalog, backend->id());
+  const auto marked = marked_commits(catalog, *markers);
+  if (std::ranges::count(marked, last) == 0)
+    CO_ENSURE(co_await advance_commit_marker(*backend, folder, catalog,
+                                             marked.empty() ? last : marked.front(), last));
+  for (const auto move : marked) {
+    if (move != last) (void)co_await backend->call(op::Remove{folder, commit_marker(catalog, move)});
   }
   if (!watched->options.checks_own_identity) watched->guard->watch_root(backend->root());
   watched->folder = folder;
@@ -262,8 +277,12 @@ Async<> BackendMonitor::update_markers(Watched* watched) {
 
 Async<> BackendMonitor::write_commit_marker(Watched* watched, TransferId move) {
   CO_TRY(const auto* backend, estate_.backends.find(watched->name));
-  if (!watched->folder) co_return co_await update_markers(watched);
-  co_return co_await write_marker(*backend, *watched->folder, commit_marker(estate_.catalog, move));
+  if (!watched->marked_commit) co_return co_await update_markers(watched);
+  const auto turn = co_await watched->marking.acquire();
+  CO_ENSURE(co_await advance_commit_marker(*backend, watched->folder, estate_.catalog,
+                                           *watched->marked_commit, move));
+  watched->marked_commit = move;
+  co_return Result<>();
 }
 
 Task<> BackendMonitor::mark_commit(MoveRecord move) {

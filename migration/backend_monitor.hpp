@@ -52,8 +52,9 @@ class BackendMonitor {
     bool shows_newer_state = false;
     std::optional<std::string> refusal;
     std::string folder_problem;
-    std::optional<Handle> folder;  // Its .nas-switch, once that is known to be ours.
-    std::optional<TransferId> marked_commit;
+    Handle folder;                            // Its .nas-switch.
+    std::optional<TransferId> marked_commit;  // Known once its markers are in order.
+    bool lacks_commit_marker = false;
     bool is_being_visited = false;
     Semaphore marking{1};
   };
@@ -71,6 +72,7 @@ class BackendMonitor {
   void stop_serving(std::string why);
   Task<> visit(Watched* backend);
   Async<> update_markers(Watched* backend);
+  Async<> write_markers(Watched* backend);
   Async<> write_commit_marker(Watched* backend, TransferId move);
   Async<> answer_mark(Mark message);
   Async<> answer_health(AskHealth message);

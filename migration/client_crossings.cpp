@@ -168,11 +168,14 @@ Async<> ClientCrossings::carry_out(Plan* plan) {
   CO_ENSURE(journalled);
   const auto held = co_await (copies ? stage_copy(plan) : stages ? stage_stub(plan) : hold(plan));
   if (held) {
-    std::optional<ClientChange> removal;
-    if (plan->removed) removal = {plan->removed->identity, ClientChange::Kind::removed};
-    if (removal) co_await estate_.client_changes.record(*removal);
-    const auto outcome = co_await journal_.carry_out(crossing);
-    if (removal && !outcome && !estate_.stopping.raised()) co_await estate_.client_changes.withdraw(*removal);
+    std::optional<ChangeRecording> recording;
+    if (const auto& removed = plan->removed) {
+      recording.emplace(estate_.client_changes, ClientChange{removed->identity, ClientChange::Kind::removed},
+                        *removed->backend, removed->entry.handle);
+      co_await recording->begin();
+    }
+    const auto outcome = for_client(co_await journal_.carry_out(crossing));
+    if (recording) co_await recording->end(outcome ? nullptr : &outcome.error());
     co_return outcome;
   }
   if (announced) journal_.abandon(crossing);

@@ -31,6 +31,15 @@ Async<bool> has_client_made(Estate estate, ClientChange change) {
   co_return answer;
 }
 
+Async<bool> has_client_resized_or_written(Estate estate, Forward entry, bool counts_writes) {
+  if (counts_writes) {
+    CO_TRY(const bool written,
+           co_await has_client_made(estate, {entry.identity, Kind::written, entry.generation}));
+    if (written) co_return true;
+  }
+  co_return co_await has_client_made(estate, {entry.identity, Kind::resized, entry.generation});
+}
+
 // Nothing if the server no longer has the file.
 Async<std::optional<Attributes>> attributes_on_server(const Backend& backend, Handle file, FileType type) {
   const auto is_gone = [](const auto& reply) {
@@ -83,8 +92,8 @@ Backend* holder_of(Estate estate, const Residence& residence) {
   return estate.backends.find(residence.location.backend).value_or(nullptr);
 }
 
-Async<Verdict> unless_client_made(Estate estate, ClientChange change, std::string why) {
-  CO_TRY(const bool made, co_await has_client_made(estate, change));
+Async<Verdict> unless_client_removed(Estate estate, Identity file, std::string why) {
+  CO_TRY(const bool made, co_await has_client_made(estate, {file, Kind::removed}));
   co_return made ? Verdict() : Objection{std::move(why), true};
 }
 
@@ -95,8 +104,8 @@ Async<Verdict> check_original(Estate estate, Removal::Candidate copy, Identity f
            co_await attributes_on_server(*holder, residence.location.handle, FileType::regular));
     if (original) co_return Verdict();
   }
-  co_return co_await unless_client_made(
-      estate, {file, Kind::removed},
+  co_return co_await unless_client_removed(
+      estate, file,
       fmt::format("{} is gone from the source, and no client has removed it", printable(copy.path)));
 }
 
@@ -147,29 +156,37 @@ Async<Verdict> OldCopyRule::check_copy(Proof proof, Removal::Candidate old, Forw
                        what);
   };
   const auto unless_removed = [&] {
-    return unless_client_made(estate_, {entry.identity, Kind::removed},
-                              objection("is gone, and no client is known to have removed it"));
+    return unless_client_removed(estate_, entry.identity,
+                                 objection("is gone, and no client is known to have removed it"));
   };
   if (!copy) co_return co_await unless_removed();
   // Other files have no content but what they were made with, and their handles name that making.
   if (wanted.type != FileType::regular) co_return Verdict();
 
-  const ClientChange write{entry.identity, Kind::written, entry.generation};
+  // A write cannot account for a copy that is shorter.
+  const auto has_client_changed = [&] {
+    return has_client_resized_or_written(estate_, entry, copy->size >= wanted.size);
+  };
   if (copy->size == wanted.size) {
     if (proof != Proof::copy_is_same) co_return Verdict();
     CO_TRY(auto* comparison, co_await comparison_with(holder));
+    const bool old_is_untouched =
+        wanted.ctime == entry.origin_ctime || wanted.ctime <= retired_at_ + limits::rename_time_slack;
     // The ctime of a file on a share is only the switch's own record.
-    const bool is_untouched = !comparison->spools && residence.generation == entry.generation &&
-                              copy->ctime == entry.masks.ctime.actual &&
-                              copy->mtime == entry.masks.mtime.actual;
-    if (is_untouched || (co_await has_client_made(estate_, write)).value_or(false)) co_return Verdict();
+    const bool copy_is_untouched = !comparison->spools && residence.generation == entry.generation &&
+                                   copy->ctime == entry.masks.ctime.actual &&
+                                   copy->mtime == entry.masks.mtime.actual;
+    if ((old_is_untouched && copy_is_untouched) || (co_await has_client_changed()).value_or(false))
+      co_return Verdict();
     const auto is_same = co_await has_same_content(comparison, old.entry, residence.location.handle);
     if (failed_with(is_same, Errc::not_found)) co_return co_await unless_removed();
     if (!is_same) co_return fail(is_same.error(), printable(old.path));
     if (*is_same) co_return Verdict();
   }
-  co_return co_await unless_client_made(estate_, write,
-                                        objection("differs, and no client is known to have written it"));
+  CO_TRY(const bool is_accounted_for, co_await has_client_changed());
+  co_return is_accounted_for
+      ? Verdict()
+      : Objection{objection("differs, and no client is known to have changed it"), true};
 }
 
 // One for each backend, since it bounds the chunks in flight.

@@ -30,6 +30,9 @@ class OldCopyRule {
   // For an old copy of which some has been deleted, which changes the ctime of other links.
   void ignore_ctimes() { compares_ctimes_ = false; }
 
+  // When, by the source's clock, the last name was renamed into the old copy's folder.
+  void set_time_of_retiring(Timestamp time) { retired_at_ = time; }
+
   // The guard refers to this object.
   std::function<Async<Verdict>(Removal::Candidate)> guard(Proof proof) {
     return std::bind_front(&OldCopyRule::judge, this, proof);
@@ -55,6 +58,7 @@ class OldCopyRule {
   Backend& source_;
   TransferId transfer_;
   bool compares_ctimes_ = true;
+  Timestamp retired_at_;
   std::uint64_t files_seen_ = 0;
   std::unordered_set<Handle> linked_files_seen_;
   MoveReport progress_;

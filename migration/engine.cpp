@@ -158,6 +158,12 @@ class LocalEngine final : public Engine {
           "`nas-switch rekey` replaces it, after which clients must mount again",
           backend.name));
     }
+    for (const auto& [key, move] : catalog_.moves()) {
+      if (!keeps_leftover(move.report) || estate_.backends.find(move.source.backend)) continue;
+      warnings.push_back(
+          fmt::format("move {}: {}; but {} has left the config, so do not wipe it before you have looked",
+                      raw(move.report.id), move.report.message, move.report.from));
+    }
     return warnings;
   }
 

@@ -3,6 +3,8 @@
 #include <fmt/format.h>
 
 #include "migration/own_folder.hpp"
+#include "nas_switch/base/text.hpp"
+#include "nas_switch/fs/paths.hpp"
 
 namespace nas {
 namespace {
@@ -31,11 +33,19 @@ bool is_left_in_stub(const MoveRecord& move) {
          move.report.message.find("some or all of it in its old place") != std::string::npos;
 }
 
-// Nothing unless the source directory still is a junction's stub, which clients cannot see into.
-std::optional<Handle> stub_with_leftover(Estate estate, const MoveRecord& move) {
-  const auto* junction = estate.catalog.junction_at(move.source);
-  if (!is_left_in_stub(move) || junction == nullptr || junction->stub != move.source) return std::nullopt;
-  return move.source.handle;
+// The source directory, if some of the old copy was left in it and clients cannot see into it: it is a stub,
+// or the root of a backend or a moved directory to which no junction leads any more.
+Async<std::optional<Handle>> unretired_source(Estate estate, const MoveRecord* move) {
+  const auto& source = move->source;
+  if (!is_left_in_stub(*move)) co_return std::nullopt;
+  if (const auto* junction = estate.catalog.junction_at(source))
+    co_return junction->stub == source ? std::optional(source.handle) : std::nullopt;
+  CO_TRY(auto* backend, backend_of(estate, *move));
+  const auto path = co_await backend->path_of(source.handle);
+  if (failed_with(path, Errc::stale) || failed_with(path, Errc::not_found)) co_return std::nullopt;
+  CO_ENSURE(path);
+  const bool is_hidden = *path == "/" || is_within(*path, fmt::format("/{}", own_folder_name));
+  co_return is_hidden ? std::optional(source.handle) : std::nullopt;
 }
 
 // Nothing if its folder is gone. The guard is left to the caller.
@@ -78,7 +88,7 @@ std::string place_of_leftover(const MoveRecord& move) {
 
 void keep_leftover(MoveRecord& move, const Objections& objections) {
   auto& report = move.report;
-  move.unmatched_files = objections.unmatched;
+  move.unmatched_digest = objections.unmatched_digest;
   move.left_in_stub = is_left_in_stub(move);
   if (!is_old_copy(move)) {
     report.partial_copy = PartialCopy::kept;
@@ -90,6 +100,10 @@ void keep_leftover(MoveRecord& move, const Objections& objections) {
   if (!move.left_in_stub) {
     report.message =
         fmt::format("the source is kept, in {}: {}", place_of_leftover(move), objections.summary());
+    if (!move.doubt.empty())
+      report.message +=
+          fmt::format(". Names that {} hides directly in {} are still in that directory's old place",
+                      report.from, printable(report.path));
     return;
   }
   report.message = fmt::format(
@@ -127,7 +141,7 @@ std::optional<std::string> problem_with_leftover(const MoveRecord& move) {
 
 Async<bool> leftover_exists(Estate estate, MoveRecord move) {
   CO_TRY(const auto removal, co_await removal_of(estate, &move));
-  const auto stub = stub_with_leftover(estate, move);
+  CO_TRY(const auto stub, co_await unretired_source(estate, &move));
   if (removal || !stub) co_return removal.has_value();
   CO_TRY(const auto* source, backend_of(estate, move));
   CO_TRY(const auto hidden, co_await source->list(*stub));
@@ -148,16 +162,16 @@ Async<Objections> examine_leftover(Estate estate, MoveRecord move, OldCopyRule::
   if (!is_whole) rule.ignore_ctimes();
   Objections objections;
   if (removal) {
+    CO_TRY(const auto folder, co_await backend->call(op::GetAttributes{removal->directory}));
+    if (is_whole) rule.set_time_of_retiring(folder.mtime);
     removal->guard = rule.guard(proof);
     CO_TRY(objections, co_await find_objections(std::move(*removal)));
   }
-  if (const auto stub = stub_with_leftover(estate, move)) {
+  CO_TRY(const auto stub, co_await unretired_source(estate, &move));
+  if (stub) {
     CO_TRY(const auto more, co_await find_objections({*backend, *stub, move.report.path, rule.guard(proof),
                                                       InexactListings::object, &estate.stopping}));
-    if (more.unmatched > 0 && objections.unmatched == 0) objections.gravest = more.gravest;
-    if (!objections) objections.gravest = more.gravest;
-    objections.count += more.count;
-    objections.unmatched += more.unmatched;
+    objections.merge(more);
   }
   if (objections || !removal || !is_whole || move.is_rename) co_return objections;
   CO_TRY(const auto carried, co_await estate.table.count(move.transfer));
@@ -183,7 +197,8 @@ Async<Objections> remove_leftover(Estate estate, MoveRecord move) {
 Async<Objections> force_leftover_out(Estate estate, MoveRecord move) {
   CO_TRY(const auto* backend, backend_of(estate, move));
   const auto guard = std::bind_front(spare_junctions, estate, backend);
-  if (const auto stub = stub_with_leftover(estate, move)) {
+  CO_TRY(const auto stub, co_await unretired_source(estate, &move));
+  if (stub) {
     CO_TRY(const auto objections, co_await remove_contents({*backend, *stub, move.report.path, guard,
                                                             InexactListings::accept, &estate.stopping}));
     if (objections) co_return objections;

@@ -49,6 +49,14 @@ std::string commit_marker(const Catalog& catalog, TransferId move) {
   return commit_prefix(catalog) + own::label_of(move);
 }
 
+Async<> advance_commit_marker(const Backend& backend, Handle folder, const Catalog& catalog, TransferId from,
+                              TransferId to) {
+  const auto marker = commit_marker(catalog, to);
+  if (from != to && co_await backend.call(op::Rename{folder, commit_marker(catalog, from), folder, marker}))
+    co_return Result<>();
+  co_return co_await write_marker(backend, folder, marker);
+}
+
 std::vector<TransferId> marked_commits(const Catalog& catalog, const Markers& markers) {
   const auto prefix = commit_prefix(catalog);
   std::vector<TransferId> moves;

@@ -22,7 +22,12 @@ Async<> write_marker(const Backend& backend, Handle folder, std::string name);
 
 std::string identity_marker(const Catalog& catalog, BackendId backend);
 
+// That of TransferId::none is there before the first move.
 std::string commit_marker(const Catalog& catalog, TransferId move);
+
+// By a rename if it can, which needs no room on a source that has filled up.
+Async<> advance_commit_marker(const Backend& backend, Handle folder, const Catalog& catalog, TransferId from,
+                              TransferId to);
 
 // The moves that this installation's commit markers name.
 std::vector<TransferId> marked_commits(const Catalog& catalog, const Markers& markers);

@@ -45,8 +45,8 @@ class Mover {
   virtual Async<> resume(MoveId id) = 0;
 
   // Deletes the old or partial copy of an ended move now. One that is kept goes whatever the reason, which is
-  // returned, unless more files lack a second copy than that reason said. Any other goes only if that is
-  // safe. Either way it is refused while the backend with the other copy has a problem.
+  // returned, unless other files lack a second copy than that reason was about. Any other goes only if that
+  // is safe. Either way it is refused while the backend with the other copy has a problem.
   virtual Async<std::string> purge(MoveId id) = 0;
 
   virtual Result<MoveReport> report(MoveId id) const = 0;

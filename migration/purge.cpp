@@ -156,7 +156,10 @@ Async<std::string> Purger::purge_on_request(MoveId id) {
   CO_TRY(const auto objections, co_await examine_leftover(estate_, move, Proof::copy_is_same));
   auto reviewed = move;
   keep_leftover(reviewed, objections);
-  if (objections.unmatched > move.unmatched_files && reviewed.report.message != move.report.message) {
+  // The first release recorded no digest.
+  const bool is_news = move.unmatched_digest != 0 ? objections.unmatched_digest != move.unmatched_digest
+                                                  : reviewed.report.message != move.report.message;
+  if (objections.unmatched > 0 && is_news) {
     CO_ENSURE(co_await conclude(id, objections));
     co_return fail(
         Errc::not_empty,

@@ -7,12 +7,13 @@ namespace nas {
 
 bool has_unknown_commit(Estate estate, const Markers& markers) {
   const auto is_known = [&](TransferId transfer) {
-    return std::ranges::any_of(estate.catalog.moves(), [&](const auto& keyed) {
-      const auto state = keyed.second.report.state;
-      // A site of a cluster fences the tree of such a move until etcd says what came of it.
-      const bool is_in_doubt = estate.peers.is_cluster() && state == MoveState::catching_up;
-      return keyed.second.transfer == transfer && (has_committed(state) || is_in_doubt);
-    });
+    return transfer == TransferId::none ||
+           std::ranges::any_of(estate.catalog.moves(), [&](const auto& keyed) {
+             const auto state = keyed.second.report.state;
+             // A site of a cluster fences the tree of such a move until etcd says what came of it.
+             const bool is_in_doubt = estate.peers.is_cluster() && state == MoveState::catching_up;
+             return keyed.second.transfer == transfer && (has_committed(state) || is_in_doubt);
+           });
   };
   return !std::ranges::all_of(marked_commits(estate.catalog, markers), is_known);
 }
@@ -25,11 +26,16 @@ Async<StateVerdict> compare_with_copies(Estate estate, const Backend& backend, b
   }
   CO_TRY(const auto copies, co_await list_catalog_copies(backend));
   const auto ours = estate.catalog.installation();
+  const auto own_copy = std::ranges::find(copies, ours, &CatalogCopy::installation);
+  if (own_copy == copies.end())
+    co_return copies.empty() || has_anything_moved ? StateVerdict::current : StateVerdict::foreign;
   for (const auto& copy : copies) {
-    if (copy.installation == ours && (copy.revision > estate.catalog.revision() || !has_anything_moved))
-      co_return StateVerdict::older;
+    if (copy.installation == ours && copy.revision > estate.catalog.revision()) co_return StateVerdict::older;
   }
-  co_return copies.empty() || has_anything_moved ? StateVerdict::current : StateVerdict::foreign;
+  if (has_anything_moved) co_return StateVerdict::current;
+  // Renames across junctions leave nothing in the catalog, but those of files leave tables.
+  CO_TRY(const auto tables, co_await own::list(backend, own::tables));
+  co_return tables.empty() ? StateVerdict::current : StateVerdict::older;
 }
 
 // A site has entries for as long as it has ever been at either end of a move.

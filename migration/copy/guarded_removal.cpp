@@ -18,7 +18,8 @@ struct Item {
   Removal::Candidate candidate;
 };
 
-// Goes down level by level, taking the files, and then up again, taking the directories.
+// Goes down level by level, taking the files, and then up again, taking the directories. A mere look also
+// enters the directories that are objected to, so that an admin learns of all that has no second copy.
 class TreeRemoval {
  public:
   TreeRemoval(Removal removal, bool removes) : removal_(std::move(removal)), removes_(removes) {}
@@ -90,7 +91,7 @@ class TreeRemoval {
       CO_TRY(const auto objection, co_await removal_.guard(item->candidate));
       if (objection) {
         objections_.add(*objection);
-        co_return Result<>();
+        if (removes_ || !objection->is_unmatched) co_return Result<>();
       }
     }
     if (!entry.attributes.is_directory()) co_return co_await remove_file(item);
@@ -106,7 +107,6 @@ class TreeRemoval {
     CO_TRY(const auto listing, co_await examine(entry.handle));
     const bool objected = object_to_listing(listing, path);
     if (listing.is_link && !objected) co_return co_await remove_file(item);
-    // A mere look goes on, so that an admin learns of all that has no second copy.
     if (!listing.is_link && (!objected || !removes_)) levels_.back().push_back(*item);
     co_return Result<>();
   }
@@ -172,9 +172,16 @@ class TreeRemoval {
 }  // namespace
 
 void Objections::add(const Objection& objection) {
-  if (count == 0 || (objection.is_unmatched && unmatched == 0)) gravest = objection.why;
-  ++count;
-  unmatched += objection.is_unmatched ? 1 : 0;
+  Objections one{.count = 1, .gravest = objection.why};
+  if (objection.is_unmatched) one = {1, 1, hash_bytes(objection.why), objection.why};
+  merge(one);
+}
+
+void Objections::merge(const Objections& more) {
+  if (count == 0 || (more.unmatched > 0 && unmatched == 0)) gravest = more.gravest;
+  count += more.count;
+  unmatched += more.unmatched;
+  unmatched_digest += more.unmatched_digest;
 }
 
 std::string Objections::summary() const {

@@ -18,10 +18,12 @@ using Verdict = std::optional<Objection>;  // Nothing if the file may go.
 struct Objections {
   std::uint64_t count = 0;
   std::uint64_t unmatched = 0;
-  std::string gravest;  // The first about a file without a second copy, or else the first.
+  std::uint64_t unmatched_digest = 0;  // Of those objections, in any order.
+  std::string gravest;                 // The first about a file without a second copy, or else the first.
 
   explicit operator bool() const { return count > 0; }
   void add(const Objection& objection);
+  void merge(const Objections& more);
   std::string summary() const;
 };
 
@@ -41,8 +43,8 @@ struct Removal {
   const Backend& backend;
   Handle directory;  // It stays itself.
   std::string path;  // Its name in messages.
-  // Null for scratch files, which are never the only copy of anything. A directory that is objected to is not
-  // entered.
+  // Null for scratch files, which are never the only copy of anything. Nothing is removed from a directory
+  // that is objected to.
   std::function<Async<Verdict>(Candidate)> guard;
   InexactListings inexact_listings = InexactListings::accept;
   StopFlag* interrupted = nullptr;

@@ -84,9 +84,8 @@ struct Receiver {
     CO_ENSURE(co_await estate.catalog.make_durable());
     auto in_use = estate.catalog.uncommitted();
     for (const auto& [key, other] : estate.catalog.moves()) {
-      const auto source = other.report.source;
-      if (source != SourceState::purging && source != SourceState::purged &&
-          has_committed(other.report.state))
+      if (other.report.source != SourceState::purged && has_committed(other.report.state) &&
+          other.transfer != message.transfer)
         in_use.insert(other.transfer);
     }
     co_return co_await estate.table.prune(message.transfer, in_use, estate.catalog.uncommitted());

@@ -119,9 +119,9 @@ struct MoveRecord {
   TableRevision source_table{};
   TableRevision target_table{};
 
-  std::string doubt;                  // Why the checks already knew that the old copy must be kept.
-  std::uint64_t unmatched_files = 0;  // Of a kept copy: those that the admin was told have no second copy.
-  bool left_in_stub = false;          // The old copy could not be taken out of its place.
+  std::string doubt;                   // Why the checks already knew that the old copy must be kept.
+  std::uint64_t unmatched_digest = 0;  // Of the files of a kept copy that the admin was told have no other.
+  bool left_in_stub = false;           // The old copy could not be taken out of its place.
   bool is_rename = false;  // It stands for a file renamed across a junction, which left a copy behind.
 };
 

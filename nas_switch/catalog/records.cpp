@@ -84,7 +84,7 @@ void fields(MoveRecord& record, auto field) {
   field("source_table", record.source_table);
   field("target_table", record.target_table);
   field("doubt", record.doubt);
-  field("unmatched_files", record.unmatched_files);
+  field("unmatched_digest", record.unmatched_digest);
   field("left_in_stub", record.left_in_stub);
   field("is_rename", record.is_rename);
   auto& report = record.report;

@@ -27,9 +27,7 @@ ClientChanges::ClientChanges(Workers& writer, std::unique_ptr<sqlite::Database> 
       database_(std::move(database)),
       catalog_(catalog),
       backends_(backends),
-      table_(table),
-      written_(limits::cached_forwards),
-      removed_(limits::cached_forwards) {}
+      table_(table) {}
 
 template <class Job>
 Async<> ClientChanges::run(Job job) {
@@ -42,7 +40,7 @@ Async<> ClientChanges::run(Job job) {
 }
 
 RecentMap<Identity, Generation>& ClientChanges::recent(ClientChange::Kind kind) {
-  return kind == ClientChange::Kind::written ? written_ : removed_;
+  return recent_.try_emplace(kind, limits::cached_forwards).first->second;
 }
 
 std::optional<MoveId> ClientChanges::oldest_unsettled_move() {
@@ -59,7 +57,7 @@ std::optional<MoveId> ClientChanges::oldest_unsettled_move() {
 bool ClientChanges::is_recording() { return oldest_unsettled_move() || !catalog_.crossings().empty(); }
 
 bool ClientChanges::lacks(const ClientChange& change) {
-  const bool is_write = change.kind == ClientChange::Kind::written;
+  const bool is_write = change.kind != ClientChange::Kind::removed;
   if ((is_write && change.generation == Generation::born) || !is_recording()) return false;
   if (const auto* known = recent(change.kind).find(change.file); known && *known == change.generation)
     return false;
@@ -105,10 +103,37 @@ Async<> ClientChanges::collect() {
   if (!may_have_records_ || !catalog_.crossings().empty()) co_return Result<>();
   const auto oldest = oldest_unsettled_move();
   may_have_records_ = oldest.has_value();
-  written_.clear();
-  removed_.clear();
+  recent_.clear();
   const auto needed_from = oldest.value_or(MoveId(raw(catalog_.last_move()) + 1));
   co_return co_await run([&] { database_->run("DELETE FROM changes WHERE last_move < ?", needed_from); });
+}
+
+Task<> ChangeRecording::begin() {
+  if (const auto file = co_await backend_.call(op::GetAttributes{file_})) before_ = *file;
+  const bool keeps_a_name = change_.kind == ClientChange::Kind::removed && before_ &&
+                            !before_->is_directory() && before_->links > 1;
+  is_recorded_ = before_ && !keeps_a_name;
+  if (is_recorded_) co_await changes_.record(change_);
+}
+
+Task<> ChangeRecording::end(const Error* error) {
+  // After Errc::unavailable the change may yet be made.
+  const bool is_refused = error != nullptr && error->code != Errc::unavailable;
+  if (is_recorded_ && !is_refused && !changes_.lacks(change_)) co_return;
+
+  // A request that fails may have been made in part, and a move may have copied the file meanwhile.
+  bool took_effect = !is_refused;
+  if (is_refused || change_.kind == ClientChange::Kind::removed) {
+    const auto file = co_await backend_.call(op::GetAttributes{file_});
+    if (!file && !failed_with(file, Errc::stale)) co_return;
+    if (change_.kind == ClientChange::Kind::removed) {
+      took_effect = !file || (file->links == 0 && !file->is_directory());
+    } else {
+      took_effect = file && before_ && (file->size != before_->size || file->mtime != before_->mtime);
+    }
+  }
+  if (took_effect && changes_.lacks(change_)) co_await changes_.record(change_);
+  if (!took_effect && is_refused && is_recorded_) co_await changes_.withdraw(change_);
 }
 
 }  // namespace nas

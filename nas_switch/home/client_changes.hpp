@@ -8,11 +8,11 @@ namespace nas {
 
 struct ClientChange {
   // These numbers are stored.
-  enum class Kind : std::uint8_t { written = 1, removed = 2 };
+  enum class Kind : std::uint8_t { written = 1, removed = 2, resized = 3 };
 
   Identity file;
   Kind kind{};
-  Generation generation{};  // Of the copy that was written. A removal is for all generations.
+  Generation generation{};  // Of the copy that was changed. A removal is for all generations.
 };
 
 // Which copied files this site's clients have written or removed, for as long as an old or partial copy may
@@ -38,7 +38,7 @@ class ClientChanges {
   // For a change that was recorded and then refused.
   Task<> withdraw(ClientChange change);
 
-  // Whether the file was removed, or written in that generation or a later one.
+  // Whether the file was removed, or else changed in that generation or a later one.
   Async<bool> contains(ClientChange change);
 
   // Drops the records that no copy needs any more.
@@ -59,8 +59,31 @@ class ClientChanges {
   std::optional<Catalog::Revision> looked_at_;
   std::optional<MoveId> oldest_unsettled_;
   bool may_have_records_ = true;
-  RecentMap<Identity, Generation> written_;
-  RecentMap<Identity, Generation> removed_;
+  std::map<ClientChange::Kind, RecentMap<Identity, Generation>> recent_;
+};
+
+// Keeps the record of one request. A change counts only if it took effect, and a removal only if it took the
+// file's last name, since each record spares the file some of the purge's checks.
+class ChangeRecording {
+ public:
+  // `file` is its handle on `backend`.
+  ChangeRecording(ClientChanges& changes, ClientChange change, const Backend& backend, const Handle& file)
+      : changes_(changes), change_(change), backend_(backend), file_(file) {}
+
+  // Whether the next of the two below has anything to do. Most requests need neither.
+  bool is_needed() { return is_recorded_ || changes_.lacks(change_); }
+
+  // Before and after the request. `error` is null if it has succeeded.
+  Task<> begin();
+  Task<> end(const Error* error);
+
+ private:
+  ClientChanges& changes_;
+  ClientChange change_;
+  const Backend& backend_;
+  Handle file_;
+  std::optional<Attributes> before_;
+  bool is_recorded_ = false;
 };
 
 }  // namespace nas

@@ -2,8 +2,8 @@
 
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/fs/request_traits.hpp"
-#include "nas_switch/home/preconditions.hpp"
 #include "nas_switch/home/client_changes.hpp"
+#include "nas_switch/home/preconditions.hpp"
 #include "nas_switch/limits/namespace.hpp"
 
 namespace nas {
@@ -38,21 +38,14 @@ tl::unexpected<Error> start_again_if_removed(const Error& error) {
   return error.code == Errc::stale ? fail(Errc::moved) : fail(error);
 }
 
-// What a purge will have to know of a change. `removed` is the file that loses a name by it.
-template <Changes Request>
-std::optional<ClientChange> client_change(const Request& request, const Identity& file, Generation generation,
-                                          const std::optional<Identity>& removed) {
-  if (removed) return ClientChange{*removed, ClientChange::Kind::removed};
-  bool writes = std::is_same_v<Request, op::Write>;
-  if constexpr (std::is_same_v<Request, op::SetAttributes>) writes = request.changes.size.has_value();
-  if (!writes) return std::nullopt;
-  return ClientChange{file, ClientChange::Kind::written, generation};
-}
-
-// Whether the error shows that nothing was changed. A write that runs out of room may have been made in part.
-bool is_refusal(const Error& error, ClientChange::Kind kind) {
-  if (kind == ClientChange::Kind::removed) return error.code != Errc::unavailable && error.code != Errc::io;
-  return error.code == Errc::access_denied || error.code == Errc::not_permitted || error.code == Errc::stale;
+// What a purge will have to know of a change of a file's contents.
+template <ChangesFile Request>
+std::optional<ClientChange::Kind> kind_of(const Request& request) {
+  if constexpr (std::is_same_v<Request, op::Write>) return ClientChange::Kind::written;
+  if constexpr (std::is_same_v<Request, op::SetAttributes>) {
+    if (request.changes.size) return ClientChange::Kind::resized;
+  }
+  return std::nullopt;
 }
 
 // `files` are those of the request in for_each_handle's order, then any others that it affects. No
@@ -201,19 +194,22 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
       }
     }
     if (estate_.notes.has_write_locks()) CO_ENSURE(check_write_locks(caller, residents, affected.removed));
-    auto& history = estate_.client_changes;
-    const auto change = client_change(request, changed_file, first.generation, affected.removed);
-    const bool is_news = change && history.lacks(*change);
-    if (is_news) co_await history.record(*change);
+    std::optional<ChangeRecording> recording;
+    if constexpr (ChangesFile<Request>) {
+      if (const auto kind = kind_of(request))
+        recording.emplace(estate_.client_changes, ClientChange{changed_file, *kind, first.generation},
+                          backend_, request.file);
+    } else if (affected.removed && estate_.client_changes.is_recording()) {
+      CO_TRY(const auto removed, estate_.whereabouts.residence_of(*affected.removed));
+      recording.emplace(estate_.client_changes, ClientChange{*affected.removed, ClientChange::Kind::removed},
+                        backend_, removed.location.handle);
+    }
+    if (recording && recording->is_needed()) co_await recording->begin();
 
     const auto changing = estate_.leases.begin_change(files);
     auto reply = co_await backend_.files().call(std::move(caller), request);
     held.fence.reset();  // Others need not wait for the recall of leases.
-    if (change && !reply && is_refusal(reply.error(), change->kind)) {
-      if (is_news) co_await history.withdraw(*change);
-    } else if (change && history.lacks(*change)) {
-      co_await history.record(*change);  // A move has copied the file meanwhile.
-    }
+    if (recording && recording->is_needed()) co_await recording->end(reply ? nullptr : &reply.error());
     report(estate_.gate, request, files,
            failed_with(reply, Errc::access_denied) || failed_with(reply, Errc::not_permitted));
     finish(request, residents, reply);

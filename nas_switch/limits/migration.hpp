@@ -61,6 +61,10 @@ inline constexpr int max_restarts = 3;
 inline constexpr Duration listing_grace = std::chrono::seconds(30);
 inline constexpr Duration max_listing_grace = std::chrono::minutes(10);
 
+// A rename stamps the file and its new directory at about the same time. A file whose ctime is later than
+// that by more is compared with its copy.
+inline constexpr Duration rename_time_slack = std::chrono::milliseconds(20);
+
 // Before tidying is tried again after an error.
 inline constexpr Duration tidy_pause = std::chrono::seconds(30);
 

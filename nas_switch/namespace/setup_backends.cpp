@@ -68,6 +68,16 @@ Async<BackendRecord> record_for(Estate estate, std::string name, FileSystem& fil
 }  // namespace
 
 Result<> check_removable(const Catalog& catalog, const Backend& backend) {
+  for (const auto& [key, move] : catalog.moves()) {
+    const auto& report = move.report;
+    if (keeps_leftover(report) &&
+        (has_committed(report.state) ? move.source.backend : move.target) == backend.id()) {
+      return fail(Errc::invalid,
+                  fmt::format("backend '{0}' holds a copy that move {1} has kept; see `nas-switch moves`, "
+                              "and run `nas-switch moves purge {1}` before you remove it",
+                              backend.name(), raw(report.id)));
+    }
+  }
   const auto leads_there = [&](const auto& keyed) { return keyed.second.directory.backend == backend.id(); };
   if (!is_needed(catalog, {.id = backend.id()}) && std::ranges::none_of(catalog.junctions(), leads_there))
     return {};

@@ -52,6 +52,23 @@ TEST_CASE_METHOD(Moved, "an old copy is kept whole if the target has lost or spo
     CHECK_FALSE(tree.attempt(op::RemoveDirectory{tree.handle("/d"), "f"}));
     b.call(op::Remove{b.handle(copy), "f"});
   }
+  SECTION("deleted, after a client has removed another of its names") {
+    tree.call(op::Link{tree.handle("/d/f"), tree.handle("/d"), "link"});
+    tree.call(op::Remove{tree.handle("/d"), "f"});
+    b.call(op::Remove{b.handle(copy), "link"});
+  }
+  SECTION("overwritten, after a client's write has found no room") {
+    real.backend("b").traits.capacity = 0_B;
+    CHECK(failed_with(tree.attempt(op::Write{tree.handle("/d/f"), 0_B, Slice("x")}), Errc::no_space));
+    real.backend("b").traits = {};
+    b.write(copy + "/f", "P");
+    expected = "the copy of /d/f on b differs";
+  }
+  SECTION("cut short, after a client has only written it") {
+    tree.write("/d/f", "P");
+    b.call(op::SetAttributes{b.handle(copy + "/f"), {.size = 0_B}});
+    expected = "the copy of /d/f on b differs";
+  }
   SECTION("an empty directory") {
     b.call(op::RemoveDirectory{b.handle(copy), "e"});
     expected = "the copy of /d/e on b is gone";
@@ -94,6 +111,10 @@ TEST_CASE_METHOD(Moved, "what clients do to the new copy does not keep the old o
   SECTION("remove") {
     tree.call(op::Remove{d, "f"});
     tree.call(op::RemoveDirectory{d, "e"});
+  }
+  SECTION("remove both of two names") {
+    tree.call(op::Link{tree.handle("/d/f"), d, "link"});
+    for (const auto* name : {"f", "link"}) tree.call(op::Remove{d, name});
   }
   SECTION("rename over") { tree.call(tree.renaming("/d/g", "/d/f")); }
   SECTION("rename out, and write") {
@@ -145,11 +166,41 @@ TEST_CASE_METHOD(Moved, "a purge before its time is as careful as any other") {
 TEST_CASE_METHOD(Moved, "an admin's purge stops at damage that the admin was not shown") {
   a.write(old + "/stray", "x");
   CHECK_THAT(after_keep_source().message, Contains("/d/stray was made directly"));
+  if (GENERATE(false, true)) a.call(a.renaming(old + "/stray", "/saved"));
   b.call(op::Remove{b.handle(copy), "f"});
   CHECK_THAT(purge().error().message(), Contains("there is a new reason"));
   CHECK(a.read(old + "/f") == "precious");
   CHECK(purge());
   CHECK_FALSE(a.has(old));
+}
+
+TEST_CASE_METHOD(Moved, "an old file that was rewritten in its size and with its mtime is kept") {
+  const auto before = a.entry(old + "/f");
+  sleep(1s);
+  a.write(old + "/f", "P");
+  a.call(op::SetAttributes{before.handle, {.mtime = before.attributes.mtime}});
+  CHECK(after_keep_source().source == SourceState::kept);
+}
+
+TEST_CASE_METHOD(SwitchFixture,
+                 "an old copy that could not be retired is kept in its place until it is purged") {
+  start();
+  tree.write("/d/f", "x");
+  const std::string path = GENERATE("/", "/d");
+  const auto id = loop.must(mover().start({path, "b"}));
+  real.on_step = [&](const Step& step) {
+    const bool refuses =
+        step.backend == "a" && step.changes && mover().report(id)->state == MoveState::retiring;
+    return refuses ? Fault::io_error : Fault::none;
+  };
+  sleep(25h);
+  CHECK(mover().report(id)->source == SourceState::kept);
+  CHECK(a.read("/d/f") == "x");
+  CHECK_THAT(joined(problems()), Contains("in its old place"));
+
+  loop.must(mover().purge(id));
+  CHECK_FALSE(a.has("/d/f"));
+  CHECK(tree.read("/d/f") == "x");
 }
 
 TEST_CASE_METHOD(Moved, "what changes in the middle of a purge stays") {

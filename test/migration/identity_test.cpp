@@ -111,7 +111,37 @@ TEST_CASE_METHOD(SwitchFixture,
     CHECK_THAT(real.engine().refusal_of(name).value(), Contains("nas-switch rebuild"));
 }
 
-TEST_CASE("the same at either end of a move in a cluster, with or without etcd") {
+TEST_CASE_METHOD(SwitchFixture, "a source that fills up during a move still learns of the commit") {
+  real.settings.copies_catalog = true;
+  start();
+  tree.write("/d/f", "old");
+  StateSnapshot snapshot(loop, real);
+  const auto id = loop.must(mover().start({"/d", "b"}));
+  run_until([&](const Step&) { return mover().report(id)->state == MoveState::copying; });
+  real.on_step = [](const Step& step) {
+    const bool needs_room = step.request == "Create" || step.request == "Make" || step.request == "Write";
+    return step.backend == "a" && needs_room ? Fault::io_error : Fault::none;
+  };
+  CHECK(loop.must(real.wait(id)).state == MoveState::done);
+  snapshot.put_back();
+  real.on_step = [](const Step& step) { return step.backend == "b" ? Fault::time_out : Fault::none; };
+  CHECK_THAT(loop.run(real.start_again()).error().message(), Contains("nas-switch rebuild"));
+}
+
+TEST_CASE_METHOD(SwitchFixture,
+                 "a junction that a client has made and removed does not make the state look old") {
+  real.settings.copies_catalog = true;
+  real.settings.mappings["/p"] = "b";
+  start();
+  tree.make_directory("/x");
+  tree.call(tree.renaming("/x", "/p/x"));
+  sleep(1min);
+  tree.call(op::RemoveDirectory{tree.handle("/p"), "x"});
+  sleep(1min);
+  CHECK(loop.run(real.start()));
+}
+
+TEST_CASE("in a cluster, an old state folder at either end of a move is not served, with or without etcd") {
   Loop loop(Loop::Time::simulated);
   SimulatedCluster cluster(loop, 1, 2);
   for (auto& site : cluster) site.settings.copies_catalog = true;
