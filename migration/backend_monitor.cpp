@@ -198,7 +198,12 @@ std::vector<std::string> BackendMonitor::problems(const std::string& name) const
   const auto* backend = watched(name);
   if (backend == nullptr) return {};
   auto problems = backend->options.problems ? backend->options.problems() : std::vector<std::string>();
-  if (!backend->folder_problem.empty()) problems.push_back(backend->folder_problem);
+  const auto copy_problem = copier_.trouble_with((*estate_.backends.find(name))->id());
+  if (!backend->folder_problem.empty()) {
+    problems.push_back(backend->folder_problem);
+  } else if (!copy_problem.empty()) {
+    problems.push_back(copy_problem);
+  }
   if (backend->lacks_commit_marker) {
     problems.push_back(
         fmt::format("its last move cannot be noted in {}, so an old state folder could serve the old copy; "

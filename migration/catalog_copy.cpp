@@ -202,12 +202,9 @@ Async<> CatalogCopier::copy_to(BackendId id) {
   co_return written;
 }
 
-std::vector<std::string> CatalogCopier::troubles() const {
-  std::vector<std::string> troubles;
-  for (const auto& [id, holder] : holders_) {
-    if (!holder.trouble.empty()) troubles.push_back(holder.trouble);
-  }
-  return troubles;
+std::string CatalogCopier::trouble_with(BackendId id) const {
+  const auto holder = holders_.find(id);
+  return holder == holders_.end() ? "" : holder->second.trouble;
 }
 
 }  // namespace nas

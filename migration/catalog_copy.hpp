@@ -36,7 +36,9 @@ class CatalogCopier {
   Async<> withdraw_handle_key(BackendId id);
 
   bool has_anything_moved() const;
-  std::vector<std::string> troubles() const;
+
+  // Why the backend's copy is out of date, or nothing.
+  std::string trouble_with(BackendId id) const;
 
  private:
   struct Holder {

@@ -60,6 +60,28 @@ Async<std::optional<Attributes>> attributes_on_server(const Backend& backend, Ha
   co_return *attributes;
 }
 
+// Whether the copy has the ACL and the extended attributes that the old file shows. Errc::not_found if it is
+// gone.
+Async<bool> has_all_attributes(const Backend& source, Entry old, const Backend& holder, Handle copy) {
+  if (old.attributes.type == FileType::symlink) co_return true;
+  // Nothing if the backend shows none.
+  const auto shown = []<class Reply>(Result<Reply> reply) -> Result<Reply> {
+    if (failed_with(reply, Errc::stale)) return fail(Errc::not_found);
+    return failed_with(reply, Errc::not_supported) ? Reply() : reply;
+  };
+  CO_TRY(const auto acl, shown(co_await source.call(op::GetAcl{old.handle})));
+  if (!acl.acl.empty()) {
+    CO_TRY(const auto copied, shown(co_await holder.call(op::GetAcl{copy})));
+    if (copied.acl != acl.acl) co_return false;
+  }
+  CO_TRY(auto extended, shown(co_await source.call(op::GetExtendedAttributes{old.handle})));
+  // Any write takes a program's capabilities away.
+  std::erase_if(extended, [](const auto& attribute) { return attribute.name == "security.capability"; });
+  if (extended.empty()) co_return true;
+  CO_TRY(const auto copied, shown(co_await holder.call(op::GetExtendedAttributes{copy})));
+  co_return std::ranges::includes(copied, extended);
+}
+
 bool is_being_renamed(const Catalog& catalog, const Identity& file) {
   return std::ranges::any_of(catalog.crossings(), [&](const auto& keyed) {
     return keyed.second.decided && std::ranges::count(keyed.second.held, file.file_id()) > 0;
@@ -97,12 +119,19 @@ Async<Verdict> unless_client_removed(Estate estate, Identity file, std::string w
   co_return made ? Verdict() : Objection{std::move(why), true};
 }
 
-Async<Verdict> check_original(Estate estate, Removal::Candidate copy, Identity file, Residence residence) {
+Async<Verdict> check_original(Estate estate, Removal::Candidate copy, Identity file, Generation copied,
+                              Residence residence) {
   const auto* holder = holder_of(estate, residence);
   if (holder != nullptr) {
     CO_TRY(const auto original,
            co_await attributes_on_server(*holder, residence.location.handle, FileType::regular));
-    if (original) co_return Verdict();
+    if (original && original->size >= copy.entry.attributes.size) co_return Verdict();
+    if (original) {
+      CO_TRY(const bool resized, co_await has_client_made(estate, {file, Kind::resized, copied}));
+      if (resized) co_return Verdict();
+      co_return Objection{
+          fmt::format("{} is shorter on the source, and no client has cut it", printable(copy.path)), true};
+    }
   }
   co_return co_await unless_client_removed(
       estate, file,
@@ -160,33 +189,55 @@ Async<Verdict> OldCopyRule::check_copy(Proof proof, Removal::Candidate old, Forw
                                  objection("is gone, and no client is known to have removed it"));
   };
   if (!copy) co_return co_await unless_removed();
-  // Other files have no content but what they were made with, and their handles name that making.
-  if (wanted.type != FileType::regular) co_return Verdict();
 
+  const bool old_is_untouched =
+      wanted.ctime == entry.origin_ctime || wanted.ctime <= retired_at_ + limits::rename_time_slack;
+  const bool is_untouched = old_is_untouched && residence.generation == entry.generation &&
+                            copy->ctime == entry.masks.ctime.actual &&
+                            copy->mtime == entry.masks.mtime.actual;
+  const Entry found{residence.location.handle, *copy};
+  const auto same_bytes = co_await has_same_bytes(proof, old.entry, entry, holder, found, is_untouched);
+  const bool compares_attributes =
+      proof == Proof::copy_is_same && !is_untouched && same_bytes.value_or(false);
+  const auto same_attributes =
+      compares_attributes ? co_await has_all_attributes(source_, old.entry, *holder, found.handle) : true;
+  if (failed_with(same_bytes, Errc::not_found) || failed_with(same_attributes, Errc::not_found))
+    co_return co_await unless_removed();
+  if (!same_bytes) co_return fail(same_bytes.error(), printable(old.path));
+  if (!same_attributes) co_return fail(same_attributes.error(), printable(old.path));
+  if (!*same_bytes)
+    co_return Objection{objection("differs, and no client is known to have changed it"), true};
+  if (*same_attributes) co_return Verdict();
+
+  // A request that sets the size may have set the mode too.
+  for (const auto kind : {Kind::given_attributes, Kind::resized}) {
+    CO_TRY(const bool made, co_await has_client_made(estate_, {entry.identity, kind, entry.generation}));
+    if (made) co_return Verdict();
+  }
+  co_return Objection{
+      objection("lacks its ACL or an extended attribute, and no client is known to have changed that"), true};
+}
+
+// Also true if a client has changed them since. Errc::not_found if the copy is gone.
+Async<bool> OldCopyRule::has_same_bytes(Proof proof, Entry old, Forward entry, Backend* holder, Entry copy,
+                                        bool is_untouched) {
+  // Other files have no content but what they were made with, and their handles name that making.
+  if (old.attributes.type != FileType::regular) co_return true;
   // A write cannot account for a copy that is shorter.
   const auto has_client_changed = [&] {
-    return has_client_resized_or_written(estate_, entry, copy->size >= wanted.size);
+    return has_client_resized_or_written(estate_, entry, copy.attributes.size >= old.attributes.size);
   };
-  if (copy->size == wanted.size) {
-    if (proof != Proof::copy_is_same) co_return Verdict();
+  if (copy.attributes.size == old.attributes.size) {
+    if (proof != Proof::copy_is_same) co_return true;
     CO_TRY(auto* comparison, co_await comparison_with(holder));
-    const bool old_is_untouched =
-        wanted.ctime == entry.origin_ctime || wanted.ctime <= retired_at_ + limits::rename_time_slack;
+    CO_TRY(const auto* at_source, co_await comparison_with(&source_));
     // The ctime of a file on a share is only the switch's own record.
-    const bool copy_is_untouched = !comparison->spools && residence.generation == entry.generation &&
-                                   copy->ctime == entry.masks.ctime.actual &&
-                                   copy->mtime == entry.masks.mtime.actual;
-    if ((old_is_untouched && copy_is_untouched) || (co_await has_client_changed()).value_or(false))
-      co_return Verdict();
-    const auto is_same = co_await has_same_content(comparison, old.entry, residence.location.handle);
-    if (failed_with(is_same, Errc::not_found)) co_return co_await unless_removed();
-    if (!is_same) co_return fail(is_same.error(), printable(old.path));
-    if (*is_same) co_return Verdict();
+    if (is_untouched && !comparison->spools && !at_source->spools) co_return true;
+    if ((co_await has_client_changed()).value_or(false)) co_return true;
+    CO_TRY(const bool is_same, co_await compare(comparison, old, copy.handle));
+    if (is_same) co_return true;
   }
-  CO_TRY(const bool is_accounted_for, co_await has_client_changed());
-  co_return is_accounted_for
-      ? Verdict()
-      : Objection{objection("differs, and no client is known to have changed it"), true};
+  co_return co_await has_client_changed();
 }
 
 // One for each backend, since it bounds the chunks in flight.
@@ -201,7 +252,7 @@ Async<OldCopyRule::Comparison*> OldCopyRule::comparison_with(Backend* holder) {
 }
 
 // Errc::not_found if the copy is gone.
-Async<bool> OldCopyRule::has_same_content(Comparison* comparison, Entry old, Handle copy) {
+Async<bool> OldCopyRule::compare(Comparison* comparison, Entry old, Handle copy) {
   auto& transfer = comparison->transfer;
   if (comparison->spools) {
     const auto flushed = co_await transfer.target.call(op::Flush{copy});
@@ -219,8 +270,9 @@ Async<Verdict> judge_partial_copy(Estate estate, const Backend* target, Transfer
     co_return co_await spare_junctions(estate, target, copy);
   CO_TRY(const auto entry, estate.table.to(transfer, target->at(copy.entry.handle)));
   if (!entry) co_return Objection{printable(copy.path) + " is not on the list of what was copied", true};
-  co_return co_await at_current_location(estate, entry->identity,
-                                         std::bind_front(check_original, estate, copy, entry->identity));
+  co_return co_await at_current_location(
+      estate, entry->identity,
+      std::bind_front(check_original, estate, copy, entry->identity, Generation(raw(entry->generation) - 1)));
 }
 
 Async<Verdict> spare_junctions(Estate estate, const Backend* backend, Removal::Candidate candidate) {

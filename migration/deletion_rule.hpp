@@ -20,8 +20,7 @@ class OldCopyRule {
   enum class Proof : std::uint8_t {
     unchanged,     // Looks at the old copy alone.
     copy_exists,   // Also finds the new copy, in its size.
-    copy_is_same,  // Also compares the bytes, unless the new copy's server vouches that they have not
-                   // changed.
+    copy_is_same,  // Also compares bytes, ACLs and extended attributes, unless the ctimes vouch for them.
   };
 
   OldCopyRule(Estate estate, Backend& source, TransferId transfer)
@@ -46,8 +45,10 @@ class OldCopyRule {
 
   Async<Verdict> judge(Proof proof, Removal::Candidate old);
   Async<Verdict> check_copy(Proof proof, Removal::Candidate old, Forward entry, Residence residence);
+  Async<bool> has_same_bytes(Proof proof, Entry old, Forward entry, Backend* holder, Entry copy,
+                             bool is_untouched);
   Async<Comparison*> comparison_with(Backend* holder);
-  Async<bool> has_same_content(Comparison* comparison, Entry old, Handle copy);
+  Async<bool> compare(Comparison* comparison, Entry old, Handle copy);
 
   struct Comparison {
     Transfer transfer;
@@ -66,7 +67,7 @@ class OldCopyRule {
 };
 
 // For the partial copy that a transfer which did not commit has left on `target`. Its other copy is the
-// original, which has served throughout, and so only needs to exist.
+// original, which has served throughout, and so only needs to exist and be no shorter.
 Async<Verdict> judge_partial_copy(Estate estate, const Backend* target, TransferId transfer,
                                   Removal::Candidate copy);
 

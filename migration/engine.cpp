@@ -183,7 +183,7 @@ class LocalEngine final : public Engine {
   std::vector<std::string> troubles() const override {
     std::vector<std::string> troubles{catalog_.conflict(), mappings_ ? mappings_->trouble() : ""};
     std::erase(troubles, "");
-    std::ranges::copy(copier_.troubles(), std::back_inserter(troubles));
+    std::ranges::copy(services_->junctions.hidden_files(), std::back_inserter(troubles));
     std::ranges::copy(dead_ends(), std::back_inserter(troubles));
     for (const auto& [key, move] : catalog_.moves()) {
       if (const auto problem = problem_with_leftover(move); problem && backends_.is_here(move.source.backend))

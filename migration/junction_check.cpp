@@ -25,8 +25,9 @@ Task<> JunctionCheck::run() {
   if (is_running_) co_return co_await ended_.wait();
   is_running_ = true;
   silent_.clear();
-  std::erase_if(dead_ends_,
-                [&](const auto& dead) { return estate_.catalog.junction_at(dead.first) == nullptr; });
+  for (auto* findings : {&dead_ends_, &hidden_files_})
+    std::erase_if(*findings,
+                  [&](const auto& dead) { return estate_.catalog.junction_at(dead.first) == nullptr; });
   std::vector<std::pair<Junction, Location>> ends;
   for (const auto& [key, junction] : estate_.catalog.junctions()) {
     for (const auto& end : {junction.directory, junction.stub}) {
@@ -54,10 +55,21 @@ Async<> JunctionCheck::check_end(Junction junction, Location end) {
   CO_ENSURE(estate_.stopping.check());
   const auto backend = estate_.backends.find(end.backend);
   if (!backend || silent_.contains(end.backend)) co_return Result<>();
+  const bool was_retiring = estate_.catalog.is_retiring(junction.identity);
   // A server may go on giving a removed directory's attributes from its cache.
   const auto listed = co_await (*backend)->call(op::List{.directory = end.handle, .size = 1_KiB});
   if (failed_with(listed, Errc::unavailable)) silent_.insert(end.backend);
-  if (listed) dead_ends_.erase(end);
+  if (listed) {
+    dead_ends_.erase(end);
+    hidden_files_.erase(end);
+    if (end == junction.stub && !listed->items.empty() && !was_retiring && is_settled(junction)) {
+      hidden_files_[end] = fmt::format(
+          "{}: its stub on {} holds {}, which clients cannot see; on the server, take that out "
+          "of the directory's old place",
+          last_known_path(estate_.catalog, junction), (*backend)->name(),
+          printable(listed->items.front().name));
+    }
+  }
   const bool is_gone = failed_with(listed, Errc::stale) || failed_with(listed, Errc::not_found);
   if (!is_gone || !is_settled(junction) || dead_ends_.contains(end)) co_return Result<>();
 
@@ -80,9 +92,20 @@ Async<> JunctionCheck::check_end(Junction junction, Location end) {
   co_return Result<>();
 }
 
-std::vector<std::string> JunctionCheck::dead_ends() const {
+std::vector<std::string> JunctionCheck::dead_ends() const { return current(dead_ends_); }
+
+// A kept copy that is still in its stub is reported as such.
+std::vector<std::string> JunctionCheck::hidden_files() const {
+  auto unexplained = hidden_files_;
+  for (const auto& [key, move] : estate_.catalog.moves()) {
+    if (move.left_in_stub && has_leftover(move.report)) unexplained.erase(move.source);
+  }
+  return current(unexplained);
+}
+
+std::vector<std::string> JunctionCheck::current(const std::map<Location, std::string>& findings) const {
   std::vector<std::string> lines;
-  for (const auto& [end, line] : dead_ends_) {
+  for (const auto& [end, line] : findings) {
     if (estate_.catalog.junction_at(end) != nullptr) lines.push_back(line);
   }
   return lines;

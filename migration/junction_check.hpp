@@ -4,7 +4,8 @@
 
 namespace nas {
 
-// Finds the junctions whose stub or directory is gone from a backend of this site. Loop thread only.
+// Finds the junctions whose stub or directory is gone from a backend of this site, or whose stub hides files.
+// Loop thread only.
 class JunctionCheck {
  public:
   JunctionCheck(Estate estate, Namespace& files) : estate_(estate), files_(files) {}
@@ -15,15 +16,18 @@ class JunctionCheck {
 
   // One line for each, as far as has been found.
   std::vector<std::string> dead_ends() const;
+  std::vector<std::string> hidden_files() const;
   bool is_dead(const Location& end) const { return dead_ends_.contains(end); }
 
  private:
   Async<> check_end(Junction junction, Location end);
+  std::vector<std::string> current(const std::map<Location, std::string>& findings) const;
   bool is_settled(const Junction& junction) const;
 
   Estate estate_;
   Namespace& files_;
   std::map<Location, std::string> dead_ends_;
+  std::map<Location, std::string> hidden_files_;  // By stub.
   std::set<BackendId> silent_;
   bool is_running_ = false;
   Signal ended_;

@@ -135,8 +135,9 @@ std::optional<std::string> problem_with_leftover(const MoveRecord& move) {
   const auto& report = move.report;
   if (has_blocked_purge(report)) return report.message;
   if (!keeps_leftover(report)) return std::nullopt;
-  return fmt::format("{}. Save what you need of it, then run `nas-switch moves purge {}`", report.message,
-                     raw(report.id));
+  return fmt::format(
+      "{}. Save what you need of it, then delete it on the server or run `nas-switch moves purge {}`",
+      report.message, raw(report.id));
 }
 
 Async<bool> leftover_exists(Estate estate, MoveRecord move) {

@@ -57,7 +57,13 @@ class Preflight {
   std::vector<std::string> notes_on(const Survey& survey) const {
     std::vector<std::string> notes;
     const auto& source = move_.report.from;
-    if (survey.hides_extended_attributes) {
+    if (survey.is_on_share) {
+      notes.push_back(
+          fmt::format("the switch cannot see extended attributes, ACLs or WebDAV properties on {}, nor files "
+                      "that its server "
+                      "never lists; if there are any, they are not carried",
+                      source));
+    } else if (survey.hides_extended_attributes) {
       notes.push_back(fmt::format(
           "the switch cannot see extended attributes or {} on {}; if files have any, they are not carried",
           survey.hides_acls ? "ACLs" : "NFSv4 ACLs", source));

@@ -167,7 +167,8 @@ Async<std::string> Purger::purge_on_request(MoveId id) {
                     "run the command again",
                     raw(id), estate_.catalog.move(id)->report.message));
   }
-  CO_TRY(const auto left, co_await force_leftover_out(estate_, move));
+  CO_TRY(auto left, co_await force_leftover_out(estate_, move));
+  if (left) left.gravest += "; only on the server can that be deleted";
   CO_ENSURE(co_await conclude(id, left));
   if (left) co_return not_purged();
   co_return move.report.message;

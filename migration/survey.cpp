@@ -32,7 +32,7 @@ class Surveyor {
     count({top, *attributes}, options_.path);
     if (options_.thorough) {
       CO_TRY(const auto capabilities, co_await backend_.call(op::GetCapabilities{backend_.root()}));
-      examines_listings_ = !capabilities.exact_listings;
+      survey_.is_on_share = !capabilities.exact_listings;
       const auto acl = co_await backend_.call(op::GetAcl{top});
       survey_.hides_acls = failed_with(acl, Errc::not_supported);
     }
@@ -88,7 +88,7 @@ class Surveyor {
     if (!survey_.hides_extended_attributes) CO_ENSURE(co_await read_extended_attributes(entry.handle, path));
     if (!entry.attributes.is_directory()) co_return Result<>();
     survey_.directories.push_back({path, entry});
-    if (!examines_listings_) co_return Result<>();
+    if (!survey_.is_on_share) co_return Result<>();
     const auto listing = co_await backend_.call(op::ExamineListing{entry.handle});
     if (failed_with(listing, Errc::stale)) co_return Result<>();
     if (!listing) co_return fail(listing.error(), printable(path));
@@ -160,7 +160,6 @@ class Surveyor {
   const Backend& backend_;
   SurveyOptions options_;
   FileSystemId file_system_{};
-  bool examines_listings_ = false;
   Survey survey_;
 };
 

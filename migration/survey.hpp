@@ -32,6 +32,7 @@ struct Survey {
   std::map<std::string, std::pair<std::string, std::string>> extended_attributes;  // By name: path and value.
 
   // What the source does not show.
+  bool is_on_share = false;  // Its listings are examined.
   bool hides_acls = false;
   bool hides_extended_attributes = false;
   std::string doubt;  // About a listing.

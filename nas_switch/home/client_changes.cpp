@@ -57,11 +57,14 @@ std::optional<MoveId> ClientChanges::oldest_unsettled_move() {
 bool ClientChanges::is_recording() { return oldest_unsettled_move() || !catalog_.crossings().empty(); }
 
 bool ClientChanges::lacks(const ClientChange& change) {
-  const bool is_write = change.kind != ClientChange::Kind::removed;
-  if ((is_write && change.generation == Generation::born) || !is_recording()) return false;
+  // A roll-back asks of an original only whether it is there and whole.
+  const bool is_copy = change.generation != Generation::born;
+  const bool takes_away =
+      change.kind == ClientChange::Kind::removed || change.kind == ClientChange::Kind::resized;
+  if ((!is_copy && !takes_away) || !is_recording()) return false;
   if (const auto* known = recent(change.kind).find(change.file); known && *known == change.generation)
     return false;
-  if (is_write) return true;
+  if (is_copy) return true;
   const auto copies = table_.of(change.file);
   return !copies || !copies->empty();
 }
@@ -112,7 +115,7 @@ Task<> ChangeRecording::begin() {
   if (const auto file = co_await backend_.call(op::GetAttributes{file_})) before_ = *file;
   const bool keeps_a_name = change_.kind == ClientChange::Kind::removed && before_ &&
                             !before_->is_directory() && before_->links > 1;
-  is_recorded_ = before_ && !keeps_a_name;
+  is_recorded_ = before_ && !keeps_a_name && !changes_nothing();
   if (is_recorded_) co_await changes_.record(change_);
 }
 
@@ -128,6 +131,8 @@ Task<> ChangeRecording::end(const Error* error) {
     if (!file && !failed_with(file, Errc::stale)) co_return;
     if (change_.kind == ClientChange::Kind::removed) {
       took_effect = !file || (file->links == 0 && !file->is_directory());
+    } else if (change_.kind == ClientChange::Kind::given_attributes) {
+      took_effect = file && before_ && file->ctime != before_->ctime;
     } else {
       took_effect = file && before_ && (file->size != before_->size || file->mtime != before_->mtime);
     }

@@ -8,14 +8,14 @@ namespace nas {
 
 struct ClientChange {
   // These numbers are stored.
-  enum class Kind : std::uint8_t { written = 1, removed = 2, resized = 3 };
+  enum class Kind : std::uint8_t { written = 1, removed = 2, resized = 3, given_attributes = 4 };
 
   Identity file;
   Kind kind{};
   Generation generation{};  // Of the copy that was changed. A removal is for all generations.
 };
 
-// Which copied files this site's clients have written or removed, for as long as an old or partial copy may
+// Which copied files this site's clients have changed or removed, for as long as an old or partial copy may
 // wait to be deleted. It is how a purge tells a client's change from damage on the server. A record outlives
 // a crash of the switch; one that is lost, to a power cut or a full disk, only makes a purge keep the old
 // copy. Loop thread only.
@@ -66,22 +66,26 @@ class ClientChanges {
 // file's last name, since each record spares the file some of the purge's checks.
 class ChangeRecording {
  public:
-  // `file` is its handle on `backend`.
-  ChangeRecording(ClientChanges& changes, ClientChange change, const Backend& backend, const Handle& file)
-      : changes_(changes), change_(change), backend_(backend), file_(file) {}
+  // `file` is its handle on `backend`. `new_size` is for Kind::resized.
+  ChangeRecording(ClientChanges& changes, ClientChange change, const Backend& backend, const Handle& file,
+                  std::optional<Bytes> new_size = {})
+      : changes_(changes), change_(change), backend_(backend), file_(file), new_size_(new_size) {}
 
   // Whether the next of the two below has anything to do. Most requests need neither.
-  bool is_needed() { return is_recorded_ || changes_.lacks(change_); }
+  bool is_needed() { return is_recorded_ || (!changes_nothing() && changes_.lacks(change_)); }
 
   // Before and after the request. `error` is null if it has succeeded.
   Task<> begin();
   Task<> end(const Error* error);
 
  private:
+  bool changes_nothing() const { return before_ && before_->size == new_size_; }
+
   ClientChanges& changes_;
   ClientChange change_;
   const Backend& backend_;
   Handle file_;
+  std::optional<Bytes> new_size_;
   std::optional<Attributes> before_;
   bool is_recorded_ = false;
 };

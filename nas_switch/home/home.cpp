@@ -38,14 +38,16 @@ tl::unexpected<Error> start_again_if_removed(const Error& error) {
   return error.code == Errc::stale ? fail(Errc::moved) : fail(error);
 }
 
-// What a purge will have to know of a change of a file's contents.
+// What a purge will have to know of a change of a file. A change of mode alters an ACL too.
 template <ChangesFile Request>
 std::optional<ClientChange::Kind> kind_of(const Request& request) {
-  if constexpr (std::is_same_v<Request, op::Write>) return ClientChange::Kind::written;
-  if constexpr (std::is_same_v<Request, op::SetAttributes>) {
+  if constexpr (std::is_same_v<Request, op::Write>) {
+    return request.data.empty() ? std::nullopt : std::optional(ClientChange::Kind::written);
+  } else if constexpr (std::is_same_v<Request, op::SetAttributes>) {
     if (request.changes.size) return ClientChange::Kind::resized;
+    if (!request.changes.mode) return std::nullopt;
   }
-  return std::nullopt;
+  return ClientChange::Kind::given_attributes;
 }
 
 // `files` are those of the request in for_each_handle's order, then any others that it affects. No
@@ -196,9 +198,11 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
     if (estate_.notes.has_write_locks()) CO_ENSURE(check_write_locks(caller, residents, affected.removed));
     std::optional<ChangeRecording> recording;
     if constexpr (ChangesFile<Request>) {
+      std::optional<Bytes> new_size;
+      if constexpr (std::is_same_v<Request, op::SetAttributes>) new_size = request.changes.size;
       if (const auto kind = kind_of(request))
         recording.emplace(estate_.client_changes, ClientChange{changed_file, *kind, first.generation},
-                          backend_, request.file);
+                          backend_, request.file, new_size);
     } else if (affected.removed && estate_.client_changes.is_recording()) {
       CO_TRY(const auto removed, estate_.whereabouts.residence_of(*affected.removed));
       recording.emplace(estate_.client_changes, ClientChange{*affected.removed, ClientChange::Kind::removed},

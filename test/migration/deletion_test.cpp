@@ -20,7 +20,7 @@ struct Moved : SwitchFixture {
   Moved() {
     real.settings.backends[1].problems = [this] { return target_problems; };
     start();
-    tree.write("/d/f", "precious");
+    tree.call(op::SetExtendedAttributes{tree.write("/d/f", "precious"), {{"user.project", "atlas"}}});
     tree.write("/d/g", "other");
     tree.make_directory("/d/e");
     id = move("/d", "b").id;
@@ -69,6 +69,21 @@ TEST_CASE_METHOD(Moved, "an old copy is kept whole if the target has lost or spo
     b.call(op::SetAttributes{b.handle(copy + "/f"), {.size = 0_B}});
     expected = "the copy of /d/f on b differs";
   }
+  SECTION("overwritten, after a client's requests that changed nothing") {
+    tree.call(op::Write{tree.handle("/d/f"), 0_B, Slice("")});
+    tree.call(op::SetAttributes{tree.handle("/d/f"), {.size = 8_B}});
+    b.write(copy + "/f", "P");
+    expected = "the copy of /d/f on b differs";
+  }
+  SECTION("without its extended attribute") {
+    b.call(op::SetExtendedAttributes{b.handle(copy + "/f")});
+    expected = "the copy of /d/f on b lacks its ACL or an extended attribute";
+  }
+  SECTION("without an ACL that the old file was given directly") {
+    sleep(1s);
+    a.call(op::SetAcl{a.handle(old + "/f"), {.access = {{AclEntry::Tag::user, 7, 5}}}});
+    expected = "the copy of /d/f on b lacks its ACL";
+  }
   SECTION("an empty directory") {
     b.call(op::RemoveDirectory{b.handle(copy), "e"});
     expected = "the copy of /d/e on b is gone";
@@ -108,6 +123,7 @@ TEST_CASE_METHOD(Moved, "what clients do to the new copy does not keep the old o
   SECTION("write") { tree.write("/d/f", "P"); }
   SECTION("truncate") { tree.call(op::SetAttributes{tree.handle("/d/f"), {.size = 1_B}}); }
   SECTION("chmod") { tree.call(op::SetAttributes{tree.handle("/d/f"), {.mode = 0400}}); }
+  SECTION("take an extended attribute away") { tree.call(op::SetExtendedAttributes{tree.handle("/d/f")}); }
   SECTION("remove") {
     tree.call(op::Remove{d, "f"});
     tree.call(op::RemoveDirectory{d, "e"});
@@ -245,6 +261,16 @@ TEST_CASE_METHOD(SwitchFixture, "a roll-back keeps a partial copy that has outli
     tree.call(op::Remove{tree.handle("/d"), "f"});
     loop.must(mover().cancel(id));
     CHECK(mover().report(id)->partial_copy == PartialCopy::none);
+  }
+  SECTION("a client has cut it") {
+    tree.call(op::SetAttributes{file, {.size = 0_B}});
+    loop.must(mover().cancel(id));
+    CHECK(mover().report(id)->partial_copy == PartialCopy::none);
+  }
+  SECTION("the source has cut it") {
+    a.call(op::SetAttributes{a.handle("/d/f"), {.size = 0_B}});
+    loop.must(mover().cancel(id));
+    CHECK_THAT(loop.must(mover().purge(id)), Contains("/d/f is shorter on the source"));
   }
   SECTION("the source has lost it") {
     a.call(op::Remove{a.handle("/d"), "f"});

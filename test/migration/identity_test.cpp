@@ -61,7 +61,7 @@ TEST_CASE_METHOD(SwitchFixture, "a backend that has lost its marker is down, and
   CHECK(problems().empty());
 }
 
-TEST_CASE_METHOD(SwitchFixture, "a junction with a dead end is a trouble") {
+TEST_CASE_METHOD(SwitchFixture, "a junction with a dead end, or with files in its stub, is a trouble") {
   start();
   tree.make_directory("/d");
   move("/d", "b");
@@ -69,6 +69,10 @@ TEST_CASE_METHOD(SwitchFixture, "a junction with a dead end is a trouble") {
   SECTION("its directory") {
     b.call(op::RemoveDirectory{b.handle(fs::path(locate("/d").backend_path).parent_path()), "d"});
     expected = "/d: its directory is gone from b";
+  }
+  SECTION("a file in its stub") {
+    a.write("/d/saved", "x");
+    expected = "/d: its stub on a holds saved";
   }
   SECTION("its stub") {
     a.call(op::RemoveDirectory{a.handle("/"), "d"});

@@ -16,6 +16,10 @@ namespace {
 
 bool is_done(const json::value& move) { return move.at("state") == "done"; }
 
+bool is_kept(const json::value& move) {
+  return move.at("source") == "kept" || move.at("partial_copy") == "kept";
+}
+
 void print_outcome(const json::value& move) { fmt::print("{}\n", outcome_of(move)); }
 
 Outcome<> preview(Invocation& invocation, const json::object& request) {
@@ -51,8 +55,7 @@ Outcome<> move(Invocation& invocation) {
 
 Outcome<> purge(Invocation& invocation, std::uint64_t id) {
   TRY(const auto before, invocation.ask("move.show", {{"id", id}}));
-  const bool is_kept = before.at("source") == "kept" || before.at("partial_copy") == "kept";
-  if (is_kept && !invocation.wants_json()) {
+  if (is_kept(before) && !invocation.wants_json()) {
     fmt::print("Move {}: {}\n", id, printable(text_at(before, "message")));
     std::fflush(stdout);
   }
@@ -91,7 +94,26 @@ Outcome<> moves(Invocation& invocation) {
   return {};
 }
 
-void print_how_to_remove(const config::SwitchConfig& config, const std::string& from, const std::string& to) {
+// The moves that have kept a copy on the backend.
+Outcome<json::array> kept_on(Invocation& invocation, const std::string& backend) {
+  TRY(const auto moves, invocation.ask("moves"));
+  json::array kept;
+  for (const auto& move : moves.as_array()) {
+    if (is_kept(move) && text_at(move, is_done(move) ? "from" : "to") == backend)
+      kept.push_back(move.at("id"));
+  }
+  return kept;
+}
+
+void print_how_to_remove(const config::SwitchConfig& config, const std::string& from, const std::string& to,
+                         const json::array& kept) {
+  for (const auto& id : kept) {
+    fmt::print(
+        "Move {0} has kept a copy on {1}, which may be the only one of some files. See `nas-switch moves`, "
+        "and run "
+        "`nas-switch moves purge {0}` first.\n",
+        json::serialize(id), from);
+  }
   fmt::print("Backend {} serves nothing now. To remove it, delete it under `backends`", from);
   for (const auto& [path, backend] : config.mappings)
     if (backend == from) fmt::print(", write `{}: {}` under `namespace`", path, to);
@@ -112,10 +134,11 @@ Outcome<> drain(Invocation& invocation) {
     unfinished += is_done(move) ? 0 : 1;
   }
   const bool drained = unfinished == 0 && (waits || moves.as_array().empty());
-  invocation.answer({{"backend", from}, {"to", to}, {"drained", drained}, {"moves", moves}},
+  TRY(const auto kept, kept_on(invocation, from));
+  invocation.answer({{"backend", from}, {"to", to}, {"drained", drained}, {"moves", moves}, {"kept", kept}},
                     [&](const json::value& result) {
                       for (const auto& move : result.at("moves").as_array()) print_outcome(move);
-                      if (drained) print_how_to_remove(config, from, to);
+                      if (drained) print_how_to_remove(config, from, to, kept);
                     });
   if (unfinished == 0) return {};
   return fail(Errc::io,

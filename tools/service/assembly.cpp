@@ -154,8 +154,7 @@ std::vector<std::string> Assembly::troubles() {
   std::vector<std::string> troubles;
   if (const auto room = disk_.check(); !room) troubles.push_back(room.error().message());
   if (!config_trouble_.empty()) troubles.push_back("config: " + config_trouble_);
-  for (const auto& finding : nesting_.findings())
-    troubles.push_back(fmt::format("{}; {}", finding, nesting::remedy));
+  std::ranges::copy(nested_backends(), std::back_inserter(troubles));
   return troubles;
 }
 
@@ -228,7 +227,7 @@ void Assembly::collect_methods() {
   status_.emplace(executor_,
                   Status::Sources{clock_, config_, listening_, drivers_, *engine_, *log_, *planner_,
                                   [this] { return troubles(); }, preforwarder_ ? &*preforwarder_ : nullptr});
-  methods_ = engine_methods(*engine_, drivers_, *sites_, config_);
+  methods_ = engine_methods(*engine_, drivers_, *sites_, config_, [this] { return nested_backends(); });
   methods_.merge(planner::planner_methods(*planner_, *log_));
   methods_.merge(pool_methods(drivers_, *sites_, config_));
   methods_.merge(lock_methods(nlm_ ? &nlm_->manager() : nullptr, *log_));

@@ -61,6 +61,7 @@ class Assembly {
   Error with_drivers_troubles(Error error) const;
   std::vector<std::string> troubles();
   std::vector<nesting::Volume> volumes();
+  std::vector<std::string> nested_backends() const;
   Async<> check_nesting(std::string source, std::vector<PathEntry> tree);
   Async<json::value> after_nesting_search(Async<json::value> answer);
   Async<ConfigChange> try_reload();

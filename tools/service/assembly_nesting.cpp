@@ -23,6 +23,13 @@ std::vector<nesting::Volume> Assembly::volumes() {
   return volumes;
 }
 
+std::vector<std::string> Assembly::nested_backends() const {
+  std::vector<std::string> problems;
+  for (const auto& finding : nesting_.findings())
+    problems.push_back(fmt::format("{}; {}", finding, nesting::remedy));
+  return problems;
+}
+
 Async<> Assembly::check_nesting(std::string source, std::vector<PathEntry> tree) {
   std::vector<nesting::Directory> directories;
   for (auto& [path, entry] : tree) directories.push_back({std::move(path), entry});

@@ -109,6 +109,7 @@ Async<json::value> drain(Engine* engine, json::value arguments) {
 }
 
 Async<json::value> verify_here(Engine* engine, const Sites* sites, const config::SwitchConfig* config,
+                               std::function<std::vector<std::string>()> nested_backends,
                                json::value arguments) {
   std::vector<std::unique_ptr<FileSystem>> readers;
   std::map<std::string, FileSystem*> second_opinions;
@@ -119,7 +120,8 @@ Async<json::value> verify_here(Engine* engine, const Sites* sites, const config:
     second_opinions[backend.name] = readers.emplace_back(libnfs::make_reader(backend.url)).get();
     through_libnfs.emplace_back(backend.name);
   }
-  CO_TRY(const auto findings, co_await engine->verify(text_at(arguments, "path"), second_opinions));
+  CO_TRY(auto findings, co_await engine->verify(text_at(arguments, "path"), second_opinions));
+  std::ranges::copy(nested_backends(), std::back_inserter(findings.problems));
   co_return json::value{{"ok", findings.problems.empty()},
                         {"junctions", findings.junctions},
                         {"files", findings.files},
@@ -157,8 +159,9 @@ Async<json::value> verify_everywhere(Sites* sites, json::object arguments) {
 }  // namespace
 
 ControlMethods engine_methods(Engine& engine, const Drivers& drivers, Sites& sites,
-                              const config::SwitchConfig& config) {
-  const ControlMethod verify = std::bind_front(verify_here, &engine, &sites, &config);
+                              const config::SwitchConfig& config,
+                              std::function<std::vector<std::string>()> nested_backends) {
+  const ControlMethod verify = std::bind_front(verify_here, &engine, &sites, &config, nested_backends);
   return {{"locate", std::bind_front(locate, &engine)},
           {"move.preview", std::bind_front(preview_move, &engine, &drivers)},
           {"move.start", std::bind_front(start_move, &engine)},

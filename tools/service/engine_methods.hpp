@@ -9,7 +9,8 @@ namespace nas {
 
 // The methods behind `locate`, `move`, `moves`, `drain` and `verify`. The arguments must outlive them.
 ControlMethods engine_methods(Engine& engine, const Drivers& drivers, Sites& sites,
-                              const config::SwitchConfig& config);
+                              const config::SwitchConfig& config,
+                              std::function<std::vector<std::string>()> nested_backends);
 
 // As --json shows them.
 json::value describe(const MoveReport& move);

@@ -151,6 +151,18 @@ TEST_CASE_METHOD(OnDisk, "a dead junction and a kept copy show in status, the me
   CHECK(nas.run({"verify"}).status == 1);
 }
 
+TEST_CASE_METHOD(OnDisk, "a backend with a kept copy is not let go") {
+  nas.json({"move", "/d", "--to", "b"});
+  nas.json({"drain", "b", "--to", "a"});
+  fs::remove(nas.folder() / "a/d/f");
+  CHECK(nas.run({"moves", "purge", "2"}).status == 1);
+  CHECK_THAT(nas.run({"drain", "b", "--to", "a"}).output, Contains("Move 2 has kept a copy on b"));
+  configure("", "a: {url: 'file:a'}");
+  CHECK_THAT(nas.run({"reload"}).errors, Contains("holds a copy that move 2 has kept"));
+  nas.restart();
+  CHECK_THAT(serialize(nas.json({"status"}).at("warnings")), Contains("b has left the config"));
+}
+
 TEST_CASE_METHOD(OnDisk, "extended attributes move between local folders") {
   REQUIRE(setxattr((nas.folder() / "a/d/f").c_str(), "user.project", "atlas", 5, 0) == 0);
   CHECK(nas.json({"move", "/d", "--to", "b"}).at("notes") == boost::json::array());
