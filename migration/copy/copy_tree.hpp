@@ -35,6 +35,8 @@ struct Node {
   TimeMasks masks;
   bool touched_by_client = false;
   int unexplained_repairs = 0;
+  bool seems_gone = false;  // Its handle was stale, and its directory is yet to confirm that.
+  int times_listed_though_gone = 0;
 
   bool is_directory() const { return type == FileType::directory; }
 };

@@ -95,6 +95,7 @@ Async<> Mirror::update(Node* node, ContentsDue due, Round round) {
   CO_ENSURE(transfer_.interrupted->check());
   const auto updated = co_await update_contents(node, &due, round);
   if (failed_with(updated, Errc::stale) && node != &top()) {
+    node->seems_gone = true;
     tree_.doubt_links(*node);  // It stays due until its parent confirms that it is gone.
   } else if (!updated) {
     co_return fail(updated.error(), tree_.path_of(*node));

@@ -56,6 +56,7 @@ Async<> NameSync::observe(Node* directory, NamesDue due, bool fenced, Sightings*
   auto read = co_await read_names(directory, due, fenced);
   if (failed_with(read, Errc::stale) || failed_with(read, Errc::bad_cookie)) {
     // It stays due until its parent confirms that it is gone, or until it rests.
+    directory->seems_gone = failed_with(read, Errc::stale);
     tree_.doubt_links(*directory);
     tree_.names_due[directory].add(due);
     co_return Result<>();
@@ -120,6 +121,13 @@ Async<> NameSync::apply(Sightings sightings) {
       seen.node = tree_.find(seen.entry->handle);
       is_new = seen.node == nullptr;
       if (is_new) seen.node = &tree_.add(seen.entry->handle, seen.entry->attributes.type);
+      if (std::exchange(seen.node->seems_gone, false) &&
+          ++seen.node->times_listed_though_gone > limits::max_listings_of_missing_file) {
+        co_return fail(
+            Errc::not_supported,
+            fmt::format("{}/{}: {} lists it, but does not find it under that name; rename it on the server",
+                        tree_.path_of(*seen.parent), printable(seen.name), transfer_.source.name()));
+      }
       CO_ENSURE(identify(*seen.node));
       note_if_changed(*seen.node, seen.entry->attributes);
     }

@@ -51,6 +51,10 @@ inline constexpr int max_rounds = 400;
 // A file that differs this often with no client writing to it is not being stored faithfully.
 inline constexpr int max_unexplained_repairs = 4;
 
+// A file that its directory shows this often although it cannot be opened has a name that the server
+// respells. A server's cache may show a deleted one a few times.
+inline constexpr int max_listings_of_missing_file = 64;
+
 // How long the copier repeats a request before the move starts afresh, which frees any writers that it slows.
 inline constexpr Duration copier_patience = std::chrono::minutes(2);
 

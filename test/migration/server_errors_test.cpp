@@ -123,6 +123,18 @@ TEST_CASE("a rename across a junction leaves one name, whichever requests fail")
   }
 }
 
+TEST_CASE_METHOD(SwitchFixture, "a file that is listed but cannot be opened fails its move at once") {
+  a.write("/d/file", "content");
+  start();
+  real.on_step = [](const Step& step) {
+    return step.backend == "a" && step.request == "Read" ? Fault::stale : Fault::none;
+  };
+  const auto report = try_move("/d", "b");
+  CHECK(report.state == MoveState::failed);
+  CHECK_THAT(report.message, Catch::Contains("d/file: a lists it, but does not find it"));
+  CHECK(report.ended - report.started < 10s);
+}
+
 TEST_CASE("a junction that is removed is gone, whichever request fails") {
   for (int step = 0;; ++step) {
     CAPTURE(step);
