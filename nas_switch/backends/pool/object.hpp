@@ -36,7 +36,8 @@ struct Object : Contents {
   std::shared_ptr<CardFile> file;
   Data data;
   std::uint64_t epoch = 0;
-  std::uint64_t admissions = 0;  // Of all members, when their tombstones were last applied to it.
+  std::optional<Instant> confirmed_at;  // When its member was last seen to have its files.
+  std::uint64_t admissions = 0;         // Of all members, when their tombstones were last applied to it.
 
   Member& member() const { return file->member(); }
   bool is_gone() const { return card.names.empty(); }

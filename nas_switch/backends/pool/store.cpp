@@ -214,6 +214,23 @@ Async<> Store::find_again(Ref object) {
   co_return Result<>();
 }
 
+Async<> Store::confirm_stored(Ref object) {
+  // Renames meanwhile could lead the walk in circles.
+  for (std::set<ObjectId> seen; seen.insert(object->id).second;) {
+    const auto now = clock_.instant();
+    if (!object->confirmed_at || now - *object->confirmed_at >= limits::pool::attribute_age) {
+      CO_ENSURE(co_await find_again(object));
+      object->confirmed_at = now;
+    }
+    if (object->is_gone()) break;
+    auto directory = co_await open(object->card.names.front().directory);
+    if (failed_with(directory, Errc::stale))
+      co_return fail(Errc::io, "no member has a directory above the file");
+    CO_TRY(object, std::move(directory));
+  }
+  co_return Result<>();
+}
+
 Async<Store::Held> Store::hold(ObjectId id, Turns::Want (*how)(ObjectId), std::string path) {
   CO_TRY(auto object, co_await open(id, std::move(path)));
   auto turn = co_await turns_.take_one(how(id));

@@ -26,6 +26,9 @@ class Store {
   // The same, with a turn. For one who has none.
   Async<Held> hold(ObjectId id, Turns::Want (*how)(ObjectId), std::string path = {});
 
+  // Fails unless the members, and not just the memory, have the object and the directories above it.
+  Async<> confirm_stored(Ref object);
+
   // These need a turn on the object.
   Async<Attributes> describe(Ref object);
   Async<Key> key_of(Ref object);

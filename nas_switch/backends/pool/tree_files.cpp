@@ -142,7 +142,7 @@ Answer<op::Write> Tree::write(Caller caller, op::Write request, Member** used) {
   co_return reply;
 }
 
-Answer<op::Commit> Tree::answer(Caller, op::Commit request) {
+Answer<op::Commit> Tree::answer(Caller caller, op::Commit request) {
   CO_TRY(const auto held, co_await hold(request.file, shared));
   const auto& object = *held.object;
   if (!object.is_regular())
@@ -150,6 +150,8 @@ Answer<op::Commit> Tree::answer(Caller, op::Commit request) {
   request.file = object.data.handle;
   const auto end = object.data.unstable_end;
   const auto verifier = object.data.verifier;
+  // The switch commits a file without new writes to learn that it is stored, before it deletes an old copy.
+  if (!caller.origin && end <= object.least_size) CO_ENSURE(co_await store_.confirm_stored(held.object));
   CO_TRY(const auto reply, co_await object.member().ask(request));
   const bool covers_end =
       request.offset < end && (request.length == 0_B || request.length >= end - request.offset);

@@ -92,6 +92,18 @@ TEST_CASE_METHOD(DamagedPool,
   CHECK(problems() == "");
 }
 
+TEST_CASE_METHOD(DamagedPool, "A commit by the switch finds a lost card of a file that is still in memory") {
+  const auto folder = s.directory(s.top, "folder");
+  const auto file = file_with(folder, "file", "content");
+  CHECK(s.outcome(op::Commit{file}) == success);
+  const bool is_own = GENERATE(false, true);
+  const auto member = holder_of(is_own ? "/folder/file" : "/folder");
+  remove_on(member, card_on(member, is_own ? file : folder));
+  wait(1s);
+  CHECK(s.outcome(op::Commit{file}) == Errc::io);
+  CHECK_THAT(problems(), Contains("restore it from a backup"));
+}
+
 TEST_CASE_METHOD(DamagedPool, "An old copy that a backup brings back never takes the place of the latest") {
   const auto name = a_file_on("1");
   const auto card = card_on("1", files.at(name)), data = data_on("1", files.at(name));
