@@ -84,7 +84,28 @@ void SimulatedSwitch::join(SimulatedNetwork& network, std::string site) {
   }
 }
 
+Workers& SimulatedSwitch::driver_worker(const std::string& backend) {
+  auto& worker = driver_workers_[backend];
+  if (worker == nullptr) worker = std::make_unique<StateWriter>(*this);
+  return *worker;
+}
+
+void SimulatedSwitch::make_drivers() {
+  for (auto& backend : settings.backends) {
+    if (backend.driver == nullptr) continue;
+    auto driver = make_driver(backend.name).value();
+    backend.driver = driver.get();
+    backend.problems = std::bind_front(&Driver::problems, driver.get());
+    drivers_[backend.name] = std::move(driver);
+  }
+}
+
+Task<> SimulatedSwitch::stop_drivers() {
+  for (const auto& [name, driver] : drivers_) co_await driver->stop();
+}
+
 Async<> SimulatedSwitch::open() {
+  if (make_driver) make_drivers();
   if (network_ != nullptr) {
     member_ = network_->admit(site_);
     settings.cluster.emplace(member_->network(), member_->store());
@@ -92,6 +113,10 @@ Async<> SimulatedSwitch::open() {
   auto opened = co_await Engine::open(loop_.clock(), *commit_writer_, *table_writer_, settings);
   if (opened) engine_ = std::move(*opened);
   if (!opened && member_ != nullptr) co_await member_->leave();
+  if (!opened) {
+    co_await stop_drivers();
+    drivers_.clear();
+  }
   co_return opened.map([](const auto&) {});
 }
 
@@ -122,17 +147,22 @@ void SimulatedSwitch::crash() {
 Task<> SimulatedSwitch::take_down() {
   if (engine_ == nullptr) co_return;
   if (member_ != nullptr) member_->die();
+  // The engine may be waiting for one of them.
+  TaskGroup stopping(loop_.executor());
+  if (!drivers_.empty()) stopping.spawn(stop_drivers());
   co_await engine_->stop();
+  co_await stopping.join();
   if (member_ != nullptr) co_await member_->leave();
   while (users_ > 0) co_await changed_.wait();
   engine_.reset();
+  drivers_.clear();
 }
 
 Task<> SimulatedSwitch::come_back() {
-  while (!is_up()) {
+  for (auto pause = longest_step; !is_up(); pause = std::min<Duration>(pause * 2, std::chrono::minutes(1))) {
     co_await take_down();
     dead_ = false;
-    if (!co_await open()) co_await loop_.clock().sleep(longest_step);
+    if (!co_await open()) co_await loop_.clock().sleep(pause);
   }
   changed_.notify_all();
 }

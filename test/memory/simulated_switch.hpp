@@ -4,6 +4,7 @@
 
 #include "migration/engine.hpp"
 #include "nas_switch/base/task_group.hpp"
+#include "nas_switch/fs/driver.hpp"
 #include "test/memory/memory_file_system.hpp"
 #include "test/memory/simulated_network.hpp"
 #include "test/support/loop.hpp"
@@ -40,6 +41,15 @@ class SimulatedSwitch final : public Layer<SimulatedSwitch> {
   Duration longest_step = std::chrono::microseconds(400);
   std::function<Fault(const Step&)> on_step;
 
+  // If it is set, the backends are not those in memory, but drivers that each start makes afresh. What they
+  // do outside the process must go through `survive` or their worker, so that it ends with a crash.
+  std::function<Result<std::unique_ptr<Driver>>(const std::string& backend)> make_driver;
+  const std::map<std::string, std::unique_ptr<Driver>>& drivers() const { return drivers_; }
+  Workers& driver_worker(const std::string& backend);
+
+  // Takes a step's while, and fails if the step is not to be made.
+  Async<> survive(Step step);
+
   // Makes it the switch of one site, and the home of the backends that `settings` puts there.
   void join(SimulatedNetwork& network, std::string site);
 
@@ -48,6 +58,7 @@ class SimulatedSwitch final : public Layer<SimulatedSwitch> {
   Async<> start_again();  // After `stop`, with `on_step` as it is.
   Task<> stop();
   void crash();
+  bool is_up() const { return engine_ != nullptr && !dead_; }
 
   MemoryFileSystem& backend(const std::string& name) { return backends_.at(name); }
   std::uint64_t crashes() const { return crashes_; }
@@ -81,8 +92,8 @@ class SimulatedSwitch final : public Layer<SimulatedSwitch> {
   template <class Request>
   Answer<Request> serve(Caller caller, Request request);
 
-  bool is_up() const { return engine_ != nullptr && !dead_; }
-  Async<> survive(Step step);
+  void make_drivers();
+  Task<> stop_drivers();
   Async<> open();
   Task<> take_down();
   Task<> come_back();
@@ -92,6 +103,8 @@ class SimulatedSwitch final : public Layer<SimulatedSwitch> {
   ScratchFolder state_{"/dev/shm"};
   std::map<std::string, MemoryFileSystem> backends_;
   std::vector<std::unique_ptr<FileSystem>> links_;
+  std::map<std::string, std::unique_ptr<Workers>> driver_workers_;
+  std::map<std::string, std::unique_ptr<Driver>> drivers_;
   std::unique_ptr<Workers> commit_writer_;
   std::unique_ptr<Workers> table_writer_;
   std::unique_ptr<Workers> cache_writer_;

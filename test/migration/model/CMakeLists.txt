@@ -1,1 +1,1 @@
-nas_test(model_test nas_test_memory)
+nas_test(model_test nas_backend_pool nas_test_memory nas_test_simulated_servers)

@@ -1,20 +1,11 @@
 // Random clients against a switch whose directories move all the time, with faults at every kind of step.
-// MODEL_SEEDS=N runs more seeds, and MODEL_FIRST_SEED=N with MODEL_SEEDS=1 repeats one.
 
 #include <catch2/catch.hpp>
 #include <fmt/format.h>
 
 #include "nas_switch/fs/operations.hpp"
 #include "test/migration/model/client.hpp"
-
-namespace nas {
-
-static std::mt19937_64 seeded_numbers;
-
-// Takes the place of the program's own. Ids decide the order of much, so a seed must fix them too.
-std::uint64_t random_number() { return seeded_numbers(); }
-
-}  // namespace nas
+#include "test/migration/model/seeds.hpp"
 
 namespace nas::test {
 namespace {
@@ -247,30 +238,13 @@ class Scenario {
   std::vector<Clock::Alarm> alarms_;
 };
 
-std::uint64_t setting(const char* name, std::uint64_t otherwise) {
-  const char* text = std::getenv(name);
-  return text != nullptr ? std::stoull(text) : otherwise;
-}
-
-void check_seed(std::uint64_t seed, std::size_t sites, Servers servers, Tally& tally) {
-  CAPTURE(seed);
-  seeded_numbers.seed(~seed);
-  Loop loop(Loop::Time::simulated);
-  // What never ends cannot be unwound either.
-  const auto watchdog = loop.clock().call_after(24h, [seed] {
-    fmt::print(stderr, "seed {} never ends\n", seed);
-    std::abort();
-  });
-  Scenario scenario(loop, seed, sites, servers, tally);
-  const auto violations = loop.run(scenario.run());
-  if (!violations.empty()) FAIL_CHECK("seed " << seed << " breaks: " << violations.front());
-}
-
 Tally check_seeds(std::uint64_t usual_count, Servers servers, std::size_t (*sites_for)(std::uint64_t seed)) {
-  const auto first = setting("MODEL_FIRST_SEED", 1);
-  Tally tally{.seeds = setting("MODEL_SEEDS", usual_count)};
-  for (auto seed = first; seed < first + tally.seeds; ++seed)
-    check_seed(seed, sites_for(seed), servers, tally);
+  Tally tally;
+  tally.seeds = for_each_seed(usual_count, [&](Loop& loop, std::uint64_t seed) {
+    Scenario scenario(loop, seed, sites_for(seed), servers, tally);
+    const auto violations = loop.run(scenario.run());
+    if (!violations.empty()) FAIL_CHECK("seed " << seed << " breaks: " << violations.front());
+  });
   CHECK((tally.seeds < 50 || tally.moves_done > tally.seeds));
   return tally;
 }

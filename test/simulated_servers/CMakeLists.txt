@@ -1,0 +1,1 @@
+nas_test_library(nas_test_simulated_servers nas_backend_share nas_test_memory)
