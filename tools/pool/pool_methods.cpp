@@ -12,7 +12,6 @@ namespace nas {
 namespace {
 
 using Role = pool::MemberReport::Role;
-using State = pool::RebalanceReport::State;
 using Members = std::vector<std::string>;
 
 constexpr std::array role_names{"new", "in use", "draining", "drained"};
@@ -201,10 +200,6 @@ ControlMethods pool_methods(const std::map<std::string, std::unique_ptr<Driver>>
     methods[name] = std::bind_front(at_home, &drivers, &sites, &config, name, method);
   }
   return methods;
-}
-
-std::vector<std::string> pool_problems(Driver& driver) {
-  return dynamic_cast<pool::Pool*>(&driver) != nullptr ? driver.problems() : std::vector<std::string>();
 }
 
 }  // namespace nas

@@ -12,7 +12,4 @@ class Sites;
 ControlMethods pool_methods(const std::map<std::string, std::unique_ptr<Driver>>& drivers, Sites& sites,
                             const config::SwitchConfig& config);
 
-// What is wrong with a pool that still answers, for `status`. Nothing for any other driver.
-std::vector<std::string> pool_problems(Driver& driver);
-
 }  // namespace nas
