@@ -1,5 +1,6 @@
 #include "nas_switch/fs/operations.hpp"
 #include "webdav_frontend/destination.hpp"
+#include "webdav_frontend/flush.hpp"
 #include "webdav_frontend/members.hpp"
 #include "webdav_frontend/metadata.hpp"
 #include "webdav_frontend/removal.hpp"
@@ -30,7 +31,7 @@ Async<> copy_file(Call& call) {
   co_await reader.close();
   CO_ENSURE(co_await check_source(call));
   CO_ENSURE(written);
-  if (to.entry) CO_ENSURE(co_await call.files.call(call.caller, op::Flush{replacement.file()}));
+  if (to.entry) CO_ENSURE(co_await await_flush(call, replacement.file(), *written));
   const auto turn = co_await call.take_turn(to.path);
   CO_ENSURE(co_await replacement.install(to, from.handle));
   call.shared.services.record(call.logged(), Use::read, from.handle, *written);
@@ -75,7 +76,7 @@ class TreeCopy {
     if (is_file) CO_ENSURE(co_await copy_content(call_, *from.entry, to.entry->handle));
     // A share may yet refuse what it has only spooled, and by then the old destination would be gone.
     if (is_file && call_.destination->entry)
-      CO_ENSURE(co_await call_.files.call(call_.caller, op::Flush{to.entry->handle}));
+      CO_ENSURE(co_await await_flush(call_, to.entry->handle, attributes.size));
     if (!from.is_directory() || depth_ == Depth::zero) co_return Result<>();
     co_return co_await for_each_member(call_, from, &failures, [&](const Resource& member) {
       return copy(member, to.child(member.name, std::nullopt));

@@ -2,6 +2,7 @@
 
 #include "nas_switch/base/text.hpp"
 #include "webdav_frontend/destination.hpp"
+#include "webdav_frontend/flush.hpp"
 #include "webdav_frontend/move_by_copy.hpp"
 #include "webdav_frontend/removal.hpp"
 
@@ -24,6 +25,8 @@ Async<> move_by_rename(Call& call) {
     co_return co_await replace_destination(
         call, [&] { return rename(call, from.precondition.value_or(from.same_file()), Precondition()); });
   }
+  if (to.entry && from.entry->attributes.type == FileType::regular)
+    CO_ENSURE(co_await await_flush(call, from.entry->handle, from.entry->attributes.size));
   const auto turn = co_await call.take_turn(to.path);
   CO_ENSURE(co_await rename(call, from.precondition, to.precondition));
   if (to.entry) co_await forget_properties(call, to.entry->handle);

@@ -6,6 +6,7 @@
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/limits/local.hpp"
 #include "webdav_frontend/destination.hpp"
+#include "webdav_frontend/flush.hpp"
 #include "webdav_frontend/metadata.hpp"
 #include "webdav_frontend/removal.hpp"
 #include "webdav_frontend/staged_copy.hpp"
@@ -147,7 +148,7 @@ class MoveByCopy {
     // The caller could have written to the copy, so only the owner gets set-id bits back.
     if ((wanted.mode & 06000) != 0 && (call_.caller.uid == wanted.uid || call_.caller.uid == Uid::root))
       CO_ENSURE(co_await restore_set_id_bits(copy.handle, wanted));
-    if (has_content) CO_ENSURE(co_await call_.files.call(call_.caller, op::Flush{copy.handle}));
+    if (has_content) CO_ENSURE(co_await await_flush(call_, copy.handle, wanted.size));
 
     CO_TRY(copy.attributes, co_await call_.files.call(call_.caller, op::GetAttributes{copy.handle}));
     const auto& got = copy.attributes;

@@ -1,5 +1,6 @@
 #include "nas_switch/http/syntax.hpp"
 #include "nas_switch/limits/fs.hpp"
+#include "webdav_frontend/flush.hpp"
 #include "webdav_frontend/replacement.hpp"
 
 namespace nas::webdav {
@@ -44,6 +45,7 @@ Outcome handle_put(Call& call) {
     CO_ENSURE(
         co_await call.files.call(call.caller, op::SetAttributes{replacement.file(), {.mtime = *mtime}}));
   CO_TRY(const auto attributes, co_await final_attributes(call, replacement.file(), !mtime));
+  if (call.target.entry) CO_ENSURE(co_await await_flush(call, replacement.file(), size));
 
   const auto turn = co_await call.take_turn(call.target.path);
   CO_ENSURE(co_await call.prepare());

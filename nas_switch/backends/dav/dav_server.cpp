@@ -33,6 +33,8 @@ std::string_view meaning_of(const http::Call& call, Status status) {
   if (status == Status::locked) return ": somebody has locked the file";
   if (call.method == "PUT" && (status == Status::internal_error || status == Status::method_not_allowed))
     return ": it may have no space left, or no permission to write there";
+  if (status == Status::internal_error)
+    return ": see its error log; if an .htaccess file is the cause, delete that on the server";
   return "";
 }
 

@@ -35,7 +35,7 @@ Result<op::ExamineListing::Reply> Examiner::examine(const File& directory, const
     return reply;
   }
   TRY(reply.obstacle, odd_name(directory, listing));
-  reply.doubt = hiding(listing);
+  reply.doubt = hiding(directory, listing);
   if (link == Link::unknown && !declared_no_links_ && !directory.made) {
     reply.doubt += reply.doubt.empty() ? "" : "; also, ";
     reply.doubt +=
@@ -117,7 +117,8 @@ Result<std::string> Examiner::odd_name(const File& directory, const Listing& lis
     };
     if (is_reserved(name)) {
       const auto kind = kind_of_own(name);
-      if ((is_disposable(name) && !entry.is_directory) || kind == OwnName::removed) continue;
+      if ((is_disposable(name) && !entry.is_directory) || kind == OwnName::removed || kind == OwnName::probe)
+        continue;
       if (kind == OwnName::marker && directory.id() == root_id) continue;
       if (kind == OwnName::marker)
         return fmt::format("it holds {}, like the root of another backend; if it is none, delete that", name);
@@ -136,7 +137,7 @@ Result<std::string> Examiner::odd_name(const File& directory, const Listing& lis
   return "";
 }
 
-std::string Examiner::hiding(const Listing& listing) const {
+std::string Examiner::hiding(const File& directory, const Listing& listing) const {
   constexpr std::string_view remedy = "look for such files on the server itself";
   const auto behaviour = probe_.behaviour();
   if (behaviour.hides_dot_names)
@@ -144,8 +145,10 @@ std::string Examiner::hiding(const Listing& listing) const {
   if (!listing.left_out.empty())
     return fmt::format("the server leaves names such as {} out of its listings; {}",
                        printable(listing.left_out), remedy);
-  if (std::ranges::any_of(listing.entries,
-                          [](const Sighting& entry) { return kind_of_own(entry.name) == OwnName::removed; }))
+  // The root is never removed, so what is set aside there is in no danger.
+  if (directory.id() != root_id && std::ranges::any_of(listing.entries, [](const Sighting& entry) {
+        return kind_of_own(entry.name) == OwnName::removed;
+      }))
     return fmt::format("it holds removed directories, as {}*, that may hold unlisted files; {}",
                        own_name(OwnName::removed), remedy);
   const auto traits = server_.traits();

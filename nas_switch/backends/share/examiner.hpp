@@ -44,7 +44,7 @@ class Examiner {
   Result<Link> link_status(const File& directory);
   Result<const Subdirectories*> siblings_of(const File& directory, const Sighting& seen);
   Result<std::string> odd_name(const File& directory, const Listing& listing);
-  std::string hiding(const Listing& listing) const;
+  std::string hiding(const File& directory, const Listing& listing) const;
   std::string key_of(const std::string& name) const;
   void forget_old();
 

@@ -51,6 +51,8 @@ bool is_disposable(std::string_view name) {
   return kind && *kind <= OwnName::probe;
 }
 
+bool is_staged(std::string_view path) { return path.starts_with("/.nas-switch/incoming/"); }
+
 bool is_ascii(std::string_view name) {
   return std::ranges::all_of(name, [](unsigned char byte) { return byte < 128; });
 }

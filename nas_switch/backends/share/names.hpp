@@ -13,7 +13,7 @@ enum class OwnName : std::uint8_t {
   attribute_file,
   attribute_draft,
   upload,    // A spooled file on its way, beside the file that it will replace.
-  probe,     // An empty file with which the server's behaviour is tried.
+  probe,     // An empty file, or a folder, with which the server's behaviour is tried.
   marker,    // A file in the root, by which the share is recognised.
   replaced,  // The destination of a rename, until the rename has succeeded.
   renaming,  // A file between two spellings of its name.
@@ -26,6 +26,9 @@ std::optional<OwnName> kind_of_own(std::string_view name);
 
 // Whether a file of that name holds nothing of anybody's once its directory is empty.
 bool is_disposable(std::string_view name);
+
+// Whether a path lies in the copy that a move is still making, or has given up. Its source has all of that.
+bool is_staged(std::string_view path);
 
 bool is_ascii(std::string_view name);
 

@@ -38,6 +38,11 @@ Result<> require_content(const Caller& caller, const File& file, Mode wanted) {
                                   [&](Mode bits) { return require(caller, file, bits); });
 }
 
+// A client gets what the server's own users get. The switch's own work must not cost anybody a file.
+Unlisted unlisted_for(const Caller& caller) {
+  return caller.in_background ? Unlisted::kept : Unlisted::left_to_server;
+}
+
 void set_times(File& file, const NewAttributes& changes, Timestamp now) {
   const auto time = [&](const NewTime& wish) {
     return local::is_given(wish) ? std::get<Timestamp>(wish) : now;
@@ -60,7 +65,7 @@ Result<> Requests::admit_name(const File& directory, const std::string& name) {
   if ((server.loses_composed && name != decomposed(name)) ||
       (server.loses_decomposed && name != composed(name)))
     return fail(Errc::invalid, "the server would change this name's Unicode form; choose another");
-  return {};
+  return tree_.try_name(directory, name);
 }
 
 Result<File> Requests::open(const Handle& handle) {
@@ -253,6 +258,8 @@ Result<op::Write::Reply> Requests::answer(const Caller& caller, const op::Write&
     if (!tree_.spool().has_room_for(request.data.size()))
       return fail(upkeep_.will_make_room_for(file) ? Errc::unavailable : Errc::no_space);
     ENSURE(upkeep_.admit_change(file, std::max(file.attributes.size, request.offset + request.data.size())));
+    if (request.offset == 0_B && request.data.size() >= file.attributes.size)
+      ENSURE(upkeep_.start_anew_if_lost(file));
     ENSURE(take_into_spool(file, Bytes::max()));
     ENSURE(tree_.spool().write(file.id(), request.offset, request.data.view()));
   }
@@ -269,6 +276,7 @@ Result<op::Commit::Reply> Requests::answer(const Caller&, const op::Commit& requ
 Result<> Requests::set_size(const Caller& caller, File& file, Bytes size) {
   if (size > max_size) return fail(Errc::file_too_big);
   ENSURE(require_content(caller, file, can::write));
+  if (size == 0_B) ENSURE(upkeep_.start_anew_if_lost(file));
   if (size != file.attributes.size && tree_.server().traits().writes_in_place) {
     ENSURE(tree_.server().resize(tree_.index().path_of(file), size));
   } else if (size != file.attributes.size) {
@@ -392,7 +400,7 @@ Result<Transition> Requests::remove(const Caller& caller, const Handle& director
   }
   ENSURE(local::check_unlink(caller, parent.attributes, file->attributes));
   if (is_directory) ENSURE(upkeep_.interrupt_upload_in(*file));
-  ENSURE(tree_.remove(parent, *file));
+  ENSURE(tree_.remove(parent, *file, unlisted_for(caller)));
   return after(parent);
 }
 
@@ -422,9 +430,11 @@ Result<op::Rename::Reply> Requests::answer(const Caller& caller, const op::Renam
     if (replaced->is(FileType::directory) != is_directory)
       return fail(is_directory ? Errc::not_directory : Errc::is_directory);
     if (is_directory) ENSURE(upkeep_.interrupt_upload_in(*replaced));
+    // The server must not lose the old version for one that it then refuses to take.
+    if (!is_directory) ENSURE(upkeep_.flush(*file));
   }
   if (is_directory) ENSURE(upkeep_.interrupt_upload_in(*file));
-  ENSURE(tree_.rename({file->id(), to.id(), request.to_name}));
+  ENSURE(tree_.rename({file->id(), to.id(), request.to_name}, unlisted_for(caller)));
   TRY(from, tree_.recall(from.id()));
   TRY(to, tree_.recall(to.id()));
   return op::Rename::Reply{after(from), after(to)};

@@ -21,10 +21,11 @@ struct Sighting {
 // What is known of a server without trying it. It may grow once the server has answered.
 struct Traits {
   bool writes_in_place = false;
-  bool ignores_case = false;      // If not, it is found out by trying.
-  bool hides_dot_names = false;   // Listings leave out names that start with a dot. Likewise found out.
-  bool shows_no_links = false;    // No listing shows a symbolic link as the directory that it leads to.
-  bool removes_unlisted = false;  // Removing a directory also deletes what its listing leaves out.
+  bool ignores_case = false;         // If not, it is found out by trying.
+  bool hides_dot_names = false;      // Listings leave out names that start with a dot. Likewise found out.
+  bool shows_no_links = false;       // No listing shows a symbolic link as the directory that it leads to.
+  bool removes_unlisted = false;     // Removing a directory also deletes what its listing leaves out.
+  bool may_remove_unlisted = false;  // It does if it is set up so, which cannot be found out.
 };
 
 // Gives a file's bytes from an offset on, as many as it likes but at least one.

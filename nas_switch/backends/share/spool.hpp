@@ -31,6 +31,9 @@ class Spool {
   // Errc::unavailable, and the next call goes on from there.
   Result<> fill(FileId file, std::uint64_t stamp, Bytes size, const Source& source) const;
 
+  bool holds(FileId file) const { return std::filesystem::exists(path_of(file)); }
+  std::filesystem::path path_of(FileId file) const { return folder_ / std::to_string(raw(file)); }
+
   Result<Bytes> size(FileId file) const;
   Result<std::string> read(FileId file, Bytes offset, Bytes length) const;
   Result<> write(FileId file, Bytes offset, std::string_view data) const;
@@ -40,8 +43,6 @@ class Spool {
   bool has_room_for(Bytes size) const;
 
  private:
-  std::filesystem::path path_of(FileId file) const { return folder_ / std::to_string(raw(file)); }
-
   const Clock& clock_;
   std::filesystem::path folder_;
 };

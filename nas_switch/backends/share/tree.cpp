@@ -122,7 +122,13 @@ Result<File> Tree::recall(FileId id) {
   ENSURE(restore_index(id));
   auto file = index_.find(id);
   if (!file) return fail(Errc::stale);
-  if (file->spooled) {  // A crash may have come between a write and its record.
+  if (const auto holder = id == root_id ? id : file->parent; !compared_with_records_.contains(holder)) {
+    ENSURE(take_newer_records(holder));
+    file = index_.find(id);
+  }
+  // A crash may have come between a write and its record. A file whose copy is gone can still be deleted or
+  // written anew.
+  if (file->spooled && spool_.holds(id)) {
     TRY(file->attributes.size, spool_.size(id));
     file->attributes.used = file->attributes.size;
   }

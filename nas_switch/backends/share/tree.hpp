@@ -2,6 +2,7 @@
 
 #include "nas_switch/backends/share/examiner.hpp"
 #include "nas_switch/backends/share/identity.hpp"
+#include "nas_switch/backends/share/name_probe.hpp"
 #include "nas_switch/backends/share/spool.hpp"
 
 namespace nas::share {
@@ -12,6 +13,9 @@ struct Owner {
 };
 
 FileId new_file_id();
+
+// What becomes of files that the server does not list, when their directory is removed.
+enum class Unlisted : std::uint8_t { left_to_server, kept };
 
 // Keeps the index and the server in step. The server decides which names exist and what files hold, unless
 // they are spooled; the index decides the rest. One thread at a time.
@@ -33,6 +37,10 @@ class Tree {
   // Has the next job confirm it, whatever that job does.
   void doubt_identity() { identity_confirmed_ = false; }
   Result<> probe(const File& directory);
+  // See NameProbe::admit(). It comes after probe().
+  Result<> try_name(const File& directory, const std::string& name) {
+    return name_probe_.admit(index_.path_of(directory), name);
+  }
 
   // As the index has it, and as the server has it now.
   Result<File> recall(FileId id);
@@ -50,9 +58,9 @@ class Tree {
   bool differs_from_default(const File& file) const;
 
   Result<> add(File& directory, File& file);
-  Result<> remove(File& directory, const File& file);
+  Result<> remove(File& directory, const File& file, Unlisted unlisted);
   // If it fails, both names are as they were. With Errc::unavailable it may also have been made.
-  Result<> rename(const PendingRename& rename);
+  Result<> rename(const PendingRename& rename, Unlisted unlisted);
   // What an admin must do about a rename that could be neither made nor undone.
   std::optional<std::string> unsettled_rename();
 
@@ -69,6 +77,9 @@ class Tree {
   bool take_content(File& file, const Sighting& seen) const;
   bool holds_spooled(const File& file);
 
+  // In tree_rollback.cpp.
+  Result<> take_newer_records(FileId directory);
+
   // In tree_listing.cpp.
   Result<std::optional<Sighting>> find_unlisted(Comparison& comparison, const File& file);
   Result<> compare_known(Comparison& comparison);
@@ -78,10 +89,10 @@ class Tree {
 
   // In tree_changes.cpp.
   void forget_missing(const File& directory, const std::string& name);
-  Result<> remove_from_server(File file);
+  Result<> remove_from_server(File file, Unlisted unlisted);
   Result<> set_aside(const File& directory);
   RenamePaths paths_of(const PendingRename& rename);
-  Result<> rename_on_server(const PendingRename& rename);
+  Result<> rename_on_server(const PendingRename& rename, Unlisted unlisted);
   Result<bool> settle_rename(const PendingRename& rename, bool was_refused);
   Result<> undo_rename(const RenamePaths& paths);
   void record_rename(const PendingRename& rename, const Sighting& arrived);
@@ -93,8 +104,10 @@ class Tree {
   Owner stranger_;
   Identity identity_{clock_, server_, index_};
   Probe probe_{clock_, server_, index_};
+  NameProbe name_probe_{server_, probe_};
   Examiner examiner_;
-  std::set<FileId> searched_for_hidden_;  // Directories whose attribute file has been read in this run.
+  std::set<FileId> compared_with_records_;  // Directories that take_newer_records() has seen in this run.
+  std::set<FileId> searched_for_hidden_;    // Directories whose attribute file has been read in this run.
   bool undo_refused_ = false;
   bool identity_confirmed_ = false;
   bool confirmed_in_this_job_ = false;

@@ -49,9 +49,9 @@ Result<> Tree::add(File& directory, File& file) {
   return {};
 }
 
-Result<> Tree::remove(File& directory, const File& file) {
+Result<> Tree::remove(File& directory, const File& file, Unlisted unlisted) {
   ENSURE(confirm_identity());
-  ENSURE(unless_gone(remove_from_server(file)));
+  ENSURE(unless_gone(remove_from_server(file, unlisted)));
   index_.transaction([&] {
     index_.erase_tree(file.id());
     index_.mark_outdated(file);
@@ -61,7 +61,7 @@ Result<> Tree::remove(File& directory, const File& file) {
   return {};
 }
 
-Result<> Tree::remove_from_server(File file) {
+Result<> Tree::remove_from_server(File file, Unlisted unlisted) {
   const auto path = index_.path_of(file);
   if (!file.is(FileType::directory)) {
     // A spooled file is found without asking the server, where somebody's folder may have its name by now.
@@ -72,15 +72,19 @@ Result<> Tree::remove_from_server(File file) {
   if (removes_unlisted) ENSURE(probe(index_.find(file.parent).value()));
   TRY(const auto listing, read_names(file));
   const bool lists_only_ours = std::ranges::all_of(listing.entries, [](const Sighting& seen) {
-    return seen.is_directory ? kind_of_own(seen.name) == OwnName::removed : is_disposable(seen.name);
+    return seen.is_directory
+               ? kind_of_own(seen.name) == OwnName::removed || kind_of_own(seen.name) == OwnName::probe
+               : is_disposable(seen.name);
   });
   if (!lists_only_ours || !index_.children(file.id(), Cookie::start, 1).empty()) return fail(Errc::not_empty);
 
+  const bool may_lose_unlisted =
+      unlisted == Unlisted::kept && server_.traits().may_remove_unlisted && !file.made;
   if (!removes_unlisted && listing.entries.empty() && !behaviour().hides_dot_names)
-    return server_.remove_directory(path);
+    return may_lose_unlisted ? set_aside(file) : server_.remove_directory(path);
   TRY(const auto verdict, examiner_.examine(file, listing));
   if (verdict.is_link) return fail(Errc::not_empty, verdict.obstacle);
-  const bool sets_aside = removes_unlisted && !verdict.doubt.empty();
+  const bool sets_aside = may_lose_unlisted || (removes_unlisted && !verdict.doubt.empty());
   if (sets_aside && behaviour().refuses_renames) return fail(Errc::not_empty, verdict.doubt);
   for (const auto& seen : listing.entries)
     if (!seen.is_directory) ENSURE(unless_gone(server_.remove_file(path + "/" + seen.name)));
@@ -95,14 +99,19 @@ Result<> Tree::remove_from_server(File file) {
   return server_.remove_directory(path);
 }
 
-// Into one folder in the root, or else beside its old place.
+// Into a folder in the root, or else beside its old place. That folder has 256 parts, since Samba reads a
+// whole directory for each name that is added to it.
 Result<> Tree::set_aside(const File& directory) {
   const auto path = index_.path_of(directory);
   const auto folder = "/" + own_name(OwnName::removed);
   const auto id = new_file_id();
-  TRY(const auto there, look_for(server_, folder));
-  auto moved = (there ? Result<>() : server_.make_directory(folder)).and_then([&] {
-    return server_.rename(path, fmt::format("{}/{:016x}", folder, raw(id)));
+  const auto part = fmt::format("{}/{:02x}", folder, raw(id) >> 8 & 0xff);
+  const auto provide = [&](const std::string& wanted) -> Result<> {
+    TRY(const auto there, look_for(server_, wanted));
+    return there ? Result<>() : server_.make_directory(wanted);
+  };
+  auto moved = provide(folder).and_then([&] { return provide(part); }).and_then([&] {
+    return server_.rename(path, fmt::format("{}/{:016x}", part, raw(id)));
   });
   if (moved || moved.error().code == Errc::unavailable) return moved;
   return server_.rename(path, path.substr(0, path.rfind('/') + 1) + own_name(OwnName::removed, id));
@@ -131,13 +140,13 @@ Tree::RenamePaths Tree::paths_of(const PendingRename& rename) {
 }
 
 // It is written down first, since a file that changed its path unrecorded would lose its identity.
-Result<> Tree::rename(const PendingRename& rename) {
+Result<> Tree::rename(const PendingRename& rename, Unlisted unlisted) {
   ENSURE(confirm_identity());
   if (index_.pending_rename()) return fail(Errc::io, unsettled_rename().value_or(""));
   const File file = index_.find(rename.file).value();
   TRY(const auto before, file.spooled ? look_for(server_, index_.path_of(file)) : std::nullopt);
   index_.set_pending_rename(rename);
-  const auto renamed = rename_on_server(rename);
+  const auto renamed = rename_on_server(rename, unlisted);
   if (failed_with(renamed, Errc::unavailable)) return renamed;
   TRY(const bool is_made, settle_rename(rename, !renamed));
   ENSURE(renamed);
@@ -153,7 +162,7 @@ Result<> Tree::rename(const PendingRename& rename) {
 
 // Servers delete the destination before they find that the source cannot be moved. So no step replaces a
 // file.
-Result<> Tree::rename_on_server(const PendingRename& rename) {
+Result<> Tree::rename_on_server(const PendingRename& rename, Unlisted unlisted) {
   const auto paths = paths_of(rename);
   TRY(const auto source, look_for(server_, paths.from));
   const File file = index_.find(rename.file).value();
@@ -181,7 +190,7 @@ Result<> Tree::rename_on_server(const PendingRename& rename) {
       !(paths.target && paths.target->spooled && !taken->is_directory))
     return fail(Errc::exists);
   if (taken)
-    ENSURE(taken->is_directory ? remove_from_server(*paths.target)
+    ENSURE(taken->is_directory ? remove_from_server(*paths.target, unlisted)
                                : server_.rename(paths.to, paths.replaced));
   return server_.rename(paths.from, paths.to);
 }

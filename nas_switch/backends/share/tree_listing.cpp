@@ -25,6 +25,10 @@ struct Tree::Comparison {
 };
 
 Result<Listing> Tree::read_names(File& directory) {
+  if (!compared_with_records_.contains(directory.id())) {
+    ENSURE(take_newer_records(directory.id()));
+    directory.attributes = index_.find(directory.id()).value().attributes;
+  }
   const auto path = index_.path_of(directory);
   auto listing = server_.list(path);
   if (!failed_with(listing, Errc::unavailable)) ENSURE(confirm_identity());

@@ -55,6 +55,12 @@ Result<> Upkeep::admit_change(const File& file, Bytes size) {
   return tried || tried.error().code == Errc::unavailable ? tried : fail(as_refusal(tried.error()));
 }
 
+Result<> Upkeep::start_anew_if_lost(const File& file) {
+  if (!file.spooled || tree_.spool().holds(file.id())) return {};
+  refused_uploads_.erase(file.id());
+  return tree_.spool().fill(file.id(), file.stamp, 0_B, {});
+}
+
 bool Upkeep::will_make_room_for(const File& file) {
   return std::ranges::any_of(tree_.index().spooled(), [&](const File& other) {
     return other.id() != file.id() && !refused_uploads_.contains(other.id());
@@ -125,8 +131,19 @@ std::string Upkeep::draft_of(FileId file, FileId directory) {
 Result<> Upkeep::send(const File& file, std::unique_lock<std::mutex>* lock) {
   const auto id = file.id();
   ENSURE(tree_.confirm_identity());
+  TRY(const auto known, tree_.recall(id));
+  if (!known.spooled) return {};  // An old index has just learnt of its upload.
   TRY(const auto size, tree_.spool().size(id));
-  TRY(const auto old, look_for(tree_.server(), tree_.index().path_of(file)));
+  const auto path = tree_.index().path_of(file);
+  TRY(const auto old, look_for(tree_.server(), path));
+  if (!old && is_staged(path)) {
+    TRY(const auto folder, look_for(tree_.server(), path.substr(0, path.rfind('/'))));
+    if (!folder) {
+      tree_.index().erase_tree(id);
+      tree_.spool().discard(id);
+      return fail(Errc::io, "its folder was deleted on the server");
+    }
+  }
   if (!old) ENSURE(tree_.restore_parents(file));
   const auto draft = draft_of(id, file.parent);
 
@@ -167,14 +184,13 @@ Result<> Upkeep::send(const File& file, std::unique_lock<std::mutex>* lock) {
 
 Result<> Upkeep::put_in_place(File file, const std::string& draft) {
   auto& server = tree_.server();
-  const auto require_whole = [&](const std::string& path) -> Result<Sighting> {
-    TRY(const auto seen, look_for(server, path));
+  const auto require_whole = [&](const std::optional<Sighting>& seen) -> Result<Sighting> {
     if (seen && seen->size == file.attributes.size) return *seen;
     return fail(Errc::io,
                 fmt::format("the server has kept only {} of {}", format_size(seen ? seen->size : 0_B),
                             format_size(file.attributes.size)));
   };
-  TRY(const auto arrived, require_whole(draft));
+  TRY(const auto arrived, look_for(server, draft).and_then(require_whole));
   const auto path = tree_.index().path_of(file);
   TRY(const auto old, look_for(server, path));
   if (old && old->is_directory) return fail(Errc::io, "a directory has its name on the server; rename that");
@@ -190,7 +206,12 @@ Result<> Upkeep::put_in_place(File file, const std::string& draft) {
   tree_.index().put(file);
 
   ENSURE(server.rename(draft, path));
-  TRY(const auto seen, require_whole(path));
+  // A file such as .htaccess can make the server refuse its whole folder. It has arrived all the same, and to
+  // send it again would undo the admin's repair.
+  const auto shown = look_for(server, path);
+  const bool is_refused = failed_with(shown, Errc::io) || failed_with(shown, Errc::access_denied);
+  if (!is_refused) ENSURE(shown);
+  TRY(const auto seen, is_refused ? Result<Sighting>(arrived) : require_whole(*shown));
   file.stamp = seen.stamp;
   file.spooled = false;
   file.server_size.reset();

@@ -32,6 +32,10 @@ class Upkeep {
   // to refuse the upload.
   Result<> admit_change(const File& file, Bytes size);
 
+  // Comes before a change that leaves nothing of a file's content. If its copy has gone from the spool, it
+  // gets an empty one.
+  Result<> start_anew_if_lost(const File& file);
+
   // Whether the spool will shrink by the upload of another file.
   bool will_make_room_for(const File& file);
 
@@ -72,6 +76,7 @@ class Upkeep {
   std::string draft_of(FileId file, FileId directory);
 
   void review_orphans();
+  std::string describe_stuck(const File& file, const Error& error);
 
   Result<> update_attribute_file(FileId id);
   Result<> write_attribute_file(File& directory);

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "nas_switch/backends/share/names.hpp"
 #include "nas_switch/backends/share/upkeep.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/limits/fs.hpp"
@@ -58,6 +59,21 @@ void Upkeep::review_orphans() {
   orphans_ = std::move(kept);
 }
 
+std::string Upkeep::describe_stuck(const File& file, const Error& error) {
+  const auto path = printable(tree_.index().path_of(file));
+  if (!tree_.spool().holds(file.id())) {
+    return fmt::format(
+        "{} has lost its latest changes, as {} is gone; put that back, or else write the file anew "
+        "or delete it, after saving any older version that the server has",
+        path, tree_.spool().path_of(file.id()).string());
+  }
+  return fmt::format(
+      "{} stays in the spool, as it cannot be uploaded ({}); {}. To give it up, first copy it through the "
+      "switch "
+      "to another backend: deleting it deletes both this version and the server's",
+      path, error.message(), remedy_for(error.code));
+}
+
 std::vector<std::string> Upkeep::problems() {
   auto& index = tree_.index();
   std::vector<std::string> found;
@@ -90,10 +106,10 @@ std::vector<std::string> Upkeep::problems() {
       const auto& error = one->second.error;
       if (!file) {
         refused->erase(one);
+      } else if (is_staged(index.path_of(*file))) {
+        continue;  // Its move reports the refusal, and nobody's data is at stake.
       } else if (refused == &refused_uploads_) {
-        found.push_back(
-            fmt::format("{} stays in the spool, as it cannot be uploaded ({}); {}, or delete the file",
-                        printable(index.path_of(*file)), error.message(), remedy_for(error.code)));
+        found.push_back(describe_stuck(*file, error));
       } else {
         found.push_back(fmt::format(
             "{}/{} cannot be written ({}), so only the index has the owners and modes there; {}",

@@ -68,7 +68,11 @@ class SmbServer final : public share::Server {
     session_.reset();
   }
 
-  share::Traits traits() const override { return {.writes_in_place = true, .ignores_case = true}; }
+  // Samba's `delete veto files` deletes vetoed files and dead links with their directory. No answer shows
+  // that setting or those files, as every directory has the size 0 and one link.
+  share::Traits traits() const override {
+    return {.writes_in_place = true, .ignores_case = true, .may_remove_unlisted = true};
+  }
 
   // Windows' rules. Samba stores some other names, but lists them mangled.
   bool can_hold(const std::string& name) const override {

@@ -254,4 +254,31 @@ TEST_CASE("A name that the server would lose is refused at once") {
   CHECK(s.names(s.top) == Names{"\u00e9", "other"});
 }
 
+TEST_CASE("An unusual name is refused, or else stays what it was") {
+  const auto kind = GENERATE(Kind::rclone, Kind::samba, Kind::nginx);
+  MountedShare share(kind);
+  auto& s = share.subject;
+  const auto directory = s.directory(s.top, "old");
+  Names given{"plain"};
+  s.file(directory, "plain");
+  for (const std::string name :
+       {"\u201b\uff0f", "\u201bx", "a\uff0fb", "\u2401", "\uff0e", "\u2420x", ".a~", "\u65e5\u672c"}) {
+    CAPTURE(kind, name);
+    const auto outcome = s.outcome(op::Create{directory, name});
+    if (outcome == success) {
+      given.insert(name);
+    } else {
+      CHECK((kind == Kind::rclone && outcome == Errc::invalid));
+      CHECK(s.outcome(op::Rename{directory, "plain", directory, name}) == Errc::invalid);
+    }
+  }
+  CHECK(given.contains("\u65e5\u672c"));
+  share.server.kill();
+  share.server.start();
+  share.wait_for_health();
+  CHECK(s.names(directory) == given);
+  for (const auto& name : given) CHECK(s.outcome(op::Lookup{directory, name}) == success);
+  CHECK_FALSE(is_somewhere(share.server.folder(), ".nas-switch-attributes.probe-name-renamed"));
+}
+
 }  // namespace nas::test

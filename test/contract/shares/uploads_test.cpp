@@ -296,4 +296,94 @@ TEST_CASE("A directory is renamed and removed while a file is uploaded into it")
   CHECK(s.names(s.top) == Names{"large"});
 }
 
+TEST_CASE("A rename leaves the old version on the server until the new one is there") {
+  MountedShare share(Kind::apache, "LimitRequestBody 500000", [](MountedShare& early) { early.put("doc"); });
+  auto& s = share.subject;
+  const auto size = GENERATE(600_KiB, 2_MiB);
+  const auto file = write_large(s, s.top, noise(size, 5));
+  const op::Rename save{s.top, "large", s.top, "doc"};
+  wait_until("the rename is refused", [&] { return s.outcome(save) == Errc::file_too_big; });
+  CHECK(read_file(share.on_disk("doc")) == "theirs");
+  CHECK_THAT(share.problems(), Contains("first copy it"));
+  s.call(op::SetAttributes{file, {.size = 9_B}});
+  wait_until("the rename is made", [&] { return s.outcome(save) == success; });
+  CHECK(fs::file_size(share.on_disk("doc")) == 9);
+}
+
+TEST_CASE("A file that makes the server refuse its folder is not sent again") {
+  MountedShare share(Kind::apache, "<Directory />\nAllowOverride All\n</Directory>");
+  auto& s = share.subject;
+  const auto site = s.directory(s.top, "site");
+  const auto file = s.file(site, ".htaccess");
+  s.write(file, "NoSuchDirective On\n");
+  share.wait_for_upload();
+  const auto refused = share.loop.run(share.driver->call(root, op::GetAttributes{file}));
+  REQUIRE(!refused);
+  CHECK_THAT(refused.error().message(), Contains(".htaccess"));
+  fs::remove(share.on_disk("site/.htaccess"));
+  CHECK(s.names(site).empty());
+}
+
+TEST_CASE("A move's refused file is no problem of the share, and leaves the spool with its folder") {
+  MountedShare share(Kind::apache, "LimitRequestBody 500000");
+  auto& s = share.subject;
+  const auto staging = s.directory(s.directory(s.directory(s.top, ".nas-switch"), "incoming"), "1");
+  const auto file = write_large(s, staging, noise(600_KiB, 6));
+  CHECK(failed_with(share.flush(file), Errc::file_too_big));
+  CHECK(share.problems().empty());
+  fs::remove_all(share.on_disk(".nas-switch/incoming/1"));
+  CHECK(!share.flush(file));
+  share.wait_for_upload();
+  CHECK(s.names(share.at(".nas-switch/incoming")).empty());
+}
+
+TEST_CASE("A file that has gone from the spool is a problem until it is deleted or written anew") {
+  MountedShare share(Kind::apache);
+  auto& s = share.subject;
+  const auto file = s.file(s.top, "doc");
+  crash_with_spooled(share, file, "lost");
+  fs::remove_all(share.state() / "spool");
+  share.reopen();
+  share.wait_for_problem("/doc has lost its latest changes");
+  CHECK(s.outcome(op::Read{file, 0_B, 4_B}) == Errc::io);
+  if (GENERATE(true, false)) {
+    s.call(op::Remove{s.top, "doc"});
+  } else {
+    s.call(op::SetAttributes{file, {.size = 0_B}});
+    s.write(file, "new");
+    must(share.flush(file));
+    CHECK(read_file(share.on_disk("doc")) == "new");
+  }
+  CHECK(share.problems().empty());
+}
+
+TEST_CASE("An old index gives way to newer owners, modes and uploads") {
+  MountedShare share(Kind::apache);
+  auto& s = share.subject;
+  const auto directory = s.directory(s.top, "directory");
+  const auto file = s.file(directory, "doc"), spooled = s.file(directory, "spooled");
+  crash_with_spooled(share, spooled, "content");
+  fs::copy(share.state(), share.home.path() / "old", fs::copy_options::recursive);
+  fs::remove_all(share.home.path() / "old/spool");
+  share.reopen();
+  must(share.flush(spooled));
+  for (const auto& changed : {directory, file})
+    s.call(op::SetAttributes{changed, {.mode = 0700, .uid = bob.uid}});
+  for (const auto& folder : {directory, s.top}) must(share.flush(folder));
+  share.driver.reset();
+  fs::remove_all(share.state());
+  fs::rename(share.home.path() / "old", share.state());
+  share.reopen();
+  s.file(directory, "other");
+  CHECK(s.read(spooled) == "content");
+  for (int round = 0; round < 2; ++round) {
+    for (const auto& changed : {directory, file}) {
+      CHECK(s.attributes(changed).mode == 0700);
+      CHECK(s.attributes(changed).uid == bob.uid);
+    }
+    CHECK(share.problems().empty());
+    if (round == 0) share.lose_index();
+  }
+}
+
 }  // namespace nas::test

@@ -39,6 +39,7 @@ backends:
   share: {{url: "{}"}}
   disk: {{url: "file://{}"}}
 namespace: {{/: {}}}
+webdav: {{anonymous: {{uid: 0, gid: 0}}}}
 migration: {{keep_source: {}}})",
                               share.url(), disk.path().string(), root, keep_source));
     nas.start();
@@ -70,18 +71,12 @@ TEST_CASE("an ordinary tree moves off Samba and Apache, and its old copy is purg
   }
 }
 
-TEST_CASE("a name that the server never lists stays in a kept old copy") {
-  const auto [kind, name] = GENERATE(table<Kind, std::string>(
-      {{Kind::samba, "caf\xe9"}, {Kind::samba, "dead-link"}, {Kind::apache, "link"}}));
-  CAPTURE(kind, name);
-  ShareAndDisk rig(kind);
+TEST_CASE("a name that Apache never lists stays in a kept old copy") {
+  const std::string name = "link";
+  ShareAndDisk rig(Kind::apache);
   const auto& top = rig.share.folder();
   put(top, "tree/inner/file");
-  if (name.ends_with("link")) {
-    fs::create_symlink(name == "link" ? top : top / "nowhere", top / "tree/inner" / name);
-  } else {
-    put(top, "tree/inner/" + name);
-  }
+  fs::create_symlink(top, top / "tree/inner" / name);
   rig.start("share");
   rig.nas.json({"move", "/tree", "--to", "disk"});
   rig.wait_for_source("kept");
@@ -96,6 +91,40 @@ TEST_CASE("a name that the server never lists stays in a kept old copy") {
   fs::remove_all(left.front().parent_path().parent_path());
   rig.nas.json({"moves", "purge", "1"});
   CHECK(rig.field("source") == "purged");
+}
+
+TEST_CASE("a purge deletes nothing that Samba hides, whatever Samba is set to do") {
+  ShareAndDisk rig(Kind::samba, "veto files = /*.mp3/private/\ndelete veto files = yes");
+  const auto& top = rig.share.folder();
+  for (const auto* path :
+       {"tree/top.mp3", "tree/inner/file", "tree/inner/private/ledger", "tree/other/caf\xe9"})
+    put(top, path);
+  fs::create_symlink(top / "nowhere", top / "tree/inner/dead-link");
+  rig.start("share");
+  rig.nas.json({"move", "/tree", "--to", "disk"});
+  rig.wait_for_source("purged");
+  CHECK(find_all(top, "file").empty());
+  for (const auto* name : {"top.mp3", "ledger", "caf\xe9", "dead-link"}) {
+    CAPTURE(name);
+    CHECK(find_all(top, name).size() == 1);
+  }
+  CHECK(rig.nas.json({"status"}).at("healthy") == true);
+}
+
+TEST_CASE("a PUT over a file waits for the upload, and leaves the old version if that is refused") {
+  ShareAndDisk rig(Kind::apache, "LimitRequestBody 3000000");
+  put(rig.share.folder(), "doc");
+  rig.start("share");
+  const auto upload = [&](Bytes size) {
+    write_file(rig.disk.path() / "body", noise(size, 1));
+    return run({"curl", "-s", "--noproxy", "*", "-o", "/dev/null", "-w", "%{http_code}", "-T",
+                rig.disk.path() / "body", fmt::format("http://127.0.0.1:{}/doc", rig.nas.webdav_port())})
+        .must();
+  };
+  CHECK(upload(4_MiB) == "413");
+  CHECK(read_file(rig.share.folder() / "doc") == "only copy");
+  CHECK(upload(2_MiB) == "204");
+  CHECK((read_file(rig.share.folder() / "doc") == noise(2_MiB, 1)));
 }
 
 TEST_CASE("a link on Samba or nginx refuses the move of its tree by name") {

@@ -1,0 +1,62 @@
+// Brings an index that was put back from an older copy up to date with the attribute files.
+
+#include "nas_switch/backends/share/tree.hpp"
+
+namespace nas::share {
+namespace {
+
+// Every change raises a file's ctime, and reaches the index first. So only an old index has the lower one.
+// A spooled file whose copy is gone was uploaded if its record has another stamp than the version that it
+// started from.
+std::optional<File> updated(const File& old, const Records& records, const Spool& spool) {
+  const auto found = records.find(old.id() == root_id ? "." : old.name);
+  if (found == records.end() || !old.is(found->second.attributes.type)) return std::nullopt;
+  const Record& record = found->second;
+  const bool is_uploaded =
+      old.spooled && record.attributes.ctime >= old.attributes.ctime && record.stamp != old.stamp &&
+      (old.draft_stamp == 0 || old.draft_stamp == record.stamp) && !spool.holds(old.id());
+  if (!is_uploaded && record.attributes.ctime <= old.attributes.ctime) return std::nullopt;
+  File file = old;
+  static_cast<Record&>(file) = record;
+  file.attributes.file_id = old.id();
+  file.made = old.made && record.attributes.file_id == old.id();
+  if (is_uploaded) {
+    file.spooled = false;
+    file.server_size.reset();
+    file.draft_stamp = 0;
+  }
+  // These stamps tell what the index has seen of the server.
+  if (file.spooled || file.is(FileType::directory)) file.stamp = old.stamp;
+  return file;
+}
+
+}  // namespace
+
+// Once in a run, before anything in the directory is served or changed. The directories above it come first,
+// as they have its own record.
+Result<> Tree::take_newer_records(FileId id) {
+  if (compared_with_records_.contains(id)) return {};
+  const File directory = index_.find(id).value();
+  if (id != root_id) ENSURE(take_newer_records(directory.parent));
+  auto files = index_.children(id);
+  std::ranges::move(index_.missing_children(id), std::back_inserter(files));
+  if (id == root_id) files.push_back(directory);
+  const auto records =
+      files.empty() ? Result<Records>() : read_attribute_file(server_, index_.path_of(directory));
+  if (failed_with(records, Errc::unavailable)) return fail(records.error());
+  std::vector<File> changed;
+  for (const auto& file : files) {
+    if (!records) break;  // Then the index is all there is.
+    if (auto newer = updated(file, *records, spool_)) changed.push_back(std::move(*newer));
+  }
+  if (!changed.empty()) {
+    ENSURE(confirm_identity());
+    index_.transaction([&] {
+      for (const auto& file : changed) index_.put(file);
+    });
+  }
+  compared_with_records_.insert(id);
+  return {};
+}
+
+}  // namespace nas::share
