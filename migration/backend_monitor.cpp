@@ -112,6 +112,9 @@ Async<> BackendMonitor::check_identity(Watched* backend, const Backend& unguarde
                     "deleted, make an empty one there",
                     own_folder_name, marker));
   }
+  if (const auto move = backend->marked_commit;
+      move && !(*markers)->names.contains(commit_marker(estate_.catalog, *move)))
+    backend->marked_commit.reset();  // So that it is written again.
   if (!backend->options.checks_own_identity) backend->guard->watch_root(root);
   const auto is_private = co_await unguarded.check_private((*markers)->folder);
   if (is_private || failed_with(is_private, Errc::access_denied))
@@ -232,18 +235,16 @@ Task<> BackendMonitor::visit(Watched* backend) {
 
 Async<> BackendMonitor::update_markers(Watched* watched) {
   const auto turn = co_await watched->marking.acquire();
-  const auto outcome = co_await write_markers(watched);
-  if (failed_with(outcome, Errc::unavailable)) co_return outcome;
-  const auto backend = estate_.backends.find(watched->name);
-  const auto last = backend ? last_commit_from(estate_.catalog, (*backend)->id()) : TransferId::none;
-  watched->lacks_commit_marker =
-      last != TransferId::none && watched->marked_commit != last && (!outcome || !watched->marked_commit);
+  CO_TRY(const auto* backend, estate_.backends.find(watched->name));
+  const auto outcome = co_await write_markers(watched, backend);
+  if (!failed_with(outcome, Errc::unavailable))
+    watched->lacks_commit_marker =
+        !outcome && last_commit_from(estate_.catalog, backend->id()) != TransferId::none;
   co_return outcome;
 }
 
-Async<> BackendMonitor::write_markers(Watched* watched) {
+Async<> BackendMonitor::write_markers(Watched* watched, const Backend* backend) {
   auto& catalog = estate_.catalog;
-  CO_TRY(const auto* backend, estate_.backends.find(watched->name));
   if (watched->marked_commit == last_commit_from(catalog, backend->id())) co_return Result<>();
 
   // A source that was too full for the folder gets it once it has room.
@@ -268,6 +269,9 @@ Async<> BackendMonitor::write_markers(Watched* watched) {
   // The catalog has one history, so whoever knows the last move knows them all.
   const auto last = last_commit_from(catalog, backend->id());
   const auto marked = marked_commits(catalog, *markers);
+  // A site that has just started may not know yet that the marked move has committed.
+  if (std::ranges::any_of(marked, [&](TransferId move) { return catalog.uncommitted().contains(move); }))
+    co_return fail(Errc::unavailable);
   if (std::ranges::count(marked, last) == 0)
     CO_ENSURE(co_await advance_commit_marker(*backend, folder, catalog,
                                              marked.empty() ? last : marked.front(), last));
@@ -285,7 +289,7 @@ Async<> BackendMonitor::write_commit_marker(Watched* watched, TransferId move) {
   if (!watched->marked_commit) co_return co_await update_markers(watched);
   const auto turn = co_await watched->marking.acquire();
   CO_ENSURE(co_await advance_commit_marker(*backend, watched->folder, estate_.catalog,
-                                           *watched->marked_commit, move));
+                                           watched->marked_commit.value_or(move), move));
   watched->marked_commit = move;
   co_return Result<>();
 }

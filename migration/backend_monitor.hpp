@@ -72,7 +72,7 @@ class BackendMonitor {
   void stop_serving(std::string why);
   Task<> visit(Watched* backend);
   Async<> update_markers(Watched* backend);
-  Async<> write_markers(Watched* backend);
+  Async<> write_markers(Watched* watched, const Backend* backend);
   Async<> write_commit_marker(Watched* backend, TransferId move);
   Async<> answer_mark(Mark message);
   Async<> answer_health(AskHealth message);

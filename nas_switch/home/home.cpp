@@ -38,16 +38,33 @@ tl::unexpected<Error> start_again_if_removed(const Error& error) {
   return error.code == Errc::stale ? fail(Errc::moved) : fail(error);
 }
 
-// What a purge will have to know of a change of a file. A change of mode alters an ACL too.
+// What a purge will have to know of a change of a file. `request` has the backend's handle.
 template <ChangesFile Request>
-std::optional<ClientChange::Kind> kind_of(const Request& request) {
+std::optional<ChangeRecording> recording_of(ClientChanges& changes, const Backend& backend,
+                                            const Request& request, const Identity& file,
+                                            Generation generation) {
+  using enum ClientChange::Kind;
+  auto kind = given_attributes;
+  std::optional<Bytes> new_size;
   if constexpr (std::is_same_v<Request, op::Write>) {
-    return request.data.empty() ? std::nullopt : std::optional(ClientChange::Kind::written);
+    if (request.data.empty()) return std::nullopt;
+    kind = written;
   } else if constexpr (std::is_same_v<Request, op::SetAttributes>) {
-    if (request.changes.size) return ClientChange::Kind::resized;
-    if (!request.changes.mode) return std::nullopt;
+    new_size = request.changes.size;
+    if (!new_size && !request.changes.mode) return std::nullopt;  // A change of mode alters an ACL too.
+    if (new_size) kind = resized;
   }
-  return ClientChange::Kind::given_attributes;
+  return ChangeRecording(changes, {file, kind, generation}, backend, request.file, new_size);
+}
+
+// The same for the file that loses its name.
+std::optional<ChangeRecording> recording_of(Estate estate, const Backend& backend,
+                                            const std::optional<Identity>& removed) {
+  if (!removed || !estate.client_changes.is_recording()) return std::nullopt;
+  const auto residence = estate.whereabouts.residence_of(*removed);
+  if (!residence) return std::nullopt;
+  return ChangeRecording(estate.client_changes, {*removed, ClientChange::Kind::removed}, backend,
+                         residence->location.handle);
 }
 
 // `files` are those of the request in for_each_handle's order, then any others that it affects. No
@@ -196,18 +213,12 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
       }
     }
     if (estate_.notes.has_write_locks()) CO_ENSURE(check_write_locks(caller, residents, affected.removed));
-    std::optional<ChangeRecording> recording;
-    if constexpr (ChangesFile<Request>) {
-      std::optional<Bytes> new_size;
-      if constexpr (std::is_same_v<Request, op::SetAttributes>) new_size = request.changes.size;
-      if (const auto kind = kind_of(request))
-        recording.emplace(estate_.client_changes, ClientChange{changed_file, *kind, first.generation},
-                          backend_, request.file, new_size);
-    } else if (affected.removed && estate_.client_changes.is_recording()) {
-      CO_TRY(const auto removed, estate_.whereabouts.residence_of(*affected.removed));
-      recording.emplace(estate_.client_changes, ClientChange{*affected.removed, ClientChange::Kind::removed},
-                        backend_, removed.location.handle);
-    }
+    auto recording = [&] {
+      if constexpr (ChangesFile<Request>)
+        return recording_of(estate_.client_changes, backend_, request, changed_file, first.generation);
+      else
+        return recording_of(estate_, backend_, affected.removed);
+    }();
     if (recording && recording->is_needed()) co_await recording->begin();
 
     const auto changing = estate_.leases.begin_change(files);
