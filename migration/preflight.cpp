@@ -61,7 +61,9 @@ class Preflight {
       notes.push_back(
           fmt::format("the switch cannot see extended attributes, ACLs or WebDAV properties on {}, nor files "
                       "that its server "
-                      "never lists; if there are any, they are not carried",
+                      "never lists, such as vetoed ones. If there are any, they are not carried; after the "
+                      "purge, look for such "
+                      "files in .nas-switch-attributes.removed there",
                       source));
     } else if (survey.hides_extended_attributes) {
       notes.push_back(fmt::format(
