@@ -16,6 +16,7 @@ class CardFile {
   void establish() { is_established_ = true; }
 
   Member& member() const { return member_; }
+  const Handle& handle() const { return handle_; }
   std::size_t records() const { return records_; }
 
   // False while the member may hold what would mislead after a crash. Then nothing may be built on it.

@@ -2,8 +2,6 @@
 
 #include <fmt/format.h>
 
-#include "nas_switch/base/text.hpp"
-
 namespace nas::pool {
 namespace {
 
@@ -79,12 +77,44 @@ Async<Ref> Directories::holder_of(Place place) {
   if (!holder) co_return nullptr;
   auto object = co_await store_.open(holder->id, place.lineage().path);
   if (failed_with(object, Errc::stale)) {
-    co_return store_.note_damage(
-        holder->id,
-        fmt::format("no member has {}, the card of {}; restore it from a backup, or remove the name",
-                    path_of(holder->id, Part::card), printable(place.name)));
+    co_return store_.damage().note(
+        {holder->id, Damage::Kind::lost,
+         fmt::format("no member has its card {}; restore it from a backup, or remove the name",
+                     path_of(holder->id, Part::card)),
+         place.as_name()});
   }
+  if (failed_with(object, Errc::io)) store_.damage().set_name(holder->id, place.as_name());
+  // A file that cannot be mended now can still be read.
+  if (object) co_await restore_name(place, *object);
   co_return object;
+}
+
+// A directory has only one name, and a second could close a loop.
+Async<> Directories::restore_name(Place place, Ref holder) {
+  if (holder->card.has(place.as_name()) || holder->card.is(FileType::directory)) co_return Result<>();
+  auto card = holder->card;
+  card.names.push_back(place.as_name());
+  card.attributes.ctime = store_.next_ctime(*holder);
+  co_return co_await store_.save(holder, std::move(card));
+}
+
+Async<bool> Directories::is_listed(Ref object) {
+  if (object->id == ObjectId::root()) co_return true;
+  const auto names = object->card.names;
+  for (const auto& name : names) {
+    const auto directory = co_await store_.open(name.directory);
+    if (failed_with(directory, Errc::stale)) continue;
+    CO_ENSURE(directory);
+    const std::vector<Place> places{{*directory, name.name}};
+    if (places[0].slot().holder == object->as_child()) co_return true;
+    // The name may be just being given.
+    const auto turn = co_await hold(places);
+    if (!turn && !failed_with(turn, Errc::stale)) co_return fail(turn.error());
+    if (places[0].slot().holder == object->as_child()) co_return true;
+  }
+  // One that has been renamed or removed meanwhile was listed.
+  const auto turn = co_await store_.turns().take_one(shared(object->id));
+  co_return object->is_gone() || object->card.names != names;
 }
 
 Async<> Directories::unname(Ref object, Name name) {
@@ -166,7 +196,7 @@ Async<Transition> Directories::forget(Place place) {
   CO_TRY(const auto reply, co_await change({.subject = subject, .loses = place, .decide = [&] {
                                               return store_.make_sure(place.directory);
                                             }}));
-  store_.forget_damage(subject.id);
+  store_.damage().forget(subject.id);
   co_return reply.directory;
 }
 

@@ -24,8 +24,12 @@ class Directories {
   // A turn on the names and on what has them, with any doubts settled.
   Async<Turns::Turn> hold(std::vector<Place> places, Turns::Wants more = {});
 
-  // Null if the name is free, and Errc::io if no member has its object. The name must be held.
+  // Null if the name is free, and Errc::io if no member has its object. The name must be held. A card
+  // that was restored from before it had the name gets it back.
   Async<Ref> holder_of(Place place);
+
+  // Whether some directory has one of the object's names for it. For one who has no turn.
+  Async<bool> is_listed(Ref object);
 
   struct Change {
     Child subject;
@@ -50,6 +54,7 @@ class Directories {
  private:
   struct Edit;
   Async<> resolve(Place place);
+  Async<> restore_name(Place place, Ref holder);
   Async<> declare_doubts(std::vector<Edit> edits);
   Async<> mark_contested(Ref object, bool contested);
 

@@ -13,6 +13,7 @@ namespace nas::pool {
 namespace {
 
 constexpr const char* label_name = "label";
+constexpr const char* damage_list_name = "damage";
 const Caller self = Caller::root();
 
 std::size_t bucket_of(ObjectId id) { return id.low % Member::buckets; }
@@ -192,6 +193,13 @@ Async<> Member::take_over() {
       removed_.insert(tombstone->object);
     }
   }
+  CO_TRY(const auto list, co_await look_up(*driver_, self, folders_.top, damage_list_name));
+  damage_list_.clear();
+  if (list) {
+    const auto file = co_await read_fully(*driver_, self, {list->handle, 0_B, list->attributes.size});
+    if (failed_with(file, Errc::unavailable)) CO_ENSURE(file);
+    if (file) damage_list_ = file->view();
+  }
   if (was_admitted()) co_return Result<>();
   CO_TRY(const auto drafts, co_await list_all(*driver_, self, folders_.drafts));
   for (const auto& draft : drafts) co_await driver_->call(self, op::Remove{folders_.drafts, draft.name});
@@ -312,6 +320,12 @@ Async<std::optional<Entry>> Member::find(ObjectId id, Part part) {
   CO_TRY(const auto bucket, co_await find_bucket(bucket_of(id)));
   if (bucket.empty()) co_return std::nullopt;
   co_return co_await look_up(*this, self, bucket, name_of(id, part));
+}
+
+Async<bool> Member::has_files_of(ObjectId id) {
+  CO_TRY(const auto card, co_await find(id, Part::card));
+  CO_TRY(const auto data, co_await find(id, Part::data));
+  co_return card || data;
 }
 
 Async<Entry> Member::create(ObjectId id, Part part) {
@@ -437,6 +451,19 @@ Async<std::optional<ObjectId>> Member::follow_signpost(std::string path) {
   if (!signpost) co_return std::nullopt;
   CO_TRY(const auto link, co_await ask(op::ReadLink{signpost->handle}));
   co_return ObjectId::from_name(link.target);
+}
+
+Async<> Member::write_damage_list(std::string content) {
+  if (content.empty()) {
+    CO_ENSURE(co_await remove_name(folders_.top, damage_list_name));
+  } else {
+    CO_TRY(const auto draft, co_await write_draft(content));
+    const auto renamed = co_await ask(op::Rename{folders_.drafts, draft, folders_.top, damage_list_name});
+    if (!renamed) co_await remove_name(folders_.drafts, draft);
+    CO_ENSURE(renamed);
+  }
+  damage_list_ = std::move(content);
+  co_return Result<>();
 }
 
 Async<> Member::add_reminder(ObjectId directory) {

@@ -78,6 +78,7 @@ class Member final : public Layer<Member> {
   }
 
   Async<std::optional<Entry>> find(ObjectId id, Part part);
+  Async<bool> has_files_of(ObjectId id);  // Its card or its data.
   Async<Entry> create(ObjectId id, Part part);
   Async<> remove(ObjectId id, Part part);  // One that is missing is no error.
   Async<Slice> read(Entry file);
@@ -108,6 +109,10 @@ class Member final : public Layer<Member> {
   const std::set<std::string>& reminders() const { return reminders_; }
   Async<> add_reminder(ObjectId directory);
   Async<> remove_reminder(std::string reminder);
+
+  // Its copy of the pool's DamageList. An empty one has no file.
+  const std::string& damage_list() const { return damage_list_; }
+  Async<> write_damage_list(std::string content);
 
   // Held by whoever is about to put an object here, so that draining can wait for them.
   using Arrival = std::shared_ptr<void>;
@@ -155,6 +160,7 @@ class Member final : public Layer<Member> {
   Semaphore labelling_{1};
   Reserve reserve_{*this};
   std::set<std::string> reminders_;
+  std::string damage_list_;
   std::set<Tombstone> tombstones_;
   std::set<ObjectId> removed_;
   Arrival arrivals_ = std::make_shared<char>();

@@ -27,6 +27,13 @@ struct Data {
   // How far unstable writes have reached under this verifier, and so what a commit makes safe.
   Bytes unstable_end;
   WriteVerifier verifier{};
+
+  // Also those that a request in flight brings.
+  void forget_attributes() {
+    seen.reset();
+    ++changes_begun;
+    ++changes_ended;
+  }
 };
 
 // A file or directory in memory. Only the pool's home uses the pool, so this is never out of date. Its
@@ -36,8 +43,9 @@ struct Object : Contents {
   std::shared_ptr<CardFile> file;
   Data data;
   std::uint64_t epoch = 0;
-  std::optional<Instant> confirmed_at;  // When its member was last seen to have its files.
   std::uint64_t admissions = 0;         // Of all members, when their tombstones were last applied to it.
+  std::optional<Instant> confirmed_at;  // When its member was last seen to have its files.
+  bool is_lost = false;                 // Its card or data was missing when it was last looked for.
 
   Member& member() const { return file->member(); }
   bool is_gone() const { return card.names.empty(); }

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include "nas_switch/backends/pool/damage_monitor.hpp"
 #include "nas_switch/backends/pool/rebalancer.hpp"
 #include "nas_switch/backends/pool/tree.hpp"
 
@@ -23,6 +24,7 @@ class WholePool final : public Layer<WholePool, Pool> {
         roster_(executor, clock, stop_, settings_),
         store_(executor, clock, roster_, settings_),
         upkeep_(executor, store_, stop_, settings_),
+        damage_monitor_(executor, store_, stop_),
         rebalancer_(executor, store_, upkeep_, stop_, settings_),
         tree_(executor, store_, upkeep_, settings_) {}
 
@@ -39,7 +41,7 @@ class WholePool final : public Layer<WholePool, Pool> {
 
   std::vector<std::string> problems() const override {
     auto problems = roster_.problems();
-    std::ranges::move(store_.problems(), std::back_inserter(problems));
+    std::ranges::move(store_.damage().problems(), std::back_inserter(problems));
     for (const auto& member : roster_.configured()) {
       if (!member.is_exposed()) continue;
       problems.push_back(
@@ -60,6 +62,7 @@ class WholePool final : public Layer<WholePool, Pool> {
     while (running_ > 0) co_await idle_.wait();
     co_await tree_.join();
     co_await rebalancer_.stop();
+    co_await damage_monitor_.stop();
     co_await upkeep_.stop();
     co_await store_.join();
   }
@@ -107,6 +110,7 @@ class WholePool final : public Layer<WholePool, Pool> {
   Roster roster_;
   Store store_;
   Upkeep upkeep_;
+  DamageMonitor damage_monitor_;
   Rebalancer rebalancer_;
   Tree tree_;
   std::size_t running_ = 0;

@@ -42,7 +42,9 @@ Async<> Rebalancer::count(Member* member, ObjectId id, Census* census) {
   if (failed_with(held, Errc::stale) || failed_with(held, Errc::io)) co_return Result<>();
   if (!held) co_return fail(held.error());
   if (!(*object)->is_regular() || &(*object)->member() != member) co_return Result<>();
-  CO_TRY(const auto attributes, co_await store_.describe(*object));
+  const auto described = co_await store_.describe(*object);
+  if (failed_with(described, Errc::io)) co_return Result<>();
+  CO_TRY(const auto attributes, described);
   const std::size_t holder = std::ranges::find(census->holders, member->name()) - census->holders.begin();
   census->files.push_back(
       {key_of(roster_.keying(), id, (*object)->card.lineage.path, attributes.size), attributes.size, holder});

@@ -223,8 +223,7 @@ class Relocation {
   template <class Request>
   Answer<Request> ask_source(Request request) {
     CO_TRY(const auto turn, co_await share_source());
-    request.file = object_->data.handle;
-    co_return co_await object_->member().ask(request);
+    co_return co_await store_.ask_data(object_, request);
   }
 
   Async<Slice> read_source(Piece piece) {

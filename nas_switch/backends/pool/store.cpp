@@ -12,8 +12,6 @@ std::string lost(const Member& member, ObjectId id, Part part) {
   return fmt::format("member {} has lost {}; restore it from a backup", member.name(), path_of(id, part));
 }
 
-constexpr std::string_view cut_short = "is cut short; restore it from a backup";
-
 // The card that counts, if there is one. A move that has committed may still have to say so at its target.
 Sighting* prevailing(std::vector<Sighting>& sightings) {
   for (auto& sighting : sightings) {
@@ -73,6 +71,20 @@ void Store::keep(const Ref& object) {
 }
 
 Async<Ref> Store::open(ObjectId id, std::string path, Member* holder) {
+  // Most objects are in memory, and need no further coroutine.
+  auto object = recall(id);
+  if (!object) {
+    CO_TRY(object, co_await open_unchecked(id, std::move(path), holder));
+  }
+  apply_tombstones(*object);
+  const auto& member = object->member();
+  if (!object->is_gone() && (object->is_lost || (object->epoch != member.epoch() && member.is_up())))
+    CO_ENSURE(co_await find_again(object));
+  if (object->is_gone()) co_return fail(Errc::stale);
+  co_return object;
+}
+
+Async<Ref> Store::open_unchecked(ObjectId id, std::string path, Member* holder) {
   auto object = recall(id);
   if (!object) {
     std::vector<Member*> likely;
@@ -86,8 +98,6 @@ Async<Ref> Store::open(ObjectId id, std::string path, Member* holder) {
     CO_TRY(object, co_await load(id, std::move(likely), holder != nullptr));
   }
   apply_tombstones(*object);
-  if (!object->is_gone() && object->epoch != object->member().epoch() && object->member().is_up())
-    CO_ENSURE(co_await find_again(object));
   if (object->is_gone()) co_return fail(Errc::stale);
   co_return object;
 }
@@ -119,8 +129,9 @@ Async<Ref> Store::load(ObjectId id, std::vector<Member*> likely, bool is_from_li
   if (auto object = recall(id)) co_return object;
   if (has_tombstone(id)) co_return fail(Errc::stale);
   auto object = co_await read_in(id, std::move(likely), is_from_listing);
-  if (failed_with(object, Errc::io)) co_return note_damage(id, object.error().message());
-  if (object) forget_damage(id);
+  if (failed_with(object, Errc::io))
+    co_return damage_.note({id, Damage::Kind::lost, object.error().message()});
+  if (object && !(*object)->is_lost) damage_.forget(id, Damage::Kind::lost);
   co_return object;
 }
 
@@ -184,8 +195,8 @@ Async<Ref> Store::read_in(ObjectId id, std::vector<Member*> likely, bool is_from
   Object object{std::move(found->replayed.contents), id,
                 std::make_shared<CardFile>(*found->member, id, found->card, found->replayed)};
   object.epoch = found->epoch;
-  if (object.is_regular()) {
-    if (!found->data) co_return fail(Errc::io, lost(*found->member, id, Part::data));
+  object.is_lost = object.is_regular() && !found->data;
+  if (object.is_regular() && found->data) {
     object.data = {found->data->handle, found->data->attributes, clock_.instant()};
     if (found->data->attributes.mode == mode_of_unrecorded_size) object.least_size = 0_B;
   }
@@ -197,18 +208,53 @@ Async<Ref> Store::read_in(ObjectId id, std::vector<Member*> likely, bool is_from
 }
 
 Async<> Store::find_again(Ref object) {
+  if (object->is_lost) co_return co_await check_files(std::move(object));
+  co_return co_await look_up_again(std::move(object));
+}
+
+Async<> Store::check_files(Ref object) {
+  CO_ENSURE(co_await look_up_again(object));
+  auto* member = &object->member();
+  if (!object->is_gone() && object->file->is_sure()) {
+    // NFS-Ganesha answers from its cache, also for a deleted file, until it is asked to commit it.
+    const auto committed = co_await member->ask(op::Commit{object->file->handle()});
+    if (failed_with(committed, Errc::unavailable))
+      co_return fail(co_await explain(object, committed.error()));
+    const bool is_deleted = committed && committed->file.after && committed->file.after->links == 0;
+    const auto seen = co_await look_at(member, object->id);
+    if (failed_with(seen, Errc::io)) co_return note_loss(*object, seen.error().message());
+    if (!seen) co_return fail(seen.error());
+    if (is_deleted || !*seen || (*seen)->replayed.records == 0)
+      co_return note_loss(*object, lost(*member, object->id, Part::card));
+  }
+  object->is_lost = false;
+  object->confirmed_at = clock_.instant();
+  damage_.forget(object->id, Damage::Kind::lost);
+  co_return Result<>();
+}
+
+Task<Error> Store::explain(Ref object, Error error) {
+  if (error.code != Errc::not_found && object->epoch == object->member().epoch()) co_return error;
+  const auto found = co_await look_up_again(object);
+  co_return failed_with(found, Errc::io) ? found.error() : error;
+}
+
+Async<> Store::look_up_again(Ref object) {
   const auto file = object->file;
   const auto epoch = file->member().epoch();
   const auto card = co_await file->find_again();
   Result<std::optional<Entry>> data;
   if (card && object->is_regular()) data = co_await file->member().find(object->id, Part::data);
   if (object->file != file || object->is_gone()) co_return Result<>();
-  if (failed_with(card, Errc::io)) co_return note_damage(object->id, card.error().message());
+  if (failed_with(card, Errc::io)) co_return note_loss(*object, card.error().message());
   CO_ENSURE(card);
   CO_ENSURE(data);
   if (object->is_regular() && !*data)
-    co_return note_damage(object->id, lost(file->member(), object->id, Part::data));
-  forget_damage(object->id);
+    co_return note_loss(*object, lost(file->member(), object->id, Part::data));
+  if (object->is_lost && *data) {
+    object->data.forget_attributes();
+    if ((*data)->attributes.mode == mode_of_unrecorded_size) object->least_size = 0_B;
+  }
   if (*data) object->data.handle = (*data)->handle;
   object->epoch = epoch;
   co_return Result<>();
@@ -223,9 +269,13 @@ Async<> Store::confirm_stored(Ref object) {
       object->confirmed_at = now;
     }
     if (object->is_gone()) break;
-    auto directory = co_await open(object->card.names.front().directory);
+    const auto parent = object->card.names.front().directory;
+    auto directory = co_await open(parent);
     if (failed_with(directory, Errc::stale))
-      co_return fail(Errc::io, "no member has a directory above the file");
+      co_return note_damage(
+          *object, Damage::Kind::unlisted,
+          fmt::format("no member has {}, the card of its directory; restore it from a backup",
+                      path_of(parent, Part::card)));
     CO_TRY(object, std::move(directory));
   }
   co_return Result<>();
@@ -246,7 +296,8 @@ Async<Attributes> Store::describe(Ref object) {
       (clock_.instant() - data.seen_at < limits::pool::attribute_age || !object->member().is_up()))
     co_return object->attributes(*data.seen);
   const auto ended_before = data.changes_ended;
-  CO_TRY(const auto fresh, co_await object->member().ask(op::GetAttributes{data.handle}));
+  CO_TRY(const auto fresh, co_await ask_data(object, op::GetAttributes{}));
+  if (fresh.links == 0) co_return note_loss(*object, lost(object->member(), object->id, Part::data));
   if (data.changes_begun == ended_before) {
     data.seen = fresh;
     data.seen_at = clock_.instant();
@@ -257,13 +308,12 @@ Async<Attributes> Store::describe(Ref object) {
 
 Result<> Store::check_size(const Object& object, Bytes size, Bytes least_size) {
   if (size >= least_size) {
-    if (const auto noted = damage_.find(object.id);
-        noted != damage_.end() && noted->second.ends_with(cut_short))
-      damage_.erase(noted);
+    damage_.forget(object.id, Damage::Kind::cut_short);
     return {};
   }
-  return note_damage(object.id, fmt::format("member {}: {} {}", object.member().name(),
-                                            path_of(object.id, Part::data), cut_short));
+  return note_damage(object, Damage::Kind::cut_short,
+                     fmt::format("member {}: {} is cut short; restore it from a backup",
+                                 object.member().name(), path_of(object.id, Part::data)));
 }
 
 Task<> Store::raise_least_size(Ref object, Bytes size) {
@@ -328,7 +378,7 @@ Async<> Store::save(Ref object, Card card) {
   std::swap(object->card, card);
   auto* member = &object->member();
   if (object->is_gone()) {
-    forget_damage(object->id);
+    damage_.forget(object->id);
     co_await discard(member, object->id);
   }
   if (object->card.lineage.path == card.lineage.path) co_return Result<>();
@@ -349,7 +399,7 @@ Async<> Store::remove_without_room(Ref object, Tombstone tombstone) {
   CO_ENSURE(co_await member->add_tombstone(tombstone));
   object->card.names.clear();
   unsure_.erase(object);
-  forget_damage(object->id);
+  damage_.forget(object->id);
   roster_.changed.notify_all();
   co_await move_signpost(object->id, member, object->card.lineage.path, member, {});
   co_return Result<>();
@@ -382,7 +432,10 @@ Async<Entry> Store::create_on(Member* member, ObjectId id, Card card, NewAttribu
   }));
   const auto& [card_file, data] = files;
   made.file = CardFile::blank(*member, id, card_file);
-  if (is_regular) made.data = {data.handle, data.attributes, clock_.instant()};
+  if (is_regular) {
+    made.data = {data.handle, data.attributes, clock_.instant()};
+    made.card.copied = data.attributes.ctime;
+  }
   made.file->add(record_of(made.card));
   CO_ENSURE(co_await made.file->flush());
   made.file->establish();
@@ -402,28 +455,53 @@ Async<> Store::discard(Member* member, ObjectId id) {
   co_return co_await member->remove(id, Part::card);
 }
 
+// A move that has committed looks as if it had not, once its source is restored from an older backup.
+Async<bool> Store::is_newer_than_holder(const Sighting* leftover, ObjectId id) {
+  const auto object = recall(id);
+  if (!object || object->is_gone() || !leftover->data || leftover->replayed.contents.card.names.empty())
+    co_return false;
+  CO_TRY(const auto held, co_await object->member().find(id, Part::data));
+  // The mtime of a copy that is arriving came from the holder, so both are by the same clock.
+  co_return !held ||
+      (leftover->is(Presence::arriving) && leftover->data->attributes.mtime > held->attributes.mtime);
+}
+
 Async<> Store::discard_leftovers(Member* member, ObjectId id) {
   CO_TRY(const auto seen, co_await look_at(member, id));
   CO_TRY(const auto data, co_await member->find(id, Part::data));
   if (!seen && !data) co_return Result<>();
-  if (seen ? seen->is_live() : data->attributes.size > 0_B) {
-    co_return fail(Errc::io,
-                   fmt::format("member {} has a second copy of {}, perhaps from a backup; compare the "
-                               "two, and take away the older one's card and data",
-                               member->name(), path_of(id, seen ? Part::card : Part::data)));
+  bool may_count = seen ? seen->is_live() : data->attributes.size > 0_B;
+  if (seen && !may_count) {
+    CO_TRY(may_count, co_await is_newer_than_holder(&*seen, id));
   }
-  co_return co_await discard(member, id);
+  if (!may_count) co_return co_await discard(member, id);
+  Damage damage{.id = id,
+                .kind = Damage::Kind::second_copy,
+                .what = fmt::format("member {} has a second copy of {}, perhaps from a backup; compare the "
+                                    "two, and take away the older one's card and data",
+                                    member->name(), path_of(id, seen ? Part::card : Part::data)),
+                .member = member->name()};
+  if (seen && !seen->replayed.contents.card.names.empty())
+    damage.name = seen->replayed.contents.card.names.front();
+  // Only its ticket made such a card count, so it cannot stand in for the other.
+  if (seen && !seen->is_live()) {
+    damage.what = fmt::format(
+        "member {} has a second copy in {}, which is newer than the one in use; copy it "
+        "over the file if you want it, and then take it and its card away",
+        member->name(), path_of(id, Part::data));
+  }
+  co_return damage_.note(std::move(damage));
 }
 
-tl::unexpected<Error> Store::note_damage(ObjectId id, std::string what) {
-  if (damage_.size() < limits::pool::max_reported_damage) damage_.try_emplace(id, what);
-  return fail(Errc::io, std::move(what));
+tl::unexpected<Error> Store::note_damage(const Object& object, Damage::Kind kind, std::string what) {
+  Damage damage{.id = object.id, .kind = kind, .what = std::move(what), .path = object.card.lineage.path};
+  if (!object.is_gone()) damage.name = object.card.names.front();
+  return damage_.note(std::move(damage));
 }
 
-std::vector<std::string> Store::problems() const {
-  std::vector<std::string> problems;
-  for (const auto& [id, what] : damage_) problems.push_back(what);
-  return problems;
+tl::unexpected<Error> Store::note_loss(Object& object, std::string what) {
+  object.is_lost = true;
+  return note_damage(object, Damage::Kind::lost, std::move(what));
 }
 
 Task<> Store::move_signpost(ObjectId id, Member* from, std::string old_path, Member* to,

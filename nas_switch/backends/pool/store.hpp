@@ -1,5 +1,6 @@
 #pragma once
 
+#include "nas_switch/backends/pool/damage.hpp"
 #include "nas_switch/backends/pool/object.hpp"
 #include "nas_switch/backends/pool/search.hpp"
 
@@ -23,7 +24,10 @@ class Store {
   // Errc::stale only if it is certainly gone. `path` and `holder` may tell where to look first.
   Async<Ref> open(ObjectId id, std::string path = {}, Member* holder = nullptr);
 
-  // The same, with a turn. For one who has none.
+  // Also one that is lost, as far as its card is known.
+  Async<Ref> open_unchecked(ObjectId id, std::string path = {}, Member* holder = nullptr);
+
+  // Like `open`, with a turn. For one who has none.
   Async<Held> hold(ObjectId id, Turns::Want (*how)(ObjectId), std::string path = {});
 
   // Fails unless the members, and not just the memory, have the object and the directories above it.
@@ -34,7 +38,20 @@ class Store {
   Async<Key> key_of(Ref object);
   Async<> flush(Ref object, Stability stability = Stability::file);
   Async<> make_sure(Ref object);
-  Async<> find_again(Ref object);  // Looks its files up afresh, and fails if one is lost.
+  Async<> find_again(Ref object);   // Looks its files up afresh, and fails if one is lost.
+  Async<> check_files(Ref object);  // The same, and reads its card back past the member's cache.
+
+  // Sends a request for a regular file's data to its member.
+  template <class Request>
+  Answer<Request> ask_data(Ref object, Request request) {
+    request.file = object->data.handle;
+    auto reply = co_await object->member().ask(std::move(request));
+    if (reply) co_return reply;
+    co_return fail(co_await explain(object, reply.error()));
+  }
+
+  // The damage that made a request for the object fail, or else the same error.
+  Task<Error> explain(Ref object, Error error);
 
   // Errc::io if the data, seen to have `size`, is shorter than it was known to be before that was asked.
   Result<> check_size(const Object& object, Bytes size, Bytes least_size);
@@ -60,10 +77,9 @@ class Store {
   // may be the object's only or latest copy, as after a member was restored from a backup.
   Async<> discard_leftovers(Member* member, ObjectId id);
 
-  // Damage is reported from when it is met until the object is next found whole, or its name is removed.
-  tl::unexpected<Error> note_damage(ObjectId id, std::string what);
-  void forget_damage(ObjectId id) { damage_.erase(id); }
-  std::vector<std::string> problems() const;
+  DamageList& damage() { return damage_; }
+  const DamageList& damage() const { return damage_; }
+  tl::unexpected<Error> note_damage(const Object& object, Damage::Kind kind, std::string what);
 
   // A member that has the object's data, where none has its card.
   Async<Member*> holder_of_orphan(ObjectId id);
@@ -83,6 +99,9 @@ class Store {
   void keep(const Ref& object);
   Async<Ref> load(ObjectId id, std::vector<Member*> likely, bool is_from_listing);
   Async<Ref> read_in(ObjectId id, std::vector<Member*> likely, bool is_from_listing);
+  Async<> look_up_again(Ref object);
+  tl::unexpected<Error> note_loss(Object& object, std::string what);
+  Async<bool> is_newer_than_holder(const Sighting* leftover, ObjectId id);
   Async<> prefer_owner(ObjectId id, Sighting* found);
   Async<> confirm_absence(ObjectId id, std::vector<Sighting> remains);
   Async<> append(Ref object, std::string record, Stability stability);
@@ -100,7 +119,7 @@ class Store {
   std::uint64_t ids_ = 0;
 
   std::unordered_map<ObjectId, std::weak_ptr<Object>> in_memory_;
-  std::map<ObjectId, std::string> damage_;
+  DamageList damage_{roster_.changed};
   std::set<Ref> unsure_;
   std::set<Ref> young_;
   std::set<Ref> old_;

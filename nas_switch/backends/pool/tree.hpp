@@ -27,12 +27,14 @@ class Tree {
   Async<Entry> entry_of(Ref object);
 
   Async<Entry> look_at(ObjectId id, std::string path);
+  Async<Entry> look_at_holder(Place place, ObjectId id);
   Async<std::optional<Store::Held>> find_directly(std::string path);
-  Task<> gather_entry(std::shared_ptr<Gathering> gathering, std::size_t index, ObjectId id, std::string path);
+  Task<> gather_entry(std::shared_ptr<Gathering> gathering, std::size_t index, Place place, ObjectId id);
   Task<> gather_space(std::shared_ptr<Gathering> gathering, Member* member);
   Task<> await(std::shared_ptr<Gathering> gathering);
 
   Answer<op::Write> write(Caller caller, op::Write request, Member** used);
+  Async<> check_before_commit(Caller caller, Ref object);
   Async<> check_before_write(Ref object, Bytes end);
   Async<Transition> change_attributes(Caller caller, Ref object, NewAttributes changes);
   Async<> save_attributes(Ref object, Card card);
@@ -45,6 +47,7 @@ class Tree {
   Async<> make_room_for(Place place);
   Async<Created> make(Caller caller, Place place, op::Make request, std::optional<CreateVerifier> verifier);
   Async<Transition> remove(Caller caller, Handle directory, std::string name, bool is_directory);
+  Async<Transition> remove_without_card(Place place, Result<Ref> known, Error damage);
   Async<> settle_names_in(Place place);
   Async<> check_not_below(Ref directory, ObjectId ancestor);
 

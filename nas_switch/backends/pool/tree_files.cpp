@@ -39,8 +39,7 @@ Answer<Request> Tree::change_data(Ref object, Request request) {
   const auto old = std::exchange(data.seen, {});
   const auto ended_before = data.changes_ended;
   ++data.changes_begun;
-  request.file = data.handle;
-  auto reply = co_await object->member().ask(request);
+  auto reply = co_await store_.ask_data(object, request);
   ++data.changes_ended;
   if (data.watch) record(*data.watch, request);
   if (!reply || !transition_in(*reply).after) co_return reply;
@@ -64,9 +63,8 @@ Answer<op::Read> Tree::answer(Caller caller, op::Read request) {
   CO_TRY(const auto held, co_await hold(request.file, shared));
   const auto& object = *held.object;
   CO_ENSURE(require_of_data(caller, object.card, can::read));
-  request.file = object.data.handle;
   const auto least_size = object.least_size;
-  CO_TRY(auto reply, co_await object.member().ask(request));
+  CO_TRY(auto reply, co_await store_.ask_data(held.object, request));
   if (reply.attributes || reply.end_of_file) {
     const auto size = reply.attributes ? reply.attributes->size : request.offset + reply.data.size();
     CO_ENSURE(store_.check_size(object, size, least_size));
@@ -78,8 +76,7 @@ Answer<op::Read> Tree::answer(Caller caller, op::Read request) {
 Answer<op::FindData> Tree::answer(Caller caller, op::FindData request) {
   CO_TRY(const auto held, co_await hold(request.file, shared));
   CO_ENSURE(require_of_data(caller, held.object->card, can::read));
-  request.file = held.object->data.handle;
-  co_return co_await held.object->member().ask(request);
+  co_return co_await store_.ask_data(held.object, request);
 }
 
 // A file whose member is full goes on where there is room.
@@ -142,21 +139,33 @@ Answer<op::Write> Tree::write(Caller caller, op::Write request, Member** used) {
   co_return reply;
 }
 
+// The switch commits a file to learn that it is stored, before it deletes an old copy.
+Async<> Tree::check_before_commit(Caller caller, Ref object) {
+  Result<> checked;
+  if (caller.in_background) checked = co_await store_.check_files(object);
+  if (checked && object->data.unstable_end <= object->least_size)
+    checked = co_await store_.confirm_stored(object);
+  if (checked || failed_with(checked, Errc::unavailable)) co_return checked;
+  // A purge would take any other error for a server that has no commit, and go on.
+  co_return fail(Errc::io, checked.error().message());
+}
+
 Answer<op::Commit> Tree::answer(Caller caller, op::Commit request) {
   CO_TRY(const auto held, co_await hold(request.file, shared));
-  const auto& object = *held.object;
-  if (!object.is_regular())
-    co_return op::Commit::Reply{shown(object, WriteVerifier()), {.after = object.attributes()}};
-  request.file = object.data.handle;
-  const auto end = object.data.unstable_end;
-  const auto verifier = object.data.verifier;
-  // The switch commits a file without new writes to learn that it is stored, before it deletes an old copy.
-  if (!caller.origin && end <= object.least_size) CO_ENSURE(co_await store_.confirm_stored(held.object));
-  CO_TRY(const auto reply, co_await object.member().ask(request));
+  const auto& object = held.object;
+  if (!object->is_regular())
+    co_return op::Commit::Reply{shown(*object, WriteVerifier()), {.after = object->attributes()}};
+  if (!caller.origin) CO_ENSURE(co_await check_before_commit(caller, object));
+  const auto end = object->data.unstable_end;
+  const auto verifier = object->data.verifier;
+  auto committed = co_await store_.ask_data(object, request);
+  // A purge goes on to ask for the attributes, and trusts them.
+  if (caller.in_background) object->data.forget_attributes();
+  CO_TRY(const auto reply, std::move(committed));
   const bool covers_end =
       request.offset < end && (request.length == 0_B || request.length >= end - request.offset);
-  if (covers_end && reply.verifier == verifier) co_await store_.raise_least_size(held.object, end);
-  co_return op::Commit::Reply{shown(object, reply.verifier), shown(object, reply.file)};
+  if (covers_end && reply.verifier == verifier) co_await store_.raise_least_size(object, end);
+  co_return op::Commit::Reply{shown(*object, reply.verifier), shown(*object, reply.file)};
 }
 
 Async<> Tree::save_attributes(Ref object, Card card) {

@@ -137,6 +137,19 @@ Answer<op::Make> Tree::answer(Caller caller, op::Make request) {
   co_return co_await make(caller, place, std::move(request), {});
 }
 
+// Data that has lost its card stays on its member, for the admin.
+Async<Transition> Tree::remove_without_card(Place place, Result<Ref> known, Error damage) {
+  if (known) {
+    CO_ENSURE(co_await (*known)->member().check());
+  } else {
+    const auto holder = co_await store_.holder_of_orphan(place.slot().holder->id);
+    if (!holder || *holder == nullptr) co_return fail(damage);
+  }
+  CO_TRY(const auto transition, co_await directories_.forget(place));
+  if (known) (*known)->card.drop(place.as_name());
+  co_return transition;
+}
+
 Async<Transition> Tree::remove(Caller caller, Handle directory, std::string name, bool is_directory) {
   CO_TRY(const auto place, co_await place_to_change(caller, directory, std::move(name), Errc::invalid));
   if (is_directory) CO_ENSURE(co_await settle_names_in(place));
@@ -144,12 +157,20 @@ Async<Transition> Tree::remove(Caller caller, Handle directory, std::string name
   CO_TRY(const auto turn, co_await directories_.hold(places));
   const auto child = place.slot().holder;
   if (!child) co_return fail(Errc::not_found);
-  const auto doomed = co_await store_.open(child->id, place.lineage().path);
+  auto doomed = co_await store_.open(child->id, place.lineage().path);
   if (failed_with(doomed, Errc::stale)) co_return co_await directories_.forget(place);
   if (failed_with(doomed, Errc::io)) {
-    // Data that has lost its card stays on its member, for the admin.
-    const auto holder = co_await store_.holder_of_orphan(child->id);
-    if (holder && *holder != nullptr) co_return co_await directories_.forget(place);
+    const auto damage = doomed.error();
+    doomed = co_await store_.open_unchecked(child->id, place.lineage().path);
+    if (!doomed) co_return co_await remove_without_card(place, doomed, damage);
+    CO_ENSURE(check_loss(caller, place, **doomed));
+    CO_ENSURE(check_removable(**doomed, is_directory));
+    const auto card = co_await (*doomed)->file->find_again();
+    if (failed_with(card, Errc::io)) {
+      CO_TRY(const auto rest, co_await (*doomed)->member().find(child->id, Part::card));
+      if (!rest) co_return co_await remove_without_card(place, doomed, damage);
+    }
+    CO_ENSURE(card);
   }
   CO_ENSURE(doomed);
   CO_ENSURE(check_loss(caller, place, **doomed));

@@ -52,6 +52,22 @@ Async<Entry> Tree::look_at(ObjectId id, std::string path) {
   co_return co_await entry_of(held.object);
 }
 
+// Of what had this name a moment ago. Errc::stale if it is gone.
+Async<Entry> Tree::look_at_holder(Place place, ObjectId id) {
+  auto held = co_await store_.hold(id, shared, place.lineage().path);
+  if (failed_with(held, Errc::io)) store_.damage().set_name(id, place.as_name());
+  if (!held) co_return fail(held.error());
+  const auto object = held->object;
+  if (object->card.has(place.as_name()) || object->card.is(FileType::directory))
+    co_return co_await entry_of(object);
+  held->turn.reset();
+  const std::vector places{place};
+  CO_TRY(const auto turn, co_await directories_.hold(places));
+  if (place.slot().holder != object->as_child()) co_return fail(Errc::stale);
+  CO_ENSURE(co_await directories_.holder_of(place));
+  co_return co_await entry_of(object);
+}
+
 Answer<op::GetRoot> Tree::answer(Caller, op::GetRoot) { co_return ObjectId::root().handle(); }
 
 Answer<op::GetAttributes> Tree::answer(Caller, op::GetAttributes request) {
@@ -105,7 +121,7 @@ Answer<op::Lookup> Tree::answer(Caller caller, op::Lookup request) {
   }
   if (const auto slot = place.slot(); !slot.claimant) {
     if (!slot.holder) co_return fail(Errc::not_found);
-    auto entry = co_await look_at(slot.holder->id, place.lineage().path);
+    auto entry = co_await look_at_holder(place, slot.holder->id);
     if (!failed_with(entry, Errc::stale)) {
       CO_TRY(reply.entry, std::move(entry));
       co_return reply;
@@ -121,9 +137,14 @@ Answer<op::Lookup> Tree::answer(Caller caller, op::Lookup request) {
   co_return reply;
 }
 
-Task<> Tree::gather_entry(std::shared_ptr<Gathering> gathering, std::size_t index, ObjectId id,
-                          std::string path) {
-  if (const auto entry = co_await look_at(id, std::move(path))) gathering->entries[index] = *entry;
+Task<> Tree::gather_entry(std::shared_ptr<Gathering> gathering, std::size_t index, Place place, ObjectId id) {
+  const auto entry = co_await look_at_holder(place, id);
+  if (entry) gathering->entries[index] = *entry;
+  if (failed_with(entry, Errc::stale)) {
+    // Unless the name has gone meanwhile, this notes the damage.
+    const std::vector places{place};
+    if (const auto turn = co_await directories_.hold(places)) co_await directories_.holder_of(place);
+  }
   gathering->count_one();
 }
 
@@ -154,8 +175,7 @@ Answer<op::List> Tree::answer(Caller caller, op::List request) {
     page.items.push_back({name, slot.cookie, id.file_id()});
     if (!may_search || slot.claimant) continue;
     ++gathering->awaited;
-    stragglers_.spawn(
-        gather_entry(gathering, page.items.size() - 1, id, directory->card.lineage_of(name).path));
+    stragglers_.spawn(gather_entry(gathering, page.items.size() - 1, {directory, name}, id));
   }
   co_await await(gathering);
   for (std::size_t index = 0; index < slots.size(); ++index)

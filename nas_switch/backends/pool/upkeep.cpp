@@ -56,6 +56,7 @@ Async<bool> Upkeep::place(ObjectId id, Member* seen_on, Bytes* sent) {
     CO_ENSURE(co_await store_.discard_leftovers(seen_on, id));
   }
   held->turn.reset();
+  if (seen_on != nullptr) co_await note_if_unlisted(*object);
   CO_TRY(auto* owner, store_.roster().owner_of(key));
   if (owner == holder) co_return false;
   const auto arrival = owner->expect_arrival();
@@ -67,7 +68,22 @@ Async<bool> Upkeep::place(ObjectId id, Member* seen_on, Bytes* sent) {
   }
   const auto moved = co_await relocate({store_, stop_, settings_.pace, sent}, *object, owner);
   if (failed_with(moved, Errc::stale)) co_return false;
-  co_return moved.map([] { return true; });
+  if (!moved) co_return fail(co_await store_.explain(*object, moved.error()));
+  co_return true;
+}
+
+// It is kept, and moves like any other: nothing tells whether its card or its directory's is the older one.
+Task<> Upkeep::note_if_unlisted(Ref object) {
+  Directories directories(store_);
+  // The names may have changed and changed back during the first look.
+  for (int look = 0; look < 2; ++look) {
+    const auto is_listed = co_await directories.is_listed(object);
+    if (is_listed.value_or(true)) co_return;
+  }
+  store_.note_damage(*object, Damage::Kind::unlisted,
+                     fmt::format("member {} has {}, but its directory does not list it; restore the latest "
+                                 "cards of both and restart, or save its data and take its files away",
+                                 object->member().name(), path_of(object->id, Part::card)));
 }
 
 // Of an object that is gone, or whose move was cut short and whose other copy has been lost.
@@ -254,9 +270,11 @@ Async<> Upkeep::visit(Visit visited, std::vector<Visit>* next) {
   const auto old_path = object->card.lineage.path;
   CO_ENSURE(co_await update_lineage(object));
   add_errand(visited.id);
+  // Names in doubt may form a loop, so a directory is entered only from the one that its card names.
+  if (visited.directory && visited.directory != object->card.names.front().directory) co_return Result<>();
   for (const auto& [name, slot] : object->slots.all()) {
     for (const auto& child : {slot.holder, slot.claimant}) {
-      if (child) next->push_back({child->id, old_path.empty() ? "" : join_path(old_path, name)});
+      if (child) next->push_back({child->id, old_path.empty() ? "" : join_path(old_path, name), visited.id});
     }
   }
   co_return Result<>();

@@ -42,8 +42,10 @@ class Upkeep {
   struct Visit {
     ObjectId id;
     std::string old_path;
+    std::optional<ObjectId> directory;  // That led to it.
   };
 
+  Task<> note_if_unlisted(Ref object);
   Async<> clear_remains(ObjectId id, Member* member);
   Async<Bytes> room_needed(ObjectId id);
   Task<> run_evacuation(ObjectId id, Member* full, Bytes growth);

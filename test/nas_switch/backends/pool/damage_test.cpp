@@ -1,3 +1,5 @@
+#include "nas_switch/backends/pool/card.hpp"
+#include "nas_switch/backends/pool/records.hpp"
 #include "test/nas_switch/backends/pool/filled_pool.hpp"
 
 namespace nas::test {
@@ -175,6 +177,159 @@ TEST_CASE_METHOD(DamagedPool, "The pool's folder is closed to other users, and o
   restart();
   CHECK_THAT(problems(), Contains("member 3: nas-switch-pool was not made by the switch"));
   CHECK(disk.names(foreign).empty());
+}
+
+TEST_CASE_METHOD(DamagedPool, "After a commit in the background, a file is described as its member has it") {
+  const auto name = a_file_on("1");
+  const auto file = files.at(name);
+  const auto card = card_on("1", file), data = data_on("1", file);
+  const auto commit = [&] { return s.outcome(op::Commit{file}, Caller::background()); };
+  SECTION("data that is overwritten under the same size and mtime") {
+    const bool is_member_behind = GENERATE(false, true);
+    if (is_member_behind) {
+      // A card's last record counts, so this is a card that a switch with a fast clock has changed.
+      auto contents = pool::replay(Slice(read_on("1", card))).value().contents;
+      contents.card.attributes.ctime += 1h;
+      put_on("1", card, pool::framed(contents.records()));
+      restart();
+      s.call(write_request(file, name));
+    }
+    const auto before = s.attributes(file);
+    REQUIRE(commit() == success);
+    CHECK(s.attributes(file).ctime == before.ctime);
+    const auto on_disk = find_on("1", data).handle;
+    disk_of("1").call(write_request(on_disk, std::string(name.size(), '?')));
+    disk_of("1").call(op::SetAttributes{on_disk, {.mtime = before.mtime}});
+    REQUIRE(commit() == success);
+    const auto after = s.attributes(file);
+    CHECK((after.size == before.size && after.mtime == before.mtime));
+    CHECK(after.ctime != before.ctime);
+  }
+  SECTION("a missing file") {
+    const auto path = GENERATE(false, true) ? card : data;
+    remove_on("1", path);
+    CHECK(commit() == Errc::io);
+    CHECK(s.outcome(op::GetAttributes{file}) == Errc::io);
+    CHECK_THAT(problems(), Contains(path.string()));
+  }
+  SECTION("a card that is overwritten") {
+    disk_of("1").call(write_request(find_on("1", card).handle, std::string(read_on("1", card).size(), '?')));
+    CHECK(commit() == Errc::io);
+    wait(5s);
+    CHECK_THAT(problems(), Contains(card.string()));
+  }
+}
+
+TEST_CASE_METHOD(DamagedPool, "Damage names its file, outlasts a restart, and clears when it is mended") {
+  const auto folder = s.directory(s.top, "folder");
+  const auto file = file_with(folder, "file", "precious");
+  const auto member = holder_of("/folder/file");
+  const std::string lost = GENERATE("data", "card", "both");
+  const bool is_put_back = GENERATE(false, true), restarts = GENERATE(false, true);
+  CAPTURE(lost, is_put_back, restarts);
+  std::map<std::filesystem::path, std::string> saved;
+  if (lost != "card") saved[data_on(member, file)];
+  if (lost != "data") saved[card_on(member, file)];
+  for (auto& [path, content] : saved) {
+    content = read_on(member, path);
+    remove_on(member, path);
+  }
+  if (lost == "card") restart();
+  wait(2s);
+  CHECK(s.call(op::List{folder}).items.size() == 1);
+  wait(1s);
+  if (restarts) restart();
+  CHECK_THAT(problems(), Contains("/folder/file: ") && Contains(saved.begin()->first.string()));
+  wait(5s);
+  CHECK(pool.problems().size() == 1);
+
+  if (is_put_back) {
+    for (const auto& [path, content] : saved) put_on(member, path, content);
+  } else {
+    s.call(op::Remove{folder, "file"});
+  }
+  wait(5s);
+  CHECK(problems() == "");
+  restart();
+  CHECK(problems() == "");
+  if (is_put_back) CHECK(s.read(file) == "precious");
+}
+
+TEST_CASE_METHOD(DamagedPool, "A rebalance names a file whose data is lost, and moves the others") {
+  const auto name = a_file_on("1");
+  const auto data = data_on("1", files.at(name));
+  remove_on("1", data);
+  wait(2s);
+  if (GENERATE(false, true)) loop.must(pool.with_pool([](pool::Pool& it) { return it.census(); }));
+  CHECK_THAT(loop.run(pool.rebalance({"2"})).trouble, Contains(name + ": ") && Contains(data.string()));
+  CHECK(pool.files_on("1", ".card").size() == 1);
+  put_on("1", data, name);
+  CHECK(loop.run(pool.rebalance({"2"})).state == RebalanceState::done);
+  wait(3s);
+  CHECK(problems() == "");
+  check_files();
+}
+
+TEST_CASE_METHOD(DamagedPool, "A card restored from before a link gets that name back where it is met") {
+  const auto name = a_file_on("1");
+  const auto card = card_on("1", files.at(name));
+  const auto old_card = read_on("1", card);
+  s.call(op::Link{files.at(name), s.top, "link"});
+  put_on("1", card, old_card);
+  restart();
+  SECTION("by a lookup") { s.find(s.top, "link"); }
+  SECTION("by a listing") { s.names(s.top); }
+  CHECK(s.attributes(files.at(name)).links == 2);
+  restart();
+  s.call(op::Remove{s.top, name});
+  CHECK(s.read(s.find(s.top, "link")) == name);
+}
+
+TEST_CASE_METHOD(DamagedPool, "The new end of a move is kept if the old one is restored from before") {
+  const auto name = a_file_on("1");
+  const auto card = card_on("1", files.at(name)), data = data_on("1", files.at(name));
+  const auto old_card = read_on("1", card);
+  const auto old_mtime = find_on("1", data).attributes.mtime;
+  s.call(write_request(files.at(name), "the latest"));
+  REQUIRE(loop.run(pool.rebalance({"2", "0", "1"})).state == RebalanceState::done);
+  auto arrived = pool::replay(Slice(read_on("0", card))).value().contents;
+  arrived.card.presence = pool::Presence::arriving;
+  put_on("0", card, pool::framed(arrived.records()));
+  put_on("1", card, old_card);
+  put_on("1", data, name);
+  disk_of("1").call(op::SetAttributes{find_on("1", data).handle, {.mtime = old_mtime}});
+  restart();
+  CHECK_THAT(loop.run(pool.rebalance({"2", "0", "1"})).trouble, Contains("second copy"));
+  CHECK(read_on("0", data) == "the latest");
+  restart();
+  CHECK_THAT(problems(), Contains("/" + name + ": member 0 has a second copy"));
+  settle();
+  remove_on("0", data);
+  remove_on("0", card);
+  CHECK(loop.run(pool.rebalance({"2", "0", "1"})).state == RebalanceState::done);
+  wait(3s);
+  CHECK(problems() == "");
+}
+
+TEST_CASE_METHOD(DamagedPool, "A file that a restored directory hides is reported, and kept") {
+  const auto folder = s.directory(s.top, "folder");
+  const auto home = holder_of("/folder");
+  const auto card = card_on(home, folder);
+  const auto old_card = read_on(home, card);
+  const auto file = file_with(folder, "newer", "precious");
+  put_on(home, card, old_card);
+  restart();
+  REQUIRE(s.names(folder).empty());
+  CHECK(loop.run(pool.rebalance({"2"})).state == RebalanceState::done);
+  wait(3s);
+  if (GENERATE(false, true)) restart();
+  wait(3s);
+  CHECK_THAT(problems(), Contains("/folder/newer: member 2") && Contains("does not list it"));
+  CHECK(s.read(file) == "precious");
+  remove_on("2", data_on("2", file));
+  remove_on("2", card_on("2", file));
+  wait(5s);
+  CHECK(problems() == "");
 }
 
 }  // namespace

@@ -327,6 +327,7 @@ void run_seed(std::uint64_t seed, Totals& totals) {
       CHECK(f.is_with_its_owner(spot.path));
     }
   }
+  CHECK(f.pool.problems().empty());
   CHECK(f.pool.files_on("0", ".card").empty());
   CHECK(f.count_on_members(".card") == 1 + nodes.size());
   CHECK(f.count_on_members(".data") == nodes.size() - std::ranges::count_if(nodes, &Node::is_directory));
