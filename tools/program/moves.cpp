@@ -112,7 +112,7 @@ void print_how_to_remove(const config::SwitchConfig& config, const std::string& 
         "Move {0} has kept a copy on {1}, which may be the only one of some files. See `nas-switch moves`, "
         "and run "
         "`nas-switch moves purge {0}` first.\n",
-        json::serialize(id), from);
+        id.to_number<std::uint64_t>(), from);
   }
   fmt::print("Backend {} serves nothing now. To remove it, delete it under `backends`", from);
   for (const auto& [path, backend] : config.mappings)
