@@ -8,6 +8,22 @@
 #include "nas_switch/limits/shares.hpp"
 
 namespace nas::share {
+namespace {
+
+// Whether a folder that had users' files in the `earlier` listing has none now. It is listed again only if
+// the first of them is not found.
+Result<bool> has_turned_empty(Server& server, const std::string& folder,
+                              const std::vector<Sighting>& earlier) {
+  const auto is_users = [](const Sighting& seen) { return !is_reserved(seen.name); };
+  const auto witness = std::ranges::find_if(earlier, is_users);
+  if (witness == earlier.end()) return false;
+  TRY(const auto still_there, look_for(server, folder + "/" + witness->name));
+  if (still_there) return false;
+  TRY(const auto listing, server.list(folder));
+  return std::ranges::none_of(listing, is_users);
+}
+
+}  // namespace
 
 Result<> Upkeep::write_attribute_files() {
   std::unique_lock lock(turn_);
@@ -84,6 +100,12 @@ Result<> Upkeep::write_attribute_file(File& directory) {
   }));
   TRY(const auto arrived, server.look(draft));
   if (arrived.size != Bytes(text.size())) return fail(Errc::io, "the server has kept only a part of it");
+  // If the disk has gone since the listing, the draft lies on its bare mount point.
+  TRY(const bool is_emptied, has_turned_empty(server, folder, listing.entries));
+  if (is_emptied) {
+    ENSURE(server.remove_file(draft));
+    return fail(Errc::unavailable);
+  }
   ENSURE(server.rename(draft, path));
   if (directory.id() == root_id) tree_.index().set_root_written();
   // The server's own users would otherwise see the time of this bookkeeping.

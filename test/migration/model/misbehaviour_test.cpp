@@ -387,7 +387,9 @@ class Scenario {
   Task<std::string> check_honesty(bool must_serve) {
     auto said = co_await complaint();
     // Only the purge compares a copy with the old one. Until then, damage looks like a direct change.
-    if (said.empty() && std::ranges::any_of(oracle_.files, [](const KnownFile& file) { return file.damaged_at.has_value(); })) {
+    if (said.empty() && std::ranges::any_of(oracle_.files, [](const KnownFile& file) {
+          return file.damaged_at.has_value();
+        })) {
       co_await await_purges(false);
       said = co_await complaint();
     }

@@ -94,8 +94,8 @@ TEST_CASE_METHOD(SwitchFixture, "a known name is not accepted for another export
   start();
   real.backend("a").traits.handle_size = 30;
   start();
-  CHECK_THAT(real.engine().refusal_of("a").value(), Contains("it is not the export that it was"));
   CHECK(failed_with(tree.attempt(op::GetAttributes{tree.call(op::GetRoot{})}), Errc::unavailable));
+  CHECK_THAT(real.engine().refusal_of("a").value(), Contains("it is not the export that it was"));
 }
 
 TEST_CASE_METHOD(SwitchFixture, "clients can neither see nor make the switch's own folder") {
