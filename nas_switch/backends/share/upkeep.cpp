@@ -232,7 +232,7 @@ Result<bool> Upkeep::equals_spool(const File& file, const Sighting& seen) {
 // Somebody has changed the file on the server since the spool took it. Their version gets a name of its own,
 // with the file's owner and mode.
 Result<> Upkeep::keep_conflicting(const File& file, const Sighting& theirs) {
-  File copy{file, file.parent};
+  File copy{static_cast<const Record&>(file), file.parent};
   copy.attributes.file_id = new_file_id();
   copy.attributes.size = copy.attributes.used = theirs.size;
   copy.attributes.mtime = theirs.mtime;
