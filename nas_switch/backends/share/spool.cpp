@@ -43,6 +43,13 @@ Result<> write_all(const Descriptor& file, Bytes offset, std::string_view data) 
   return {};
 }
 
+void rename_to_orphan(const std::filesystem::path& copy) {
+  auto name = copy.string() + ".orphan";
+  for (int number = 2; std::filesystem::exists(name); ++number)
+    name = fmt::format("{}-{}.orphan", copy.string(), number);
+  std::filesystem::rename(copy, name);
+}
+
 }  // namespace
 
 Result<> Spool::recover(const std::set<FileId>& wanted) const {
@@ -54,15 +61,17 @@ Result<> Spool::recover(const std::set<FileId>& wanted) const {
     if (entry.path().has_extension()) {
       std::filesystem::remove(entry.path());
     } else {
-      auto name = entry.path().string() + ".orphan";
-      for (int number = 2; std::filesystem::exists(name); ++number)
-        name = fmt::format("{}-{}.orphan", entry.path().string(), number);
-      std::filesystem::rename(entry.path(), name);
+      rename_to_orphan(entry.path());
     }
   }
   const auto home = folder_.parent_path();
   ENSURE(sync_folder(home));
   return sync_folder(home.parent_path());
+}
+
+Result<> Spool::make_orphan(FileId file) const {
+  if (holds(file)) rename_to_orphan(path_of(file));
+  return sync_folder(folder_);
 }
 
 std::vector<Spool::Orphan> Spool::orphans() const {

@@ -23,6 +23,7 @@ class Spool {
   // Makes the folder, deletes partial copies, and turns the other unwanted ones into orphans.
   Result<> recover(const std::set<FileId>& wanted) const;
 
+  Result<> make_orphan(FileId file) const;
   std::vector<Orphan> orphans() const;
   // Deletes it if `source` starts with all of its bytes, and tells whether it did. It gives up after a while.
   Result<bool> discard_if_copied(const Orphan& orphan, const Source& source) const;

@@ -125,6 +125,7 @@ Result<File> Tree::recall(FileId id) {
   if (const auto holder = id == root_id ? id : file->parent; !compared_with_records_.contains(holder)) {
     ENSURE(take_newer_records(holder));
     file = index_.find(id);
+    if (!file) return fail(Errc::stale);
   }
   // A crash may have come between a write and its record. A file whose copy is gone can still be deleted or
   // written anew.
@@ -209,15 +210,20 @@ void Tree::note_new_names(File& directory) {
   index_.mark_outdated(directory);
 }
 
+Result<bool> Tree::looks_unmounted(const std::string& folder) {
+  TRY(const auto listing, server_.list(folder));
+  TRY(const auto attribute_file, look_for(server_, folder + "/" + own_name(OwnName::attribute_file)));
+  return listing.empty() && !attribute_file;
+}
+
 Result<> Tree::restore_parents(const File& file) {
   if (file.parent == root_id) return {};
   const File parent = index_.find(file.parent).value();
   const auto path = index_.path_of(parent);
   TRY(const auto seen, look_for(server_, path));
   if (!seen) return restore_parents(parent).and_then([&] { return server_.make_directory(path); });
-  TRY(const auto listing, server_.list(path));
-  TRY(const auto attribute_file, look_for(server_, path + "/" + own_name(OwnName::attribute_file)));
-  if (!listing.empty() || attribute_file) return {};
+  TRY(const bool is_bare, looks_unmounted(path));
+  if (!is_bare) return {};
   // What is written to a bare mount point is hidden when the disk is back.
   return fail(
       Errc::io,

@@ -76,9 +76,11 @@ class Tree {
   Record first_record(const Sighting& seen) const;
   bool take_content(File& file, const Sighting& seen) const;
   bool holds_spooled(const File& file);
+  Result<bool> looks_unmounted(const std::string& folder);
 
   // In tree_rollback.cpp.
   Result<> take_newer_records(FileId directory);
+  Result<bool> has_lost_its_name(const File& spooled, const Records& records);
 
   // In tree_listing.cpp.
   Result<std::optional<Sighting>> find_unlisted(Comparison& comparison, const File& file);

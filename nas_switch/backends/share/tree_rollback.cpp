@@ -55,8 +55,37 @@ Result<> Tree::take_newer_records(FileId id) {
       for (const auto& file : changed) index_.put(file);
     });
   }
+  for (const auto& file : index_.children(id)) {
+    if (!file.spooled) continue;
+    const auto is_lost = has_lost_its_name(file, records.value_or(Records()));
+    if (failed_with(is_lost, Errc::unavailable)) return fail(is_lost.error());
+    if (!is_lost.value_or(false)) continue;
+    ENSURE(spool_.make_orphan(file.id()));
+    index_.erase_tree(file.id());
+  }
   compared_with_records_.insert(id);
   return {};
+}
+
+// A file that an earlier run left in the spool may have been uploaded and renamed since, if the state folder
+// was rolled back. To upload it again would make a second file, and lead its handle to the wrong one of the
+// two.
+Result<bool> Tree::has_lost_its_name(const File& spooled, const Records& records) {
+  if (index_.pending_rename()) return false;
+  ENSURE(confirm_identity());
+  const auto record = records.find(spooled.name);
+  if (record != records.end() && record->second.attributes.file_id != spooled.id() &&
+      record->second.attributes.ctime > spooled.attributes.ctime)
+    return true;
+  for (auto step = spooled; step.id() != root_id; step = index_.find(step.parent).value()) {
+    const auto path = index_.path_of(step);
+    TRY(const auto seen, look_for(server_, path));
+    if (!seen) continue;
+    if (step.id() == spooled.id()) return false;
+    TRY(const bool is_bare, looks_unmounted(path));
+    return !is_bare;
+  }
+  return true;
 }
 
 }  // namespace nas::share

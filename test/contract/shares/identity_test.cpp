@@ -149,6 +149,25 @@ TEST_CASE("A folder that vanishes for a while comes back with its ids and owners
   CHECK(s.attributes(directory).mode == 0777);
 }
 
+TEST_CASE(
+    "A spooled file whose name has gone while the switch was stopped becomes an orphan, not a second file") {
+  MountedShare share(Kind::apache);
+  auto& s = share.subject;
+  const auto folder = s.directory(s.top, "folder");
+  s.file(folder, "other");
+  const auto file = s.file(folder, "file");
+  s.write(file, "content");
+  share.driver.reset();
+  const std::string renamed = GENERATE("folder/file", "folder");
+  fs::rename(share.on_disk(renamed), share.on_disk("renamed"));
+  share.reopen();
+
+  CHECK(s.outcome(op::GetAttributes{file}) == Errc::stale);
+  share.wait_for_problem(".orphan");
+  CHECK(read_file(*fs::directory_iterator(share.state() / "spool")) == "content");
+  CHECK_FALSE(fs::exists(share.on_disk(renamed)));
+}
+
 TEST_CASE("Nothing is uploaded to a bare mount point inside a share") {
   MountedShare share(Kind::apache);
   auto& s = share.subject;
