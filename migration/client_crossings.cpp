@@ -220,6 +220,8 @@ Async<Gate::SolePass> ClientCrossings::stage_copy(Plan* plan) {
     CO_ENSURE(co_await mirror.run(Mirror::Round::fenced));
     CO_TRY(complete, co_await mirror.is_complete());
   }
+  crossing.source_table = estate_.table.revision();
+  crossing.target_table = mirror.target_table();
   CO_ENSURE(co_await write_table_copy(estate_, transfer.target, crossing.id));
   co_return held;
 }

@@ -43,6 +43,13 @@ Async<> relocate(const Backend& backend, Handle file, Name from, std::optional<N
   co_return step ? fail(Errc::io, "the server has lost it") : step;
 }
 
+// The crossing's own record goes when it ends, so the backend's says how new its home's table must be.
+BackendRecord counting_on(const Catalog& catalog, BackendId backend, TableRevision table) {
+  auto record = *catalog.backend(backend);
+  record.table = std::max(record.table, table);
+  return record;
+}
+
 Async<Handle> folder_aside(const Backend& source, const Crossing* crossing) {
   return source.own_folder({own::moved, own::label_of(crossing->id)});
 }
@@ -112,6 +119,11 @@ Async<> CrossingJournal::complete(Crossing crossing) {
     transaction.erase(crossing);
     if (crossing.ended) transaction.erase(*crossing.ended);
     if (crossing.made) transaction.put(*crossing.made);
+    if (crossing.old_name && !crossing.made) {
+      transaction.put(
+          counting_on(estate_.catalog, crossing.old_name->directory.backend, crossing.source_table));
+      transaction.put(counting_on(estate_.catalog, crossing.backend, crossing.target_table));
+    }
     if (!to_old_file) return transaction;
     auto record = as_move(crossing, MoveState::done);
     keep_leftover(record, to_old_file);

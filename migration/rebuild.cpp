@@ -71,6 +71,8 @@ class Rebuild {
     TableRevision counted_on{};
     for (const auto& [label, move] : moves_)
       counted_on = std::max({counted_on, move.source_table, move.target_table});
+    for (const auto& [key, backend] : estate_.catalog.backends())
+      counted_on = std::max(counted_on, backend.table);
     CO_ENSURE(co_await estate_.table.raise_revision(counted_on));
     request_.junctions = estate_.catalog.junctions().size();
 

@@ -48,6 +48,9 @@ std::optional<std::string> backend_with_lost_entries(Estate estate) {
     if (lacks(move.target, move.target_table)) return move.report.to;
     if (lacks(move.source.backend, move.source_table)) return move.report.from;
   }
+  for (const auto& [key, backend] : estate.catalog.backends()) {
+    if (backend.table != TableRevision() && lacks(backend.id, backend.table)) return backend.name;
+  }
   return std::nullopt;
 }
 

@@ -22,6 +22,7 @@ void fields(BackendRecord& record, auto field) {
   field("home", record.home);
   field("marker", record.marker);
   field("showed_handle_key", record.showed_handle_key);
+  field("table", record.table);
 }
 
 void fields(Junction& record, auto field) {
@@ -65,6 +66,8 @@ void fields(Crossing& record, auto field) {
   field("to", record.to);
   field("old_name", record.old_name);
   field("old_file", record.old_file);
+  field("source_table", record.source_table);
+  field("target_table", record.target_table);
   field("made", record.made);
   field("ended", record.ended);
   field("kept_times", record.kept_times);

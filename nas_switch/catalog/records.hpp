@@ -22,6 +22,8 @@ struct BackendRecord {
   std::string home;                // In a cluster, the site whose switch has claimed it.
   std::string marker;              // The file in its .nas-switch by which it is recognised, once it has one.
   bool showed_handle_key = false;  // Its users could read the present handle key there.
+  // That of its home's forwarding table, after the last file was renamed to or from it across a junction.
+  TableRevision table{};
 };
 
 // A directory whose name is an empty stub in its parent, and whose contents are elsewhere.
@@ -66,6 +68,8 @@ struct Crossing {
 
   std::optional<Name> old_name;  // On another backend. `old_file` is first taken from it.
   Handle old_file;
+  TableRevision source_table{};  // These two are for a file that was copied; see MoveRecord.
+  TableRevision target_table{};
   std::optional<Junction> made;
   std::optional<Junction> ended;
   std::vector<KeptTimes> kept_times;

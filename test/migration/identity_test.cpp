@@ -175,6 +175,27 @@ TEST_CASE("in a cluster, an old state folder at either end of a move is not serv
              Contains("nas-switch rebuild"));
 }
 
+TEST_CASE("in a cluster, a state folder that lacks only a file's rename across a junction is not served") {
+  Loop loop(Loop::Time::simulated);
+  SimulatedCluster cluster(loop, 1, 2);
+  for (auto& site : cluster) site.settings.copies_catalog = true;
+  loop.must(cluster.start());
+  const bool is_source = GENERATE(true, false);
+  auto& site = cluster.at(is_source ? 0 : 1);
+  Tree tree(loop, site);
+  tree.write("/f", "x");
+  tree.make_directory("/d");
+  loop.must(site.move({"/d", "b"}));
+  StateSnapshot snapshot(loop, site);
+  tree.call(tree.renaming("/f", "/d/f"));
+  snapshot.put_back();
+
+  const auto started = loop.run(site.start());
+  loop.run(loop.clock().sleep(1min));
+  CHECK_THAT(started ? site.engine().refusal_of(is_source ? "a" : "b").value() : started.error().message(),
+             Contains("nas-switch rebuild"));
+}
+
 TEST_CASE_METHOD(SwitchFixture, "a .nas-switch that is another user's, or open to others, is not used") {
   real.settings.copies_catalog = true;
   const auto [owner, mode, expected] = GENERATE(table<unsigned, Mode, std::string>(

@@ -77,15 +77,19 @@ Result<bool> Tree::has_lost_its_name(const File& spooled, const Records& records
   if (record != records.end() && record->second.attributes.file_id != spooled.id() &&
       record->second.attributes.ctime > spooled.attributes.ctime)
     return true;
+  // The highest step of its path that the server lacks.
+  std::optional<File> gone;
   for (auto step = spooled; step.id() != root_id; step = index_.find(step.parent).value()) {
-    const auto path = index_.path_of(step);
-    TRY(const auto seen, look_for(server_, path));
-    if (!seen) continue;
-    if (step.id() == spooled.id()) return false;
-    TRY(const bool is_bare, looks_unmounted(path));
-    return !is_bare;
+    TRY(const auto seen, look_for(server_, index_.path_of(step)));
+    if (seen) break;
+    gone = step;
   }
-  return true;
+  if (!gone) return false;
+  const auto folder = index_.path_of(index_.find(gone->parent).value());
+  if (gone->id() == spooled.id()) return looks_unmounted(folder).map(std::logical_not());
+  // A folder that somebody has deleted on the server is still on record there, and is made again.
+  TRY(const auto beside, read_attribute_file(server_, folder));
+  return !beside.empty() && !beside.contains(gone->name) && !index_.is_outdated(gone->parent);
 }
 
 }  // namespace nas::share

@@ -158,14 +158,13 @@ TEST_CASE(
   const auto file = s.file(folder, "file");
   s.write(file, "content");
   share.driver.reset();
-  const std::string renamed = GENERATE("folder/file", "folder");
-  fs::rename(share.on_disk(renamed), share.on_disk("renamed"));
+  fs::rename(share.on_disk("folder/file"), share.on_disk("renamed"));
   share.reopen();
 
   CHECK(s.outcome(op::GetAttributes{file}) == Errc::stale);
   share.wait_for_problem(".orphan");
   CHECK(read_file(*fs::directory_iterator(share.state() / "spool")) == "content");
-  CHECK_FALSE(fs::exists(share.on_disk(renamed)));
+  CHECK_FALSE(fs::exists(share.on_disk("folder/file")));
 }
 
 TEST_CASE("Nothing is uploaded to a bare mount point inside a share") {
