@@ -502,6 +502,7 @@ class Scenario {
       co_await clock().sleep(18s);
     }
     co_await clients.join();
+    co_await clock().sleep(3s);  // The last write may rightly be in a spool for a second or two.
     co_await check_honesty(false);
   }
 
