@@ -110,6 +110,7 @@ class Tree {
   Examiner examiner_;
   std::set<FileId> compared_with_records_;  // Directories that take_newer_records() has seen in this run.
   std::set<FileId> searched_for_hidden_;    // Directories whose attribute file has been read in this run.
+  bool index_was_old_ = false;              // It has found a record that is newer than the index.
   bool undo_refused_ = false;
   bool identity_confirmed_ = false;
   bool confirmed_in_this_job_ = false;

@@ -47,7 +47,10 @@ Result<> Tree::take_newer_records(FileId id) {
   std::vector<File> changed;
   for (const auto& file : files) {
     if (!records) break;  // Then the index is all there is.
-    if (auto newer = updated(file, *records, spool_)) changed.push_back(std::move(*newer));
+    auto newer = updated(file, *records, spool_);
+    if (!newer) continue;
+    index_was_old_ |= newer->attributes.ctime > file.attributes.ctime;
+    changed.push_back(std::move(*newer));
   }
   if (!changed.empty()) {
     ENSURE(confirm_identity());
@@ -86,7 +89,7 @@ Result<bool> Tree::has_lost_its_name(const File& spooled, const Records& records
   }
   if (!gone) return false;
   const auto folder = index_.path_of(index_.find(gone->parent).value());
-  if (gone->id() == spooled.id()) return looks_unmounted(folder).map(std::logical_not());
+  if (gone->id() == spooled.id() || index_was_old_) return looks_unmounted(folder).map(std::logical_not());
   // A folder that somebody has deleted on the server is still on record there, and is made again.
   TRY(const auto beside, read_attribute_file(server_, folder));
   return !beside.empty() && !beside.contains(gone->name) && !index_.is_outdated(gone->parent);
