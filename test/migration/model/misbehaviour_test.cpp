@@ -502,7 +502,9 @@ class Scenario {
       co_await clock().sleep(18s);
     }
     co_await clients.join();
-    co_await clock().sleep(3s);  // The last write may rightly be in a spool for a second or two.
+    // The last write may rightly be in a spool until it has been quiet, and the next round of uploads has
+    // come.
+    co_await clock().sleep(5s);
     co_await check_honesty(false);
   }
 
