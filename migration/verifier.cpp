@@ -65,7 +65,8 @@ class Verifier {
   // One that does not answer is left out from then on, since each request to it would wait again.
   Async<> check_backend(const Backend* backend) {
     auto answered = co_await monitor_.check(backend->name(), limits::verify_backend_timeout);
-    if (answered) answered = (co_await backend->call(op::GetAttributes{backend->root()})).map([](auto&&) {});
+    // As `status` does, since this makes a pool ask each of its members.
+    if (answered) answered = (co_await backend->call(op::GetSpace{backend->root()})).map([](auto&&) {});
     if (!answered) {
       silent_.insert(backend->id());
       problem("backend " + backend->name(), "not checked: " + answered.error().message());
