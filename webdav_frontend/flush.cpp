@@ -6,7 +6,7 @@ namespace nas::webdav {
 
 Async<> await_flush(Call& call, Handle file, Bytes size) {
   const auto& clock = call.shared.services.clock;
-  const auto deadline = clock.instant() + limits::flush_patience +
+  const auto deadline = clock.instant() + limits::flush_timeout +
                         std::chrono::seconds(size.count() / limits::slowest_flush.count());
   for (;;) {
     const auto flushed = co_await call.files.call(call.caller, op::Flush{file});

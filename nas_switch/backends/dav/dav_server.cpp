@@ -273,7 +273,7 @@ class DavServer final : public share::Server {
     return {};
   }
 
-  static Duration patience_for(const http::Call& call) {
+  static Duration timeout_for(const http::Call& call) {
     const Bytes size = call.stream_length.value_or(0_B);
     if (size <= limits::max_upload_in_request) return limits::share_patience;
     return limits::share_upload_patience +
@@ -303,7 +303,7 @@ class DavServer final : public share::Server {
     TRY(const auto credentials, login_.credentials());
     http::Call sent = call;
     sent.target = target_of(path);
-    sent.patience = patience_for(call);
+    sent.patience = timeout_for(call);
     if (!credentials.user.empty()) {
       const auto user =
           credentials.domain.empty() ? credentials.user : credentials.domain + "\\" + credentials.user;
