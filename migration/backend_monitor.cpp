@@ -4,7 +4,7 @@
 
 #include "migration/state_check.hpp"
 #include "migration/time_limit.hpp"
-#include "nas_switch/home/messages.hpp"
+#include "nas_switch/cluster/messages.hpp"
 #include "nas_switch/limits/migration.hpp"
 #include "nas_switch/limits/namespace.hpp"
 

@@ -4,7 +4,7 @@
 
 #include <spdlog/spdlog.h>
 
-#include "migration/own_folder.hpp"
+#include "migration/reserved_directory.hpp"
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/limits/state.hpp"
 

@@ -7,7 +7,7 @@
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/home/client_changes.hpp"
 #include "nas_switch/home/locator.hpp"
-#include "nas_switch/home/messages.hpp"
+#include "nas_switch/cluster/messages.hpp"
 
 namespace nas {
 namespace {

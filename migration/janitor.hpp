@@ -1,6 +1,6 @@
 #pragma once
 
-#include "migration/crossing_journal.hpp"
+#include "migration/intent_log.hpp"
 #include "migration/purge.hpp"
 #include "nas_switch/namespace/listings.hpp"
 

@@ -1,7 +1,7 @@
 #include "migration/junction_work.hpp"
 
-#include "migration/own_folder.hpp"
-#include "nas_switch/home/messages.hpp"
+#include "migration/reserved_directory.hpp"
+#include "nas_switch/cluster/messages.hpp"
 
 namespace nas {
 namespace {

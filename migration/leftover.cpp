@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "migration/own_folder.hpp"
+#include "migration/reserved_directory.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/paths.hpp"
 

@@ -1,6 +1,6 @@
 #include "migration/markers.hpp"
 
-#include "migration/own_folder.hpp"
+#include "migration/reserved_directory.hpp"
 
 namespace nas {
 namespace {

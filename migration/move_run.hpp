@@ -3,7 +3,7 @@
 #include "migration/backend_monitor.hpp"
 #include "migration/catalog_copy.hpp"
 #include "migration/copy/mirror.hpp"
-#include "migration/crossing_journal.hpp"
+#include "migration/intent_log.hpp"
 #include "migration/preflight.hpp"
 
 namespace nas {

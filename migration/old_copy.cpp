@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "migration/junction_work.hpp"
-#include "migration/own_folder.hpp"
+#include "migration/reserved_directory.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/limits/migration.hpp"

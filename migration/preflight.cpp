@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "migration/copy/mirror.hpp"
-#include "migration/own_folder.hpp"
+#include "migration/reserved_directory.hpp"
 #include "migration/survey.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/text.hpp"

@@ -4,7 +4,7 @@
 
 #include "migration/backend_monitor.hpp"
 #include "migration/copy/handover.hpp"
-#include "migration/own_folder.hpp"
+#include "migration/reserved_directory.hpp"
 
 namespace nas {
 namespace {

@@ -3,13 +3,13 @@
 #include <fmt/format.h>
 
 #include "migration/leftover.hpp"
-#include "migration/own_folder.hpp"
+#include "migration/reserved_directory.hpp"
 #include "migration/table_copy.hpp"
 #include "migration/tree_walk.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/paths.hpp"
 #include "nas_switch/home/short_handles.hpp"
-#include "nas_switch/namespace/envelope.hpp"
+#include "nas_switch/namespace/handle_codec.hpp"
 
 namespace nas {
 namespace {

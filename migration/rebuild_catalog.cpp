@@ -1,9 +1,9 @@
 // Which catalog is the newest: the state folder's, or a backend's copy.
 #include <fmt/format.h>
 
-#include "migration/own_folder.hpp"
+#include "migration/reserved_directory.hpp"
 #include "migration/rebuild.hpp"
-#include "nas_switch/namespace/envelope.hpp"
+#include "nas_switch/namespace/handle_codec.hpp"
 
 namespace nas {
 namespace {

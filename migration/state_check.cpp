@@ -1,7 +1,7 @@
 #include "migration/state_check.hpp"
 
 #include "migration/catalog_copy.hpp"
-#include "migration/own_folder.hpp"
+#include "migration/reserved_directory.hpp"
 
 namespace nas {
 

@@ -5,7 +5,7 @@
 #include "migration/copy/listing_at_rest.hpp"
 #include "migration/odd_names.hpp"
 #include "migration/tree_walk.hpp"
-#include "nas_switch/base/breather.hpp"
+#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/folded.hpp"

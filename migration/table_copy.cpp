@@ -4,8 +4,8 @@
 
 #include <fmt/format.h>
 
-#include "migration/own_folder.hpp"
-#include "nas_switch/base/breather.hpp"
+#include "migration/reserved_directory.hpp"
+#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/limits/fs.hpp"

@@ -4,7 +4,7 @@
 
 #include "migration/copy/attribute_copy.hpp"
 #include "migration/leftover.hpp"
-#include "migration/own_folder.hpp"
+#include "migration/reserved_directory.hpp"
 #include "migration/table_copy.hpp"
 #include "migration/tree_walk.hpp"
 #include "nas_switch/base/text.hpp"

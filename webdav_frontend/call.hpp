@@ -4,7 +4,7 @@
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/http/server.hpp"
 #include "nas_switch/limits/webdav.hpp"
-#include "nas_switch/locks/write_locks.hpp"
+#include "nas_switch/state/write_locks.hpp"
 #include "webdav_frontend/drafts.hpp"
 #include "webdav_frontend/frontend.hpp"
 #include "webdav_frontend/headers.hpp"

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "nas_switch/access/access_policy.hpp"
+#include "nas_switch/frontends/access/access_policy.hpp"
 #include "nas_switch/http/server.hpp"
-#include "nas_switch/locks/write_locks.hpp"
+#include "nas_switch/state/write_locks.hpp"
 #include "webdav_frontend/users.hpp"
 
 namespace nas::webdav {

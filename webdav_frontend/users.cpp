@@ -7,7 +7,7 @@
 #include <pwd.h>
 
 #include "config/text_file.hpp"
-#include "nas_switch/access/access_policy.hpp"
+#include "nas_switch/frontends/access/access_policy.hpp"
 #include "nas_switch/base/hash.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/http/syntax.hpp"

@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "nas_switch/locks/property_store.hpp"
+#include "nas_switch/state/property_store.hpp"
 
 namespace nas::webdav {
 

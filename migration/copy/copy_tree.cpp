@@ -1,6 +1,6 @@
 #include "migration/copy/copy_tree.hpp"
 
-#include "nas_switch/base/breather.hpp"
+#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/limits/migration.hpp"
 

@@ -4,7 +4,7 @@
 
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/fs/operations.hpp"
-#include "nas_switch/home/far_backends.hpp"
+#include "nas_switch/home/remote_backends.hpp"
 #include "nas_switch/limits/fs.hpp"
 
 namespace nas {

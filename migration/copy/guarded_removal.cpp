@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "migration/copy/attribute_copy.hpp"
-#include "nas_switch/base/breather.hpp"
+#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/paths.hpp"

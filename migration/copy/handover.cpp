@@ -1,7 +1,7 @@
 #include "migration/copy/handover.hpp"
 
-#include "nas_switch/base/breather.hpp"
-#include "nas_switch/home/messages.hpp"
+#include "nas_switch/base/yielder.hpp"
+#include "nas_switch/cluster/messages.hpp"
 
 namespace nas {
 namespace {

@@ -4,7 +4,7 @@
 
 #include "migration/copy/data_copy.hpp"
 #include "migration/copy/handover.hpp"
-#include "nas_switch/base/breather.hpp"
+#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/limits/namespace.hpp"
 

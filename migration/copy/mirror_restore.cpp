@@ -3,7 +3,7 @@
 #include "migration/copy/guarded_removal.hpp"
 #include "migration/copy/handover.hpp"
 #include "migration/copy/mirror.hpp"
-#include "nas_switch/base/breather.hpp"
+#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/fs/operations.hpp"
 

@@ -4,7 +4,7 @@
 
 #include "migration/copy/guarded_removal.hpp"
 #include "migration/copy/listing_at_rest.hpp"
-#include "nas_switch/base/breather.hpp"
+#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/operations.hpp"

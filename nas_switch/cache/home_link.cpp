@@ -1,7 +1,7 @@
 #include "nas_switch/cache/home_link.hpp"
 
-#include "nas_switch/home/messages.hpp"
-#include "nas_switch/home/visits.hpp"
+#include "nas_switch/cluster/messages.hpp"
+#include "nas_switch/home/forwarded_request.hpp"
 
 namespace nas {
 

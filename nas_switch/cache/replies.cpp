@@ -1,8 +1,8 @@
 #include "nas_switch/cache/replies.hpp"
 
 #include "nas_switch/fs/request_traits.hpp"
-#include "nas_switch/home/home.hpp"
-#include "nas_switch/peer/codec.hpp"
+#include "nas_switch/home/backend_server.hpp"
+#include "nas_switch/cluster/link/codec.hpp"
 
 namespace nas {
 namespace {

@@ -3,7 +3,7 @@
 #include <spdlog/spdlog.h>
 
 #include "nas_switch/cache/reader.hpp"
-#include "nas_switch/home/home.hpp"
+#include "nas_switch/home/backend_server.hpp"
 #include "nas_switch/home/locator.hpp"
 #include "nas_switch/limits/fs.hpp"
 

@@ -3,7 +3,7 @@
 #include <variant>
 
 #include "nas_switch/fs/file_system.hpp"
-#include "nas_switch/peer/network.hpp"
+#include "nas_switch/cluster/link/network.hpp"
 
 // Any request of the FileSystem interface as one type, so that one message can carry them all.
 namespace nas {

@@ -4,7 +4,7 @@
 #include "nas_switch/home/gate.hpp"
 #include "nas_switch/home/leases.hpp"
 #include "nas_switch/home/note_store.hpp"
-#include "nas_switch/home/whereabouts.hpp"
+#include "nas_switch/home/location_map.hpp"
 
 namespace nas {
 

@@ -1,6 +1,6 @@
 #include "nas_switch/home/leases.hpp"
 
-#include "nas_switch/home/messages.hpp"
+#include "nas_switch/cluster/messages.hpp"
 
 namespace nas {
 

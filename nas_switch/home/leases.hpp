@@ -5,7 +5,7 @@
 #include "nas_switch/fs/file_system.hpp"
 #include "nas_switch/home/gate.hpp"
 #include "nas_switch/home/lease_terms.hpp"
-#include "nas_switch/home/peers.hpp"
+#include "nas_switch/cluster/peers.hpp"
 
 namespace nas {
 

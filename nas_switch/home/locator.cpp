@@ -1,6 +1,6 @@
 #include "nas_switch/home/locator.hpp"
 
-#include "nas_switch/home/messages.hpp"
+#include "nas_switch/cluster/messages.hpp"
 #include "nas_switch/limits/cluster.hpp"
 #include "nas_switch/limits/fs.hpp"
 

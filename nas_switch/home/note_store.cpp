@@ -1,6 +1,6 @@
 #include "nas_switch/home/note_store.hpp"
 
-#include "nas_switch/locks/write_lock.hpp"
+#include "nas_switch/state/write_lock.hpp"
 
 namespace nas {
 namespace {

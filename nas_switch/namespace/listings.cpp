@@ -1,6 +1,6 @@
 #include "nas_switch/namespace/listings.hpp"
 
-#include "nas_switch/home/messages.hpp"
+#include "nas_switch/cluster/messages.hpp"
 #include "nas_switch/limits/namespace.hpp"
 
 namespace nas {

@@ -1,7 +1,7 @@
 #include "nas_switch/namespace/loop_guard.hpp"
 
 #include "nas_switch/home/locator.hpp"
-#include "nas_switch/home/messages.hpp"
+#include "nas_switch/cluster/messages.hpp"
 #include "nas_switch/limits/cluster.hpp"
 #include "nas_switch/limits/namespace.hpp"
 

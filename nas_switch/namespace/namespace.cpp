@@ -1,7 +1,7 @@
 #include "nas_switch/namespace/namespace.hpp"
 
 #include "nas_switch/fs/request_traits.hpp"
-#include "nas_switch/home/messages.hpp"
+#include "nas_switch/cluster/messages.hpp"
 
 namespace nas {
 namespace {

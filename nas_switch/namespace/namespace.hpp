@@ -1,9 +1,9 @@
 #pragma once
 
 #include "nas_switch/fs/routed_file_system.hpp"
-#include "nas_switch/namespace/envelope.hpp"
+#include "nas_switch/namespace/handle_codec.hpp"
 #include "nas_switch/namespace/listings.hpp"
-#include "nas_switch/namespace/reception.hpp"
+#include "nas_switch/namespace/peer_request_handler.hpp"
 #include "nas_switch/namespace/renamer.hpp"
 #include "nas_switch/namespace/routed_notes.hpp"
 

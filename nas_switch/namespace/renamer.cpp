@@ -2,9 +2,9 @@
 
 #include "nas_switch/fs/folded.hpp"
 #include "nas_switch/home/locator.hpp"
-#include "nas_switch/home/messages.hpp"
+#include "nas_switch/cluster/messages.hpp"
 #include "nas_switch/home/preconditions.hpp"
-#include "nas_switch/home/visits.hpp"
+#include "nas_switch/home/forwarded_request.hpp"
 #include "nas_switch/limits/nfs.hpp"
 
 namespace nas {

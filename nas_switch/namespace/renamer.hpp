@@ -1,6 +1,6 @@
 #pragma once
 
-#include "nas_switch/namespace/crossings.hpp"
+#include "nas_switch/namespace/cross_backend_changes.hpp"
 #include "nas_switch/namespace/loop_guard.hpp"
 
 namespace nas {

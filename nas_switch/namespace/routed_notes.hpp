@@ -1,7 +1,7 @@
 #pragma once
 
 #include "nas_switch/home/estate.hpp"
-#include "nas_switch/namespace/envelope.hpp"
+#include "nas_switch/namespace/handle_codec.hpp"
 
 namespace nas {
 

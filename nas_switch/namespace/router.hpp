@@ -2,7 +2,7 @@
 
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/cache/site_cache.hpp"
-#include "nas_switch/home/home.hpp"
+#include "nas_switch/home/backend_server.hpp"
 
 namespace nas {
 

@@ -1,8 +1,8 @@
 #include <fmt/format.h>
 
-#include "nas_switch/home/far_backends.hpp"
+#include "nas_switch/home/remote_backends.hpp"
 #include "nas_switch/limits/namespace.hpp"
-#include "nas_switch/namespace/envelope.hpp"
+#include "nas_switch/namespace/handle_codec.hpp"
 #include "nas_switch/namespace/setup.hpp"
 #include "nas_switch/namespace/synthetic_tree.hpp"
 

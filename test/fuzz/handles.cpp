@@ -1,4 +1,4 @@
-#include "nas_switch/namespace/envelope.hpp"
+#include "nas_switch/namespace/handle_codec.hpp"
 #include "test/fuzz/target.hpp"
 
 // The handles that clients send.

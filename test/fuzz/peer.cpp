@@ -1,7 +1,7 @@
 #include "nas_switch/catalog/catalog.hpp"
 #include "nas_switch/home/any_request.hpp"
 #include "nas_switch/home/forwarding_table.hpp"
-#include "nas_switch/peer/codec.hpp"
+#include "nas_switch/cluster/link/codec.hpp"
 #include "test/fuzz/target.hpp"
 
 // The bodies of the messages between sites.

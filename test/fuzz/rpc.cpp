@@ -1,5 +1,5 @@
-#include "nas_switch/nfs3/session.hpp"
-#include "nas_switch/nfs3/wire/acl.hpp"
+#include "nas_switch/frontends/nfs3/session.hpp"
+#include "nas_switch/rpc/nfs3/acl.hpp"
 #include "nas_switch/rpc/portmap.hpp"
 #include "nas_switch/rpc/records.hpp"
 #include "test/fuzz/target.hpp"

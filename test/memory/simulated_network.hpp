@@ -4,7 +4,7 @@
 
 #include "nas_switch/base/signal.hpp"
 #include "nas_switch/catalog/shared_store.hpp"
-#include "nas_switch/peer/network.hpp"
+#include "nas_switch/cluster/link/network.hpp"
 #include "test/support/loop.hpp"
 
 namespace nas::test {

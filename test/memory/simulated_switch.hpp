@@ -2,7 +2,7 @@
 
 #include <random>
 
-#include "migration/engine.hpp"
+#include "tools/daemon/engine/engine.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/fs/driver.hpp"
 #include "test/memory/memory_file_system.hpp"

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "nas_switch/access/access_policy.hpp"
-#include "nas_switch/nfs3/front_end.hpp"
+#include "nas_switch/frontends/access/access_policy.hpp"
+#include "nas_switch/frontends/nfs3/front_end.hpp"
 #include "test/memory/memory_file_system.hpp"
 #include "test/nfs_mocks/background_loop.hpp"
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "nas_switch/nfs3/wire/messages.hpp"
-#include "nas_switch/nfs3/wire/protocol.hpp"
+#include "nas_switch/rpc/nfs3/messages.hpp"
+#include "nas_switch/rpc/nfs3/protocol.hpp"
 
 namespace nas::test {
 

@@ -3,7 +3,7 @@
 #include <list>
 
 #include "nas_switch/base/task_group.hpp"
-#include "nas_switch/nfs3/wire/protocol.hpp"
+#include "nas_switch/rpc/nfs3/protocol.hpp"
 #include "nas_switch/rpc/transport.hpp"
 #include "test/nfs_mocks/background_loop.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "tools/libnfs/client.hpp"
+#include "tools/cli/libnfs/client.hpp"
 
 namespace nas::test {
 

@@ -6,7 +6,7 @@
 #include <random>
 #include <thread>
 
-#include "tools/libnfs/client.hpp"
+#include "tools/cli/libnfs/client.hpp"
 
 namespace nas::test {
 

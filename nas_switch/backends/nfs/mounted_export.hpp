@@ -2,8 +2,8 @@
 
 #include "nas_switch/backends/nfs/nfs_url.hpp"
 #include "nas_switch/backends/nfs/unsettled_changes.hpp"
-#include "nas_switch/nfs3/wire/messages.hpp"
-#include "nas_switch/nfs3/wire/protocol.hpp"
+#include "nas_switch/rpc/nfs3/messages.hpp"
+#include "nas_switch/rpc/nfs3/protocol.hpp"
 #include "nas_switch/rpc/client.hpp"
 
 namespace nas {

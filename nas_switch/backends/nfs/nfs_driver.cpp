@@ -6,7 +6,7 @@
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/request_traits.hpp"
 #include "nas_switch/limits/nfs.hpp"
-#include "nas_switch/nfs3/wire/acl.hpp"
+#include "nas_switch/rpc/nfs3/acl.hpp"
 
 namespace nas {
 namespace {

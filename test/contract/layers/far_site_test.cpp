@@ -1,6 +1,6 @@
 #include <catch2/catch.hpp>
 
-#include "migration/engine.hpp"
+#include "tools/daemon/engine/engine.hpp"
 #include "nas_switch/backends/local/local_driver.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "test/contract/contract.hpp"

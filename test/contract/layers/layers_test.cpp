@@ -1,9 +1,9 @@
 #include <catch2/catch.hpp>
 
 #include "accesslog/access_log.hpp"
-#include "migration/engine.hpp"
+#include "tools/daemon/engine/engine.hpp"
 #include "nas_switch/backends/local/local_driver.hpp"
-#include "nas_switch/locks/lock_layer.hpp"
+#include "nas_switch/state/lock_layer.hpp"
 #include "test/contract/contract.hpp"
 #include "test/support/scratch_folder.hpp"
 

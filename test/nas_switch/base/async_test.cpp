@@ -4,7 +4,7 @@
 #include <boost/asio/use_awaitable.hpp>
 #include <catch2/catch.hpp>
 
-#include "nas_switch/base/breather.hpp"
+#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/workers.hpp"
 #include "test/support/loop.hpp"

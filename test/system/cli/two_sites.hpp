@@ -5,8 +5,8 @@
 
 #include "test/rig/must.hpp"
 #include "test/rig/switch.hpp"
-#include "tools/control/control.hpp"
-#include "tools/libnfs/client.hpp"
+#include "tools/daemon/control/control.hpp"
+#include "tools/cli/libnfs/client.hpp"
 
 namespace nas::test {
 

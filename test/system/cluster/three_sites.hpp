@@ -8,7 +8,7 @@
 #include "test/rig/cluster.hpp"
 #include "test/rig/must.hpp"
 #include "test/rig/writer.hpp"
-#include "tools/control/control.hpp"
+#include "tools/daemon/control/control.hpp"
 
 namespace nas::test {
 

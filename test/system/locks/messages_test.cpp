@@ -1,6 +1,6 @@
 // What Linux's client never sends: the message forms of macOS and BSD, and the shares of Windows.
 
-#include "nas_switch/nlm/messages.hpp"
+#include "nas_switch/frontends/nlm/messages.hpp"
 
 #include <catch2/catch.hpp>
 

@@ -6,7 +6,7 @@
 #include "test/rig/guest.hpp"
 #include "test/rig/must.hpp"
 #include "test/rig/two_servers.hpp"
-#include "tools/libnfs/client.hpp"
+#include "tools/cli/libnfs/client.hpp"
 
 namespace nas::test {
 namespace {

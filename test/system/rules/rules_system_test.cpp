@@ -4,7 +4,7 @@
 #include "test/rig/ganesha.hpp"
 #include "test/rig/must.hpp"
 #include "test/rig/switch.hpp"
-#include "tools/libnfs/client.hpp"
+#include "tools/cli/libnfs/client.hpp"
 
 namespace nas::test {
 namespace {

@@ -7,7 +7,7 @@
 #include "test/rig/switch.hpp"
 #include "test/rig/writer.hpp"
 #include "test/support/noise.hpp"
-#include "tools/control/control.hpp"
+#include "tools/daemon/control/control.hpp"
 
 namespace nas::test {
 namespace {

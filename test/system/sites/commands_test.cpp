@@ -2,8 +2,8 @@
 
 #include "test/rig/cluster.hpp"
 #include "test/rig/must.hpp"
-#include "tools/control/control.hpp"
-#include "tools/libnfs/client.hpp"
+#include "tools/daemon/control/control.hpp"
+#include "tools/cli/libnfs/client.hpp"
 
 namespace nas::test {
 namespace {

@@ -9,8 +9,8 @@
 #include "test/rig/must.hpp"
 #include "test/support/noise.hpp"
 #include "test/support/settable_clock.hpp"
-#include "tools/libnfs/client.hpp"
-#include "tools/service/assembly.hpp"
+#include "tools/cli/libnfs/client.hpp"
+#include "tools/daemon/daemon.hpp"
 
 namespace nas::test {
 namespace {

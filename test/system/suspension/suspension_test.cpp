@@ -5,7 +5,7 @@
 
 #include "test/rig/cluster.hpp"
 #include "test/rig/must.hpp"
-#include "tools/libnfs/client.hpp"
+#include "tools/cli/libnfs/client.hpp"
 
 namespace nas::test {
 

@@ -1,0 +1,67 @@
+#include "accesslog/site_logs.hpp"
+
+#include "nas_switch/limits/fs.hpp"
+#include "nas_switch/limits/sites.hpp"
+
+namespace nas {
+namespace {
+
+using accesslog::LogReader;
+
+struct AskNews {
+  static constexpr auto topic = "news";
+  using Reply = accesslog::News;
+  Timestamp after;
+};
+
+Async<> note_failure(Async<> task, Result<>* outcome) {
+  if (auto ended = co_await std::move(task); !ended) *outcome = std::move(ended);
+  co_return Result<>();
+}
+
+}  // namespace
+
+SiteLogs::SiteLogs(Executor executor, Clock& clock, Sites& sites, accesslog::AccessLog& log)
+    : sites_(sites), log_(log), stopping_(clock), tasks_(std::move(executor)) {
+  sites.answer<AskNews>([this](AskNews asked) { return log_.news(asked.after, limits::log_rows_per_page); });
+  sites.answer<AskTraffic>([this](AskTraffic) {
+    return log_.read([](LogReader& reader) { return Result<AskTraffic::Reply>(reader.traffic({})); });
+  });
+  sites.answer<AskRecords>([this](const AskRecords& asked) {
+    return read([asked](LogReader& reader) {
+      return Result<AskRecords::Reply>(reader.page(asked.selection, limits::log_rows_per_page));
+    });
+  });
+  if (sites.is_cluster()) tasks_.spawn(listen());
+}
+
+Task<> SiteLogs::stop() {
+  stopping_.raise();
+  return tasks_.join();
+}
+
+// `status` tells of a site that is missing.
+Task<> SiteLogs::listen() {
+  while (co_await stopping_.pause(limits::log_news_interval)) (void)co_await catch_up();
+}
+
+Async<> SiteLogs::catch_up() {
+  const auto others = sites_.others();
+  Result<> outcome;
+  CO_ENSURE(co_await for_each_index(others.size(), others.size(), [&](std::size_t index) {
+    return note_failure(hear(others[index]), &outcome);
+  }));
+  co_return outcome;
+}
+
+Async<> SiteLogs::hear(std::string site) {
+  for (bool has_more = true; has_more;) {
+    CO_TRY(const auto after, co_await log_.heard_until(site));
+    CO_TRY(auto news, co_await sites_.ask(site, AskNews{after}, limits::request_patience));
+    has_more = news.has_more;
+    CO_ENSURE(co_await log_.hear(site, std::move(news)));
+  }
+  co_return Result<>();
+}
+
+}  // namespace nas

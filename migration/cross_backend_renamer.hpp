@@ -1,0 +1,66 @@
+#pragma once
+
+#include "migration/intent_guards.hpp"
+#include "migration/intent_log.hpp"
+#include "nas_switch/namespace/cross_backend_changes.hpp"
+
+namespace nas {
+
+// Turns clients' renames across junctions, and removals of junctions, into crossings. Their steps are made
+// as root, so it checks the caller's permissions itself.
+class ClientCrossings final : public Crossings {
+ public:
+  // `junctions_changed` is called after a directory has crossed.
+  ClientCrossings(Estate estate, CrossingJournal& journal, std::function<void()> junctions_changed)
+      : estate_(estate),
+        journal_(journal),
+        holds_(estate),
+        junctions_changed_(std::move(junctions_changed)) {}
+
+  Async<> rename(Caller caller, op::Rename request, Home::Affected affected) override;
+  Async<> remove_junction(Caller caller, op::RemoveDirectory request, Identity junction) override;
+
+ private:
+  // A file, and where it was when the crossing was planned.
+  struct Party {
+    Identity identity;
+    Backend* backend = nullptr;
+    Entry entry;
+    std::optional<Junction> junction;
+
+    Location location() const { return backend->at(entry.handle); }
+    const Handle& named() const { return junction ? junction->stub.handle : entry.handle; }
+  };
+
+  struct Plan {
+    Caller caller;
+    Party from;
+    std::optional<Party> to;
+    std::optional<Party> renamed;
+    std::optional<Party> removed;
+    Crossing crossing;
+    std::optional<Precondition> expects_renamed;
+    std::optional<Precondition> expects_removed;
+
+    std::vector<const Party*> parties() const;
+  };
+
+  Async<Party> meet(Identity identity);
+  Async<Party> meet_named(Identity identity);
+  Async<> try_rename(Caller caller, op::Rename request, Home::Affected affected);
+  Async<> try_remove_junction(Caller caller, op::RemoveDirectory request, Identity junction);
+  Async<> check_permission(Caller caller, const Party* directory, std::uint32_t wanted,
+                           const Party* unlinked);
+  Async<> await_retirement(std::optional<Identity> directory);
+  Async<> carry_out(Plan* plan);
+  Async<Gate::SolePass> stage_stub(Plan* plan);
+  Async<Gate::SolePass> stage_copy(Plan* plan);
+  Async<Gate::SolePass> hold(Plan* plan);
+
+  Estate estate_;
+  CrossingJournal& journal_;
+  CrossingHolds holds_;
+  std::function<void()> junctions_changed_;
+};
+
+}  // namespace nas

@@ -1,0 +1,35 @@
+#include "nas_switch/base/yielder.hpp"
+
+#include <boost/asio/execution/context.hpp>
+#include <boost/asio/execution_context.hpp>
+#include <boost/asio/post.hpp>
+#include <boost/asio/this_coro.hpp>
+#include <boost/asio/use_awaitable.hpp>
+
+#include "nas_switch/base/signal.hpp"
+
+namespace nas {
+namespace {
+
+namespace asio = boost::asio;
+
+// Each loop has one.
+struct Line final : asio::execution_context::service {
+  using key_type = Line;
+  static inline asio::execution_context::id id;
+
+  explicit Line(asio::execution_context& context) : service(context) {}
+  void shutdown() override {}
+
+  Semaphore turn{1};
+};
+
+}  // namespace
+
+Task<> Breather::breathe() {
+  auto& loop = asio::query(co_await asio::this_coro::executor, asio::execution::context);
+  const auto turn = co_await asio::use_service<Line>(loop).turn.acquire();
+  co_await asio::post(asio::use_awaitable);
+}
+
+}  // namespace nas

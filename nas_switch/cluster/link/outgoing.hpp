@@ -1,0 +1,70 @@
+#pragma once
+
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/base/task_group.hpp"
+#include "nas_switch/cluster/link/protocol.hpp"
+#include "nas_switch/cluster/link/wire.hpp"
+
+namespace nas::peer {
+
+// What the two halves of a network share.
+struct Self {
+  Clock& clock;
+  std::string site;
+  Life life;
+  std::unique_ptr<Wires> wires;
+  StopFlag stopping;
+  TaskGroup tasks;
+};
+
+// The calls to one other site. It keeps its wires connected, and sends again what a broken one has lost.
+class Outgoing {
+ public:
+  Outgoing(Self& self, std::string site, Address address);
+
+  Async<Slice> call(Service service, xdr::Writer request, CallOptions options);
+  std::optional<std::string> trouble() const;
+  Duration round_trip() const { return round_trip_; }
+
+  void beat();
+  void stop();
+
+ private:
+  struct Lane {
+    std::shared_ptr<Wire> wire;
+    bool is_up = false;
+    std::string trouble = "it has not answered yet";
+  };
+
+  struct Waiting {
+    Service service;
+    xdr::Writer request;
+    CallOptions options;
+    Instant deadline;
+    Life sent_to = Life::unknown;
+    std::optional<Result<Slice>> outcome;
+    Signal ended;
+  };
+
+  Task<> keep_connected(Lane* lane);
+  Async<> converse(Lane* lane);
+  Async<> greet(Wire* wire);
+  void send(CallId id, Waiting& call);
+  void take_reply(xdr::Reader reply);
+  void note_progress(CallId answered);
+  xdr::Writer call_head(CallId id) const;
+  Lane& lane_for(const Waiting& call) { return lanes_[call.options.bulk ? 1 : 0]; }
+
+  Self& self_;
+  std::string site_;
+  Address address_;
+  std::array<Lane, 2> lanes_;  // For small calls, and for bulk.
+  Life their_life_ = Life::unknown;
+  std::map<CallId, Waiting*> waiting_;
+  Bytes client_load_;
+  std::uint64_t calls_ = 0;
+  Duration round_trip_{};
+  Instant progress_noted_;
+};
+
+}  // namespace nas::peer

@@ -1,0 +1,73 @@
+#include "nas_switch/cluster/link/tls_network.hpp"
+
+#include "nas_switch/base/hash.hpp"
+#include "nas_switch/limits/peer.hpp"
+#include "nas_switch/cluster/link/incoming.hpp"
+
+namespace nas::peer {
+namespace {
+
+class TlsNetwork final : public Network {
+ public:
+  TlsNetwork(const Executor& executor, Clock& clock, const TlsNetworkSettings& settings,
+             std::unique_ptr<Wires> wires)
+      : self_{clock,           settings.site,      Life(random_number() | 1), std::move(wires),
+              StopFlag(clock), TaskGroup(executor)} {
+    for (const auto& [site, address] : settings.others) {
+      others_.push_back(site);
+      outgoing_.try_emplace(site, self_, site, address);
+    }
+    incoming_.emplace(self_, others_);
+    self_.tasks.spawn(beat());
+  }
+
+  const std::string& own_site() const override { return self_.site; }
+  const std::vector<std::string>& other_sites() const override { return others_; }
+
+  Async<Slice> call(std::string site, Service service, xdr::Writer request, CallOptions options) override {
+    const auto found = outgoing_.find(site);
+    if (found == outgoing_.end()) co_return fail(Errc::unavailable, *trouble(site));
+    co_return co_await found->second.call(service, std::move(request), options);
+  }
+
+  void serve(Service service, Handler handler) override { incoming_->serve(service, std::move(handler)); }
+
+  std::optional<std::string> trouble(const std::string& site) const override {
+    if (outgoing_.contains(site)) return outgoing_.at(site).trouble();
+    return fmt::format("the config has no switch for site {}", site);
+  }
+
+  Duration round_trip(const std::string& site) const override {
+    return outgoing_.contains(site) ? outgoing_.at(site).round_trip() : Duration::zero();
+  }
+
+  Task<> stop() override {
+    self_.stopping.raise();
+    incoming_->stop();
+    for (auto& [site, link] : outgoing_) link.stop();
+    co_await self_.tasks.join();
+  }
+
+ private:
+  Task<> beat() {
+    while (co_await self_.stopping.pause(limits::peer_heartbeat)) {
+      incoming_->beat();
+      for (auto& [site, link] : outgoing_) link.beat();
+    }
+  }
+
+  Self self_;
+  std::vector<std::string> others_;
+  std::map<std::string, Outgoing> outgoing_;
+  std::optional<Incoming> incoming_;
+};
+
+}  // namespace
+
+Result<std::unique_ptr<Network>> make_tls_network(const Executor& executor, Clock& clock,
+                                                  TlsNetworkSettings settings) {
+  TRY(auto wires, Wires::listen(executor, clock, settings.listener, settings.secret));
+  return std::make_unique<TlsNetwork>(executor, clock, settings, std::move(wires));
+}
+
+}  // namespace nas::peer

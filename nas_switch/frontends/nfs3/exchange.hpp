@@ -1,0 +1,48 @@
+#pragma once
+
+#include "nas_switch/frontends/access/access_policy.hpp"
+#include "nas_switch/base/task_group.hpp"
+#include "nas_switch/fs/file_system.hpp"
+#include "nas_switch/frontends/nfs3/duplicate_cache.hpp"
+#include "nas_switch/rpc/nfs3/messages.hpp"
+#include "nas_switch/rpc/nfs3/protocol.hpp"
+#include "nas_switch/rpc/server.hpp"
+
+namespace nas::nfs3 {
+
+// What all connections share.
+struct Service {
+  Clock& clock;
+  FileSystem& files;
+  const AccessPolicy& access;
+  DuplicateCache duplicates;
+  TaskGroup errands;  // Requests that their call may stop waiting for.
+  rpc::Server::OpenSession open_lock_session;
+};
+
+// One call on its way through a handler, which reads the arguments and appends the results. If the handler
+// fails, what it wrote is replaced by the error.
+struct Exchange {
+  Service& service;
+  Caller caller;
+  bool read_only;
+  xdr::Reader in;
+  xdr::Writer out;
+  Status status = Status::ok;  // Set only for a failure that no Errc stands for.
+
+  template <class Arguments>
+  Result<Arguments> arguments() {
+    auto decoded = decode<Arguments>(in);
+    if (!in.ok()) return fail(Errc::invalid);
+    return decoded;
+  }
+
+  template <class Request>
+  Answer<Request> ask(Request request) {
+    return service.files.call(caller, std::move(request));
+  }
+};
+
+using Handler = Async<> (*)(Exchange&);
+
+}  // namespace nas::nfs3

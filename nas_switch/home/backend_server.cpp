@@ -1,0 +1,358 @@
+#include "nas_switch/home/backend_server.hpp"
+
+#include "nas_switch/fs/operations.hpp"
+#include "nas_switch/fs/request_traits.hpp"
+#include "nas_switch/home/client_changes.hpp"
+#include "nas_switch/home/preconditions.hpp"
+#include "nas_switch/limits/namespace.hpp"
+
+namespace nas {
+namespace {
+
+constexpr auto the_file_system = FileSystemId(0x6e61737377);  // "nassw"
+
+void dress(Attributes& attributes, FileId file, const TimeMasks& masks) {
+  attributes.file_system = the_file_system;
+  attributes.file_id = file;
+  attributes.ctime = masks.ctime(attributes.ctime);
+  attributes.mtime = masks.mtime(attributes.mtime);
+}
+
+void dress(std::optional<Attributes>& attributes, FileId file, const TimeMasks& masks) {
+  if (attributes) dress(*attributes, file, masks);
+}
+
+void dress(Transition& transition, FileId file, const TimeMasks& masks) {
+  if (auto& before = transition.before)
+    *before = {before->size, masks.mtime(before->mtime), masks.ctime(before->ctime)};
+  dress(transition.after, file, masks);
+}
+
+template <class Request>
+std::optional<Bytes> change_size(const Request& request) {
+  if constexpr (std::is_same_v<Request, op::Write>) return request.data.size();
+  return Changes<Request> ? std::optional(0_B) : std::nullopt;
+}
+
+tl::unexpected<Error> start_again_if_removed(const Error& error) {
+  return error.code == Errc::stale ? fail(Errc::moved) : fail(error);
+}
+
+// What a purge will have to know of a change of a file. `request` has the backend's handle.
+template <ChangesFile Request>
+std::optional<ChangeRecording> recording_of(ClientChanges& changes, const Backend& backend,
+                                            const Request& request, const Identity& file,
+                                            Generation generation) {
+  using enum ClientChange::Kind;
+  auto kind = given_attributes;
+  std::optional<Bytes> new_size;
+  if constexpr (std::is_same_v<Request, op::Write>) {
+    if (request.data.empty()) return std::nullopt;
+    kind = written;
+  } else if constexpr (std::is_same_v<Request, op::SetAttributes>) {
+    new_size = request.changes.size;
+    if (!new_size && !request.changes.mode) return std::nullopt;  // A change of mode alters an ACL too.
+    if (new_size) kind = resized;
+  }
+  return ChangeRecording(changes, {file, kind, generation}, backend, request.file, new_size);
+}
+
+// The same for the file that loses its name.
+std::optional<ChangeRecording> recording_of(Estate estate, const Backend& backend,
+                                            const std::optional<Identity>& removed) {
+  if (!removed || !estate.client_changes.is_recording()) return std::nullopt;
+  const auto residence = estate.whereabouts.residence_of(*removed);
+  if (!residence) return std::nullopt;
+  return ChangeRecording(estate.client_changes, {*removed, ClientChange::Kind::removed}, backend,
+                         residence->location.handle);
+}
+
+// `files` are those of the request in for_each_handle's order, then any others that it affects. No
+// bytes are reported if it was refused, or one who may not write a file could make a move send it for ever.
+template <Changes Request>
+void report(const Gate& gate, const Request& request, const Footprint& files, bool refused) {
+  for (const auto file : files) gate.report({file});
+  if constexpr (std::is_same_v<Request, op::Write>) {
+    if (refused) return;
+    const auto room = Bytes::max() - request.offset - std::min(1_B, Bytes::max() - request.offset);
+    gate.report({.file = files[0],
+                 .begin = request.offset,
+                 .end = request.offset + std::min(request.data.size(), room)});
+  } else if constexpr (std::is_same_v<Request, op::SetAttributes>) {
+    const auto& [mode, uid, gid, size, atime, mtime] = request.changes;
+    // A server may set the size, and then refuse the rest.
+    if (size && (!refused || mode || uid || gid || atime || mtime))
+      gate.report({.file = files[0], .begin = *size, .end = Bytes::max()});
+  } else if constexpr (ChangesName<Request>) {
+    gate.report({files[std::is_same_v<Request, op::Link> ? 1 : 0], request.name});
+    if constexpr (std::is_same_v<Request, op::Rename>) gate.report({files[1], request.to_name});
+  }
+}
+
+}  // namespace
+
+ListingVerifier verifier_of(Generation generation) {
+  return ListingVerifier(raw(generation) + std::uint64_t{1});
+}
+Generation generation_of(ListingVerifier verifier) { return Generation(raw(verifier) - 1); }
+
+// Clients cache pages by cookie, so two generations must not use the same ones.
+Cookie scramble(Cookie cookie, Generation generation) {
+  if (generation == Generation::born || cookie == Cookie::start) return cookie;
+  return Cookie(raw(cookie) ^ hash_bytes("cookie", raw(generation)) >> 2);
+}
+
+Home::Home(Estate estate, Backend& backend)
+    : estate_(estate), backend_(backend), backend_verifiers_(limits::remembered_directories) {}
+
+Answer<op::Rename> Home::call(Caller caller, op::Rename request, Affected affected) {
+  return serve(std::move(caller), std::move(request), affected);
+}
+
+Answer<op::RemoveDirectory> Home::call(Caller caller, op::RemoveDirectory request, Affected affected) {
+  return serve(std::move(caller), std::move(request), affected);
+}
+
+Async<AnyReply> Home::call(Caller caller, AnyRequest request, Visit* visit) {
+  return std::visit(
+      [&]<class Request>(Request& typed) {
+        return widen<Request>(serve(std::move(caller), std::move(typed), {.visit = visit}));
+      },
+      request);
+}
+
+Answer<op::GetRoot> Home::serve(Caller, op::GetRoot, Affected) {
+  co_return estate_.whereabouts.identity_at(backend_.at(backend_.root())).map(handle_of);
+}
+
+Answer<op::Create> Home::serve(Caller caller, op::Create request, Affected affected) {
+  if (request.how == op::Create::How::unchecked && request.attributes.size)
+    return create_or_resize(std::move(caller), std::move(request), affected);
+  return serve<op::Create>(std::move(caller), std::move(request), affected);
+}
+
+// Passed on as it is, the request would truncate a file for which it has no pass, unknown to moves, locks and
+// leases until the answer names it. So a file that exists is resized by its handle.
+Answer<op::Create> Home::create_or_resize(Caller caller, op::Create request, Affected affected) {
+  auto guarded = request;
+  guarded.how = op::Create::How::guarded;
+  auto created = co_await serve<op::Create>(caller, std::move(guarded), affected);
+  if (created || failed_with(created, Errc::unavailable)) co_return created;
+
+  const NewAttributes size{.size = std::exchange(request.attributes.size, {})};
+  created = co_await serve<op::Create>(caller, std::move(request), affected);
+  if (!created || created->entry.attributes.type != FileType::regular) co_return created;
+  auto& file = created->entry;
+  if (file.attributes.size != size.size) {  // This is an open, so the owner gets no favour as in a SETATTR.
+    const auto access = co_await serve(caller, op::CheckAccess{file.handle, may::modify});
+    if (!access) co_return start_again_if_removed(access.error());
+    if ((access->granted & may::modify) == 0) co_return fail(Errc::access_denied);
+  }
+  const auto resized = co_await serve(caller, op::SetAttributes{file.handle, size}, affected);
+  const auto now = !resized         ? fail(resized.error())
+                   : resized->after ? *resized->after
+                                    : co_await serve(caller, op::GetAttributes{file.handle});
+  if (!now) co_return start_again_if_removed(now.error());
+  file.attributes = *now;
+  co_return created;
+}
+
+template <class Request>
+Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
+  Footprint files;
+  for_each_handle(request, [&](const Handle& handle) { files.push_back(identity_of(handle).file_id()); });
+  for (const auto& other : {affected.renamed, affected.removed}) {
+    if (other) files.push_back(other->file_id());
+  }
+  Gate::SolePass held;
+  if constexpr (MayBeConditional<Request>) {
+    if (is_conditional(request)) {
+      CO_TRY(held, co_await estate_.gate.enter_alone(with_expected_file(files, request)));
+    }
+  }
+  if (!held.pass) {
+    CO_TRY(held.pass, co_await estate_.gate.enter(files, change_size(request)));
+  }
+  if (affected.removed && estate_.catalog.junction_of(*affected.removed) != nullptr)
+    co_return fail(Errc::moved);
+  // Another site's crossing takes no lock on names here, so it may have put a stub in the way.
+  if (affected.junction_changes.value_or(estate_.catalog.junction_changes()) !=
+      estate_.catalog.junction_changes())
+    co_return fail(Errc::moved);
+
+  [[maybe_unused]] Identity changed_file;
+  if constexpr (ChangesFile<Request>) changed_file = identity_of(request.file);
+
+  Residents residents;
+  Result<> admitted;
+  for_each_handle(request, [&](Handle& handle) {
+    const auto resident = admit(request, handle);
+    if (!resident) {
+      admitted = fail(resident.error());
+      return;
+    }
+    handle = residents.emplace_back(*resident).location.handle;
+  });
+  CO_ENSURE(admitted);
+  CO_ENSURE(protect_own_folder(request));
+
+  const auto& first = residents.front();
+  if constexpr (std::is_same_v<Request, op::SetAttributes>) {
+    if (request.only_if_ctime == first.masks.ctime.shown) request.only_if_ctime = first.masks.ctime.actual;
+  }
+  if constexpr (Changes<Request>) {
+    if constexpr (MayBeConditional<Request>) {
+      if (held.fence) CO_ENSURE(co_await consume_preconditions(estate_, &backend_, caller, &request));
+    }
+    bool knows_all_affected = !std::is_same_v<Request, op::Remove>;
+    if constexpr (std::is_same_v<Request, op::Remove>) {
+      if (estate_.notes.has_write_locks() || estate_.leases.any() || estate_.client_changes.is_recording()) {
+        CO_TRY(affected.removed, co_await occupant(caller, request.directory, request.name));
+        if (affected.removed) files.push_back(affected.removed->file_id());
+        knows_all_affected = true;
+      }
+    }
+    if (estate_.notes.has_write_locks()) CO_ENSURE(check_write_locks(caller, residents, affected.removed));
+    auto recording = [&] {
+      if constexpr (ChangesFile<Request>)
+        return recording_of(estate_.client_changes, backend_, request, changed_file, first.generation);
+      else
+        return recording_of(estate_, backend_, affected.removed);
+    }();
+    if (recording && recording->is_needed()) co_await recording->begin();
+
+    const auto changing = estate_.leases.begin_change(files);
+    auto reply = co_await backend_.files().call(std::move(caller), request);
+    held.fence.reset();  // Others need not wait for the recall of leases.
+    if (recording && recording->is_needed()) co_await recording->end(reply ? nullptr : &reply.error());
+    report(estate_.gate, request, files,
+           failed_with(reply, Errc::access_denied) || failed_with(reply, Errc::not_permitted));
+    finish(request, residents, reply);
+    if (!estate_.peers.is_cluster()) co_return reply;
+    if (affected.visit != nullptr) std::ranges::copy(files, std::back_inserter(affected.visit->changed));
+    if (!knows_all_affected) CO_ENSURE(co_await estate_.leases.recall_everything());
+    CO_ENSURE(co_await estate_.leases.recall(files, affected.visit != nullptr ? affected.visit->site : ""));
+    co_return reply;
+  } else {
+    Result<typename Request::Reply> reply;
+    if constexpr (std::is_same_v<Request, op::List>) {
+      reply = co_await list(std::move(caller), request, first.generation);
+    } else {
+      reply = co_await backend_.files().call(std::move(caller), request);
+    }
+    finish(request, residents, reply);
+    co_return reply;
+  }
+}
+
+// Turns the backend's reply into ours.
+template <class Request>
+void Home::finish(const Request& request, const Residents& residents,
+                  Result<typename Request::Reply>& reply) {
+  if (!reply) return;
+  for_each_description(request, *reply, [&](const Handle& handle, auto& part) {
+    const auto& resident = handle == residents.front().location.handle ? residents.front() : residents.back();
+    dress(part, resident.file, resident.masks);
+  });
+  Result<> presented;
+  for_each_entry(*reply, [&](Entry& entry) {
+    if (presented) presented = present(entry);
+  });
+  if (!presented) {
+    reply = fail(presented.error());
+  } else if constexpr (std::is_same_v<Request, op::Create>) {
+    // It may have found the file, to which some servers then give its attributes.
+    if (request.how == op::Create::How::unchecked) estate_.gate.report({reply->entry.attributes.file_id});
+  } else if constexpr (OneOf<Request, op::Write, op::Commit>) {
+    // A file that has moved between WRITE and COMMIT gets another verifier, so the client writes again.
+    reply->verifier = WriteVerifier(raw(reply->verifier) ^ boot_);
+  }
+}
+
+template <class Request>
+Result<Home::Resident> Home::admit(const Request& request, const Handle& handle) {
+  const auto identity = identity_of(handle);
+  TRY(auto residence, estate_.whereabouts.residence_of(identity));
+  if constexpr (std::is_same_v<Request, op::Lookup>) {
+    const auto* junction = request.name == ".." ? estate_.catalog.junction_of(identity) : nullptr;
+    if (junction != nullptr) residence.location = junction->stub;
+  }
+  if (residence.location.backend != backend_.id()) return fail(Errc::moved);
+  return Resident{residence, identity.file_id()};
+}
+
+template <class Request>
+Result<> Home::protect_own_folder(const Request& request) const {
+  if constexpr (requires { request.to_name; }) {
+    if (backend_.is_own_folder(request.to_directory, request.to_name)) return fail(Errc::access_denied);
+  }
+  if constexpr (requires { request.name; }) {
+    if (backend_.is_own_folder(request.directory, request.name)) {
+      return fail(OneOf<Request, op::Create, op::Make, op::Link> ? Errc::access_denied : Errc::not_found);
+    }
+  }
+  return {};
+}
+
+// As the caller, since a server may refuse root what it allows them.
+Async<std::optional<Identity>> Home::occupant(Caller caller, Handle directory, std::string name) {
+  CO_TRY(const auto found, co_await look_up(backend_.files(), std::move(caller), directory, std::move(name)));
+  if (!found) co_return std::nullopt;
+  CO_TRY(const auto identity, estate_.whereabouts.identity_at(backend_.at(found->handle)));
+  co_return identity;
+}
+
+Result<> Home::check_write_locks(const Caller& caller, const Residents& residents,
+                                 const std::optional<Identity>& removed) {
+  const auto admits = [&](const Residence& residence) {
+    return estate_.notes.admits(caller, residence.location, estate_.clock.now());
+  };
+  TRY(const bool may_remove, removed ? estate_.whereabouts.residence_of(*removed).map(admits) : true);
+  if (!may_remove || !std::ranges::all_of(residents, admits)) return fail(Errc::locked);
+  return {};
+}
+
+Result<> Home::present(Entry& entry) {
+  TRY(const auto identity, estate_.whereabouts.identity_at(backend_.at(entry.handle)));
+  TRY(const auto residence, estate_.whereabouts.residence_of(identity));
+  entry.handle = handle_of(identity);
+  dress(entry.attributes, identity.file_id(), residence.masks);
+  return {};
+}
+
+Answer<op::List> Home::list(Caller caller, op::List request, Generation generation) {
+  const bool goes_on = request.after != Cookie::start;
+  if (goes_on && request.verifier != ListingVerifier() && request.verifier != verifier_of(generation)) {
+    co_return fail(Errc::bad_cookie);
+  }
+  const auto* remembered = goes_on ? backend_verifiers_.find(request.directory) : nullptr;
+  request.verifier = remembered != nullptr ? *remembered : ListingVerifier();
+  request.after = scramble(request.after, generation);
+
+  op::List::Reply page;
+  while (page.items.empty() && !page.end) {
+    CO_TRY(page, co_await backend_.files().call(caller, request));
+    if (page.items.empty() && !page.end) co_return fail(Errc::io);
+    request.verifier = page.verifier;
+    if (!page.end) request.after = page.items.back().cookie;
+    std::erase_if(page.items,
+                  [&](const auto& item) { return backend_.is_own_folder(request.directory, item.name); });
+  }
+  if (page.verifier != ListingVerifier()) backend_verifiers_.put(request.directory, page.verifier);
+  page.verifier = verifier_of(generation);
+
+  for (auto& item : page.items) {
+    item.cookie = scramble(item.cookie, generation);
+    // The fileid comes from the handle, which a server withholds from one who may not search.
+    auto entry = item.entry;
+    if (!entry) entry = (co_await backend_.find(request.directory, item.name)).value_or(std::nullopt);
+    const auto handle = entry ? entry->handle : *Handle::from(std::to_string(raw(item.file_id)));
+    CO_TRY(const auto identity, estate_.whereabouts.identity_at(backend_.at(handle)));
+    item.file_id = identity.file_id();
+  }
+  co_return page;
+}
+
+template class Layer<Home>;
+
+}  // namespace nas

@@ -1,0 +1,68 @@
+#include "nas_switch/namespace/peer_request_handler.hpp"
+
+#include "nas_switch/fs/request_traits.hpp"
+#include "nas_switch/cluster/messages.hpp"
+
+namespace nas {
+namespace {
+
+std::vector<Handle> handles_in(const AnyRequest& request) {
+  std::vector<Handle> handles;
+  const auto add = [&](const Handle& handle) { handles.push_back(handle); };
+  std::visit([&](const auto& typed) { for_each_handle(typed, add); }, request);
+  return handles;
+}
+
+std::vector<Handle> entries_in(const AnyReply& reply) {
+  std::vector<Handle> handles;
+  const auto add = [&](const Entry& entry) { handles.push_back(entry.handle); };
+  std::visit([&](const auto& typed) { for_each_entry(typed, add); }, reply);
+  return handles;
+}
+
+}  // namespace
+
+Reception::Reception(Estate estate, Router& router, Listings& listings)
+    : estate_(estate), router_(router), listings_(listings) {
+  answer<AtHome>(estate.peers, std::bind_front(&Reception::receive, this));
+}
+
+Answer<AtHome> Reception::receive(std::string site, AtHome message) {
+  const auto asked = estate_.clock.instant();
+  const auto subjects = handles_in(message.request);
+  Home::Visit visit{site};
+  Result<AnyReply> answered = fail(Errc::moved);
+  if (estate_.backends.is_here(message.backend)) {
+    auto& home = router_.home_on(**estate_.backends.find(message.backend));
+    answered = co_await home.call(std::move(message.caller), std::move(message.request), &visit);
+  }
+
+  AtHome::Reply reply{.changed = std::move(visit.changed)};
+  if (answered) reply.reply = std::move(*answered);
+  if (!answered) reply.error = answered.error();
+  const auto entries = entries_in(reply.reply);
+  CO_ENSURE(add_sightings(failed_with(answered, Errc::moved) ? subjects : entries, reply));
+  const auto* page = std::get_if<AllRequests::index_of<op::List>()>(&reply.reply);
+  if (page != nullptr && !page->end) listings_.note_unfinished(message.backend);
+
+  // That a name is missing is worth knowing too.
+  if (message.wants_grant && (answered || failed_with(answered, Errc::not_found))) {
+    std::vector<FileId> files;
+    for (const auto* handles : {&subjects, &entries}) {
+      for (const auto& handle : *handles) files.push_back(identity_of(handle).file_id());
+    }
+    reply.grant = estate_.leases.grant(site, files, asked);
+  }
+  co_return reply;
+}
+
+Result<> Reception::add_sightings(const std::vector<Handle>& files, AtHome::Reply& reply) const {
+  for (const auto& file : files) {
+    TRY(const auto residence, estate_.whereabouts.residence_of(identity_of(file)));
+    if (residence.generation != Generation::born)
+      reply.sightings.push_back({identity_of(file), residence.location, residence.generation});
+  }
+  return {};
+}
+
+}  // namespace nas

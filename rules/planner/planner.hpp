@@ -1,0 +1,86 @@
+#pragma once
+
+#include "nas_switch/base/task_group.hpp"
+#include "rules/planner/ledger.hpp"
+#include "rules/planner/planning.hpp"
+#include "rules/planner/rules_file.hpp"
+
+namespace nas::planner {
+
+struct PlannerSettings {
+  std::filesystem::path state_folder;
+  std::optional<std::filesystem::path> rules_file;
+  config::KnownNames known;
+};
+
+// Applies the rules to the running switch: at the end of each period, and when asked. In a cluster only the
+// elected one acts. Loop thread only.
+class Planner {
+ public:
+  Planner(Executor executor, Parts parts, PlannerSettings settings);
+
+  // Fails if the rules are bad.
+  Async<> start();
+
+  // Call it together with the engine's stop, which ends the wait for a move. Also after a start that failed.
+  Task<> stop();
+
+  // What every rule would do if its period ended now. It reads the log, and may walk trees to measure them.
+  Async<Proposal> plan();
+
+  // The same, carried out whatever the rules' mode, but only within their windows.
+  Async<Proposal> apply();
+
+  const Parts& parts() const { return parts_; }
+  Sites& sites() const { return parts_.sites; }
+  void set_backends(std::vector<Parts::Backend> backends, config::KnownNames known) {
+    parts_.backends = std::move(backends);
+    file_.set_names(std::move(known));
+  }
+
+  const config::Rules& rules() const { return *file_.rules(); }
+
+  // A new object after each good edit.
+  const std::shared_ptr<const config::Rules>& shared_rules() const { return file_.rules(); }
+
+  // What is wrong with the rules file, or nothing.
+  const std::string& rules_error() const { return file_.error(); }
+
+  // Why the last scheduled plan could not be made, or nothing.
+  const std::string& trouble() const { return trouble_; }
+
+  // Nothing until the log has its first record.
+  std::optional<Timestamp> end_of_period(const config::Rule& rule) const;
+
+ private:
+  using Rules = std::shared_ptr<const config::Rules>;
+  enum class Who : std::uint8_t { schedule, admin };
+
+  Task<> watch();
+  Async<> mind_rules();
+  Async<> adopt_rules();
+  Async<> mind_windows();
+  Async<> hold(MoveId move, bool is_held);
+  Task<> run_schedule();
+  Async<> hold_round(config::RuleMode mode);
+  rules::DueRules due_rules(config::RuleMode mode) const;
+  Async<> consult_sites();
+  Async<Proposal> propose(Rules rules, rules::DueRules due, rules::Explain explain);
+  Async<> await_earlier_moves();
+  Async<> carry_out(Proposal* proposal, Who who);
+  Task<Attempt> attempt(rules::PlannedMove move);
+  bool is_open(const config::Rule& rule, const config::Rules& rules) const;
+
+  Parts parts_;
+  RulesFile file_;
+  Ledger ledger_;
+  Rules adopted_;                                  // Null while another switch plans.
+  std::map<std::string, Timestamp> pins_checked_;  // Since the rules were loaded.
+  std::optional<std::vector<bool>> open_windows_;  // By rule, when last minded.
+  std::string trouble_;
+  Semaphore moving_{1};
+  StopFlag stopping_;
+  TaskGroup tasks_;
+};
+
+}  // namespace nas::planner

@@ -1,0 +1,201 @@
+#include "rules/preforward/preforwarder.hpp"
+
+#include <spdlog/spdlog.h>
+
+#include "nas_switch/base/text.hpp"
+#include "nas_switch/fs/operations.hpp"
+#include "nas_switch/limits/preforward.hpp"
+#include "nas_switch/limits/rules.hpp"
+#include "rules/schedule.hpp"
+#include "rules/preforward/touches.hpp"
+#include "rules/preforward/warming.hpp"
+
+namespace nas::preforward {
+
+Preforwarder::Preforwarder(Executor executor, const planner::Planner& planner, Prefetcher& cache,
+                           std::optional<Bytes> bytes_per_second)
+    : planner_(planner), shipper_(parts_, cache, bytes_per_second, stopping_), tasks_(std::move(executor)) {
+  answer_touches(parts_.sites, parts_.logs);
+  tasks_.spawn(keep_predicting());
+  tasks_.spawn(keep_sending());
+}
+
+Task<> Preforwarder::stop() {
+  stopping_.raise();
+  return tasks_.join();
+}
+
+json::object Preforwarder::describe(json::array& problems) const {
+  const bool is_on = predictor_ && predictor_->is_on();
+  if (is_on && shipper_.cache().capacity() == 0_B)
+    problems.emplace_back("a rule pre-forwards, but there is no cache; raise cache.size");
+  if (!trouble_.empty()) problems.emplace_back("cannot pre-forward: " + trouble_);
+  const auto totals = shipper_.cache().totals();
+  return {{"on", is_on},
+          {"bytes_sent", totals.sent.count()},
+          {"bytes_used", totals.used.count()},
+          {"bytes_wasted", totals.wasted.count()},
+          {"files_sent", files_sent_},
+          {"files_waiting", waiting_.size() + in_flight_},
+          {"files_left_out", files_left_out_}};
+}
+
+Async<json::value> Preforwarder::warm(json::object arguments) {
+  return warm_tree(&parts_, &shipper_, text_at(arguments, "path"), text_at(arguments, "user"));
+}
+
+// By the calendar, which may be set, and not by the time that has passed.
+Task<> Preforwarder::keep_predicting() {
+  Timestamp last;
+  while (co_await stopping_.pause(limits::rules_check_interval)) {
+    const auto now = parts_.clock.now();
+    if (rules_ != planner_.shared_rules() || now < last - limits::preforward_check_interval) {
+      predictor_.emplace(*planner_.shared_rules());
+      rules_ = planner_.shared_rules();
+      waiting_.clear();
+      trouble_.clear();
+      last = now;
+    }
+    if (!predictor_->is_on()) continue;
+    if (!predictor_->needs_history(now) && now < last + limits::preforward_check_interval) continue;
+    last = now;
+    const auto outcome = co_await predict();
+    trouble_ = outcome || stopping_.raised() ? "" : outcome.error().message();
+  }
+}
+
+Async<> Preforwarder::predict() {
+  const auto now = parts_.clock.now();
+  if (predictor_->needs_history(now)) {
+    CO_TRY(const auto start,
+           co_await parts_.worker.run([&] { return Result<Timestamp>(predictor_->begin_history(now)); }));
+    for (const auto& site : parts_.sites.all()) read_until_[site] = start;
+    visitors_.clear();
+  }
+  CO_ENSURE(co_await read_log(parts_.sites.own()));
+  // A site that is missing is read when it is back, and `status` tells of it.
+  for (const auto& site : parts_.sites.others()) {
+    if (!visitors_.empty()) (void)co_await read_log(site);
+  }
+  CO_TRY(auto due, co_await parts_.worker.run([&] {
+    auto all = predictor_->take_due(now);
+    std::erase_if(all, [&](const auto& shipment) { return shipment.site != parts_.sites.own(); });
+    return Result<std::vector<rules::Shipment>>(std::move(all));
+  }));
+  for (auto& shipment : due) {
+    auto& waiting = waiting_[{shipment.user, shipment.path}];
+    if (shipment.until >= waiting.until) waiting = std::move(shipment);
+  }
+  co_return Result<>();
+}
+
+Async<> Preforwarder::read_log(std::string site) {
+  const bool is_own = site == parts_.sites.own();
+  for (bool has_more = true; has_more;) {
+    CO_ENSURE(stopping_.check());
+    AskTouches asked{read_until_[site], is_own ? std::nullopt : std::optional(visitors_)};
+    CO_TRY(const auto page, co_await parts_.sites.ask(site, std::move(asked)));
+    CO_ENSURE(co_await parts_.worker.run([&] {
+      for (const auto& touch : page.touches) {
+        visitors_.insert(touch.user);
+        predictor_->add(touch);
+      }
+      return Result<>();
+    }));
+    read_until_[site] = page.next;
+    has_more = page.has_more;
+  }
+  co_return Result<>();
+}
+
+Task<> Preforwarder::keep_sending() {
+  for (auto pause = limits::rules_check_interval; co_await stopping_.pause(pause);) {
+    must_retry_ = false;
+    const auto outcome = co_await send_waiting();
+    pause = outcome && !must_retry_ ? limits::rules_check_interval : limits::plan_site_retry_pause;
+  }
+}
+
+// The files that were used last come first, since they get the room if there is not enough.
+Async<> Preforwarder::send_waiting() {
+  const auto now = parts_.clock.now();
+  const auto rules = rules_;
+  rooms_.erase(rooms_.begin(), rooms_.upper_bound(now));
+  files_left_out_ += std::erase_if(waiting_, [&](const auto& one) { return one.second.until <= now; });
+  std::map<std::size_t, bool> is_open;
+  std::vector<std::pair<Timestamp, Order>> orders;
+  std::set<std::string> users;
+  for (const auto& [order, shipment] : waiting_) {
+    if (!is_open.contains(shipment.rule)) is_open[shipment.rule] = may_send(shipment, rules);
+    if (!is_open[shipment.rule]) continue;
+    orders.emplace_back(shipment.last_used, order);
+    users.insert(shipment.user);
+  }
+  if (orders.empty()) co_return Result<>();
+  std::ranges::sort(orders, std::greater());
+
+  CO_TRY(const auto callers, co_await parts_.logs.own().read([&](accesslog::LogReader& log) {
+    Result<Callers> found;
+    for (const auto& user : users) {
+      if (auto caller = log.caller_of(user)) found->emplace(user, std::move(*caller));
+    }
+    return found;
+  }));
+  co_return co_await for_each_index(
+      orders.size(), limits::preforward_files_in_flight,
+      [&](std::size_t index) { return send(orders[index].second, rules, &callers); });
+}
+
+// Out of the queue meanwhile, so that a change to the file can queue it again.
+Async<> Preforwarder::send(Order order, Rules rules, const Callers* callers) {
+  CO_ENSURE(stopping_.check());
+  if (!waiting_.contains(order) || !may_send(waiting_.at(order), rules)) co_return Result<>();
+  const auto shipment = std::move(waiting_.extract(order).mapped());
+  ++in_flight_;
+  Result<> outcome = fail(Errc::not_found, "the user's ids are not known");
+  if (callers->contains(shipment.user))
+    outcome = co_await deliver(shipment, rules, callers->at(shipment.user));
+  --in_flight_;
+  if (outcome || rules != rules_) co_return Result<>();
+  if (const auto code = outcome.error().code;
+      code == Errc::unavailable || code == Errc::locked || code == Errc::cancelled) {
+    must_retry_ = true;
+    waiting_.try_emplace(order, shipment);
+  } else {
+    ++files_left_out_;
+    spdlog::debug("pre-forwarding leaves out {}: {}", printable(shipment.path),
+                  printable(outcome.error().message()));
+  }
+  co_return Result<>();
+}
+
+Async<> Preforwarder::deliver(rules::Shipment shipment, Rules rules, Caller caller) {
+  CO_TRY(const auto entry, co_await look_up_path(parts_.files, caller, shipment.path));
+  if (!shipper_.is_remote_file(entry)) co_return Result<>();
+  const auto& settings = *rules->rules[shipment.rule].preforward;
+  const auto size = entry.attributes.size;
+  if (size > settings.max_file_size.value_or(Bytes::max()))
+    co_return fail(Errc::file_too_big, "over max_file_size");
+
+  auto& room = rooms_[shipment.until];
+  auto& given = room.files[entry.handle];
+  const auto taken = room.taken - given + size;
+  if (static_cast<double>(taken.count()) >
+      settings.cache_share * static_cast<double>(shipper_.cache().capacity().count()))
+    co_return fail(Errc::no_space, "over cache_share");
+  room.taken = taken;
+  given = size;
+
+  CO_TRY(const auto sent,
+         co_await shipper_.send(std::move(caller), entry.handle, [&] { return may_send(shipment, rules); }));
+  if (sent > 0_B) ++files_sent_;
+  co_return Result<>();
+}
+
+bool Preforwarder::may_send(const rules::Shipment& shipment, const Rules& rules) const {
+  const auto now = parts_.clock.now();
+  return rules == rules_ && now < shipment.until &&
+         rules::next_opening(rules->rules[shipment.rule], rules->time_zone, now) == now;
+}
+
+}  // namespace nas::preforward

@@ -1,0 +1,67 @@
+#pragma once
+
+#include "rules/predictor.hpp"
+#include "tools/daemon/control/control.hpp"
+#include "rules/planner/planner.hpp"
+#include "rules/preforward/shipper.hpp"
+
+namespace nas::preforward {
+
+// Fills this site's cache with what its expected visitors will want. Every site does so for itself, from the
+// logs of all, so it needs no election and goes on while a site is missing. Loop thread only.
+class Preforwarder {
+ public:
+  // The planner has the rules. It and the cache must outlive this.
+  Preforwarder(Executor executor, const planner::Planner& planner, Prefetcher& cache,
+               std::optional<Bytes> bytes_per_second);
+
+  // Call it together with the stops of the engine and of the sites.
+  Task<> stop();
+
+  // For `status`. What needs an admin's attention is added to `problems`.
+  json::object describe(json::array& problems) const;
+
+  // The method behind `warm`, at the site that is to be warmed.
+  Async<json::value> warm(json::object arguments);
+
+ private:
+  using Rules = std::shared_ptr<const config::Rules>;
+  using Callers = std::map<std::string, Caller>;
+  using Order = std::pair<std::string, std::string>;  // A user and a path.
+
+  // The files that have been given room for one day.
+  struct Room {
+    std::map<Handle, Bytes> files;
+    Bytes taken;
+  };
+
+  Task<> keep_predicting();
+  Async<> predict();
+  Async<> read_log(std::string site);
+  Task<> keep_sending();
+  Async<> send_waiting();
+  Async<> send(Order order, Rules rules, const Callers* callers);
+  Async<> deliver(rules::Shipment shipment, Rules rules, Caller caller);
+  bool may_send(const rules::Shipment& shipment, const Rules& rules) const;
+
+  const planner::Planner& planner_;
+  const planner::Parts& parts_ = planner_.parts();
+  StopFlag stopping_{parts_.clock};
+  Shipper shipper_;
+
+  Rules rules_;
+  std::optional<rules::Predictor> predictor_;
+  std::map<std::string, Timestamp> read_until_;  // By site.
+  std::set<std::string> visitors_;               // Only those who have been here can be expected.
+  std::string trouble_;
+
+  std::map<Order, rules::Shipment> waiting_;
+  std::map<Timestamp, Room> rooms_;  // By the end of the day.
+  std::size_t in_flight_ = 0;
+  bool must_retry_ = false;
+  std::uint64_t files_sent_ = 0;
+  std::uint64_t files_left_out_ = 0;
+  TaskGroup tasks_;
+};
+
+}  // namespace nas::preforward

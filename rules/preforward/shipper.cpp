@@ -1,0 +1,45 @@
+#include "rules/preforward/shipper.hpp"
+
+#include "nas_switch/limits/preforward.hpp"
+
+namespace nas::preforward {
+
+bool Shipper::is_here(std::string_view backend) const {
+  const auto found = std::ranges::find(parts_.backends, backend, &planner::Parts::Backend::name);
+  return found != parts_.backends.end() && found->site == parts_.sites.own();
+}
+
+bool Shipper::is_remote_file(const Entry& entry) const {
+  return entry.attributes.type == FileType::regular && !is_here(parts_.files.backend_of(entry.handle));
+}
+
+Async<Bytes> Shipper::send(Caller caller, Handle file, std::function<bool()> may_go_on) {
+  CO_ENSURE(stopping_.check());
+  co_return co_await cache_.fetch(std::move(caller), file, std::bind_front(&Shipper::pace, this, &may_go_on));
+}
+
+// A move keeps to the limit by itself, so the two would take twice as much together.
+Async<> Shipper::pace(const std::function<bool()>* may_go_on, Bytes piece) {
+  if (bytes_per_second_) {
+    while (is_move_arriving() && (*may_go_on)())
+      CO_ENSURE(co_await stopping_.pause(limits::preforward_yield_pause));
+    if (!(*may_go_on)()) co_return fail(Errc::cancelled);
+    const Duration cost(piece.count() * std::nano::den / bytes_per_second_->count());
+    CO_ENSURE(co_await stopping_.pause(link_.book(parts_.clock.instant(), cost)));
+  }
+  if (!(*may_go_on)()) co_return fail(Errc::cancelled);
+  co_return stopping_.check();
+}
+
+bool Shipper::is_move_arriving() {
+  if (const auto now = parts_.clock.instant(); now >= next_look_) {
+    next_look_ = now + limits::preforward_yield_pause;
+    move_is_arriving_ = std::ranges::any_of(parts_.mover.reports(), [&](const MoveReport& move) {
+      return move.state >= MoveState::copying && move.state <= MoveState::catching_up && is_here(move.to) &&
+             !is_here(move.from);
+    });
+  }
+  return move_is_arriving_;
+}
+
+}  // namespace nas::preforward

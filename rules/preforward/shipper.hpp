@@ -1,0 +1,38 @@
+#pragma once
+
+#include "migration/copy/transfer.hpp"
+#include "nas_switch/cache/prefetcher.hpp"
+#include "rules/planner/parts.hpp"
+
+namespace nas::preforward {
+
+// Brings single files into this site's cache, within the bandwidth limit. Loop thread only.
+class Shipper {
+ public:
+  Shipper(const planner::Parts& parts, Prefetcher& cache, std::optional<Bytes> bytes_per_second,
+          StopFlag& stopping)
+      : parts_(parts), cache_(cache), bytes_per_second_(bytes_per_second), stopping_(stopping) {}
+
+  // Whether it is a regular file of another site.
+  bool is_remote_file(const Entry& entry) const;
+
+  // Gives the bytes that crossed the link. Errc::cancelled as soon as `may_go_on` says no.
+  Async<Bytes> send(Caller caller, Handle file, std::function<bool()> may_go_on);
+
+  const Prefetcher& cache() const { return cache_; }
+
+ private:
+  Async<> pace(const std::function<bool()>* may_go_on, Bytes piece);
+  bool is_here(std::string_view backend) const;
+  bool is_move_arriving();
+
+  const planner::Parts& parts_;
+  Prefetcher& cache_;
+  std::optional<Bytes> bytes_per_second_;
+  StopFlag& stopping_;
+  Pacer link_;
+  bool move_is_arriving_ = false;
+  Instant next_look_;
+};
+
+}  // namespace nas::preforward

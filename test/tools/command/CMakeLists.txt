@@ -1,1 +1,0 @@
-nas_test(command_test nas_command)

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "config/rules.hpp"
+#include "rules/trace.hpp"
+#include "tools/cli/command.hpp"
+
+namespace nas {
+
+// `simulate --preforward`.
+Outcome<> show_preforwarding(Invocation& invocation, const rules::Trace& trace, const config::Rules& rules,
+                             const std::string& home);
+
+}  // namespace nas

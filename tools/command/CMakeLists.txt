@@ -1,1 +1,0 @@
-nas_library(nas_command nas_config nas_control)

@@ -1,0 +1,38 @@
+#pragma once
+
+#include "nas_switch/http/server.hpp"
+#include "nas_switch/http/syntax.hpp"
+#include "tools/daemon/admin/guard.hpp"
+#include "tools/daemon/admin/report/reporter.hpp"
+
+namespace nas::admin {
+
+// The dashboard, the JSON API, /metrics and /healthz. The API is the commands' own methods, so both give
+// the same documents.
+class AdminHandler final : public http::Handler {
+ public:
+  AdminHandler(Guard guard, ControlMethods methods, report::Reporter& reporter, Sites& sites, Mover& mover)
+      : guard_(std::move(guard)),
+        methods_(std::move(methods)),
+        reporter_(reporter),
+        sites_(sites),
+        mover_(mover) {}
+
+  Task<> serve(http::Exchange& exchange) override;
+
+ private:
+  Async<http::Response> answer(http::Exchange* exchange);
+  Async<http::Response> get(http::Url url);
+  Async<http::Response> post(http::Url url, Slice body);
+  Async<http::Response> get_report(http::Url url);
+  Async<http::Response> get_metrics();
+  Async<http::Response> call(std::string method, json::object arguments = {});
+
+  Guard guard_;
+  ControlMethods methods_;
+  report::Reporter& reporter_;
+  Sites& sites_;
+  Mover& mover_;
+};
+
+}  // namespace nas::admin

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "accesslog/log_reader.hpp"
+#include "nas_switch/catalog/move_record.hpp"
+#include "tools/daemon/control/control.hpp"
+
+namespace nas::admin {
+
+// In Prometheus's text format. `status` is the document of that command, and `traffic` covers the whole log.
+std::string metrics_text(const json::value& status, const std::vector<accesslog::Traffic>& traffic,
+                         const std::vector<MoveReport>& moves);
+
+}  // namespace nas::admin

@@ -1,0 +1,20 @@
+#pragma once
+
+#include "config/switch_config.hpp"
+#include "tools/daemon/engine/engine.hpp"
+#include "tools/daemon/status.hpp"
+#include "tools/daemon/site_methods.hpp"
+
+namespace nas {
+
+// The methods behind `locate`, `move`, `moves`, `drain` and `verify`. The arguments must outlive them.
+ControlMethods engine_methods(Engine& engine, const Drivers& drivers, Sites& sites,
+                              const config::SwitchConfig& config,
+                              std::function<std::vector<std::string>()> nested_backends);
+
+// As --json shows them.
+json::value describe(const MoveReport& move);
+json::value describe(const std::string& path, const Place& place);
+json::value describe(const std::vector<config::Network>& networks);
+
+}  // namespace nas

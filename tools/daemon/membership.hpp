@@ -1,0 +1,20 @@
+#pragma once
+
+#include "config/switch_config.hpp"
+#include "nas_switch/base/clock.hpp"
+#include "nas_switch/catalog/shared_store.hpp"
+#include "nas_switch/cluster/link/network.hpp"
+
+namespace nas {
+
+// What ties a switch to the others of its cluster. Both parts must be stopped before they are destroyed.
+struct Membership {
+  std::unique_ptr<peer::Network> network;
+  std::unique_ptr<SharedStore> catalog;
+  config::Endpoint listener;
+
+  // Waits neither for etcd nor for the other sites.
+  static Async<Membership> join(Executor executor, Clock& clock, const config::SwitchConfig& config);
+};
+
+}  // namespace nas

@@ -1,1 +1,0 @@
-nas_library(nas_pool_tools nas_backend_pool nas_command nas_copy nas_pool_rules nas_sites)

@@ -1,1 +1,0 @@
-nas_library(nas_sites nas_accesslog nas_control)
