@@ -1,1 +1,1 @@
-nas_library(nas_accesslog nas_fs nas_sqlite)
+nas_library(nas_accesslog nas_cluster nas_fs nas_sqlite)

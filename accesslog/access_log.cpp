@@ -69,7 +69,7 @@ class BatchingLog final : public AccessLog {
             .waiting = taken_.accesses + collector_.batch().accesses,
             .dropped = totals.dropped,
             .dropped_names = totals.dropped_names,
-            .trouble = trouble_};
+            .last_error = last_error_};
   }
 
   Async<News> news(Timestamp after, std::size_t most) override {
@@ -112,7 +112,7 @@ class BatchingLog final : public AccessLog {
         co_await collector_.grown.wait();
         continue;
       }
-      if (!collector_.has_large_batch() || !trouble_.empty())
+      if (!collector_.has_large_batch() || !last_error_.empty())
         co_await collector_.grown.wait_for(clock_, limits::log_batch_interval);
       co_await flush();
     }
@@ -129,13 +129,13 @@ class BatchingLog final : public AccessLog {
         return {};
       });
     if (!written) {
-      if (trouble_.empty()) spdlog::error("access log: {}", written.error().message());
-      trouble_ = written.error().message();
+      if (last_error_.empty()) spdlog::error("access log: {}", written.error().message());
+      last_error_ = written.error().message();
       co_return false;
     }
     if (const auto dropped = taken_totals_.dropped - std::exchange(storage_.totals, taken_totals_).dropped)
       spdlog::warn("access log: dropped {} accesses, because the database fell behind", dropped);
-    trouble_.clear();
+    last_error_.clear();
     taken_ = {};
     co_return true;
   }
@@ -160,7 +160,7 @@ class BatchingLog final : public AccessLog {
   LoggingLayer layer_;
   Batch taken_;
   Totals taken_totals_;
-  std::string trouble_;
+  std::string last_error_;
   Semaphore writing_{1};
   StopFlag stopping_;
   TaskGroup tasks_;

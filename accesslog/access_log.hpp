@@ -25,7 +25,7 @@ struct LogHealth {
   std::uint64_t waiting = 0;        // Of those, not yet written.
   std::uint64_t dropped = 0;        // Accesses for which there was no room, since the log began.
   std::uint64_t dropped_names = 0;  // The same for names; their files may show without a path.
-  std::string trouble;              // Why the last write failed, if it did.
+  std::string last_error;           // Why the last write failed, if it did.
 };
 
 // Counts the READs, WRITEs and RENAMEs that succeed, and never holds one up. Loop thread only.

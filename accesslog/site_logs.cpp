@@ -57,7 +57,7 @@ Async<> SiteLogs::catch_up() {
 Async<> SiteLogs::hear(std::string site) {
   for (bool has_more = true; has_more;) {
     CO_TRY(const auto after, co_await log_.heard_until(site));
-    CO_TRY(auto news, co_await sites_.ask(site, AskNews{after}, limits::request_patience));
+    CO_TRY(auto news, co_await sites_.ask(site, AskNews{after}, limits::request_timeout));
     has_more = news.has_more;
     CO_ENSURE(co_await log_.hear(site, std::move(news)));
   }

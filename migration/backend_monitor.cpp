@@ -110,7 +110,7 @@ Async<> BackendMonitor::check_identity(Watched* backend, const Backend& unguarde
         fmt::format("it shows no file {}/{}, so it is empty, swapped or unmounted, or keeps root out of "
                     "that folder. Bring its disk back. If it is the right one and only that file was "
                     "deleted, make an empty one there",
-                    own_folder_name, marker));
+                    reserved_directory_name, marker));
   }
   if (const auto move = backend->marked_commit;
       move && !(*markers)->names.contains(commit_marker(estate_.catalog, *move)))
@@ -170,7 +170,7 @@ Async<> BackendMonitor::check_at_start() {
   std::vector<std::string> names;
   for (const auto& backend : backends_) names.push_back(backend.name);
   const auto probe = [](BackendMonitor* monitor, std::string name) -> Async<> {
-    (void)co_await monitor->check(std::move(name), limits::startup_patience);
+    (void)co_await monitor->check(std::move(name), limits::startup_timeout);
     co_return Result<>();
   };
   (void)co_await for_each_index(names.size(), names.size(),
@@ -201,7 +201,7 @@ std::vector<std::string> BackendMonitor::problems(const std::string& name) const
   const auto* backend = watched(name);
   if (backend == nullptr) return {};
   auto problems = backend->options.problems ? backend->options.problems() : std::vector<std::string>();
-  const auto copy_problem = copier_.trouble_with((*estate_.backends.find(name))->id());
+  const auto copy_problem = copier_.problem_with((*estate_.backends.find(name))->id());
   if (!backend->folder_problem.empty()) {
     problems.push_back(backend->folder_problem);
   } else if (!copy_problem.empty()) {
@@ -211,7 +211,7 @@ std::vector<std::string> BackendMonitor::problems(const std::string& name) const
     problems.push_back(
         fmt::format("its last move cannot be noted in {}, so an old state folder could serve the old copy; "
                     "make room for an empty file there",
-                    own_folder_name));
+                    reserved_directory_name));
   }
   return problems;
 }
@@ -249,7 +249,7 @@ Async<> BackendMonitor::write_markers(Watched* watched, const Backend* backend) 
 
   // A source that was too full for the folder gets it once it has room.
   if (last_commit_from(catalog, backend->id()) != TransferId::none)
-    CO_ENSURE(co_await backend->own_folder({}));
+    CO_ENSURE(co_await backend->reserved_directory({}));
   CO_TRY(const auto markers, co_await read_markers(*backend));
   if (!markers) co_return Result<>();
   CO_ENSURE(co_await backend->check_private(markers->folder));

@@ -58,7 +58,7 @@ Async<> replace_copy(const Backend& backend, CatalogCopy copy, std::string text)
                    "it holds a newer catalog than the state folder; stop the switch at once, and "
                    "run `nas-switch rebuild`");
   }
-  CO_TRY(const auto folder, co_await backend.own_folder({own::catalog}));
+  CO_TRY(const auto folder, co_await backend.reserved_directory({reserved::catalog}));
   const auto draft = copy.installation + ".new";
   CO_TRY(const auto file, co_await backend.call(op::Create{
                               folder, draft, op::Create::How::unchecked, {.mode = 0600, .size = 0_B}}));
@@ -67,7 +67,7 @@ Async<> replace_copy(const Backend& backend, CatalogCopy copy, std::string text)
   CO_ENSURE(co_await backend.call(op::Rename{folder, draft, folder, copy.name()}));
   for (const auto& other : others) {
     if (other.revision < copy.revision)
-      CO_ENSURE(co_await own::remove_record(backend, own::catalog, other.name()));
+      CO_ENSURE(co_await reserved::remove_record(backend, reserved::catalog, other.name()));
   }
   co_return Result<>();
 }
@@ -77,7 +77,7 @@ Async<> replace_copy(const Backend& backend, CatalogCopy copy, std::string text)
 std::string CatalogCopy::name() const { return fmt::format("{}-{}", installation, raw(revision)); }
 
 Async<std::vector<CatalogCopy>> list_catalog_copies(const Backend& backend) {
-  CO_TRY(const auto items, co_await own::list(backend, own::catalog));
+  CO_TRY(const auto items, co_await reserved::list(backend, reserved::catalog));
   std::vector<CatalogCopy> copies;
   for (const auto& item : items) {
     const auto dash = item.name.find('-');
@@ -90,7 +90,7 @@ Async<std::vector<CatalogCopy>> list_catalog_copies(const Backend& backend) {
 }
 
 Async<CatalogStore::Contents> read_catalog_copy(const Backend& backend, CatalogCopy copy) {
-  const auto path = own::path_of(own::catalog, copy.name());
+  const auto path = reserved::path_of(reserved::catalog, copy.name());
   CO_TRY(const auto file, co_await look_up_path(backend.files(), Caller::root(), path));
   CO_TRY(const auto text,
          co_await read_fully(backend.files(), Caller::root(), {file.handle, 0_B, file.attributes.size}));
@@ -131,17 +131,17 @@ Task<> CatalogCopier::follow(BackendId id) {
     const auto backend = estate_.backends.find(id);
     if (!backend || estate_.stopping.raised()) break;
     const auto revision = estate_.catalog.revision();
-    const auto folder = co_await (*backend)->find((*backend)->root(), std::string(own_folder_name));
+    const auto folder = co_await (*backend)->find((*backend)->root(), std::string(reserved_directory_name));
     const auto outcome = folder && *folder ? co_await copy_to(id) : folder.map([](const auto&) {});
     if (outcome) copied = revision;
     // A backend that is down is reported as such.
     if (!outcome && !failed_with(outcome, Errc::unavailable) && !estate_.stopping.raised()) {
-      const auto trouble = outcome.error().message();
-      if (std::exchange(holder.trouble, trouble) != trouble) spdlog::warn("{}", trouble);
+      const auto last_error = outcome.error().message();
+      if (std::exchange(holder.last_error, last_error) != last_error) spdlog::warn("{}", last_error);
     }
     (void)co_await estate_.stopping.pause(outcome ? limits::catalog_copy_pause : limits::catalog_copy_retry);
   }
-  holder.trouble.clear();
+  holder.last_error.clear();
   holder.is_followed = false;
 }
 
@@ -176,7 +176,7 @@ Async<bool> CatalogCopier::is_fit_for_key(BackendId id) {
       }));
     }
     // Otherwise the next copy takes its place, so that the backend is never without one.
-    if (!enabled_) CO_ENSURE(co_await own::remove_record(*backend, own::catalog, copy.name()));
+    if (!enabled_) CO_ENSURE(co_await reserved::remove_record(*backend, reserved::catalog, copy.name()));
   }
   co_return *(holder.is_private = false);
 }
@@ -198,13 +198,13 @@ Async<> CatalogCopier::copy_to(BackendId id) {
   if (!written)
     co_return fail(written.error(), fmt::format("cannot copy the catalog to {}", backend->name()));
   holder.checksum = checksum;
-  holder.trouble.clear();
+  holder.last_error.clear();
   co_return written;
 }
 
-std::string CatalogCopier::trouble_with(BackendId id) const {
+std::string CatalogCopier::problem_with(BackendId id) const {
   const auto holder = holders_.find(id);
-  return holder == holders_.end() ? "" : holder->second.trouble;
+  return holder == holders_.end() ? "" : holder->second.last_error;
 }
 
 }  // namespace nas

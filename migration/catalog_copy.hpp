@@ -38,7 +38,7 @@ class CatalogCopier {
   bool has_anything_moved() const;
 
   // Why the backend's copy is out of date, or nothing.
-  std::string trouble_with(BackendId id) const;
+  std::string problem_with(BackendId id) const;
 
  private:
   struct Holder {
@@ -46,7 +46,7 @@ class CatalogCopier {
     std::uint64_t checksum = 0;  // Of the copy that it has.
     bool is_followed = false;
     std::optional<bool> is_private;  // Known once it has no key that it should not have.
-    std::string trouble;
+    std::string last_error;
   };
 
   Task<> follow(BackendId id);

@@ -1,8 +1,8 @@
 #include "migration/cluster_mover.hpp"
 
 #include "nas_switch/base/text.hpp"
-#include "nas_switch/home/locator.hpp"
 #include "nas_switch/cluster/messages.hpp"
+#include "nas_switch/home/locator.hpp"
 #include "nas_switch/limits/cluster.hpp"
 #include "nas_switch/limits/namespace.hpp"
 
@@ -89,17 +89,17 @@ ClusterMover::ClusterMover(Estate estate, Namespace& files, MoveQueue& queue)
 
 template <class Message>
 Answer<Message> ClusterMover::ask_home_of(std::string path, Message message) {
-  for (Pursuit pursuit(estate_);;) {
+  for (RedirectRetry redirects(estate_);;) {
     std::string home;
     if (estate_.peers.is_cluster()) {
       CO_TRY(const auto directory, co_await files_.directory_at(path));
-      CO_TRY(const auto residence, co_await confirmed_residence(estate_, directory));
-      CO_TRY(const auto* backend, estate_.backends.find(residence.location.backend));
+      CO_TRY(const auto current, co_await confirmed_location(estate_, directory));
+      CO_TRY(const auto* backend, estate_.backends.find(current.location.backend));
       home = backend->home();
     }
     auto reply = co_await ask(estate_.peers, home, message);
     if (!failed_with(reply, Errc::moved)) co_return reply;
-    CO_ENSURE(co_await pursuit.go_on());
+    CO_ENSURE(co_await redirects.go_on());
   }
 }
 

@@ -37,7 +37,7 @@ Result<> or_let_client_copy(const Error& error, std::string_view name) {
 
 }  // namespace
 
-std::vector<const ClientCrossings::Party*> ClientCrossings::Plan::parties() const {
+std::vector<const CrossBackendRenamer::Party*> CrossBackendRenamer::Plan::parties() const {
   std::vector all{&from};
   for (const auto* party : {&to, &renamed, &removed}) {
     if (*party) all.push_back(&**party);
@@ -45,33 +45,33 @@ std::vector<const ClientCrossings::Party*> ClientCrossings::Plan::parties() cons
   return all;
 }
 
-Async<> ClientCrossings::rename(Caller caller, op::Rename request, Home::Affected affected) {
+Async<> CrossBackendRenamer::rename(Caller caller, op::Rename request, BackendServer::Affected affected) {
   co_return for_client(co_await try_rename(std::move(caller), std::move(request), affected));
 }
 
-Async<> ClientCrossings::remove_junction(Caller caller, op::RemoveDirectory request, Identity junction) {
+Async<> CrossBackendRenamer::remove_junction(Caller caller, op::RemoveDirectory request, Identity junction) {
   co_return for_client(co_await try_remove_junction(std::move(caller), std::move(request), junction));
 }
 
-Async<ClientCrossings::Party> ClientCrossings::meet(Identity identity) {
-  CO_TRY(const auto residence, co_await confirmed_residence(estate_, identity));
-  Party party{.identity = identity, .entry = {residence.location.handle}};
+Async<CrossBackendRenamer::Party> CrossBackendRenamer::meet(Identity identity) {
+  CO_TRY(const auto current, co_await confirmed_location(estate_, identity));
+  Party party{.identity = identity, .entry = {current.location.handle}};
   if (const auto* junction = estate_.catalog.junction_of(identity)) party.junction = *junction;
-  CO_TRY(party.backend, estate_.backends.find(residence.location.backend));
+  CO_TRY(party.backend, estate_.backends.find(current.location.backend));
   CO_TRY(party.entry.attributes, co_await party.backend->call(op::GetAttributes{party.entry.handle}));
   co_return party;
 }
 
 // The client gave only its name, which another site may have taken from it since the lookup.
-Async<ClientCrossings::Party> ClientCrossings::meet_named(Identity identity) {
+Async<CrossBackendRenamer::Party> CrossBackendRenamer::meet_named(Identity identity) {
   auto party = co_await meet(identity);
   if (failed_with(party, Errc::stale)) co_return fail(Errc::moved);
   co_return party;
 }
 
 // Its stub is still being emptied, so it can be neither removed nor replaced.
-Async<> ClientCrossings::await_retirement(std::optional<Identity> directory) {
-  const auto deadline = estate_.clock.instant() + limits::request_patience;
+Async<> CrossBackendRenamer::await_retirement(std::optional<Identity> directory) {
+  const auto deadline = estate_.clock.instant() + limits::request_timeout;
   while (directory && estate_.catalog.is_retiring(*directory)) {
     if (estate_.clock.instant() > deadline) co_return fail(Errc::unavailable);
     CO_ENSURE(co_await estate_.stopping.pause(20ms));
@@ -79,8 +79,8 @@ Async<> ClientCrossings::await_retirement(std::optional<Identity> directory) {
   co_return Result<>();
 }
 
-Async<> ClientCrossings::check_permission(Caller caller, const Party* directory, std::uint32_t wanted,
-                                          const Party* unlinked) {
+Async<> CrossBackendRenamer::check_permission(Caller caller, const Party* directory, std::uint32_t wanted,
+                                              const Party* unlinked) {
   if (directory->backend->id() == BackendId::synthetic) co_return fail(Errc::read_only);
   for (const auto& who : {caller, Caller::root()}) {
     CO_TRY(const auto access,
@@ -95,21 +95,22 @@ Async<> ClientCrossings::check_permission(Caller caller, const Party* directory,
   co_return Result<>();
 }
 
-Async<> ClientCrossings::try_remove_junction(Caller caller, op::RemoveDirectory request, Identity junction) {
+Async<> CrossBackendRenamer::try_remove_junction(Caller caller, op::RemoveDirectory request,
+                                                 Identity junction) {
   CO_ENSURE(co_await await_retirement(junction));
   Plan plan{caller};
   CO_TRY(plan.from, co_await meet(identity_of(request.directory)));
   CO_TRY(plan.removed, co_await meet_named(junction));
   if (!plan.removed->junction) co_return fail(Errc::moved);
   CO_ENSURE(co_await check_permission(caller, &plan.from, may::remove | may::lookup, &*plan.removed));
-  plan.crossing = {.id = new_transfer_id(),
-                   .backend = plan.from.backend->id(),
-                   .subject = plan.removed->named(),
-                   .from = {plan.from.location(), request.name}};
+  plan.intent = {.id = new_transfer_id(),
+                 .backend = plan.from.backend->id(),
+                 .subject = plan.removed->named(),
+                 .from = {plan.from.location(), request.name}};
   co_return co_await carry_out(&plan);
 }
 
-Async<> ClientCrossings::try_rename(Caller caller, op::Rename request, Home::Affected affected) {
+Async<> CrossBackendRenamer::try_rename(Caller caller, op::Rename request, BackendServer::Affected affected) {
   CO_ENSURE(co_await await_retirement(affected.renamed));
   CO_ENSURE(co_await await_retirement(affected.removed));
   Plan plan{.caller = caller, .expects_renamed = request.only_if, .expects_removed = request.only_if_to};
@@ -121,7 +122,7 @@ Async<> ClientCrossings::try_rename(Caller caller, op::Rename request, Home::Aff
   }
   const auto& renamed = *plan.renamed;
   const bool is_directory = renamed.entry.attributes.is_directory();
-  if (plan.to->backend->is_own_folder(plan.to->entry.handle, request.to_name))
+  if (plan.to->backend->is_reserved_directory(plan.to->entry.handle, request.to_name))
     co_return fail(Errc::access_denied);
   CO_ENSURE(co_await check_permission(caller, &plan.from, may::remove | may::lookup, &renamed));
   CO_ENSURE(co_await check_permission(caller, &*plan.to, may::extend | may::lookup,
@@ -134,35 +135,35 @@ Async<> ClientCrossings::try_rename(Caller caller, op::Rename request, Home::Aff
   }
 
   const Name old_name{plan.from.location(), request.name};
-  plan.crossing = {.id = new_transfer_id(),
-                   .backend = plan.to->backend->id(),
-                   .subject = renamed.named(),
-                   .from = old_name,
-                   .to = Name{plan.to->location(), request.to_name}};
+  plan.intent = {.id = new_transfer_id(),
+                 .backend = plan.to->backend->id(),
+                 .subject = renamed.named(),
+                 .from = old_name,
+                 .to = Name{plan.to->location(), request.to_name}};
   if (plan.from.backend != plan.to->backend) {
     // Its other names would be left on the old backend.
     if (!is_directory && renamed.entry.attributes.links > 1) co_return fail(Errc::cross_backend);
-    plan.crossing.old_name = old_name;
-    plan.crossing.old_file = renamed.named();
+    plan.intent.old_name = old_name;
+    plan.intent.old_file = renamed.named();
   }
   CO_ENSURE(co_await carry_out(&plan));
-  if (plan.crossing.made) junctions_changed_();
+  if (plan.intent.made) junctions_changed_();
   co_return Result<>();
 }
 
-Async<> ClientCrossings::carry_out(Plan* plan) {
-  auto& crossing = plan->crossing;
-  const bool stages = crossing.old_name.has_value();
+Async<> CrossBackendRenamer::carry_out(Plan* plan) {
+  auto& intent = plan->intent;
+  const bool stages = intent.old_name.has_value();
   const bool copies = stages && !plan->renamed->entry.attributes.is_directory();
   if (!plan->from.backend->is_here() || (copies && plan->renamed->backend != plan->from.backend))
     co_return fail(Errc::moved);
   for (const auto* party : plan->parties()) {
-    crossing.held.push_back(party->identity.file_id());
-    if (!party->backend->is_here()) crossing.other_sites.push_back(party->backend->home());
+    intent.held.push_back(party->identity.file_id());
+    if (!party->backend->is_here()) intent.other_sites.push_back(party->backend->home());
   }
   CO_ENSURE(co_await estate_.catalog.confirm());
-  const bool announced = stages || !crossing.other_sites.empty();
-  const auto journalled = announced ? co_await journal_.announce(crossing) : Result<>();
+  const bool announced = stages || !intent.other_sites.empty();
+  const auto journalled = announced ? co_await journal_.announce(intent) : Result<>();
   // The state disk is full, which a copy by the client does not need.
   if (stages && failed_with(journalled, Errc::no_space)) co_return fail(Errc::cross_backend);
   CO_ENSURE(journalled);
@@ -174,42 +175,43 @@ Async<> ClientCrossings::carry_out(Plan* plan) {
                         *removed->backend, removed->entry.handle);
       co_await recording->begin();
     }
-    const auto outcome = for_client(co_await journal_.carry_out(crossing));
+    const auto outcome = for_client(co_await journal_.carry_out(intent));
     if (recording) co_await recording->end(outcome ? nullptr : &outcome.error());
     co_return outcome;
   }
-  if (announced) journal_.abandon(crossing);
-  co_return stages ? or_let_client_copy(held.error(), crossing.old_name->name) : fail(held.error());
+  if (announced) journal_.abandon(intent);
+  co_return stages ? or_let_client_copy(held.error(), intent.old_name->name) : fail(held.error());
 }
 
-Async<Gate::SolePass> ClientCrossings::stage_stub(Plan* plan) {
-  auto& crossing = plan->crossing;
+Async<Gate::ExclusiveGuard> CrossBackendRenamer::stage_stub(Plan* plan) {
+  auto& intent = plan->intent;
   const auto& target = *plan->to->backend;
   const auto& attributes = plan->renamed->entry.attributes;
 
-  CO_TRY(const auto staging, co_await own::make_staging(target, own::incoming, own::label_of(crossing.id)));
-  crossing.from = {target.at(staging), "stub"};
-  CO_TRY(crossing.subject, co_await target.find_or_make_directory(staging, crossing.from.name));
+  CO_TRY(const auto staging,
+         co_await reserved::make_staging(target, reserved::incoming, reserved::label_of(intent.id)));
+  intent.from = {target.at(staging), "stub"};
+  CO_TRY(intent.subject, co_await target.find_or_make_directory(staging, intent.from.name));
   CO_ENSURE(co_await target.call(
-      op::SetAttributes{crossing.subject, {attributes.mode, attributes.uid, attributes.gid}}));
+      op::SetAttributes{intent.subject, {attributes.mode, attributes.uid, attributes.gid}}));
   if (const auto acl = co_await plan->renamed->backend->call(op::GetAcl{plan->renamed->entry.handle});
       acl && !acl->acl.empty())
-    (void)co_await target.call(op::SetAcl{crossing.subject, acl->acl});  // Not every server has them.
-  crossing.made = Junction{plan->renamed->identity, target.at(crossing.subject), plan->renamed->location()};
+    (void)co_await target.call(op::SetAcl{intent.subject, acl->acl});  // Not every server has them.
+  intent.made = Junction{plan->renamed->identity, target.at(intent.subject), plan->renamed->location()};
   co_return co_await hold(plan);
 }
 
-Async<Gate::SolePass> ClientCrossings::stage_copy(Plan* plan) {
-  auto& crossing = plan->crossing;
+Async<Gate::ExclusiveGuard> CrossBackendRenamer::stage_copy(Plan* plan) {
+  auto& intent = plan->intent;
   MoveReport progress;
-  Transfer transfer{estate_,           crossing.id, *plan->renamed->backend, *plan->to->backend,
+  Transfer transfer{estate_,           intent.id, *plan->renamed->backend, *plan->to->backend,
                     &estate_.stopping, progress};
   CO_TRY(const auto staging,
-         co_await own::make_staging(transfer.target, own::incoming, own::label_of(crossing.id)));
+         co_await reserved::make_staging(transfer.target, reserved::incoming, reserved::label_of(intent.id)));
   Mirror mirror(transfer);
-  crossing.from = {transfer.target.at(staging), "file"};
-  CO_ENSURE(co_await mirror.open(plan->renamed->entry.handle, staging, crossing.from.name, {}));
-  crossing.subject = mirror.top().copy;
+  intent.from = {transfer.target.at(staging), "file"};
+  CO_ENSURE(co_await mirror.open(plan->renamed->entry.handle, staging, intent.from.name, {}));
+  intent.subject = mirror.top().copy;
   for (int round = 0; round < rounds_before_holding && !mirror.is_current(); ++round) {
     CO_ENSURE(co_await mirror.run(Mirror::Round::verify));
   }
@@ -220,36 +222,36 @@ Async<Gate::SolePass> ClientCrossings::stage_copy(Plan* plan) {
     CO_ENSURE(co_await mirror.run(Mirror::Round::fenced));
     CO_TRY(complete, co_await mirror.is_complete());
   }
-  crossing.source_table = estate_.table.revision();
-  crossing.target_table = mirror.target_table();
-  CO_ENSURE(co_await write_table_copy(estate_, transfer.target, crossing.id));
+  intent.source_table = estate_.table.revision();
+  intent.target_table = mirror.target_table();
+  CO_ENSURE(co_await write_table_copy(estate_, transfer.target, intent.id));
   co_return held;
 }
 
 // Holds the plan's files, and makes sure that all is still as it was planned.
-Async<Gate::SolePass> ClientCrossings::hold(Plan* plan) {
-  auto& crossing = plan->crossing;
+Async<Gate::ExclusiveGuard> CrossBackendRenamer::hold(Plan* plan) {
+  auto& intent = plan->intent;
   std::vector<Identity> changed;
   for (const auto* party : plan->parties()) {
     if (!plan->renamed || party != &*plan->renamed) changed.push_back(party->identity);
   }
-  CO_TRY(auto held, co_await holds_.hold_everywhere(crossing, plan->caller, std::move(changed)));
+  CO_TRY(auto held, co_await holds_.hold_everywhere(intent, plan->caller, std::move(changed)));
   for (const auto* party : plan->parties()) {
-    CO_TRY(const auto residence, co_await confirmed_residence(estate_, party->identity));
+    CO_TRY(const auto current, co_await confirmed_location(estate_, party->identity));
     const auto* junction = estate_.catalog.junction_of(party->identity);
     const bool same_stub =
         junction != nullptr ? party->junction && party->junction->stub == junction->stub : !party->junction;
-    if (residence.location != party->location() || !same_stub) co_return fail(Errc::moved);
+    if (current.location != party->location() || !same_stub) co_return fail(Errc::moved);
   }
   for (const auto* party : {&plan->renamed, &plan->removed}) {
     if (*party && estate_.catalog.is_retiring((*party)->identity)) co_return fail(Errc::moved);
   }
   // REMOVE takes no lock on a name, so a file may have lost its name, and another file got it.
-  const auto& old_name = crossing.old_name.value_or(crossing.from);
+  const auto& old_name = intent.old_name.value_or(intent.from);
   const auto& leaving = plan->renamed ? *plan->renamed : *plan->removed;
   CO_TRY(const auto named, co_await plan->from.backend->find(old_name.directory.handle, old_name.name));
   if (!named || named->handle != leaving.named()) co_return fail(Errc::moved);
-  if (const auto& to = crossing.to) {
+  if (const auto& to = intent.to) {
     CO_TRY(const auto replaced, co_await plan->to->backend->find(to->directory.handle, to->name));
     if (replaced.has_value() != plan->removed.has_value() ||
         (replaced && replaced->handle != plan->removed->named()))
@@ -267,7 +269,7 @@ Async<Gate::SolePass> ClientCrossings::hold(Plan* plan) {
     CO_TRY(const auto contents,
            co_await removed.backend->call(op::List{.directory = removed.entry.handle, .size = 4_KiB}));
     if (!contents.items.empty()) co_return fail(Errc::not_empty);
-    crossing.ended = removed.junction;
+    intent.ended = removed.junction;
   }
   co_return held;
 }

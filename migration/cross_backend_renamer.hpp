@@ -8,16 +8,16 @@ namespace nas {
 
 // Turns clients' renames across junctions, and removals of junctions, into crossings. Their steps are made
 // as root, so it checks the caller's permissions itself.
-class ClientCrossings final : public Crossings {
+class CrossBackendRenamer final : public CrossBackendChanges {
  public:
   // `junctions_changed` is called after a directory has crossed.
-  ClientCrossings(Estate estate, CrossingJournal& journal, std::function<void()> junctions_changed)
+  CrossBackendRenamer(Estate estate, IntentLog& journal, std::function<void()> junctions_changed)
       : estate_(estate),
         journal_(journal),
         holds_(estate),
         junctions_changed_(std::move(junctions_changed)) {}
 
-  Async<> rename(Caller caller, op::Rename request, Home::Affected affected) override;
+  Async<> rename(Caller caller, op::Rename request, BackendServer::Affected affected) override;
   Async<> remove_junction(Caller caller, op::RemoveDirectory request, Identity junction) override;
 
  private:
@@ -38,7 +38,7 @@ class ClientCrossings final : public Crossings {
     std::optional<Party> to;
     std::optional<Party> renamed;
     std::optional<Party> removed;
-    Crossing crossing;
+    Intent intent;
     std::optional<Precondition> expects_renamed;
     std::optional<Precondition> expects_removed;
 
@@ -47,19 +47,19 @@ class ClientCrossings final : public Crossings {
 
   Async<Party> meet(Identity identity);
   Async<Party> meet_named(Identity identity);
-  Async<> try_rename(Caller caller, op::Rename request, Home::Affected affected);
+  Async<> try_rename(Caller caller, op::Rename request, BackendServer::Affected affected);
   Async<> try_remove_junction(Caller caller, op::RemoveDirectory request, Identity junction);
   Async<> check_permission(Caller caller, const Party* directory, std::uint32_t wanted,
                            const Party* unlinked);
   Async<> await_retirement(std::optional<Identity> directory);
   Async<> carry_out(Plan* plan);
-  Async<Gate::SolePass> stage_stub(Plan* plan);
-  Async<Gate::SolePass> stage_copy(Plan* plan);
-  Async<Gate::SolePass> hold(Plan* plan);
+  Async<Gate::ExclusiveGuard> stage_stub(Plan* plan);
+  Async<Gate::ExclusiveGuard> stage_copy(Plan* plan);
+  Async<Gate::ExclusiveGuard> hold(Plan* plan);
 
   Estate estate_;
-  CrossingJournal& journal_;
-  CrossingHolds holds_;
+  IntentLog& journal_;
+  IntentGuards holds_;
   std::function<void()> junctions_changed_;
 };
 

@@ -5,9 +5,9 @@
 #include "migration/copy/attribute_copy.hpp"
 #include "migration/copy/data_copy.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/cluster/messages.hpp"
 #include "nas_switch/home/client_changes.hpp"
 #include "nas_switch/home/locator.hpp"
-#include "nas_switch/cluster/messages.hpp"
 
 namespace nas {
 namespace {
@@ -83,35 +83,35 @@ Async<bool> has_all_attributes(const Backend& source, Entry old, const Backend& 
 }
 
 bool is_being_renamed(const Catalog& catalog, const Identity& file) {
-  return std::ranges::any_of(catalog.crossings(), [&](const auto& keyed) {
+  return std::ranges::any_of(catalog.intents(), [&](const auto& keyed) {
     return keyed.second.decided && std::ranges::count(keyed.second.held, file.file_id()) > 0;
   });
 }
 
 // Judges a file where it is now. An objection counts only if the file has stayed there meanwhile.
 Async<Verdict> at_current_location(Estate estate, Identity file,
-                                   std::function<Async<Verdict>(Residence)> judge) {
-  const auto locate = [&] { return confirmed_residence(estate, file); };
+                                   std::function<Async<Verdict>(CurrentLocation)> judge) {
+  const auto locate = [&] { return confirmed_location(estate, file); };
   // A file that was removed stays on record at a backend that has left the config since.
-  const auto or_nowhere = [](Result<Residence> found) {
-    return failed_with(found, Errc::stale) ? Result<Residence>() : found;
+  const auto or_nowhere = [](Result<CurrentLocation> found) {
+    return failed_with(found, Errc::stale) ? Result<CurrentLocation>() : found;
   };
-  CO_TRY(auto residence, or_nowhere(co_await locate()));
-  for (Pursuit pursuit(estate);;) {
-    CO_TRY(const auto verdict, co_await judge(residence));
+  CO_TRY(auto current, or_nowhere(co_await locate()));
+  for (RedirectRetry redirects(estate);;) {
+    CO_TRY(const auto verdict, co_await judge(current));
     if (!verdict) co_return verdict;
     const bool is_leaving = is_being_renamed(estate.catalog, file);
     CO_TRY(const auto now, or_nowhere(co_await locate()));
-    if (!is_leaving && now.location == residence.location) co_return verdict;
-    residence = now;
-    CO_ENSURE(co_await pursuit.go_on());
+    if (!is_leaving && now.location == current.location) co_return verdict;
+    current = now;
+    CO_ENSURE(co_await redirects.go_on());
   }
 }
 
 // Null if there is none.
-Backend* holder_of(Estate estate, const Residence& residence) {
-  if (residence.location.backend == BackendId::synthetic) return nullptr;
-  return estate.backends.find(residence.location.backend).value_or(nullptr);
+Backend* holder_of(Estate estate, const CurrentLocation& current) {
+  if (current.location.backend == BackendId::synthetic) return nullptr;
+  return estate.backends.find(current.location.backend).value_or(nullptr);
 }
 
 Async<Verdict> unless_client_removed(Estate estate, Identity file, std::string why) {
@@ -120,11 +120,11 @@ Async<Verdict> unless_client_removed(Estate estate, Identity file, std::string w
 }
 
 Async<Verdict> check_original(Estate estate, Removal::Candidate copy, Identity file, Generation copied,
-                              Residence residence) {
-  const auto* holder = holder_of(estate, residence);
+                              CurrentLocation current) {
+  const auto* holder = holder_of(estate, current);
   if (holder != nullptr) {
     CO_TRY(const auto original,
-           co_await attributes_on_server(*holder, residence.location.handle, FileType::regular));
+           co_await attributes_on_server(*holder, current.location.handle, FileType::regular));
     if (original && original->size >= copy.entry.attributes.size) co_return Verdict();
     if (original) {
       CO_TRY(const bool resized, co_await has_client_made(estate, {file, Kind::resized, copied}));
@@ -173,12 +173,12 @@ Async<Verdict> OldCopyRule::judge(Proof proof, Removal::Candidate old) {
 }
 
 Async<Verdict> OldCopyRule::check_copy(Proof proof, Removal::Candidate old, Forward entry,
-                                       Residence residence) {
+                                       CurrentLocation current) {
   const auto& wanted = old.entry.attributes;
-  auto* holder = holder_of(estate_, residence);
+  auto* holder = holder_of(estate_, current);
   std::optional<Attributes> copy;
-  if (holder != nullptr && residence.location != entry.origin) {
-    CO_TRY(copy, co_await attributes_on_server(*holder, residence.location.handle, wanted.type));
+  if (holder != nullptr && current.location != entry.origin) {
+    CO_TRY(copy, co_await attributes_on_server(*holder, current.location.handle, wanted.type));
   }
   const auto objection = [&](std::string_view what) {
     return fmt::format("the copy of {} on {} {}", printable(old.path), holder ? holder->name() : "the target",
@@ -192,10 +192,10 @@ Async<Verdict> OldCopyRule::check_copy(Proof proof, Removal::Candidate old, Forw
 
   const bool old_is_untouched =
       wanted.ctime == entry.origin_ctime || wanted.ctime <= retired_at_ + limits::rename_time_slack;
-  const bool is_untouched = old_is_untouched && residence.generation == entry.generation &&
+  const bool is_untouched = old_is_untouched && current.generation == entry.generation &&
                             copy->ctime == entry.masks.ctime.actual &&
                             copy->mtime == entry.masks.mtime.actual;
-  const Entry found{residence.location.handle, *copy};
+  const Entry found{current.location.handle, *copy};
   const auto same_bytes = co_await has_same_bytes(proof, old.entry, entry, holder, found, is_untouched);
   const bool compares_attributes =
       proof == Proof::copy_is_same && !is_untouched && same_bytes.value_or(false);

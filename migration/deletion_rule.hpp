@@ -44,7 +44,7 @@ class OldCopyRule {
   struct Comparison;
 
   Async<Verdict> judge(Proof proof, Removal::Candidate old);
-  Async<Verdict> check_copy(Proof proof, Removal::Candidate old, Forward entry, Residence residence);
+  Async<Verdict> check_copy(Proof proof, Removal::Candidate old, Forward entry, CurrentLocation current);
   Async<bool> has_same_bytes(Proof proof, Entry old, Forward entry, Backend* holder, Entry copy,
                              bool is_untouched);
   Async<Comparison*> comparison_with(Backend* holder);

@@ -6,8 +6,8 @@ namespace nas {
 
 Result<Gate::Fence> fence_what_is_in_doubt(Estate estate) {
   auto files = std::make_shared<std::unordered_set<FileId>>();
-  for (const auto& [key, crossing] : estate.catalog.crossings()) {
-    if (crossing.site == estate.peers.own_site()) files->insert(crossing.held.begin(), crossing.held.end());
+  for (const auto& [key, intent] : estate.catalog.intents()) {
+    if (intent.site == estate.peers.own_site()) files->insert(intent.held.begin(), intent.held.end());
   }
   for (const auto& [key, move] : estate.catalog.moves()) {
     if (!estate.runs(move) || move.report.state != MoveState::catching_up) continue;

@@ -6,24 +6,24 @@ namespace nas {
 
 // Holds this site's files for the crossings of other sites. A hold lasts as long as its crossing's record in
 // the catalog, through restarts and cut links, since only that says whether the crossing is over.
-class CrossingHolds {
+class IntentGuards {
  public:
   // Takes up the holds of the last run. Make it before serving.
-  explicit CrossingHolds(Estate estate);
+  explicit IntentGuards(Estate estate);
 
   // Holds `crossing.held` alone at every site of the crossing, which must have been announced if there are
   // several. Fails with Errc::locked if the caller may not change one of `changed`.
-  Async<Gate::SolePass> hold_everywhere(Crossing crossing, Caller caller, std::vector<Identity> changed);
+  Async<Gate::ExclusiveGuard> hold_everywhere(Intent intent, Caller caller, std::vector<Identity> changed);
 
  private:
   struct Hold;
   struct Held {
-    Crossing crossing;
-    Gate::SolePass pass;
+    Intent intent;
+    Gate::ExclusiveGuard pass;
   };
 
   Async<> hold_for_other_site(Hold message);
-  Async<Gate::SolePass> hold_here(Crossing crossing, Hold message);
+  Async<Gate::ExclusiveGuard> hold_here(Intent intent, Hold message);
   void release_ended();
 
   Estate estate_;
@@ -31,9 +31,9 @@ class CrossingHolds {
 };
 
 // Tells moves and caches what a crossing may have changed at this site.
-Result<> report_crossing(Estate estate, const Crossing& crossing);
+Result<> report_intent(Estate estate, const Intent& intent);
 
 // Null once it has ended.
-const Crossing* record_of(const Catalog& catalog, TransferId id);
+const Intent* record_of(const Catalog& catalog, TransferId id);
 
 }  // namespace nas

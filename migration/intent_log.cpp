@@ -50,217 +50,215 @@ BackendRecord counting_on(const Catalog& catalog, BackendId backend, TableRevisi
   return record;
 }
 
-Async<Handle> folder_aside(const Backend& source, const Crossing* crossing) {
-  return source.own_folder({own::moved, own::label_of(crossing->id)});
+Async<Handle> folder_aside(const Backend& source, const Intent* intent) {
+  return source.reserved_directory({reserved::moved, reserved::label_of(intent->id)});
 }
 
-Async<Name> place_aside(const Backend& source, const Crossing* crossing) {
-  CO_TRY(const auto folder, co_await folder_aside(source, crossing));
+Async<Name> place_aside(const Backend& source, const Intent* intent) {
+  CO_TRY(const auto folder, co_await folder_aside(source, intent));
   // Nothing could be told of a name that this server refuses even to look up.
-  const auto asked = co_await source.find(folder, crossing->to->name);
+  const auto asked = co_await source.find(folder, intent->to->name);
   if (failed_with(asked, Errc::unavailable)) co_return fail(asked.error());
-  co_return Name{source.at(folder), (asked ? crossing->to : crossing->old_name)->name};
+  co_return Name{source.at(folder), (asked ? intent->to : intent->old_name)->name};
 }
 
 }  // namespace
 
-void CrossingJournal::recover() {
-  for (const auto crossings = estate_.catalog.crossings(); const auto& [key, crossing] : crossings) {
-    if (crossing.site != estate_.peers.own_site()) continue;
-    if (crossing.decided) {
-      background_.spawn(resume(crossing, estate_.gate.seize(footprint_of(crossing))));
+void IntentLog::recover() {
+  for (const auto intents = estate_.catalog.intents(); const auto& [key, intent] : intents) {
+    if (intent.site != estate_.peers.own_site()) continue;
+    if (intent.decided) {
+      background_.spawn(resume(intent, estate_.gate.seize(files_of(intent))));
     } else {
-      abandon(crossing);
+      abandon(intent);
     }
   }
 }
 
-Task<> CrossingJournal::resume(Crossing crossing, Gate::SolePass held) {
-  (void)co_await complete(std::move(crossing));
+Task<> IntentLog::resume(Intent intent, Gate::ExclusiveGuard held) {
+  (void)co_await complete(std::move(intent));
   held = {};
 }
 
-Async<> CrossingJournal::announce(Crossing crossing) {
-  crossing.site = estate_.peers.own_site();
-  return estate_.catalog.commit(Catalog::Transaction().put(crossing));
+Async<> IntentLog::announce(Intent intent) {
+  intent.site = estate_.peers.own_site();
+  return estate_.catalog.commit(Catalog::Transaction().put(intent));
 }
 
-Async<> CrossingJournal::carry_out(Crossing crossing) {
-  crossing.decided = true;
-  const auto journalled = co_await announce(crossing);
-  if (journalled) co_return co_await complete(std::move(crossing));
-  abandon(std::move(crossing));
+Async<> IntentLog::carry_out(Intent intent) {
+  intent.decided = true;
+  const auto journalled = co_await announce(intent);
+  if (journalled) co_return co_await complete(std::move(intent));
+  abandon(std::move(intent));
   co_return journalled;
 }
 
-Async<> CrossingJournal::complete(Crossing crossing) {
+Async<> IntentLog::complete(Intent intent) {
   auto& stopping = estate_.stopping;
-  const auto decision = co_await persist(stopping, [&] { return decide(&crossing); });
+  const auto decision = co_await retry(stopping, [&] { return decide(&intent); });
   CO_ENSURE(stopping.check());
   if (!decision) {
-    CO_ENSURE(co_await persist(stopping, [&] { return restore_old_name(&crossing); }, Retry::always));
-    CO_ENSURE(co_await persist(stopping, [&] { return report_changes(&crossing); }, Retry::always));
-    crossing.decided = false;
-    CO_ENSURE(co_await persist(stopping, [&] { return announce(crossing); }, Retry::always));
-    abandon(std::move(crossing));
+    CO_ENSURE(co_await retry(stopping, [&] { return restore_old_name(&intent); }, Retry::always));
+    CO_ENSURE(co_await retry(stopping, [&] { return report_changes(&intent); }, Retry::always));
+    intent.decided = false;
+    CO_ENSURE(co_await retry(stopping, [&] { return announce(intent); }, Retry::always));
+    abandon(std::move(intent));
     co_return decision;
   }
 
   Objections to_old_file;
   const auto followed =
-      co_await persist(stopping, [&] { return follow_up(&crossing, &to_old_file); }, Retry::few_errors);
+      co_await retry(stopping, [&] { return follow_up(&intent, &to_old_file); }, Retry::few_errors);
   CO_ENSURE(stopping.check());
   if (!followed)
-    spdlog::error("cannot clear up after renaming {}: {}", printable(crossing.from.name),
+    spdlog::error("cannot clear up after renaming {}: {}", printable(intent.from.name),
                   followed.error().message());
 
   const auto conclusion = [&] {
     Catalog::Transaction transaction;
-    transaction.erase(crossing);
-    if (crossing.ended) transaction.erase(*crossing.ended);
-    if (crossing.made) transaction.put(*crossing.made);
-    if (crossing.old_name && !crossing.made) {
-      transaction.put(
-          counting_on(estate_.catalog, crossing.old_name->directory.backend, crossing.source_table));
-      transaction.put(counting_on(estate_.catalog, crossing.backend, crossing.target_table));
+    transaction.erase(intent);
+    if (intent.ended) transaction.erase(*intent.ended);
+    if (intent.made) transaction.put(*intent.made);
+    if (intent.old_name && !intent.made) {
+      transaction.put(counting_on(estate_.catalog, intent.old_name->directory.backend, intent.source_table));
+      transaction.put(counting_on(estate_.catalog, intent.backend, intent.target_table));
     }
     if (!to_old_file) return transaction;
-    auto record = as_move(crossing, MoveState::done);
+    auto record = as_move(intent, MoveState::done);
     keep_leftover(record, to_old_file);
     return transaction.put(record);
   };
-  CO_ENSURE(co_await persist(stopping, [&] { return estate_.catalog.commit(conclusion); }, Retry::always));
-  co_return co_await persist(stopping, [&] { return report_changes(&crossing); }, Retry::always);
+  CO_ENSURE(co_await retry(stopping, [&] { return estate_.catalog.commit(conclusion); }, Retry::always));
+  co_return co_await retry(stopping, [&] { return report_changes(&intent); }, Retry::always);
 }
 
 // The old name goes first, since that can be undone: if it stayed, the file would have two.
-Async<> CrossingJournal::decide(const Crossing* crossing) {
-  if (const auto& old = crossing->old_name) {
+Async<> IntentLog::decide(const Intent* intent) {
+  if (const auto& old = intent->old_name) {
     CO_TRY(const auto* source, estate_.backends.find(old->directory.backend));
-    CO_TRY(const bool named, co_await holds(*source, *old, crossing->old_file));
+    CO_TRY(const bool named, co_await holds(*source, *old, intent->old_file));
     if (named) {
-      const auto aside = co_await place_aside(*source, crossing);
+      const auto aside = co_await place_aside(*source, intent);
       const auto hidden =
-          aside ? co_await relocate(*source, crossing->old_file, *old, *aside) : fail(aside.error());
+          aside ? co_await relocate(*source, intent->old_file, *old, *aside) : fail(aside.error());
       if (!hidden)
         co_return fail(failed_with(hidden, Errc::unavailable) ? Errc::unavailable : Errc::cross_backend);
     }
   }
-  CO_TRY(const auto* backend, estate_.backends.find(crossing->backend));
-  co_return co_await relocate(*backend, crossing->subject, crossing->from, crossing->to);
+  CO_TRY(const auto* backend, estate_.backends.find(intent->backend));
+  co_return co_await relocate(*backend, intent->subject, intent->from, intent->to);
 }
 
-Async<> CrossingJournal::restore_old_name(const Crossing* crossing) {
-  if (!crossing->old_name) co_return Result<>();
-  CO_TRY(auto* source, estate_.backends.find(crossing->old_name->directory.backend));
-  CO_TRY(const bool named, co_await holds(*source, *crossing->old_name, crossing->old_file));
-  const auto folder = co_await folder_aside(*source, crossing);
+Async<> IntentLog::restore_old_name(const Intent* intent) {
+  if (!intent->old_name) co_return Result<>();
+  CO_TRY(auto* source, estate_.backends.find(intent->old_name->directory.backend));
+  CO_TRY(const bool named, co_await holds(*source, *intent->old_name, intent->old_file));
+  const auto folder = co_await folder_aside(*source, intent);
   if (!folder) co_return named ? Result<>() : fail(folder.error());
   if (!named) {  // The name that it was given there is not on record.
     CO_TRY(const auto hidden, co_await source->list(*folder));
     for (const auto& item : hidden) {
-      if (item.entry->handle == crossing->old_file)
-        CO_ENSURE(co_await relocate(*source, crossing->old_file, {source->at(*folder), item.name},
-                                    crossing->old_name));
+      if (item.entry->handle == intent->old_file)
+        CO_ENSURE(
+            co_await relocate(*source, intent->old_file, {source->at(*folder), item.name}, intent->old_name));
     }
   }
   // Clients are held, and an empty folder is no reason to keep them so.
-  const auto vacated = co_await own::remove_vacated(*source, *folder);
+  const auto vacated = co_await reserved::remove_vacated(*source, *folder);
   co_return failed_with(vacated, Errc::unavailable) ? vacated : Result<>();
 }
 
 // A copy that has to stay is shown among the moves, where an admin can purge it.
-MoveRecord CrossingJournal::as_move(const Crossing& crossing, MoveState state) const {
+MoveRecord IntentLog::as_move(const Intent& intent, MoveState state) const {
   const auto& catalog = estate_.catalog;
-  const auto& old_name = *crossing.old_name;
+  const auto& old_name = *intent.old_name;
   const auto now = estate_.clock.now();
   return {.report = {.id = MoveId(raw(catalog.last_move()) + 1),
                      .path = old_name.name,
                      .from = catalog.backend(old_name.directory.backend)->name,
-                     .to = catalog.backend(crossing.backend)->name,
+                     .to = catalog.backend(intent.backend)->name,
                      .reason = "a client renamed it across a junction",
                      .state = state,
                      .files = 1,
                      .started = now,
                      .committed = has_committed(state) ? now : Timestamp(),
                      .ended = now},
-          .transfer = crossing.id,
-          .directory = {{old_name.directory.backend, crossing.old_file}},
-          .source = {old_name.directory.backend, crossing.old_file},
-          .target = crossing.backend,
+          .transfer = intent.id,
+          .directory = {{old_name.directory.backend, intent.old_file}},
+          .source = {old_name.directory.backend, intent.old_file},
+          .target = intent.backend,
           .table_copied = true,
           .is_rename = true};
 }
 
-Async<> CrossingJournal::follow_up(const Crossing* crossing, Objections* to_old_file) {
-  CO_TRY(auto* backend, estate_.backends.find(crossing->backend));
-  if (crossing->old_name) CO_ENSURE(co_await remove_old(crossing, to_old_file));
-  if (const auto& ended = crossing->ended) {
-    const bool dissolved = ended->directory == backend->at(crossing->subject);
-    const auto vacated = dissolved ? crossing->from.directory : ended->directory;
+Async<> IntentLog::follow_up(const Intent* intent, Objections* to_old_file) {
+  CO_TRY(auto* backend, estate_.backends.find(intent->backend));
+  if (intent->old_name) CO_ENSURE(co_await remove_old(intent, to_old_file));
+  if (const auto& ended = intent->ended) {
+    const bool dissolved = ended->directory == backend->at(intent->subject);
+    const auto vacated = dissolved ? intent->from.directory : ended->directory;
     CO_TRY(auto* holder, estate_.backends.find(vacated.backend));
-    CO_ENSURE(co_await own::remove_vacated(*holder, vacated.handle));
+    CO_ENSURE(co_await reserved::remove_vacated(*holder, vacated.handle));
   }
-  for (const auto& times : crossing->kept_times) CO_ENSURE(co_await restore_times(times));
-  if (!crossing->old_name) co_return Result<>();
+  for (const auto& times : intent->kept_times) CO_ENSURE(co_await restore_times(times));
+  if (!intent->old_name) co_return Result<>();
   // What was staged has its name now, so this takes only the empty folder.
-  CO_ENSURE(co_await remove_leftover(estate_, as_move(*crossing, MoveState::failed)));
+  CO_ENSURE(co_await remove_leftover(estate_, as_move(*intent, MoveState::failed)));
   co_return Result<>();
 }
 
 // What was set aside is a file's old copy, an old stub, or the directory that the new junction leads to.
-Async<> CrossingJournal::remove_old(const Crossing* crossing, Objections* to_old_file) {
-  CO_TRY(auto* source, estate_.backends.find(crossing->old_name->directory.backend));
-  if (!crossing->made) {
-    CO_ENSURE(co_await drop_old_notes(estate_, crossing->id));
-    const auto left = co_await remove_leftover(estate_, as_move(*crossing, MoveState::done));
+Async<> IntentLog::remove_old(const Intent* intent, Objections* to_old_file) {
+  CO_TRY(auto* source, estate_.backends.find(intent->old_name->directory.backend));
+  if (!intent->made) {
+    CO_ENSURE(co_await drop_old_notes(estate_, intent->id));
+    const auto left = co_await remove_leftover(estate_, as_move(*intent, MoveState::done));
     *to_old_file = left.value_or(Objections());
     if (!left) to_old_file->add({left.error().message()});
     co_return left.map([](const auto&) {});
   }
-  if (crossing->made->directory == source->at(crossing->old_file)) co_return Result<>();
-  co_return co_await own::remove_vacated(*source, crossing->old_file);
+  if (intent->made->directory == source->at(intent->old_file)) co_return Result<>();
+  co_return co_await reserved::remove_vacated(*source, intent->old_file);
 }
 
-Async<> CrossingJournal::restore_times(KeptTimes times) {
-  CO_TRY(const auto residence, estate_.whereabouts.residence_of(times.directory));
-  CO_TRY(const auto* backend, estate_.backends.find(residence.location.backend));
-  const auto& directory = residence.location.handle;
+Async<> IntentLog::restore_times(KeptTimes times) {
+  CO_TRY(const auto current, estate_.locations.location_of(times.directory));
+  CO_TRY(const auto* backend, estate_.backends.find(current.location.backend));
+  const auto& directory = current.location.handle;
   CO_ENSURE(co_await backend->call(op::SetAttributes{directory, {.mtime = times.mtime}}));
   CO_TRY(const auto attributes, co_await backend->call(op::GetAttributes{directory}));
-  co_return co_await estate_.whereabouts.mask_ctime(times.directory, {attributes.ctime, times.ctime});
+  co_return co_await estate_.locations.mask_ctime(times.directory, {attributes.ctime, times.ctime});
 }
 
-Async<> CrossingJournal::report_changes(const Crossing* crossing) {
-  co_return report_crossing(estate_, *crossing);
+Async<> IntentLog::report_changes(const Intent* intent) { co_return report_intent(estate_, *intent); }
+
+Task<> IntentLog::undo(Intent intent) {
+  (void)co_await retry(estate_.stopping, [&] { return try_undo(&intent); }, Retry::always);
 }
 
-Task<> CrossingJournal::undo(Crossing crossing) {
-  (void)co_await persist(estate_.stopping, [&] { return try_undo(&crossing); }, Retry::always);
-}
-
-Async<> CrossingJournal::try_undo(const Crossing* crossing) {
+Async<> IntentLog::try_undo(const Intent* intent) {
   CO_ENSURE(estate_.stopping.check());
   // First, so that the other sites' files are free again even if the clearing up has to wait for a link.
-  if (const auto* record = record_of(estate_.catalog, crossing->id);
+  if (const auto* record = record_of(estate_.catalog, intent->id);
       record != nullptr && !record->decided && !record->other_sites.empty()) {
     auto unheld = *record;
     unheld.other_sites.clear();
     CO_ENSURE(co_await estate_.catalog.commit(Catalog::Transaction().put(unheld)));
   }
-  CO_TRY(const auto* backend, estate_.backends.find(crossing->backend));
-  const auto unlisted = co_await own::remove_record(*backend, own::tables, own::label_of(crossing->id));
+  CO_TRY(const auto* backend, estate_.backends.find(intent->backend));
+  const auto unlisted =
+      co_await reserved::remove_record(*backend, reserved::tables, reserved::label_of(intent->id));
   if (failed_with(unlisted, Errc::unavailable)) co_return unlisted;
-  auto left = crossing->old_name ? co_await remove_leftover(estate_, as_move(*crossing, MoveState::failed))
-                                 : Objections();
+  auto left = intent->old_name ? co_await remove_leftover(estate_, as_move(*intent, MoveState::failed))
+                               : Objections();
   if (failed_with(left, Errc::unavailable)) co_return fail(left.error());
   CO_ENSURE(estate_.stopping.check());
-  if (left && !*left) CO_ENSURE(co_await discard_entries(estate_, crossing->id, *backend));
+  if (left && !*left) CO_ENSURE(co_await discard_entries(estate_, intent->id, *backend));
   co_return co_await estate_.catalog.commit([&] {
     Catalog::Transaction transaction;
-    transaction.erase(*crossing);
+    transaction.erase(*intent);
     if (left && !*left) return transaction;
-    auto record = as_move(*crossing, MoveState::failed);
+    auto record = as_move(*intent, MoveState::failed);
     if (left) keep_leftover(record, *left);
     if (!left) postpone_leftover(record, left.error());
     return transaction.put(record);

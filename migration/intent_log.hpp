@@ -7,39 +7,39 @@
 namespace nas {
 
 // Carries crossings out so that each happens wholly or not at all, whatever fails in between.
-class CrossingJournal {
+class IntentLog {
  public:
-  CrossingJournal(Estate estate, Executor executor) : estate_(estate), background_(std::move(executor)) {}
+  IntentLog(Estate estate, Executor executor) : estate_(estate), background_(std::move(executor)) {}
 
   // Takes up what the last run left, and holds its files meanwhile. Call it before serving.
   void recover();
 
   // Call it before staging anything, so that a crash leaves nothing behind.
-  Async<> announce(Crossing crossing);
+  Async<> announce(Intent intent);
 
   // The caller holds `crossing.held` alone. Waits out backends that do not answer, so an error means that
   // it did not happen, unless the switch is stopping.
-  Async<> carry_out(Crossing crossing);
+  Async<> carry_out(Intent intent);
 
   // Clears up, in the background, after a crossing that was announced and will not happen.
-  void abandon(Crossing crossing) {
-    if (!estate_.stopping.raised()) background_.spawn(undo(std::move(crossing)));
+  void abandon(Intent intent) {
+    if (!estate_.stopping.raised()) background_.spawn(undo(std::move(intent)));
   }
 
   Task<> stop() { return background_.join(); }
 
  private:
-  Task<> resume(Crossing crossing, Gate::SolePass held);
-  Async<> complete(Crossing crossing);
-  Async<> decide(const Crossing* crossing);
-  Async<> follow_up(const Crossing* crossing, Objections* to_old_file);
-  Async<> restore_old_name(const Crossing* crossing);
-  Async<> remove_old(const Crossing* crossing, Objections* to_old_file);
-  MoveRecord as_move(const Crossing& crossing, MoveState state) const;
+  Task<> resume(Intent intent, Gate::ExclusiveGuard held);
+  Async<> complete(Intent intent);
+  Async<> decide(const Intent* intent);
+  Async<> follow_up(const Intent* intent, Objections* to_old_file);
+  Async<> restore_old_name(const Intent* intent);
+  Async<> remove_old(const Intent* intent, Objections* to_old_file);
+  MoveRecord as_move(const Intent& intent, MoveState state) const;
   Async<> restore_times(KeptTimes times);
-  Async<> report_changes(const Crossing* crossing);
-  Task<> undo(Crossing crossing);
-  Async<> try_undo(const Crossing* crossing);
+  Async<> report_changes(const Intent* intent);
+  Task<> undo(Intent intent);
+  Async<> try_undo(const Intent* intent);
 
   Estate estate_;
   TaskGroup background_;

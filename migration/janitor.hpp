@@ -10,7 +10,7 @@ namespace nas {
 // has come.
 class Janitor {
  public:
-  Janitor(Estate estate, CrossingJournal& journal, const Listings& listings, Duration keep_source)
+  Janitor(Estate estate, IntentLog& journal, const Listings& listings, Duration keep_source)
       : estate_(estate), journal_(journal), listings_(listings), keep_source_(keep_source) {}
 
   // Until the switch stops, after which it must be woken.
@@ -28,7 +28,7 @@ class Janitor {
   Task<bool> copy_missing_tables();
 
   Estate estate_;
-  CrossingJournal& journal_;
+  IntentLog& journal_;
   const Listings& listings_;
   Duration keep_source_;
   Timestamp started_ = estate_.clock.now();

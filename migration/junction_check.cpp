@@ -48,7 +48,7 @@ bool JunctionCheck::is_settled(const Junction& junction) const {
     return std::ranges::count(keyed.second.held, junction.identity.file_id()) > 0;
   };
   return now != nullptr && now->stub == junction.stub && now->directory == junction.directory &&
-         std::ranges::none_of(estate_.catalog.crossings(), holds_it);
+         std::ranges::none_of(estate_.catalog.intents(), holds_it);
 }
 
 Async<> JunctionCheck::check_end(Junction junction, Location end) {

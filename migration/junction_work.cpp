@@ -12,17 +12,17 @@ struct Dissolve {
 };
 
 // Clients are not to wait behind a commit that cannot be made, nor to keep copies of what it disturbs.
-Async<Gate::SolePass> hold_alone(Estate estate, Footprint files) {
+Async<Gate::ExclusiveGuard> hold_alone(Estate estate, FileSet files) {
   CO_ENSURE(co_await estate.catalog.confirm());
-  CO_TRY(auto held, co_await estate.gate.enter_alone(files));
+  CO_TRY(auto held, co_await estate.gate.enter_exclusive(files));
   CO_ENSURE(co_await estate.leases.recall(files));
   co_return held;
 }
 
 Async<KeptTimes> times_of(Estate estate, const Backend& backend, Identity directory) {
-  CO_TRY(const auto residence, estate.whereabouts.residence_of(directory));
-  CO_TRY(const auto attributes, co_await backend.call(op::GetAttributes{residence.location.handle}));
-  co_return KeptTimes{directory, attributes.mtime, residence.masks.ctime(attributes.ctime)};
+  CO_TRY(const auto current, estate.locations.location_of(directory));
+  CO_TRY(const auto attributes, co_await backend.call(op::GetAttributes{current.location.handle}));
+  co_return KeptTimes{directory, attributes.mtime, current.masks.ctime(attributes.ctime)};
 }
 
 std::optional<Junction> if_dissolvable(Estate estate, const Identity& identity) {
@@ -37,37 +37,37 @@ std::optional<Junction> if_dissolvable(Estate estate, const Identity& identity) 
   return *junction;
 }
 
-Async<> dissolve(Estate estate, CrossingJournal& journal, Identity identity) {
+Async<> dissolve(Estate estate, IntentLog& journal, Identity identity) {
   const auto seen = if_dissolvable(estate, identity);
   if (!seen) co_return Result<>();
   CO_TRY(auto* backend, estate.backends.find(seen->stub.backend));
   // Finding a name can take long, so it is done once before anybody is kept waiting.
   CO_TRY(const auto first_look, co_await backend->name_of(seen->stub.handle));
   CO_TRY(const auto from, co_await backend->name_of(seen->directory.handle));
-  CO_TRY(const auto parent, estate.whereabouts.identity_at(first_look.directory));
-  Crossing crossing{.id = new_transfer_id(),
-                    .backend = backend->id(),
-                    .held = {identity.file_id(), parent.file_id()},
-                    .subject = seen->directory.handle,
-                    .from = from};
+  CO_TRY(const auto parent, estate.locations.identity_at(first_look.directory));
+  Intent intent{.id = new_transfer_id(),
+                .backend = backend->id(),
+                .held = {identity.file_id(), parent.file_id()},
+                .subject = seen->directory.handle,
+                .from = from};
 
-  CO_TRY(const auto held, co_await hold_alone(estate, footprint_of(crossing)));
-  crossing.ended = if_dissolvable(estate, identity);
-  if (!crossing.ended) co_return Result<>();
-  if (crossing.ended->stub != seen->stub || crossing.ended->directory != seen->directory)
+  CO_TRY(const auto held, co_await hold_alone(estate, files_of(intent)));
+  intent.ended = if_dissolvable(estate, identity);
+  if (!intent.ended) co_return Result<>();
+  if (intent.ended->stub != seen->stub || intent.ended->directory != seen->directory)
     co_return fail(Errc::unavailable);
-  CO_TRY(crossing.to, co_await backend->name_of(seen->stub.handle));
-  if (crossing.to->directory != first_look.directory) co_return fail(Errc::unavailable);
+  CO_TRY(intent.to, co_await backend->name_of(seen->stub.handle));
+  if (intent.to->directory != first_look.directory) co_return fail(Errc::unavailable);
   for (const auto& directory : {identity, parent}) {
     CO_TRY(const auto times, co_await times_of(estate, *backend, directory));
-    crossing.kept_times.push_back(times);
+    intent.kept_times.push_back(times);
   }
-  co_return co_await journal.carry_out(std::move(crossing));
+  co_return co_await journal.carry_out(std::move(intent));
 }
 
 }  // namespace
 
-Async<> dissolve_junctions(Estate estate, CrossingJournal& journal) {
+Async<> dissolve_junctions(Estate estate, IntentLog& journal) {
   std::vector<Identity> junctions;
   for (const auto& [key, junction] : estate.catalog.junctions()) junctions.push_back(junction.identity);
   Result<> outcome;
@@ -79,7 +79,7 @@ Async<> dissolve_junctions(Estate estate, CrossingJournal& journal) {
   co_return outcome;
 }
 
-void offer_dissolving(Estate estate, CrossingJournal& journal) {
+void offer_dissolving(Estate estate, IntentLog& journal) {
   answer<Dissolve>(estate.peers,
                    [estate, &journal](auto, auto) { return dissolve_junctions(estate, journal); });
 }
@@ -89,12 +89,12 @@ Async<> dissolve_at_home_of(Estate estate, BackendId backend) {
   co_return co_await ask(estate.peers, holder->home(), Dissolve());
 }
 
-Async<> set_aside(Estate estate, CrossingJournal& journal, Identity junction, std::string label) {
-  CO_TRY(const auto residence, estate.whereabouts.residence_of(junction));
-  CO_TRY(auto* backend, estate.backends.find(residence.location.backend));
-  const auto& directory = residence.location.handle;
+Async<> set_aside(Estate estate, IntentLog& journal, Identity junction, std::string label) {
+  CO_TRY(const auto current, estate.locations.location_of(junction));
+  CO_TRY(auto* backend, estate.backends.find(current.location.backend));
+  const auto& directory = current.location.handle;
   CO_ENSURE(co_await backend->name_of(directory));  // Remembered, so that it is quick while clients wait.
-  CO_TRY(const auto folder, co_await backend->own_folder({own::moved, label}));
+  CO_TRY(const auto folder, co_await backend->reserved_directory({reserved::moved, label}));
 
   CO_TRY(const auto held, co_await hold_alone(estate, {junction.file_id()}));
   CO_TRY(const auto from, co_await backend->name_of(directory));

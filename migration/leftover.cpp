@@ -12,8 +12,8 @@ namespace {
 bool is_old_copy(const MoveRecord& move) { return has_committed(move.report.state); }
 
 const std::string& folder_of(const MoveRecord& move) {
-  if (!is_old_copy(move)) return own::incoming;
-  return move.is_rename ? own::moved : own::retired;
+  if (!is_old_copy(move)) return reserved::incoming;
+  return move.is_rename ? reserved::moved : reserved::retired;
 }
 
 Result<Backend*> backend_of(Estate estate, const MoveRecord& move) {
@@ -44,14 +44,15 @@ Async<std::optional<Handle>> unretired_source(Estate estate, const MoveRecord* m
   const auto path = co_await backend->path_of(source.handle);
   if (failed_with(path, Errc::stale) || failed_with(path, Errc::not_found)) co_return std::nullopt;
   CO_ENSURE(path);
-  const bool is_hidden = *path == "/" || is_within(*path, fmt::format("/{}", own_folder_name));
+  const bool is_hidden = *path == "/" || is_within(*path, fmt::format("/{}", reserved_directory_name));
   co_return is_hidden ? std::optional(source.handle) : std::nullopt;
 }
 
 // Nothing if its folder is gone. The guard is left to the caller.
 Async<std::optional<Removal>> removal_of(Estate estate, const MoveRecord* move) {
   CO_TRY(const auto* backend, backend_of(estate, *move));
-  CO_TRY(const auto folder, co_await own::find(*backend, folder_of(*move) + "/" + own::label_of(*move)));
+  CO_TRY(const auto folder,
+         co_await reserved::find(*backend, folder_of(*move) + "/" + reserved::label_of(*move)));
   if (!folder) co_return std::nullopt;
   // Only a move's old copy holds the directory's files directly. The others hold the directory, or the file.
   const bool is_retired = is_old_copy(*move) && !move->is_rename;
@@ -68,9 +69,9 @@ Async<Objections> remove_all(Removal removal, const MoveRecord* move) {
   const auto& backend = removal.backend;
   CO_TRY(auto objections, co_await remove_contents(std::move(removal)));
   if (objections) co_return objections;
-  CO_TRY(const auto parent, co_await own::find(backend, folder_of(*move)));
+  CO_TRY(const auto parent, co_await reserved::find(backend, folder_of(*move)));
   if (!parent) co_return objections;
-  const auto removed = co_await backend.call(op::RemoveDirectory{*parent, own::label_of(*move)});
+  const auto removed = co_await backend.call(op::RemoveDirectory{*parent, reserved::label_of(*move)});
   if (failed_with(removed, Errc::not_empty) || failed_with(removed, Errc::exists)) {
     objections.add({"it holds files that were not listed"});
   } else if (!removed && !failed_with(removed, Errc::not_found)) {
@@ -82,7 +83,7 @@ Async<Objections> remove_all(Removal removal, const MoveRecord* move) {
 }  // namespace
 
 std::string place_of_leftover(const MoveRecord& move) {
-  return fmt::format("{} on {}", own::path_of(folder_of(move), own::label_of(move)),
+  return fmt::format("{} on {}", reserved::path_of(folder_of(move), reserved::label_of(move)),
                      is_old_copy(move) ? move.report.from : move.report.to);
 }
 

@@ -18,7 +18,7 @@ bool shows_none(const Error& error) {
 }  // namespace
 
 Async<std::optional<Markers>> read_markers(const Backend& backend) {
-  const auto found = co_await backend.call(op::Lookup{backend.root(), std::string(own_folder_name)});
+  const auto found = co_await backend.call(op::Lookup{backend.root(), std::string(reserved_directory_name)});
   if (!found && !shows_none(found.error())) co_return fail(found.error());
   if (!found || !found->entry.attributes.is_directory()) co_return std::nullopt;
 
@@ -46,7 +46,7 @@ std::string identity_marker(const Catalog& catalog, BackendId backend) {
 }
 
 std::string commit_marker(const Catalog& catalog, TransferId move) {
-  return commit_prefix(catalog) + own::label_of(move);
+  return commit_prefix(catalog) + reserved::label_of(move);
 }
 
 Async<> advance_commit_marker(const Backend& backend, Handle folder, const Catalog& catalog, TransferId from,
@@ -63,7 +63,7 @@ std::vector<TransferId> marked_commits(const Catalog& catalog, const Markers& ma
   for (const auto& name : markers.names) {
     if (!name.starts_with(prefix)) continue;
     const auto move = TransferId(std::strtoull(name.c_str() + prefix.size(), nullptr, 16));
-    if (name == prefix + own::label_of(move)) moves.push_back(move);
+    if (name == prefix + reserved::label_of(move)) moves.push_back(move);
   }
   return moves;
 }

@@ -19,10 +19,9 @@ tl::unexpected<Error> wrong_state(const MoveReport& report, std::string_view wis
 
 }  // namespace
 
-MoveQueue::MoveQueue(Estate estate, Executor executor, Namespace& files, CrossingJournal& journal,
-                     Janitor& janitor, CatalogCopier& copier, BackendMonitor& monitor,
-                     std::optional<Bytes> bytes_per_second, std::function<Result<>()> check_room,
-                     NestingCheck check_nesting)
+MoveQueue::MoveQueue(Estate estate, Executor executor, Namespace& files, IntentLog& journal, Janitor& janitor,
+                     CatalogCopier& copier, BackendMonitor& monitor, std::optional<Bytes> bytes_per_second,
+                     std::function<Result<>()> check_room, NestingCheck check_nesting)
     : estate_(estate),
       files_(files),
       journal_(journal),
@@ -65,8 +64,8 @@ Async<MoveRecord> MoveQueue::describe(MoveRequest request) {
     CO_ENSURE(identity);
     if (*identity != move.directory) move.left_behind.push_back(*identity);
   }
-  CO_TRY(const auto residence, estate_.whereabouts.residence_of(move.directory));
-  move.source = residence.location;
+  CO_TRY(const auto current, estate_.locations.location_of(move.directory));
+  move.source = current.location;
   if (move.source.backend == BackendId::synthetic) {
     co_return fail(Errc::invalid,
                    fmt::format("{} is on no backend; move the directories below it", printable(path)));
@@ -138,7 +137,7 @@ Async<bool> MoveQueue::would_carry(const MoveRecord* move, Location directory) {
   if (directory.backend != move->source.backend) co_return false;
   CO_TRY(const auto* backend, estate_.backends.find(directory.backend));
   for (std::size_t depth = 0; depth < limits::max_depth && directory != move->source; ++depth) {
-    CO_TRY(const auto identity, estate_.whereabouts.identity_at(directory));
+    CO_TRY(const auto identity, estate_.locations.identity_at(directory));
     const bool stays = estate_.catalog.junction_of(identity) != nullptr ||
                        std::ranges::count(move->left_behind, identity) > 0;
     if (stays || directory.handle == backend->root()) co_return false;
@@ -252,9 +251,9 @@ Result<MoveReport> MoveQueue::report(MoveId id) const {
 
 Async<TreeSize> MoveQueue::measure(std::string path) {
   CO_TRY(const auto directory, co_await files_.directory_at(path));
-  CO_TRY(const auto residence, estate_.whereabouts.residence_of(directory));
-  if (!estate_.backends.is_here(residence.location.backend)) co_return fail(Errc::moved);
-  CO_TRY(const auto survey, co_await survey_tree(estate_, estate_.stopping, residence.location, {path}));
+  CO_TRY(const auto current, estate_.locations.location_of(directory));
+  if (!estate_.backends.is_here(current.location.backend)) co_return fail(Errc::moved);
+  CO_TRY(const auto survey, co_await survey_tree(estate_, estate_.stopping, current.location, {path}));
   co_return survey.size;
 }
 

@@ -12,7 +12,7 @@ namespace nas {
 // cannot make their trees overlap.
 class MoveQueue {
  public:
-  MoveQueue(Estate estate, Executor executor, Namespace& files, CrossingJournal& journal, Janitor& janitor,
+  MoveQueue(Estate estate, Executor executor, Namespace& files, IntentLog& journal, Janitor& janitor,
             CatalogCopier& copier, BackendMonitor& monitor, std::optional<Bytes> bytes_per_second,
             std::function<Result<>()> check_room, NestingCheck check_nesting);
 
@@ -44,7 +44,7 @@ class MoveQueue {
 
   Estate estate_;
   Namespace& files_;
-  CrossingJournal& journal_;
+  IntentLog& journal_;
   Janitor& janitor_;
   CatalogCopier& copier_;
   BackendMonitor& monitor_;

@@ -7,17 +7,17 @@
 #include "migration/cut_over.hpp"
 #include "migration/leftover.hpp"
 #include "migration/old_copy.hpp"
-#include "migration/reserved_directory.hpp"
-#include "migration/retrying_files.hpp"
-#include "migration/retry.hpp"
 #include "migration/preflight.hpp"
+#include "migration/reserved_directory.hpp"
+#include "migration/retry.hpp"
+#include "migration/retrying_files.hpp"
 #include "migration/table_copy.hpp"
 #include "nas_switch/base/text.hpp"
 
 namespace nas {
 namespace {
 
-std::string name_in_own_folder(const std::string& path) {
+std::string name_in_reserved_directory(const std::string& path) {
   return path == "/" ? "root" : path.substr(path.rfind('/') + 1);
 }
 
@@ -56,14 +56,14 @@ Async<> MoveRun::copy_and_commit() {
 
 Async<> MoveRun::attempt() {
   auto& report = record_.report;
-  CO_TRY(const auto residence, estate_.whereabouts.residence_of(record_.directory));
-  if (residence.location != record_.source)
+  CO_TRY(const auto current, estate_.locations.location_of(record_.directory));
+  if (current.location != record_.source)
     co_return fail(Errc::moved, "another move has taken it elsewhere meanwhile");
   // Once there is a copy, it takes up the room that the check would ask for.
   if (report.directories == 0) CO_ENSURE(co_await check());
 
   const auto patient = [this](const Backend* backend) {
-    return with_patience(*backend, estate_.clock, interrupted_);
+    return with_retries(*backend, estate_.clock, interrupted_);
   };
   CO_TRY(auto source, estate_.backends.find(record_.source.backend).map(patient));
   CO_TRY(auto target, estate_.backends.find(record_.target).map(patient));
@@ -92,11 +92,12 @@ Async<> MoveRun::check() {
 Async<> MoveRun::mirror_and_cut_over(Transfer* transfer) {
   auto& report = record_.report;
   CO_ENSURE(co_await enter(MoveState::copying));
-  const auto label = own::label_of(record_);
-  CO_TRY(const auto staging, co_await own::make_staging(transfer->target, own::incoming, label));
-  CO_TRY(const auto attic, co_await own::make_scratch(transfer->target, label));
+  const auto label = reserved::label_of(record_);
+  CO_TRY(const auto staging, co_await reserved::make_staging(transfer->target, reserved::incoming, label));
+  CO_TRY(const auto attic, co_await reserved::make_scratch(transfer->target, label));
   Mirror mirror(*transfer, {record_.left_behind.begin(), record_.left_behind.end()});
-  CO_ENSURE(co_await mirror.open(record_.source.handle, staging, name_in_own_folder(report.path), attic));
+  CO_ENSURE(
+      co_await mirror.open(record_.source.handle, staging, name_in_reserved_directory(report.path), attic));
   report.message.clear();
 
   CO_ENSURE(co_await timed_round(&mirror, Mirror::Round::copy, &report.copy_time));
@@ -113,8 +114,8 @@ Async<> MoveRun::mirror_and_cut_over(Transfer* transfer) {
   report.bytes_done = report.bytes = size.bytes;
   // The move has committed, so from here on an error can only keep the source.
   transfer->interrupted = &estate_.stopping;
-  const auto compared = co_await persist(
-      estate_.stopping, [&] { return look_for_uncarried_write(&mirror); }, Retry::few_errors);
+  const auto compared =
+      co_await retry(estate_.stopping, [&] { return look_for_uncarried_write(&mirror); }, Retry::few_errors);
   if (!compared)
     keep_leftover(record_, "it could not be compared with the copy: " + compared.error().message());
   co_await mirror.close();
@@ -135,8 +136,7 @@ Async<> MoveRun::timed_round(Mirror* mirror, Mirror::Round round, Duration* spen
 }
 
 Task<> MoveRun::finish() {
-  const auto finished =
-      co_await persist(estate_.stopping, [this] { return try_finish(); }, Retry::few_errors);
+  const auto finished = co_await retry(estate_.stopping, [this] { return try_finish(); }, Retry::few_errors);
   if (estate_.stopping.raised()) co_return;
   if (!finished) {
     record_.left_in_stub = true;
@@ -162,13 +162,13 @@ Async<> MoveRun::try_finish() {
 
 Task<> MoveRun::roll_back() {
   if (record_.report.state != MoveState::rolling_back || estate_.stopping.raised()) co_return;
-  if (!co_await persist(estate_.stopping, [this] { return try_roll_back(); }, Retry::always)) co_return;
+  if (!co_await retry(estate_.stopping, [this] { return try_roll_back(); }, Retry::always)) co_return;
   (void)co_await settle_in(record_.cancelled ? MoveState::cancelled : MoveState::failed);
 }
 
 Async<> MoveRun::try_roll_back() {
   CO_TRY(const auto* target, estate_.backends.find(record_.target));
-  const auto emptied = co_await own::remove_scratch(*target, own::label_of(record_));
+  const auto emptied = co_await reserved::remove_scratch(*target, reserved::label_of(record_));
   if (failed_with(emptied, Errc::unavailable)) co_return emptied;
   if (!emptied) spdlog::warn("move {}: {}", raw(record_.report.id), emptied.error().message());
 
@@ -200,7 +200,7 @@ Async<> MoveRun::enter(MoveState state) {
 }
 
 Async<> MoveRun::settle_in(MoveState state) {
-  return persist(estate_.stopping, [this, state] { return enter(state); }, Retry::always);
+  return retry(estate_.stopping, [this, state] { return enter(state); }, Retry::always);
 }
 
 }  // namespace nas

@@ -14,7 +14,7 @@ class MoveRun {
  public:
   enum class Wish : std::uint8_t { go_on, pause, cancel };
 
-  MoveRun(Estate estate, CrossingJournal& journal, CatalogCopier& copier, BackendMonitor& monitor,
+  MoveRun(Estate estate, IntentLog& journal, CatalogCopier& copier, BackendMonitor& monitor,
           const NestingCheck& check_nesting, Bandwidth& bandwidth, MoveRecord record)
       : estate_(estate),
         journal_(journal),
@@ -52,7 +52,7 @@ class MoveRun {
   Async<> settle_in(MoveState state);
 
   Estate estate_;
-  CrossingJournal& journal_;
+  IntentLog& journal_;
   CatalogCopier& copier_;
   BackendMonitor& monitor_;
   const NestingCheck& check_nesting_;

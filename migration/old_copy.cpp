@@ -29,16 +29,16 @@ Async<std::vector<op::List::Item>> save_listing(Estate estate, const Backend& so
   co_return items;
 }
 
-Async<> set_aside_left_behind(Estate estate, CrossingJournal& journal, const Backend& source,
+Async<> set_aside_left_behind(Estate estate, IntentLog& journal, const Backend& source,
                               const MoveRecord& move) {
   std::size_t count = 0;
   for (const auto& identity : move.left_behind) {
-    const auto label = fmt::format("{}-{}", own::label_of(move), ++count);
-    CO_TRY(const auto residence, estate.whereabouts.residence_of(identity));
+    const auto label = fmt::format("{}-{}", reserved::label_of(move), ++count);
+    CO_TRY(const auto current, estate.locations.location_of(identity));
     // One that was a junction already, or has left the tree since, is not in the old copy.
-    CO_TRY(const auto entry, estate.table.from(move.transfer, residence.location));
+    CO_TRY(const auto entry, estate.table.from(move.transfer, current.location));
     if (!entry) continue;
-    CO_TRY(const auto parent, co_await source.parent_of(residence.location.handle));
+    CO_TRY(const auto parent, co_await source.parent_of(current.location.handle));
     CO_ENSURE(co_await save_listing(estate, source, move.transfer, parent));
     CO_ENSURE(co_await set_aside(estate, journal, identity, label));
   }
@@ -49,16 +49,16 @@ Async<> set_aside_left_behind(Estate estate, CrossingJournal& journal, const Bac
 
 // The source directory itself stays, as the stub. So its parent never changes, and its name need not be
 // known.
-Async<> retire(Estate estate, CrossingJournal& journal, MoveRecord move) {
+Async<> retire(Estate estate, IntentLog& journal, MoveRecord move) {
   CO_TRY(auto* source, estate.backends.find(move.source.backend));
   CO_TRY(const auto* target, estate.backends.find(move.target));
-  const auto label = own::label_of(move);
-  CO_TRY(const auto incoming, co_await target->own_folder({own::incoming}));
-  CO_TRY(const auto moved, co_await target->own_folder({own::moved}));
+  const auto label = reserved::label_of(move);
+  CO_TRY(const auto incoming, co_await target->reserved_directory({reserved::incoming}));
+  CO_TRY(const auto moved, co_await target->reserved_directory({reserved::moved}));
   CO_ENSURE(co_await rename_if_there(*target, {incoming, label, moved, label}));
-  CO_ENSURE(co_await own::remove_scratch(*target, label));
+  CO_ENSURE(co_await reserved::remove_scratch(*target, label));
 
-  CO_TRY(const auto retired, co_await source->own_folder({own::retired, label}));
+  CO_TRY(const auto retired, co_await source->reserved_directory({reserved::retired, label}));
   CO_ENSURE(co_await set_aside_left_behind(estate, journal, *source, move));
   const auto* junction = estate.catalog.junction_at(move.source);
   if (junction != nullptr && junction->directory == move.source)
@@ -71,7 +71,7 @@ Async<> retire(Estate estate, CrossingJournal& journal, MoveRecord move) {
   CO_ENSURE(co_await for_each_index(items->size(), limits::files_in_flight, [&](std::size_t i) {
     return rename_if_there(*source, {move.source.handle, (*items)[i].name, retired, (*items)[i].name});
   }));
-  if (!is_stub) CO_ENSURE(co_await own::remove_vacated(*source, move.source.handle));
+  if (!is_stub) CO_ENSURE(co_await reserved::remove_vacated(*source, move.source.handle));
   co_return Result<>();
 }
 

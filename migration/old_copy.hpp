@@ -6,6 +6,6 @@ namespace nas {
 
 // After the commit: gives the new copy its lasting name, and empties the source into .nas-switch/retired. It
 // can be repeated.
-Async<> retire(Estate estate, CrossingJournal& journal, MoveRecord move);
+Async<> retire(Estate estate, IntentLog& journal, MoveRecord move);
 
 }  // namespace nas

@@ -292,14 +292,14 @@ Async<CheckedMove> check_move(Estate estate, StopFlag& interrupted, MoveRecord m
   CO_TRY(const auto* source, estate.backends.find(move.source.backend));
   CO_TRY(const auto* target, estate.backends.find(move.target));
   // A source that is full is the best reason for a move.
-  const auto retired = co_await source->own_folder({own::retired});
+  const auto retired = co_await source->reserved_directory({reserved::retired});
   if (!failed_with(retired, Errc::no_space)) CO_ENSURE(retired);
-  CO_ENSURE(co_await target->own_folder({own::moved}));
-  const auto label = own::label_of(move);
-  CO_TRY(const auto scratch, co_await own::make_scratch(*target, label));
+  CO_ENSURE(co_await target->reserved_directory({reserved::moved}));
+  const auto label = reserved::label_of(move);
+  CO_TRY(const auto scratch, co_await reserved::make_scratch(*target, label));
   auto checked =
       co_await Preflight(estate, interrupted, move, *target).run(scratch, std::move(check_nesting));
-  const auto removed = co_await own::remove_scratch(*target, label);
+  const auto removed = co_await reserved::remove_scratch(*target, label);
   if (checked) CO_ENSURE(removed);
   co_return checked;
 }

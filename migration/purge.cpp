@@ -15,7 +15,8 @@ using Proof = OldCopyRule::Proof;
 Async<bool> target_remembers(Estate estate, MoveRecord move) {
   const auto target = estate.backends.find(move.target);
   if (!target) co_return true;  // It has been drained.
-  CO_TRY(const auto table, co_await own::find(**target, own::tables + "/" + own::label_of(move.transfer)));
+  CO_TRY(const auto table,
+         co_await reserved::find(**target, reserved::tables + "/" + reserved::label_of(move.transfer)));
   if (!table) co_return false;
 
   const auto* junction = estate.catalog.junction_of(move.directory);
@@ -27,7 +28,7 @@ Async<bool> target_remembers(Estate estate, MoveRecord move) {
   if (!failed_with(directory, Errc::stale) && !failed_with(directory, Errc::not_found))
     co_return fail(directory.error());
   // A client may be removing it just now.
-  if (!estate.catalog.crossings().empty() || estate.catalog.junction_at(location) == nullptr)
+  if (!estate.catalog.intents().empty() || estate.catalog.junction_at(location) == nullptr)
     co_return fail(Errc::unavailable);
   co_return false;
 }
@@ -41,7 +42,7 @@ Async<> drop_entries(Estate estate, MoveRecord move) {
   CO_TRY(const auto* source, estate.backends.find(move.source.backend));
   CO_TRY(const auto emptied, co_await prune_entries(estate, move.transfer, move.target));
   for (const auto transfer : emptied)
-    CO_ENSURE(co_await own::remove_record(*source, own::tables, own::label_of(transfer)));
+    CO_ENSURE(co_await reserved::remove_record(*source, reserved::tables, reserved::label_of(transfer)));
   co_return Result<>();
 }
 

@@ -18,8 +18,8 @@ Async<> visit_nothing(WalkedDirectory*) { co_return Result<>(); }
 
 // An alias works again once its file has been seen.
 Async<> learn_aliases(const Backend& backend, StopFlag& stopping) {
-  CO_TRY(const auto moved, co_await own::list(backend, own::moved));
-  CO_TRY(const auto incoming, co_await own::list(backend, own::incoming));
+  CO_TRY(const auto moved, co_await reserved::list(backend, reserved::moved));
+  CO_TRY(const auto incoming, co_await reserved::list(backend, reserved::incoming));
   CO_TRY(auto tops, co_await backend.list(backend.root()));
   for (const auto* more : {&moved, &incoming}) tops.insert(tops.end(), more->begin(), more->end());
   const auto is_long = [](const op::List::Item& item) { return HandleAliases::is_long(item.entry->handle); };
@@ -36,7 +36,7 @@ Async<> learn_aliases(const Backend& backend, StopFlag& stopping) {
 class Rebuild {
  public:
   Rebuild(Estate estate, RebuildRequest& request) : estate_(estate), request_(request) {
-    for (const auto& [key, move] : estate.catalog.moves()) moves_[own::label_of(move.transfer)] = move;
+    for (const auto& [key, move] : estate.catalog.moves()) moves_[reserved::label_of(move.transfer)] = move;
     for (auto& [id, backend] : estate.backends) {
       if (id != BackendId::synthetic) backends_.push_back(&backend);
     }
@@ -50,7 +50,7 @@ class Rebuild {
     for (auto& [label, move] : moves_) CO_ENSURE(co_await review_move(&move));
     if (estate_.peers.is_cluster()) co_return Result<>();
 
-    for (const auto& [key, crossing] : estate_.catalog.crossings()) changes_.erase(crossing);
+    for (const auto& [key, intent] : estate_.catalog.intents()) changes_.erase(intent);
     for (const auto& [key, junction] : estate_.catalog.junctions())
       CO_ENSURE(co_await review_junction(junction));
     for (const auto* backend : backends_) CO_ENSURE(co_await review_folders(backend));
@@ -61,7 +61,7 @@ class Rebuild {
   Async<> apply(CatalogCopier& copier) {
     const auto old_installation = estate_.catalog.installation();
     const bool renews_key = !request_.doubts.empty() && !estate_.peers.is_cluster();
-    if (renews_key) changes_.put(Envelopes::new_key());
+    if (renews_key) changes_.put(HandleCodec::new_key());
     if (!request_.doubts.empty())
       request_.notes.emplace_back(
           "handles from before could lead to old copies, so every client must mount again");
@@ -77,8 +77,8 @@ class Rebuild {
     request_.junctions = estate_.catalog.junctions().size();
 
     for (const auto& [backend, from, name, to, new_name] : renames_) {
-      CO_TRY(const auto source, co_await backend->own_folder({from}));
-      CO_TRY(const auto target, co_await backend->own_folder({to}));
+      CO_TRY(const auto source, co_await backend->reserved_directory({from}));
+      CO_TRY(const auto target, co_await backend->reserved_directory({to}));
       CO_ENSURE(co_await backend->call(op::Rename{source, name, target, new_name}));
     }
     for (const auto* backend : backends_) {
@@ -86,7 +86,7 @@ class Rebuild {
       if (renews_key && !copies.empty()) CO_ENSURE(co_await copier.copy_to(backend->id()));
       for (const auto& copy : copies) {
         if (renews_key && copy.installation == old_installation)
-          CO_ENSURE(co_await own::remove_record(*backend, own::catalog, copy.name()));
+          CO_ENSURE(co_await reserved::remove_record(*backend, reserved::catalog, copy.name()));
       }
     }
     co_return Result<>();
@@ -103,14 +103,14 @@ class Rebuild {
 
   // Gives its place from then on.
   std::string put_aside(const Backend* backend, const std::string& folder, const std::string& name) {
-    renames_.push_back({backend, folder, name, own::found, folder + "-" + name});
-    return own::path_of(own::found, renames_.back().to_name);
+    renames_.push_back({backend, folder, name, reserved::found, folder + "-" + name});
+    return reserved::path_of(reserved::found, renames_.back().to_name);
   }
 
   void doubt(const Backend* backend, const std::string& folder, const std::string& name,
              std::string_view what) {
     request_.doubts.push_back(fmt::format("{} on {} {}; with --force it is kept as {}",
-                                          own::path_of(folder, name), backend->name(), what,
+                                          reserved::path_of(folder, name), backend->name(), what,
                                           put_aside(backend, folder, name)));
   }
 
@@ -137,18 +137,18 @@ class Rebuild {
   }
 
   Async<> load_tables(const Backend* backend) {
-    CO_TRY(const auto tables, co_await own::list(*backend, own::tables));
+    CO_TRY(const auto tables, co_await reserved::list(*backend, reserved::tables));
     for (const auto& table : tables) {
       const auto transfer = TransferId(std::strtoull(table.name.c_str(), nullptr, 16));
-      if (own::label_of(transfer) != table.name) continue;
+      if (reserved::label_of(transfer) != table.name) continue;
       const auto* move = move_of(table.name);
       if (move == nullptr || move->is_rename) {
-        CO_ENSURE(co_await load_crossing(backend, transfer));
+        CO_ENSURE(co_await load_intent(backend, transfer));
       } else if (has_committed(move->report.state)) {
         CO_TRY(tables_[transfer],
                co_await load_table_copy(*backend, transfer, std::bind_front(&Rebuild::save, this)));
       } else if (!estate_.peers.is_cluster()) {
-        doubt(backend, own::tables, table.name,
+        doubt(backend, reserved::tables, table.name,
               "shows that a move has committed, which the catalog does not");
       }
     }
@@ -162,18 +162,18 @@ class Rebuild {
   }
 
   // The table of a file that was renamed across a junction is written before the rename is decided.
-  Async<> load_crossing(const Backend* backend, TransferId transfer) {
-    const auto label = own::label_of(transfer);
+  Async<> load_intent(const Backend* backend, TransferId transfer) {
+    const auto label = reserved::label_of(transfer);
     const bool cluster = estate_.peers.is_cluster();
     std::vector<Forward> entries;
     CO_ENSURE(co_await load_table_copy(*backend, transfer, std::bind_front(keep_two, &entries)));
     if (entries.size() > 1 && !cluster)
-      doubt(backend, own::tables, label, "is of a move that the catalog lacks");
+      doubt(backend, reserved::tables, label, "is of a move that the catalog lacks");
     if (entries.size() != 1) co_return Result<>();
     if (!cluster) {
-      CO_TRY(const auto staged, co_await own::list(*backend, own::incoming + "/" + label));
+      CO_TRY(const auto staged, co_await reserved::list(*backend, reserved::incoming + "/" + label));
       if (!staged.empty()) {
-        put_aside(backend, own::tables, label);
+        put_aside(backend, reserved::tables, label);
         co_return Result<>();
       }
     }
@@ -220,7 +220,8 @@ class Rebuild {
     const auto* junction = estate_.catalog.junction_of(move->directory);
     bool lacking = !move->table_copied && !table.is_whole;
     if (loaded == tables_.end() && junction != nullptr && junction->directory.backend == move->target) {
-      CO_TRY(const auto moved, co_await own::list(**target, own::moved + "/" + own::label_of(*move)));
+      CO_TRY(const auto moved,
+             co_await reserved::list(**target, reserved::moved + "/" + reserved::label_of(*move)));
       lacking |= !moved.empty();
     }
     if (lacking && (estate_.runs(*move) || (*target)->is_here())) {
@@ -233,9 +234,10 @@ class Rebuild {
 
     const bool retiring = report.state == MoveState::retiring;
     if (retiring) {
-      CO_TRY(const auto staged, co_await own::list(**target, own::incoming + "/" + own::label_of(*move)));
-      const auto label = own::label_of(*move);
-      if (!staged.empty()) renames_.push_back({*target, own::incoming, label, own::moved, label});
+      CO_TRY(const auto staged,
+             co_await reserved::list(**target, reserved::incoming + "/" + reserved::label_of(*move)));
+      const auto label = reserved::label_of(*move);
+      if (!staged.empty()) renames_.push_back({*target, reserved::incoming, label, reserved::moved, label});
       report.state = MoveState::done;
       report.ended = estate_.clock.now();
       if (report.source == SourceState::in_use) report.source = SourceState::retired;
@@ -265,7 +267,7 @@ class Rebuild {
       CO_TRY(path, co_await (*backend)->path_of(junction.directory.handle));
     }
     // With neither it has been removed, and with its directory among the clients' it has dissolved.
-    if (!has_stub && path != "/" && !is_within(path, fmt::format("/{}", own_folder_name)))
+    if (!has_stub && path != "/" && !is_within(path, fmt::format("/{}", reserved_directory_name)))
       co_return Result<>();
     request_.doubts.push_back(
         has_stub
@@ -278,33 +280,36 @@ class Rebuild {
   }
 
   Async<> review_folders(const Backend* backend) {
-    CO_TRY(const auto moved, co_await own::list(*backend, own::moved));
+    CO_TRY(const auto moved, co_await reserved::list(*backend, reserved::moved));
     for (const auto& item : moved) {
       const auto* move = move_of(item.name);
       if (in_use_.contains(backend->at(item.entry->handle)) || (move != nullptr && move->is_rename)) continue;
-      CO_TRY(const auto inside, co_await own::list(*backend, own::moved + "/" + item.name));
-      if (!inside.empty()) doubt(backend, own::moved, item.name, "holds files that no junction leads to");
+      CO_TRY(const auto inside, co_await reserved::list(*backend, reserved::moved + "/" + item.name));
+      if (!inside.empty())
+        doubt(backend, reserved::moved, item.name, "holds files that no junction leads to");
     }
 
-    CO_TRY(const auto incoming, co_await own::list(*backend, own::incoming));
+    CO_TRY(const auto incoming, co_await reserved::list(*backend, reserved::incoming));
     for (const auto& item : incoming) {
       const auto* move = move_of(item.name);
       if (move != nullptr && (has_committed(move->report.state) ||
                               move->report.state == MoveState::rolling_back || has_leftover(move->report)))
         continue;
       if (move != nullptr && undecided_.contains(move->transfer)) {
-        doubt(backend, own::incoming, item.name, "may be newer than its source");
+        doubt(backend, reserved::incoming, item.name, "may be newer than its source");
       } else {
         request_.notes.push_back(fmt::format("{} on {} is an unfinished copy, which you can remove",
-                                             put_aside(backend, own::incoming, item.name), backend->name()));
+                                             put_aside(backend, reserved::incoming, item.name),
+                                             backend->name()));
       }
     }
 
-    CO_TRY(const auto retired, co_await own::list(*backend, own::retired));
+    CO_TRY(const auto retired, co_await reserved::list(*backend, reserved::retired));
     for (const auto& item : retired) {
       const auto* move = move_of(item.name);
       if (move == nullptr || !has_committed(move->report.state))
-        doubt(backend, own::retired, item.name, "is the old copy of a move whose commit the catalog lacks");
+        doubt(backend, reserved::retired, item.name,
+              "is the old copy of a move whose commit the catalog lacks");
     }
     co_return Result<>();
   }

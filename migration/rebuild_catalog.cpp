@@ -1,8 +1,8 @@
 // Which catalog is the newest: the state folder's, or a backend's copy.
 #include <fmt/format.h>
 
-#include "migration/reserved_directory.hpp"
 #include "migration/rebuild.hpp"
+#include "migration/reserved_directory.hpp"
 #include "nas_switch/namespace/handle_codec.hpp"
 
 namespace nas {
@@ -23,7 +23,7 @@ Result<std::vector<Candidate>> rank(std::vector<Candidate> found, const std::str
                 fmt::format("the backends hold the catalogs of two switches, {} on {} and {} on {}; take the "
                             "other switch's out of {}",
                             found.front().copy.name(), found.front().backend->name(), other.copy.name(),
-                            other.backend->name(), own::path_of(own::catalog, "")));
+                            other.backend->name(), reserved::path_of(reserved::catalog, "")));
   }
   std::ranges::sort(found, std::greater(), [](const Candidate& one) { return one.copy.revision; });
   return found;
@@ -86,7 +86,7 @@ Async<> adopt_newest_catalog(LocalStore& store, std::map<std::string, FileSystem
       CO_TRY(key, co_await key_in_any(&found));
       if (!key && candidate.copy.installation == ours) key = own_key->second;
       if (!key) {
-        auto renewed = Envelopes::new_key();
+        auto renewed = HandleCodec::new_key();
         renewed.installation = candidate.copy.installation;
         key = stored::encode(renewed);
         request->notes.emplace_back(

@@ -6,7 +6,7 @@
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/fs/paths.hpp"
 
-namespace nas::own {
+namespace nas::reserved {
 namespace {
 
 bool may_pass(const auto& outcome) {
@@ -16,7 +16,7 @@ bool may_pass(const auto& outcome) {
 }  // namespace
 
 std::string path_of(std::string_view folder, std::string_view name) {
-  return fmt::format("{}/{}/{}", own_folder_name, folder, name);
+  return fmt::format("{}/{}/{}", reserved_directory_name, folder, name);
 }
 
 Async<std::optional<Handle>> find(const Backend& backend, std::string folder) {
@@ -65,7 +65,7 @@ Async<Handle> make_scratch(const Backend& backend, std::string label) {
 }
 
 Async<Handle> make_staging(const Backend& backend, std::string folder, std::string label) {
-  CO_TRY(const auto handle, co_await backend.own_folder({folder, label}));
+  CO_TRY(const auto handle, co_await backend.reserved_directory({folder, label}));
   const auto read = co_await backend.call(op::GetAcl{handle});
   if (!read && !failed_with(read, Errc::not_supported)) co_return fail(read.error(), backend.name());
   if (read && !read->acl.inherited.empty()) CO_ENSURE(co_await backend.call(op::SetAcl{handle}));
@@ -73,7 +73,7 @@ Async<Handle> make_staging(const Backend& backend, std::string folder, std::stri
 }
 
 Async<> remove_vacated(Backend& backend, Handle directory) {
-  const auto moved_folder = fmt::format("/{}/{}", own_folder_name, moved);
+  const auto moved_folder = fmt::format("/{}/{}", reserved_directory_name, moved);
   auto path = co_await backend.path_of(directory);
   while (path && *path != moved_folder && is_within(*path, moved_folder)) {
     CO_TRY(const auto name, co_await backend.name_of(directory));
@@ -87,4 +87,4 @@ Async<> remove_vacated(Backend& backend, Handle directory) {
   co_return Result<>();
 }
 
-}  // namespace nas::own
+}  // namespace nas::reserved

@@ -4,7 +4,7 @@
 
 // What lies under .nas-switch on a backend. Each of these holds one folder or file for each transfer.
 
-namespace nas::own {
+namespace nas::reserved {
 
 inline const std::string incoming = "incoming";  // Copies under way.
 inline const std::string moved = "moved";        // The directories that junctions lead to.
@@ -41,4 +41,4 @@ Async<Handle> make_scratch(const Backend& backend, std::string label);
 // other directory alone.
 Async<> remove_vacated(Backend& backend, Handle directory);
 
-}  // namespace nas::own
+}  // namespace nas::reserved

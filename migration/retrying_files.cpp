@@ -7,9 +7,9 @@
 namespace nas {
 namespace {
 
-class PatientFiles final : public Layer<PatientFiles> {
+class RetryingFiles final : public Layer<RetryingFiles> {
  public:
-  PatientFiles(FileSystem& files, Clock& clock, StopFlag& interrupted)
+  RetryingFiles(FileSystem& files, Clock& clock, StopFlag& interrupted)
       : files_(files), clock_(clock), interrupted_(interrupted) {}
 
   template <ChangesName Request>
@@ -19,7 +19,7 @@ class PatientFiles final : public Layer<PatientFiles> {
 
   template <class Request>
   Answer<Request> serve(Caller caller, Request request) {
-    for (const auto deadline = clock_.instant() + limits::copier_patience;;) {
+    for (const auto deadline = clock_.instant() + limits::copier_timeout;;) {
       auto reply = co_await files_.call(caller, request);
       if (!failed_with(reply, Errc::unavailable) || clock_.instant() >= deadline ||
           !co_await interrupted_.pause(limits::retry_pause))
@@ -35,8 +35,8 @@ class PatientFiles final : public Layer<PatientFiles> {
 
 }  // namespace
 
-Backend with_patience(const Backend& backend, Clock& clock, StopFlag& interrupted) {
-  return backend.through(std::make_unique<PatientFiles>(backend.files(), clock, interrupted));
+Backend with_retries(const Backend& backend, Clock& clock, StopFlag& interrupted) {
+  return backend.through(std::make_unique<RetryingFiles>(backend.files(), clock, interrupted));
 }
 
 }  // namespace nas

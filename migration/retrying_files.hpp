@@ -7,6 +7,6 @@ namespace nas {
 
 // The same backend, but a request that is safe to repeat is repeated for a while if the server is busy or
 // silent. Otherwise one such answer would make a move compare its whole tree again.
-Backend with_patience(const Backend& backend, Clock& clock, StopFlag& interrupted);
+Backend with_retries(const Backend& backend, Clock& clock, StopFlag& interrupted);
 
 }  // namespace nas

@@ -21,7 +21,7 @@ bool has_unknown_commit(Estate estate, const Markers& markers) {
 Async<StateVerdict> compare_with_copies(Estate estate, const Backend& backend, bool has_anything_moved) {
   if (estate.peers.is_cluster()) {
     if (!estate.table.empty()) co_return StateVerdict::current;
-    CO_TRY(const auto tables, co_await own::list(backend, own::tables));
+    CO_TRY(const auto tables, co_await reserved::list(backend, reserved::tables));
     co_return tables.empty() ? StateVerdict::current : StateVerdict::foreign;
   }
   CO_TRY(const auto copies, co_await list_catalog_copies(backend));
@@ -34,7 +34,7 @@ Async<StateVerdict> compare_with_copies(Estate estate, const Backend& backend, b
   }
   if (has_anything_moved) co_return StateVerdict::current;
   // Renames across junctions leave nothing in the catalog, but those of files leave tables.
-  CO_TRY(const auto tables, co_await own::list(backend, own::tables));
+  CO_TRY(const auto tables, co_await reserved::list(backend, reserved::tables));
   co_return tables.empty() ? StateVerdict::current : StateVerdict::older;
 }
 
@@ -61,7 +61,7 @@ std::string state_is_older_than(std::string_view backend) {
       "switch stopped run `nas-switch restore BACKUP` or `nas-switch rebuild`. To disown those moves, rename "
       "{} "
       "on each backend",
-      backend, own_folder_name);
+      backend, reserved_directory_name);
 }
 
 }  // namespace nas

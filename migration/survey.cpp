@@ -5,9 +5,9 @@
 #include "migration/copy/listing_at_rest.hpp"
 #include "migration/odd_names.hpp"
 #include "migration/tree_walk.hpp"
-#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/fs/folded.hpp"
 #include "nas_switch/fs/paths.hpp"
 #include "nas_switch/limits/migration.hpp"
@@ -51,8 +51,8 @@ class Surveyor {
   Async<> visit(WalkedDirectory* directory) {
     std::set<std::string> folded_names;
     std::vector<op::List::Item> carried;
-    for (Breather breather; auto& item : directory->items) {
-      if (breather.is_due()) co_await Breather::breathe();
+    for (Yielder yielder; auto& item : directory->items) {
+      if (yielder.is_due()) co_await Yielder::yield();
 
       const auto path = join_path(directory->path, item.name);
       keep_greatest(survey_.longest_name, item.name.size(), path);
@@ -62,7 +62,7 @@ class Surveyor {
       if (stays && estate_.catalog.junction_at(backend_.at(item.entry->handle)) != nullptr)
         survey_.stubs.emplace_back(item.entry->handle, path);
       if (stays) continue;
-      if (item.name == own_folder_name) survey_.other_backend = directory->path;
+      if (item.name == reserved_directory_name) survey_.other_backend = directory->path;
       if (item.entry->attributes.file_system != file_system_ && item.entry->attributes.is_directory()) {
         survey_.other_file_system = path;
         continue;
@@ -114,7 +114,7 @@ class Surveyor {
 
   Result<bool> stays_behind(const Entry& entry) {
     if (!entry.attributes.is_directory()) return false;
-    TRY(const auto identity, estate_.whereabouts.identity_at(backend_.at(entry.handle)));
+    TRY(const auto identity, estate_.locations.identity_at(backend_.at(entry.handle)));
     return estate_.catalog.junction_of(identity) != nullptr ||
            std::ranges::count(options_.left_behind, identity) > 0;
   }

@@ -5,8 +5,8 @@
 #include <fmt/format.h>
 
 #include "migration/reserved_directory.hpp"
-#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/limits/fs.hpp"
 
@@ -52,7 +52,7 @@ std::optional<Forward> parse_entry(TransferId transfer, std::string_view line) {
 using Lines = std::vector<std::string_view>;
 
 Async<> read_lines(const Backend& target, TransferId transfer, std::function<Async<>(const Lines&)> take) {
-  const auto path = own::path_of(own::tables, own::label_of(transfer));
+  const auto path = reserved::path_of(reserved::tables, reserved::label_of(transfer));
   CO_TRY(const auto file, co_await look_up_path(target.files(), Caller::background(), path));
   std::string text;
   for (auto offset = 0_B; offset < file.attributes.size; offset += limits::max_transfer) {
@@ -88,10 +88,10 @@ Async<> hash_lines(TableCopy* copy, const Lines& lines) {
 }  // namespace
 
 Async<> write_table_copy(Estate estate, const Backend& target, TransferId transfer) {
-  CO_TRY(const auto folder, co_await target.own_folder({own::tables}));
+  CO_TRY(const auto folder, co_await target.reserved_directory({reserved::tables}));
   CO_TRY(const auto file,
          co_await target.call(op::Create{
-             folder, own::label_of(transfer), op::Create::How::unchecked, {.mode = 0600, .size = 0_B}}));
+             folder, reserved::label_of(transfer), op::Create::How::unchecked, {.mode = 0600, .size = 0_B}}));
   auto text = fmt::format("{}{}\n", heading, version);
   for (const auto& [key, backend] : estate.catalog.backends())
     text += fmt::format("backend {} {}\n", raw(backend.id), printable(backend.name));
@@ -114,7 +114,7 @@ Async<> write_table_copy(Estate estate, const Backend& target, TransferId transf
       offset += data.size();
     }
     if (entries.empty()) co_return Result<>();
-    co_await Breather::breathe();
+    co_await Yielder::yield();
   }
 }
 

@@ -88,28 +88,28 @@ class Verifier {
 
   // A directory and all below it, as far as the next junctions.
   Async<> check_part(Identity directory, std::string path) {
-    CO_TRY(const auto residence, estate_.whereabouts.residence_of(directory));
-    const auto backend = estate_.backends.find(residence.location.backend);
-    if ((backend && !(*backend)->is_here()) || silent_.contains(residence.location.backend))
+    CO_TRY(const auto current, estate_.locations.location_of(directory));
+    const auto backend = estate_.backends.find(current.location.backend);
+    if ((backend && !(*backend)->is_here()) || silent_.contains(current.location.backend))
       co_return Result<>();
-    if (backend && junctions_.is_dead(residence.location)) {
+    if (backend && junctions_.is_dead(current.location)) {
       if (!reports_dead_ends_)
         problem(path, fmt::format("its directory is gone from {}", (*backend)->name()));
       co_return Result<>();
     }
-    const auto top = backend ? co_await (*backend)->call(op::GetAttributes{residence.location.handle})
+    const auto top = backend ? co_await (*backend)->call(op::GetAttributes{current.location.handle})
                              : fail(backend.error());
-    if (failed_with(top, Errc::unavailable)) silent_.insert(residence.location.backend);
+    if (failed_with(top, Errc::unavailable)) silent_.insert(current.location.backend);
     if (!top) {
       problem(path, fmt::format("cannot be read on {}: {}", backend ? (*backend)->name() : "its backend",
                                 top.error().message()));
       co_return Result<>();
     }
     CO_ENSURE(co_await check_stub(directory, path));
-    CO_ENSURE(co_await check_file(*backend, {residence.location.handle, *top}, path));
-    const auto* reader = second_opinions_.find(residence.location.backend).value_or(*backend);
+    CO_ENSURE(co_await check_file(*backend, {current.location.handle, *top}, path));
+    const auto* reader = second_opinions_.find(current.location.backend).value_or(*backend);
     co_return co_await walk_tree(
-        *reader, residence.location.handle, path, estate_.stopping,
+        *reader, current.location.handle, path, estate_.stopping,
         [this, backend](WalkedDirectory* walked) { return check_directory(*backend, walked); });
   }
 
@@ -153,14 +153,14 @@ class Verifier {
   }
 
   Async<> check_file(const Backend* backend, Entry file, std::string path) {
-    CO_TRY(const auto identity, estate_.whereabouts.identity_at(backend->at(file.handle)));
-    CO_TRY(const auto residence, estate_.whereabouts.residence_of(identity));
-    if (residence.location != backend->at(file.handle))
+    CO_TRY(const auto identity, estate_.locations.identity_at(backend->at(file.handle)));
+    CO_TRY(const auto current, estate_.locations.location_of(identity));
+    if (current.location != backend->at(file.handle))
       problem(path, fmt::format("is on {}, but its handle leads elsewhere", backend->name()));
-    CO_TRY(const auto entry, estate_.whereabouts.entry_in_force(identity));
+    CO_TRY(const auto entry, estate_.locations.entry_in_force(identity));
     if (!entry || entry->generation == Generation::born) co_return Result<>();
     ++findings_.files;
-    if (entry->location == residence.location) CO_ENSURE(co_await check_table_copy(backend, *entry, path));
+    if (entry->location == current.location) CO_ENSURE(co_await check_table_copy(backend, *entry, path));
     if (const auto other = second_opinions_.find(backend->id()))
       co_await compare(backend, *other, file, path);
     co_return Result<>();
@@ -219,23 +219,24 @@ class Verifier {
       }
     }
     const auto is_moving = [](const auto& keyed) { return !has_ended(keyed.second.report.state); };
-    if (!estate_.catalog.crossings().empty() || std::ranges::any_of(estate_.catalog.moves(), is_moving))
+    if (!estate_.catalog.intents().empty() || std::ranges::any_of(estate_.catalog.moves(), is_moving))
       co_return Result<>();
     for (const auto& [id, backend] : estate_.backends) {
       if (!backend.is_here()) continue;
-      for (const auto& folder : {own::incoming, own::moved}) co_await check_folder(&backend, folder, &in_use);
+      for (const auto& folder : {reserved::incoming, reserved::moved})
+        co_await check_folder(&backend, folder, &in_use);
     }
     co_return Result<>();
   }
 
   Task<> check_folder(const Backend* backend, std::string name, const std::set<Location>* in_use) {
-    const auto path = fmt::format("/{}/{}", own_folder_name, name);
+    const auto path = fmt::format("/{}/{}", reserved_directory_name, name);
     const auto folder = co_await look_up_path(backend->files(), Caller::root(), path);
     if (!folder) co_return;
     for (const auto& item :
          (co_await backend->list(folder->handle)).value_or(std::vector<op::List::Item>())) {
       const auto is_its_leftover = [&](const auto& keyed) {
-        return has_leftover(keyed.second.report) && own::label_of(keyed.second) == item.name &&
+        return has_leftover(keyed.second.report) && reserved::label_of(keyed.second) == item.name &&
                (keyed.second.is_rename || !has_committed(keyed.second.report.state));
       };
       if (in_use->contains(backend->at(item.entry->handle)) ||

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "migration/backend_monitor.hpp"
-#include "tools/daemon/engine/engine.hpp"
+#include "migration/findings.hpp"
 #include "migration/junction_check.hpp"
 #include "nas_switch/namespace/namespace.hpp"
 

@@ -76,7 +76,7 @@ class Frontend final : public Server, http::Handler {
     }
     errands_.spawn(drafts_->sweep());
     errands_.spawn(asides_->keep_restoring(&stop_));
-    co_await asides_->await_first_round(services_.clock, limits::startup_patience);
+    co_await asides_->await_first_round(services_.clock, limits::startup_timeout);
     co_return Result<>();
   }
 

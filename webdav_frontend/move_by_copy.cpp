@@ -186,7 +186,7 @@ class MoveByCopy {
          {Errc::not_permitted, Errc::access_denied, Errc::not_supported, Errc::invalid}) {
       if (failed_with(set, refusal)) co_return Result<>();
     }
-    co_return set.map([](const Transition&) {});
+    co_return set.map([](const WccData&) {});
   }
 
   // The move is decided when the source loses its name.
@@ -259,7 +259,7 @@ class MoveByCopy {
 
   // Only what was copied and is unchanged goes, and a folder only if that leaves it empty.
   Task<> remove_members() {
-    Result<Transition> removed;
+    Result<WccData> removed;
     for (auto at = inventory_.size(); at-- > 0 && !failed_with(removed, Errc::unavailable);) {
       const auto& member = at == 0 ? retired_ : inventory_[at];
       removed =

@@ -1,7 +1,7 @@
 #include "migration/copy/copy_tree.hpp"
 
-#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/limits/migration.hpp"
 
 namespace nas {
@@ -126,15 +126,15 @@ std::string CopyTree::path_of(const Node& node) const {
 }
 
 Task<> CopyTree::for_each(std::function<void(Node&)> visit) {
-  for (Breather breather; auto& [source, node] : nodes_) {
-    if (breather.is_due()) co_await Breather::breathe();
+  for (Yielder yielder; auto& [source, node] : nodes_) {
+    if (yielder.is_due()) co_await Yielder::yield();
     visit(node);
   }
 }
 
 Task<> CopyTree::clear() {
-  for (Breather breather; !nodes_.empty() || !by_file_.empty();) {
-    if (breather.is_due()) co_await Breather::breathe();
+  for (Yielder yielder; !nodes_.empty() || !by_file_.empty();) {
+    if (yielder.is_due()) co_await Yielder::yield();
     if (!by_file_.empty()) {
       by_file_.erase(by_file_.begin());
     } else if (auto& children = nodes_.begin()->second.children; !children.empty()) {

@@ -23,9 +23,9 @@ class DataCopy {
   Async<std::vector<Range>> compare();
 
  private:
-  enum class Pass : std::uint8_t { copy, verify, compare };
+  enum class SharedGuard : std::uint8_t { copy, verify, compare };
 
-  Async<> run(Pass pass, RangeSet ranges);
+  Async<> run(SharedGuard pass, RangeSet ranges);
   Async<> work();
   Async<> process(Range chunk);
   Async<bool> is_hole_in_both(Range chunk);
@@ -38,7 +38,7 @@ class DataCopy {
   Bytes size_;
   bool sparse_;
 
-  Pass pass_ = Pass::copy;
+  SharedGuard pass_ = SharedGuard::copy;
   bool is_small_ = false;  // All that this pass covers.
   RangeSet left_;
   RangeSet changed_;

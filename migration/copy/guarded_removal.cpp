@@ -3,9 +3,9 @@
 #include <fmt/format.h>
 
 #include "migration/copy/attribute_copy.hpp"
-#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/fs/paths.hpp"
 #include "nas_switch/limits/fs.hpp"
 
@@ -66,13 +66,13 @@ class TreeRemoval {
     auto listed = co_await backend_.list(directory);
     if (!listed)
       co_return fail(listed.error(), fmt::format("cannot list {} on {}", printable(path), backend_.name()));
-    if (std::ranges::count(*listed, own_folder_name, &op::List::Item::name) > 0 && removal_.guard) {
+    if (std::ranges::count(*listed, reserved_directory_name, &op::List::Item::name) > 0 && removal_.guard) {
       objections_.add(
-          {fmt::format("{} holds {}, like the root of a backend", printable(path), own_folder_name)});
+          {fmt::format("{} holds {}, like the root of a backend", printable(path), reserved_directory_name)});
       co_return Result<>();
     }
-    for (Breather breather; const auto& item : *listed) {
-      if (breather.is_due()) co_await Breather::breathe();
+    for (Yielder yielder; const auto& item : *listed) {
+      if (yielder.is_due()) co_await Yielder::yield();
       items->push_back(
           {directory, item.name, {join_path(path, item.name), *item.entry, directory == removal_.directory}});
     }

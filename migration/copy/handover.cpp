@@ -42,7 +42,7 @@ Async<> drop_notes(Estate estate, TransferId transfer, Location Forward::* side)
     }
     CO_ENSURE(co_await estate.notes.replace(std::move(files), {}));
     after = entries.back().origin;
-    co_await Breather::breathe();
+    co_await Yielder::yield();
   }
   co_return Result<>();
 }
@@ -108,13 +108,13 @@ Async<TableRevision> save_entries(Estate estate, TransferId transfer, const Back
   co_return co_await ask(estate.peers, target.home(), SaveEntries{transfer, std::move(batch)});
 }
 
-Async<> discard_far_entries(Estate estate, TransferId transfer, const Backend& target) {
+Async<> discard_remote_entries(Estate estate, TransferId transfer, const Backend& target) {
   if (target.is_here()) co_return Result<>();
   co_return co_await ask(estate.peers, target.home(), DiscardEntries{transfer});
 }
 
 Async<> discard_entries(Estate estate, TransferId transfer, const Backend& target) {
-  CO_ENSURE(co_await discard_far_entries(estate, transfer, target));
+  CO_ENSURE(co_await discard_remote_entries(estate, transfer, target));
   co_return co_await ask(estate.peers, estate.peers.own_site(), DiscardEntries{transfer});
 }
 

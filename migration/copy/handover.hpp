@@ -20,7 +20,7 @@ Async<TableRevision> save_entries(Estate estate, TransferId transfer, const Back
                                   EntryBatch batch);
 
 // For a transfer that starts again: the target may have entries that the source has dropped.
-Async<> discard_far_entries(Estate estate, TransferId transfer, const Backend& target);
+Async<> discard_remote_entries(Estate estate, TransferId transfer, const Backend& target);
 Async<> discard_entries(Estate estate, TransferId transfer, const Backend& target);
 
 // Drops what was kept for the old copy. Returns the transfers that have no entry left at this site.

@@ -4,8 +4,8 @@
 
 #include "migration/copy/data_copy.hpp"
 #include "migration/copy/handover.hpp"
-#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/base/task_group.hpp"
+#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/limits/namespace.hpp"
 
 namespace nas {
@@ -27,8 +27,8 @@ Async<> Mirror::run(Round round) {
   CO_ENSURE(co_await (round == Round::copy ? save() : list_new_copies()));
 
   std::vector<Node*> nodes;
-  for (Breather breather; const auto& [node, due] : tree_.contents_due) {
-    if (breather.is_due()) co_await Breather::breathe();
+  for (Yielder yielder; const auto& [node, due] : tree_.contents_due) {
+    if (yielder.is_due()) co_await Yielder::yield();
     nodes.push_back(node);
   }
   CO_ENSURE(co_await for_each_index(nodes.size(), transfer_.files_in_flight(), [&](std::size_t i) {
@@ -41,7 +41,7 @@ Async<> Mirror::run(Round round) {
 // An upload can take long, and the target says "try again" meanwhile.
 Async<> Mirror::flush(const Node* node) {
   auto& clock = transfer_.estate.clock;
-  for (const auto deadline = clock.instant() + limits::copier_patience;;) {
+  for (const auto deadline = clock.instant() + limits::copier_timeout;;) {
     const auto flushed = co_await transfer_.target.call(op::Flush{node->copy});
     if (flushed) co_return Result<>();
     if (!failed_with(flushed, Errc::unavailable) || clock.instant() >= deadline)
@@ -53,8 +53,8 @@ Async<> Mirror::flush(const Node* node) {
 // A directory holds the attributes of the files in it.
 Async<> Mirror::flush_directories(std::vector<Node*> updated) {
   std::set<const Node*, BySerial> directories;
-  for (Breather breather; const auto* node : updated) {
-    if (breather.is_due()) co_await Breather::breathe();
+  for (Yielder yielder; const auto* node : updated) {
+    if (yielder.is_due()) co_await Yielder::yield();
     if (node->is_directory()) directories.insert(node);
     for (const auto& link : node->links) {
       if (link.parent != &tree_.attic) directories.insert(link.parent);
@@ -130,10 +130,10 @@ Async<> Mirror::update_contents(Node* node, ContentsDue* due, Round round) {
     *due = {};
   }
 
-  CO_TRY(const auto residence, transfer_.estate.whereabouts.residence_of(node->identity));
-  source.mtime = residence.masks.mtime(source.mtime);
+  CO_TRY(const auto current, transfer_.estate.locations.location_of(node->identity));
+  source.mtime = current.masks.mtime(source.mtime);
   CO_TRY(const auto copy, co_await attributes_.carry(node, source));
-  node->masks = {{copy.ctime, residence.masks.ctime(source.ctime)}, {copy.mtime, source.mtime}};
+  node->masks = {{copy.ctime, current.masks.ctime(source.ctime)}, {copy.mtime, source.mtime}};
   tree_.unsaved.insert(node->source);
   if (!node->is_directory() && node->links.size() != source.links) odd_link_counts_.insert(node->source);
   co_return Result<>();
@@ -145,11 +145,11 @@ Async<> Mirror::save(std::size_t at_least) {
   while (tree_.unsaved.size() >= at_least) {
     EntryBatch batch;
     Bytes noted;
-    Breather breather;
+    Yielder yielder;
     while (!tree_.unsaved.empty() &&
            batch.entries.size() + batch.dropped_origins.size() < limits::entries_per_save &&
            noted < limits::notes_per_save) {
-      if (breather.is_due()) co_await Breather::breathe();
+      if (yielder.is_due()) co_await Yielder::yield();
       const auto origin = transfer_.source.at(tree_.unsaved.extract(tree_.unsaved.begin()).value());
       const auto* node = tree_.find(origin.handle);
       if (node == nullptr) {
@@ -217,7 +217,7 @@ Async<bool> Mirror::is_complete() {
 
 void Mirror::slow_writers() { brake_ = std::clamp(brake_ * 2, limits::first_brake, limits::max_brake); }
 
-Duration Mirror::delay(const Footprint& files, Bytes size) {
+Duration Mirror::delay(const FileSet& files, Bytes size) {
   if (brake_ == Duration::zero() || std::ranges::none_of(files, [this](FileId file) { return covers(file); }))
     return {};
   const auto units = 1 + static_cast<Duration::rep>(size.count() / limits::bytes_per_brake.count());
@@ -260,7 +260,7 @@ Async<std::optional<std::string>> Mirror::find_uncarried_write() {
       continue;
     }
     // A write in flight is not on record yet.
-    CO_ENSURE(co_await transfer_.estate.gate.enter_alone({node->identity.file_id()}));
+    CO_ENSURE(co_await transfer_.estate.gate.enter_exclusive({node->identity.file_id()}));
     const auto& rewritten = tree_.contents_due[node].to_copy;
     if (!std::ranges::all_of(*differences, [&](Range run) { return rewritten.overlaps(run); }))
       co_return tree_.path_of(*node);

@@ -53,7 +53,7 @@ class Mirror final : private Gate::Watcher {
 
  private:
   void changed(const Change& change) override { tree_.record(change); }
-  Duration delay(const Footprint& files, Bytes size) override;
+  Duration delay(const FileSet& files, Bytes size) override;
 
   Async<> restore(Node* directory, std::vector<Node*>* subdirectories);
   Async<> drop_lost_entries();

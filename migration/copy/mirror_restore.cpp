@@ -3,8 +3,8 @@
 #include "migration/copy/guarded_removal.hpp"
 #include "migration/copy/handover.hpp"
 #include "migration/copy/mirror.hpp"
-#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/base/task_group.hpp"
+#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/fs/operations.hpp"
 
 namespace nas {
@@ -20,7 +20,7 @@ Async<> Mirror::open(Handle top, Handle staging, std::string name, Handle attic)
   const auto capabilities = co_await transfer_.target.call(op::GetCapabilities{transfer_.target.root()});
   if (!capabilities) co_return transfer_.target_failed(capabilities.error());
   target_spools_ = capabilities->spools;
-  CO_ENSURE(co_await discard_far_entries(transfer_.estate, transfer_.id, transfer_.target));
+  CO_ENSURE(co_await discard_remote_entries(transfer_.estate, transfer_.id, transfer_.target));
 
   for (std::vector<Node*> level{&tree_.staging}; !level.empty();) {
     std::vector<Node*> below;
@@ -39,8 +39,8 @@ Async<> Mirror::restore(Node* directory, std::vector<Node*>* subdirectories) {
   CO_ENSURE(transfer_.interrupted->check());
   CO_TRY(const auto items, co_await transfer_.target.list(directory->copy));
   std::vector<std::string> unknown;
-  for (Breather breather; const auto& item : items) {
-    if (breather.is_due()) co_await Breather::breathe();
+  for (Yielder yielder; const auto& item : items) {
+    if (yielder.is_due()) co_await Yielder::yield();
 
     const auto& [copy, attributes] = *item.entry;
     CO_TRY(const auto entry, transfer_.estate.table.to(transfer_.id, transfer_.target.at(copy)));
@@ -71,7 +71,7 @@ Async<> Mirror::drop_lost_entries() {
     if (entries.empty()) co_return Result<>();
     for (const auto& entry : entries) tree_.unsaved.insert(entry.origin.handle);
     after = entries.back().origin;
-    co_await Breather::breathe();
+    co_await Yielder::yield();
   }
 }
 

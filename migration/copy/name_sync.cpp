@@ -4,9 +4,9 @@
 
 #include "migration/copy/guarded_removal.hpp"
 #include "migration/copy/listing_at_rest.hpp"
-#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/fs/operations.hpp"
 
 namespace nas {
@@ -16,12 +16,12 @@ namespace nas {
 Result<> NameSync::identify(Node& node) {
   auto& estate = transfer_.estate;
   const auto location = transfer_.source.at(node.source);
-  TRY(const auto identity, estate.whereabouts.identity_at(location));
-  TRY(const auto residence, estate.whereabouts.residence_of(identity));
+  TRY(const auto identity, estate.locations.identity_at(location));
+  TRY(const auto current, estate.locations.location_of(identity));
   const auto* junction = estate.catalog.junction_of(identity);
   const bool stub = junction != nullptr ? junction->stub == location : left_behind_.contains(identity);
   if (stub) stubs_seen_.insert(node.source);
-  tree_.identify(node, identity, next(residence.generation), stub);
+  tree_.identify(node, identity, next(current.generation), stub);
   return {};
 }
 
@@ -77,15 +77,15 @@ Async<NameSync::Sightings> NameSync::read_names(Node* directory, NamesDue due, b
       if (failed_with(items, Errc::bad_cookie) && !fenced)
         items = co_await list_at_rest(transfer_.estate, transfer_.source, directory->source);
       CO_ENSURE(items);
-      for (Breather breather; auto& item : *items) {
-        if (breather.is_due()) co_await Breather::breathe();
+      for (Yielder yielder; auto& item : *items) {
+        if (yielder.is_due()) co_await Yielder::yield();
         if (listed.insert(item.name).second)
           sightings.push_back({directory, std::move(item.name), item.entry});
       }
     }
     // These are asked for, and so found to be gone or to have come back.
-    for (Breather breather; const auto& [name, child] : directory->children) {
-      if (breather.is_due()) co_await Breather::breathe();
+    for (Yielder yielder; const auto& [name, child] : directory->children) {
+      if (yielder.is_due()) co_await Yielder::yield();
       if (!listed.contains(name)) due.names.insert(name);
     }
   }
@@ -101,7 +101,8 @@ Async<> NameSync::look_up(Sighting* sighting) {
   const auto& directory = sighting->parent->source;
   // Clients' changes are recorded even if they failed, so the name may be one that cannot exist.
   const auto& name = sighting->name;
-  if (name == "." || name == ".." || transfer_.source.is_own_folder(directory, name)) co_return Result<>();
+  if (name == "." || name == ".." || transfer_.source.is_reserved_directory(directory, name))
+    co_return Result<>();
   const auto found = co_await transfer_.source.find(directory, name);
   if (found) sighting->entry = *found;
   const bool impossible = failed_with(found, Errc::name_too_long) || failed_with(found, Errc::invalid) ||
@@ -114,8 +115,8 @@ Async<> NameSync::apply(Sightings sightings) {
   std::vector<Node::Link> outdated;
   std::vector<const Sighting*> new_files;
   std::vector<const Sighting*> new_names;
-  for (Breather breather; auto& seen : sightings) {
-    if (breather.is_due()) co_await Breather::breathe();
+  for (Yielder yielder; auto& seen : sightings) {
+    if (yielder.is_due()) co_await Yielder::yield();
     bool is_new = false;
     if (seen.entry) {
       seen.node = tree_.find(seen.entry->handle);
@@ -231,8 +232,8 @@ Async<> NameSync::check_copy(const Node* directory) {
   const auto items = co_await transfer_.target.list(directory->copy);
   if (!items) co_return transfer_.target_failed(items.error());
   std::set<std::string_view> listed;
-  for (Breather breather; const auto& item : *items) {
-    if (breather.is_due()) co_await Breather::breathe();
+  for (Yielder yielder; const auto& item : *items) {
+    if (yielder.is_due()) co_await Yielder::yield();
     const auto child = directory->children.find(item.name);
     if (child != directory->children.end() && child->second->copy == item.entry->handle)
       listed.insert(item.name);

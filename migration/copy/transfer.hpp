@@ -39,7 +39,7 @@ struct Transfer {
   Semaphore chunks{limits::chunks_in_flight};
 
   std::size_t files_in_flight() const {
-    return target.is_here() ? limits::files_in_flight : limits::far_files_in_flight;
+    return target.is_here() ? limits::files_in_flight : limits::remote_files_in_flight;
   }
 
   // Names the target, and keeps its Errc::stale from being taken for the source's.

@@ -1,3 +1,4 @@
+find_package(Boost 1.81 REQUIRED COMPONENTS json)
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
-nas_library(nas_base PkgConfig::xxhash)
-set_source_files_properties(asio.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+nas_library(nas_base Boost::json PkgConfig::xxhash)
+set_source_files_properties(asio.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)

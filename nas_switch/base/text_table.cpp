@@ -17,7 +17,7 @@ std::size_t width_of(const std::string& text) {
 
 }  // namespace
 
-Table::Table(std::vector<std::string> headings) {
+TextTable::TextTable(std::vector<std::string> headings) {
   for (auto& heading : headings) {
     flush_right_.push_back(heading.starts_with('>'));
     if (flush_right_.back()) heading.erase(0, 1);
@@ -25,13 +25,13 @@ Table::Table(std::vector<std::string> headings) {
   if (!headings.empty()) add(std::move(headings));
 }
 
-void Table::add(std::vector<std::string> cells) {
+void TextTable::add(std::vector<std::string> cells) {
   for (auto& cell : cells) cell = printable(cell);
   flush_right_.resize(std::max(flush_right_.size(), cells.size()));
   rows_.push_back(std::move(cells));
 }
 
-std::string Table::text() const {
+std::string TextTable::text() const {
   std::vector<std::size_t> widths(flush_right_.size());
   for (const auto& row : rows_)
     for (std::size_t column = 0; column < row.size(); ++column)

@@ -8,10 +8,10 @@
 namespace nas {
 
 // Columns for people. Cells are made printable.
-class Table {
+class TextTable {
  public:
   // A heading that starts with '>' sets its column flush right. With none, no heading is printed.
-  explicit Table(std::vector<std::string> headings = {});
+  explicit TextTable(std::vector<std::string> headings = {});
 
   void add(std::vector<std::string> cells);
   std::string text() const;

@@ -26,7 +26,7 @@ struct Line final : asio::execution_context::service {
 
 }  // namespace
 
-Task<> Breather::breathe() {
+Task<> Yielder::yield() {
   auto& loop = asio::query(co_await asio::this_coro::executor, asio::execution::context);
   const auto turn = co_await asio::use_service<Line>(loop).turn.acquire();
   co_await asio::post(asio::use_awaitable);

@@ -20,7 +20,7 @@ Task<HomeLink::Fetched> HomeLink::send(const Backend* backend, Caller caller, An
     if (changes) lease.void_until = estate_.clock.instant();  // The answer would have said what has changed.
     co_return Fetched{fail(answered.error())};
   }
-  for (const auto& sighting : answered->sightings) estate_.whereabouts.learn(sighting);
+  for (const auto& hint : answered->hints) estate_.locations.learn(hint);
   for (const auto file : answered->changed) recalled_[raw(bucket_of(file))] = estate_.clock.instant();
 
   Fetched fetched{answered->error ? Result<AnyReply>(fail(*answered->error)) : std::move(answered->reply)};

@@ -55,8 +55,8 @@ void LinkWindow::delivered(Bytes size, Instant now, Duration round_trip) {
 }
 
 Bytes LinkWindow::share(std::uint64_t stream, Instant now, Duration round_trip) {
-  if (now - swept_ > limits::stream_patience) {
-    std::erase_if(streams_, [&](const auto& seen) { return now - seen.second > limits::stream_patience; });
+  if (now - swept_ > limits::stream_timeout) {
+    std::erase_if(streams_, [&](const auto& seen) { return now - seen.second > limits::stream_timeout; });
     swept_ = now;
   }
   streams_[stream] = now;

@@ -62,12 +62,12 @@ class LeasedCache final : public SiteCache, private Prefetcher {
  private:
   Async<Bytes> fetch(Caller caller, Handle file, Pace pace) override {
     if (size_ == 0_B) co_return fail(Errc::no_space, "cache.size is 0");
-    for (Pursuit pursuit(estate_);;) {
+    for (RedirectRetry redirects(estate_);;) {
       CO_TRY(const auto* backend, co_await likely_backend(estate_, identity_of(file)));
       if (backend->is_here()) co_return 0_B;
       const auto sent = co_await reader_.prefetch(backend, caller, file, pace);
       if (!failed_with(sent, Errc::moved)) co_return sent;
-      CO_ENSURE(co_await pursuit.go_on());
+      CO_ENSURE(co_await redirects.go_on());
     }
   }
   PrefetchTotals totals() const override { return store_.totals(); }

@@ -20,7 +20,7 @@ class SiteCache {
                                          Settings settings);
   virtual ~SiteCache() = default;
 
-  // Errc::moved if the file is not on `backend`; Whereabouts then knows better.
+  // Errc::moved if the file is not on `backend`; LocationMap then knows better.
   virtual Async<AnyReply> call(const Backend* backend, Caller caller, AnyRequest request) = 0;
 
   virtual Prefetcher& prefetcher() = 0;

@@ -106,7 +106,7 @@ Result<> Catalog::apply(const std::string& key, const std::optional<std::string>
   if (key.starts_with("junction/")) return update(junctions_, key, value);
   if (key.starts_with("mapping/")) return update(mappings_, key, value);
   if (key.starts_with("move/")) return update(moves_, key, value);
-  if (key.starts_with("crossing/")) return update(crossings_, key, value);
+  if (key.starts_with("crossing/")) return update(intents_, key, value);
   return {};
 }
 
@@ -125,7 +125,7 @@ void Catalog::index() {
   }
   const auto before = std::exchange(uncommitted_, {});
   retiring_.clear();
-  for (const auto& [key, crossing] : crossings_) uncommitted_.insert(crossing.id);
+  for (const auto& [key, intent] : intents_) uncommitted_.insert(intent.id);
   for (const auto& [key, move] : moves_) {
     last_move_ = std::max(last_move_, move.report.id);
     if (move.report.state == MoveState::retiring) {

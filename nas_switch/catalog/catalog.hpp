@@ -91,7 +91,7 @@ class Catalog {
   const Records<Junction>& junctions() const { return junctions_; }
   const Records<Mapping>& mappings() const { return mappings_; }
   const Records<MoveRecord>& moves() const { return moves_; }
-  const Records<Crossing>& crossings() const { return crossings_; }
+  const Records<Intent>& intents() const { return intents_; }
 
   MoveId last_move() const { return last_move_; }
 
@@ -153,7 +153,7 @@ class Catalog {
   Records<Junction> junctions_;
   Records<Mapping> mappings_;
   Records<MoveRecord> moves_;
-  Records<Crossing> crossings_;
+  Records<Intent> intents_;
 
   std::unordered_map<Identity, const Junction*> by_identity_;
   std::unordered_map<Location, const Junction*> by_location_;

@@ -56,7 +56,7 @@ void fields(KeptTimes& record, auto field) {
   field("ctime_ns", record.ctime);
 }
 
-void fields(Crossing& record, auto field) {
+void fields(Intent& record, auto field) {
   field("id", record.id);
   field("backend", record.backend);
   field("decided", record.decided);
@@ -179,7 +179,7 @@ std::string key_of(const Junction& record) {
 }
 std::string key_of(const Mapping& record) { return "mapping/" + to_hex(record.path); }
 std::string key_of(const MoveRecord& record) { return fmt::format("move/{}", raw(record.report.id)); }
-std::string key_of(const Crossing& record) { return fmt::format("crossing/{:x}", raw(record.id)); }
+std::string key_of(const Intent& record) { return fmt::format("crossing/{:x}", raw(record.id)); }
 
 template <class Record>
 std::string encode(Record record) {
@@ -214,6 +214,6 @@ NAS_STORED(BackendRecord);
 NAS_STORED(Junction);
 NAS_STORED(Mapping);
 NAS_STORED(MoveRecord);
-NAS_STORED(Crossing);
+NAS_STORED(Intent);
 
 }  // namespace nas::stored

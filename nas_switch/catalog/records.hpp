@@ -56,7 +56,7 @@ struct KeptTimes {
 
 // The journal entry of a change of names that takes more than one step. One rename or removal on one
 // backend decides it; all else follows from that and can be repeated.
-struct Crossing {
+struct Intent {
   TransferId id{};
   BackendId backend{};       // Where the deciding step is made, and anything is staged for it.
   bool decided = false;      // Recovery finishes a decided crossing and undoes any other.
@@ -88,7 +88,7 @@ std::string key_of(const BackendRecord& record);
 std::string key_of(const Junction& record);
 std::string key_of(const Mapping& record);
 std::string key_of(const MoveRecord& record);
-std::string key_of(const Crossing& record);
+std::string key_of(const Intent& record);
 
 template <class Record>
 std::string encode(Record record);

@@ -17,7 +17,7 @@ class SharedStore : public CatalogStore {
   virtual std::optional<std::string> elected() const = 0;
 
   // Why the store cannot be used now, with the remedy; nothing if all is well.
-  virtual std::optional<std::string> trouble() const = 0;
+  virtual std::optional<std::string> last_error() const = 0;
   // Fails the calls that wait and all later ones, and steps down.
   virtual Task<> stop() = 0;
 };

@@ -3,8 +3,8 @@
 #include <fmt/format.h>
 
 #include "nas_switch/base/hash.hpp"
-#include "nas_switch/limits/sites.hpp"
 #include "nas_switch/cluster/codec.hpp"
+#include "nas_switch/limits/sites.hpp"
 
 namespace nas {
 namespace {
@@ -54,14 +54,13 @@ Task<> Courier::stop() {
 }
 
 Async<Slice> Courier::ask(std::string site, std::string topic, std::string question,
-                          std::optional<Duration> patience) {
+                          std::optional<Duration> timeout) {
   const auto start = clock_.instant();
   const auto obstacle = [&]() -> Result<> {
     if (is_stopping_) return fail(Errc::cancelled);
-    if (const auto trouble = network_.trouble(site))
-      return fail(Errc::unavailable, "it cannot be reached: " + *trouble);
-    if (patience && clock_.instant() - start >= *patience)
-      return fail(Errc::unavailable, "it does not answer");
+    if (const auto last_error = network_.last_error(site))
+      return fail(Errc::unavailable, "it cannot be reached: " + *last_error);
+    if (timeout && clock_.instant() - start >= *timeout) return fail(Errc::unavailable, "it does not answer");
     return {};
   };
   CO_ENSURE(obstacle());

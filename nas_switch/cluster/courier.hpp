@@ -19,7 +19,7 @@ class Courier {
   void serve(Answerer answerer);
 
   Async<Slice> ask(std::string site, std::string topic, std::string question,
-                   std::optional<Duration> patience);
+                   std::optional<Duration> timeout);
 
   // Call it together with the network's stop, and with that of whatever the answerer waits for.
   Task<> stop();

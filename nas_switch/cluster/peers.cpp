@@ -3,10 +3,10 @@
 #include <spdlog/spdlog.h>
 
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/cluster/link/codec.hpp"
 #include "nas_switch/limits/cluster.hpp"
 #include "nas_switch/limits/namespace.hpp"
 #include "nas_switch/limits/nfs.hpp"
-#include "nas_switch/cluster/link/codec.hpp"
 
 namespace nas {
 namespace {
@@ -117,7 +117,7 @@ Async<xdr::Writer> Peers::receive(std::string site, Slice call) {
     co_return fail(Errc::unavailable, own_site() + " has restarted");
   const auto errand = known != nullptr ? *known : errands_.put(id, std::make_shared<Errand>());
   if (known == nullptr) tasks_.spawn(run(std::move(site), in.rest(), id, errand));
-  if (!errand->reply) co_await errand->ended.wait_for(clock_, limits::errand_patience);
+  if (!errand->reply) co_await errand->ended.wait_for(clock_, limits::errand_timeout);
   co_return errand->reply.value_or(xdr::Writer());
 }
 
@@ -147,7 +147,7 @@ Async<xdr::Writer> Peers::dispatch(std::string site, Slice call) {
 
 // From the site or from etcd, whichever is first.
 Async<> Peers::catch_up(std::string site, Catalog::Revision revision) {
-  const auto deadline = clock_.instant() + limits::request_patience;
+  const auto deadline = clock_.instant() + limits::request_timeout;
   while (catalog_.revision() < revision) {
     if (stopping_.raised() || clock_.instant() >= deadline)
       co_return fail(Errc::unavailable,

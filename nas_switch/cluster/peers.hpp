@@ -33,7 +33,7 @@ class Peers {
   const std::string& own_site() const { return sites_.front(); }
   // The own one first.
   const std::vector<std::string>& sites() const { return sites_; }
-  bool is_cut_off(const std::string& site) const { return site != own_site() && network_->trouble(site); }
+  bool is_cut_off(const std::string& site) const { return site != own_site() && network_->last_error(site); }
   Duration round_trip(const std::string& site) const;
 
   void add(std::string_view name, Procedure procedure) { procedures_.emplace(name, std::move(procedure)); }

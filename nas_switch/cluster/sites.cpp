@@ -16,8 +16,8 @@ Sites::Sites(Executor executor, Clock& clock, peer::Network& network, const Shar
 
 Result<> Sites::check_links() const {
   for (const auto& site : others()) {
-    if (const auto trouble = network_->trouble(site))
-      return fail(Errc::unavailable, fmt::format("site {}: it cannot be reached: {}", site, *trouble));
+    if (const auto last_error = network_->last_error(site))
+      return fail(Errc::unavailable, fmt::format("site {}: it cannot be reached: {}", site, *last_error));
   }
   return {};
 }
@@ -31,10 +31,10 @@ Task<> Sites::stop() {
 }
 
 Async<Slice> Sites::carry(std::string site, std::string topic, std::string question,
-                          std::optional<Duration> patience) {
+                          std::optional<Duration> timeout) {
   if (std::ranges::count(all_, site) == 0)
     co_return fail(Errc::not_found, fmt::format("there is no switch at site {}", site));
-  auto answer = co_await courier_->ask(site, std::move(topic), std::move(question), patience);
+  auto answer = co_await courier_->ask(site, std::move(topic), std::move(question), timeout);
   if (!answer) co_return fail(answer.error(), "site " + site);
   co_return answer;
 }

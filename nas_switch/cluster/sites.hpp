@@ -65,18 +65,18 @@ class Sites {
   // Another site's error starts with the site's name.
   template <class Question>
   Async<typename Question::Reply> ask(std::string site, Question question,
-                                      std::optional<Duration> patience = {}) {
+                                      std::optional<Duration> timeout = {}) {
     if (site == own()) return answerer<Question>()(std::move(question));
-    return ask_remote(std::move(site), std::move(question), patience);
+    return ask_remote(std::move(site), std::move(question), timeout);
   }
 
   // Asks these sites at once. Fails only with the own site's error.
   template <class Question>
   Async<Gathered<typename Question::Reply>> gather(std::vector<std::string> sites, Question question,
-                                                   std::optional<Duration> patience = {}) {
+                                                   std::optional<Duration> timeout = {}) {
     Gathered<typename Question::Reply> gathered;
     CO_ENSURE(co_await for_each_index(sites.size(), sites.size(), [&](std::size_t index) {
-      return collect(sites[index], question, patience, &gathered);
+      return collect(sites[index], question, timeout, &gathered);
     }));
     co_return gathered;
   }
@@ -101,15 +101,15 @@ class Sites {
 
   template <class Question>
   Async<typename Question::Reply> ask_remote(std::string site, Question question,
-                                             std::optional<Duration> patience) {
-    CO_TRY(const auto bytes, co_await carry(site, Question::topic, wire::encode(question), patience));
+                                             std::optional<Duration> timeout) {
+    CO_TRY(const auto bytes, co_await carry(site, Question::topic, wire::encode(question), timeout));
     co_return co_await coder_->run([&] { return wire::decode<typename Question::Reply>(bytes); });
   }
 
   template <class Question>
-  Async<> collect(std::string site, Question question, std::optional<Duration> patience,
+  Async<> collect(std::string site, Question question, std::optional<Duration> timeout,
                   Gathered<typename Question::Reply>* gathered) {
-    auto reply = co_await ask(site, std::move(question), patience);
+    auto reply = co_await ask(site, std::move(question), timeout);
     if (reply)
       gathered->replies.emplace(site, std::move(*reply));
     else if (site == own())
@@ -120,7 +120,7 @@ class Sites {
   }
 
   Async<Slice> carry(std::string site, std::string topic, std::string question,
-                     std::optional<Duration> patience);
+                     std::optional<Duration> timeout);
   Async<std::string> dispatch(std::string topic, Slice question);
 
   std::vector<std::string> all_;

@@ -67,7 +67,7 @@ struct NewAttributes {
 
 // A file around a change, by which a client tells its own change from somebody else's (RFC 1813's
 // wcc_data). `before` is given only if nothing else can have happened between it and `after`.
-struct Transition {
+struct WccData {
   struct Before {
     Bytes size;
     Timestamp mtime;

@@ -8,7 +8,7 @@ namespace nas {
 class Driver : public FileSystem {
  public:
   // Why the backend cannot be used now, with the remedy; nothing if all is well.
-  virtual std::optional<std::string> trouble() const = 0;
+  virtual std::optional<std::string> last_error() const = 0;
 
   // What is wrong although the backend can be used, each with its remedy: a file that is stuck in the spool,
   // or a member of a pool that is down. While there is any, no old copy of its files is purged.

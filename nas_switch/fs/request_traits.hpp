@@ -44,11 +44,11 @@ void for_each_entry(Reply& reply, Visit visit) {
   }
 }
 
-// Calls visit(handle, part) for each Attributes, optional<Attributes> or Transition in a reply that
+// Calls visit(handle, part) for each Attributes, optional<Attributes> or WccData in a reply that
 // describes one of the request's own handles.
 template <class Request, class Visit>
 void for_each_description(const Request& request, typename Request::Reply& reply, Visit visit) {
-  if constexpr (OneOf<typename Request::Reply, Attributes, Transition>) {
+  if constexpr (OneOf<typename Request::Reply, Attributes, WccData>) {
     for_each_handle(request, [&](const Handle& handle) { visit(handle, reply); });
   }
   if constexpr (requires { reply.attributes; }) visit(request.file, reply.attributes);

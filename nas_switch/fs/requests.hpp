@@ -39,7 +39,7 @@ struct Precondition {
 
 struct Created {
   Entry entry;
-  Transition directory;
+  WccData directory;
 };
 
 namespace op {
@@ -54,7 +54,7 @@ struct GetAttributes {
 };
 
 struct SetAttributes {
-  using Reply = Transition;
+  using Reply = WccData;
   Handle file;
   NewAttributes changes;
   std::optional<Timestamp> only_if_ctime;
@@ -113,7 +113,7 @@ struct Write {
     Bytes written;
     Stability stability = Stability::unstable;
     WriteVerifier verifier{};
-    Transition file;
+    WccData file;
   };
   Handle file;
   Bytes offset;
@@ -125,7 +125,7 @@ struct Write {
 struct Commit {
   struct Reply {
     WriteVerifier verifier{};
-    Transition file;
+    WccData file;
   };
   Handle file;
   Bytes offset;
@@ -155,14 +155,14 @@ struct Make {
 };
 
 struct Remove {
-  using Reply = Transition;
+  using Reply = WccData;
   Handle directory;
   std::string name;
   std::optional<Precondition> only_if;
 };
 
 struct RemoveDirectory {
-  using Reply = Transition;
+  using Reply = WccData;
   Handle directory;
   std::string name;
 };
@@ -170,8 +170,8 @@ struct RemoveDirectory {
 // Atomic, and replaces what has the new name.
 struct Rename {
   struct Reply {
-    Transition directory;
-    Transition to_directory;
+    WccData directory;
+    WccData to_directory;
   };
   Handle directory;
   std::string name;
@@ -184,7 +184,7 @@ struct Rename {
 struct Link {
   struct Reply {
     std::optional<Attributes> attributes;
-    Transition directory;
+    WccData directory;
   };
   Handle file;
   Handle directory;
@@ -255,7 +255,7 @@ struct GetAcl {
 
 // Replaces both lists.
 struct SetAcl {
-  using Reply = Transition;
+  using Reply = WccData;
   Handle file;
   Acl acl;
 };
@@ -268,7 +268,7 @@ struct GetExtendedAttributes {
 
 // Replaces all of them. Errc::not_supported from a backend that cannot store one of them.
 struct SetExtendedAttributes {
-  using Reply = Transition;
+  using Reply = WccData;
   Handle file;
   ExtendedAttributes attributes;
 };

@@ -1,1 +1,1 @@
-nas_library(nas_home nas_catalog nas_locks)
+nas_library(nas_home nas_catalog nas_cluster nas_state)

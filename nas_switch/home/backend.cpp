@@ -15,8 +15,8 @@ Backend::Backend(BackendRecord record, std::string site, std::shared_ptr<FileSys
       reach_(reach),
       last_names_(limits::remembered_directories) {}
 
-bool Backend::is_own_folder(const Handle& directory, std::string_view name) const {
-  return directory == root() && folded(name) == own_folder_name;
+bool Backend::is_reserved_directory(const Handle& directory, std::string_view name) const {
+  return directory == root() && folded(name) == reserved_directory_name;
 }
 
 Async<std::optional<Entry>> Backend::find(Handle directory, std::string name) const {
@@ -25,7 +25,7 @@ Async<std::optional<Entry>> Backend::find(Handle directory, std::string name) co
 
 Async<std::vector<op::List::Item>> Backend::list(Handle directory, Lister lister) const {
   CO_TRY(auto items, co_await lister(*files_, Caller::background(), directory));
-  std::erase_if(items, [&](const auto& item) { return is_own_folder(directory, item.name); });
+  std::erase_if(items, [&](const auto& item) { return is_reserved_directory(directory, item.name); });
   co_return items;
 }
 
@@ -46,31 +46,32 @@ Async<Handle> Backend::find_or_make_directory(Handle parent, std::string name) c
   co_return (co_await find_or_make(parent, std::move(name), 0755)).map(&Entry::handle);
 }
 
-Async<Handle> Backend::own_folder(std::vector<std::string> names) const {
-  auto folder = co_await find_or_make(root(), std::string(own_folder_name), 0700);
+Async<Handle> Backend::reserved_directory(std::vector<std::string> names) const {
+  auto folder = co_await find_or_make(root(), std::string(reserved_directory_name), 0700);
   if (folder) CO_ENSURE(co_await check_private(*folder));
   for (const auto& below : names) {
     if (folder) folder = co_await find_or_make(folder->handle, below, 0755);
   }
   if (folder) co_return folder->handle;
   const bool refused = failed_with(folder, Errc::access_denied) || failed_with(folder, Errc::not_permitted);
-  co_return fail(folder.error().code,
-                 fmt::format("cannot use {} on {}: {}{}", own_folder_name, name(), folder.error().message(),
-                             refused ? "; export it to the switch with no_root_squash" : ""));
+  co_return fail(
+      folder.error().code,
+      fmt::format("cannot use {} on {}: {}{}", reserved_directory_name, name(), folder.error().message(),
+                  refused ? "; export it to the switch with no_root_squash" : ""));
 }
 
 // Moved directories lie in it without the ancestors that kept other users out of them. With an ACL the
 // group's bits are its mask, so the mode tells all.
-Async<> Backend::check_private(Entry own_folder) const {
-  const auto& folder = own_folder.attributes;
+Async<> Backend::check_private(Entry reserved_directory) const {
+  const auto& folder = reserved_directory.attributes;
   if (folder.uid == Uid::root && (folder.mode & 077) == 0) co_return Result<>();
   // On a share, owner and mode are only the switch's own record, which may have been lost.
   CO_TRY(const auto capabilities, co_await call(op::GetCapabilities{root()}));
   if (!capabilities.private_files) {
-    CO_TRY(const auto inside, co_await list(own_folder.handle));
+    CO_TRY(const auto inside, co_await list(reserved_directory.handle));
     if (std::ranges::count(inside, "moved", &op::List::Item::name) > 0) co_return Result<>();
   }
-  const auto place = fmt::format("{} on {}", own_folder_name, name());
+  const auto place = fmt::format("{} on {}", reserved_directory_name, name());
   if (!capabilities.private_files)
     co_return fail(Errc::access_denied, place + " was not made by the switch; rename it on the server");
   if (folder.uid != Uid::root) {

@@ -12,7 +12,7 @@
 namespace nas {
 
 // At the root of each backend. Clients can neither see nor make it.
-inline constexpr std::string_view own_folder_name = ".nas-switch";
+inline constexpr std::string_view reserved_directory_name = ".nas-switch";
 
 // One backend as it really is, with its own handles, stubs and the switch's own folder in view. All
 // that is done through it bypasses the gate, and is done as root.
@@ -42,7 +42,7 @@ class Backend {
 
   Location at(const Handle& handle) const { return {id(), handle}; }
 
-  bool is_own_folder(const Handle& directory, std::string_view name) const;
+  bool is_reserved_directory(const Handle& directory, std::string_view name) const;
 
   template <class Request>
   Answer<Request> call(Request request) const {
@@ -58,10 +58,10 @@ class Backend {
   Async<Handle> find_or_make_directory(Handle parent, std::string name) const;
 
   // A folder below the switch's own, made if it is missing. Fails if the switch's own is not private.
-  Async<Handle> own_folder(std::vector<std::string> names) const;
+  Async<Handle> reserved_directory(std::vector<std::string> names) const;
 
   // Fails, with the remedy, if somebody else has made the switch's own folder or may look into it.
-  Async<> check_private(Entry own_folder) const;
+  Async<> check_private(Entry reserved_directory) const;
 
   Async<Handle> parent_of(Handle directory) const;
 

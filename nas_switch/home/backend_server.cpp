@@ -11,21 +11,21 @@ namespace {
 
 constexpr auto the_file_system = FileSystemId(0x6e61737377);  // "nassw"
 
-void dress(Attributes& attributes, FileId file, const TimeMasks& masks) {
+void translate_attributes(Attributes& attributes, FileId file, const TimeMasks& masks) {
   attributes.file_system = the_file_system;
   attributes.file_id = file;
   attributes.ctime = masks.ctime(attributes.ctime);
   attributes.mtime = masks.mtime(attributes.mtime);
 }
 
-void dress(std::optional<Attributes>& attributes, FileId file, const TimeMasks& masks) {
-  if (attributes) dress(*attributes, file, masks);
+void translate_attributes(std::optional<Attributes>& attributes, FileId file, const TimeMasks& masks) {
+  if (attributes) translate_attributes(*attributes, file, masks);
 }
 
-void dress(Transition& transition, FileId file, const TimeMasks& masks) {
+void translate_attributes(WccData& transition, FileId file, const TimeMasks& masks) {
   if (auto& before = transition.before)
     *before = {before->size, masks.mtime(before->mtime), masks.ctime(before->ctime)};
-  dress(transition.after, file, masks);
+  translate_attributes(transition.after, file, masks);
 }
 
 template <class Request>
@@ -61,16 +61,16 @@ std::optional<ChangeRecording> recording_of(ClientChanges& changes, const Backen
 std::optional<ChangeRecording> recording_of(Estate estate, const Backend& backend,
                                             const std::optional<Identity>& removed) {
   if (!removed || !estate.client_changes.is_recording()) return std::nullopt;
-  const auto residence = estate.whereabouts.residence_of(*removed);
-  if (!residence) return std::nullopt;
+  const auto current = estate.locations.location_of(*removed);
+  if (!current) return std::nullopt;
   return ChangeRecording(estate.client_changes, {*removed, ClientChange::Kind::removed}, backend,
-                         residence->location.handle);
+                         current->location.handle);
 }
 
 // `files` are those of the request in for_each_handle's order, then any others that it affects. No
 // bytes are reported if it was refused, or one who may not write a file could make a move send it for ever.
 template <Changes Request>
-void report(const Gate& gate, const Request& request, const Footprint& files, bool refused) {
+void report(const Gate& gate, const Request& request, const FileSet& files, bool refused) {
   for (const auto file : files) gate.report({file});
   if constexpr (std::is_same_v<Request, op::Write>) {
     if (refused) return;
@@ -102,18 +102,19 @@ Cookie scramble(Cookie cookie, Generation generation) {
   return Cookie(raw(cookie) ^ hash_bytes("cookie", raw(generation)) >> 2);
 }
 
-Home::Home(Estate estate, Backend& backend)
+BackendServer::BackendServer(Estate estate, Backend& backend)
     : estate_(estate), backend_(backend), backend_verifiers_(limits::remembered_directories) {}
 
-Answer<op::Rename> Home::call(Caller caller, op::Rename request, Affected affected) {
+Answer<op::Rename> BackendServer::call(Caller caller, op::Rename request, Affected affected) {
   return serve(std::move(caller), std::move(request), affected);
 }
 
-Answer<op::RemoveDirectory> Home::call(Caller caller, op::RemoveDirectory request, Affected affected) {
+Answer<op::RemoveDirectory> BackendServer::call(Caller caller, op::RemoveDirectory request,
+                                                Affected affected) {
   return serve(std::move(caller), std::move(request), affected);
 }
 
-Async<AnyReply> Home::call(Caller caller, AnyRequest request, Visit* visit) {
+Async<AnyReply> BackendServer::call(Caller caller, AnyRequest request, Visit* visit) {
   return std::visit(
       [&]<class Request>(Request& typed) {
         return widen<Request>(serve(std::move(caller), std::move(typed), {.visit = visit}));
@@ -121,11 +122,11 @@ Async<AnyReply> Home::call(Caller caller, AnyRequest request, Visit* visit) {
       request);
 }
 
-Answer<op::GetRoot> Home::serve(Caller, op::GetRoot, Affected) {
-  co_return estate_.whereabouts.identity_at(backend_.at(backend_.root())).map(handle_of);
+Answer<op::GetRoot> BackendServer::serve(Caller, op::GetRoot, Affected) {
+  co_return estate_.locations.identity_at(backend_.at(backend_.root())).map(handle_of);
 }
 
-Answer<op::Create> Home::serve(Caller caller, op::Create request, Affected affected) {
+Answer<op::Create> BackendServer::serve(Caller caller, op::Create request, Affected affected) {
   if (request.how == op::Create::How::unchecked && request.attributes.size)
     return create_or_resize(std::move(caller), std::move(request), affected);
   return serve<op::Create>(std::move(caller), std::move(request), affected);
@@ -133,7 +134,7 @@ Answer<op::Create> Home::serve(Caller caller, op::Create request, Affected affec
 
 // Passed on as it is, the request would truncate a file for which it has no pass, unknown to moves, locks and
 // leases until the answer names it. So a file that exists is resized by its handle.
-Answer<op::Create> Home::create_or_resize(Caller caller, op::Create request, Affected affected) {
+Answer<op::Create> BackendServer::create_or_resize(Caller caller, op::Create request, Affected affected) {
   auto guarded = request;
   guarded.how = op::Create::How::guarded;
   auto created = co_await serve<op::Create>(caller, std::move(guarded), affected);
@@ -158,16 +159,16 @@ Answer<op::Create> Home::create_or_resize(Caller caller, op::Create request, Aff
 }
 
 template <class Request>
-Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
-  Footprint files;
+Answer<Request> BackendServer::serve(Caller caller, Request request, Affected affected) {
+  FileSet files;
   for_each_handle(request, [&](const Handle& handle) { files.push_back(identity_of(handle).file_id()); });
   for (const auto& other : {affected.renamed, affected.removed}) {
     if (other) files.push_back(other->file_id());
   }
-  Gate::SolePass held;
+  Gate::ExclusiveGuard held;
   if constexpr (MayBeConditional<Request>) {
     if (is_conditional(request)) {
-      CO_TRY(held, co_await estate_.gate.enter_alone(with_expected_file(files, request)));
+      CO_TRY(held, co_await estate_.gate.enter_exclusive(with_expected_file(files, request)));
     }
   }
   if (!held.pass) {
@@ -194,7 +195,7 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
     handle = residents.emplace_back(*resident).location.handle;
   });
   CO_ENSURE(admitted);
-  CO_ENSURE(protect_own_folder(request));
+  CO_ENSURE(protect_reserved_directory(request));
 
   const auto& first = residents.front();
   if constexpr (std::is_same_v<Request, op::SetAttributes>) {
@@ -247,12 +248,12 @@ Answer<Request> Home::serve(Caller caller, Request request, Affected affected) {
 
 // Turns the backend's reply into ours.
 template <class Request>
-void Home::finish(const Request& request, const Residents& residents,
-                  Result<typename Request::Reply>& reply) {
+void BackendServer::finish(const Request& request, const Residents& residents,
+                           Result<typename Request::Reply>& reply) {
   if (!reply) return;
   for_each_description(request, *reply, [&](const Handle& handle, auto& part) {
     const auto& resident = handle == residents.front().location.handle ? residents.front() : residents.back();
-    dress(part, resident.file, resident.masks);
+    translate_attributes(part, resident.file, resident.masks);
   });
   Result<> presented;
   for_each_entry(*reply, [&](Entry& entry) {
@@ -270,24 +271,25 @@ void Home::finish(const Request& request, const Residents& residents,
 }
 
 template <class Request>
-Result<Home::Resident> Home::admit(const Request& request, const Handle& handle) {
+Result<BackendServer::Resident> BackendServer::admit(const Request& request, const Handle& handle) {
   const auto identity = identity_of(handle);
-  TRY(auto residence, estate_.whereabouts.residence_of(identity));
+  TRY(auto current, estate_.locations.location_of(identity));
   if constexpr (std::is_same_v<Request, op::Lookup>) {
     const auto* junction = request.name == ".." ? estate_.catalog.junction_of(identity) : nullptr;
-    if (junction != nullptr) residence.location = junction->stub;
+    if (junction != nullptr) current.location = junction->stub;
   }
-  if (residence.location.backend != backend_.id()) return fail(Errc::moved);
-  return Resident{residence, identity.file_id()};
+  if (current.location.backend != backend_.id()) return fail(Errc::moved);
+  return Resident{current, identity.file_id()};
 }
 
 template <class Request>
-Result<> Home::protect_own_folder(const Request& request) const {
+Result<> BackendServer::protect_reserved_directory(const Request& request) const {
   if constexpr (requires { request.to_name; }) {
-    if (backend_.is_own_folder(request.to_directory, request.to_name)) return fail(Errc::access_denied);
+    if (backend_.is_reserved_directory(request.to_directory, request.to_name))
+      return fail(Errc::access_denied);
   }
   if constexpr (requires { request.name; }) {
-    if (backend_.is_own_folder(request.directory, request.name)) {
+    if (backend_.is_reserved_directory(request.directory, request.name)) {
       return fail(OneOf<Request, op::Create, op::Make, op::Link> ? Errc::access_denied : Errc::not_found);
     }
   }
@@ -295,32 +297,32 @@ Result<> Home::protect_own_folder(const Request& request) const {
 }
 
 // As the caller, since a server may refuse root what it allows them.
-Async<std::optional<Identity>> Home::occupant(Caller caller, Handle directory, std::string name) {
+Async<std::optional<Identity>> BackendServer::occupant(Caller caller, Handle directory, std::string name) {
   CO_TRY(const auto found, co_await look_up(backend_.files(), std::move(caller), directory, std::move(name)));
   if (!found) co_return std::nullopt;
-  CO_TRY(const auto identity, estate_.whereabouts.identity_at(backend_.at(found->handle)));
+  CO_TRY(const auto identity, estate_.locations.identity_at(backend_.at(found->handle)));
   co_return identity;
 }
 
-Result<> Home::check_write_locks(const Caller& caller, const Residents& residents,
-                                 const std::optional<Identity>& removed) {
-  const auto admits = [&](const Residence& residence) {
-    return estate_.notes.admits(caller, residence.location, estate_.clock.now());
+Result<> BackendServer::check_write_locks(const Caller& caller, const Residents& residents,
+                                          const std::optional<Identity>& removed) {
+  const auto admits = [&](const CurrentLocation& current) {
+    return estate_.notes.admits(caller, current.location, estate_.clock.now());
   };
-  TRY(const bool may_remove, removed ? estate_.whereabouts.residence_of(*removed).map(admits) : true);
+  TRY(const bool may_remove, removed ? estate_.locations.location_of(*removed).map(admits) : true);
   if (!may_remove || !std::ranges::all_of(residents, admits)) return fail(Errc::locked);
   return {};
 }
 
-Result<> Home::present(Entry& entry) {
-  TRY(const auto identity, estate_.whereabouts.identity_at(backend_.at(entry.handle)));
-  TRY(const auto residence, estate_.whereabouts.residence_of(identity));
+Result<> BackendServer::present(Entry& entry) {
+  TRY(const auto identity, estate_.locations.identity_at(backend_.at(entry.handle)));
+  TRY(const auto current, estate_.locations.location_of(identity));
   entry.handle = handle_of(identity);
-  dress(entry.attributes, identity.file_id(), residence.masks);
+  translate_attributes(entry.attributes, identity.file_id(), current.masks);
   return {};
 }
 
-Answer<op::List> Home::list(Caller caller, op::List request, Generation generation) {
+Answer<op::List> BackendServer::list(Caller caller, op::List request, Generation generation) {
   const bool goes_on = request.after != Cookie::start;
   if (goes_on && request.verifier != ListingVerifier() && request.verifier != verifier_of(generation)) {
     co_return fail(Errc::bad_cookie);
@@ -335,8 +337,9 @@ Answer<op::List> Home::list(Caller caller, op::List request, Generation generati
     if (page.items.empty() && !page.end) co_return fail(Errc::io);
     request.verifier = page.verifier;
     if (!page.end) request.after = page.items.back().cookie;
-    std::erase_if(page.items,
-                  [&](const auto& item) { return backend_.is_own_folder(request.directory, item.name); });
+    std::erase_if(page.items, [&](const auto& item) {
+      return backend_.is_reserved_directory(request.directory, item.name);
+    });
   }
   if (page.verifier != ListingVerifier()) backend_verifiers_.put(request.directory, page.verifier);
   page.verifier = verifier_of(generation);
@@ -347,12 +350,12 @@ Answer<op::List> Home::list(Caller caller, op::List request, Generation generati
     auto entry = item.entry;
     if (!entry) entry = (co_await backend_.find(request.directory, item.name)).value_or(std::nullopt);
     const auto handle = entry ? entry->handle : *Handle::from(std::to_string(raw(item.file_id)));
-    CO_TRY(const auto identity, estate_.whereabouts.identity_at(backend_.at(handle)));
+    CO_TRY(const auto identity, estate_.locations.identity_at(backend_.at(handle)));
     item.file_id = identity.file_id();
   }
   co_return page;
 }
 
-template class Layer<Home>;
+template class Layer<BackendServer>;
 
 }  // namespace nas

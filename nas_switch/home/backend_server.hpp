@@ -18,7 +18,7 @@ Cookie scramble(Cookie cookie, Generation generation);  // Its own inverse.
 // that is elsewhere it answers Errc::moved, and for a listing of another generation Errc::bad_cookie.
 // It shows a junction's stub under the junction's identity, and answers ".." of a junction whose stub it
 // holds.
-class Home final : public Layer<Home> {
+class BackendServer final : public Layer<BackendServer> {
  public:
   // A request from another site, which is told what has changed and so needs no recall first.
   struct Visit {
@@ -34,7 +34,7 @@ class Home final : public Layer<Home> {
     Visit* visit;
   };
 
-  Home(Estate estate, Backend& backend);
+  BackendServer(Estate estate, Backend& backend);
 
   // Errc::moved also if what is removed may have become a junction.
   Answer<op::Rename> call(Caller caller, op::Rename request, Affected affected);
@@ -44,7 +44,7 @@ class Home final : public Layer<Home> {
 
  private:
   friend Layer;
-  struct Resident : Residence {
+  struct Resident : CurrentLocation {
     FileId file{};
   };
   using Residents = boost::container::static_vector<Resident, 2>;
@@ -60,7 +60,7 @@ class Home final : public Layer<Home> {
   template <class Request>
   Result<Resident> admit(const Request& request, const Handle& identity);
   template <class Request>
-  Result<> protect_own_folder(const Request& request) const;
+  Result<> protect_reserved_directory(const Request& request) const;
   Async<std::optional<Identity>> occupant(Caller caller, Handle directory, std::string name);
   Result<> check_write_locks(const Caller& caller, const Residents& residents,
                              const std::optional<Identity>& removed);
@@ -73,6 +73,6 @@ class Home final : public Layer<Home> {
   RecentMap<Handle, ListingVerifier> backend_verifiers_;
 };
 
-extern template class Layer<Home>;
+extern template class Layer<BackendServer>;
 
 }  // namespace nas

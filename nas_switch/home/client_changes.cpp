@@ -54,7 +54,7 @@ std::optional<MoveId> ClientChanges::oldest_unsettled_move() {
   return oldest_unsettled_;
 }
 
-bool ClientChanges::is_recording() { return oldest_unsettled_move() || !catalog_.crossings().empty(); }
+bool ClientChanges::is_recording() { return oldest_unsettled_move() || !catalog_.intents().empty(); }
 
 bool ClientChanges::lacks(const ClientChange& change) {
   // A roll-back asks of an original only whether it is there and whole.
@@ -103,7 +103,7 @@ Async<bool> ClientChanges::contains(ClientChange change) {
 }
 
 Async<> ClientChanges::collect() {
-  if (!may_have_records_ || !catalog_.crossings().empty()) co_return Result<>();
+  if (!may_have_records_ || !catalog_.intents().empty()) co_return Result<>();
   const auto oldest = oldest_unsettled_move();
   may_have_records_ = oldest.has_value();
   recent_.clear();

@@ -3,8 +3,8 @@
 #include "nas_switch/home/backend.hpp"
 #include "nas_switch/home/gate.hpp"
 #include "nas_switch/home/leases.hpp"
-#include "nas_switch/home/note_store.hpp"
 #include "nas_switch/home/location_map.hpp"
+#include "nas_switch/home/note_store.hpp"
 
 namespace nas {
 
@@ -16,7 +16,7 @@ struct Estate {
   StopFlag& stopping;
   Catalog& catalog;
   ForwardingTable& table;
-  Whereabouts& whereabouts;
+  LocationMap& locations;
   Gate& gate;
   Backends& backends;  // Those of other sites too.
   NoteStore& notes;
@@ -30,8 +30,6 @@ struct Estate {
   }
 };
 
-inline Footprint footprint_of(const Crossing& crossing) {
-  return {crossing.held.begin(), crossing.held.end()};
-}
+inline FileSet files_of(const Intent& intent) { return {intent.held.begin(), intent.held.end()}; }
 
 }  // namespace nas

@@ -1,9 +1,9 @@
 #pragma once
 
+#include "nas_switch/cluster/peers.hpp"
 #include "nas_switch/fs/request_traits.hpp"
 #include "nas_switch/home/any_request.hpp"
 #include "nas_switch/home/lease_terms.hpp"
-#include "nas_switch/cluster/peers.hpp"
 #include "nas_switch/home/location_map.hpp"
 
 namespace nas {
@@ -22,7 +22,7 @@ struct AtHome {
   struct Reply {
     std::optional<Error> error;
     AnyReply reply;
-    std::vector<Sighting> sightings;  // Of the reply's entries, or after Errc::moved of the request's files.
+    std::vector<LocationHint> hints;  // Of the reply's entries, or after Errc::moved of the request's files.
     std::vector<FileId> changed;
     std::optional<LeaseGrant> grant;  // For the request's files and the reply's entries.
   };

@@ -4,25 +4,25 @@
 
 namespace nas {
 
-Async<Gate::Pass> Gate::enter(Footprint files, std::optional<Bytes> change_size) {
+Async<Gate::SharedGuard> Gate::enter(FileSet files, std::optional<Bytes> change_size) {
   if (change_size) {
     Duration delay{};
     for (auto* watcher : watchers_) delay = std::max(delay, watcher->delay(files, *change_size));
     if (delay > Duration::zero()) co_await clock_.sleep(delay);
   }
   if (closed_ || is_fenced(files)) CO_ENSURE(co_await await_opening(files));
-  co_return Pass(*this, passes_, files);
+  co_return SharedGuard(*this, passes_, files);
 }
 
-Async<Gate::SolePass> Gate::enter_alone(Footprint files) {
+Async<Gate::ExclusiveGuard> Gate::enter_exclusive(FileSet files) {
   CO_ENSURE(co_await await_opening(files));
   auto sole = seize(files);
-  if (!co_await drain(*sole.fence, &*sole.pass, limits::request_patience)) co_return fail(Errc::unavailable);
+  if (!co_await drain(*sole.fence, &*sole.pass, limits::request_timeout)) co_return fail(Errc::unavailable);
   co_return sole;
 }
 
-Gate::SolePass Gate::seize(const Footprint& files) {
-  return {Pass(*this, passes_, files),
+Gate::ExclusiveGuard Gate::seize(const FileSet& files) {
+  return {SharedGuard(*this, passes_, files),
           raise([files](FileId file) { return std::ranges::find(files, file) != files.end(); })};
 }
 
@@ -36,19 +36,19 @@ void Gate::close() {
   left_.notify_all();
 }
 
-bool Gate::is_fenced(const Footprint& files) const {
+bool Gate::is_fenced(const FileSet& files) const {
   return std::ranges::any_of(
       fences_, [&](const Covers& covers) { return std::ranges::any_of(files, std::cref(covers)); });
 }
 
-bool Gate::in_flight(const Covers& covers, const Footprint* except) const {
-  return std::ranges::any_of(passes_, [&](const Footprint& files) {
+bool Gate::in_flight(const Covers& covers, const FileSet* except) const {
+  return std::ranges::any_of(passes_, [&](const FileSet& files) {
     return &files != except && std::ranges::any_of(files, std::cref(covers));
   });
 }
 
-Async<> Gate::await_opening(Footprint files) {
-  const auto deadline = clock_.instant() + limits::request_patience;
+Async<> Gate::await_opening(FileSet files) {
+  const auto deadline = clock_.instant() + limits::request_timeout;
   while (!closed_ && is_fenced(files)) {
     if (!co_await lifted_.wait_for(clock_, deadline - clock_.instant())) co_return fail(Errc::unavailable);
   }
@@ -56,8 +56,8 @@ Async<> Gate::await_opening(Footprint files) {
   co_return Result<>();
 }
 
-Task<bool> Gate::drain(Covers covers, const Footprint* except, Duration patience) {
-  const auto deadline = clock_.instant() + patience;
+Task<bool> Gate::drain(Covers covers, const FileSet* except, Duration timeout) {
+  const auto deadline = clock_.instant() + timeout;
   while (!closed_ && in_flight(covers, except)) {
     if (!co_await left_.wait_for(clock_, deadline - clock_.instant())) co_return false;
   }

@@ -13,7 +13,7 @@
 namespace nas {
 
 // The files that a request touches. A rename has the most: two directories and two files.
-using Footprint = boost::container::static_vector<FileId, 4>;
+using FileSet = boost::container::static_vector<FileId, 4>;
 
 // What a request may have changed, besides the file's attributes.
 struct Change {
@@ -33,7 +33,7 @@ class Gate {
     virtual void changed(const Change& change) = 0;
 
     // How long to keep a change of `size` bytes waiting.
-    virtual Duration delay(const Footprint& files, Bytes size) = 0;
+    virtual Duration delay(const FileSet& files, Bytes size) = 0;
   };
 
   // Withdraws what it stands for when it is dropped.
@@ -69,13 +69,13 @@ class Gate {
   };
 
   using Covers = std::function<bool(FileId)>;
-  using Pass = Token<Footprint>;
+  using SharedGuard = Token<FileSet>;
   using Fence = Token<Covers>;
   using Watch = Token<Watcher*>;
 
   // A pass that keeps everybody else away from its files.
-  struct SolePass {
-    Pass pass;
+  struct ExclusiveGuard {
+    SharedGuard pass;
     Fence fence;
   };
 
@@ -83,18 +83,18 @@ class Gate {
 
   // Waits while a fence covers any of the files, and gives up with Errc::unavailable. Whoever holds a
   // pass must not ask for another. `change_size` is given for requests that change something.
-  Async<Pass> enter(Footprint files, std::optional<Bytes> change_size = {});
-  Async<SolePass> enter_alone(Footprint files);
+  Async<SharedGuard> enter(FileSet files, std::optional<Bytes> change_size = {});
+  Async<ExclusiveGuard> enter_exclusive(FileSet files);
 
   // Without waiting, for recovery before any request is served.
-  SolePass seize(const Footprint& files);
+  ExclusiveGuard seize(const FileSet& files);
 
   // `covers` may come to cover more files while the fence stands.
   Fence raise(Covers covers) { return {*this, fences_, std::move(covers)}; }
 
   // Waits until no request behind the fence is in flight; false if the time ran out first.
-  Task<bool> drain(const Fence& fence, Duration patience) { return drain(*fence, nullptr, patience); }
-  bool is_fenced(const Footprint& files) const;
+  Task<bool> drain(const Fence& fence, Duration timeout) { return drain(*fence, nullptr, timeout); }
+  bool is_fenced(const FileSet& files) const;
   bool is_drained(const Fence& fence) const { return !in_flight(*fence, nullptr); }
 
   Watch watch(Watcher& watcher) { return {*this, watchers_, &watcher}; }
@@ -106,16 +106,16 @@ class Gate {
   void close();
 
  private:
-  bool in_flight(const Covers& covers, const Footprint* except) const;
-  Async<> await_opening(Footprint files);
-  Task<bool> drain(Covers covers, const Footprint* except, Duration patience);
+  bool in_flight(const Covers& covers, const FileSet* except) const;
+  Async<> await_opening(FileSet files);
+  Task<bool> drain(Covers covers, const FileSet* except, Duration timeout);
 
-  void wake(const std::list<Footprint>&) { left_.notify_all(); }
+  void wake(const std::list<FileSet>&) { left_.notify_all(); }
   void wake(const std::list<Covers>&) { lifted_.notify_all(); }
   void wake(const std::list<Watcher*>&) {}
 
   Clock& clock_;
-  std::list<Footprint> passes_;
+  std::list<FileSet> passes_;
   std::list<Covers> fences_;
   std::list<Watcher*> watchers_;
   Signal left_;

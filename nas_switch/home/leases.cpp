@@ -50,7 +50,7 @@ std::optional<LeaseGrant> Leases::grant(const std::string& site, std::span<const
   return LeaseGrant{holder.term, asked - changed >= limits::settling_time};
 }
 
-void Leases::start_recall(const Footprint& files) {
+void Leases::start_recall(const FileSet& files) {
   if (holders_.empty()) return;
   for (const auto file : files) changed_[raw(bucket_of(file))] = clock_.instant();
   for (auto& [site, holder] : holders_) {
@@ -64,7 +64,7 @@ void Leases::start_recall(const Footprint& files) {
   }
 }
 
-Async<> Leases::recall(Footprint files, std::string informed) {
+Async<> Leases::recall(FileSet files, std::string informed) {
   start_recall(files);
   return await_recalls(files, std::move(informed));
 }
@@ -110,7 +110,7 @@ Task<> Leases::deliver(std::string site, Recall recall) {
 }
 
 // Also waits for recalls that earlier changes have sent: this change found nothing left to recall.
-Async<> Leases::await_recalls(std::optional<Footprint> files, std::string informed) {
+Async<> Leases::await_recalls(std::optional<FileSet> files, std::string informed) {
   for (auto& [site, holder] : holders_) {
     if (site == informed) continue;
     const auto is_open = [&, &holder = holder] {

@@ -2,10 +2,10 @@
 
 #include <span>
 
+#include "nas_switch/cluster/peers.hpp"
 #include "nas_switch/fs/file_system.hpp"
 #include "nas_switch/home/gate.hpp"
 #include "nas_switch/home/lease_terms.hpp"
-#include "nas_switch/cluster/peers.hpp"
 
 namespace nas {
 
@@ -15,7 +15,7 @@ class Leases {
     void operator()(Leases* leases) const;
   };
 
-  using Changing = std::list<Footprint>;
+  using Changing = std::list<FileSet>;
   struct EndChange {
     Changing::iterator change;
     void operator()(Changing* changing) const { changing->erase(change); }
@@ -38,17 +38,17 @@ class Leases {
   std::optional<LeaseGrant> grant(const std::string& site, std::span<const FileId> files, Instant asked);
 
   // Until the result is dropped the files are not granted: a read may mix old bytes with new attributes.
-  std::unique_ptr<Changing, EndChange> begin_change(const Footprint& files) {
+  std::unique_ptr<Changing, EndChange> begin_change(const FileSet& files) {
     if (holders_.empty()) return nullptr;
     return {&changing_, {changing_.insert(changing_.end(), files)}};
   }
 
   // Call it after a change was tried, and before it is answered. When it succeeds no site serves older
   // copies, except perhaps `informed`, which learns of the change from the answer.
-  Async<> recall(Footprint files, std::string informed = {});
+  Async<> recall(FileSet files, std::string informed = {});
   Async<> recall_everything();
   // The first half of `recall`, for those who need not wait.
-  void start_recall(const Footprint& files);
+  void start_recall(const FileSet& files);
 
   Pause pause();
 
@@ -66,7 +66,7 @@ class Leases {
   Answer<RenewLease> renew(std::string site, RenewLease);
   void send(const std::string& site, Holder& holder, Recall recall);
   Task<> deliver(std::string site, Recall recall);
-  Async<> await_recalls(std::optional<Footprint> files, std::string informed);
+  Async<> await_recalls(std::optional<FileSet> files, std::string informed);
   static void end_term(Holder& holder);
 
   Clock& clock_;

@@ -7,14 +7,14 @@
 
 namespace nas {
 
-struct Residence {
+struct CurrentLocation {
   Location location;
   Generation generation{};
   TimeMasks masks;
 };
 
 // What one site tells another about a file that has moved.
-struct Sighting {
+struct LocationHint {
   Identity identity;
   Location location;
   Generation generation{};
@@ -23,16 +23,16 @@ struct Sighting {
 // Translates between what a file is and where it is, from the junctions and the forwarding table.
 // In a cluster it is right about what is at this site, and about what is not; where else a file is, it may
 // know only by hearsay. Answers without waiting. Loop thread only.
-class Whereabouts {
+class LocationMap {
  public:
-  Whereabouts(const Catalog& catalog, ForwardingTable& table, const Backends& backends);
+  LocationMap(const Catalog& catalog, ForwardingTable& table, const Backends& backends);
 
-  Result<Residence> residence_of(const Identity& identity);
+  Result<CurrentLocation> location_of(const Identity& identity);
 
   // A stub has the identity of its junction.
   Result<Identity> identity_at(const Location& location);
 
-  void learn(const Sighting& sighting);
+  void learn(const LocationHint& hint);
 
   // The entry that says where the file is; nothing if it is where it was born.
   Result<std::optional<Forward>> entry_in_force(const Identity& identity);
@@ -48,14 +48,14 @@ class Whereabouts {
     std::uint64_t epoch = 0;
   };
 
-  Result<Residence> forwarded(const Identity& identity);
+  Result<CurrentLocation> forwarded(const Identity& identity);
   std::optional<Forward> first_committed(const std::vector<Forward>& entries) const;
 
   const Catalog& catalog_;
   ForwardingTable& table_;
   const Backends& backends_;
-  std::optional<RecentMap<Identity, Residence>> hearsay_;
-  RecentMap<Identity, Cached<Residence>> residences_;
+  std::optional<RecentMap<Identity, CurrentLocation>> hints_;
+  RecentMap<Identity, Cached<CurrentLocation>> current_locations_;
   RecentMap<Location, Cached<Identity>> identities_;
 };
 

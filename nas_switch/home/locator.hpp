@@ -2,24 +2,24 @@
 
 #include "nas_switch/home/estate.hpp"
 
-// Whereabouts is sure only of the files at this site. These ask the sites that know.
+// LocationMap is sure only of the files at this site. These ask the sites that know.
 namespace nas {
 
-void offer_whereabouts(Estate estate);
+void serve_location_queries(Estate estate);
 
 // The backend to try for a file. If it is not known, or its site is cut off, the other sites are asked
 // whether the file has moved on.
 Async<Backend*> likely_backend(Estate estate, Identity identity);
 
 // Where the file is, as its home has just confirmed.
-Async<Residence> confirmed_residence(Estate estate, Identity identity);
+Async<CurrentLocation> confirmed_location(Estate estate, Identity identity);
 
 Async<Identity> confirmed_identity(Estate estate, Location location);
 
 // Bounds the tries of a request that keeps being told "moved".
-class Pursuit {
+class RedirectRetry {
  public:
-  explicit Pursuit(Estate estate) : clock_(estate.clock), stopping_(estate.stopping) {}
+  explicit RedirectRetry(Estate estate) : clock_(estate.clock), stopping_(estate.stopping) {}
 
   // Call it before each try but the first.
   Async<> go_on();

@@ -12,7 +12,7 @@ Async<> check_name(Estate estate, Backend* backend, Caller caller, Handle direct
   CO_TRY(const auto found, co_await look_up(backend->files(), caller, directory, std::move(name)));
   std::optional<Identity> occupant;
   if (found) {
-    CO_TRY(occupant, estate.whereabouts.identity_at(backend->at(found->handle)));
+    CO_TRY(occupant, estate.locations.identity_at(backend->at(found->handle)));
   }
   co_return co_await check_precondition(estate, std::move(caller), expected, occupant);
 }
@@ -31,13 +31,13 @@ Async<> check_precondition(Estate estate, Caller caller, std::optional<Precondit
                            std::optional<Identity> occupant) {
   CO_ENSURE(check_occupant(expected, occupant));
   if (!expected || !occupant || (!expected->size && !expected->mtime)) co_return Result<>();
-  CO_TRY(const auto residence, co_await confirmed_residence(estate, *occupant));
-  CO_TRY(auto* backend, estate.backends.find(residence.location.backend));
+  CO_TRY(const auto current, co_await confirmed_location(estate, *occupant));
+  CO_TRY(auto* backend, estate.backends.find(current.location.backend));
   const auto now =
-      co_await backend->files().call(std::move(caller), op::GetAttributes{residence.location.handle});
+      co_await backend->files().call(std::move(caller), op::GetAttributes{current.location.handle});
   if (failed_with(now, Errc::stale)) co_return fail(Errc::guard_failed);
   CO_ENSURE(now);
-  const auto mtime = residence.masks.mtime(now->mtime);
+  const auto mtime = current.masks.mtime(now->mtime);
   if (expected->size.value_or(now->size) != now->size || expected->mtime.value_or(mtime) != mtime)
     co_return fail(Errc::guard_failed);
   co_return Result<>();

@@ -15,7 +15,7 @@ inline bool is_conditional(const op::Rename& request) { return request.only_if |
 
 // What to hold. The files of a rename have been looked up, and are among `files` already.
 template <MayBeConditional Request>
-Footprint with_expected_file(Footprint files, const Request& request) {
+FileSet with_expected_file(FileSet files, const Request& request) {
   if (std::is_same_v<Request, op::Remove> && request.only_if->file) files.push_back(*request.only_if->file);
   return files;
 }

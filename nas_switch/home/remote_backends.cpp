@@ -1,8 +1,8 @@
 #include "nas_switch/home/remote_backends.hpp"
 
+#include "nas_switch/cluster/messages.hpp"
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/home/any_request.hpp"
-#include "nas_switch/cluster/messages.hpp"
 #include "nas_switch/limits/fs.hpp"
 
 namespace nas {
@@ -25,9 +25,10 @@ struct Checksum {
   op::Read range;
 };
 
-class FarBackend final : public Layer<FarBackend> {
+class RemoteBackend final : public Layer<RemoteBackend> {
  public:
-  FarBackend(Peers& peers, std::string site, BackendId id) : peers_(peers), site_(std::move(site)), id_(id) {}
+  RemoteBackend(Peers& peers, std::string site, BackendId id)
+      : peers_(peers), site_(std::move(site)), id_(id) {}
 
   template <class Request>
   Answer<Request> serve(Caller caller, Request request) {
@@ -66,8 +67,8 @@ Answer<Checksum> sum_up(Backends* backends, std::string, Checksum message) {
 
 }  // namespace
 
-Backend make_far_backend(Peers& peers, BackendRecord record, std::string site) {
-  auto files = std::make_unique<FarBackend>(peers, site, record.id);
+Backend make_remote_backend(Peers& peers, BackendRecord record, std::string site) {
+  auto files = std::make_unique<RemoteBackend>(peers, site, record.id);
   record.home = site;
   return {std::move(record), std::move(site), std::move(files), Backend::Reach::through_its_home};
 }

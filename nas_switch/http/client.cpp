@@ -113,7 +113,7 @@ class Pool {
 };
 
 Instant step_deadline(const Call& call, const Clock& clock) {
-  return std::min(clock.instant() + call.patience, call.deadline.value_or(Instant::max()));
+  return std::min(clock.instant() + call.timeout, call.deadline.value_or(Instant::max()));
 }
 
 // One call on one connection.

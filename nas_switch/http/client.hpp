@@ -31,8 +31,8 @@ struct Call {
   std::function<Async<Slice>()> stream;
   std::optional<Bytes> stream_length;
 
-  Duration patience = limits::http_body_patience;  // For each step, from connecting to the reply's last byte.
-  std::optional<Instant> deadline;                 // For all steps together.
+  Duration timeout = limits::http_body_timeout;  // For each step, from connecting to the reply's last byte.
+  std::optional<Instant> deadline;               // For all steps together.
 
   // It may be sent a second time if a kept connection turns out to be closed. A stream never is.
   bool repeatable = false;

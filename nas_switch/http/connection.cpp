@@ -101,7 +101,7 @@ class Wire {
     }
   }
 
-  Instant body_deadline() const { return clock.instant() + limits::http_body_patience; }
+  Instant body_deadline() const { return clock.instant() + limits::http_body_timeout; }
 
  private:
   std::vector<char> buffer_ = std::vector<char>(2 * limits::max_http_head.count());
@@ -172,7 +172,7 @@ class WireExchange final : public Exchange {
 
  private:
   Task<beast::error_code> read_head() {
-    const auto deadline = wire_.clock.instant() + limits::http_head_patience;
+    const auto deadline = wire_.clock.instant() + limits::http_head_timeout;
     while (true) {
       while (wire_.input.starts_with("\r\n") && !parser_.got_some()) wire_.input.remove_prefix(2);
       if (const auto failure = parse(); failure != beast::http::error::need_more) co_return failure;

@@ -132,7 +132,7 @@ class SocketServer final : public Server {
     if (stopping_.raised()) co_return;
     SocketTransport transport(std::move(socket), tls_);
     transports_.insert(&transport);
-    transport.deadline = clock_.instant() + limits::http_head_patience;
+    transport.deadline = clock_.instant() + limits::http_head_timeout;
     if (co_await transport.shake_hands()) co_await serve_connection(transport, clock_, handler_);
     transports_.erase(&transport);
   }
@@ -145,7 +145,7 @@ class SocketServer final : public Server {
       for (auto* transport : transports_) {
         if (!transport->deadline) continue;
         const bool stalls = !transport->awaits_request &&
-                            *transport->deadline - limits::http_body_patience + limits::http_stall < now;
+                            *transport->deadline - limits::http_body_timeout + limits::http_stall < now;
         if (*transport->deadline < now ||
             (stalls && ++stalled[transport->client] > limits::max_stalled_transfers))
           transport->close();

@@ -46,7 +46,7 @@ inline constexpr std::uint64_t read_ahead_growth = 4;
 inline constexpr std::uint64_t reordered_reads = 16;
 inline constexpr std::size_t remembered_streams = 4096;
 // A stream that has been quiet this long gives up its share of the link.
-inline constexpr Duration stream_patience = std::chrono::seconds(1);
+inline constexpr Duration stream_timeout = std::chrono::seconds(1);
 
 inline constexpr std::size_t prefetched_chunks_in_flight = 8;
 

@@ -15,7 +15,7 @@ inline constexpr Bytes bulk_size = 32_KiB;
 // Outcomes kept for a site that lost the link while it waited for them, at about 600 bytes each.
 inline constexpr std::size_t remembered_errands = 32'768;
 // A call that takes longer is answered "still running", well within the caller's patience.
-inline constexpr Duration errand_patience = std::chrono::seconds(10);
+inline constexpr Duration errand_timeout = std::chrono::seconds(10);
 
 // A request that is told "moved" this often in a row waits a little before each further try.
 inline constexpr int quick_redirections = 8;

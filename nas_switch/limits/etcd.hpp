@@ -8,13 +8,13 @@
 namespace nas::limits {
 
 // A member that is silent for this long is passed over. It covers a few round trips between continents.
-inline constexpr Duration etcd_member_patience = std::chrono::seconds(3);
+inline constexpr Duration etcd_member_timeout = std::chrono::seconds(3);
 
 // For one member's whole answer, which may be the catalog on a slow link.
-inline constexpr Duration etcd_answer_patience = std::chrono::seconds(20);
+inline constexpr Duration etcd_answer_timeout = std::chrono::seconds(20);
 
 // With its defaults, etcd replaces a leader within two seconds. Calls wait that out.
-inline constexpr Duration etcd_election_patience = std::chrono::seconds(3);
+inline constexpr Duration etcd_election_timeout = std::chrono::seconds(3);
 inline constexpr Duration etcd_election_pause = std::chrono::milliseconds(100);
 
 // How often the quorum is checked and the planner's lease renewed.
@@ -27,7 +27,7 @@ inline constexpr Duration etcd_warming = std::chrono::seconds(20);
 inline constexpr Duration etcd_watch_silence = std::chrono::seconds(45);
 
 // How long SharedStore::watch waits for a change.
-inline constexpr Duration etcd_watch_patience = std::chrono::seconds(5);
+inline constexpr Duration etcd_watch_timeout = std::chrono::seconds(5);
 
 // The planner stands down well before etcd gives its place away, whatever the clocks' rates, and even if a
 // deposed leader renewed the lease last.

@@ -15,7 +15,7 @@ inline constexpr std::size_t max_name_length = 255;
 
 // How long a request waits for a backend or a fence before the client is told to try again. Under the
 // 60 s after which Linux's client sends it again on its own.
-inline constexpr Duration request_patience = std::chrono::seconds(30);
+inline constexpr Duration request_timeout = std::chrono::seconds(30);
 
 // Enough to hide the round trip when a tree is deleted, without crowding out clients.
 inline constexpr std::size_t removals_in_flight = 16;

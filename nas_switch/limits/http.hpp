@@ -14,10 +14,10 @@ inline constexpr Bytes max_http_head = 32_KiB;
 inline constexpr std::size_t max_http_connections = 512;
 
 // For a request's whole head, from the end of the last one. Also ends idle connections.
-inline constexpr Duration http_head_patience = std::chrono::seconds(60);
+inline constexpr Duration http_head_timeout = std::chrono::seconds(60);
 
 // For each step of a body in either direction, so that a slow link is fine and a dead one is not.
-inline constexpr Duration http_body_patience = std::chrono::seconds(120);
+inline constexpr Duration http_body_timeout = std::chrono::seconds(120);
 
 // An unwanted body of up to this size is skipped, to keep the connection.
 inline constexpr Bytes max_skipped_body = 1_MiB;

@@ -12,7 +12,7 @@ inline constexpr std::uint64_t max_files_per_move = 5'000'000;
 
 // Enough to hide the round trips of small files, and to fill a long link with large ones.
 inline constexpr std::size_t files_in_flight = 32;
-inline constexpr std::size_t far_files_in_flight = 256;
+inline constexpr std::size_t remote_files_in_flight = 256;
 inline constexpr std::size_t chunks_in_flight_per_file = 32;
 inline constexpr std::size_t chunks_in_flight = 32;  // Each holds up to two buffers of max_transfer.
 // A smaller chunk does not count as one, and goes to another site as a stable write, which saves a round
@@ -56,7 +56,7 @@ inline constexpr int max_unexplained_repairs = 4;
 inline constexpr int max_listings_of_missing_file = 64;
 
 // How long the copier repeats a request before the move starts afresh, which frees any writers that it slows.
-inline constexpr Duration copier_patience = std::chrono::minutes(2);
+inline constexpr Duration copier_timeout = std::chrono::minutes(2);
 
 // Fresh starts after the target turned out not to be as the move left it, or a direct change broke a listing.
 inline constexpr int max_restarts = 3;

@@ -21,7 +21,7 @@ inline constexpr std::size_t remembered_cookies = 262'144;
 inline constexpr std::size_t remembered_directories = 16'384;
 
 // A listing waits this long for a junction's attributes, so that one slow backend cannot hold it up.
-inline constexpr Duration junction_patience = std::chrono::milliseconds(250);
+inline constexpr Duration junction_timeout = std::chrono::milliseconds(250);
 
 // PATH_MAX allows no deeper tree, so a longer walk upwards has met a loop.
 inline constexpr std::size_t max_depth = 2048;
@@ -38,6 +38,6 @@ inline constexpr Duration root_check_lifetime = std::chrono::seconds(1);
 
 // At start-up, how long the backends get to show that the state folder is too old. Later news stops the
 // serving instead of the start.
-inline constexpr Duration startup_patience = std::chrono::seconds(2);
+inline constexpr Duration startup_timeout = std::chrono::seconds(2);
 
 }  // namespace nas::limits

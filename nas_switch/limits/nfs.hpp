@@ -50,10 +50,10 @@ inline constexpr Duration first_reconnect_pause = std::chrono::milliseconds(20);
 inline constexpr Duration max_reconnect_pause = std::chrono::seconds(1);
 
 // A call that was sent again on a new connection is repeated after this, and then ever more slowly.
-inline constexpr Duration repetition_patience = std::chrono::seconds(1);
+inline constexpr Duration repetition_timeout = std::chrono::seconds(1);
 
 // Long enough for two lost SYN packets.
-inline constexpr Duration connect_patience = std::chrono::seconds(5);
+inline constexpr Duration connect_timeout = std::chrono::seconds(5);
 
 // Whoever asks for the root of a server that is known to be down has often waited for it once already. This
 // is long enough for one try to connect.
@@ -66,7 +66,7 @@ inline constexpr Duration deadline_check = std::chrono::milliseconds(100);
 inline constexpr Duration stop_grace = std::chrono::seconds(2);
 
 // For rpcbind, and for a server that it names, on this machine.
-inline constexpr Duration rpcbind_patience = std::chrono::seconds(2);
+inline constexpr Duration rpcbind_timeout = std::chrono::seconds(2);
 
 // Changes whose outcome a backend never told. Clients try again 5 s after being told to.
 inline constexpr std::size_t max_unsettled_changes = 1024;
@@ -77,7 +77,7 @@ inline constexpr Bytes least_listing_page = 4_KiB;
 inline constexpr Bytes max_listing_page = 128_KiB;
 
 // A listing waits this long for "..", which may be on a backend that hangs.
-inline constexpr Duration parent_patience = std::chrono::milliseconds(250);
+inline constexpr Duration parent_timeout = std::chrono::milliseconds(250);
 
 // NFS_ACL_MAX_ENTRIES and MNTPATHLEN, of the protocols.
 inline constexpr std::size_t max_acl_entries = 1024;

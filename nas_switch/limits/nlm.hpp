@@ -26,10 +26,10 @@ inline constexpr Duration first_lock_poll = std::chrono::milliseconds(20);
 inline constexpr Duration max_lock_poll = std::chrono::seconds(1);
 
 // Clients take a reclaim that is put off for one that failed, so it waits this long for the file's home.
-inline constexpr Duration reclaim_patience = std::chrono::minutes(2);
+inline constexpr Duration reclaim_timeout = std::chrono::minutes(2);
 
 // For a client's portmapper, lock manager or status monitor. Only the portmapper is asked more than once.
-inline constexpr Duration call_back_patience = std::chrono::seconds(2);
+inline constexpr Duration call_back_timeout = std::chrono::seconds(2);
 inline constexpr unsigned client_portmap_tries = 3;
 inline constexpr std::size_t max_results_in_flight = 256;
 

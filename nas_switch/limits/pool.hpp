@@ -55,7 +55,7 @@ inline constexpr Bytes card_size_step = 64_KiB;
 inline constexpr std::size_t max_reported_damage = 10;
 
 // How long a silent member may hold up a listing, or the search for another member's object.
-inline constexpr Duration straggler_patience = std::chrono::seconds(2);
+inline constexpr Duration straggler_timeout = std::chrono::seconds(2);
 
 // Each may cost three requests, all in flight at once.
 inline constexpr std::size_t entries_per_page = 256;

@@ -4,11 +4,11 @@
 
 namespace nas::limits {
 
-// For each step of a call to an SMB or WebDAV server. A request takes a few, within request_patience.
-inline constexpr Duration share_patience = std::chrono::seconds(10);
+// For each step of a call to an SMB or WebDAV server. A request takes a few, within request_timeout.
+inline constexpr Duration share_timeout = std::chrono::seconds(10);
 
 // A server may check or copy a whole upload before it answers.
-inline constexpr Duration share_upload_patience = std::chrono::seconds(60);
+inline constexpr Duration share_upload_timeout = std::chrono::seconds(60);
 
 // After a failure the server is left alone this long, so that waiting requests do not time out one by one.
 inline constexpr Duration share_retry_pause = std::chrono::milliseconds(500);

@@ -11,7 +11,7 @@ namespace nas::limits {
 inline constexpr Bytes site_piece = 1_MiB;
 inline constexpr Bytes site_short_piece = 64_KiB;
 
-// A site that is still at work on an answer says so this often, well within request_patience.
+// A site that is still at work on an answer says so this often, well within request_timeout.
 inline constexpr Duration site_poll_interval = std::chrono::seconds(5);
 
 // An answer that nobody has asked after for this long is dropped.
@@ -20,8 +20,8 @@ inline constexpr Duration site_answer_lifetime = std::chrono::minutes(2);
 // While it waits for an answer, a switch looks this often whether the link has failed.
 inline constexpr Duration site_watch_interval = std::chrono::milliseconds(250);
 
-// For a question that takes no work, or no more than status_patience.
-inline constexpr Duration site_patience = std::chrono::seconds(5);
+// For a question that takes no work, or no more than status_timeout.
+inline constexpr Duration site_timeout = std::chrono::seconds(5);
 
 // Logs exchange their renames this often, and also before each query.
 inline constexpr Duration log_news_interval = std::chrono::seconds(5);

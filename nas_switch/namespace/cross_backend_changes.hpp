@@ -6,12 +6,12 @@ namespace nas {
 
 // The changes of names that no one backend can make alone. They are atomic for clients, and survive a
 // crash. Handles are identities. Errc::moved means that nothing was done and the caller should look again.
-class Crossings {
+class CrossBackendChanges {
  public:
-  virtual ~Crossings() = default;
+  virtual ~CrossBackendChanges() = default;
 
   // From one backend to another, or onto a junction.
-  virtual Async<> rename(Caller caller, op::Rename request, Home::Affected affected) = 0;
+  virtual Async<> rename(Caller caller, op::Rename request, BackendServer::Affected affected) = 0;
 
   virtual Async<> remove_junction(Caller caller, op::RemoveDirectory request, Identity junction) = 0;
 };

@@ -24,13 +24,13 @@ void require(bool done) {
 
 }  // namespace
 
-HandleKey Envelopes::new_key() {
+HandleKey HandleCodec::new_key() {
   std::string secret(key_size, 0);
   require(RAND_bytes(reinterpret_cast<unsigned char*>(secret.data()), key_size) == 1);
   return {*Handle::from(secret), fmt::format("{:016x}", random_number())};
 }
 
-Envelopes::Envelopes(const HandleKey& key) : key_(key) {
+HandleCodec::HandleCodec(const HandleKey& key) : key_(key) {
   const std::shared_ptr<EVP_MAC> siphash(EVP_MAC_fetch(nullptr, "SIPHASH", nullptr), EVP_MAC_free);
   require(siphash != nullptr);
   mac_.reset(EVP_MAC_CTX_new(siphash.get()), EVP_MAC_CTX_free);
@@ -39,14 +39,14 @@ Envelopes::Envelopes(const HandleKey& key) : key_(key) {
   require(mac_ != nullptr && EVP_MAC_CTX_set_params(mac_.get(), parameters.data()) == 1);
 }
 
-Handle Envelopes::seal(const Identity& identity) const {
+Handle HandleCodec::encode(const Identity& identity) const {
   std::array<char, Handle::capacity + 1 + sizeof(Checksum)> bytes{version};
   auto* end = std::ranges::copy(identity.birth.packed().view(), bytes.data() + 1).out;
   end = std::ranges::copy(checksum({bytes.data(), end}), end).out;
   return Handle::from({bytes.data(), end}).value();
 }
 
-Result<Identity> Envelopes::open(const Handle& handle) const {
+Result<Identity> HandleCodec::decode(const Handle& handle) const {
   auto bytes = handle.view();
   if (bytes.size() < 1 + sizeof(BackendId) + sizeof(Checksum) || bytes[0] != version)
     return fail(Errc::bad_handle);
@@ -55,7 +55,7 @@ Result<Identity> Envelopes::open(const Handle& handle) const {
   return Identity{Location::unpack(bytes.substr(1))};
 }
 
-Envelopes::Checksum Envelopes::checksum(std::string_view bytes) const {
+HandleCodec::Checksum HandleCodec::checksum(std::string_view bytes) const {
   Checksum sum{};
   std::size_t size = 0;
   require(EVP_MAC_init(mac_.get(), unsigned_bytes(key_.secret.view()), key_.secret.view().size(), nullptr) ==

@@ -10,18 +10,18 @@ namespace nas {
 
 // Makes and checks the handles that clients hold: a version byte, the identity, and a SipHash of both.
 // Loop thread only.
-class Envelopes {
+class HandleCodec {
  public:
   // With the name of a new installation.
   static HandleKey new_key();
-  explicit Envelopes(const HandleKey& key);
+  explicit HandleCodec(const HandleKey& key);
 
   bool uses(const HandleKey& key) const { return key.secret == key_.secret; }
 
-  Handle seal(const Identity& identity) const;
+  Handle encode(const Identity& identity) const;
 
   // Errc::bad_handle if it is not of our making, Errc::stale if it was made with another key.
-  Result<Identity> open(const Handle& handle) const;
+  Result<Identity> decode(const Handle& handle) const;
 
  private:
   using Checksum = std::array<char, 8>;

@@ -38,8 +38,8 @@ Answer<op::List> Listings::list(Caller caller, op::List request) {
   if (failed_with(page, Errc::bad_cookie)) {
     page = co_await finish_old(caller, request);
   } else if (page && !page->end) {
-    CO_TRY(const auto residence, estate_.whereabouts.residence_of(directory));
-    note_unfinished(residence.location.backend);
+    CO_TRY(const auto current, estate_.locations.location_of(directory));
+    note_unfinished(current.location.backend);
   }
   if (page && (goes_on || !page->end)) {
     for (const auto& item : page->items) verifiers_.put(key_of(id, item.cookie), page->verifier);

@@ -1,7 +1,7 @@
 #include "nas_switch/namespace/loop_guard.hpp"
 
-#include "nas_switch/home/locator.hpp"
 #include "nas_switch/cluster/messages.hpp"
+#include "nas_switch/home/locator.hpp"
 #include "nas_switch/limits/cluster.hpp"
 #include "nas_switch/limits/namespace.hpp"
 
@@ -41,7 +41,7 @@ Async<> LoopGuard::rule_out_loop(Caller caller, Identity directory, op::Rename r
     if (ancestor == directory) co_return fail(Errc::invalid);
     if (ancestor == Router::root()) co_return Result<>();
     if (estate_.catalog.junction_of(ancestor) == nullptr && depth == 0)
-      CO_ENSURE(co_await confirmed_residence(estate_, ancestor));
+      CO_ENSURE(co_await confirmed_location(estate_, ancestor));
     CO_TRY(const auto* holder, holder_of_name(ancestor));
     // A rename within this site's own part of the tree must not need the other sites.
     if (!holder->is_here() && !std::exchange(has_left_site, true)) {
@@ -78,10 +78,10 @@ Async<Identity> LoopGuard::parent_of(Caller caller, Identity directory) {
 }
 
 Result<const Backend*> LoopGuard::holder_of_name(const Identity& directory) const {
-  TRY(const auto residence, estate_.whereabouts.residence_of(directory));
+  TRY(const auto current, estate_.locations.location_of(directory));
   const auto* junction = estate_.catalog.junction_of(directory);
   TRY(const auto* backend,
-      estate_.backends.find((junction != nullptr ? junction->stub : residence.location).backend));
+      estate_.backends.find((junction != nullptr ? junction->stub : current.location).backend));
   return backend;
 }
 

@@ -27,7 +27,7 @@ Task<> MappingKeeper::run() {
     const auto revision = estate_.catalog.revision();
     const auto applied = co_await apply_mappings(estate_, mappings_);
     if (applied || estate_.stopping.raised()) break;
-    if (const auto why = applied.error().message(); std::exchange(trouble_, why) != why)
+    if (const auto why = applied.error().message(); std::exchange(last_error_, why) != why)
       spdlog::log(failed_with(applied, Errc::moved) ? spdlog::level::info : spdlog::level::err, "{}", why);
     tried_.notify_all();
     if (revision == estate_.catalog.revision())
@@ -36,7 +36,7 @@ Task<> MappingKeeper::run() {
     fence_ = estate_.gate.raise(*fence_);
   }
   fence_.reset();
-  trouble_.clear();
+  last_error_.clear();
   ended_ = true;
   tried_.notify_all();
 }
@@ -45,7 +45,7 @@ Task<> MappingKeeper::await_outcome() {
   for (const auto& [path, backend] : mappings_) {
     if (!estate_.backends.find(backend)) co_return;
   }
-  const auto deadline = estate_.clock.instant() + limits::startup_patience;
+  const auto deadline = estate_.clock.instant() + limits::startup_timeout;
   while (!ended_ && co_await tried_.wait_for(estate_.clock, deadline - estate_.clock.instant())) {
   }
 }

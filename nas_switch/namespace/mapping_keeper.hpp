@@ -15,7 +15,7 @@ class MappingKeeper {
   // Waits a short while for that, unless some site has never started.
   Task<> await_outcome();
   // Why some are not in place, or nothing.
-  const std::string& trouble() const { return trouble_; }
+  const std::string& last_error() const { return last_error_; }
 
  private:
   bool is_unmapped_top(FileId file) const;
@@ -24,7 +24,7 @@ class MappingKeeper {
   std::map<std::string, std::string> mappings_;
   std::map<FileId, Identity> tops_;
   Gate::Fence fence_;
-  std::string trouble_;
+  std::string last_error_;
   bool ended_ = false;
   Signal tried_;
 };

@@ -1,7 +1,7 @@
 #include "nas_switch/namespace/namespace.hpp"
 
-#include "nas_switch/fs/request_traits.hpp"
 #include "nas_switch/cluster/messages.hpp"
+#include "nas_switch/fs/request_traits.hpp"
 
 namespace nas {
 namespace {
@@ -43,33 +43,34 @@ Task<> tell_stub(Estate estate, Message message) {
 
 }  // namespace
 
-Namespace::Namespace(Estate estate, Executor executor, Crossings& crossings, SiteCache* cache)
+Namespace::Namespace(Estate estate, Executor executor, CrossBackendChanges& cross_backend, SiteCache* cache)
     : estate_(estate),
-      envelopes_(estate.catalog.handle_keys().begin()->second),
+      handle_codec_(estate.catalog.handle_keys().begin()->second),
       router_(estate, std::move(executor), cache),
       listings_(estate, router_),
-      renamer_(estate, router_, crossings),
-      notes_(estate, envelopes_),
-      reception_(estate, router_, listings_) {
+      renamer_(estate, router_, cross_backend),
+      notes_(estate, handle_codec_),
+      peer_requests_(estate, router_, listings_) {
   estate.catalog.observe([this] {
     const auto& key = estate_.catalog.handle_keys().begin()->second;
-    if (!envelopes_.uses(key)) envelopes_ = Envelopes(key);
+    if (!handle_codec_.uses(key)) handle_codec_ = HandleCodec(key);
   });
   answer<FollowAttributes>(estate.peers, std::bind_front(follow_directory<FollowAttributes>, estate));
   answer<FollowAcl>(estate.peers, std::bind_front(follow_directory<FollowAcl>, estate));
 }
 
 std::optional<FileId> Namespace::file_id_of(const Handle& handle) {
-  const auto identity = envelopes_.open(handle);
+  const auto identity = handle_codec_.decode(handle);
   return identity ? std::optional(identity->file_id()) : std::nullopt;
 }
 
 std::string_view Namespace::backend_of(const Handle& handle) {
   const auto backend =
-      envelopes_.open(handle)
-          .and_then([&](const Identity& identity) { return estate_.whereabouts.residence_of(identity); })
-          .and_then(
-              [&](const Residence& residence) { return estate_.backends.find(residence.location.backend); });
+      handle_codec_.decode(handle)
+          .and_then([&](const Identity& identity) { return estate_.locations.location_of(identity); })
+          .and_then([&](const CurrentLocation& current) {
+            return estate_.backends.find(current.location.backend);
+          });
   return backend ? std::string_view((*backend)->name()) : "";
 }
 
@@ -77,14 +78,15 @@ template <class Request>
 Answer<Request> Namespace::serve(Caller caller, Request request) {
   Result<Identity> opened;
   for_each_handle(request, [&](Handle& handle) {
-    if (opened) opened = envelopes_.open(handle);
+    if (opened) opened = handle_codec_.decode(handle);
     if (opened) handle = handle_of(*opened);
   });
   CO_ENSURE(opened);
   auto reply = co_await dispatch(std::move(caller), std::move(request));
   if (!reply) co_return reply;
-  if constexpr (std::is_same_v<Request, op::GetRoot>) *reply = envelopes_.seal(identity_of(*reply));
-  for_each_entry(*reply, [&](Entry& entry) { entry.handle = envelopes_.seal(identity_of(entry.handle)); });
+  if constexpr (std::is_same_v<Request, op::GetRoot>) *reply = handle_codec_.encode(identity_of(*reply));
+  for_each_entry(*reply,
+                 [&](Entry& entry) { entry.handle = handle_codec_.encode(identity_of(entry.handle)); });
   co_return reply;
 }
 
@@ -124,8 +126,8 @@ Answer<op::SetAcl> Namespace::dispatch(Caller caller, op::SetAcl request) {
 
 // A client that saw no room in the synthetic tree would refuse to write below it.
 Answer<op::GetSpace> Namespace::dispatch(Caller caller, op::GetSpace request) {
-  CO_TRY(const auto residence, estate_.whereabouts.residence_of(identity_of(request.file)));
-  if (residence.location.backend != BackendId::synthetic)
+  CO_TRY(const auto current, estate_.locations.location_of(identity_of(request.file)));
+  if (current.location.backend != BackendId::synthetic)
     co_return co_await router_.call(std::move(caller), request);
   op::GetSpace::Reply sum;
   for (const auto& [id, backend] : estate_.backends) {

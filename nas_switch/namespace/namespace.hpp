@@ -12,7 +12,7 @@ namespace nas {
 // The one tree that clients see, under handles that they can keep for good.
 class Namespace final : public Layer<Namespace, RoutedFileSystem> {
  public:
-  Namespace(Estate estate, Executor executor, Crossings& crossings, SiteCache* cache);
+  Namespace(Estate estate, Executor executor, CrossBackendChanges& cross_backend, SiteCache* cache);
 
   std::optional<FileId> file_id_of(const Handle& handle) override;
   std::string_view backend_of(const Handle& handle) override;
@@ -24,7 +24,7 @@ class Namespace final : public Layer<Namespace, RoutedFileSystem> {
   Async<Identity> directory_at(std::string path);
   Async<std::string> path_of(Identity directory);
 
-  Result<Identity> identity_in(const Handle& handle) const { return envelopes_.open(handle); }
+  Result<Identity> identity_in(const Handle& handle) const { return handle_codec_.decode(handle); }
   const Listings& listings() const { return listings_; }
   Task<> stop() { return router_.stop(); }
 
@@ -48,12 +48,12 @@ class Namespace final : public Layer<Namespace, RoutedFileSystem> {
   Async<Place> place_of(Location directory);
 
   Estate estate_;
-  Envelopes envelopes_;
+  HandleCodec handle_codec_;
   Router router_;
   Listings listings_;
   Renamer renamer_;
   RoutedNotes notes_;
-  Reception reception_;
+  PeerRequestHandler peer_requests_;
 };
 
 extern template class Layer<Namespace, RoutedFileSystem>;

@@ -16,7 +16,7 @@ Async<Identity> Namespace::directory_at(std::string path) {
   if (!entry) co_return fail(entry.error(), printable(path));
   if (!entry->attributes.is_directory())
     co_return fail(Errc::not_directory, printable(path) + ": not a directory");
-  co_return envelopes_.open(entry->handle);
+  co_return handle_codec_.decode(entry->handle);
 }
 
 Async<Place> Namespace::place_of(Location directory) {
@@ -40,8 +40,8 @@ Async<Place> Namespace::locate(std::string path) {
     last_junction = at;
     below.clear();
   }
-  CO_TRY(const auto residence, estate_.whereabouts.residence_of(last_junction));
-  CO_TRY(auto place, co_await place_of(residence.location));
+  CO_TRY(const auto current, estate_.locations.location_of(last_junction));
+  CO_TRY(auto place, co_await place_of(current.location));
   if (place.backend.empty()) co_return place;
   for (const auto& name : below) place.backend_path = join_path(place.backend_path, name);
   co_return place;
@@ -53,8 +53,8 @@ Async<std::string> Namespace::path_of(Identity directory) {
     if (depth == limits::max_depth) co_return fail(Errc::name_too_long);
     Location named;
     if (estate_.catalog.junction_of(directory) == nullptr) {
-      CO_TRY(const auto residence, co_await confirmed_residence(estate_, directory));
-      named = residence.location;
+      CO_TRY(const auto current, co_await confirmed_location(estate_, directory));
+      named = current.location;
     }
     if (const auto* junction = estate_.catalog.junction_of(directory)) named = junction->stub;
     CO_TRY(auto* backend, estate_.backends.find(named.backend));
@@ -74,8 +74,8 @@ Async<std::vector<PlacedDirectory>> Namespace::junctions() {
     const auto path = co_await path_of(directory);
     if (failed_with(path, Errc::unavailable)) co_return fail(path.error());
     if (!path) continue;  // Removed meanwhile, or below a backend that is no longer mapped.
-    CO_TRY(const auto residence, estate_.whereabouts.residence_of(directory));
-    auto place = co_await place_of(residence.location);
+    CO_TRY(const auto current, estate_.locations.location_of(directory));
+    auto place = co_await place_of(current.location);
     if (failed_with(place, Errc::unavailable)) co_return fail(place.error());
     if (place) placed.push_back({*path, std::move(*place)});
   }

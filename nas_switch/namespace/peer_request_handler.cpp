@@ -1,7 +1,7 @@
 #include "nas_switch/namespace/peer_request_handler.hpp"
 
-#include "nas_switch/fs/request_traits.hpp"
 #include "nas_switch/cluster/messages.hpp"
+#include "nas_switch/fs/request_traits.hpp"
 
 namespace nas {
 namespace {
@@ -22,15 +22,15 @@ std::vector<Handle> entries_in(const AnyReply& reply) {
 
 }  // namespace
 
-Reception::Reception(Estate estate, Router& router, Listings& listings)
+PeerRequestHandler::PeerRequestHandler(Estate estate, Router& router, Listings& listings)
     : estate_(estate), router_(router), listings_(listings) {
-  answer<AtHome>(estate.peers, std::bind_front(&Reception::receive, this));
+  answer<AtHome>(estate.peers, std::bind_front(&PeerRequestHandler::receive, this));
 }
 
-Answer<AtHome> Reception::receive(std::string site, AtHome message) {
+Answer<AtHome> PeerRequestHandler::receive(std::string site, AtHome message) {
   const auto asked = estate_.clock.instant();
   const auto subjects = handles_in(message.request);
-  Home::Visit visit{site};
+  BackendServer::Visit visit{site};
   Result<AnyReply> answered = fail(Errc::moved);
   if (estate_.backends.is_here(message.backend)) {
     auto& home = router_.home_on(**estate_.backends.find(message.backend));
@@ -41,7 +41,7 @@ Answer<AtHome> Reception::receive(std::string site, AtHome message) {
   if (answered) reply.reply = std::move(*answered);
   if (!answered) reply.error = answered.error();
   const auto entries = entries_in(reply.reply);
-  CO_ENSURE(add_sightings(failed_with(answered, Errc::moved) ? subjects : entries, reply));
+  CO_ENSURE(add_hints(failed_with(answered, Errc::moved) ? subjects : entries, reply));
   const auto* page = std::get_if<AllRequests::index_of<op::List>()>(&reply.reply);
   if (page != nullptr && !page->end) listings_.note_unfinished(message.backend);
 
@@ -56,11 +56,11 @@ Answer<AtHome> Reception::receive(std::string site, AtHome message) {
   co_return reply;
 }
 
-Result<> Reception::add_sightings(const std::vector<Handle>& files, AtHome::Reply& reply) const {
+Result<> PeerRequestHandler::add_hints(const std::vector<Handle>& files, AtHome::Reply& reply) const {
   for (const auto& file : files) {
-    TRY(const auto residence, estate_.whereabouts.residence_of(identity_of(file)));
-    if (residence.generation != Generation::born)
-      reply.sightings.push_back({identity_of(file), residence.location, residence.generation});
+    TRY(const auto current, estate_.locations.location_of(identity_of(file)));
+    if (current.generation != Generation::born)
+      reply.hints.push_back({identity_of(file), current.location, current.generation});
   }
   return {};
 }

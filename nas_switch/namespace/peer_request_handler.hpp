@@ -6,13 +6,13 @@
 namespace nas {
 
 // Answers other sites' requests for the files at this one.
-class Reception {
+class PeerRequestHandler {
  public:
-  Reception(Estate estate, Router& router, Listings& listings);
+  PeerRequestHandler(Estate estate, Router& router, Listings& listings);
 
  private:
   Answer<AtHome> receive(std::string site, AtHome message);
-  Result<> add_sightings(const std::vector<Handle>& files, AtHome::Reply& reply) const;
+  Result<> add_hints(const std::vector<Handle>& files, AtHome::Reply& reply) const;
 
   Estate estate_;
   Router& router_;

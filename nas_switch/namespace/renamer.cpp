@@ -1,10 +1,10 @@
 #include "nas_switch/namespace/renamer.hpp"
 
-#include "nas_switch/fs/folded.hpp"
-#include "nas_switch/home/locator.hpp"
 #include "nas_switch/cluster/messages.hpp"
-#include "nas_switch/home/preconditions.hpp"
+#include "nas_switch/fs/folded.hpp"
 #include "nas_switch/home/forwarded_request.hpp"
+#include "nas_switch/home/locator.hpp"
+#include "nas_switch/home/preconditions.hpp"
 #include "nas_switch/limits/nfs.hpp"
 
 namespace nas {
@@ -36,10 +36,10 @@ struct Renamer::AtDirectory {
   Peers::Subject subject() const { return subject_of(caller, request); }
 };
 
-Renamer::Renamer(Estate estate, Router& router, Crossings& crossings)
+Renamer::Renamer(Estate estate, Router& router, CrossBackendChanges& cross_backend)
     : estate_(estate),
       router_(router),
-      crossings_(crossings),
+      cross_backend_(cross_backend),
       names_(estate.clock),
       loops_(estate, router),
       unanswered_(limits::max_unsettled_changes) {
@@ -60,22 +60,23 @@ Answer<op::RemoveDirectory> Renamer::remove_directory(Caller caller, op::RemoveD
 template <class Request>
 Answer<Request> Renamer::send(Caller caller, Request request) {
   const auto directory = identity_of(request.directory);
-  for (Pursuit pursuit(estate_);;) {
+  for (RedirectRetry redirects(estate_);;) {
     CO_TRY(const auto* backend, co_await likely_backend(estate_, directory));
     auto reply = co_await ask(estate_.peers, backend->home(), AtDirectory<Request>{caller, request});
     if (!failed_with(reply, Errc::moved)) co_return reply;
-    CO_ENSURE(co_await pursuit.go_on());
-    CO_ENSURE(co_await confirmed_residence(estate_, directory));
+    CO_ENSURE(co_await redirects.go_on());
+    CO_ENSURE(co_await confirmed_location(estate_, directory));
   }
 }
 
 Answer<op::Rename> Renamer::rename_here(AtDirectory<op::Rename> message) {
   const auto& caller = message.caller;
   const auto& request = message.request;
-  CO_TRY(const auto names, co_await names_.enter_alone({lock_for(request.directory, request.name),
-                                                        lock_for(request.to_directory, request.to_name)}));
+  CO_TRY(const auto names,
+         co_await names_.enter_exclusive(
+             {lock_for(request.directory, request.name), lock_for(request.to_directory, request.to_name)}));
   CO_ENSURE(backend_here(request.directory));
-  Home::Affected affected{.junction_changes = estate_.catalog.junction_changes()};
+  BackendServer::Affected affected{.junction_changes = estate_.catalog.junction_changes()};
   CO_TRY(const auto renamed, co_await find(caller, request.directory, request.name));
   const auto earlier = take_unanswered(caller, request);
   if (!renamed && !is_conditional(request))
@@ -97,27 +98,27 @@ Answer<op::Rename> Renamer::rename_here(AtDirectory<op::Rename> message) {
   co_return co_await (gets_new_parent ? loops_.guard(caller, renamed->identity, request, rename) : rename());
 }
 
-Answer<op::Rename> Renamer::dispatch(Caller caller, op::Rename request, Home::Affected affected) {
+Answer<op::Rename> Renamer::dispatch(Caller caller, op::Rename request, BackendServer::Affected affected) {
   CO_TRY(auto* backend, backend_here(request.directory));
-  CO_TRY(const auto to, estate_.whereabouts.residence_of(identity_of(request.to_directory)));
+  CO_TRY(const auto to, estate_.locations.location_of(identity_of(request.to_directory)));
   const bool onto_junction = affected.removed && estate_.catalog.junction_of(*affected.removed) != nullptr;
   if (to.location.backend == backend->id() && !onto_junction)
     co_return co_await make_at_home(caller, request, affected);
-  CO_ENSURE(co_await crossings_.rename(caller, request, affected));
+  CO_ENSURE(co_await cross_backend_.rename(caller, request, affected));
   co_return co_await present_state(std::move(request));
 }
 
 Answer<op::RemoveDirectory> Renamer::remove_here(AtDirectory<op::RemoveDirectory> message) {
   const auto& caller = message.caller;
   const auto& request = message.request;
-  CO_TRY(const auto name, co_await names_.enter_alone({lock_for(request.directory, request.name)}));
+  CO_TRY(const auto name, co_await names_.enter_exclusive({lock_for(request.directory, request.name)}));
   CO_ENSURE(backend_here(request.directory));
   const auto junction_changes = estate_.catalog.junction_changes();
   CO_TRY(const auto removed, co_await find(caller, request.directory, request.name));
   const auto earlier = take_unanswered(caller, request);
   if (!removed) co_return earlier ? co_await make_at_home(caller, request, *earlier) : fail(Errc::not_found);
   if (estate_.catalog.junction_of(removed->identity) != nullptr) {
-    CO_ENSURE(co_await crossings_.remove_junction(caller, request, removed->identity));
+    CO_ENSURE(co_await cross_backend_.remove_junction(caller, request, removed->identity));
     co_return co_await present_state(request.directory);
   }
   co_return co_await make_at_home(caller, request,
@@ -125,7 +126,7 @@ Answer<op::RemoveDirectory> Renamer::remove_here(AtDirectory<op::RemoveDirectory
 }
 
 template <class Request>
-Answer<Request> Renamer::make_at_home(Caller caller, Request request, Home::Affected affected) {
+Answer<Request> Renamer::make_at_home(Caller caller, Request request, BackendServer::Affected affected) {
   CO_TRY(auto* backend, backend_here(request.directory));
   auto reply = co_await router_.home_on(*backend).call(caller, request, affected);
   if (caller.origin && failed_with(reply, Errc::unavailable))
@@ -134,7 +135,8 @@ Answer<Request> Renamer::make_at_home(Caller caller, Request request, Home::Affe
 }
 
 template <class Request>
-std::optional<Home::Affected> Renamer::take_unanswered(const Caller& caller, const Request& request) {
+std::optional<BackendServer::Affected> Renamer::take_unanswered(const Caller& caller,
+                                                                const Request& request) {
   if (!caller.origin) return std::nullopt;
   const auto key = hash_of(*caller.origin, request);
   const auto* found = unanswered_.find(key);
@@ -146,9 +148,9 @@ std::optional<Home::Affected> Renamer::take_unanswered(const Caller& caller, con
 }
 
 Result<Backend*> Renamer::backend_here(const Handle& directory) {
-  TRY(const auto residence, estate_.whereabouts.residence_of(identity_of(directory)));
-  if (!estate_.backends.is_here(residence.location.backend)) return fail(Errc::moved);
-  return estate_.backends.find(residence.location.backend);
+  TRY(const auto current, estate_.locations.location_of(identity_of(directory)));
+  if (!estate_.backends.is_here(current.location.backend)) return fail(Errc::moved);
+  return estate_.backends.find(current.location.backend);
 }
 
 Async<std::optional<Renamer::Found>> Renamer::find(Caller caller, Handle directory, std::string name) {
@@ -164,9 +166,9 @@ Task<op::Rename::Reply> Renamer::present_state(op::Rename request) {
   co_return reply;
 }
 
-Task<Transition> Renamer::present_state(Handle directory) {
+Task<WccData> Renamer::present_state(Handle directory) {
   const auto attributes = co_await router_.call(Caller::root(), op::GetAttributes{directory});
-  co_return attributes ? Transition{.after = *attributes} : Transition{};
+  co_return attributes ? WccData{.after = *attributes} : WccData{};
 }
 
 }  // namespace nas

@@ -10,7 +10,7 @@ namespace nas {
 // They are made by the home of the directory that loses the name. Its handles are identities.
 class Renamer {
  public:
-  Renamer(Estate estate, Router& router, Crossings& crossings);
+  Renamer(Estate estate, Router& router, CrossBackendChanges& cross_backend);
 
   Answer<op::Rename> rename(Caller caller, op::Rename request);
   Answer<op::RemoveDirectory> remove_directory(Caller caller, op::RemoveDirectory request);
@@ -30,24 +30,24 @@ class Renamer {
   Answer<op::RemoveDirectory> remove_here(AtDirectory<op::RemoveDirectory> message);
 
   template <class Request>
-  Answer<Request> make_at_home(Caller caller, Request request, Home::Affected affected);
+  Answer<Request> make_at_home(Caller caller, Request request, BackendServer::Affected affected);
   template <class Request>
-  std::optional<Home::Affected> take_unanswered(const Caller& caller, const Request& request);
+  std::optional<BackendServer::Affected> take_unanswered(const Caller& caller, const Request& request);
 
   Result<Backend*> backend_here(const Handle& directory);
   Async<std::optional<Found>> find(Caller caller, Handle directory, std::string name);
-  Answer<op::Rename> dispatch(Caller caller, op::Rename request, Home::Affected affected);
+  Answer<op::Rename> dispatch(Caller caller, op::Rename request, BackendServer::Affected affected);
   Task<op::Rename::Reply> present_state(op::Rename request);
-  Task<Transition> present_state(Handle directory);
+  Task<WccData> present_state(Handle directory);
 
   Estate estate_;
   Router& router_;
-  Crossings& crossings_;
+  CrossBackendChanges& cross_backend_;
   Gate names_;  // Keeps a name from changing between its lookup and its use.
   LoopGuard loops_;
   // Changes that a backend may have made without answering, by a hash of client and request. When they come
   // again their name is gone, and only the driver can tell whether they took it.
-  RecentMap<std::uint64_t, std::pair<Home::Affected, Instant>> unanswered_;
+  RecentMap<std::uint64_t, std::pair<BackendServer::Affected, Instant>> unanswered_;
 };
 
 }  // namespace nas

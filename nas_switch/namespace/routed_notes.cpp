@@ -1,7 +1,7 @@
 #include "nas_switch/namespace/routed_notes.hpp"
 
-#include "nas_switch/home/locator.hpp"
 #include "nas_switch/cluster/messages.hpp"
+#include "nas_switch/home/locator.hpp"
 #include "nas_switch/limits/cluster.hpp"
 
 namespace nas {
@@ -30,7 +30,8 @@ struct RoutedNotes::Wanted {
   std::optional<std::string> note;
 };
 
-RoutedNotes::RoutedNotes(Estate estate, const Envelopes& envelopes) : estate_(estate), envelopes_(envelopes) {
+RoutedNotes::RoutedNotes(Estate estate, const HandleCodec& handle_codec)
+    : estate_(estate), handle_codec_(handle_codec) {
   answer(estate.peers, this, &RoutedNotes::read_here);
   answer(estate.peers, this, &RoutedNotes::swap_here);
 }
@@ -39,10 +40,10 @@ Async<std::vector<std::string>> RoutedNotes::read(NoteKind kind, std::vector<Han
   if (!estate_.peers.is_cluster() && estate_.notes.empty()) co_return std::vector<std::string>(files.size());
   std::vector<Wanted> all;
   for (const auto& file : files) {
-    CO_TRY(const auto identity, envelopes_.open(file));
+    CO_TRY(const auto identity, handle_codec_.decode(file));
     all.push_back({identity});
   }
-  for (Pursuit pursuit(estate_);;) {
+  for (RedirectRetry redirects(estate_);;) {
     std::map<std::string, std::vector<Wanted*>> by_site;
     for (auto& wanted : all) {
       if (wanted.note) continue;
@@ -54,7 +55,7 @@ Async<std::vector<std::string>> RoutedNotes::read(NoteKind kind, std::vector<Han
       return read_from(calls[i].first, kind, calls[i].second);
     }));
     if (std::ranges::all_of(all, [](const Wanted& wanted) { return wanted.note.has_value(); })) break;
-    CO_ENSURE(co_await pursuit.go_on());
+    CO_ENSURE(co_await redirects.go_on());
   }
   std::vector<std::string> notes;
   for (auto& wanted : all) notes.push_back(std::move(*wanted.note));
@@ -75,28 +76,28 @@ Async<> RoutedNotes::read_from(std::string site, NoteKind kind, std::vector<Want
       left = left.subspan(1);
     }
   }
-  for (const auto& file : elsewhere) CO_ENSURE(co_await confirmed_residence(estate_, file));
+  for (const auto& file : elsewhere) CO_ENSURE(co_await confirmed_location(estate_, file));
   co_return Result<>();
 }
 
 Async<> RoutedNotes::swap(NoteKind kind, Handle file, std::string expected, std::string wanted) {
   if (Bytes(wanted.size()) > limits::max_note)
     co_return fail(Errc::no_space, "too much is noted on the file");
-  CO_TRY(const auto identity, envelopes_.open(file));
-  for (Pursuit pursuit(estate_);;) {
+  CO_TRY(const auto identity, handle_codec_.decode(file));
+  for (RedirectRetry redirects(estate_);;) {
     CO_TRY(const auto* backend, co_await likely_backend(estate_, identity));
     const auto swapped =
         co_await ask(estate_.peers, backend->home(), SwapNote{kind, identity, expected, wanted});
     if (!failed_with(swapped, Errc::moved)) co_return swapped;
-    CO_ENSURE(co_await pursuit.go_on());
-    CO_ENSURE(co_await confirmed_residence(estate_, identity));
+    CO_ENSURE(co_await redirects.go_on());
+    CO_ENSURE(co_await confirmed_location(estate_, identity));
   }
 }
 
 Result<Location> RoutedNotes::location_here(const Identity& file) const {
-  TRY(const auto residence, estate_.whereabouts.residence_of(file));
-  if (!estate_.backends.is_here(residence.location.backend)) return fail(Errc::moved);
-  return residence.location;
+  TRY(const auto current, estate_.locations.location_of(file));
+  if (!estate_.backends.is_here(current.location.backend)) return fail(Errc::moved);
+  return current.location;
 }
 
 Answer<RoutedNotes::ReadNotes> RoutedNotes::read_here(ReadNotes message) {

@@ -8,7 +8,7 @@ namespace nas {
 // Takes each question about a note to its file's home, and through the gate there.
 class RoutedNotes final : public Notes {
  public:
-  RoutedNotes(Estate estate, const Envelopes& envelopes);
+  RoutedNotes(Estate estate, const HandleCodec& handle_codec);
 
   Async<std::vector<std::string>> read(NoteKind kind, std::vector<Handle> files) override;
   Async<> swap(NoteKind kind, Handle file, std::string expected, std::string wanted) override;
@@ -24,7 +24,7 @@ class RoutedNotes final : public Notes {
   Result<Location> location_here(const Identity& file) const;
 
   Estate estate_;
-  const Envelopes& envelopes_;
+  const HandleCodec& handle_codec_;
 };
 
 }  // namespace nas

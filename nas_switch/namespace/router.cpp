@@ -32,8 +32,8 @@ Router::Router(Estate estate, Executor executor, SiteCache* cache)
 Identity Router::root() { return {{BackendId::synthetic, SyntheticTree::handle_of_path("/")}}; }
 
 Result<Backend*> Router::backend_at_hand(const Handle& file) {
-  TRY(const auto residence, estate_.whereabouts.residence_of(identity_of(file)));
-  auto backend = estate_.backends.find(residence.location.backend);
+  TRY(const auto current, estate_.locations.location_of(identity_of(file)));
+  auto backend = estate_.backends.find(current.location.backend);
   if (!backend) return nullptr;
   return (*backend)->is_here() || !estate_.peers.is_cut_off((*backend)->home()) ? *backend : nullptr;
 }
@@ -55,7 +55,7 @@ Answer<Request> Router::call(Caller caller, Request request) {
     }
     co_return reply;
   }
-  for (Pursuit pursuit(estate_);;) {
+  for (RedirectRetry redirects(estate_);;) {
     if constexpr (std::is_same_v<Request, op::Link>) CO_ENSURE(co_await check_same_backend(request));
     CO_TRY(auto* backend, backend_at_hand(subject));
     if (backend == nullptr) {
@@ -63,7 +63,7 @@ Answer<Request> Router::call(Caller caller, Request request) {
     }
     reply = co_await send(*backend, caller, request);
     if (!failed_with(reply, Errc::moved)) break;
-    CO_ENSURE(co_await pursuit.go_on());
+    CO_ENSURE(co_await redirects.go_on());
   }
   if constexpr (std::is_same_v<Request, op::List>) {
     if (reply) co_await fill_in_junctions(&*reply);
@@ -72,7 +72,7 @@ Answer<Request> Router::call(Caller caller, Request request) {
 }
 
 Answer<op::Lookup> Router::find(Caller caller, op::Lookup request) {
-  for (Pursuit pursuit(estate_);;) {
+  for (RedirectRetry redirects(estate_);;) {
     Result<op::Lookup::Reply> reply;
     if (leaves_junction(request)) {
       reply = co_await parent_of_junction(caller, request);
@@ -88,22 +88,22 @@ Answer<op::Lookup> Router::find(Caller caller, op::Lookup request) {
         reply = fail(Errc::moved);
     }
     if (!failed_with(reply, Errc::moved)) co_return reply;
-    CO_ENSURE(co_await pursuit.go_on());
+    CO_ENSURE(co_await redirects.go_on());
   }
 }
 
 // The home refuses a pair that is apart, so only that they are apart must be certain.
 Async<> Router::check_same_backend(op::Link request) {
-  CO_TRY(auto file, estate_.whereabouts.residence_of(identity_of(request.file)));
-  CO_TRY(auto directory, estate_.whereabouts.residence_of(identity_of(request.directory)));
-  for (Pursuit pursuit(estate_); file.location.backend != directory.location.backend;) {
+  CO_TRY(auto file, estate_.locations.location_of(identity_of(request.file)));
+  CO_TRY(auto directory, estate_.locations.location_of(identity_of(request.directory)));
+  for (RedirectRetry redirects(estate_); file.location.backend != directory.location.backend;) {
     const auto revision = estate_.catalog.revision();
-    CO_TRY(file, co_await confirmed_residence(estate_, identity_of(request.file)));
-    CO_TRY(directory, co_await confirmed_residence(estate_, identity_of(request.directory)));
+    CO_TRY(file, co_await confirmed_location(estate_, identity_of(request.file)));
+    CO_TRY(directory, co_await confirmed_location(estate_, identity_of(request.directory)));
     if (file.location.backend == directory.location.backend) break;
     if (revision == estate_.catalog.revision())
       co_return fail(estate_.backends.find(file.location.backend) ? Errc::cross_backend : Errc::stale);
-    CO_ENSURE(co_await pursuit.go_on());
+    CO_ENSURE(co_await redirects.go_on());
   }
   co_return Result<>();
 }
@@ -141,7 +141,7 @@ Task<> Router::fill_in_junctions(op::List::Reply* page) {
   }
   if (wanted.empty()) co_return;
 
-  const auto deadline = estate_.clock.instant() + limits::junction_patience;
+  const auto deadline = estate_.clock.instant() + limits::junction_timeout;
   for (const auto& [item, fetched] : wanted) {
     if (!fetched->attributes)
       co_await fetched->finished.wait_for(estate_.clock, deadline - estate_.clock.instant());

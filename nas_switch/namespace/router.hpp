@@ -15,7 +15,9 @@ class Router {
   static Identity root();
 
   // For a backend at this site.
-  Home& home_on(Backend& backend) { return homes_.try_emplace(backend.id(), estate_, backend).first->second; }
+  BackendServer& home_on(Backend& backend) {
+    return homes_.try_emplace(backend.id(), estate_, backend).first->second;
+  }
 
   // Errc::cross_backend if the request's files are on different backends.
   template <class Request>
@@ -44,7 +46,7 @@ class Router {
 
   Estate estate_;
   SiteCache* cache_;
-  std::map<BackendId, Home> homes_;
+  std::map<BackendId, BackendServer> homes_;
   std::set<Identity> slow_junctions_;
   TaskGroup fetches_;
 };

@@ -23,7 +23,7 @@ Result<> check_removable(const Catalog& catalog, const Backend& backend);
 
 // In a cluster: adds to estate.backends those that other sites have registered. `sites` is by backend, from
 // the config.
-void add_far_backends(Estate estate, const std::map<std::string, std::string>& sites);
+void add_remote_backends(Estate estate, const std::map<std::string, std::string>& sites);
 
 // Makes a junction for each new mapping of a path to a backend, and takes away those that have left the
 // config. A directory that has moved since it was mapped stays where it is.

@@ -18,13 +18,12 @@ bool is_needed(const Catalog& catalog, const BackendRecord& backend) {
     return !has_ended(move.report.state) && (move.source.backend == backend.id || move.target == backend.id);
   };
   const auto crosses = [&](const auto& keyed) {
-    const Crossing& crossing = keyed.second;
-    return crossing.backend == backend.id ||
-           (crossing.old_name && crossing.old_name->directory.backend == backend.id);
+    const Intent& intent = keyed.second;
+    return intent.backend == backend.id ||
+           (intent.old_name && intent.old_name->directory.backend == backend.id);
   };
   return std::ranges::any_of(catalog.junctions(), holds_moved_data) ||
-         std::ranges::any_of(catalog.moves(), takes_part) ||
-         std::ranges::any_of(catalog.crossings(), crosses);
+         std::ranges::any_of(catalog.moves(), takes_part) || std::ranges::any_of(catalog.intents(), crosses);
 }
 
 tl::unexpected<Error> still_holds_data(const std::string& name) {
@@ -84,7 +83,7 @@ Result<> check_removable(const Catalog& catalog, const Backend& backend) {
   return still_holds_data(backend.name());
 }
 
-void add_far_backends(Estate estate, const std::map<std::string, std::string>& sites) {
+void add_remote_backends(Estate estate, const std::map<std::string, std::string>& sites) {
   for (const auto& [key, record] : estate.catalog.backends()) {
     if (estate.backends.find(record.id)) continue;
     const auto configured = sites.find(record.name);
@@ -92,7 +91,7 @@ void add_far_backends(Estate estate, const std::map<std::string, std::string>& s
     if (configured == sites.end() && !is_needed(estate.catalog, record)) continue;
     const auto& home = record.home.empty() && configured != sites.end() ? configured->second : record.home;
     if (!home.empty() && home != estate.peers.own_site())
-      estate.backends.add(make_far_backend(estate.peers, record, home));
+      estate.backends.add(make_remote_backend(estate.peers, record, home));
   }
 }
 
@@ -101,7 +100,7 @@ Async<> register_backends(Estate estate, std::vector<ConfiguredBackend> configur
   if (estate.catalog.handle_keys().empty()) {
     CO_ENSURE(co_await estate.catalog.commit([&] {
       Catalog::Transaction transaction;  // Another site may have been quicker.
-      return estate.catalog.handle_keys().empty() ? transaction.put(Envelopes::new_key()) : transaction;
+      return estate.catalog.handle_keys().empty() ? transaction.put(HandleCodec::new_key()) : transaction;
     }));
   }
   for (const auto& [key, known] : estate.catalog.backends()) {

@@ -36,7 +36,7 @@ Async<Location> make_stub(Estate estate, std::string path) {
   for (const auto& name : names) {
     if (const auto* junction = estate.catalog.junction_at(at)) at = junction->directory;
     CO_TRY(backend, estate.backends.find(at.backend));
-    if (backend->is_own_folder(at.handle, name))
+    if (backend->is_reserved_directory(at.handle, name))
       co_return fail(Errc::invalid, "that name is the switch's own");
     if (backend->is_here()) {
       CO_TRY(at.handle, co_await backend->find_or_make_directory(at.handle, name));
@@ -53,13 +53,13 @@ Async<Location> make_stub(Estate estate, std::string path) {
 }
 
 // Keeps clients out of a directory that is about to be covered.
-Async<Gate::SolePass> hold_empty(Estate estate, Location stub) {
+Async<Gate::ExclusiveGuard> hold_empty(Estate estate, Location stub) {
   if (estate.catalog.junction_at(stub) != nullptr)
     co_return fail(Errc::exists, "a directory that has moved is there");
-  CO_TRY(const auto identity, estate.whereabouts.identity_at(stub));
-  Gate::SolePass held;
+  CO_TRY(const auto identity, estate.locations.identity_at(stub));
+  Gate::ExclusiveGuard held;
   if (stub.backend != BackendId::synthetic) {
-    CO_TRY(held, co_await estate.gate.enter_alone({identity.file_id()}));
+    CO_TRY(held, co_await estate.gate.enter_exclusive({identity.file_id()}));
     CO_ENSURE(co_await estate.leases.recall({identity.file_id()}));
   }
   CO_TRY(const auto* backend, estate.backends.find(stub.backend));
@@ -109,8 +109,8 @@ Async<> withdraw_unwanted(Estate estate, Wanted wanted) {
                                    printable(applied.path)));
       }
     } else {
-      CO_TRY(const auto residence, co_await confirmed_residence(estate, applied.identity));
-      if (residence.location.backend == now->second) continue;  // As after `drain`.
+      CO_TRY(const auto current, co_await confirmed_location(estate, applied.identity));
+      if (current.location.backend == now->second) continue;  // As after `drain`.
       co_return fail(Errc::invalid,
                      fmt::format("{} has moved since it was mapped; under `namespace`, name the backend "
                                  "that it was first mapped to, or the one that holds it now",
@@ -129,10 +129,10 @@ Async<> map_backend(Estate estate, std::string path, const Backend* backend, std
     co_return fail(Errc::exists, "it is mapped at another path already");
   CO_TRY(const auto stub, co_await make_stub(estate, path));
   CO_TRY(const auto held, co_await hold_empty(estate, stub));
-  CO_TRY(const auto identity, estate.whereabouts.identity_at(stub));
-  CO_TRY(const auto residence, estate.whereabouts.residence_of(identity));
+  CO_TRY(const auto identity, estate.locations.identity_at(stub));
+  CO_TRY(const auto current, estate.locations.location_of(identity));
   // The backend's home would count the directory's moves from zero again.
-  if (residence.generation != Generation::born && !backend->is_here())
+  if (current.generation != Generation::born && !backend->is_here())
     co_return fail(Errc::exists, "an empty directory that has been moved is there; remove it");
   Catalog::Transaction transaction;
   transaction.put(Junction{identity, stub, root}).put(Mapping{path, backend->id(), identity, ancestry});
@@ -143,7 +143,7 @@ Async<> map_backend(Estate estate, std::string path, const Backend* backend, std
 Async<> restub(Estate estate, Mapping mapping) {
   const auto junction_changes = estate.catalog.junction_changes();
   Catalog::Transaction transaction;
-  Gate::SolePass held;
+  Gate::ExclusiveGuard held;
   Junction junction;
   if (const auto* present = estate.catalog.junction_of(mapping.identity)) {
     junction = *present;

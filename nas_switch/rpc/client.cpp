@@ -67,7 +67,7 @@ void Client::on_record(Slice record) {
   }
   owed_since_ = pending_.empty() ? std::nullopt : std::optional(clock_.instant());
   reconnect_pause_ = {};
-  connect_trouble_.reset();
+  connect_error_.reset();
 }
 
 void Client::on_end(std::string_view why) {
@@ -76,7 +76,7 @@ void Client::on_end(std::string_view why) {
   channel_.reset();
   if (!settings_.lasting) return fail_all(message);
   // Servers close idle connections, which is no trouble. Closing one that never carried a reply is.
-  if (reconnect_pause_ != Duration::zero()) connect_trouble_ = message;
+  if (reconnect_pause_ != Duration::zero()) connect_error_ = message;
   start_connecting();
 }
 
@@ -93,12 +93,12 @@ void Client::check_deadlines() {
       // A server drops a repetition that comes while it is busy with the original, whose reply then goes to
       // the old connection.
       if (channel_ && waiting.sendings > 1 && channel_->unsent() == 0_B &&
-          now - waiting.last_sent >= limits::repetition_patience * (waiting.sendings - 1))
+          now - waiting.last_sent >= limits::repetition_timeout * (waiting.sendings - 1))
         send(waiting);
       continue;
     }
     expired = true;
-    settle(call, fail(Errc::unavailable, trouble().value_or(settings_.host + " did not answer in time")));
+    settle(call, fail(Errc::unavailable, last_error().value_or(settings_.host + " did not answer in time")));
   }
   // The connection may be dead without TCP knowing. Closing it also frees the calls that never left.
   if (expired && channel_ && settings_.lasting && (silent() || channel_->unsent() > 0_B)) {
@@ -119,8 +119,8 @@ Task<> Client::keep_connecting() {
     }
     const auto connected = co_await connect();
     if (connected) continue;
-    connect_trouble_ = connected.error().message();
-    if (!settings_.lasting) fail_all(*connect_trouble_);
+    connect_error_ = connected.error().message();
+    if (!settings_.lasting) fail_all(*connect_error_);
   }
   connecting_ = false;
 }
@@ -159,8 +159,8 @@ bool Client::silent() const {
   return owed_since_ && clock_.instant() - *owed_since_ >= limits::backend_silence;
 }
 
-std::optional<std::string> Client::trouble() const {
-  if (connect_trouble_ || !silent()) return connect_trouble_;
+std::optional<std::string> Client::last_error() const {
+  if (connect_error_ || !silent()) return connect_error_;
   const auto silence = std::chrono::floor<std::chrono::seconds>(clock_.instant() - *owed_since_);
   return fmt::format("{} has not answered for {} s", settings_.host, silence.count());
 }

@@ -40,7 +40,7 @@ class Client final : private Channel::Owner {
   Async<Reply> call(const xdr::Writer& message, Instant deadline);
 
   // Why the server cannot be reached; nothing if it can, as far as is known.
-  std::optional<std::string> trouble() const;
+  std::optional<std::string> last_error() const;
 
   // Whether the server has owed us a reply for some seconds, and sent none.
   bool silent() const;
@@ -91,7 +91,7 @@ class Client final : private Channel::Owner {
   std::uint16_t own_port_ = 0;
   bool connecting_ = false;
   Duration reconnect_pause_{};
-  std::optional<std::string> connect_trouble_;
+  std::optional<std::string> connect_error_;
   std::optional<Instant> owed_since_;
   Clock::Alarm deadline_alarm_;
   StopFlag stop_;

@@ -61,7 +61,7 @@ class SocketDialer final : public Dialer {
     if (error) co_return error;
     const auto family = address.protocol().family();
     if (family != AF_UNIX) choose_port(family == AF_INET ? tcp::v4() : tcp::v6());
-    const auto alarm = clock_.call_after(limits::connect_patience, [this] { close(); });
+    const auto alarm = clock_.call_after(limits::connect_timeout, [this] { close(); });
     co_await socket_.async_connect(address, asio::redirect_error(asio::use_awaitable, error));
     if (!socket_.is_open()) co_return asio::error::timed_out;
     if (!error) own_port_ = split_address(socket_.local_endpoint(error)).second;

@@ -62,7 +62,7 @@ std::vector<Binding> Registration::our_entries() const {
 
 Async<std::vector<Binding>> Registration::entries_for_our_programs() {
   const auto message = rpcbind_.begin(portmap_procedure::dump);
-  CO_TRY(const auto reply, co_await rpcbind_.call(message, clock_.instant() + limits::rpcbind_patience));
+  CO_TRY(const auto reply, co_await rpcbind_.call(message, clock_.instant() + limits::rpcbind_timeout));
   std::vector<Binding> entries;
   for (xdr::Reader in(reply.results); in.boolean();) {
     auto entry = Binding::read(in);
@@ -78,7 +78,7 @@ Async<std::vector<Binding>> Registration::entries_for_our_programs() {
 Async<> Registration::change(std::uint32_t procedure, Binding binding) {
   auto message = rpcbind_.begin(procedure);
   binding.write(message);
-  CO_TRY(const auto reply, co_await rpcbind_.call(message, clock_.instant() + limits::rpcbind_patience));
+  CO_TRY(const auto reply, co_await rpcbind_.call(message, clock_.instant() + limits::rpcbind_timeout));
   if (xdr::Reader(reply.results).boolean()) co_return Result<>();
   co_return fail(Errc::not_permitted,
                  fmt::format("rpcbind keeps another user's entry for program {}", binding.program.number));

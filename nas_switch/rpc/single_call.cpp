@@ -15,12 +15,12 @@ namespace asio = boost::asio;
 // A connected socket of either kind: one for datagrams sends and receives a message at a time.
 class SingleCalls::Attempt {
  public:
-  Attempt(SingleCalls& owner, Peer peer, Duration patience)
+  Attempt(SingleCalls& owner, Peer peer, Duration timeout)
       : owner_(owner),
         peer_(std::move(peer)),
         socket_(owner.executor_),
         place_(owner.attempts_.insert(owner.attempts_.end(), this)),
-        alarm_(owner.clock_.call_after(patience, [this] { close(); })) {}
+        alarm_(owner.clock_.call_after(timeout, [this] { close(); })) {}
   Attempt(const Attempt&) = delete;
   ~Attempt() { owner_.attempts_.erase(place_); }
 
@@ -99,14 +99,14 @@ class SingleCalls::Attempt {
   Clock::Alarm alarm_;
 };
 
-Async<Slice> SingleCalls::call(Peer peer, std::uint16_t port, xdr::Writer message, Duration patience) {
-  Attempt attempt(*this, std::move(peer), patience);
+Async<Slice> SingleCalls::call(Peer peer, std::uint16_t port, xdr::Writer message, Duration timeout) {
+  Attempt attempt(*this, std::move(peer), timeout);
   CO_ENSURE(co_await attempt.send(port, message.flatten()));
   co_return co_await attempt.receive(xid_of(message.head()));
 }
 
-Async<> SingleCalls::send(Peer peer, std::uint16_t port, xdr::Writer message, Duration patience) {
-  Attempt attempt(*this, std::move(peer), patience);
+Async<> SingleCalls::send(Peer peer, std::uint16_t port, xdr::Writer message, Duration timeout) {
+  Attempt attempt(*this, std::move(peer), timeout);
   co_return co_await attempt.send(port, message.flatten());
 }
 

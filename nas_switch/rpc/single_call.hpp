@@ -22,10 +22,10 @@ class SingleCalls {
 
   // The reply's results. Errc::not_found if the call is sure not to have arrived, and Errc::unavailable if
   // there is no reply in time. Otherwise fails as parse_reply does.
-  Async<Slice> call(Peer peer, std::uint16_t port, xdr::Writer message, Duration patience);
+  Async<Slice> call(Peer peer, std::uint16_t port, xdr::Writer message, Duration timeout);
 
   // For a call that gets no reply.
-  Async<> send(Peer peer, std::uint16_t port, xdr::Writer message, Duration patience);
+  Async<> send(Peer peer, std::uint16_t port, xdr::Writer message, Duration timeout);
 
   // Fails the calls that wait, and all later ones.
   void stop();

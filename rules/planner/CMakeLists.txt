@@ -1,1 +1,1 @@
-nas_library(nas_planner nas_accesslog nas_catalog nas_control nas_rules nas_sites)
+nas_library(nas_planner nas_accesslog nas_catalog nas_rules)

@@ -139,7 +139,7 @@ Async<json::value> answer_plan(Planner* planner, json::object arguments) {
 Async<json::value> answer_flush(Sites* sites, accesslog::AccessLog* log) {
   co_await log->flush();
   const auto health = log->health();
-  json::object answer{{"waiting", health.waiting}, {"trouble", health.trouble}};
+  json::object answer{{"waiting", health.waiting}, {"trouble", health.last_error}};
   if (sites->is_cluster()) answer["sites"] = list_of(sites->all());
   co_return Result<json::value>(tl::in_place, std::move(answer));
 }
@@ -186,7 +186,7 @@ json::object describe(const Proposal& proposal, std::string_view path, std::size
 json::object describe_status(const Planner& planner, json::array& problems) {
   if (!planner.rules_error().empty())
     problems.emplace_back(planner.rules_error() + "; the last good rules stay in force");
-  if (!planner.trouble().empty()) problems.emplace_back("the rules cannot plan: " + planner.trouble());
+  if (!planner.last_error().empty()) problems.emplace_back("the rules cannot plan: " + planner.last_error());
   const auto summary = [&](const config::Rule& rule) {
     json::object out{{"name", rule.name}, {"policy", name_of(rule.policy)}, {"mode", name_of(rule.mode)}};
     if (const auto end = planner.end_of_period(rule))

@@ -75,7 +75,7 @@ Async<> Ledger::change(std::function<void(Entries&)> edit) {
 
 Async<> Ledger::consult() {
   if (!sites_.is_cluster()) co_return Result<>();
-  CO_TRY(auto copies, co_await sites_.gather(sites_.others(), Exchange{entries_}, limits::request_patience));
+  CO_TRY(auto copies, co_await sites_.gather(sites_.others(), Exchange{entries_}, limits::request_timeout));
   for (auto& [site, copy] : copies.replies) {
     if (copy) take_in(std::move(*copy));
   }

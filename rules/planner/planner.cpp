@@ -4,8 +4,8 @@
 
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/limits/rules.hpp"
-#include "rules/schedule.hpp"
 #include "rules/planner/site_questions.hpp"
+#include "rules/schedule.hpp"
 
 namespace nas::planner {
 namespace {
@@ -134,9 +134,9 @@ Task<> Planner::run_schedule() {
     // Apart, so that no move is planned on the strength of one that is only proposed.
     auto outcome = co_await hold_round(RuleMode::propose);
     if (outcome) outcome = co_await hold_round(RuleMode::automatic);
-    const auto trouble = outcome || stopping_.raised() ? "" : outcome.error().message();
-    if (std::exchange(trouble_, trouble) != trouble && !trouble.empty())
-      spdlog::error("rules: cannot plan: {}", printable(trouble));
+    const auto last_error = outcome || stopping_.raised() ? "" : outcome.error().message();
+    if (std::exchange(last_error_, last_error) != last_error && !last_error.empty())
+      spdlog::error("rules: cannot plan: {}", printable(last_error));
     // Finding that a link is still down costs nothing.
     pause = outcome || !parts_.sites.check_links() ? limits::rules_check_interval
             : parts_.sites.is_cluster() && failed_with(outcome, Errc::unavailable)
@@ -244,7 +244,7 @@ Async<Proposal> Planner::apply() {
   if (const auto links = parts_.sites.check_links(); !links) co_return without_scores(links.error());
   if (!parts_.sites.plans()) {
     co_return fail(Errc::unavailable, "moves wait until a planner is elected: " +
-                                          parts_.sites.catalog().trouble().value_or("try again shortly"));
+                                          parts_.sites.catalog().last_error().value_or("try again shortly"));
   }
   const auto turn = co_await moving_.acquire();
   CO_ENSURE(co_await await_earlier_moves());

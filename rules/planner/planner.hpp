@@ -47,7 +47,7 @@ class Planner {
   const std::string& rules_error() const { return file_.error(); }
 
   // Why the last scheduled plan could not be made, or nothing.
-  const std::string& trouble() const { return trouble_; }
+  const std::string& last_error() const { return last_error_; }
 
   // Nothing until the log has its first record.
   std::optional<Timestamp> end_of_period(const config::Rule& rule) const;
@@ -77,7 +77,7 @@ class Planner {
   Rules adopted_;                                  // Null while another switch plans.
   std::map<std::string, Timestamp> pins_checked_;  // Since the rules were loaded.
   std::optional<std::vector<bool>> open_windows_;  // By rule, when last minded.
-  std::string trouble_;
+  std::string last_error_;
   Semaphore moving_{1};
   StopFlag stopping_;
   TaskGroup tasks_;

@@ -36,8 +36,8 @@ Scores sum_up(accesslog::LogReader& log, const AskScores& asked) {
 // With a rename unheard, scores might count under a path that is now another directory's.
 Async<Scores> answer_scores(const Parts* parts, AskScores asked) {
   CO_ENSURE(co_await parts->logs.catch_up());
-  if (const auto trouble = parts->logs.own().health().trouble; !trouble.empty())
-    co_return fail(Errc::io, "its access log cannot be written: " + trouble);
+  if (const auto last_error = parts->logs.own().health().last_error; !last_error.empty())
+    co_return fail(Errc::io, "its access log cannot be written: " + last_error);
   co_return co_await parts->logs.own().read(
       [&](accesslog::LogReader& log) { return Result<Scores>(sum_up(log, asked)); });
 }

@@ -6,9 +6,9 @@
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/limits/preforward.hpp"
 #include "nas_switch/limits/rules.hpp"
-#include "rules/schedule.hpp"
 #include "rules/preforward/touches.hpp"
 #include "rules/preforward/warming.hpp"
+#include "rules/schedule.hpp"
 
 namespace nas::preforward {
 
@@ -29,7 +29,7 @@ json::object Preforwarder::describe(json::array& problems) const {
   const bool is_on = predictor_ && predictor_->is_on();
   if (is_on && shipper_.cache().capacity() == 0_B)
     problems.emplace_back("a rule pre-forwards, but there is no cache; raise cache.size");
-  if (!trouble_.empty()) problems.emplace_back("cannot pre-forward: " + trouble_);
+  if (!last_error_.empty()) problems.emplace_back("cannot pre-forward: " + last_error_);
   const auto totals = shipper_.cache().totals();
   return {{"on", is_on},
           {"bytes_sent", totals.sent.count()},
@@ -53,14 +53,14 @@ Task<> Preforwarder::keep_predicting() {
       predictor_.emplace(*planner_.shared_rules());
       rules_ = planner_.shared_rules();
       waiting_.clear();
-      trouble_.clear();
+      last_error_.clear();
       last = now;
     }
     if (!predictor_->is_on()) continue;
     if (!predictor_->needs_history(now) && now < last + limits::preforward_check_interval) continue;
     last = now;
     const auto outcome = co_await predict();
-    trouble_ = outcome || stopping_.raised() ? "" : outcome.error().message();
+    last_error_ = outcome || stopping_.raised() ? "" : outcome.error().message();
   }
 }
 

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "rules/predictor.hpp"
-#include "tools/daemon/control/control.hpp"
+#include "nas_switch/base/control_method.hpp"
 #include "rules/planner/planner.hpp"
+#include "rules/predictor.hpp"
 #include "rules/preforward/shipper.hpp"
 
 namespace nas::preforward {
@@ -53,7 +53,7 @@ class Preforwarder {
   std::optional<rules::Predictor> predictor_;
   std::map<std::string, Timestamp> read_until_;  // By site.
   std::set<std::string> visitors_;               // Only those who have been here can be expected.
-  std::string trouble_;
+  std::string last_error_;
 
   std::map<Order, rules::Shipment> waiting_;
   std::map<Timestamp, Room> rooms_;  // By the end of the day.

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "tools/daemon/control/control.hpp"
+#include "nas_switch/base/control_method.hpp"
 #include "rules/preforward/shipper.hpp"
 
 namespace nas::preforward {

@@ -139,7 +139,7 @@ TEST_CASE_METHOD(Fixture, "while the database takes nothing, requests go on and 
   read("osaka", file, 5);
   sleep(3s);
   CHECK(log->health().waiting == 5);
-  CHECK_FALSE(log->health().trouble.empty());
+  CHECK_FALSE(log->health().last_error.empty());
 
   auto caller = from("osaka");
   for (std::uint32_t uid = 0; uid < limits::log_waiting_entries + 10; ++uid) {

@@ -1,3 +1,2 @@
 nas_test(config_test nas_config)
-set_source_files_properties(switch_config_test.cpp PROPERTIES
-                            COMPILE_DEFINITIONS EXAMPLES_FOLDER="${PROJECT_SOURCE_DIR}/config")
+target_compile_definitions(config_test PRIVATE EXAMPLES_FOLDER="${PROJECT_SOURCE_DIR}/config")

@@ -1,7 +1,7 @@
 #include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/cluster/link/codec.hpp"
 #include "nas_switch/home/any_request.hpp"
 #include "nas_switch/home/forwarding_table.hpp"
-#include "nas_switch/cluster/link/codec.hpp"
 #include "test/fuzz/target.hpp"
 
 // The bodies of the messages between sites.
@@ -15,7 +15,7 @@ struct Call {
 };
 
 using Message =
-    std::variant<Call, AnyReply, Error, Catalog::Update, std::vector<Forward>, MoveRecord, Crossing>;
+    std::variant<Call, AnyReply, Error, Catalog::Update, std::vector<Forward>, MoveRecord, Intent>;
 
 std::string bytes_of(const Message& message) { return peer::Encoder().put(message).finish().flatten(); }
 
@@ -50,7 +50,7 @@ std::vector<std::string> seeds() {
       bytes_of(Catalog::Update{.writes = {{"key", "value"}, {"gone"}}}),
       bytes_of(std::vector{Forward{.location = {BackendId(1), file}}}),
       bytes_of(MoveRecord{.report = {.path = "/d"}, .left_behind = {{}}}),
-      bytes_of(Crossing{.held = {FileId(1)}, .to = Name{{}, "name"}}),
+      bytes_of(Intent{.held = {FileId(1)}, .to = Name{{}, "name"}}),
   };
 }
 

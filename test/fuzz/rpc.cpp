@@ -55,7 +55,7 @@ bool read_reply(const Slice& record) {
   const auto binding = rpc::Binding::read(in);
   binding.host();
   binding.port();
-  return decodes_as_any<Attributes, Transition, Found, Made, NamesPage, FsInfo, PathConf, GetAclResult,
+  return decodes_as_any<Attributes, WccData, Found, Made, NamesPage, FsInfo, PathConf, GetAclResult,
                         op::CheckAccess::Reply, op::ReadLink::Reply, op::Read::Reply, op::Write::Reply,
                         op::Commit::Reply, op::Rename::Reply, op::Link::Reply, op::List::Reply,
                         op::GetSpace::Reply>(*results);

@@ -32,12 +32,12 @@ Bytes MemoryFileSystem::used() const {
 std::size_t MemoryFileSystem::count(FileType type) const {
   const auto& root = inodes_.begin()->second;
   const auto own = root.cookies.find(".nas-switch");
-  const auto own_folder = own == root.cookies.end() ? 0 : root.entries.at(own->second).second;
+  const auto reserved_directory = own == root.cookies.end() ? 0 : root.entries.at(own->second).second;
   return std::ranges::count_if(inodes_, [&](const auto& numbered) {
     const Inode& inode = numbered.second;
     // The empty files directly in .nas-switch are the switch's markers.
     const bool is_marker =
-        inode.parent == own_folder && !inode.attributes.is_directory() && inode.contents.size == 0_B;
+        inode.parent == reserved_directory && !inode.attributes.is_directory() && inode.contents.size == 0_B;
     return inode.attributes.type == type && !is_marker;
   });
 }
@@ -150,7 +150,7 @@ Result<Attributes> MemoryFileSystem::run(const op::GetAttributes& request) {
   return entry(*inode).attributes;
 }
 
-Result<Transition> MemoryFileSystem::run(const op::SetAttributes& request) {
+Result<WccData> MemoryFileSystem::run(const op::SetAttributes& request) {
   const auto& changes = request.changes;
   TRY(auto* inode, changes.size ? find_file(request.file) : find(request.file));
   auto& attributes = inode->attributes;
@@ -274,7 +274,7 @@ Result<Created> MemoryFileSystem::run(const op::Make& request) {
   return Created{entry(inode), after(*directory)};
 }
 
-Result<Transition> MemoryFileSystem::run(const op::Remove& request) {
+Result<WccData> MemoryFileSystem::run(const op::Remove& request) {
   TRY(auto* directory, find_directory(request.directory));
   const auto* inode = child(*directory, request.name);
   if (inode == nullptr) return fail(Errc::not_found);
@@ -283,7 +283,7 @@ Result<Transition> MemoryFileSystem::run(const op::Remove& request) {
   return after(*directory);
 }
 
-Result<Transition> MemoryFileSystem::run(const op::RemoveDirectory& request) {
+Result<WccData> MemoryFileSystem::run(const op::RemoveDirectory& request) {
   TRY(auto* directory, find_directory(request.directory));
   const auto* inode = child(*directory, request.name);
   if (inode == nullptr) return fail(Errc::not_found);
@@ -379,7 +379,7 @@ Result<ExtendedAttributes> MemoryFileSystem::run(const op::GetExtendedAttributes
   return inode->extended_attributes;
 }
 
-Result<Transition> MemoryFileSystem::run(const op::SetExtendedAttributes& request) {
+Result<WccData> MemoryFileSystem::run(const op::SetExtendedAttributes& request) {
   TRY(auto* inode, find(request.file));
   if (!traits.extended_attributes) return fail(Errc::not_supported);
   inode->extended_attributes = request.attributes;
@@ -387,7 +387,7 @@ Result<Transition> MemoryFileSystem::run(const op::SetExtendedAttributes& reques
   return after(*inode);
 }
 
-Result<Transition> MemoryFileSystem::run(const op::SetAcl& request) {
+Result<WccData> MemoryFileSystem::run(const op::SetAcl& request) {
   TRY(auto* inode, find(request.file));
   if (!traits.acls) return fail(Errc::not_supported);
   inode->acl = request.acl;

@@ -46,7 +46,7 @@ class MemoryFileSystem final : public Layer<MemoryFileSystem> {
   // The same as `call`, without a loop.
   Result<Handle> run(const op::GetRoot& request);
   Result<Attributes> run(const op::GetAttributes& request);
-  Result<Transition> run(const op::SetAttributes& request);
+  Result<WccData> run(const op::SetAttributes& request);
   Result<op::Lookup::Reply> run(const op::Lookup& request);
   Result<op::ReadLink::Reply> run(const op::ReadLink& request);
   Result<op::Read::Reply> run(const op::Read& request);
@@ -55,17 +55,17 @@ class MemoryFileSystem final : public Layer<MemoryFileSystem> {
   Result<op::Commit::Reply> run(const op::Commit& request);
   Result<Created> run(const op::Create& request);
   Result<Created> run(const op::Make& request);
-  Result<Transition> run(const op::Remove& request);
-  Result<Transition> run(const op::RemoveDirectory& request);
+  Result<WccData> run(const op::Remove& request);
+  Result<WccData> run(const op::RemoveDirectory& request);
   Result<op::Rename::Reply> run(const op::Rename& request);
   Result<op::Link::Reply> run(const op::Link& request);
   Result<op::List::Reply> run(const op::List& request);
   Result<op::GetSpace::Reply> run(const op::GetSpace& request);
   Result<op::GetCapabilities::Reply> run(const op::GetCapabilities& request);
   Result<op::GetAcl::Reply> run(const op::GetAcl& request);
-  Result<Transition> run(const op::SetAcl& request);
+  Result<WccData> run(const op::SetAcl& request);
   Result<ExtendedAttributes> run(const op::GetExtendedAttributes& request);
-  Result<Transition> run(const op::SetExtendedAttributes& request);
+  Result<WccData> run(const op::SetExtendedAttributes& request);
   Result<op::Flush::Reply> run(const op::Flush&) { return {}; }
   Result<op::ExamineListing::Reply> run(const op::ExamineListing&) { return {}; }
 
@@ -100,7 +100,7 @@ class MemoryFileSystem final : public Layer<MemoryFileSystem> {
   Result<Inode*> find_directory(const Handle& handle);
   Inode* child(const Inode& directory, const std::string& name);
   Entry entry(const Inode& inode) const;
-  Transition after(const Inode& inode) const { return {.after = entry(inode).attributes}; }
+  WccData after(const Inode& inode) const { return {.after = entry(inode).attributes}; }
   Timestamp rounded(Timestamp time) const;
   void touch(Inode& inode, bool contents);
   Inode& add(FileType type);

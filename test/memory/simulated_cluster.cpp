@@ -28,8 +28,8 @@ Async<> SimulatedCluster::start() {
   for (auto& site : switches_) CO_ENSURE(co_await site.start());
   if (size() > 1) co_await clock_.sleep(limits::lease_term + network.catalog_lag * 4);
   for (auto& site : switches_) {
-    if (const auto troubles = site.engine().troubles(); !troubles.empty())
-      co_return fail(Errc::io, troubles.front());
+    if (const auto problems = site.engine().problems(); !problems.empty())
+      co_return fail(Errc::io, problems.front());
   }
   co_return Result<>();
 }

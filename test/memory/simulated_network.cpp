@@ -8,7 +8,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr Duration catalog_patience = 3s;
+constexpr Duration catalog_timeout = 3s;
 
 }  // namespace
 
@@ -28,7 +28,7 @@ class SimulatedNetwork::Links final : public peer::Network {
     world_.changed_.notify_all();
   }
 
-  std::optional<std::string> trouble(const std::string& site) const override {
+  std::optional<std::string> last_error(const std::string& site) const override {
     if (reach(site) != nullptr) return std::nullopt;
     return site + " does not answer";
   }
@@ -37,7 +37,7 @@ class SimulatedNetwork::Links final : public peer::Network {
   Async<Slice> call(std::string site, peer::Service service, xdr::Writer request,
                     peer::CallOptions options) override {
     ++world_.calls_;
-    const auto deadline = clock().instant() + limits::request_patience;
+    const auto deadline = clock().instant() + limits::request_timeout;
     const Slice bytes(request.flatten());
     std::shared_ptr<Run> run;
     while (!dead && clock().instant() < deadline) {
@@ -118,10 +118,10 @@ class SimulatedNetwork::Store final : public SharedStore {
 
   Async<> compare_and_swap(Revision expected, Writes writes) override {
     if (!links_.dead && world_.announce({links_.own_site(), true}) == Verdict::delay) {
-      const Duration delay(world_.random_() % (2 * catalog_patience.count()));
+      const Duration delay(world_.random_() % (2 * catalog_timeout.count()));
       world_.alarms_.push_back(clock().call_after(
           delay, [&world = world_, expected, writes] { (void)world.write(expected, writes); }));
-      co_await await_change(catalog_patience);
+      co_await await_change(catalog_timeout);
       co_return fail(Errc::unavailable);
     }
     CO_ENSURE(co_await travel());
@@ -132,7 +132,8 @@ class SimulatedNetwork::Store final : public SharedStore {
   }
 
   Async<std::optional<Contents>> watch(Revision known) override {
-    while (!links_.dead && (world_.contents_.revision <= known || trouble())) co_await world_.changed_.wait();
+    while (!links_.dead && (world_.contents_.revision <= known || last_error()))
+      co_await world_.changed_.wait();
     auto contents = world_.contents_;
     const auto due = clock().instant() + Duration(world_.random_() % world_.catalog_lag.count());
     while (!links_.dead && clock().instant() < due) co_await await_change(due - clock().instant());
@@ -140,11 +141,11 @@ class SimulatedNetwork::Store final : public SharedStore {
     co_return contents;
   }
 
-  bool is_elected() const override { return world_.elected == links_.own_site() && !trouble(); }
+  bool is_elected() const override { return world_.elected == links_.own_site() && !last_error(); }
   std::optional<std::string> elected() const override {
     return world_.elected.empty() ? std::nullopt : std::optional(world_.elected);
   }
-  std::optional<std::string> trouble() const override {
+  std::optional<std::string> last_error() const override {
     if (!links_.dead && world_.reaches_catalog(links_.own_site())) return std::nullopt;
     return "etcd does not answer";
   }
@@ -159,9 +160,9 @@ class SimulatedNetwork::Store final : public SharedStore {
 
   Async<> travel() {
     co_await clock().sleep(world_.round_trip / 2);
-    const auto why = trouble();
+    const auto why = last_error();
     if (!why) co_return Result<>();
-    co_await await_change(catalog_patience);
+    co_await await_change(catalog_timeout);
     co_return fail(Errc::unavailable, *why);
   }
 
@@ -169,9 +170,9 @@ class SimulatedNetwork::Store final : public SharedStore {
   const Links& links_;
 };
 
-class SimulatedNetwork::Life final : public Member {
+class SimulatedNetwork::Incarnation final : public Member {
  public:
-  Life(SimulatedNetwork& world, const std::string& site) : links(world, site), store_(world, links) {}
+  Incarnation(SimulatedNetwork& world, const std::string& site) : links(world, site), store_(world, links) {}
 
   peer::Network& network() override { return links; }
   SharedStore& store() override { return store_; }
@@ -185,16 +186,17 @@ class SimulatedNetwork::Life final : public Member {
 };
 
 std::shared_ptr<SimulatedNetwork::Links> SimulatedNetwork::Links::reach(const std::string& site) const {
-  const auto life = world_.lives_[site].lock();
-  if (life == nullptr || life->links.dead || world_.is_cut_off(site) || world_.is_cut_off(site_))
+  const auto incarnation = world_.lives_[site].lock();
+  if (incarnation == nullptr || incarnation->links.dead || world_.is_cut_off(site) ||
+      world_.is_cut_off(site_))
     return nullptr;
-  return {life, &life->links};
+  return {incarnation, &incarnation->links};
 }
 
 std::shared_ptr<SimulatedNetwork::Member> SimulatedNetwork::admit(const std::string& site) {
-  auto life = std::make_shared<Life>(*this, site);
-  lives_[site] = life;
-  return life;
+  auto incarnation = std::make_shared<Incarnation>(*this, site);
+  lives_[site] = incarnation;
+  return incarnation;
 }
 
 void SimulatedNetwork::cut_off(const std::string& site, Duration length) {

@@ -51,7 +51,7 @@ class SimulatedNetwork {
   std::uint64_t calls() const { return calls_; }
 
  private:
-  class Life;
+  class Incarnation;
   class Links;
   class Store;
 
@@ -65,7 +65,7 @@ class SimulatedNetwork {
   Loop& loop_;
   std::mt19937_64 random_;
   std::vector<std::string> sites_;
-  std::map<std::string, std::weak_ptr<Life>> lives_;
+  std::map<std::string, std::weak_ptr<Incarnation>> lives_;
   std::map<std::string, Instant> cut_until_;
   std::map<std::pair<std::string, std::string>, Instant> busy_until_;
   Instant no_quorum_until_;

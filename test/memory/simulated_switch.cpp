@@ -172,7 +172,7 @@ Async<> SimulatedSwitch::survive(Step step) {
     co_await loop_.clock().sleep(Duration(1 + random_() % longest_step.count()));
   const auto fault = on_step && !dead_ ? on_step(step) : Fault::none;
   if (fault == Fault::crash) crash();
-  if (fault == Fault::time_out) co_await loop_.clock().sleep(limits::request_patience);
+  if (fault == Fault::time_out) co_await loop_.clock().sleep(limits::request_timeout);
   if (fault == Fault::io_error) co_return fail(Errc::io);
   if (fault == Fault::stale) co_return fail(Errc::stale);
   co_return !dead_ && fault == Fault::none ? Result<>() : fail(Errc::unavailable);

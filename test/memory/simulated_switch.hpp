@@ -2,13 +2,13 @@
 
 #include <random>
 
-#include "tools/daemon/engine/engine.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/fs/driver.hpp"
 #include "test/memory/memory_file_system.hpp"
 #include "test/memory/simulated_network.hpp"
 #include "test/support/loop.hpp"
 #include "test/support/scratch_folder.hpp"
+#include "tools/daemon/engine/engine.hpp"
 
 namespace nas::test {
 
@@ -67,12 +67,12 @@ class SimulatedSwitch final : public Layer<SimulatedSwitch> {
   template <class Use>
   std::invoke_result_t<Use, Engine&> with_engine(Use use) {
     while (!is_up()) co_await changed_.wait();
-    const auto life = crashes_;
+    const auto incarnation = crashes_;
     ++users_;
     auto outcome = co_await use(*engine_);
     --users_;
     changed_.notify_all();
-    if (life != crashes_) outcome = fail(Errc::unavailable);
+    if (incarnation != crashes_) outcome = fail(Errc::unavailable);
     co_return outcome;
   }
 

@@ -79,7 +79,7 @@ TEST_CASE_METHOD(SwitchFixture, "a junction with a dead end, or with files in it
     expected = "/d: its stub is gone from a";
   }
   loop.run(real.engine().check_junctions());
-  CHECK_THAT(real.engine().troubles().at(0), Contains(expected));
+  CHECK_THAT(real.engine().problems().at(0), Contains(expected));
   CHECK_FALSE(problems().empty());
 }
 

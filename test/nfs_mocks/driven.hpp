@@ -8,8 +8,8 @@ namespace nas::test {
 // The NFS driver on a loop that runs only during its calls.
 class Driven {
  public:
-  explicit Driven(const std::string& url, Duration patience = limits::request_patience)
-      : driver(make_nfs_driver(loop.executor(), loop.clock(), url, patience).value()) {}
+  explicit Driven(const std::string& url, Duration timeout = limits::request_timeout)
+      : driver(make_nfs_driver(loop.executor(), loop.clock(), url, timeout).value()) {}
   Driven(const Driven&) = delete;
   Driven& operator=(const Driven&) = delete;
   ~Driven() { loop.run(driver->stop()); }

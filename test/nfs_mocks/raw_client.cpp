@@ -22,9 +22,9 @@ sockaddr address_of(const std::string& address, std::uint16_t port) {
 
 RawClient::RawClient(std::uint16_t port, const std::string& source_address)
     : socket_(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)) {
-  const timeval patience{.tv_sec = 60};
-  setsockopt(socket_, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
-  setsockopt(socket_, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
+  const timeval timeout{.tv_sec = 60};
+  setsockopt(socket_, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout);
+  setsockopt(socket_, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout);
   const auto source = address_of(source_address, 0);
   const auto server = address_of("127.0.0.1", port);
   check(bind(socket_, &source, sizeof source) == 0, "bind");

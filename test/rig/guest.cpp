@@ -79,14 +79,14 @@ bool Guest::has_ended(Job job) {
   return fs::exists(status) && read_file(status).ends_with('\n');
 }
 
-Finished Guest::wait(Job job, Duration patience) {
-  wait_until("the guest has run: " + read_file(file_of(job)), [&] { return has_ended(job); }, patience);
+Finished Guest::wait(Job job, Duration timeout) {
+  wait_until("the guest has run: " + read_file(file_of(job)), [&] { return has_ended(job); }, timeout);
   return {.status = std::stoi(read_file(file_of(job, ".status"))),
           .output = read_file(file_of(job, ".output")),
           .errors = read_file(file_of(job, ".errors"))};
 }
 
-Finished Guest::run(const std::string& code, Duration patience) { return wait(start(code), patience); }
+Finished Guest::run(const std::string& code, Duration timeout) { return wait(start(code), timeout); }
 
 KernelServer::KernelServer() : guest_(make_disk(home_.path() / "disk")) { serve(); }
 

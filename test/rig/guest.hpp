@@ -22,11 +22,11 @@ class Guest {
   const std::filesystem::path& folder() const { return home_.path(); }
 
   // Runs bash code, which stops at the first command that fails.
-  Finished run(const std::string& code, Duration patience = std::chrono::minutes(10));
+  Finished run(const std::string& code, Duration timeout = std::chrono::minutes(10));
 
   Job start(const std::string& code);
   bool has_ended(Job job);
-  Finished wait(Job job, Duration patience = std::chrono::minutes(10));
+  Finished wait(Job job, Duration timeout = std::chrono::minutes(10));
 
   // Cuts the power, and boots again.
   void restart();

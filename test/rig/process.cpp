@@ -27,8 +27,8 @@ int make_capture() {
 
 std::string read_capture(int capture) { return read_file(fmt::format("/proc/self/fd/{}", capture)); }
 
-bool comes_true(const std::function<bool()>& condition, Duration patience) {
-  const auto deadline = std::chrono::steady_clock::now() + patience;
+bool comes_true(const std::function<bool()>& condition, Duration timeout) {
+  const auto deadline = std::chrono::steady_clock::now() + timeout;
   for (Duration pause = 1ms; !condition(); pause = std::min<Duration>(pause * 2, 20ms)) {
     if (std::chrono::steady_clock::now() > deadline) return false;
     std::this_thread::sleep_for(pause);
@@ -94,19 +94,19 @@ void Process::signal(int number) {
 void Process::kill() {
   if (!running()) return;
   ::kill(-id_, SIGKILL);
-  comes_true([this] { return !running(); }, default_patience);
+  comes_true([this] { return !running(); }, default_timeout);
 }
 
-Finished Process::wait(Duration patience) {
-  if (!comes_true([this] { return !running(); }, patience)) {
+Finished Process::wait(Duration timeout) {
+  if (!comes_true([this] { return !running(); }, timeout)) {
     throw std::runtime_error(fmt::format("{} did not end\n{}{}", name_, output(), errors()));
   }
   return {*status_, output(), errors()};
 }
 
-void Process::wait_for_output(std::string_view text, Duration patience) {
+void Process::wait_for_output(std::string_view text, Duration timeout) {
   const auto printed = [&] { return output().find(text) != std::string::npos; };
-  comes_true([&] { return printed() || !running(); }, patience);
+  comes_true([&] { return printed() || !running(); }, timeout);
   if (!printed()) {
     throw std::runtime_error(fmt::format("{} did not print \"{}\"\n{}{}", name_, text, output(), errors()));
   }
@@ -115,10 +115,10 @@ void Process::wait_for_output(std::string_view text, Duration patience) {
 std::string Process::output() const { return read_capture(output_); }
 std::string Process::errors() const { return read_capture(errors_); }
 
-Finished run(const Command& command, Duration patience) { return Process(command).wait(patience); }
+Finished run(const Command& command, Duration timeout) { return Process(command).wait(timeout); }
 
-Finished shell(const std::string& code, Duration patience) {
-  return run({"bash", "-e", "-o", "pipefail", "-c", code}, patience);
+Finished shell(const std::string& code, Duration timeout) {
+  return run({"bash", "-e", "-o", "pipefail", "-c", code}, timeout);
 }
 
 std::string shell_word(std::string_view text) {
@@ -127,9 +127,8 @@ std::string shell_word(std::string_view text) {
   return word + "'";
 }
 
-void wait_until(std::string_view what, const std::function<bool()>& condition, Duration patience) {
-  if (!comes_true(condition, patience))
-    throw std::runtime_error(fmt::format("waited in vain until {}", what));
+void wait_until(std::string_view what, const std::function<bool()>& condition, Duration timeout) {
+  if (!comes_true(condition, timeout)) throw std::runtime_error(fmt::format("waited in vain until {}", what));
 }
 
 std::string read_file(const std::filesystem::path& file) {

@@ -18,7 +18,7 @@ namespace nas::test {
 using Command = std::vector<std::string>;
 
 // Generous, since tests share the machine.
-inline constexpr Duration default_patience = std::chrono::seconds(120);
+inline constexpr Duration default_timeout = std::chrono::seconds(120);
 
 struct Finished {
   int status = 0;  // As a shell gives it: 128 plus the number of a fatal signal.
@@ -41,10 +41,10 @@ class Process {
   bool running();
   void signal(int number);
   void kill();
-  Finished wait(Duration patience = default_patience);
+  Finished wait(Duration timeout = default_timeout);
 
   // Waits for `text` on standard output.
-  void wait_for_output(std::string_view text, Duration patience = default_patience);
+  void wait_for_output(std::string_view text, Duration timeout = default_timeout);
 
   // What it has written so far.
   std::string output() const;
@@ -63,16 +63,16 @@ class Process {
   std::optional<int> status_;
 };
 
-Finished run(const Command& command, Duration patience = default_patience);
+Finished run(const Command& command, Duration timeout = default_timeout);
 
 // Runs bash code, which stops at the first command that fails.
-Finished shell(const std::string& code, Duration patience = default_patience);
+Finished shell(const std::string& code, Duration timeout = default_timeout);
 
 // One word for a shell.
 std::string shell_word(std::string_view text);
 
 void wait_until(std::string_view what, const std::function<bool()>& condition,
-                Duration patience = default_patience);
+                Duration timeout = default_timeout);
 
 std::string read_file(const std::filesystem::path& file);
 void write_file(const std::filesystem::path& file, std::string_view content);

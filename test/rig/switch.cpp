@@ -67,13 +67,13 @@ Command Switch::command(const Command& arguments) const {
   return words;
 }
 
-Finished Switch::run(const Command& arguments, Duration patience) const {
-  return test::run(command(arguments), patience);
+Finished Switch::run(const Command& arguments, Duration timeout) const {
+  return test::run(command(arguments), timeout);
 }
 
-boost::json::value Switch::json(Command arguments, Duration patience) const {
+boost::json::value Switch::json(Command arguments, Duration timeout) const {
   arguments.emplace_back("--json");
-  return boost::json::parse(run(arguments, patience).must());
+  return boost::json::parse(run(arguments, timeout).must());
 }
 
 std::string Switch::url(std::string_view path) const {

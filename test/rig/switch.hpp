@@ -30,11 +30,11 @@ class Switch {
   void restart();   // After SIGKILL.
 
   // Runs nas-switch with these arguments on this config.
-  Finished run(const Command& arguments, Duration patience = default_patience) const;
+  Finished run(const Command& arguments, Duration timeout = default_timeout) const;
   Command command(const Command& arguments) const;
 
   // The same with --json, for a command that must succeed.
-  boost::json::value json(Command arguments, Duration patience = default_patience) const;
+  boost::json::value json(Command arguments, Duration timeout = default_timeout) const;
 
   const std::filesystem::path& folder() const { return home_.path(); }
   std::uint16_t nfs_port() const { return nfs_port_; }

@@ -15,7 +15,7 @@ void expect(bool good, const std::string& otherwise) {
 }  // namespace
 
 Writer::Writer(const std::string& url, const std::string& path, std::uint64_t seed, Duration pause)
-    : client_(must(libnfs::Client::mount(url, {.retry_for = default_patience}))),
+    : client_(must(libnfs::Client::mount(url, {.retry_for = default_timeout}))),
       directory_(must(client_.make_directories(path)).handle),
       random_(seed),
       pause_(pause),

@@ -13,7 +13,7 @@ class SimulatedPool::Link final : public Layer<Link, Driver> {
  public:
   Link(SimulatedPool& owner, Member& member) : owner_(owner), member_(member), clock_(owner.loop_.clock()) {}
 
-  std::optional<std::string> trouble() const override {
+  std::optional<std::string> last_error() const override {
     if (member_.health == Health::silent && silent_since_ && clock_.instant() > *silent_since_ + 3s)
       return "it is silent";
     return std::nullopt;
@@ -53,7 +53,7 @@ class SimulatedPool::Link final : public Layer<Link, Driver> {
     ++member_.requests;
     if (member_.health == Health::silent) {
       silent_since_ = silent_since_.value_or(clock_.instant());
-      co_await stopped_.wait_for(clock_, limits::request_patience);
+      co_await stopped_.wait_for(clock_, limits::request_timeout);
       co_return fail(Errc::unavailable);
     }
     silent_since_.reset();

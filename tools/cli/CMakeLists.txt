@@ -1,3 +1,3 @@
 find_package(CLI11 REQUIRED)
-nas_library(nas_program nas_bench_loads nas_command nas_service CLI11::CLI11)
-set_source_files_properties(command_line.cpp PROPERTIES COMPILE_DEFINITIONS NAS_VERSION="${PROJECT_VERSION}")
+nas_library(nas_cli nas_daemon nas_libnfs nas_loads CLI11::CLI11)
+target_compile_definitions(nas_cli PRIVATE NAS_VERSION="${PROJECT_VERSION}")

@@ -7,8 +7,9 @@
 #include "config/quantities.hpp"
 #include "nas_switch/base/hash.hpp"
 #include "nas_switch/base/temporary_folder.hpp"
-#include "tools/cli/loads/loads.hpp"
 #include "tools/cli/commands.hpp"
+#include "tools/cli/libnfs/reader.hpp"
+#include "tools/cli/loads/loads.hpp"
 #include "tools/cli/new_file.hpp"
 #include "tools/daemon/service.hpp"
 
@@ -101,7 +102,7 @@ Outcome<> run_bench(Invocation& invocation) {
   std::filesystem::create_directory(folder.path() / "disk");
   ENSURE(write_new_file(folder.path() / "switch.yaml", own_config));
   TRY(const auto config, config::load_switch_config(folder.path() / "switch.yaml"));
-  TRY(const auto service, Service::start(config));
+  TRY(const auto service, Service::start(config, libnfs::make_reader));
   return measure(invocation, settings, {url_of(*service->listening().find("nfs"))});
 }
 

@@ -121,7 +121,7 @@ json::object effective_settings(const config::SwitchConfig& config, const config
 }
 
 void print_settings(const config::SwitchConfig& config, const json::value& settings) {
-  Table table;
+  TextTable table;
   const auto section = [&](std::string_view name, const config::Words& lines) {
     for (const auto& line : lines) table.add({std::string(std::exchange(name, "")), line});
   };

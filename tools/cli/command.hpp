@@ -33,9 +33,6 @@ Outcome<T> from_user(Result<T> parsed) {
       [](const Error& error) { return Failure(Exit::bad_usage, error.message()); });
 }
 
-// As --json prints it: indented, and with every string made printable.
-std::string json_text(json::value document);
-
 struct Option {
   std::string name;  // "--to", or "PATH" for a positional one.
   std::string help;

@@ -10,6 +10,7 @@
 #include "nas_switch/base/text.hpp"
 #include "tools/cli/commands.hpp"
 #include "tools/cli/demo_tour.hpp"
+#include "tools/cli/libnfs/reader.hpp"
 #include "tools/cli/new_file.hpp"
 #include "tools/daemon/service.hpp"
 
@@ -117,7 +118,7 @@ Outcome<> demo(Invocation& invocation) {
   const TemporaryFolder folder("nas-switch-demo");
   const auto user = demo_user();
   TRY(const auto config, set_up(folder.path(), user, !once));
-  TRY(const auto service, Service::start(config));
+  TRY(const auto service, Service::start(config, libnfs::make_reader));
   say(fmt::format(
       "Two sites, Tokyo and Osaka, each with a disk, behind one switch.\nThe disks are folders in {}.",
       printable(folder.path().string())));

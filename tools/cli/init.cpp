@@ -79,7 +79,7 @@ std::string config_text(const std::vector<Found>& found) {
 }
 
 void print_result(const json::value& result, const std::string& config_option) {
-  Table table({"BACKEND", "PATH", ">FREE", ">SIZE", "URL"});
+  TextTable table({"BACKEND", "PATH", ">FREE", ">SIZE", "URL"});
   std::string warnings;
   for (const auto& backend : result.at("backends").as_array()) {
     table.add({text_at(backend, "name"), text_at(backend, "path"),

@@ -18,11 +18,11 @@ std::string size_at(const json::value& object, std::string_view key) {
 }
 
 void print_places(const json::value& status) {
-  Table backends({"BACKEND", "SITE", "STATE", ">FREE", ">SIZE", "URL"});
+  TextTable backends({"BACKEND", "SITE", "STATE", ">FREE", ">SIZE", "URL"});
   for (const auto& backend : status.at("backends").as_array())
     backends.add({text_at(backend, "name"), text_at(backend, "site"), text_at(backend, "state"),
                   size_at(backend, "free_bytes"), size_at(backend, "total_bytes"), text_at(backend, "url")});
-  Table sites({"SITE", "CLIENTS"});
+  TextTable sites({"SITE", "CLIENTS"});
   for (const auto& site : status.at("sites").as_array()) {
     auto clients = joined(site.at("clients"));
     if (site.at("name") == status.at("site")) clients += clients.empty() ? "all others" : ", and all others";
@@ -31,7 +31,7 @@ void print_places(const json::value& status) {
   fmt::print("\n{}\n{}", backends.text(), sites.text());
 
   if (status.at("junctions").is_null()) return;
-  Table junctions({"PATH", "BACKEND", "SITE"});
+  TextTable junctions({"PATH", "BACKEND", "SITE"});
   for (const auto& junction : status.at("junctions").as_array())
     if (const auto backend = text_at(junction, "backend"); !backend.empty())
       junctions.add({text_at(junction, "path"), backend, text_at(junction, "site")});
@@ -40,7 +40,7 @@ void print_places(const json::value& status) {
 
 void print_cluster(const json::value& status) {
   const auto& cluster = status.at("cluster");
-  Table switches({"SWITCH", "STATE", ">LOGGED", "ROUND TRIPS"});
+  TextTable switches({"SWITCH", "STATE", ">LOGGED", "ROUND TRIPS"});
   for (const auto& site : status.at("sites").as_array()) {
     if (!site.as_object().contains("state")) continue;
     const auto* log = site.as_object().if_contains("log");
@@ -63,7 +63,7 @@ void print_status(const json::value& status) {
   for (const auto& warning : status.at("warnings").as_array())
     fmt::print("  Warning: {}.\n", warning.as_string().c_str());
 
-  Table listeners({"LISTEN", "ADDRESS"});
+  TextTable listeners({"LISTEN", "ADDRESS"});
   for (const auto& [key, address] : status.at("listen").as_object()) {
     const bool unlisted = key == "nfs" && !status.at("portmap").as_bool();
     listeners.add({key, address.as_string().c_str(),
@@ -73,7 +73,7 @@ void print_status(const json::value& status) {
   if (status.as_object().contains("cluster")) print_cluster(status);
   print_places(status);
 
-  Table rules({"RULE", "POLICY", "MODE", "PERIOD ENDS"});
+  TextTable rules({"RULE", "POLICY", "MODE", "PERIOD ENDS"});
   for (const auto& rule : status.at("rules").at("in_force").as_array())
     rules.add({text_at(rule, "name"), text_at(rule, "policy"), text_at(rule, "mode"),
                rule.as_object().contains("period_ends") ? text_at(rule, "period_ends") : "-"});

@@ -19,7 +19,7 @@ std::string bytes_of(const json::value& lock) {
 }
 
 void print_locks(const json::value& answer) {
-  Table table({"CLIENT", "ADDRESS", "SITE", ">PROCESS", "KIND", "BYTES", "PATH"});
+  TextTable table({"CLIENT", "ADDRESS", "SITE", ">PROCESS", "KIND", "BYTES", "PATH"});
   for (const auto& lock : answer.at("locks").as_array()) {
     table.add({text_at(lock, "client"), text_at(lock, "address"), text_at(lock, "site"),
                std::to_string(count_at(lock, "process")), text_at(lock, "kind"), bytes_of(lock),

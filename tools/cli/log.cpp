@@ -4,9 +4,9 @@
 
 #include "accesslog/log_reader.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/base/text_table.hpp"
 #include "nas_switch/limits/access_log.hpp"
 #include "rules/trace.hpp"
-#include "nas_switch/base/text_table.hpp"
 #include "tools/cli/commands.hpp"
 #include "tools/cli/own_log.hpp"
 
@@ -50,7 +50,7 @@ Outcome<> print_table(OwnLog& log) {
     latest.push_back(record);
     if (++rows > limits::log_rows_shown) latest.pop_front();
   }));
-  Table table({"TIME", "CLIENT", "SITE", "USER", "BACKEND", "OP", ">COUNT", ">BYTES", "PATH"});
+  TextTable table({"TIME", "CLIENT", "SITE", "USER", "BACKEND", "OP", ">COUNT", ">BYTES", "PATH"});
   for (const auto& [time, source, operation, path, to, count, bytes] : latest) {
     table.add({rules::format_time(std::chrono::floor<std::chrono::seconds>(time)), source.client, source.site,
                source.user, source.backend, std::string(name_of(operation)), std::to_string(count),

@@ -6,10 +6,10 @@
 #include <unistd.h>
 
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/base/text_table.hpp"
 #include "nas_switch/catalog/move_record.hpp"
 #include "nas_switch/limits/control.hpp"
 #include "tools/cli/progress.hpp"
-#include "nas_switch/base/text_table.hpp"
 
 namespace nas {
 namespace {
@@ -29,7 +29,7 @@ std::string elapsed(double milliseconds) {
 }  // namespace
 
 std::string table_of_moves(const json::array& moves) {
-  Table table({">MOVE", "PATH", "FROM", "TO", "STATE", ">FILES", ">SIZE", ">PAUSE", "STARTED"});
+  TextTable table({">MOVE", "PATH", "FROM", "TO", "STATE", ">FILES", ">SIZE", ">PAUSE", "STARTED"});
   std::string messages;
   for (const auto& move : moves) {
     auto state = text_at(move, "state");

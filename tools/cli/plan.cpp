@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 
-#include "nas_switch/limits/rules.hpp"
 #include "nas_switch/base/text_table.hpp"
+#include "nas_switch/limits/rules.hpp"
 #include "tools/cli/arguments.hpp"
 #include "tools/cli/commands.hpp"
 
@@ -28,7 +28,7 @@ void print_plan(const json::value& plan, bool applied) {
   for (const auto& move : moves) print_move(move);
   if (moves.empty()) fmt::print("Nothing would move.\n");
 
-  Table stays({"NO MOVE OF ITS OWN", "ON", "RULE", "WHY"});
+  TextTable stays({"NO MOVE OF ITS OWN", "ON", "RULE", "WHY"});
   for (const auto& stay : plan.at("stays").as_array())
     stays.add({text_at(stay, "path"), text_at(stay, "from"), text_at(stay, "rule"), text_at(stay, "reason")});
   if (!plan.at("stays").as_array().empty()) fmt::print("\n{}", stays.text());

@@ -5,11 +5,11 @@
 #include <fmt/format.h>
 
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/base/text_table.hpp"
 #include "nas_switch/fs/paths.hpp"
 #include "nas_switch/limits/control.hpp"
 #include "rules/pool/split.hpp"
 #include "tools/cli/progress.hpp"
-#include "nas_switch/base/text_table.hpp"
 
 namespace nas {
 namespace {
@@ -55,7 +55,7 @@ std::string size_at(const json::value& object, std::string_view key) {
 }
 
 void print_plan(const json::value& plan) {
-  Table methods({"METHOD", ">F", ">D", ">H", ">M", ">S", ">FILES TO MOVE", ">SIZE"});
+  TextTable methods({"METHOD", ">F", ">D", ">H", ">M", ">S", ">FILES TO MOVE", ">SIZE"});
   const auto add = [&](const std::string& name, const json::value& figures) {
     std::vector cells{name};
     for (const auto* figure : {"F", "D", "H", "M", "S"})
@@ -69,7 +69,7 @@ void print_plan(const json::value& plan) {
   for (const auto& one : compared != nullptr ? compared->as_array() : json::array({plan}))
     add(text_at(one, "method"), one);
 
-  Table members({"MEMBER", ">FILES", ">SIZE", ">KEYS"});
+  TextTable members({"MEMBER", ">FILES", ">SIZE", ">KEYS"});
   for (const auto& member : plan.at("members").as_array()) {
     members.add({text_at(member, "name"), std::to_string(count_at(member, "files")), size_at(member, "bytes"),
                  percent(member, "width")});
@@ -148,7 +148,7 @@ Outcome<> rebalance(Invocation& invocation, const config::Backend& pool) {
 }
 
 void print_status(const json::value& status) {
-  Table members({"MEMBER", "ROLE", "STATE", ">KEYS"});
+  TextTable members({"MEMBER", "ROLE", "STATE", ">KEYS"});
   for (const auto& member : status.at("members").as_array())
     members.add({text_at(member, "name"), text_at(member, "role"), text_at(member, "state"),
                  percent(member, "width")});

@@ -50,7 +50,7 @@ std::optional<std::string> try_writing_as_root(libnfs::Client& client) {
 }
 
 Result<Probe> probe_nfs(const std::string& url) {
-  libnfs::Options options{.timeout = limits::probe_patience};
+  libnfs::Options options{.timeout = limits::probe_timeout};
   auto client = libnfs::Client::mount(url, options);
   if (!client) return fail(explain_failed_mount(url, client.error(), options));
   TRY(const auto space, client->call(op::GetSpace{client->root()}));

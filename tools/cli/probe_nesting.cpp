@@ -3,9 +3,9 @@
 #include <fmt/format.h>
 
 #include "nas_switch/backends/local/local_driver.hpp"
-#include "nas_switch/namespace/nesting/monitor.hpp"
 #include "nas_switch/backends/nfs/nfs_driver.hpp"
 #include "nas_switch/limits/control.hpp"
+#include "nas_switch/namespace/nesting/monitor.hpp"
 #include "tools/cli/probe.hpp"
 #include "tools/cli/share_view.hpp"
 #include "tools/daemon/shares.hpp"
@@ -18,7 +18,7 @@ using DriverList = std::vector<std::unique_ptr<Driver>>;
 
 Result<std::unique_ptr<Driver>> open(const Executor& executor, Clock& clock, const config::Backend& backend) {
   if (backend.kind == config::BackendKind::nfs)
-    return make_nfs_driver(executor, clock, backend.url, limits::probe_patience);
+    return make_nfs_driver(executor, clock, backend.url, limits::probe_timeout);
   if (backend.kind == config::BackendKind::local) return make_local_driver({.root = backend.folder});
   return config::parse_share_url(backend.url).and_then(connect_to_share).map(make_share_view);
 }

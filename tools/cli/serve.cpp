@@ -2,6 +2,7 @@
 
 #include "nas_switch/base/text.hpp"
 #include "tools/cli/commands.hpp"
+#include "tools/cli/libnfs/reader.hpp"
 #include "tools/cli/preflight.hpp"
 #include "tools/daemon/service.hpp"
 
@@ -22,7 +23,7 @@ Outcome<> serve(Invocation& invocation) {
     if (!rules) return fail(Errc::invalid, rules.error().message);
     return std::move(*edited);
   };
-  TRY(const auto service, Service::start(std::move(config), read_again));
+  TRY(const auto service, Service::start(std::move(config), libnfs::make_reader, read_again));
   json::object listen;
   for (const auto& [key, endpoint] : service->listening().endpoints) listen[key] = endpoint.text();
   invocation.answer({{"ready", true}, {"listen", listen}}, [](const json::value& ready) {

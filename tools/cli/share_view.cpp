@@ -10,7 +10,7 @@ class ShareView final : public Layer<ShareView, Driver> {
  public:
   explicit ShareView(std::unique_ptr<share::Server> server) : server_(std::move(server)) {}
 
-  std::optional<std::string> trouble() const override { return std::nullopt; }
+  std::optional<std::string> last_error() const override { return std::nullopt; }
   Task<> stop() override { co_return; }
 
   template <class Request>
@@ -72,9 +72,9 @@ class ShareView final : public Layer<ShareView, Driver> {
 
   Result<op::Flush::Reply> answer(const op::Flush&) { return {}; }
 
-  Result<Transition> answer(const op::Remove& request) {
+  Result<WccData> answer(const op::Remove& request) {
     ENSURE(server_->remove_file(path_of(request.directory, request.name)));
-    return Transition();
+    return WccData();
   }
 
   std::unique_ptr<share::Server> server_;

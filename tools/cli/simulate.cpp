@@ -4,10 +4,10 @@
 
 #include "config/text_file.hpp"
 #include "nas_switch/base/text.hpp"
-#include "rules/simulator.hpp"
-#include "rules/travellers.hpp"
 #include "nas_switch/base/text_table.hpp"
 #include "rules/planner/documents.hpp"
+#include "rules/simulator.hpp"
+#include "rules/travellers.hpp"
 #include "tools/cli/commands.hpp"
 #include "tools/cli/own_log.hpp"
 #include "tools/cli/simulate_preforward.hpp"
@@ -131,7 +131,7 @@ json::object describe(const rules::Simulation& result, const Setup& setup, bool 
 
 void print_result(const json::value& result) {
   if (const auto* list = result.as_object().if_contains("move_list")) {
-    Table moves({"TIME", "PATH", "FROM", "TO", "WHY"});
+    TextTable moves({"TIME", "PATH", "FROM", "TO", "WHY"});
     for (const auto& move : list->as_array()) {
       moves.add({text_at(move, "time"), text_at(move, "path"), text_at(move, "from"), text_at(move, "to"),
                  text_at(move, "reason")});
@@ -142,7 +142,7 @@ void print_result(const json::value& result) {
     return fmt::format("{:.1f}%", 100 * number_at(result, key));
   };
   const Bytes copied(count_at(result, "bytes_moved"));
-  Table table({"", ">LOCAL", ">MOVES", ">COPIED"});
+  TextTable table({"", ">LOCAL", ">MOVES", ">COPIED"});
   table.add({"never moving", percent("never_move_share"), "0", "-"});
   table.add({"these rules", percent("local_share"), std::to_string(count_at(result, "moves")),
              copied > 0_B ? format_size(copied) : "-"});

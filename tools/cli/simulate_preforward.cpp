@@ -3,8 +3,8 @@
 #include <fmt/format.h>
 
 #include "nas_switch/base/text.hpp"
-#include "rules/preforward_simulator.hpp"
 #include "nas_switch/base/text_table.hpp"
+#include "rules/preforward_simulator.hpp"
 #include "tools/cli/arguments.hpp"
 
 namespace nas {
@@ -23,7 +23,7 @@ json::object describe(const rules::PreforwardTally& tally) {
 }
 
 void print_result(const json::value& result) {
-  Table table({"WEEK", ">ACCESSES", ">REMOTE", ">HITS", ">FILES SENT", ">SENT", ">USED", ">WASTED"});
+  TextTable table({"WEEK", ">ACCESSES", ">REMOTE", ">HITS", ">FILES SENT", ">SENT", ">USED", ">WASTED"});
   const auto add = [&](std::string name, const json::value& tally) {
     const auto count = [&](std::string_view key) { return std::to_string(count_at(tally, key)); };
     const auto size = [&](std::string_view key) { return format_size(Bytes(count_at(tally, key))); };

@@ -13,7 +13,7 @@ Outcome<json::value> ask_and_name_waits(Invocation& invocation, std::string_view
     return own.ask(method, std::move(arguments));
   });
   std::set<std::string> named;
-  while (answer.wait_for(limits::status_patience) != std::future_status::ready) {
+  while (answer.wait_for(limits::status_timeout) != std::future_status::ready) {
     const auto status = invocation.ask("status");
     if (!status) break;
     for (const auto& backend : status->at("backends").as_array()) {

@@ -54,14 +54,15 @@ class ClusterStatus {
         backends.push_back(*known);
         continue;
       }
-      const auto trouble = home != nullptr ? fmt::format("it is not in the config of site {}", backend.site)
-                                           : fmt::format("site {} is missing", backend.site);
-      if (home != nullptr) add_problem(fmt::format("backend {}: {}", backend.name, trouble));
+      const auto last_error = home != nullptr
+                                  ? fmt::format("it is not in the config of site {}", backend.site)
+                                  : fmt::format("site {} is missing", backend.site);
+      if (home != nullptr) add_problem(fmt::format("backend {}: {}", backend.name, last_error));
       backends.push_back({{"name", backend.name},
                           {"site", backend.site},
                           {"url", backend.url},
                           {"state", "unknown"},
-                          {"trouble", trouble}});
+                          {"trouble", last_error}});
     }
     status_["backends"] = std::move(backends);
   }
@@ -69,10 +70,10 @@ class ClusterStatus {
   // The planner's rules are those in force.
   void add_planner() {
     const auto planner = sites_.planner();
-    const auto trouble = sites_.catalog().trouble();
-    json::object cluster{{"planner", nullptr}, {"etcd", trouble ? "down" : "up"}};
+    const auto last_error = sites_.catalog().last_error();
+    json::object cluster{{"planner", nullptr}, {"etcd", last_error ? "down" : "up"}};
     if (planner) cluster["planner"] = *planner;
-    if (trouble) cluster["etcd_trouble"] = *trouble;
+    if (last_error) cluster["etcd_trouble"] = *last_error;
     status_["cluster"] = std::move(cluster);
 
     const auto* leader = planner ? answer_of(*planner) : nullptr;

@@ -15,10 +15,10 @@
 #include "nas_switch/state/lock_layer.hpp"
 #include "nas_switch/state/old_databases.hpp"
 #include "rules/planner/documents.hpp"
-#include "tools/daemon/pool_driver.hpp"
-#include "tools/daemon/pool_methods.hpp"
 #include "tools/daemon/engine_methods.hpp"
 #include "tools/daemon/lock_methods.hpp"
+#include "tools/daemon/pool_driver.hpp"
+#include "tools/daemon/pool_methods.hpp"
 #include "tools/daemon/shares.hpp"
 #include "tools/daemon/site_mark.hpp"
 #include "tools/daemon/state_folder/backup.hpp"
@@ -26,20 +26,22 @@
 namespace nas {
 namespace {
 
-Task<> await_end(Clock& clock, const TaskGroup& tasks, Duration patience) {
-  const auto deadline = clock.instant() + patience;
+Task<> await_end(Clock& clock, const TaskGroup& tasks, Duration timeout) {
+  const auto deadline = clock.instant() + timeout;
   while (tasks.running() > 0 && clock.instant() < deadline) co_await clock.sleep(limits::stop_grace / 200);
 }
 
 }  // namespace
 
-Assembly::Assembly(Executor executor, Clock& clock, config::SwitchConfig config, ConfigSource source)
+Daemon::Daemon(Executor executor, Clock& clock, config::SwitchConfig config, OpenNfsReader open_reader,
+               ConfigSource source)
     : executor_(std::move(executor)),
       clock_(clock),
       config_(std::move(config)),
-      config_source_(std::move(source)) {}
+      config_source_(std::move(source)),
+      open_reader_(std::move(open_reader)) {}
 
-Async<> Assembly::start() {
+Async<> Daemon::start() {
   CO_TRY(control_, ControlServer::claim(executor_, clock_, config_.state_dir));
   if (awaits_rebuild(config_.state_dir))
     co_return fail(Errc::invalid, "the state folder is only half restored; finish with `nas-switch rebuild`");
@@ -65,7 +67,7 @@ Async<> Assembly::start() {
   co_return Result<>();
 }
 
-Async<> Assembly::rebuild(std::optional<std::filesystem::path> backup, RebuildRequest* request) {
+Async<> Daemon::rebuild(std::optional<std::filesystem::path> backup, RebuildRequest* request) {
   const auto& folder = config_.state_dir;
   CO_TRY(control_, ControlServer::claim(executor_, clock_, folder));
   control_->close();
@@ -82,7 +84,7 @@ Async<> Assembly::rebuild(std::optional<std::filesystem::path> backup, RebuildRe
   co_return mark_rebuilt(folder);
 }
 
-Result<> Assembly::make_drivers(const config::SwitchConfig& config) {
+Result<> Daemon::make_drivers(const config::SwitchConfig& config) {
   for (const auto& backend : config.backends) {
     if (!config.is_home_of(backend) || drivers_.contains(backend.name)) continue;
     TRY(auto driver, make_driver(config, backend));
@@ -91,8 +93,8 @@ Result<> Assembly::make_drivers(const config::SwitchConfig& config) {
   return {};
 }
 
-Result<std::unique_ptr<Driver>> Assembly::make_driver(const config::SwitchConfig& config,
-                                                      const config::Backend& backend) {
+Result<std::unique_ptr<Driver>> Daemon::make_driver(const config::SwitchConfig& config,
+                                                    const config::Backend& backend) {
   if (backend.kind == config::BackendKind::nfs) return make_nfs_driver(executor_, clock_, backend.url);
   if (backend.kind == config::BackendKind::pool) {
     return make_pool_driver(executor_, clock_, config, backend, [&](const auto& member) {
@@ -111,18 +113,18 @@ Result<std::unique_ptr<Driver>> Assembly::make_driver(const config::SwitchConfig
   return driver;
 }
 
-FileSystem* Assembly::driver_of(const config::Backend& backend) const {
+FileSystem* Daemon::driver_of(const config::Backend& backend) const {
   return config_.is_home_of(backend) ? drivers_.at(backend.name).get() : nullptr;
 }
 
-Async<> Assembly::join_cluster() {
+Async<> Daemon::join_cluster() {
   CO_ENSURE(check_site_mark(config_));
   CO_TRY(cluster_, co_await Membership::join(executor_, clock_, config_));
   listening_.endpoints.push_back({"peer", cluster_->listener});
   co_return Result<>();
 }
 
-Async<> Assembly::open_engine(RebuildRequest* rebuild) {
+Async<> Daemon::open_engine(RebuildRequest* rebuild) {
   EngineSettings settings{.state_folder = config_.state_dir,
                           .backends = backends_as<EngineSettings::Backend>(config_),
                           .mappings = config_.mappings,
@@ -132,33 +134,34 @@ Async<> Assembly::open_engine(RebuildRequest* rebuild) {
                           .copies_catalog = true,
                           .watches_backends = true,
                           .check_room = [this] { return disk_.check(); },
-                          .check_nesting = std::bind_front(&Assembly::check_nesting, this),
+                          .check_nesting = std::bind_front(&Daemon::check_nesting, this),
                           .rebuild = rebuild};
   if (cluster_) settings.cluster.emplace(EngineSettings::Cluster{*cluster_->network, *cluster_->catalog});
   auto opened = co_await Engine::open(clock_, *commit_writer_, *table_writer_, std::move(settings));
-  if (!opened) co_return fail(with_drivers_troubles(opened.error()));
+  if (!opened) co_return fail(with_drivers_problems(opened.error()));
   engine_ = std::move(*opened);
   co_return Result<>();
 }
 
 // The engine knows only that a backend did not answer; its driver knows why.
-Error Assembly::with_drivers_troubles(Error error) const {
+Error Daemon::with_drivers_problems(Error error) const {
   auto message = error.message();
   for (const auto& [name, driver] : drivers_)
-    if (const auto trouble = driver->trouble(); trouble && message.find(*trouble) == std::string::npos)
-      message += fmt::format("; {}: {}", name, *trouble);
+    if (const auto last_error = driver->last_error();
+        last_error && message.find(*last_error) == std::string::npos)
+      message += fmt::format("; {}: {}", name, *last_error);
   return {error.code, message};
 }
 
-std::vector<std::string> Assembly::troubles() {
-  std::vector<std::string> troubles;
-  if (const auto room = disk_.check(); !room) troubles.push_back(room.error().message());
-  if (!config_trouble_.empty()) troubles.push_back("config: " + config_trouble_);
-  std::ranges::copy(nested_backends(), std::back_inserter(troubles));
-  return troubles;
+std::vector<std::string> Daemon::problems() {
+  std::vector<std::string> problems;
+  if (const auto room = disk_.check(); !room) problems.push_back(room.error().message());
+  if (!config_error_.empty()) problems.push_back("config: " + config_error_);
+  std::ranges::copy(nested_backends(), std::back_inserter(problems));
+  return problems;
 }
 
-Async<> Assembly::open_layers() {
+Async<> Daemon::open_layers() {
   CO_ENSURE(co_await carry_old_databases(engine_->files(), clock_, *lock_writer_, config_.state_dir));
   locks_ = std::make_unique<WriteLocks>(engine_->files(), clock_);
   lock_layer_ = make_lock_layer(engine_->files(), *locks_);
@@ -172,7 +175,7 @@ Async<> Assembly::open_layers() {
   co_return Result<>();
 }
 
-Async<> Assembly::start_planner() {
+Async<> Daemon::start_planner() {
   if (cluster_) {
     sites_.emplace(executor_, clock_, *cluster_->network, *cluster_->catalog, *site_coder_);
   } else {
@@ -190,7 +193,7 @@ Async<> Assembly::start_planner() {
   co_return Result<>();
 }
 
-Async<> Assembly::start_nfs(config::Endpoint endpoint) {
+Async<> Daemon::start_nfs(config::Endpoint endpoint) {
   auto& files = engine_->files();
   CO_TRY(nlm_, co_await nlm::Service::open(executor_, {clock_, *lock_writer_, files, files.notes(), access_},
                                            {config_.state_dir, config_.site, config_.lock_grace}));
@@ -210,7 +213,7 @@ Async<> Assembly::start_nfs(config::Endpoint endpoint) {
   co_return Result<>();
 }
 
-Async<> Assembly::start_webdav(config::Endpoint endpoint) {
+Async<> Daemon::start_webdav(config::Endpoint endpoint) {
   const auto record = [this](const Caller& caller, webdav::Use use, const Handle& file, Bytes bytes) {
     using accesslog::Operation;
     log_->record(caller, use == webdav::Use::read ? Operation::read : Operation::write, file, bytes);
@@ -223,15 +226,16 @@ Async<> Assembly::start_webdav(config::Endpoint endpoint) {
   co_return Result<>();
 }
 
-void Assembly::collect_methods() {
+void Daemon::collect_methods() {
   status_.emplace(executor_,
                   Status::Sources{clock_, config_, listening_, drivers_, *engine_, *log_, *planner_,
-                                  [this] { return troubles(); }, preforwarder_ ? &*preforwarder_ : nullptr});
-  methods_ = engine_methods(*engine_, drivers_, *sites_, config_, [this] { return nested_backends(); });
+                                  [this] { return problems(); }, preforwarder_ ? &*preforwarder_ : nullptr});
+  methods_ = engine_methods(
+      *engine_, drivers_, *sites_, config_, [this] { return nested_backends(); }, open_reader_);
   methods_.merge(planner::planner_methods(*planner_, *log_));
   methods_.merge(pool_methods(drivers_, *sites_, config_));
   methods_.merge(lock_methods(nlm_ ? &nlm_->manager() : nullptr, *log_));
-  if (preforwarder_) methods_["warm"] = std::bind_front(&Assembly::warm, this);
+  if (preforwarder_) methods_["warm"] = std::bind_front(&Daemon::warm, this);
   methods_["reload"] = [this](const json::object&) { return reload(); };
   methods_["status"] = [this](const json::object&) { return after_nesting_search(status_->gather()); };
   methods_["status.here"] = [this](const json::object&) {
@@ -241,13 +245,13 @@ void Assembly::collect_methods() {
   methods_["report"] = std::bind_front(&report::Reporter::answer_command, &*reporter_);
 }
 
-Async<json::value> Assembly::warm(json::object arguments) {
+Async<json::value> Daemon::warm(json::object arguments) {
   auto site = text_at(arguments, "site");
   if (site == config_.site) return preforwarder_->warm(std::move(arguments));
   return call_at(&*sites_, std::move(site), "warm", std::move(arguments));
 }
 
-Result<> Assembly::start_admin(const config::Endpoint& endpoint) {
+Result<> Daemon::start_admin(const config::Endpoint& endpoint) {
   TRY(auto guard, admin::Guard::make(endpoint, config_.admin));
   admin_handler_.emplace(std::move(guard), methods_, *reporter_, *sites_, engine_->mover());
   http::ServerOptions options{.address = endpoint.host, .port = endpoint.port};
@@ -263,7 +267,7 @@ Result<> Assembly::start_admin(const config::Endpoint& endpoint) {
   return {};
 }
 
-Task<> Assembly::stop() {
+Task<> Daemon::stop() {
   // Whatever takes requests hangs up first, but can finish only when the parts below it have refused
   // the requests that still wait there.
   TaskGroup stopping(executor_);

@@ -2,27 +2,29 @@
 
 #include "accesslog/access_log.hpp"
 #include "config/switch_config.hpp"
-#include "tools/daemon/engine/engine.hpp"
 #include "migration/rebuild_request.hpp"
 #include "nas_switch/frontends/access/access_policy.hpp"
-#include "nas_switch/namespace/nesting/monitor.hpp"
-#include "nas_switch/fs/driver.hpp"
 #include "nas_switch/frontends/nfs3/front_end.hpp"
 #include "nas_switch/frontends/nlm/service.hpp"
+#include "nas_switch/fs/driver.hpp"
+#include "nas_switch/namespace/nesting/monitor.hpp"
 #include "tools/daemon/admin/admin_handler.hpp"
-#include "tools/daemon/control/control.hpp"
 #include "tools/daemon/config_change.hpp"
+#include "tools/daemon/control/control.hpp"
+#include "tools/daemon/engine/engine.hpp"
 #include "tools/daemon/membership.hpp"
-#include "tools/daemon/status.hpp"
+#include "tools/daemon/nfs_reader.hpp"
 #include "tools/daemon/state_folder/state_disk.hpp"
+#include "tools/daemon/status.hpp"
 #include "webdav_frontend/frontend.hpp"
 
 namespace nas {
 
 // The parts of a switch, wired together. Members stand in the order in which they start. Loop thread only.
-class Assembly {
+class Daemon {
  public:
-  Assembly(Executor executor, Clock& clock, config::SwitchConfig config, ConfigSource source = {});
+  Daemon(Executor executor, Clock& clock, config::SwitchConfig config, OpenNfsReader open_reader = {},
+         ConfigSource source = {});
 
   Async<> start();
 
@@ -58,8 +60,8 @@ class Assembly {
     }
     return entries;
   }
-  Error with_drivers_troubles(Error error) const;
-  std::vector<std::string> troubles();
+  Error with_drivers_problems(Error error) const;
+  std::vector<std::string> problems();
   std::vector<nesting::Volume> volumes();
   std::vector<std::string> nested_backends() const;
   Async<> check_nesting(std::string source, std::vector<PathEntry> tree);
@@ -81,8 +83,9 @@ class Assembly {
   AccessPolicy access_{config_};
   Listening listening_;
   ConfigSource config_source_;
+  OpenNfsReader open_reader_;
   config::SectionTexts texts_at_start_;
-  std::string config_trouble_;
+  std::string config_error_;
   Semaphore reloading_{1};
   bool stopping_ = false;
   StateDisk disk_{clock_, config_.state_dir};

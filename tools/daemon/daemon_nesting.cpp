@@ -1,10 +1,10 @@
-// What an Assembly tells the search for backends that lie inside one another.
+// What an Daemon tells the search for backends that lie inside one another.
 #include "tools/daemon/daemon.hpp"
 #include "tools/daemon/volumes.hpp"
 
 namespace nas {
 
-std::vector<nesting::Volume> Assembly::volumes() {
+std::vector<nesting::Volume> Daemon::volumes() {
   std::vector<nesting::Volume> volumes;
   for (const auto& backend : config_.backends) {
     const bool is_here = config_.is_home_of(backend);
@@ -23,20 +23,20 @@ std::vector<nesting::Volume> Assembly::volumes() {
   return volumes;
 }
 
-std::vector<std::string> Assembly::nested_backends() const {
+std::vector<std::string> Daemon::nested_backends() const {
   std::vector<std::string> problems;
   for (const auto& finding : nesting_.findings())
     problems.push_back(fmt::format("{}; {}", finding, nesting::remedy));
   return problems;
 }
 
-Async<> Assembly::check_nesting(std::string source, std::vector<PathEntry> tree) {
+Async<> Daemon::check_nesting(std::string source, std::vector<PathEntry> tree) {
   std::vector<nesting::Directory> directories;
   for (auto& [path, entry] : tree) directories.push_back({std::move(path), entry});
   return nesting_.check_move(std::move(source), std::move(directories));
 }
 
-Async<json::value> Assembly::after_nesting_search(Async<json::value> answer) {
+Async<json::value> Daemon::after_nesting_search(Async<json::value> answer) {
   co_await nesting_.await_search();
   co_return co_await std::move(answer);
 }

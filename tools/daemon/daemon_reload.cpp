@@ -1,4 +1,4 @@
-// How a running Assembly takes on an edited config.
+// How a running Daemon takes on an edited config.
 #include <spdlog/spdlog.h>
 
 #include "nas_switch/base/text.hpp"
@@ -11,26 +11,26 @@ json::array list_of(const config::Words& words) { return json::array(words.begin
 
 }  // namespace
 
-Async<json::value> Assembly::reload() {
+Async<json::value> Daemon::reload() {
   const auto turn = co_await reloading_.acquire();
   const auto change = co_await try_reload();
   if (!change) {
-    config_trouble_ = change.error().message() + "; the last good config stays in force";
-    spdlog::error("reload: {}", printable(config_trouble_));
-    co_return fail(change.error().code, config_trouble_);
+    config_error_ = change.error().message() + "; the last good config stays in force";
+    spdlog::error("reload: {}", printable(config_error_));
+    co_return fail(change.error().code, config_error_);
   }
-  config_trouble_.clear();
+  config_error_.clear();
   spdlog::info("reloaded {}", config_.file.string());
   if (!change->need_restart.empty()) {
-    config_trouble_ = fmt::format("changes to {} wait for a restart", fmt::join(change->need_restart, ", "));
-    spdlog::warn("{}", printable(config_trouble_));
+    config_error_ = fmt::format("changes to {} wait for a restart", fmt::join(change->need_restart, ", "));
+    spdlog::warn("{}", printable(config_error_));
   }
   co_return json::value{{"added", list_of(change->added)},
                         {"removed", list_of(change->removed)},
                         {"need_restart", list_of(change->need_restart)}};
 }
 
-Async<ConfigChange> Assembly::try_reload() {
+Async<ConfigChange> Daemon::try_reload() {
   if (!config_source_ || stopping_) co_return fail(Errc::not_supported, "this switch cannot reload now");
   webdav::UserTable users;
   CO_TRY(auto change, co_await config_reader_->run([&]() -> Result<ConfigChange> {
@@ -61,7 +61,7 @@ Async<ConfigChange> Assembly::try_reload() {
   co_return changed.map([&] { return std::move(change); });
 }
 
-Async<> Assembly::change_backends(const ConfigChange* change) {
+Async<> Daemon::change_backends(const ConfigChange* change) {
   const auto& next = change->next;
   if (change->added.empty() && change->removed.empty() && next.mappings == config_.mappings)
     co_return Result<>();
@@ -69,7 +69,7 @@ Async<> Assembly::change_backends(const ConfigChange* change) {
   CO_ENSURE(make_drivers(next));
   const auto changed =
       co_await engine_->reconfigure(backends_as<EngineSettings::Backend>(next), next.mappings);
-  co_return changed ? changed : fail(with_drivers_troubles(changed.error()));
+  co_return changed ? changed : fail(with_drivers_problems(changed.error()));
 }
 
 }  // namespace nas

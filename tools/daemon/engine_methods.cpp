@@ -1,7 +1,6 @@
 #include "tools/daemon/engine_methods.hpp"
 
 #include "nas_switch/http/syntax.hpp"
-#include "tools/cli/libnfs/reader.hpp"
 #include "tools/daemon/admin/report/formats.hpp"
 
 namespace nas {
@@ -28,7 +27,7 @@ MoveReport with_cause_of_waiting(MoveReport move, const Engine& engine, const Dr
   if (!move.message.empty() || has_ended(move.state) || move.state == MoveState::paused) return move;
   for (const auto& backend : {move.from, move.to}) {
     const auto driver = drivers.find(backend);
-    if (driver != drivers.end() && (driver->second->trouble() || engine.refusal_of(backend)))
+    if (driver != drivers.end() && (driver->second->last_error() || engine.refusal_of(backend)))
       move.message = fmt::format("waiting for {}; `nas-switch status` says why", backend);
   }
   return move;
@@ -45,7 +44,7 @@ tl::unexpected<Error> given_up(const Error& error, const Engine& engine, const D
   if (error.code != Errc::unavailable) return fail(error);
   auto message = "gave up waiting for a server: " + error.message();
   for (const auto& [name, driver] : drivers) {
-    const auto cause = driver->trouble() ? driver->trouble() : engine.refusal_of(name);
+    const auto cause = driver->last_error() ? driver->last_error() : engine.refusal_of(name);
     if (cause && message.find(*cause) == std::string::npos)
       message += fmt::format("; backend {}: {}", name, *cause);
   }
@@ -110,14 +109,14 @@ Async<json::value> drain(Engine* engine, json::value arguments) {
 
 Async<json::value> verify_here(Engine* engine, const Sites* sites, const config::SwitchConfig* config,
                                std::function<std::vector<std::string>()> nested_backends,
-                               json::value arguments) {
+                               OpenNfsReader open_reader, json::value arguments) {
   std::vector<std::unique_ptr<FileSystem>> readers;
   std::map<std::string, FileSystem*> second_opinions;
   json::array through_libnfs;
   for (const auto& backend : config->backends) {
     if (backend.kind != config::BackendKind::nfs) continue;
     if (sites->is_cluster() && backend.site != sites->own()) continue;
-    second_opinions[backend.name] = readers.emplace_back(libnfs::make_reader(backend.url)).get();
+    second_opinions[backend.name] = readers.emplace_back(open_reader(backend.url)).get();
     through_libnfs.emplace_back(backend.name);
   }
   CO_TRY(auto findings, co_await engine->verify(text_at(arguments, "path"), second_opinions));
@@ -160,8 +159,10 @@ Async<json::value> verify_everywhere(Sites* sites, json::object arguments) {
 
 ControlMethods engine_methods(Engine& engine, const Drivers& drivers, Sites& sites,
                               const config::SwitchConfig& config,
-                              std::function<std::vector<std::string>()> nested_backends) {
-  const ControlMethod verify = std::bind_front(verify_here, &engine, &sites, &config, nested_backends);
+                              std::function<std::vector<std::string>()> nested_backends,
+                              OpenNfsReader open_reader) {
+  const ControlMethod verify =
+      std::bind_front(verify_here, &engine, &sites, &config, nested_backends, open_reader);
   return {{"locate", std::bind_front(locate, &engine)},
           {"move.preview", std::bind_front(preview_move, &engine, &drivers)},
           {"move.start", std::bind_front(start_move, &engine)},

@@ -2,15 +2,17 @@
 
 #include "config/switch_config.hpp"
 #include "tools/daemon/engine/engine.hpp"
-#include "tools/daemon/status.hpp"
+#include "tools/daemon/nfs_reader.hpp"
 #include "tools/daemon/site_methods.hpp"
+#include "tools/daemon/status.hpp"
 
 namespace nas {
 
 // The methods behind `locate`, `move`, `moves`, `drain` and `verify`. The arguments must outlive them.
 ControlMethods engine_methods(Engine& engine, const Drivers& drivers, Sites& sites,
                               const config::SwitchConfig& config,
-                              std::function<std::vector<std::string>()> nested_backends);
+                              std::function<std::vector<std::string>()> nested_backends,
+                              OpenNfsReader open_reader);
 
 // As --json shows them.
 json::value describe(const MoveReport& move);

@@ -41,9 +41,9 @@ Async<json::value> show(pool::Pool* pool, json::value arguments) {
   for (const auto& member : report.members) {
     json::object entry{{"name", member.name},
                        {"role", role_names.at(raw(member.role))},
-                       {"state", member.trouble ? "down" : "up"},
+                       {"state", member.last_error ? "down" : "up"},
                        {"width", report.layout.ranges.width_of(member.name)}};
-    if (member.trouble) entry["trouble"] = *member.trouble;
+    if (member.last_error) entry["trouble"] = *member.last_error;
     members.push_back(std::move(entry));
   }
   const auto& rebalance = report.rebalance;
@@ -55,7 +55,7 @@ Async<json::value> show(pool::Pool* pool, json::value arguments) {
                         {"idle", report.is_idle},
                         {"rebalance",
                          {{"state", state_names.at(raw(rebalance.state))},
-                          {"message", rebalance.trouble},
+                          {"message", rebalance.last_error},
                           {"share_searched", rebalance.share_searched},
                           {"objects_moved", rebalance.objects_moved},
                           {"bytes_sent", rebalance.bytes_sent.count()}}},

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "config/switch_config.hpp"
+#include "nas_switch/base/control_method.hpp"
 #include "nas_switch/fs/driver.hpp"
-#include "tools/daemon/control/control.hpp"
 
 namespace nas {
 

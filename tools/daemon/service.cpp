@@ -49,9 +49,9 @@ void prepare_process() {
 
 class ThreadedService final : public Service {
  public:
-  ThreadedService(config::SwitchConfig config, ConfigSource source)
+  ThreadedService(config::SwitchConfig config, OpenNfsReader open_reader, ConfigSource source)
       : reloads_(source != nullptr),
-        thread_(&ThreadedService::run, this, std::move(config), std::move(source)) {}
+        thread_(&ThreadedService::run, this, std::move(config), std::move(open_reader), std::move(source)) {}
 
   ~ThreadedService() override {
     boost::asio::post(context_, [this] {
@@ -85,30 +85,31 @@ class ThreadedService final : public Service {
 
  private:
   // Every other thread is started from this one, and so leaves the signals to the main thread too.
-  void run(config::SwitchConfig config, ConfigSource source) {
+  void run(config::SwitchConfig config, OpenNfsReader open_reader, ConfigSource source) {
     mask_stop_signals(SIG_BLOCK);
     const auto clock = make_system_clock(context_.get_executor());
-    Assembly assembly(context_.get_executor(), *clock, std::move(config), std::move(source));
+    Daemon daemon(context_.get_executor(), *clock, std::move(config), std::move(open_reader),
+                  std::move(source));
     TaskGroup owner(context_.get_executor());
     const auto busy = boost::asio::make_work_guard(context_);
-    owner.spawn(live(&assembly));
+    owner.spawn(live(&daemon));
     context_.run();
   }
 
-  Task<> live(Assembly* assembly) {
-    const auto started = co_await assembly->start();
-    started_.set_value(started.map([&] { return assembly->listening(); }));
+  Task<> live(Daemon* daemon) {
+    const auto started = co_await daemon->start();
+    started_.set_value(started.map([&] { return daemon->listening(); }));
     TaskGroup reloads(context_.get_executor());
     while (started && !stop_wanted_) {
-      if (std::exchange(reload_wanted_, false)) reloads.spawn(reload(assembly));
+      if (std::exchange(reload_wanted_, false)) reloads.spawn(reload(daemon));
       co_await woken_.wait();
     }
-    co_await assembly->stop();
+    co_await daemon->stop();
     co_await reloads.join();
     context_.stop();
   }
 
-  static Task<> reload(Assembly* assembly) { (void)co_await assembly->reload(); }
+  static Task<> reload(Daemon* daemon) { (void)co_await daemon->reload(); }
 
   boost::asio::io_context context_{1};
   bool reloads_;
@@ -121,10 +122,10 @@ class ThreadedService final : public Service {
   std::thread thread_;
 };
 
-Task<> rebuild_and_stop(boost::asio::io_context* context, Assembly* assembly, Async<> rebuilding,
+Task<> rebuild_and_stop(boost::asio::io_context* context, Daemon* daemon, Async<> rebuilding,
                         Result<>* outcome) {
   *outcome = co_await std::move(rebuilding);
-  co_await assembly->stop();
+  co_await daemon->stop();
   context->stop();
 }
 
@@ -135,18 +136,20 @@ Result<> Service::rebuild(config::SwitchConfig config, std::optional<std::filesy
   prepare_process();
   boost::asio::io_context context{1};
   const auto clock = make_system_clock(context.get_executor());
-  Assembly assembly(context.get_executor(), *clock, std::move(config));
+  Daemon daemon(context.get_executor(), *clock, std::move(config));
   Result<> outcome;
   TaskGroup owner(context.get_executor());
   const auto busy = boost::asio::make_work_guard(context);
-  owner.spawn(rebuild_and_stop(&context, &assembly, assembly.rebuild(std::move(backup), &request), &outcome));
+  owner.spawn(rebuild_and_stop(&context, &daemon, daemon.rebuild(std::move(backup), &request), &outcome));
   context.run();
   return outcome;
 }
 
-Result<std::unique_ptr<Service>> Service::start(config::SwitchConfig config, ConfigSource source) {
+Result<std::unique_ptr<Service>> Service::start(config::SwitchConfig config, OpenNfsReader open_reader,
+                                                ConfigSource source) {
   prepare_process();
-  auto service = std::make_unique<ThreadedService>(std::move(config), std::move(source));
+  auto service =
+      std::make_unique<ThreadedService>(std::move(config), std::move(open_reader), std::move(source));
   ENSURE(service->await_start());
   mask_stop_signals(SIG_BLOCK);
   notify_service_manager("READY=1");

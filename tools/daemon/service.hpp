@@ -5,6 +5,7 @@
 #include "migration/rebuild_request.hpp"
 #include "tools/daemon/config_change.hpp"
 #include "tools/daemon/listening.hpp"
+#include "tools/daemon/nfs_reader.hpp"
 
 namespace nas {
 
@@ -12,7 +13,8 @@ namespace nas {
 class Service {
  public:
   // Returns once the switch answers. From then on SIGINT and SIGTERM wait for await_signal().
-  static Result<std::unique_ptr<Service>> start(config::SwitchConfig config, ConfigSource source = {});
+  static Result<std::unique_ptr<Service>> start(config::SwitchConfig config, OpenNfsReader open_reader,
+                                                ConfigSource source = {});
 
   // Restores and rebuilds the state folder of a switch that is not running.
   static Result<> rebuild(config::SwitchConfig config, std::optional<std::filesystem::path> backup,

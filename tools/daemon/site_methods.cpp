@@ -43,9 +43,9 @@ Async<json::value> call_at(Sites* sites, std::string site, std::string method, j
 }
 
 Async<Gathered<json::value>> call_at_each(Sites* sites, std::vector<std::string> names, std::string method,
-                                          json::object arguments, std::optional<Duration> patience) {
+                                          json::object arguments, std::optional<Duration> timeout) {
   CO_TRY(const auto texts,
-         co_await sites->gather(std::move(names), CallMethod{method, json::serialize(arguments)}, patience));
+         co_await sites->gather(std::move(names), CallMethod{method, json::serialize(arguments)}, timeout));
   Gathered<json::value> gathered{.missing = texts.missing};
   for (const auto& [site, text] : texts.replies) {
     CO_TRY(gathered.replies[site], parse(text));

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "tools/daemon/control/control.hpp"
+#include "nas_switch/base/control_method.hpp"
 #include "nas_switch/cluster/sites.hpp"
 
 // The commands' methods, at any site.
@@ -14,6 +14,6 @@ Async<json::value> call_at(Sites* sites, std::string site, std::string method, j
 
 // As Sites::gather.
 Async<Gathered<json::value>> call_at_each(Sites* sites, std::vector<std::string> names, std::string method,
-                                          json::object arguments, std::optional<Duration> patience = {});
+                                          json::object arguments, std::optional<Duration> timeout = {});
 
 }  // namespace nas

@@ -31,7 +31,7 @@ struct Status::Answers {
 
 Task<> Status::probe_backend(std::shared_ptr<Answers> answers, std::string name) {
   auto* driver = sources_.drivers.at(name).get();  // A reload may retire it meanwhile.
-  const auto checked = co_await sources_.engine.check_backend(name, limits::request_patience);
+  const auto checked = co_await sources_.engine.check_backend(name, limits::request_timeout);
   auto space = checked ? co_await space_of(driver) : fail(checked.error());
   answers->spaces.emplace(name, std::move(space));
   answers->arrived.notify_all();
@@ -54,7 +54,7 @@ Task<> Status::probe_junctions(std::shared_ptr<Answers> answers) {
 }
 
 Task<> Status::probe_sites(std::shared_ptr<Answers> answers) {
-  auto others = co_await call_at_each(&sites_, sites_.others(), "status.here", {}, limits::site_patience);
+  auto others = co_await call_at_each(&sites_, sites_.others(), "status.here", {}, limits::site_timeout);
   answers->others.emplace();
   if (others) {
     answers->others = std::move(*others);
@@ -73,7 +73,7 @@ Task<std::shared_ptr<Status::Answers>> Status::probe(bool whole_cluster) {
     probes_.spawn(probe_junctions(answers));
     probes_.spawn(probe_sites(answers));
   }
-  const auto deadline = clock.instant() + limits::status_patience;
+  const auto deadline = clock.instant() + limits::status_timeout;
   while ((whole_cluster && !answers->junctions) || !answers->has_checked_junctions ||
          answers->spaces.size() < sources_.drivers.size())
     if (!co_await answers->arrived.wait_for(clock, deadline - clock.instant())) break;
@@ -111,8 +111,8 @@ json::object Status::describe_switch(const Answers& answers) const {
     sites.push_back({{"name", site.name}, {"clients", describe(site.clients)}});
   status["backends"] = describe_backends(answers, problems);
   if (sites_.is_cluster()) status["links"] = describe_links(problems);
-  for (const auto& trouble : sources_.engine.troubles()) problems.emplace_back(trouble);
-  for (const auto& trouble : sources_.troubles()) problems.emplace_back(trouble);
+  for (const auto& problem : sources_.engine.problems()) problems.emplace_back(problem);
+  for (const auto& problem : sources_.problems()) problems.emplace_back(problem);
   if (sources_.preforwarder != nullptr) status["preforward"] = sources_.preforwarder->describe(problems);
   status["log"] = describe_log(problems);
   status["rules"] = planner::describe_status(sources_.planner, problems);
@@ -125,12 +125,12 @@ json::object Status::describe_switch(const Answers& answers) const {
 }
 
 json::array Status::describe_links(json::array& problems) const {
-  if (const auto trouble = sites_.catalog().trouble())
-    problems.emplace_back("moves wait for etcd: " + *trouble);
+  if (const auto last_error = sites_.catalog().last_error())
+    problems.emplace_back("moves wait for etcd: " + *last_error);
   json::array links;
   for (const auto& site : sites_.others()) {
-    if (const auto trouble = sites_.network().trouble(site))
-      links.push_back({{"to", site}, {"trouble", *trouble}});
+    if (const auto last_error = sites_.network().last_error(site))
+      links.push_back({{"to", site}, {"trouble", *last_error}});
     else
       links.push_back(
           {{"to", site}, {"round_trip_ms", report::in_milliseconds(sites_.network().round_trip(site))}});
@@ -154,12 +154,13 @@ json::array Status::describe_backends(const Answers& answers, json::array& probl
       for (const auto& problem : found)
         problems.emplace_back(fmt::format("{} {}: {}", kind, backend.name, problem));
     } else {
-      auto cause = sources_.drivers.at(backend.name)->trouble();
+      auto cause = sources_.drivers.at(backend.name)->last_error();
       if (!cause) cause = sources_.engine.refusal_of(backend.name);
-      const auto trouble = cause.value_or(answered ? space->second.error().message() : "it does not answer");
+      const auto last_error =
+          cause.value_or(answered ? space->second.error().message() : "it does not answer");
       entry["state"] = "down";
-      entry["trouble"] = trouble;
-      problems.emplace_back(fmt::format("backend {}: {}", backend.name, trouble));
+      entry["trouble"] = last_error;
+      problems.emplace_back(fmt::format("backend {}: {}", backend.name, last_error));
     }
     backends.push_back(std::move(entry));
   }
@@ -179,7 +180,7 @@ json::array Status::describe_moves(json::array& problems) const {
 
 json::object Status::describe_log(json::array& problems) const {
   const auto health = sources_.log.health();
-  if (!health.trouble.empty()) problems.emplace_back("access log: " + health.trouble);
+  if (!health.last_error.empty()) problems.emplace_back("access log: " + health.last_error);
   return {{"recorded", health.recorded},
           {"waiting", health.waiting},
           {"dropped", health.dropped},

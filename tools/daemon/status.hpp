@@ -2,11 +2,11 @@
 
 #include "accesslog/access_log.hpp"
 #include "config/switch_config.hpp"
-#include "tools/daemon/engine/engine.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/fs/driver.hpp"
-#include "tools/daemon/control/control.hpp"
 #include "rules/preforward/preforwarder.hpp"
+#include "tools/daemon/control/control.hpp"
+#include "tools/daemon/engine/engine.hpp"
 #include "tools/daemon/listening.hpp"
 
 namespace nas {
@@ -24,7 +24,7 @@ class Status {
     Engine& engine;
     accesslog::AccessLog& log;
     const planner::Planner& planner;
-    std::function<std::vector<std::string>()> troubles;  // Of the config and the state disk.
+    std::function<std::vector<std::string>()> problems;  // Of the config and the state disk.
     const preforward::Preforwarder* preforwarder;        // Null without a cluster.
   };
 

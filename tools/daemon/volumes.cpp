@@ -8,12 +8,13 @@
 namespace nas {
 
 nesting::Volume volume_of(const config::Backend& backend, FileSystem* files, const std::string& pool) {
-  nesting::Volume volume{.name = backend.name,
-                         .pool = pool,
-                         .files = files,
-                         .own_folder = std::string(pool.empty() ? own_folder_name : pool::folder_name),
-                         .is_folder = backend.kind == config::BackendKind::local,
-                         .is_share = backend.kind == config::BackendKind::share};
+  nesting::Volume volume{
+      .name = backend.name,
+      .pool = pool,
+      .files = files,
+      .reserved_directory = std::string(pool.empty() ? reserved_directory_name : pool::folder_name),
+      .is_folder = backend.kind == config::BackendKind::local,
+      .is_share = backend.kind == config::BackendKind::share};
   if (volume.is_folder) {
     volume.server = "file://" + backend.site;
     volume.path = backend.folder;

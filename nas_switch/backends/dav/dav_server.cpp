@@ -275,8 +275,8 @@ class DavServer final : public share::Server {
 
   static Duration timeout_for(const http::Call& call) {
     const Bytes size = call.stream_length.value_or(0_B);
-    if (size <= limits::max_upload_in_request) return limits::share_patience;
-    return limits::share_upload_patience +
+    if (size <= limits::max_upload_in_request) return limits::share_timeout;
+    return limits::share_upload_timeout +
            std::chrono::seconds(size.count() / limits::slowest_share_check.count());
   }
 
@@ -303,7 +303,7 @@ class DavServer final : public share::Server {
     TRY(const auto credentials, login_.credentials());
     http::Call sent = call;
     sent.target = target_of(path);
-    sent.patience = timeout_for(call);
+    sent.timeout = timeout_for(call);
     if (!credentials.user.empty()) {
       const auto user =
           credentials.domain.empty() ? credentials.user : credentials.domain + "\\" + credentials.user;

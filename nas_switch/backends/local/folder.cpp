@@ -103,11 +103,10 @@ Result<> Folder::refresh(Node& node) {
   return owners_.apply(node, Wait::allowed);
 }
 
-Result<Transition> Folder::conclude(Node& changed) {
-  const Transition::Before before{changed.attributes.size, changed.attributes.mtime,
-                                  changed.attributes.ctime};
+Result<WccData> Folder::conclude(Node& changed) {
+  const WccData::Before before{changed.attributes.size, changed.attributes.mtime, changed.attributes.ctime};
   ENSURE(refresh(changed));
-  return Transition{before, changed.attributes};
+  return WccData{before, changed.attributes};
 }
 
 Result<std::vector<AclEntry>> Folder::acl_for(const Caller& caller, const Node& node, Wait wait) {

@@ -42,16 +42,16 @@ class Folder {
     return {};
   }
 
-  Result<Transition> answer(const Caller& caller, const op::SetAttributes& request);
+  Result<WccData> answer(const Caller& caller, const op::SetAttributes& request);
   Result<op::Write::Reply> answer(const Caller& caller, const op::Write& request);
   Result<op::Commit::Reply> answer(const Caller& caller, const op::Commit& request);
-  Result<Transition> answer(const Caller& caller, const op::SetAcl& request);
-  Result<Transition> answer(const Caller& caller, const op::SetExtendedAttributes& request);
+  Result<WccData> answer(const Caller& caller, const op::SetAcl& request);
+  Result<WccData> answer(const Caller& caller, const op::SetExtendedAttributes& request);
 
   Result<Created> answer(const Caller& caller, const op::Create& request);
   Result<Created> answer(const Caller& caller, const op::Make& request);
-  Result<Transition> answer(const Caller& caller, const op::Remove& request);
-  Result<Transition> answer(const Caller& caller, const op::RemoveDirectory& request);
+  Result<WccData> answer(const Caller& caller, const op::Remove& request);
+  Result<WccData> answer(const Caller& caller, const op::RemoveDirectory& request);
   Result<op::Rename::Reply> answer(const Caller& caller, const op::Rename& request);
   Result<op::Link::Reply> answer(const Caller& caller, const op::Link& request);
 
@@ -69,7 +69,7 @@ class Folder {
                               Wait wait = Wait::allowed);
   Result<Node> child(const Node& directory, const std::string& name, Wait wait = Wait::allowed);
   Result<> refresh(Node& node);
-  Result<Transition> conclude(Node& changed);
+  Result<WccData> conclude(Node& changed);
 
   Result<std::vector<AclEntry>> acl_for(const Caller& caller, const Node& node, Wait wait);
   Result<> require(const Caller& caller, const Node& node, Mode wanted, Wait wait = Wait::allowed);
@@ -88,8 +88,8 @@ class Folder {
   Result<> furnish(const Caller& caller, const Node& directory, Node& node, const NewAttributes& wishes);
   Result<Node> create_again(const Caller& caller, const Node& directory, const op::Create& request);
   Result<Created> announce(Turn turn, Node& directory, Node& made);
-  Result<Transition> remove(const Caller& caller, const Handle& directory, const std::string& name,
-                            bool is_directory);
+  Result<WccData> remove(const Caller& caller, const Handle& directory, const std::string& name,
+                         bool is_directory);
   void forget_if_gone(Node& removed);
 
   std::unique_ptr<Tree> tree_;

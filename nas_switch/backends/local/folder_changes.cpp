@@ -43,7 +43,7 @@ Result<> Folder::change(const Caller& caller, Node& node, const NewAttributes& c
   return checked(utimensat(AT_FDCWD, node.descriptor.path().c_str(), times.data(), 0));
 }
 
-Result<Transition> Folder::answer(const Caller& caller, const op::SetAttributes& request) {
+Result<WccData> Folder::answer(const Caller& caller, const op::SetAttributes& request) {
   auto turn = take_turn(request.file);
   TRY(auto node, open(request.file));
   const Attributes before = node.attributes;
@@ -85,7 +85,7 @@ Result<op::Commit::Reply> Folder::answer(const Caller& /*caller*/, const op::Com
   return op::Commit::Reply{verifier(), {.after = file.attributes}};
 }
 
-Result<Transition> Folder::answer(const Caller& caller, const op::SetAcl& request) {
+Result<WccData> Folder::answer(const Caller& caller, const op::SetAcl& request) {
   auto turn = take_turn(request.file);
   TRY(auto node, open(request.file));
   const Acl& acl = request.acl;

@@ -104,7 +104,7 @@ Result<ExtendedAttributes> Folder::answer(const Caller& caller, const op::GetExt
   return shown;
 }
 
-Result<Transition> Folder::answer(const Caller& caller, const op::SetExtendedAttributes& request) {
+Result<WccData> Folder::answer(const Caller& caller, const op::SetExtendedAttributes& request) {
   auto turn = take_turn(request.file);
   TRY(auto node, open(request.file));
   TRY(const auto before, read_attributes(caller, node, owners_));

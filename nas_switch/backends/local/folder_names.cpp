@@ -116,8 +116,8 @@ void Folder::forget_if_gone(Node& removed) {
   if (removed.read_status() && removed.attributes.links == 0) owners_.forget(removed);
 }
 
-Result<Transition> Folder::remove(const Caller& caller, const Handle& directory, const std::string& name,
-                                  bool is_directory) {
+Result<WccData> Folder::remove(const Caller& caller, const Handle& directory, const std::string& name,
+                               bool is_directory) {
   auto turn = take_turn(directory);
   TRY(auto parent, open_parent(caller, directory, name, Errc::invalid));
   TRY(auto doomed, child(parent, name));
@@ -132,11 +132,11 @@ Result<Transition> Folder::remove(const Caller& caller, const Handle& directory,
   return transition;
 }
 
-Result<Transition> Folder::answer(const Caller& caller, const op::Remove& request) {
+Result<WccData> Folder::answer(const Caller& caller, const op::Remove& request) {
   return remove(caller, request.directory, request.name, false);
 }
 
-Result<Transition> Folder::answer(const Caller& caller, const op::RemoveDirectory& request) {
+Result<WccData> Folder::answer(const Caller& caller, const op::RemoveDirectory& request) {
   return remove(caller, request.directory, request.name, true);
 }
 

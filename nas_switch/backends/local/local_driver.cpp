@@ -50,7 +50,7 @@ class LocalDriver final : public Layer<LocalDriver, Driver> {
     co_return reply;
   }
 
-  std::optional<std::string> trouble() const override { return trouble_; }
+  std::optional<std::string> last_error() const override { return last_error_; }
 
   Task<> stop() override {
     stopped_ = true;
@@ -62,13 +62,13 @@ class LocalDriver final : public Layer<LocalDriver, Driver> {
   void adopt(Result<std::unique_ptr<Folder>> opened) {
     if (!opened) {
       const bool missing = failed_with(opened, Errc::not_found);
-      trouble_ =
+      last_error_ =
           fmt::format("{}: {}", printable(settings_.root.string()),
                       missing ? "no such folder; create it, or mount its disk" : opened.error().message());
       return;
     }
     folder_ = std::move(*opened);
-    trouble_.reset();
+    last_error_.reset();
     in_doubt_until_.reset();
     if (first_disks_.try_emplace(folder_->root(), folder_->disk_id()).first->second != folder_->disk_id())
       in_doubt_until_ = std::chrono::steady_clock::now() + limits::local_swap_doubt;
@@ -99,7 +99,7 @@ class LocalDriver final : public Layer<LocalDriver, Driver> {
       });
     }
     if (--running_ == 0) idle_.notify_all();
-    if (stopped_ || !folder_) co_return fail(Errc::unavailable, trouble_.value_or(""));
+    if (stopped_ || !folder_) co_return fail(Errc::unavailable, last_error_.value_or(""));
     co_return Result<>();
   }
 
@@ -119,7 +119,7 @@ class LocalDriver final : public Layer<LocalDriver, Driver> {
   std::shared_ptr<Folder> folder_;                         // Null while the root cannot be opened.
   std::unordered_map<Handle, std::uint64_t> first_disks_;  // The disk on which each root was first seen.
   std::optional<std::chrono::steady_clock::time_point> in_doubt_until_;
-  std::optional<std::string> trouble_;
+  std::optional<std::string> last_error_;
   std::atomic<bool> stopped_ = false;
   std::size_t running_ = 0;
   std::size_t answered_at_once_ = 0;

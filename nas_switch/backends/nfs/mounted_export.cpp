@@ -31,10 +31,10 @@ bool may_concern_export(const Result<Results>& results, bool rpc_failed) {
 
 }  // namespace
 
-MountedExport::MountedExport(const Executor& executor, Clock& clock, NfsUrl url, Duration patience)
+MountedExport::MountedExport(const Executor& executor, Clock& clock, NfsUrl url, Duration timeout)
     : clock_(clock),
       url_(std::move(url)),
-      patience_(patience),
+      timeout_(timeout),
       portmapper_(executor, clock, {url_.host, rpc::fixed_port(rpc::portmap_port), rpc::portmap_program}),
       mounter_(executor, clock,
                {url_.host, [this] { return find_port(nfs3::mount_program); }, nfs3::mount_program}),
@@ -50,7 +50,7 @@ Async<std::uint16_t> MountedExport::find_port(rpc::Program program) {
   const bool nfs = program == nfs3::nfs_program;
   if (const auto given = nfs ? url_.nfs_port : url_.mount_port) co_return *given;
   const auto port =
-      co_await rpc::look_up_port(portmapper_, program, clock_.instant() + limits::connect_patience);
+      co_await rpc::look_up_port(portmapper_, program, clock_.instant() + limits::connect_timeout);
   if (port) co_return *port;
   co_return fail(
       Errc::unavailable,
@@ -61,9 +61,9 @@ Async<std::uint16_t> MountedExport::find_port(rpc::Program program) {
 
 Async<Handle> MountedExport::present_root() {
   if (const auto known = mount_) {
-    const auto wait = server_.trouble() ? std::min(patience_, limits::root_check_in_outage) : patience_;
+    const auto wait = server_.last_error() ? std::min(timeout_, limits::root_check_in_outage) : timeout_;
     const auto answer = co_await call_on_root(Procedure::getattr, known->root, clock_.instant() + wait);
-    if (failed_with(answer, Errc::unavailable)) co_return fail(Errc::unavailable, trouble().value_or(""));
+    if (failed_with(answer, Errc::unavailable)) co_return fail(Errc::unavailable, last_error().value_or(""));
     // A server that has restarted may export something else, and still accept the old handle.
     if (answer && answer->connection == known->connection && used_root_ == known->root) co_return known->root;
     if (!answer && mount_ && mount_->root == known->root) {
@@ -85,7 +85,7 @@ Async<MountedExport::Mount> MountedExport::await_mount(Instant deadline) {
     if (!mount_) co_await stop_.pause(std::min(limits::max_reconnect_pause, deadline - clock_.instant()));
   }
   if (mount_) co_return *mount_;
-  co_return fail(Errc::unavailable, trouble().value_or(""));
+  co_return fail(Errc::unavailable, last_error().value_or(""));
 }
 
 Task<> MountedExport::attempt_mount() {
@@ -209,7 +209,7 @@ Async<> MountedExport::check_export(Instant deadline) {
     mount_.reset();
     mount_error_ = no_longer_served();
   }
-  co_return fail(Errc::unavailable, trouble().value_or(""));
+  co_return fail(Errc::unavailable, last_error().value_or(""));
 }
 
 Error MountedExport::no_longer_served() const {
@@ -217,11 +217,11 @@ Error MountedExport::no_longer_served() const {
                                          printable(url_.path))};
 }
 
-std::optional<std::string> MountedExport::trouble() const {
+std::optional<std::string> MountedExport::last_error() const {
   if (mount_error_) return mount_error_->message();
-  if (mounting_ && mounter_.silent()) return mounter_.trouble();
-  const auto of_clients = server_.trouble();
-  return of_clients ? of_clients : background_.trouble();
+  if (mounting_ && mounter_.silent()) return mounter_.last_error();
+  const auto of_clients = server_.last_error();
+  return of_clients ? of_clients : background_.last_error();
 }
 
 Task<> MountedExport::stop() {

@@ -2,9 +2,9 @@
 
 #include "nas_switch/backends/nfs/nfs_url.hpp"
 #include "nas_switch/backends/nfs/unsettled_changes.hpp"
+#include "nas_switch/rpc/client.hpp"
 #include "nas_switch/rpc/nfs3/messages.hpp"
 #include "nas_switch/rpc/nfs3/protocol.hpp"
-#include "nas_switch/rpc/client.hpp"
 
 namespace nas {
 
@@ -32,9 +32,9 @@ class MountedExport {
     std::uint64_t connection;
   };
 
-  MountedExport(const Executor& executor, Clock& clock, NfsUrl url, Duration patience);
+  MountedExport(const Executor& executor, Clock& clock, NfsUrl url, Duration timeout);
 
-  Instant deadline() const { return clock_.instant() + patience_; }
+  Instant deadline() const { return clock_.instant() + timeout_; }
 
   // Null until it is mounted.
   const Mount* current() const { return mount_ ? &*mount_ : nullptr; }
@@ -61,7 +61,7 @@ class MountedExport {
   // `caller` and `call` must outlive it.
   Async<Results> call(const Caller& caller, Call& call, Instant deadline);
 
-  std::optional<std::string> trouble() const;
+  std::optional<std::string> last_error() const;
   Task<> stop();
 
  private:
@@ -76,7 +76,7 @@ class MountedExport {
 
   Clock& clock_;
   NfsUrl url_;
-  Duration patience_;
+  Duration timeout_;
   rpc::Client portmapper_;
   rpc::Client mounter_;
   rpc::Client server_;

@@ -51,10 +51,10 @@ Result<> check_name(const std::string& name) {
 
 class NfsDriver final : public Layer<NfsDriver, Driver> {
  public:
-  NfsDriver(const Executor& executor, Clock& clock, NfsUrl url, Duration patience)
-      : export_(executor, clock, std::move(url), patience) {}
+  NfsDriver(const Executor& executor, Clock& clock, NfsUrl url, Duration timeout)
+      : export_(executor, clock, std::move(url), timeout) {}
 
-  std::optional<std::string> trouble() const override { return export_.trouble(); }
+  std::optional<std::string> last_error() const override { return export_.last_error(); }
   Task<> stop() override { return export_.stop(); }
 
   Answer<op::GetRoot> serve(Caller, op::GetRoot) { return export_.present_root(); }
@@ -172,7 +172,7 @@ class NfsDriver final : public Layer<NfsDriver, Driver> {
       CO_TRY(const auto stored, co_await read_acl(caller, request.file));
       if (stored.acl.lists.empty()) co_return fail(Errc::not_supported);
     }
-    co_return after.map([](const auto& attributes) { return Transition{.after = attributes}; });
+    co_return after.map([](const auto& attributes) { return WccData{.after = attributes}; });
   }
 
   // NFSv3 has no extended attributes.
@@ -267,9 +267,9 @@ class NfsDriver final : public Layer<NfsDriver, Driver> {
 }  // namespace
 
 Result<std::unique_ptr<Driver>> make_nfs_driver(const Executor& executor, Clock& clock, std::string_view url,
-                                                Duration patience) {
+                                                Duration timeout) {
   TRY(auto parsed, parse_nfs_url(url));
-  return std::make_unique<NfsDriver>(executor, clock, std::move(parsed), patience);
+  return std::make_unique<NfsDriver>(executor, clock, std::move(parsed), timeout);
 }
 
 }  // namespace nas

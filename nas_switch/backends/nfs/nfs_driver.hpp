@@ -13,6 +13,6 @@ namespace nas {
 // asked of the server's portmapper. Fails only for a bad URL: the first call connects. A call that has
 // no answer after `patience` fails with Errc::unavailable. Must be stopped before it is destroyed.
 Result<std::unique_ptr<Driver>> make_nfs_driver(const Executor& executor, Clock& clock, std::string_view url,
-                                                Duration patience = limits::request_patience);
+                                                Duration timeout = limits::request_timeout);
 
 }  // namespace nas

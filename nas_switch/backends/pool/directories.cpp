@@ -5,7 +5,7 @@
 namespace nas::pool {
 namespace {
 
-Transition::Before before(const Object& directory) {
+WccData::Before before(const Object& directory) {
   const auto attributes = directory.attributes();
   return {attributes.size, attributes.mtime, attributes.ctime};
 }
@@ -191,7 +191,7 @@ Async<op::Rename::Reply> Directories::change(Change change) {
   co_return reply;
 }
 
-Async<Transition> Directories::forget(Place place) {
+Async<WccData> Directories::forget(Place place) {
   const auto subject = *place.slot().holder;
   CO_TRY(const auto reply, co_await change({.subject = subject, .loses = place, .decide = [&] {
                                               return store_.make_sure(place.directory);
@@ -200,12 +200,12 @@ Async<Transition> Directories::forget(Place place) {
   co_return reply.directory;
 }
 
-Async<Transition> Directories::remove_without_room(Place place, Ref object) {
+Async<WccData> Directories::remove_without_room(Place place, Ref object) {
   const auto cookie = place.slot().cookie;
   CO_ENSURE(co_await store_.remove_without_room(object, {place.directory->id, object->id, cookie}));
   place.directory->slots.set(place.name, {cookie, {}, object->as_child()});
   CO_ENSURE(co_await resolve(place));
-  co_return Transition{.after = place.directory->attributes()};
+  co_return WccData{.after = place.directory->attributes()};
 }
 
 }  // namespace nas::pool

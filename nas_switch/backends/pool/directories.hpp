@@ -43,10 +43,10 @@ class Directories {
   Async<op::Rename::Reply> change(Change change);
 
   // Frees a held name whose object is nowhere to be found.
-  Async<Transition> forget(Place place);
+  Async<WccData> forget(Place place);
 
   // Removes a held name, and with it the object that has no other, where no card can grow.
-  Async<Transition> remove_without_room(Place place, Ref object);
+  Async<WccData> remove_without_room(Place place, Ref object);
 
   // Takes a name from an object, whose turn must be held.
   Async<> unname(Ref object, Name name);

@@ -66,26 +66,26 @@ std::string path_of(ObjectId id, Part part) {
 Member::Member(Clock& clock, std::string name, std::unique_ptr<Driver> driver)
     : clock_(clock), name_(std::move(name)), driver_(std::move(driver)) {}
 
-std::optional<std::string> Member::trouble() const {
-  auto known_to_driver = driver_->trouble();
-  return known_to_driver ? known_to_driver : trouble_;
+std::optional<std::string> Member::last_error() const {
+  auto known_to_driver = driver_->last_error();
+  return known_to_driver ? known_to_driver : last_error_;
 }
 
 void Member::admit() {
   if (stopped_) return;
   ++admissions_;
-  trouble_.reset();
+  last_error_.reset();
   changed_.notify_all();
 }
 
-void Member::lose(std::string trouble) {
-  if (!trouble_) lost_at_ = clock_.instant();
-  trouble_ = std::move(trouble);
+void Member::lose(std::string last_error) {
+  if (!last_error_) lost_at_ = clock_.instant();
+  last_error_ = std::move(last_error);
   changed_.notify_all();
 }
 
 Task<> Member::await_loss() {
-  while (!trouble_) co_await changed_.wait();
+  while (!last_error_) co_await changed_.wait();
 }
 
 Task<> Member::stop() {
@@ -95,11 +95,11 @@ Task<> Member::stop() {
 }
 
 Async<> Member::await_return() {
-  lose(*trouble());
-  while (trouble_) {
+  lose(*last_error());
+  while (last_error_) {
     const auto left = lost_at_ + limits::pool::grace - clock_.instant();
     if (stopped_ || left <= Duration::zero())
-      co_return fail(Errc::unavailable, fmt::format("member {}: {}", name_, *trouble()));
+      co_return fail(Errc::unavailable, fmt::format("member {}: {}", name_, *last_error()));
     co_await changed_.wait_for(clock_, left);
   }
   co_return Result<>();
@@ -251,7 +251,7 @@ Async<> Member::check() {
 }
 
 Async<> Member::compare_label() {
-  if (trouble_) CO_ENSURE(co_await await_return());
+  if (last_error_) CO_ENSURE(co_await await_return());
   const auto compare = [](Member* member) -> Async<bool> {
     auto& driver = *member->driver_;
     CO_TRY(const auto root, co_await driver.call(self, op::GetRoot{}));

@@ -38,8 +38,8 @@ class Member final : public Layer<Member> {
   Member(Clock& clock, std::string name, std::unique_ptr<Driver> driver);
 
   const std::string& name() const { return name_; }
-  std::optional<std::string> trouble() const;
-  bool is_up() const { return !trouble(); }
+  std::optional<std::string> last_error() const;
+  bool is_up() const { return !last_error(); }
 
   // Reads its label, and learns its folders. It stays down until it is admitted.
   Async<> connect();
@@ -48,7 +48,7 @@ class Member final : public Layer<Member> {
   // own to other users, and removes the drafts that a crash has left.
   Async<> take_over();
   void admit();
-  void lose(std::string trouble);
+  void lose(std::string last_error);
   Task<> await_loss();
 
   // Reads its label back. If that is not what it was, the member is lost.
@@ -144,7 +144,7 @@ class Member final : public Layer<Member> {
   Clock& clock_;
   std::string name_;
   std::unique_ptr<Driver> driver_;
-  std::optional<std::string> trouble_ = "it has not answered yet";
+  std::optional<std::string> last_error_ = "it has not answered yet";
   Instant lost_at_ = clock_.instant();
   Signal changed_;
   bool stopped_ = false;

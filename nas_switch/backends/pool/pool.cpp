@@ -33,7 +33,7 @@ class WholePool final : public Layer<WholePool, Pool> {
     return when_open(tree_.answer(std::move(caller), std::move(request)));
   }
 
-  std::optional<std::string> trouble() const override {
+  std::optional<std::string> last_error() const override {
     const auto problems = roster_.problems();
     if (problems.empty()) return std::nullopt;
     return fmt::format("{}", fmt::join(problems, "; "));
@@ -48,10 +48,10 @@ class WholePool final : public Layer<WholePool, Pool> {
           fmt::format("member {}: other users can open its folder {}; set its mode to 0700 on the server",
                       member.name(), folder_name));
     }
-    if (const auto rebalance = rebalancer_.report(); !rebalance.trouble.empty()) {
+    if (const auto rebalance = rebalancer_.report(); !rebalance.last_error.empty()) {
       const bool has_failed = rebalance.state == RebalanceReport::State::failed;
       problems.push_back(
-          fmt::format("the rebalance {}: {}", has_failed ? "has failed" : "waits", rebalance.trouble));
+          fmt::format("the rebalance {}: {}", has_failed ? "has failed" : "waits", rebalance.last_error));
     }
     return problems;
   }
@@ -73,7 +73,7 @@ class WholePool final : public Layer<WholePool, Pool> {
                   .rebalance = rebalancer_.report(),
                   .trees_to_rekey = upkeep_.trees_to_rekey()};
     for (const auto& member : roster_.configured())
-      report.members.push_back({member.name(), role_of(member, report.layout), member.trouble()});
+      report.members.push_back({member.name(), role_of(member, report.layout), member.last_error()});
     report.is_idle = upkeep_.is_idle() && report.rebalance.state != RebalanceReport::State::running;
     return report;
   }

@@ -10,7 +10,7 @@ namespace nas::pool {
 struct RebalanceReport {
   enum class State : std::uint8_t { none, running, done, failed };
   State state = State::none;
-  std::string trouble;  // Why it waits, or has failed.
+  std::string last_error;  // Why it waits, or has failed.
   double share_searched = 0;
   std::uint64_t objects_moved = 0;
   Bytes bytes_sent;
@@ -20,7 +20,7 @@ struct MemberReport {
   enum class Role : std::uint8_t { newcomer, owner, draining, drained };
   std::string name;
   Role role = Role::newcomer;
-  std::optional<std::string> trouble;
+  std::optional<std::string> last_error;
 };
 
 struct Report {

@@ -66,8 +66,8 @@ Async<> Rebalancer::start(Ranges ranges, std::uint64_t version) {
   auto layout = roster_.layout();
   for (const auto& owner : ranges.owners()) {
     CO_TRY(const auto* member, roster_.find(owner));
-    if (const auto trouble = member->trouble())
-      co_return fail(Errc::unavailable, fmt::format("member {}: {}", owner, *trouble));
+    if (const auto last_error = member->last_error())
+      co_return fail(Errc::unavailable, fmt::format("member {}: {}", owner, *last_error));
     if (!layout.lists(owner)) layout.holders.push_back(owner);
   }
   layout.ranges = std::move(ranges);
@@ -87,16 +87,16 @@ Task<> Rebalancer::follow_layout() {
     report_ = {State::running};
     auto reached = co_await reach_layout();
     while (failed_with(reached, Errc::unavailable)) {
-      report_.trouble = reached.error().message();
+      report_.last_error = reached.error().message();
       reached = co_await stop_.pause(limits::pool::retry_pause);
       if (reached) reached = co_await reach_layout();
     }
     if (stop_.raised()) break;
     report_.state = reached ? State::done : State::failed;
-    report_.trouble = reached ? "" : reached.error().message();
+    report_.last_error = reached ? "" : reached.error().message();
     if (!reached) failed_version_ = roster_.layout().version;
     spdlog::log(reached ? spdlog::level::info : spdlog::level::warn, "pool {}: {}", settings_.name,
-                reached ? "rebalanced" : "the rebalance has failed: " + report_.trouble);
+                reached ? "rebalanced" : "the rebalance has failed: " + report_.last_error);
   }
 }
 
@@ -111,7 +111,7 @@ Async<> Rebalancer::reach_layout() {
                        [&](auto* member) { return std::ranges::count(owners, member->name()) == 0; });
   while (std::ranges::any_of(leavers, &Member::expects_arrivals))
     CO_ENSURE(co_await stop_.pause(limits::pool::probe_pause));
-  report_.trouble.clear();
+  report_.last_error.clear();
 
   Result<> outcome;
   std::vector<std::pair<Member*, ObjectId>> found;

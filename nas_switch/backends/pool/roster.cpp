@@ -37,8 +37,8 @@ Task<> Roster::stop() {
 Async<> Roster::open() {
   const auto start = clock_.instant();
   while (!is_open() && !stop_.raised()) {
-    const auto patience = has_failed_ ? limits::pool::grace : limits::request_patience;
-    if (clock_.instant() - start >= patience) break;
+    const auto timeout = has_failed_ ? limits::pool::grace : limits::request_timeout;
+    if (clock_.instant() - start >= timeout) break;
     co_await changed.wait_for(clock_, limits::pool::probe_pause);
   }
   if (is_open() && !stop_.raised()) co_return Result<>();
@@ -70,8 +70,8 @@ Result<std::vector<Member*>> Roster::all_holders() {
   std::vector<Member*> holders;
   for (const auto& name : layout_.holders) {
     TRY(auto* member, find(name));
-    if (const auto trouble = member->trouble())
-      return fail(Errc::unavailable, fmt::format("member {}: {}", name, *trouble));
+    if (const auto last_error = member->last_error())
+      return fail(Errc::unavailable, fmt::format("member {}: {}", name, *last_error));
     holders.push_back(member);
   }
   return holders;
@@ -80,13 +80,13 @@ Result<std::vector<Member*>> Roster::all_holders() {
 std::vector<std::string> Roster::problems() const {
   std::vector<std::string> problems;
   for (const auto& member : members_) {
-    if (const auto trouble = member.trouble())
-      problems.push_back(fmt::format("member {}: {}", member.name(), *trouble));
+    if (const auto last_error = member.last_error())
+      problems.push_back(fmt::format("member {}: {}", member.name(), *last_error));
   }
   for (const auto& name : layout_.holders) {
     if (std::ranges::count(members_, name, &Member::name) == 0) problems.push_back(is_missed(name));
   }
-  if (!is_open() && !founding_trouble_.empty()) problems.push_back(founding_trouble_);
+  if (!is_open() && !founding_error_.empty()) problems.push_back(founding_error_);
   if (is_open() && keying() != settings_.keying) {
     const bool has_threshold = keying().scheme == KeyScheme::size_aware;
     problems.push_back(fmt::format(
@@ -182,7 +182,7 @@ Task<> Roster::found_if_blank() {
     if (!std::ranges::all_of(members_, &Member::is_up)) {
       co_await changed.wait_for(clock_, limits::pool::probe_pause);
     } else if (const auto founded = co_await found(); !founded) {
-      founding_trouble_ = founded.error().message();
+      founding_error_ = founded.error().message();
       has_failed_ = true;
       co_await stop_.pause(limits::pool::probe_pause);
     }

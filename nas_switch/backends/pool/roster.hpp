@@ -70,7 +70,7 @@ class Roster {
   const Settings& settings_;
   std::list<Member> members_;
   Layout layout_;
-  std::string founding_trouble_;
+  std::string founding_error_;
   bool has_failed_ = false;  // To admit some member, or to found the pool.
   Semaphore labelling_{1};
   TaskGroup watchers_;

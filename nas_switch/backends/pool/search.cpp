@@ -57,7 +57,7 @@ Async<std::vector<Sighting>> Search::find(ObjectId id, std::vector<Member*> like
   for (auto* member : likely) {
     ask(member);
     if (!findings->here && findings->awaited.contains(member) && member->is_up())
-      co_await findings->changed.wait_for(clock_, limits::pool::straggler_patience);
+      co_await findings->changed.wait_for(clock_, limits::pool::straggler_timeout);
   }
   // A member that comes back may bring a layout with more holders.
   while (!findings->here) {
@@ -67,7 +67,7 @@ Async<std::vector<Sighting>> Search::find(ObjectId id, std::vector<Member*> like
       if (!member) findings->complete = fail(member.error());
     }
     if (findings->here || findings->awaited.empty()) break;
-    if (co_await findings->changed.wait_for(clock_, limits::pool::straggler_patience)) continue;
+    if (co_await findings->changed.wait_for(clock_, limits::pool::straggler_timeout)) continue;
     if (!findings->awaited.empty() && std::ranges::none_of(findings->awaited, &Member::is_up))
       co_return fail(Errc::unavailable,
                      fmt::format("member {} is down", (*findings->awaited.begin())->name()));

@@ -36,18 +36,18 @@ class Tree {
   Answer<op::Write> write(Caller caller, op::Write request, Member** used);
   Async<> check_before_commit(Caller caller, Ref object);
   Async<> check_before_write(Ref object, Bytes end);
-  Async<Transition> change_attributes(Caller caller, Ref object, NewAttributes changes);
+  Async<WccData> change_attributes(Caller caller, Ref object, NewAttributes changes);
   Async<> save_attributes(Ref object, Card card);
   template <class Request>
   Answer<Request> change_data(Ref object, Request request);
-  Transition shown(const Object& object, Transition of_data) const;
+  WccData shown(const Object& object, WccData of_data) const;
   WriteVerifier shown(const Object& object, WriteVerifier of_member) const;
 
   Async<Place> place_to_change(Caller caller, Handle directory, std::string name, Errc if_dots);
   Async<> make_room_for(Place place);
   Async<Created> make(Caller caller, Place place, op::Make request, std::optional<CreateVerifier> verifier);
-  Async<Transition> remove(Caller caller, Handle directory, std::string name, bool is_directory);
-  Async<Transition> remove_without_card(Place place, Result<Ref> known, Error damage);
+  Async<WccData> remove(Caller caller, Handle directory, std::string name, bool is_directory);
+  Async<WccData> remove_without_card(Place place, Result<Ref> known, Error damage);
   Async<> settle_names_in(Place place);
   Async<> check_not_below(Ref directory, ObjectId ancestor);
 

@@ -15,12 +15,12 @@ void record(Watch& watch, const op::SetAttributes& request) {
   watch.cut = std::min(watch.cut, request.changes.size.value_or(Bytes::max()));
 }
 
-const Transition& transition_in(const op::Write::Reply& reply) { return reply.file; }
-const Transition& transition_in(const Transition& reply) { return reply; }
+const WccData& transition_in(const op::Write::Reply& reply) { return reply.file; }
+const WccData& transition_in(const WccData& reply) { return reply; }
 
 }  // namespace
 
-Transition Tree::shown(const Object& object, Transition of_data) const {
+WccData Tree::shown(const Object& object, WccData of_data) const {
   if (of_data.before) of_data.before->ctime = object.attributes({.ctime = of_data.before->ctime}).ctime;
   if (of_data.after) of_data.after = object.attributes(*of_data.after);
   return of_data;
@@ -176,7 +176,7 @@ Async<> Tree::save_attributes(Ref object, Card card) {
 }
 
 // Privileges go before the data changes.
-Async<Transition> Tree::change_attributes(Caller caller, Ref object, NewAttributes changes) {
+Async<WccData> Tree::change_attributes(Caller caller, Ref object, NewAttributes changes) {
   CO_TRY(auto card, changed(caller, object->card, changes, store_.clock().now()));
   const bool touches_data = object->is_regular() && (changes.size || changes.atime || changes.mtime);
   if (card != object->card || !touches_data) CO_ENSURE(co_await save_attributes(object, std::move(card)));
@@ -191,7 +191,7 @@ Async<Transition> Tree::change_attributes(Caller caller, Ref object, NewAttribut
     if (changes.size) co_await store_.raise_least_size(object, *changes.size);
   }
   const auto after = co_await store_.describe(object);
-  co_return Transition{.after = after ? std::optional(*after) : std::nullopt};
+  co_return WccData{.after = after ? std::optional(*after) : std::nullopt};
 }
 
 Answer<op::SetAttributes> Tree::answer(Caller caller, op::SetAttributes request) {
@@ -208,7 +208,7 @@ Answer<op::SetAcl> Tree::answer(Caller caller, op::SetAcl request) {
   CO_TRY(auto card, changed(caller, held.object->card, std::move(request.acl)));
   CO_ENSURE(co_await save_attributes(held.object, std::move(card)));
   CO_TRY(const auto after, co_await store_.describe(held.object));
-  co_return Transition{.after = after};
+  co_return WccData{.after = after};
 }
 
 }  // namespace nas::pool

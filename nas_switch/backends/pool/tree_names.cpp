@@ -138,7 +138,7 @@ Answer<op::Make> Tree::answer(Caller caller, op::Make request) {
 }
 
 // Data that has lost its card stays on its member, for the admin.
-Async<Transition> Tree::remove_without_card(Place place, Result<Ref> known, Error damage) {
+Async<WccData> Tree::remove_without_card(Place place, Result<Ref> known, Error damage) {
   if (known) {
     CO_ENSURE(co_await (*known)->member().check());
   } else {
@@ -150,7 +150,7 @@ Async<Transition> Tree::remove_without_card(Place place, Result<Ref> known, Erro
   co_return transition;
 }
 
-Async<Transition> Tree::remove(Caller caller, Handle directory, std::string name, bool is_directory) {
+Async<WccData> Tree::remove(Caller caller, Handle directory, std::string name, bool is_directory) {
   CO_TRY(const auto place, co_await place_to_change(caller, directory, std::move(name), Errc::invalid));
   if (is_directory) CO_ENSURE(co_await settle_names_in(place));
   const std::vector places{place};

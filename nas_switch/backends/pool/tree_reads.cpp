@@ -26,7 +26,7 @@ struct Tree::Gathering {
 
 Task<> Tree::await(std::shared_ptr<Gathering> gathering) {
   while (gathering->awaited > 0) {
-    if (!co_await gathering->arrived.wait_for(store_.clock(), limits::pool::straggler_patience)) break;
+    if (!co_await gathering->arrived.wait_for(store_.clock(), limits::pool::straggler_timeout)) break;
   }
 }
 

@@ -225,7 +225,7 @@ Async<> Upkeep::tidy(ObjectId id) {
 
 Task<> Upkeep::follow_reminders() {
   auto& roster = store_.roster();
-  for (std::string last_trouble; !stop_.raised();) {
+  for (std::string last_error; !stop_.raised();) {
     if (!roster.is_open() || trees_to_rekey() == 0) {
       co_await roster.changed.wait();
       continue;
@@ -241,8 +241,8 @@ Task<> Upkeep::follow_reminders() {
       }
     }
     if (outcome || stop_.raised()) continue;
-    if (std::exchange(last_trouble, outcome.error().message()) != outcome.error().message())
-      spdlog::warn("pool {}: re-keying waits: {}", settings_.name, last_trouble);
+    if (std::exchange(last_error, outcome.error().message()) != outcome.error().message())
+      spdlog::warn("pool {}: re-keying waits: {}", settings_.name, last_error);
     co_await stop_.pause(limits::pool::retry_pause);
   }
 }

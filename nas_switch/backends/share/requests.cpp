@@ -26,7 +26,7 @@ Result<FileId> id_of(const Handle& handle) {
 }
 
 Entry entry_of(const File& file) { return {handle_of(file.id()), file.attributes}; }
-Transition after(const File& file) { return {.after = file.attributes}; }
+WccData after(const File& file) { return {.after = file.attributes}; }
 
 Result<> require(const Caller& caller, const File& file, Mode wanted) {
   if (!local::permits(caller, file.attributes, {}, wanted)) return fail(Errc::access_denied);
@@ -191,13 +191,13 @@ Result<op::GetCapabilities::Reply> Requests::answer(const Caller&, const op::Get
 Result<op::GetAcl::Reply> Requests::answer(const Caller&, const op::GetAcl&) {
   return fail(Errc::not_supported);
 }
-Result<Transition> Requests::answer(const Caller&, const op::SetAcl&) { return fail(Errc::not_supported); }
+Result<WccData> Requests::answer(const Caller&, const op::SetAcl&) { return fail(Errc::not_supported); }
 
 Result<ExtendedAttributes> Requests::answer(const Caller&, const op::GetExtendedAttributes&) {
   return fail(Errc::not_supported);
 }
 
-Result<Transition> Requests::answer(const Caller&, const op::SetExtendedAttributes&) {
+Result<WccData> Requests::answer(const Caller&, const op::SetExtendedAttributes&) {
   return fail(Errc::not_supported);
 }
 
@@ -315,7 +315,7 @@ Result<> Requests::date_on_server(File& file) {
   return {};
 }
 
-Result<Transition> Requests::answer(const Caller& caller, const op::SetAttributes& request) {
+Result<WccData> Requests::answer(const Caller& caller, const op::SetAttributes& request) {
   TRY(auto file, open(request.file));
   if (request.only_if_ctime && *request.only_if_ctime != file.attributes.ctime)
     return fail(Errc::guard_failed);
@@ -387,8 +387,8 @@ Result<Created> Requests::answer(const Caller& caller, const op::Make& request) 
   return make(caller, directory, request);
 }
 
-Result<Transition> Requests::remove(const Caller& caller, const Handle& directory, const std::string& name,
-                                    bool is_directory) {
+Result<WccData> Requests::remove(const Caller& caller, const Handle& directory, const std::string& name,
+                                 bool is_directory) {
   TRY(auto parent, open_parent(caller, directory, name, Errc::invalid));
   TRY(auto file, find(parent, name));
   if (!file) return fail(Errc::not_found);
@@ -404,11 +404,11 @@ Result<Transition> Requests::remove(const Caller& caller, const Handle& director
   return after(parent);
 }
 
-Result<Transition> Requests::answer(const Caller& caller, const op::Remove& request) {
+Result<WccData> Requests::answer(const Caller& caller, const op::Remove& request) {
   return remove(caller, request.directory, request.name, false);
 }
 
-Result<Transition> Requests::answer(const Caller& caller, const op::RemoveDirectory& request) {
+Result<WccData> Requests::answer(const Caller& caller, const op::RemoveDirectory& request) {
   return remove(caller, request.directory, request.name, true);
 }
 

@@ -28,8 +28,8 @@ class Requests {
   Result<> set_size(const Caller& caller, File& file, Bytes size);
   Result<> change(const Caller& caller, File& file, const NewAttributes& changes);
   Result<Created> make(const Caller& caller, File& directory, const op::Make& request);
-  Result<Transition> remove(const Caller& caller, const Handle& directory, const std::string& name,
-                            bool is_directory);
+  Result<WccData> remove(const Caller& caller, const Handle& directory, const std::string& name,
+                         bool is_directory);
 
   Tree& tree_;
   Upkeep& upkeep_;

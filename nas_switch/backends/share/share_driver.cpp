@@ -63,7 +63,7 @@ class ShareDriver final : public Layer<ShareDriver, Driver> {
     co_return reply;
   }
 
-  std::optional<std::string> trouble() const override {
+  std::optional<std::string> last_error() const override {
     const std::lock_guard lock(health_);
     if (!outage_) return std::nullopt;
     return fmt::format("{}: {}", address_, *outage_);
@@ -79,13 +79,13 @@ class ShareDriver final : public Layer<ShareDriver, Driver> {
     while (running_ > 0) co_await idle_.wait();
     co_await boost::asio::co_spawn(runtime_.executor, end_upkeep(), boost::asio::use_awaitable);
     co_await runtime_.requests.run(
-        [this] { return trouble() ? Result<>() : upkeep_.write_attribute_files(); });
+        [this] { return last_error() ? Result<>() : upkeep_.write_attribute_files(); });
   }
 
  private:
   Async<> run(std::function<Result<>()> job) {
     if (stopping_) co_return fail(Errc::unavailable);
-    const auto deadline = runtime_.clock.instant() + limits::request_patience - limits::share_patience;
+    const auto deadline = runtime_.clock.instant() + limits::request_timeout - limits::share_timeout;
     ++running_;
     auto outcome = co_await runtime_.requests.run([&]() -> Result<> {
       std::unique_lock lock(turn_);
@@ -98,7 +98,7 @@ class ShareDriver final : public Layer<ShareDriver, Driver> {
   }
 
   Result<> attempt(const std::function<Result<>()>& job) {
-    if (runtime_.clock.instant() < next_try_) return fail(Errc::unavailable, trouble().value_or(""));
+    if (runtime_.clock.instant() < next_try_) return fail(Errc::unavailable, last_error().value_or(""));
     auto outcome = without_exceptions([&]() -> Result<> {
       ENSURE(prepare());
       return job();
@@ -155,12 +155,12 @@ class ShareDriver final : public Layer<ShareDriver, Driver> {
 
   Task<> keep_up() {
     for (Instant next_check; !stopping_;) {
-      if (trouble() || runtime_.clock.instant() >= next_check) {
+      if (last_error() || runtime_.clock.instant() >= next_check) {
         co_await runtime_.upkeep.run([&] { return check_health(); });
         next_check = runtime_.clock.instant() + limits::share_health_interval;
       }
       Duration pause = limits::share_upkeep_interval;
-      if (!trouble()) {
+      if (!last_error()) {
         const auto uploaded = co_await runtime_.upkeep.run([&] { return upkeep_.upload_files(); });
         const auto started = runtime_.clock.instant();
         co_await runtime_.upkeep.run([&] {

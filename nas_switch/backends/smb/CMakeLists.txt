@@ -1,7 +1,7 @@
 include(GNUInstallDirs)
 set(smb_module_folder ${CMAKE_INSTALL_LIBDIR}/nas-switch)
 nas_library(nas_backend_smb nas_backend_share ${CMAKE_DL_LIBS})
-set_source_files_properties(smb_server.cpp PROPERTIES COMPILE_DEFINITIONS MODULE_FOLDER="${smb_module_folder}")
+target_compile_definitions(nas_backend_smb PRIVATE MODULE_FOLDER="${smb_module_folder}")
 
 # libsmbclient is under the GPL, version 3, so only this module links it.
 pkg_check_modules(smbclient IMPORTED_TARGET smbclient)

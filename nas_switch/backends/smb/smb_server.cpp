@@ -196,7 +196,7 @@ class SmbServer final : public share::Server {
     if (outcome) outcome = judge(job(), on_root);
     // A server that hangs must not keep the library from the other backends.
     const auto spent = steady_clock::now() - started;
-    if (!outcome && !session_ && spent > limits::share_patience / 2) {
+    if (!outcome && !session_ && spent > limits::share_timeout / 2) {
       outage_ = outcome.error();
       next_try_ = steady_clock::now() + 2 * spent;
     }
@@ -216,9 +216,9 @@ class SmbServer final : public share::Server {
 
   Result<> log_in() {
     TRY(const auto credentials, login_.credentials());
-    const auto patience = std::chrono::duration_cast<std::chrono::milliseconds>(limits::share_patience);
+    const auto timeout = std::chrono::duration_cast<std::chrono::milliseconds>(limits::share_timeout);
     std::unique_ptr<Session> session(open_({url_.port, credentials.user, credentials.password,
-                                            credentials.domain, static_cast<int>(patience.count())}));
+                                            credentials.domain, static_cast<int>(timeout.count())}));
     if (!session) return fail(Errc::unavailable, "libsmbclient cannot start; check /etc/samba/smb.conf");
     Status root;
     const int error = session->look(url_of(""), root);

@@ -62,7 +62,7 @@ class EtcdStore final : public SharedStore {
   }
 
   Async<std::optional<Contents>> watch(Revision known) override {
-    const auto deadline = clock_.instant() + limits::etcd_watch_patience;
+    const auto deadline = clock_.instant() + limits::etcd_watch_timeout;
     while (!stopping_.raised()) {
       if (copy_.revision > known) co_return copy_;
       if (!co_await changed_.wait_for(clock_, deadline - clock_.instant())) co_return std::nullopt;
@@ -72,7 +72,7 @@ class EtcdStore final : public SharedStore {
 
   bool is_elected() const override { return election_.is_won(); }
   std::optional<std::string> elected() const override { return election_.winner(); }
-  std::optional<std::string> trouble() const override { return trouble_; }
+  std::optional<std::string> last_error() const override { return last_error_; }
 
   Task<> stop() override {
     stopping_.raise();
@@ -152,14 +152,14 @@ class EtcdStore final : public SharedStore {
   }
 
   void report(const Result<>& outcome) {
-    if (!outcome && !trouble_) spdlog::warn("{}", outcome.error().message());
-    if (outcome && trouble_) spdlog::info("etcd can be used again");
-    trouble_ = outcome ? std::nullopt : std::optional(outcome.error().message());
+    if (!outcome && !last_error_) spdlog::warn("{}", outcome.error().message());
+    if (outcome && last_error_) spdlog::info("etcd can be used again");
+    last_error_ = outcome ? std::nullopt : std::optional(outcome.error().message());
   }
 
   Task<> follow() {
     do {
-      if (!trouble_) co_await follow_one_watch();
+      if (!last_error_) co_await follow_one_watch();
       watch_.reset();
     } while (co_await stopping_.pause(limits::etcd_heartbeat));
   }
@@ -222,7 +222,7 @@ class EtcdStore final : public SharedStore {
   Signal changed_;
 
   std::optional<Stream> watch_;
-  std::optional<std::string> trouble_;
+  std::optional<std::string> last_error_;
   Signal beat_wanted_;
   StopFlag stopping_{clock_};
   TaskGroup tasks_;

@@ -94,7 +94,7 @@ Result<Gateway> Gateway::make(const Executor& executor, Clock& clock, const Sett
 }
 
 Async<json::value> Gateway::call(Request request) {
-  const auto give_up = request.deadline.value_or(clock_.instant() + limits::etcd_election_patience);
+  const auto give_up = request.deadline.value_or(clock_.instant() + limits::etcd_election_timeout);
   while (true) {
     std::vector<std::string> complaints;
     bool leaderless = false;
@@ -157,8 +157,8 @@ Task<tl::expected<json::value, Gateway::Refusal>> Gateway::post(Member* member, 
                                                                 std::string token) {
   bool arrived = false;
   auto call = call_of(request->path, request->body, token);
-  call.patience = limits::etcd_member_patience;
-  call.deadline = request->deadline.value_or(clock_.instant() + limits::etcd_answer_patience);
+  call.timeout = limits::etcd_member_timeout;
+  call.deadline = request->deadline.value_or(clock_.instant() + limits::etcd_answer_timeout);
   call.may_have_arrived = &arrived;
   const auto response =
       co_await member->lanes[raw(request->lane)]->fetch(std::move(call), limits::max_etcd_answer);
@@ -176,7 +176,7 @@ Task<tl::expected<json::value, Gateway::Refusal>> Gateway::post(Member* member, 
 
 Async<Stream> Gateway::open_stream(std::string path, json::object body) {
   auto call = call_of(std::move(path), body, token_.value_or(""));
-  call.patience = limits::etcd_watch_silence;
+  call.timeout = limits::etcd_watch_silence;
   CO_TRY(auto reply, co_await members_[in_use_].lanes[raw(Lane::upkeep)]->send(std::move(call)));
   co_return Stream(std::move(reply));
 }

@@ -87,7 +87,7 @@ Async<> Incoming::greet(Visit* visit) {
   const auto version = hello.u32();
   const std::string from(hello.opaque());
   const auto to = hello.opaque();
-  visit->life = Life(hello.u64());
+  visit->incarnation = Incarnation(hello.u64());
   std::string refusal;
   if (version != protocol_version || !hello.ok()) {
     refusal = fmt::format("it speaks version {} of the peer link, not {}; upgrade the older switch",
@@ -99,7 +99,7 @@ Async<> Incoming::greet(Visit* visit) {
   }
   xdr::Writer welcome;
   welcome.opaque(refusal);
-  welcome.u64(raw(self_.life));
+  welcome.u64(raw(self_.incarnation));
   visit->wire->send(welcome);
   if (refusal.empty()) {
     visit->site = from;
@@ -112,11 +112,11 @@ Async<> Incoming::greet(Visit* visit) {
 // A life counts from its first call: a hello alone may come late, from one that has ended.
 std::shared_ptr<Incoming::Session> Incoming::session_of(const Visit& visit) {
   auto& session = sessions_.at(visit.site);
-  if (session->life == visit.life) return session;
+  if (session->incarnation == visit.incarnation) return session;
   session->oldest = CallId(std::numeric_limits<std::uint64_t>::max());
   for (const auto& other : visits_)
-    if (other.site == visit.site && other.life != visit.life) other.wire->close();
-  return session = std::make_shared<Session>(Session{visit.site, visit.life});
+    if (other.site == visit.site && other.incarnation != visit.incarnation) other.wire->close();
+  return session = std::make_shared<Session>(Session{visit.site, visit.incarnation});
 }
 
 Result<> Incoming::take_call(const Visit& visit, xdr::Reader call) {

@@ -24,7 +24,7 @@ class Incoming {
   // One life of one site.
   struct Session {
     std::string site;
-    Life life = Life::unknown;
+    Incarnation incarnation = Incarnation::unknown;
     CallId oldest{};  // Calls before it have been answered or given up.
     std::map<CallId, Run> runs;
   };
@@ -32,7 +32,7 @@ class Incoming {
   struct Visit {
     std::shared_ptr<Wire> wire;
     std::string site;  // Empty until it has been welcomed.
-    Life life = Life::unknown;
+    Incarnation incarnation = Incarnation::unknown;
   };
 
   Task<> listen();

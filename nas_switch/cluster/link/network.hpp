@@ -32,7 +32,7 @@ class Network {
   virtual const std::string& own_site() const = 0;
   virtual const std::vector<std::string>& other_sites() const = 0;
 
-  // Waits out a broken link, and fails with Errc::unavailable after limits::request_patience, which for
+  // Waits out a broken link, and fails with Errc::unavailable after limits::request_timeout, which for
   // a bulk call counts from the last answer to one before it. The call may then have run, but will not start
   // once the site has had a later call from here.
   virtual Async<Slice> call(std::string site, Service service, xdr::Writer request, CallOptions options) = 0;
@@ -40,7 +40,7 @@ class Network {
   virtual void serve(Service service, Handler handler) = 0;
 
   // Why the site cannot be reached; nothing if it can. Known within a few seconds, also with no calls.
-  virtual std::optional<std::string> trouble(const std::string& site) const = 0;
+  virtual std::optional<std::string> last_error(const std::string& site) const = 0;
   // Of the idle link; zero until it has been measured.
   virtual Duration round_trip(const std::string& site) const = 0;
 

@@ -24,7 +24,7 @@ Outgoing::Outgoing(Self& self, std::string site, Address address)
 Async<Slice> Outgoing::call(Service service, xdr::Writer request, CallOptions options) {
   if (self_.stopping.raised()) co_return fail(Errc::unavailable, "the switch is stopping");
   if (request.size() + 1_KiB > limits::max_peer_message) co_return fail(Errc::file_too_big);
-  Waiting call{service, std::move(request), options, self_.clock.instant() + limits::request_patience};
+  Waiting call{service, std::move(request), options, self_.clock.instant() + limits::request_timeout};
   const auto weight = weight_of(options);
   if (options.for_client && !lane_for(call).is_up && client_load_ >= limits::silent_backend_load)
     co_return fail(Errc::unavailable);
@@ -39,12 +39,12 @@ Async<Slice> Outgoing::call(Service service, xdr::Writer request, CallOptions op
   waiting_.erase(id);
   if (call.outcome) co_return std::move(*call.outcome);
   co_return fail(Errc::unavailable,
-                 fmt::format("site {}: {}", site_, trouble().value_or("it has not answered in time")));
+                 fmt::format("site {}: {}", site_, last_error().value_or("it has not answered in time")));
 }
 
-std::optional<std::string> Outgoing::trouble() const {
+std::optional<std::string> Outgoing::last_error() const {
   if (lanes_[0].is_up) return std::nullopt;
-  return fmt::format("no link to port {} of {}: {}", address_.port, address_.host, lanes_[0].trouble);
+  return fmt::format("no link to port {} of {}: {}", address_.port, address_.host, lanes_[0].last_error);
 }
 
 void Outgoing::beat() {
@@ -72,11 +72,11 @@ Task<> Outgoing::keep_connected(Lane* lane) {
     std::exchange(lane->wire, nullptr)->close();
     const bool refused = failed_with(ended, Errc::access_denied);
     const auto before = std::exchange(
-        lane->trouble, refused ? "it refuses the handshake; give every site the same cluster.secret_file"
-                               : ended.error().message());
-    const bool is_news = std::exchange(lane->is_up, false) || (refused && before != lane->trouble);
+        lane->last_error, refused ? "it refuses the handshake; give every site the same cluster.secret_file"
+                                  : ended.error().message());
+    const bool is_news = std::exchange(lane->is_up, false) || (refused && before != lane->last_error);
     if (is_news && lane == lanes_.data() && !self_.stopping.raised())
-      spdlog::warn("site {}: {}", site_, *trouble());
+      spdlog::warn("site {}: {}", site_, *last_error());
   } while (co_await self_.stopping.pause(limits::peer_redial));
 }
 
@@ -100,24 +100,24 @@ Async<> Outgoing::greet(Wire* wire) {
   hello.u32(protocol_version);
   hello.opaque(self_.site);
   hello.opaque(site_);
-  hello.u64(raw(self_.life));
+  hello.u64(raw(self_.incarnation));
   wire->send(hello);
   CO_TRY(auto answer, co_await wire->receive());
   xdr::Reader welcome(std::move(answer));
   if (const auto refusal = welcome.opaque(); !refusal.empty())
     co_return fail(Errc::unavailable, printable(refusal));
-  const auto life = Life(welcome.u64());
+  const auto incarnation = Incarnation(welcome.u64());
   if (!welcome.ok()) co_return fail(Errc::unavailable, "its greeting is damaged");
   // The other wire may still lead to the earlier life.
   for (auto& other : lanes_)
-    if (other.is_up && life != their_life_) other.wire->close();
-  their_life_ = life;
+    if (other.is_up && incarnation != their_incarnation_) other.wire->close();
+  their_incarnation_ = incarnation;
   co_return Result<>();
 }
 
 void Outgoing::send(CallId id, Waiting& call) {
-  const auto earlier = std::exchange(call.sent_to, their_life_);
-  if (call.options.once && earlier != Life::unknown && earlier != their_life_) {
+  const auto earlier = std::exchange(call.sent_to, their_incarnation_);
+  if (call.options.once && earlier != Incarnation::unknown && earlier != their_incarnation_) {
     call.outcome = fail(Errc::unavailable, fmt::format("site {} has restarted", site_));
     call.ended.notify_all();
     return;
@@ -142,7 +142,7 @@ void Outgoing::note_progress(CallId answered) {
   if (now - progress_noted_ < limits::peer_heartbeat) return;
   progress_noted_ = now;
   for (auto later = waiting_.upper_bound(answered); later != waiting_.end(); ++later) {
-    if (later->second->options.bulk) later->second->deadline = now + limits::request_patience;
+    if (later->second->options.bulk) later->second->deadline = now + limits::request_timeout;
   }
 }
 

@@ -11,7 +11,7 @@ namespace nas::peer {
 struct Self {
   Clock& clock;
   std::string site;
-  Life life;
+  Incarnation incarnation;
   std::unique_ptr<Wires> wires;
   StopFlag stopping;
   TaskGroup tasks;
@@ -23,7 +23,7 @@ class Outgoing {
   Outgoing(Self& self, std::string site, Address address);
 
   Async<Slice> call(Service service, xdr::Writer request, CallOptions options);
-  std::optional<std::string> trouble() const;
+  std::optional<std::string> last_error() const;
   Duration round_trip() const { return round_trip_; }
 
   void beat();
@@ -33,7 +33,7 @@ class Outgoing {
   struct Lane {
     std::shared_ptr<Wire> wire;
     bool is_up = false;
-    std::string trouble = "it has not answered yet";
+    std::string last_error = "it has not answered yet";
   };
 
   struct Waiting {
@@ -41,7 +41,7 @@ class Outgoing {
     xdr::Writer request;
     CallOptions options;
     Instant deadline;
-    Life sent_to = Life::unknown;
+    Incarnation sent_to = Incarnation::unknown;
     std::optional<Result<Slice>> outcome;
     Signal ended;
   };
@@ -59,7 +59,7 @@ class Outgoing {
   std::string site_;
   Address address_;
   std::array<Lane, 2> lanes_;  // For small calls, and for bulk.
-  Life their_life_ = Life::unknown;
+  Incarnation their_incarnation_ = Incarnation::unknown;
   std::map<CallId, Waiting*> waiting_;
   Bytes client_load_;
   std::uint64_t calls_ = 0;

@@ -20,7 +20,7 @@ inline constexpr std::uint32_t protocol_version = 2;
 
 inline constexpr std::uint32_t compressed_flag = 1U << 31;
 
-enum class Life : std::uint64_t { unknown = 0 };
+enum class Incarnation : std::uint64_t { unknown = 0 };
 enum class CallId : std::uint64_t { ping = 0 };
 
 }  // namespace nas::peer

@@ -1,8 +1,8 @@
 #include "nas_switch/cluster/link/tls_network.hpp"
 
 #include "nas_switch/base/hash.hpp"
-#include "nas_switch/limits/peer.hpp"
 #include "nas_switch/cluster/link/incoming.hpp"
+#include "nas_switch/limits/peer.hpp"
 
 namespace nas::peer {
 namespace {
@@ -11,7 +11,7 @@ class TlsNetwork final : public Network {
  public:
   TlsNetwork(const Executor& executor, Clock& clock, const TlsNetworkSettings& settings,
              std::unique_ptr<Wires> wires)
-      : self_{clock,           settings.site,      Life(random_number() | 1), std::move(wires),
+      : self_{clock,           settings.site,      Incarnation(random_number() | 1), std::move(wires),
               StopFlag(clock), TaskGroup(executor)} {
     for (const auto& [site, address] : settings.others) {
       others_.push_back(site);
@@ -26,14 +26,14 @@ class TlsNetwork final : public Network {
 
   Async<Slice> call(std::string site, Service service, xdr::Writer request, CallOptions options) override {
     const auto found = outgoing_.find(site);
-    if (found == outgoing_.end()) co_return fail(Errc::unavailable, *trouble(site));
+    if (found == outgoing_.end()) co_return fail(Errc::unavailable, *last_error(site));
     co_return co_await found->second.call(service, std::move(request), options);
   }
 
   void serve(Service service, Handler handler) override { incoming_->serve(service, std::move(handler)); }
 
-  std::optional<std::string> trouble(const std::string& site) const override {
-    if (outgoing_.contains(site)) return outgoing_.at(site).trouble();
+  std::optional<std::string> last_error(const std::string& site) const override {
+    if (outgoing_.contains(site)) return outgoing_.at(site).last_error();
     return fmt::format("the config has no switch for site {}", site);
   }
 

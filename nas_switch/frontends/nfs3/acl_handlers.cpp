@@ -33,7 +33,7 @@ Async<> setacl(Exchange& call) {
   if ((request.acl.parts & AclLists::inherited) == 0) acl.inherited = old.acl.inherited;
   if ((request.acl.parts & AclLists::access) == 0) acl.access = old.acl.access;
 
-  Transition file{.after = old.attributes};
+  WccData file{.after = old.attributes};
   if (!acl.empty() || !old.acl.empty()) {
     CO_TRY(file, co_await call.ask(op::SetAcl{request.file, acl}));
   }

@@ -1,5 +1,5 @@
-#include "nas_switch/limits/nfs.hpp"
 #include "nas_switch/frontends/nfs3/handlers.hpp"
+#include "nas_switch/limits/nfs.hpp"
 
 namespace nas::nfs3::handle {
 namespace {
@@ -19,7 +19,7 @@ class ParentSearch {
   }
 
   Task<std::optional<Entry>> result(Clock& clock) {
-    if (!ended_) co_await signal_.wait_for(clock, limits::parent_patience);
+    if (!ended_) co_await signal_.wait_for(clock, limits::parent_timeout);
     co_return parent_;
   }
 

@@ -1,1 +1,1 @@
-nas_library(nas_nlm nas_access nas_locks nas_rpc nas_sqlite)
+nas_library(nas_nlm nas_access nas_state nas_rpc nas_sqlite)

@@ -23,7 +23,7 @@ Async<std::uint16_t> NetworkCallBacks::find_port(rpc::Peer peer, rpc::Program pr
   Result<Slice> reply = fail(Errc::unavailable);
   for (unsigned tries = 0; tries < limits::client_portmap_tries && failed_with(reply, Errc::unavailable);
        ++tries) {
-    reply = co_await calls_.call(peer, rpc::portmap_port, message, limits::call_back_patience);
+    reply = co_await calls_.call(peer, rpc::portmap_port, message, limits::call_back_timeout);
   }
   if (!reply) co_return fail(Errc::not_found, "its portmapper does not answer: " + reply.error().message());
   const auto port = xdr::Reader(*reply).at_most(UINT16_MAX);
@@ -38,8 +38,7 @@ Async<bool> NetworkCallBacks::grant(Request request) {
   write_arguments(Procedure::granted, request, message);
   if (request.by_message) co_return co_await await_grant_result(std::move(request), port, std::move(message));
 
-  CO_TRY(auto reply,
-         co_await calls_.call(request.peer, port, std::move(message), limits::call_back_patience));
+  CO_TRY(auto reply, co_await calls_.call(request.peer, port, std::move(message), limits::call_back_timeout));
   xdr::Reader in(std::move(reply));
   in.opaque();
   const Status status{in.u32()};
@@ -50,8 +49,8 @@ Async<bool> NetworkCallBacks::grant(Request request) {
 Async<bool> NetworkCallBacks::await_grant_result(Request request, std::uint16_t port, xdr::Writer message) {
   const auto [grant, is_new] = grants_.try_emplace({request.peer.address, request.cookie});
   if (!is_new) co_return fail(Errc::unavailable);
-  const auto sent = co_await calls_.send(request.peer, port, std::move(message), limits::call_back_patience);
-  const auto deadline = clock_.instant() + limits::call_back_patience;
+  const auto sent = co_await calls_.send(request.peer, port, std::move(message), limits::call_back_timeout);
+  const auto deadline = clock_.instant() + limits::call_back_timeout;
   while (sent && !grant->second && !stopped_ && clock_.instant() < deadline) {
     co_await answered_.wait_for(clock_, deadline - clock_.instant());
   }
@@ -74,7 +73,7 @@ Async<> NetworkCallBacks::announce_restart(rpc::Peer peer, HostState state) {
   auto message = begin(status_program, raw(StatusProcedure::notify));
   message.opaque(peer.own_address);
   message.u32(raw(state));
-  CO_ENSURE(co_await calls_.call(peer, port, std::move(message), limits::call_back_patience));
+  CO_ENSURE(co_await calls_.call(peer, port, std::move(message), limits::call_back_timeout));
   co_return Result<>();
 }
 
@@ -87,7 +86,7 @@ void NetworkCallBacks::send_result(Procedure procedure, const Request& request, 
 
 Task<> NetworkCallBacks::deliver(rpc::Peer peer, xdr::Writer message) {
   const auto port = co_await find_port(peer, lock_program);
-  if (port) co_await calls_.send(peer, *port, std::move(message), limits::call_back_patience);
+  if (port) co_await calls_.send(peer, *port, std::move(message), limits::call_back_timeout);
   if (!port) spdlog::warn("NLM: cannot answer {}: {}", peer.address, port.error().message());
 }
 

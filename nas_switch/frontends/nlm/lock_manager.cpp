@@ -172,7 +172,7 @@ Async<Verdict> LockManager::test(Request request) {
 Async<Status> LockManager::acquire(Procedure procedure, Request request) {
   if (!request.reclaim && grace_left() > Duration()) co_return Status::grace_period;
   if (request.reclaim) request.block = false;
-  const auto deadline = shared_.clock.instant() + limits::reclaim_patience;
+  const auto deadline = shared_.clock.instant() + limits::reclaim_timeout;
   while (true) {
     const auto status = co_await acquire_once(procedure, request);
     if (!request.reclaim || !failed_with(status, Errc::unavailable) || shared_.clock.instant() >= deadline) {
@@ -217,7 +217,7 @@ Async<> LockManager::check_permission(const Request& request, bool writes, Locke
   if (writes && request.read_only) co_return fail(Errc::read_only);
   const auto wanted = writes ? may::modify : may::modify | may::read;
   const auto checked = co_await files_.call(request.caller, op::CheckAccess{request.file, wanted});
-  if (failed_with(checked, Errc::unavailable)) file.report_trouble();
+  if (failed_with(checked, Errc::unavailable)) file.report_problem();
   CO_ENSURE(checked);
   if ((checked->granted & wanted) != 0) co_return Result<>();
   CO_TRY(const auto attributes, co_await files_.call(request.caller, op::GetAttributes{request.file}));

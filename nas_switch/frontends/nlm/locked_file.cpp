@@ -21,8 +21,8 @@ Task<LockedFile::Turn> LockedFile::join_line(bool patient) {
     self->line_.erase(place);
     self->line_moved_.notify_all();
   });
-  const auto troubles = troubles_;
-  while (patient || (!troubled_ && troubles == troubles_)) {
+  const auto problems = problems_;
+  while (patient || (!failing_ && problems == problems_)) {
     if (place == line_.begin()) co_return turn;
     co_await line_moved_.wait();
   }
@@ -36,9 +36,9 @@ Async<LockedFile::Turn> LockedFile::take_turn() {
   co_return turn;
 }
 
-void LockedFile::report_trouble() {
-  troubled_ = true;
-  ++troubles_;
+void LockedFile::report_problem() {
+  failing_ = true;
+  ++problems_;
   line_moved_.notify_all();
   if (!working_) attend();
 }
@@ -54,11 +54,11 @@ Async<> LockedFile::store(Change change) {
         ENSURE(change(table));
         return table.encode();
       });
-  if (failed_with(stored, Errc::unavailable)) report_trouble();
+  if (failed_with(stored, Errc::unavailable)) report_problem();
   if (!stored && !is_stale(stored.error())) co_return stored;
 
   if (!stored) table = {};
-  troubled_ = false;
+  failing_ = false;
   owed_.erase(owed_.begin(), owed_.begin() + std::ssize(owed));
   drop_waiters(
       [&](const Waiter& waiter) { return !stored || shared_.book.is_gone(waiter.wanted.owner.client); });
@@ -178,7 +178,7 @@ void LockedFile::owe(Undo undo) {
 
 bool LockedFile::has_work() const {
   return !shared_.stop.raised() &&
-         (troubled_ || !owed_.empty() || shared_.book.is_unchecked(file_) ||
+         (failing_ || !owed_.empty() || shared_.book.is_unchecked(file_) ||
           std::ranges::any_of(waiters_, [](const auto& waiter) { return !waiter->undo; }));
 }
 
@@ -191,8 +191,8 @@ void LockedFile::attend() {
 Task<> LockedFile::work(std::shared_ptr<LockedFile> /*self*/) {
   for (auto pause = limits::first_lock_poll; has_work(); pause = std::min(2 * pause, limits::max_lock_poll)) {
     co_await grant_to_waiters();
-    if (has_work() && (!woken_ || troubled_)) co_await wake_.wait_for(shared_.clock, pause);
-    if (woken_ && !troubled_) pause = limits::first_lock_poll / 2;
+    if (has_work() && (!woken_ || failing_)) co_await wake_.wait_for(shared_.clock, pause);
+    if (woken_ && !failing_) pause = limits::first_lock_poll / 2;
   }
   working_ = false;
 }

@@ -4,9 +4,9 @@
 
 #include "nas_switch/base/stop_flag.hpp"
 #include "nas_switch/base/task_group.hpp"
-#include "nas_switch/fs/notes.hpp"
 #include "nas_switch/frontends/nlm/call_backs.hpp"
 #include "nas_switch/frontends/nlm/client_book.hpp"
+#include "nas_switch/fs/notes.hpp"
 
 namespace nas::nlm {
 
@@ -38,7 +38,7 @@ class LockedFile : public std::enable_shared_from_this<LockedFile> {
 
   // Fails at once while the home is known to be away, so that requests do not pile up.
   Async<Turn> take_turn();
-  void report_trouble();
+  void report_problem();
 
   // These need the turn.
   Async<> change(Change change);
@@ -76,8 +76,8 @@ class LockedFile : public std::enable_shared_from_this<LockedFile> {
   Handle file_;
   std::list<bool> line_;
   Signal line_moved_;
-  bool troubled_ = false;
-  std::uint64_t troubles_ = 0;
+  bool failing_ = false;
+  std::uint64_t problems_ = 0;
   std::vector<Undo> owed_;
   std::vector<WaiterPointer> waiters_;
   std::list<Owner> being_called_;

@@ -1,1 +1,1 @@
-nas_library(nas_backend_nesting nas_fs)
+nas_library(nas_nesting nas_fs)

@@ -1,9 +1,9 @@
 // Whether a move would take files from another volume.
 #include <fmt/format.h>
 
+#include "nas_switch/base/text.hpp"
 #include "nas_switch/namespace/nesting/monitor.hpp"
 #include "nas_switch/namespace/nesting/same_directory.hpp"
-#include "nas_switch/base/text.hpp"
 
 namespace nas::nesting {
 namespace {
@@ -18,7 +18,7 @@ std::optional<std::string> path_by_urls(const Volume& outer, const Volume& inner
 
 // Whether clients see, or the volume itself needs, what lies at this path.
 bool is_in_use(const Volume& volume, const std::string& path) {
-  return volume.is_mapped || path.empty() || (path + "/").starts_with("/" + volume.own_folder + "/");
+  return volume.is_mapped || path.empty() || (path + "/").starts_with("/" + volume.reserved_directory + "/");
 }
 
 tl::unexpected<Error> refusal(const std::string& cause) {
@@ -112,7 +112,7 @@ class MoveCheck {
     const auto child = children_.find(root->entry.handle);
     if (child == children_.end() || other->is_mapped) co_return true;
     CO_TRY(const auto own,
-           co_await find_directory(source->volume.files, root->entry.handle, other->own_folder));
+           co_await find_directory(source->volume.files, root->entry.handle, other->reserved_directory));
     co_return own && own->handle == child->second;
   }
 
@@ -146,9 +146,10 @@ class MoveCheck {
     const auto& handle = directory->entry.handle;
     if (handle == source->directory.entry.handle && other->pool.empty()) co_return Result<>();
     if (!is_suspect) {
-      auto& without = without_folder_[other->own_folder];
+      auto& without = without_folder_[other->reserved_directory];
       if (without.contains(handle)) co_return Result<>();
-      CO_TRY(const auto own, co_await find_directory(source->volume.files, handle, other->own_folder));
+      CO_TRY(const auto own,
+             co_await find_directory(source->volume.files, handle, other->reserved_directory));
       if (!own) {
         without.insert(handle);
         co_return Result<>();

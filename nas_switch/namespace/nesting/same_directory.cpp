@@ -80,7 +80,7 @@ Async<std::vector<Verdict>> probe(FileSystem* maker, Handle place, FileSystem* v
 struct Candidate {
   const Directory* directory;
   Likeness likeness;
-  std::optional<Handle> own_folder;  // What would be the inner volume's.
+  std::optional<Handle> reserved_directory;  // What would be the inner volume's.
   Verdict verdict = Verdict::unknown;
 };
 
@@ -90,15 +90,15 @@ class Comparison {
       : inner_(inner), outer_(outer) {
     for (const auto& directory : directories) {
       const Candidate candidate{&directory, compare(inner, outer, directory)};
-      const bool has_own_folder =
-          inner.own_folder && directory.names.contains(folded(inner.volume.own_folder));
-      if (resembles(candidate) || (has_own_folder && by_names())) candidates_.push_back(candidate);
+      const bool has_reserved_directory =
+          inner.reserved_directory && directory.names.contains(folded(inner.volume.reserved_directory));
+      if (resembles(candidate) || (has_reserved_directory && by_names())) candidates_.push_back(candidate);
     }
   }
 
   // The tests go from the one that disturbs least to the one that disturbs most.
   Async<const Directory*> run() {
-    if (inner_.own_folder) CO_ENSURE(co_await probe_own_folder());
+    if (inner_.reserved_directory) CO_ENSURE(co_await probe_reserved_directory());
     if (found() == nullptr) CO_ENSURE(co_await probe_root());
     if (found() == nullptr) CO_ENSURE(co_await probe_candidates());
     co_return found();
@@ -125,21 +125,21 @@ class Comparison {
   }
 
   // No client sees a file there, and no directory of theirs gets a new time.
-  Async<> probe_own_folder() {
+  Async<> probe_reserved_directory() {
     std::vector<Candidate*> tested;
     std::vector<Handle> views;
     for (auto& candidate : candidates_) {
       CO_TRY(const auto own, co_await find_directory(outer_.files, candidate.directory->entry.handle,
-                                                     inner_.volume.own_folder));
+                                                     inner_.volume.reserved_directory));
       if (own) {
-        candidate.own_folder = own->handle;
+        candidate.reserved_directory = own->handle;
         tested.push_back(&candidate);
         views.push_back(own->handle);
       } else if (!outer_.is_share && !candidate.likeness.inode) {
         candidate.verdict = Verdict::different;
       }
     }
-    co_return co_await probe_inner(*inner_.own_folder, std::move(tested), std::move(views));
+    co_return co_await probe_inner(*inner_.reserved_directory, std::move(tested), std::move(views));
   }
 
   // A share may hide the own folder, or what is in it, from its user.
@@ -174,9 +174,9 @@ class Comparison {
   }
 
   Async<Verdict> probe_candidate(const Candidate* candidate) {
-    if (candidate->own_folder) {
-      CO_TRY(const auto hidden,
-             co_await probe(outer_.files, *candidate->own_folder, inner_.volume.files, {*inner_.own_folder}));
+    if (candidate->reserved_directory) {
+      CO_TRY(const auto hidden, co_await probe(outer_.files, *candidate->reserved_directory,
+                                               inner_.volume.files, {*inner_.reserved_directory}));
       if (hidden.front() != Verdict::unknown) co_return hidden.front();
     }
     CO_TRY(const auto open, co_await probe(outer_.files, candidate->directory->entry.handle,

@@ -82,9 +82,9 @@ Async<Root> read_root(Volume volume) {
   CO_TRY(root.directory.entry, co_await look_up_path(*volume.files, Caller::background(), "/"));
   CO_ENSURE(co_await read_names(&volume, &root.directory, limits::nesting::sampled_names));
   CO_TRY(const auto own,
-         co_await find_directory(volume.files, root.directory.entry.handle, volume.own_folder));
+         co_await find_directory(volume.files, root.directory.entry.handle, volume.reserved_directory));
   if (!own) co_return root;
-  root.own_folder = own->handle;
+  root.reserved_directory = own->handle;
   if (Directory folder{.entry = *own}; volume.is_here)
     CO_ENSURE(co_await read_names(&volume, &folder, limits::nesting::sampled_names));
   co_return root;

@@ -9,10 +9,10 @@ namespace nas::nesting {
 // A backend, or a member of a pool: something that has a root directory on a server. A pool itself has none.
 struct Volume {
   std::string name;
-  std::string pool;             // Empty for a backend.
-  FileSystem* files = nullptr;  // Null if this switch cannot reach it.
-  std::string own_folder;       // What the switch or the pool keeps at its root, out of clients' sight.
-  std::string server;           // This and the path are from its URL.
+  std::string pool;                // Empty for a backend.
+  FileSystem* files = nullptr;     // Null if this switch cannot reach it.
+  std::string reserved_directory;  // What the switch or the pool keeps at its root, out of clients' sight.
+  std::string server;              // This and the path are from its URL.
   std::string path;
   bool is_here = true;     // Its home is this switch.
   bool is_folder = false;  // file://
@@ -34,7 +34,7 @@ struct Directory {
 struct Root {
   Volume volume;
   Directory directory;  // With a sample of its names.
-  std::optional<Handle> own_folder;
+  std::optional<Handle> reserved_directory;
   std::vector<std::string> paths;  // By which its server may know it.
 };
 

@@ -51,8 +51,8 @@ class Layouts : public Direction {
     new_time(changes.mtime);
   }
 
-  void code(Part<Transition::Before> before) { all(before.size, before.mtime, before.ctime); }
-  void code(Part<Transition> file) { all(file.before, file.after); }
+  void code(Part<WccData::Before> before) { all(before.size, before.mtime, before.ctime); }
+  void code(Part<WccData> file) { all(file.before, file.after); }
 
   void code(Part<op::GetAttributes> call) { all(call.file); }
   void code(Part<op::SetAttributes> call) { all(call.file, call.changes, call.only_if_ctime); }
@@ -274,7 +274,7 @@ Message decode(xdr::Reader& in) {
 
 // clang-format off
 #define NAS_EACH_MESSAGE(X)                                                                                 \
-  X(Handle) X(Attributes) X(std::optional<Attributes>) X(Transition) X(op::GetAttributes)                   \
+  X(Handle) X(Attributes) X(std::optional<Attributes>) X(WccData) X(op::GetAttributes)                   \
   X(op::SetAttributes) X(op::Lookup) X(Found) X(op::CheckAccess) X(op::CheckAccess::Reply) X(op::ReadLink)  \
   X(op::ReadLink::Reply) X(op::Read) X(op::Read::Reply) X(op::Write) X(op::Write::Reply) X(op::Commit)      \
   X(op::Commit::Reply) X(op::Create) X(MakeDirectory) X(MakeSymlink) X(MakeNode) X(Made) X(op::Remove)      \

@@ -19,7 +19,7 @@ struct Found {
 struct Made {
   std::optional<Handle> handle;
   std::optional<Attributes> attributes;
-  Transition directory;
+  WccData directory;
 };
 
 struct MakeDirectory : op::Make {};

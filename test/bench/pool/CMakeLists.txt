@@ -1,5 +1,3 @@
-if(NAS_SWITCH_TESTS)
-  add_executable(pool_bench main.cpp)
-  target_link_libraries(pool_bench PRIVATE nas_pool_rules nas_test_simulated_pool)
-  target_precompile_headers(pool_bench REUSE_FROM nas_precompiled)
-endif()
+add_executable(pool_bench main.cpp)
+target_link_libraries(pool_bench PRIVATE nas_pool_rules nas_test_simulated_pool)
+target_precompile_headers(pool_bench REUSE_FROM nas_precompiled)

@@ -13,7 +13,7 @@ namespace {
 template <class Server>
 void check_server(Server& server, Capabilities capabilities) {
   Loop loop;
-  const auto driver = must(make_nfs_driver(loop.executor(), loop.clock(), server.url(), default_patience));
+  const auto driver = must(make_nfs_driver(loop.executor(), loop.clock(), server.url(), default_timeout));
   capabilities.restart = [&]() -> FileSystem& {
     // Some servers make their write verifier from the second in which they start.
     loop.run(loop.clock().sleep(std::chrono::seconds(1)));
@@ -35,7 +35,7 @@ TEST_CASE("nfs:// tells which folder is exported now, and serves the right one a
   namespace fs = std::filesystem;
   Ganesha server;
   Loop loop;
-  const auto driver = must(make_nfs_driver(loop.executor(), loop.clock(), server.url(), default_patience));
+  const auto driver = must(make_nfs_driver(loop.executor(), loop.clock(), server.url(), default_timeout));
   Subject s{loop, driver.get()};
   const auto top = s.call(op::GetRoot{});
   const auto file = s.file(top, "file");
@@ -59,7 +59,7 @@ TEST_CASE("nfs:// tells which folder is exported now, and serves the right one a
   CHECK(s.call(op::GetRoot{}) == top);
   CHECK(s.read(file) == "data");
   CHECK(s.call(op::Commit{file}).verifier != verifier);
-  CHECK_FALSE(driver->trouble());
+  CHECK_FALSE(driver->last_error());
   loop.run(driver->stop());
 }
 

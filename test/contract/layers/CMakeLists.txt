@@ -1,1 +1,1 @@
-nas_test(layers_contract_test SANDBOX nas_accesslog nas_backend_local nas_locks nas_migration nas_test_contract nas_test_memory)
+nas_test(layers_contract_test SANDBOX nas_accesslog nas_backend_local nas_state nas_engine nas_test_contract nas_test_memory)

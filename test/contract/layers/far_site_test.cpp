@@ -1,11 +1,11 @@
 #include <catch2/catch.hpp>
 
-#include "tools/daemon/engine/engine.hpp"
 #include "nas_switch/backends/local/local_driver.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "test/contract/contract.hpp"
 #include "test/memory/simulated_network.hpp"
 #include "test/support/scratch_folder.hpp"
+#include "tools/daemon/engine/engine.hpp"
 
 namespace nas::test {
 namespace {
@@ -44,13 +44,13 @@ struct FarSite {
   std::vector<std::unique_ptr<Engine>> engines;
 };
 
-void check_far_site(Bytes cache_size) {
+void check_remote_site(Bytes cache_size) {
   FarSite sites(cache_size);
   check_contract(sites.loop, sites.engines.back()->files(), {});
 }
 
-TEST_CASE("the calls between sites keep the contract") { check_far_site(0_B); }
-TEST_CASE("the site cache keeps the contract") { check_far_site(64_MiB); }
+TEST_CASE("the calls between sites keep the contract") { check_remote_site(0_B); }
+TEST_CASE("the site cache keeps the contract") { check_remote_site(64_MiB); }
 
 }  // namespace
 }  // namespace nas::test

@@ -59,7 +59,7 @@ TEST_CASE("A pool keeps the contract on NFS members, ACLs included") {
   CAPTURE(name_of(scheme));
   const std::array<Ganesha, 3> servers{Ganesha(), Ganesha(), Ganesha()};
   check_real_pool(scheme, false, [&](Loop& loop, std::size_t index) {
-    return must(make_nfs_driver(loop.executor(), loop.clock(), servers.at(index).url(), default_patience));
+    return must(make_nfs_driver(loop.executor(), loop.clock(), servers.at(index).url(), default_timeout));
   });
 }
 

@@ -46,7 +46,7 @@ TEST_CASE("An empty or swapped share is down, takes nothing, and is served again
   }
   share.server.mount(other.path());
   share.reopen();
-  share.wait_for_trouble(is_swapped ? "is not the one" : "is empty");
+  share.wait_for_last_error(is_swapped ? "is not the one" : "is empty");
   CHECK(s.outcome(op::List{s.top}) == Errc::unavailable);
   CHECK(s.outcome(op::Read{file, 0_B, 9_B}) == Errc::unavailable);
   CHECK(s.outcome(op::Create{s.top, "new"}) == Errc::unavailable);
@@ -74,8 +74,8 @@ TEST_CASE(
   share.put(".nas-switch-attributes", attributes);
   CHECK(s.outcome(op::Create{s.top, "new"}) == Errc::unavailable);
   CHECK(std::distance(fs::directory_iterator(share.server.folder()), {}) == 1);
-  const auto trouble = share.driver->trouble().value();
-  const auto marker = trouble.substr(trouble.find(".nas-switch"));
+  const auto last_error = share.driver->last_error().value();
+  const auto marker = last_error.substr(last_error.find(".nas-switch"));
   share.put(marker.substr(0, marker.find(' ')), "");
   share.wait_for_health();
   CHECK(s.names(s.top).empty());
@@ -89,7 +89,7 @@ TEST_CASE("A disk that goes is noticed although rclone still lists its files") {
   must(share.flush(s.top));
   run({"mount", "-t", "tmpfs", "other", share.server.folder()}).must();
   CHECK(s.outcome(op::Create{s.top, "new"}) == Errc::unavailable);
-  CHECK_THAT(share.driver->trouble().value_or(""), Catch::Contains("mount"));
+  CHECK_THAT(share.driver->last_error().value_or(""), Catch::Contains("mount"));
   CHECK(fs::is_empty(share.server.folder()));
   umount2(share.server.folder().c_str(), MNT_DETACH);
   share.wait_for_health();
@@ -112,7 +112,7 @@ TEST_CASE("A share that cannot be written is recognised by its files") {
   const ScratchFolder empty;
   share.server.mount(empty.path());
   share.reopen();
-  share.wait_for_trouble("is empty");
+  share.wait_for_last_error("is empty");
   share.server.unmount();
   share.wait_for_health();
   CHECK(share.at("directory/file") == file);

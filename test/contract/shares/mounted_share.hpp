@@ -77,13 +77,14 @@ struct MountedShare {
     reopen();
   }
 
-  void wait_for_trouble(std::string_view words) const {
-    wait_until(words, [&] { return driver->trouble().value_or("").find(words) != std::string::npos; });
+  void wait_for_last_error(std::string_view words) const {
+    wait_until(words, [&] { return driver->last_error().value_or("").find(words) != std::string::npos; });
   }
 
   void wait_for_health() {
-    wait_until("the backend is well",
-               [&] { return !driver->trouble() && subject.outcome(op::GetSpace{subject.top}) == success; });
+    wait_until("the backend is well", [&] {
+      return !driver->last_error() && subject.outcome(op::GetSpace{subject.top}) == success;
+    });
   }
 
   void wait_for_upload() const {

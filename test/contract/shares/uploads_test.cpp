@@ -77,7 +77,7 @@ TEST_CASE("A full server fails the flush, and is a problem until it has room") {
   REQUIRE(!refused);
   CHECK_THAT(refused.error().message(), Contains("space"));
   CHECK_THAT(share.problems(), Contains("/disk/large stays in the spool") && Contains("room"));
-  CHECK(!share.driver->trouble());
+  CHECK(!share.driver->last_error());
   CHECK_FALSE(has_draft(share.on_disk("disk")));
 
   run({"mount", "-o", "remount,size=8m", share.on_disk("disk")}).must();
@@ -110,7 +110,7 @@ TEST_CASE("An upload that is dropped, refused or not kept fails the flush, and t
   s.write(file, "content");
   CHECK(s.outcome(op::Flush{file}) == (status == "403" ? Errc::access_denied : Errc::io));
   CHECK_THAT(share.problems(), Contains("/file stays in the spool"));
-  CHECK(!share.driver->trouble());
+  CHECK(!share.driver->last_error());
   CHECK(s.read(file) == "content");
 }
 
@@ -225,7 +225,7 @@ TEST_CASE("A WebDAV lock fails each change of its file at once, and nothing else
   CHECK(s.outcome(op::Rename{docs, "locked", docs, "other"}) == Errc::locked);
   CHECK(s.read(share.at("docs/locked")) == "theirs");
   CHECK(s.read(share.at("docs/other")) == "other");
-  CHECK((!share.driver->trouble() && share.problems().empty()));
+  CHECK((!share.driver->last_error() && share.problems().empty()));
 }
 
 TEST_CASE("A file that another SMB user has open fails a rename at once, and both files stay") {
@@ -243,7 +243,7 @@ TEST_CASE("A file that another SMB user has open fails a rename at once, and bot
   CHECK(s.outcome(op::Rename{s.top, "other", s.top, "open"}) == Errc::locked);
   CHECK(s.outcome(op::Rename{s.top, "open", s.top, "other"}) == Errc::locked);
   CHECK(s.outcome(op::Remove{s.top, "open"}) == Errc::locked);
-  CHECK(!share.driver->trouble());
+  CHECK(!share.driver->last_error());
   holder.kill();
   CHECK(s.names(s.top) == Names{"open", "other"});
   CHECK(s.read(share.at("open")) == "theirs");
@@ -259,7 +259,7 @@ TEST_CASE("A folder that wants another password, or is not served now, fails alo
   auto& s = share.subject;
   CHECK(s.outcome(op::Lookup{s.top, "private"}) == Errc::access_denied);
   CHECK(s.outcome(op::Lookup{s.top, "later"}) == Errc::unavailable);
-  CHECK(!share.driver->trouble());
+  CHECK(!share.driver->last_error());
   CHECK(s.read(share.at("doc")) == "theirs");
 }
 

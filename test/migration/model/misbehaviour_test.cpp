@@ -345,9 +345,9 @@ class Scenario {
   Task<std::string> complaint() {
     for (auto& site : sites_) {
       if (!site.is_up()) co_return "the switch has refused to start";
-      for (const auto& trouble : site.engine().troubles()) co_return trouble;
+      for (const auto& problem : site.engine().problems()) co_return problem;
       for (const auto& [name, driver] : site.drivers()) {
-        if (const auto trouble = driver->trouble()) co_return *trouble;
+        if (const auto last_error = driver->last_error()) co_return *last_error;
         for (const auto& problem : driver->problems()) co_return problem;
       }
     }

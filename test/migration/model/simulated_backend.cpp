@@ -28,7 +28,7 @@ class SimulatedBackend::Connection final : public Layer<Connection, Driver> {
     }
   }
 
-  std::optional<std::string> trouble() const override {
+  std::optional<std::string> last_error() const override {
     return server_.faults.is_down ? std::optional<std::string>("it does not answer") : std::nullopt;
   }
 
@@ -57,7 +57,7 @@ class SimulatedBackend::WatchedDriver final : public Layer<WatchedDriver, Driver
     co_return reply;
   }
 
-  std::optional<std::string> trouble() const override { return driver_->trouble(); }
+  std::optional<std::string> last_error() const override { return driver_->last_error(); }
   std::vector<std::string> problems() const override { return driver_->problems(); }
   Task<> stop() override { return driver_->stop(); }
 

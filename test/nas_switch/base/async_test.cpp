@@ -4,9 +4,9 @@
 #include <boost/asio/use_awaitable.hpp>
 #include <catch2/catch.hpp>
 
-#include "nas_switch/base/yielder.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/workers.hpp"
+#include "nas_switch/base/yielder.hpp"
 #include "test/support/loop.hpp"
 
 namespace nas::test {
@@ -21,9 +21,9 @@ Async<> sleep_then_fail_at(Clock& clock, std::size_t index, std::size_t failing)
 }
 
 Async<> work_through_list(int* steps) {
-  Breather breather;
+  Yielder yielder;
   for (int left = 1000; left > 0; --left, ++*steps) {
-    if (breather.is_due()) co_await Breather::breathe();
+    if (yielder.is_due()) co_await Yielder::yield();
   }
   co_return Result<>();
 }
@@ -46,7 +46,7 @@ TEST_CASE("many who work through long lists take turns, and hold up the loop no 
   int steps = 0;
   TaskGroup workers(loop.executor());
   workers.spawn(work_through_lists(32, &steps));
-  loop.run(Breather::breathe());  // By now all have made their first few steps.
+  loop.run(Yielder::yield());  // By now all have made their first few steps.
   CHECK(steps < 32 * 2 * 64);
   CHECK(loop.run(most_steps_in_a_turn(&steps, 32'000)) == 64);
   loop.run(workers.join());

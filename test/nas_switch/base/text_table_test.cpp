@@ -1,7 +1,8 @@
+#include "nas_switch/base/text_table.hpp"
+
 #include <catch2/catch.hpp>
 
 #include "tools/cli/progress.hpp"
-#include "nas_switch/base/text_table.hpp"
 
 namespace nas {
 namespace {
@@ -10,7 +11,7 @@ using namespace std::chrono_literals;
 using Catch::Contains;
 
 TEST_CASE("a table lines up wide letters, and names stay text") {
-  Table table({"PATH", ">FILES"});
+  TextTable table({"PATH", ">FILES"});
   table.add({"/東京", "7"});
   table.add({"/a\x1b", "12"});
   CHECK(table.text() ==

@@ -52,7 +52,7 @@ TEST_CASE_METHOD(FarClient, "a home that restarts during a slow change does not 
   cluster.at(0).on_step = [&](const Step& step) {
     return step.request == "Create" && step.done && ++made == 1 ? Fault::time_out : Fault::none;
   };
-  const auto asked_again = loop.clock().instant() + limits::errand_patience + cluster.network.round_trip;
+  const auto asked_again = loop.clock().instant() + limits::errand_timeout + cluster.network.round_trip;
   cluster.network.on_message = [&](const Message& message) {
     if (message.site == "site-c" && loop.clock().instant() > asked_again && cluster.at(0).crashes() == 0)
       cluster.at(0).crash();

@@ -1,1 +1,1 @@
-nas_test(peer_test nas_peer nas_test_rig)
+nas_test(peer_test nas_cluster_link nas_test_rig)

@@ -60,7 +60,7 @@ struct Pair {
   }
 
   void run_until(const std::function<bool()>& condition) {
-    const auto deadline = loop.clock().instant() + test::default_patience;
+    const auto deadline = loop.clock().instant() + test::default_timeout;
     while (!condition()) {
       if (loop.clock().instant() > deadline) FAIL("waited in vain");
       loop.run(loop.clock().sleep(2ms));
@@ -105,7 +105,7 @@ TEST_CASE_METHOD(Pair,
   link.cut();
   holds = false;
   released.notify_all();
-  run_until([&] { return tokyo->trouble("osaka").has_value(); });
+  run_until([&] { return tokyo->last_error("osaka").has_value(); });
   for (int number = 0; number < 300; ++number) begin("read", {.for_client = true});
   run_until([&] { return outcomes.back().has_value(); });
   CHECK(failed_with(*outcomes.back(), Errc::unavailable));
@@ -119,7 +119,7 @@ TEST_CASE_METHOD(Pair,
 
 TEST_CASE("a link that is backed up carries text compressed") {
   Pair pair(4_MiB);
-  pair.run_until([&] { return !pair.tokyo->trouble("osaka"); });
+  pair.run_until([&] { return !pair.tokyo->last_error("osaka"); });
   const auto ballast = test::noise(6_MiB, 1);  // More than the kernel's buffers hold.
   const std::string text((1_MiB).count(), 't');
   const auto& first = pair.begin(ballast, {.bulk = true});
@@ -165,12 +165,12 @@ TEST_CASE_METHOD(Pair, "after a restart a question is asked again, and a change 
 
 TEST_CASE_METHOD(Pair, "a peer with another secret, or of another site, gets no call") {
   const auto says = [&](const std::string& words) {
-    run_until([&] { return tokyo->trouble("osaka").value_or("").find(words) != std::string::npos; });
+    run_until([&] { return tokyo->last_error("osaka").value_or("").find(words) != std::string::npos; });
   };
   start_osaka("osaka", "wrong");
   const auto& waiting = begin("hello");
   says("secret_file");
-  run_until([&] { return osaka->trouble("tokyo").value_or("").find("secret_file") != std::string::npos; });
+  run_until([&] { return osaka->last_error("tokyo").value_or("").find("secret_file") != std::string::npos; });
   start_osaka("kyoto");
   says("site kyoto's");
   CHECK(runs == 0);

@@ -1,1 +1,1 @@
-nas_test(locks_test nas_locks nas_test_memory)
+nas_test(locks_test nas_state nas_test_memory)

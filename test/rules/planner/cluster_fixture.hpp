@@ -2,10 +2,10 @@
 
 #include <fstream>
 
+#include "rules/planner/planner.hpp"
 #include "test/accesslog/log_fixture.hpp"
 #include "test/memory/simulated_network.hpp"
 #include "test/support/settable_clock.hpp"
-#include "rules/planner/planner.hpp"
 
 namespace nas::test {
 
@@ -17,7 +17,7 @@ class Ballot final : public SharedStore {
 
   bool is_elected() const override { return winner_ == site_; }
   std::optional<std::string> elected() const override { return winner_; }
-  std::optional<std::string> trouble() const override { return std::nullopt; }
+  std::optional<std::string> last_error() const override { return std::nullopt; }
   Async<Contents> load() override { co_return fail(Errc::not_supported); }
   Async<> compare_and_swap(Revision, Writes) override { co_return fail(Errc::not_supported); }
   Async<std::optional<Contents>> watch(Revision) override { co_return fail(Errc::not_supported); }

@@ -140,7 +140,7 @@ TEST_CASE_METHOD(ClusterFixture, "nothing is decided while a site's scores are m
   cut("kyoto");
   sleep(5min);
   CHECK(mover().reports().empty());
-  CHECK_THAT(at("tokyo").planner->trouble(), Contains("scores are missing: site kyoto"));
+  CHECK_THAT(at("tokyo").planner->last_error(), Contains("scores are missing: site kyoto"));
   CHECK_THROWS_WITH(loop.must(at("osaka").planner->plan()), Contains("site kyoto"));
   CHECK_THROWS_WITH(loop.must(at("tokyo").planner->apply()), Contains("site kyoto"));
 
@@ -149,7 +149,7 @@ TEST_CASE_METHOD(ClusterFixture, "nothing is decided while a site's scores are m
   mend("kyoto");
   sleep(10s);
   CHECK(backend("/d") == "c");
-  CHECK(at("tokyo").planner->trouble().empty());
+  CHECK(at("tokyo").planner->last_error().empty());
 }
 
 TEST_CASE_METHOD(ClusterFixture,

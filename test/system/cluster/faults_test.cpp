@@ -75,7 +75,7 @@ class FaultyMoves : public ThreeSites {
   }
 
   std::string await_state(const json::value& id, const std::string& wanted) const {
-    for (const auto deadline = std::chrono::steady_clock::now() + default_patience;;
+    for (const auto deadline = std::chrono::steady_clock::now() + default_timeout;;
          std::this_thread::sleep_for(1ms)) {
       const auto report = report_of(id);
       const auto state = text_at(report, "state");

@@ -13,7 +13,7 @@
 namespace nas::test {
 
 inline libnfs::Client client_of(const Switch& nas, std::string_view path = "/") {
-  return must(libnfs::Client::mount(nas.url(path), {.retry_for = default_patience}));
+  return must(libnfs::Client::mount(nas.url(path), {.retry_for = default_timeout}));
 }
 
 // Three switches, each before an NFS-Ganesha, and an etcd of three members.

@@ -63,7 +63,7 @@ class Machine {
   };
 
   Task<> make_call(rpc::Peer peer, std::uint16_t port, xdr::Writer message, Result<Slice>* reply) {
-    *reply = co_await caller_.call(std::move(peer), port, std::move(message), default_patience);
+    *reply = co_await caller_.call(std::move(peer), port, std::move(message), default_timeout);
   }
 
   // Like a real client, it does not know the switch by any other address.

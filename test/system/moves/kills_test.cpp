@@ -54,7 +54,7 @@ TEST_CASE("Kills at random moments of moves lose no acknowledged write and give 
   std::list<Writer> writers;
   for (int number = 0; number < 3; ++number)
     writers.emplace_back(tree.nas.url(), fmt::format("/tree/{}", number), random());
-  auto reader = must(libnfs::Client::mount(tree.nas.url(), {.retry_for = default_patience}));
+  auto reader = must(libnfs::Client::mount(tree.nas.url(), {.retry_for = default_timeout}));
   const auto quiet = must(reader.list_all(must(reader.look_up("/tree/quiet")).handle));
 
   const auto start = steady_clock::now();

@@ -151,7 +151,7 @@ backends:
   disk: {{url: "file://{}"}}
 namespace: {{/: kernel}})",
                          kernel.url(), second_kernel.url(), ganesha.url(), disk.path().string()));
-  auto client = must(Client::mount(nas.url(), {.retry_for = default_patience}));
+  auto client = must(Client::mount(nas.url(), {.retry_for = default_timeout}));
 
   fill(client);
   check_round_trip(nas, client, {"disk", "second", "kernel"});

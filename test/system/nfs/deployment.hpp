@@ -26,7 +26,7 @@ inline std::string url_of(const ScratchFolder& folder) { return "file://" + fold
 
 // Behaves as a hard mount does.
 inline libnfs::Client mount(const Switch& running, const std::string& path = "/") {
-  return must(libnfs::Client::mount(running.url(path), {.retry_for = default_patience}));
+  return must(libnfs::Client::mount(running.url(path), {.retry_for = default_timeout}));
 }
 
 // A switch with NFS-Ganesha at / and a local folder at /below.

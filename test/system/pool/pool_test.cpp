@@ -37,7 +37,7 @@ struct PoolSwitch {
   }
 
   libnfs::Client mount() const {
-    return must(libnfs::Client::mount(nas.url(), {.retry_for = default_patience}));
+    return must(libnfs::Client::mount(nas.url(), {.retry_for = default_timeout}));
   }
 
   void fill() {

@@ -190,7 +190,7 @@ TEST_CASE("a tree with dot-files moves to nginx, and is served after a restart")
   rig.nas.json({"move", "/site", "--to", "share"});
   rig.wait_for_source("purged");
   rig.nas.restart();
-  auto client = must(libnfs::Client::mount(rig.nas.url(), {.retry_for = default_patience}));
+  auto client = must(libnfs::Client::mount(rig.nas.url(), {.retry_for = default_timeout}));
   CHECK(must(client.list("/site")).size() == 1);
   CHECK(must(client.read_file("/site/.git/config")) == "only copy");
   CHECK(rig.nas.run({"verify"}).status == 0);

@@ -35,7 +35,7 @@ migration: {{keep_source: 0s}})",
   }
 
   libnfs::Client mount() const {
-    return must(libnfs::Client::mount(nas.url(), {.retry_for = default_patience}));
+    return must(libnfs::Client::mount(nas.url(), {.retry_for = default_timeout}));
   }
 
   std::string refusal(const std::string& path, const std::string& to) const {

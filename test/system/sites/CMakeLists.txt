@@ -1,2 +1,2 @@
-nas_test(sites_system_test SANDBOX nas_test_rig nas_test_nfs_mocks nas_service)
+nas_test(sites_system_test SANDBOX nas_test_rig nas_test_nfs_mocks nas_daemon)
 add_dependencies(sites_system_test nas-switch)

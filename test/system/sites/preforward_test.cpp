@@ -27,7 +27,7 @@ constexpr Bytes no_file_data = 64_KiB;
 // Nothing that the link could compress.
 std::string filled_with(char letter) { return noise(file_size, letter); }
 
-Task<> start_up(Assembly* assembly) { must(co_await assembly->start()); }
+Task<> start_up(Daemon* daemon) { must(co_await daemon->start()); }
 
 // The rig's two switches, run in this process on a calendar that can jump. All files are at tokyo.
 class Travel {
@@ -82,7 +82,7 @@ class Travel {
  private:
   BackgroundLoop loop_;
   SettableClock clock_{loop_.clock()};
-  std::deque<Assembly> switches_;
+  std::deque<Daemon> switches_;
 };
 
 }  // namespace

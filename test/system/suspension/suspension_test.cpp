@@ -23,8 +23,8 @@ TEST_CASE("a site that wakes from suspension serves nothing under a lease that h
   unsetenv("LD_PRELOAD");
   cluster.wait_until_healthy();
 
-  auto near = must(libnfs::Client::mount(cluster.at("tokyo").url(), {.retry_for = default_patience}));
-  auto far = must(libnfs::Client::mount(cluster.at("osaka").url(), {.retry_for = default_patience}));
+  auto near = must(libnfs::Client::mount(cluster.at("tokyo").url(), {.retry_for = default_timeout}));
+  auto far = must(libnfs::Client::mount(cluster.at("osaka").url(), {.retry_for = default_timeout}));
   const auto file = must(far.call(op::Lookup{far.root(), "file"})).entry.handle;
   const auto read = [&] { return std::string(must(far.call(op::Read{file, 0_B, 4_B})).data.view()); };
   CHECK(read() == "old!");

@@ -122,7 +122,7 @@ TEST_CASE_METHOD(Files, "a switch that is killed during a MOVE or COPY puts the 
     });
   };
   // Without pauses, so that the copy is still under way.
-  const auto deadline = std::chrono::steady_clock::now() + default_patience;
+  const auto deadline = std::chrono::steady_clock::now() + default_timeout;
   while (!has_begun()) {
     if (std::chrono::steady_clock::now() > deadline) FAIL("the request has not begun");
   }
@@ -244,7 +244,7 @@ TEST_CASE_METHOD(Files, "a DELETE stops emptying a folder that has been moved ou
   const auto written = fs::last_write_time(disk / "doomed/sub");
   const RawConnection client(server.webdav_port());
   client.send("DELETE" + put_head("/doomed", "Depth: infinity").substr(3));
-  const auto deadline = std::chrono::steady_clock::now() + default_patience;
+  const auto deadline = std::chrono::steady_clock::now() + default_timeout;
   while (fs::last_write_time(disk / "doomed/sub") == written) {
     if (std::chrono::steady_clock::now() > deadline) FAIL("the request has not begun");
   }

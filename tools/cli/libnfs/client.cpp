@@ -57,7 +57,7 @@ Result<Attributes> Client::call(const op::GetAttributes& request) {
       [](auto& reply) { return from_wire(reply.GETATTR3res_u.resok.obj_attributes); });
 }
 
-Result<Transition> Client::call(const op::SetAttributes& request) {
+Result<WccData> Client::call(const op::SetAttributes& request) {
   const sattrguard3 guard{request.only_if_ctime.has_value(),
                           {to_wire(request.only_if_ctime.value_or(Timestamp()))}};
   return call_nfs<SETATTR3res>(*connection_, rpc_nfs3_setattr_async,
@@ -161,12 +161,12 @@ Result<Created> Client::call(const op::Make& request) {
   return with_entry(created, request.directory, request.name);
 }
 
-Result<Transition> Client::call(const op::Remove& request) {
+Result<WccData> Client::call(const op::Remove& request) {
   return call_nfs<REMOVE3res>(*connection_, rpc_nfs3_remove_async, {to_wire(request.directory, request.name)},
                               [](auto& reply) { return from_wire(reply.REMOVE3res_u.resok.dir_wcc); });
 }
 
-Result<Transition> Client::call(const op::RemoveDirectory& request) {
+Result<WccData> Client::call(const op::RemoveDirectory& request) {
   return call_nfs<RMDIR3res>(*connection_, rpc_nfs3_rmdir_async, {to_wire(request.directory, request.name)},
                              [](auto& reply) { return from_wire(reply.RMDIR3res_u.resok.dir_wcc); });
 }

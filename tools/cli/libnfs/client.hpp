@@ -33,7 +33,7 @@ class Client {
 
   // By handle: one NFS call each.
   Result<Attributes> call(const op::GetAttributes& request);
-  Result<Transition> call(const op::SetAttributes& request);
+  Result<WccData> call(const op::SetAttributes& request);
   Result<op::Lookup::Reply> call(const op::Lookup& request);
   Result<op::CheckAccess::Reply> call(const op::CheckAccess& request);
   Result<op::ReadLink::Reply> call(const op::ReadLink& request);
@@ -42,8 +42,8 @@ class Client {
   Result<op::Commit::Reply> call(const op::Commit& request);
   Result<Created> call(const op::Create& request);
   Result<Created> call(const op::Make& request);
-  Result<Transition> call(const op::Remove& request);
-  Result<Transition> call(const op::RemoveDirectory& request);
+  Result<WccData> call(const op::Remove& request);
+  Result<WccData> call(const op::RemoveDirectory& request);
   Result<op::Rename::Reply> call(const op::Rename& request);
   Result<op::Link::Reply> call(const op::Link& request);
   Result<op::List::Reply> call(op::List request);  // Goes on past a page of only "." and "..".

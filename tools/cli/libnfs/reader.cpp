@@ -9,7 +9,7 @@ namespace {
 
 class Reader final : public Layer<Reader> {
  public:
-  Reader(std::string url, Options options) : url_(std::move(url)), options_(std::move(options)) {}
+  explicit Reader(std::string url) : url_(std::move(url)) {}
 
   template <class Request>
   Answer<Request> serve(Caller caller, Request request) {
@@ -20,7 +20,7 @@ class Reader final : public Layer<Reader> {
   template <class Request>
   Result<typename Request::Reply> answer(const Caller& caller, const Request& request) {
     if (!client_) {
-      TRY(client_, Client::mount(url_, options_));
+      TRY(client_, Client::mount(url_));
     }
     client_->act_as(caller);
     if constexpr (OneOf<Request, op::GetAttributes, op::Lookup, op::ReadLink, op::List, op::Read>) {
@@ -33,15 +33,12 @@ class Reader final : public Layer<Reader> {
   }
 
   std::string url_;
-  Options options_;
   std::optional<Client> client_;
   std::unique_ptr<Workers> thread_ = make_thread_pool(1);
 };
 
 }  // namespace
 
-std::unique_ptr<FileSystem> make_reader(std::string url, Options options) {
-  return std::make_unique<Reader>(std::move(url), std::move(options));
-}
+std::unique_ptr<FileSystem> make_reader(std::string url) { return std::make_unique<Reader>(std::move(url)); }
 
 }  // namespace nas::libnfs

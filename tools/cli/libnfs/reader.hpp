@@ -3,12 +3,11 @@
 #include <memory>
 
 #include "nas_switch/fs/file_system.hpp"
-#include "tools/cli/libnfs/options.hpp"
 
 namespace nas::libnfs {
 
 // An NFS export as libnfs sees it, with the server's own handles. It answers GetRoot, GetAttributes, Lookup,
 // ReadLink, List and Read, on a thread of its own, and mounts at the first call.
-std::unique_ptr<FileSystem> make_reader(std::string url, Options options = {});
+std::unique_ptr<FileSystem> make_reader(std::string url);
 
 }  // namespace nas::libnfs

@@ -103,8 +103,8 @@ std::optional<Attributes> from_wire(const post_op_attr& attributes) {
   return from_wire(attributes.post_op_attr_u.attributes);
 }
 
-Transition from_wire(const wcc_data& change) {
-  Transition transition{.after = from_wire(change.after)};
+WccData from_wire(const wcc_data& change) {
+  WccData transition{.after = from_wire(change.after)};
   if (change.before.attributes_follow) {
     const wcc_attr& before = change.before.pre_op_attr_u.attributes;
     transition.before = {Bytes(before.size), from_wire(before.mtime), from_wire(before.ctime)};

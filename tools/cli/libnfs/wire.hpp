@@ -21,7 +21,7 @@ Handle from_wire(const nfs_fh3& handle);
 Handle from_wire(const post_op_fh3& handle);  // Empty if there is none.
 Attributes from_wire(const fattr3& attributes);
 std::optional<Attributes> from_wire(const post_op_attr& attributes);
-Transition from_wire(const wcc_data& change);
+WccData from_wire(const wcc_data& change);
 
 template <class Verifier>
 Verifier verifier_from(const char (&bytes)[8]) {

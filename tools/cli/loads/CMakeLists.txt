@@ -1,1 +1,1 @@
-nas_library(nas_bench_loads nas_command nas_libnfs)
+nas_library(nas_loads nas_libnfs)

@@ -56,7 +56,7 @@ Result<std::vector<Figures>> compare(std::vector<Target>& targets, unsigned roun
 std::string table_of(const std::vector<Target>& targets, const std::vector<Figures>& figures) {
   std::vector<std::string> headings{"CALLS A SECOND (BLOCK, IN FLIGHT)"};
   for (const auto& target : targets) headings.push_back(">" + target.name);
-  Table table(std::move(headings));
+  TextTable table(std::move(headings));
   for (const auto& [load, rates] : figures) {
     std::vector<std::string> cells{load, fmt::format("{:.0f}", rates.front())};
     for (const double rate : std::span(rates).subspan(1))

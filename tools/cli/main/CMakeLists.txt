@@ -1,2 +1,2 @@
 add_executable(nas-switch main.cpp)
-target_link_libraries(nas-switch PRIVATE nas_program)
+target_link_libraries(nas-switch PRIVATE nas_cli)

@@ -2,10 +2,10 @@
 
 #include <boost/json/parse.hpp>
 
+#include "nas_switch/base/json.hpp"
 #include "nas_switch/limits/report.hpp"
 #include "nas_switch/limits/sites.hpp"
 #include "tools/daemon/admin/metrics.hpp"
-#include "tools/cli/command.hpp"
 #include "tools/daemon/admin/report/formats.hpp"
 #include "tools/daemon/admin/report/page.hpp"
 
@@ -143,7 +143,7 @@ Async<http::Response> AdminHandler::get_metrics() {
   CO_TRY(const auto status, co_await methods_.at("status")({}));
   // A log that cannot be read is no reason to hide the rest.
   std::vector<accesslog::Traffic> traffic;
-  if (const auto logs = co_await sites_.gather(sites_.all(), AskTraffic{}, limits::site_patience)) {
+  if (const auto logs = co_await sites_.gather(sites_.all(), AskTraffic{}, limits::site_timeout)) {
     for (const auto& [site, flows] : logs->replies) traffic.insert(traffic.end(), flows.begin(), flows.end());
   }
   co_return content("text/plain; version=0.0.4; charset=utf-8",

@@ -4,9 +4,9 @@
 #include <openssl/crypto.h>
 
 #include "config/text_file.hpp"
+#include "nas_switch/base/json.hpp"
 #include "nas_switch/http/syntax.hpp"
 #include "nas_switch/limits/report.hpp"
-#include "tools/cli/command.hpp"
 
 namespace nas::admin {
 namespace {

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "accesslog/log_reader.hpp"
+#include "nas_switch/base/json.hpp"
 #include "nas_switch/catalog/move_record.hpp"
-#include "tools/daemon/control/control.hpp"
 
 namespace nas::admin {
 

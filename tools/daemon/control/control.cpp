@@ -93,13 +93,13 @@ class Server final : public ControlServer {
  private:
   // The lock is on the folder itself, so there is no lock file for anybody to delete.
   Result<> lock() const {
-    const auto deadline = clock_.instant() + limits::state_lock_patience;
+    const auto deadline = clock_.instant() + limits::state_lock_timeout;
     while (flock(folder_.descriptor(), LOCK_EX | LOCK_NB) != 0) {
       if (errno != EWOULDBLOCK) return fail(Errc::io, std::strerror(errno));
       if (clock_.instant() > deadline)
         return fail(Errc::locked,
                     "another switch is already running there; stop it, or choose another folder");
-      std::this_thread::sleep_for(limits::state_lock_patience / 100);
+      std::this_thread::sleep_for(limits::state_lock_timeout / 100);
     }
     return {};
   }
@@ -202,18 +202,6 @@ Result<json::value> ask_switch(const std::filesystem::path& state_folder, std::s
   if (error || !reply.is_object()) return fail(Errc::unavailable, "the switch stopped before it answered");
   if (auto* result = reply.get_object().if_contains("result")) return std::move(*result);
   return fail(static_cast<Errc>(count_at(reply, "code")), text_at(reply, "error"));
-}
-
-std::string text_at(const json::value& object, std::string_view key) {
-  return std::string(object.at(key).as_string());
-}
-
-std::uint64_t count_at(const json::value& object, std::string_view key) {
-  return object.at(key).to_number<std::uint64_t>();
-}
-
-double number_at(const json::value& object, std::string_view key) {
-  return object.at(key).to_number<double>();
 }
 
 }  // namespace nas

@@ -2,9 +2,9 @@
 
 #include <boost/asio/this_coro.hpp>
 
-#include "migration/cross_backend_renamer.hpp"
 #include "migration/cluster_mover.hpp"
 #include "migration/copy/handover.hpp"
+#include "migration/cross_backend_renamer.hpp"
 #include "migration/doubt.hpp"
 #include "migration/junction_check.hpp"
 #include "migration/junction_work.hpp"
@@ -12,8 +12,8 @@
 #include "migration/verifier.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/home/client_changes.hpp"
-#include "nas_switch/home/remote_backends.hpp"
 #include "nas_switch/home/locator.hpp"
+#include "nas_switch/home/remote_backends.hpp"
 #include "nas_switch/home/short_handles.hpp"
 #include "nas_switch/namespace/mapping_keeper.hpp"
 #include "nas_switch/namespace/setup.hpp"
@@ -51,8 +51,8 @@ struct Services {
   Services(Estate estate, const Executor& executor, const EngineSettings& settings, CatalogCopier& copier,
            BackendMonitor& monitor, SiteCache* cache)
       : journal(estate, executor),
-        crossings(estate, journal, [this] { janitor.wake(); }),
-        files(estate, executor, crossings, cache),
+        cross_backend(estate, journal, [this] { janitor.wake(); }),
+        files(estate, executor, cross_backend, cache),
         janitor(estate, journal, files.listings(), settings.keep_source),
         moves(estate, executor, files, journal, janitor, copier, monitor, settings.bytes_per_second,
               settings.check_room, settings.check_nesting),
@@ -62,8 +62,8 @@ struct Services {
     if (cache != nullptr) prefetcher.emplace(cache->prefetcher(), files);
   }
 
-  CrossingJournal journal;
-  ClientCrossings crossings;
+  IntentLog journal;
+  CrossBackendRenamer cross_backend;
   Namespace files;
   Janitor janitor;
   MoveQueue moves;
@@ -87,20 +87,20 @@ class LocalEngine final : public Engine {
         table_(std::move(stores.table)),
         aliases_(std::move(stores.aliases)),
         notes_(std::move(stores.notes)),
-        whereabouts_(catalog_, *table_, backends_),
+        locations_(catalog_, *table_, backends_),
         gate_(clock),
         peers_(executor_, clock, stopping_, catalog_,
                settings.cluster ? &settings.cluster->network : nullptr),
         leases_(executor_, clock, stopping_, peers_, gate_),
         client_changes_(commit_writer, std::move(stores.client_changes), catalog_, backends_, *table_),
-        estate_{clock,     stopping_, catalog_, *table_, whereabouts_,   gate_,
+        estate_{clock,     stopping_, catalog_, *table_, locations_,     gate_,
                 backends_, *notes_,   peers_,   leases_, client_changes_},
         copier_(estate_, executor_, settings.copies_catalog),
         monitor_(estate_, executor_, copier_, settings.copies_catalog && settings.rebuild == nullptr),
         tasks_(executor_) {
     offer_client_changes(estate_);
     offer_backends(peers_, backends_);
-    offer_whereabouts(estate_);
+    serve_location_queries(estate_);
     accept_handovers(estate_);
   }
 
@@ -114,7 +114,7 @@ class LocalEngine final : public Engine {
     for (const auto& [path, backend] : settings.mappings) mapped_paths.push_back(path);
     CO_ENSURE(co_await register_backends(estate_, not_yet_known(settings.backends), std::move(mapped_paths)));
     if (settings.rebuild != nullptr) {
-      if (settings.cluster) add_far_backends(estate_, backend_sites_);
+      if (settings.cluster) add_remote_backends(estate_, backend_sites_);
       co_return co_await rebuild_from_backends(estate_, copier_, settings.rebuild);
     }
     CO_ENSURE(co_await monitor_.check_at_start());
@@ -170,7 +170,7 @@ class LocalEngine final : public Engine {
   Async<> replace_handle_key() override {
     CO_ENSURE(co_await catalog_.confirm());
     co_return co_await catalog_.commit([this] {
-      auto key = Envelopes::new_key();
+      auto key = HandleCodec::new_key();
       key.installation = catalog_.installation();
       Catalog::Transaction transaction;
       for (auto backends = catalog_.backends(); auto& [name, backend] : backends) {
@@ -180,17 +180,17 @@ class LocalEngine final : public Engine {
     });
   }
 
-  std::vector<std::string> troubles() const override {
-    std::vector<std::string> troubles{catalog_.conflict(), mappings_ ? mappings_->trouble() : ""};
-    std::erase(troubles, "");
-    std::ranges::copy(services_->junctions.hidden_files(), std::back_inserter(troubles));
-    std::ranges::copy(dead_ends(), std::back_inserter(troubles));
+  std::vector<std::string> problems() const override {
+    std::vector<std::string> problems{catalog_.conflict(), mappings_ ? mappings_->last_error() : ""};
+    std::erase(problems, "");
+    std::ranges::copy(services_->junctions.hidden_files(), std::back_inserter(problems));
+    std::ranges::copy(dead_ends(), std::back_inserter(problems));
     for (const auto& [key, move] : catalog_.moves()) {
       if (const auto problem = problem_with_leftover(move); problem && backends_.is_here(move.source.backend))
-        troubles.push_back(
+        problems.push_back(
             fmt::format("move {} of {}: {}", raw(move.report.id), printable(move.report.path), *problem));
     }
-    return troubles;
+    return problems;
   }
 
   Async<Findings> verify(std::string path, std::map<std::string, FileSystem*> second_opinions) override {
@@ -217,7 +217,7 @@ class LocalEngine final : public Engine {
       const bool stays = id == BackendId::synthetic || backend_sites_.contains(backend.name());
       if (!stays && check_removable(catalog_, backend)) backend.withdraw();
     }
-    if (peers_.is_cluster()) add_far_backends(estate_, backend_sites_);
+    if (peers_.is_cluster()) add_remote_backends(estate_, backend_sites_);
     co_return outcome;
   }
 
@@ -273,7 +273,7 @@ class LocalEngine final : public Engine {
   }
 
   Async<> join_cluster(EngineSettings settings) {
-    add_far_backends(estate_, backend_sites_);
+    add_remote_backends(estate_, backend_sites_);
     CO_TRY(auto in_doubt, fence_what_is_in_doubt(estate_));
     if (settings.cache_worker == nullptr) settings.cache_worker = (cache_worker_ = make_thread_pool(1)).get();
     cache_ = SiteCache::make(estate_, executor_, *settings.cache_worker,
@@ -281,7 +281,7 @@ class LocalEngine final : public Engine {
     services_.emplace(estate_, executor_, settings, copier_, monitor_, cache_.get());
     mappings_.emplace(estate_, settings.mappings);
     catalog_.observe([this, seen = std::uint64_t{0}]() mutable {
-      add_far_backends(estate_, backend_sites_);
+      add_remote_backends(estate_, backend_sites_);
       // Another site may have left a junction here to dissolve. The janitor's own commits must not wake it.
       const auto is_done = [](const auto& keyed) { return keyed.second.report.state == MoveState::done; };
       const auto events = catalog_.junction_changes() + std::ranges::count_if(catalog_.moves(), is_done);
@@ -316,7 +316,7 @@ class LocalEngine final : public Engine {
   std::unique_ptr<NoteStore> notes_;
   Backends backends_;
   std::map<std::string, std::string> backend_sites_;
-  Whereabouts whereabouts_;
+  LocationMap locations_;
   Gate gate_;
   Peers peers_;
   Leases leases_;

@@ -4,6 +4,7 @@
 #include <map>
 #include <memory>
 
+#include "migration/findings.hpp"
 #include "migration/mover.hpp"
 #include "nas_switch/base/clock.hpp"
 #include "nas_switch/base/workers.hpp"
@@ -49,12 +50,6 @@ struct EngineSettings {
       nullptr;  // `open` then rebuilds the state folder, and the engine can only be stopped.
 };
 
-struct Findings {
-  std::uint64_t junctions = 0;
-  std::uint64_t files = 0;  // Moved files and directories whose forwarding entries were checked.
-  std::vector<std::string> problems;
-};
-
 // The namespace with all that keeps and moves it: catalog, homes and mover. Loop thread only.
 class Engine {
  public:
@@ -90,7 +85,7 @@ class Engine {
 
   // All else that is wrong at this site, those too: what keeps the namespace from being as the config says,
   // and old copies that are kept or cannot be purged.
-  virtual std::vector<std::string> troubles() const = 0;
+  virtual std::vector<std::string> problems() const = 0;
 
   // What an admin should know, though it harms no file.
   virtual std::vector<std::string> warnings() const = 0;

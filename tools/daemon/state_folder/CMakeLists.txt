@@ -1,1 +1,1 @@
-nas_library(nas_state nas_sqlite)
+nas_library(nas_state_folder nas_sqlite)

@@ -59,14 +59,14 @@ TEST_CASE("A local backend whose folder was replaced for a while is served again
   fs::rename(local.disk, away);
   CHECK(s.outcome(op::GetRoot{}) == Errc::unavailable);
   CHECK(s.outcome(op::GetAttributes{file}) == Errc::unavailable);
-  CHECK(local.driver->trouble());
+  CHECK(local.driver->last_error());
   fs::create_directory(local.disk);
   CHECK(s.call(op::GetRoot{}) != s.top);
   CHECK(s.outcome(op::GetAttributes{file}) == Errc::stale);
 
   fs::rename(away, local.disk);
   CHECK(s.call(op::GetRoot{}) == s.top);
-  CHECK_FALSE(local.driver->trouble());
+  CHECK_FALSE(local.driver->last_error());
   CHECK(s.read(file) == "data");
   CHECK(s.attributes(file).uid == alice.uid);
   CHECK(s.attributes(link).uid == bob.uid);

@@ -91,10 +91,11 @@ TEST_CASE("A local backend waits for its folder, and refuses calls once stopped"
   fs::remove(local.disk);
   local.restart();
   CHECK(local.s.outcome(op::GetRoot{}) == Errc::unavailable);
-  CHECK_THAT(local.driver->trouble().value_or(""), Catch::Contains(local.disk.string() + ": no such folder"));
+  CHECK_THAT(local.driver->last_error().value_or(""),
+             Catch::Contains(local.disk.string() + ": no such folder"));
   fs::create_directory(local.disk);
   CHECK(local.s.outcome(op::GetRoot{}) == success);
-  CHECK_FALSE(local.driver->trouble());
+  CHECK_FALSE(local.driver->last_error());
   local.loop.run(local.driver->stop());
   CHECK(local.s.outcome(op::GetRoot{}) == Errc::unavailable);
 }

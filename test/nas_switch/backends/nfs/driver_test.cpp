@@ -94,10 +94,10 @@ TEST_CASE("a mount that fails says why, and what to do") {
   server.stop();
   Driven nfs(server.url());
   CHECK(failed_with(nfs.call(op::GetRoot{}), Errc::unavailable));
-  CHECK_THAT(nfs.driver->trouble().value(), Contains("Connection refused"));
+  CHECK_THAT(nfs.driver->last_error().value(), Contains("Connection refused"));
   server.start();
   CHECK(nfs.root() == server.root());
-  CHECK_FALSE(nfs.driver->trouble());
+  CHECK_FALSE(nfs.driver->last_error());
 }
 
 TEST_CASE_METHOD(Relayed, "a repeated call that the server drops is sent once more") {
@@ -136,11 +136,11 @@ TEST_CASE(
   TaskGroup calls(nfs.loop.executor());
   std::vector<Result<op::Commit::Reply>> results;
   calls.spawn(call_into(nfs, op::Commit{file}, &results));
-  run_until(nfs, [&] { return nfs.driver->trouble().has_value(); });
+  run_until(nfs, [&] { return nfs.driver->last_error().has_value(); });
   server.start();
   nfs.loop.run(calls.join());
   CHECK(results.at(0).value().verifier != before);
-  CHECK_FALSE(nfs.driver->trouble());
+  CHECK_FALSE(nfs.driver->last_error());
 }
 
 TEST_CASE("a change that outlasts its deadline runs once, though the client asks anew") {
@@ -203,8 +203,8 @@ TEST_CASE("a silent server is reported, and given only so many of clients' calls
   TaskGroup calls(nfs.loop.executor());
   std::vector<Result<op::Read::Reply>> results;
   for (int i = 0; i < 8; ++i) calls.spawn(call_into(nfs, read, &results));
-  run_until(nfs, [&] { return nfs.driver->trouble().has_value(); });
-  CHECK_THAT(*nfs.driver->trouble(), Contains("has not answered"));
+  run_until(nfs, [&] { return nfs.driver->last_error().has_value(); });
+  CHECK_THAT(*nfs.driver->last_error(), Contains("has not answered"));
   CHECK(failed_with(nfs.call(read), Errc::unavailable));
   CHECK(results.empty());
 
@@ -244,12 +244,12 @@ TEST_CASE("a handle is stale only while the export's root is not") {
 
   server.fail_with("GetAttributes", Errc::stale);
   CHECK(failed_with(nfs.call(read), Errc::unavailable));
-  CHECK_THAT(nfs.driver->trouble().value(), Contains("export it again"));
+  CHECK_THAT(nfs.driver->last_error().value(), Contains("export it again"));
 
   server.fail_with("GetAttributes", std::nullopt);
   server.fail_with("Read", std::nullopt);
   CHECK(nfs.call(read));
-  CHECK_FALSE(nfs.driver->trouble());
+  CHECK_FALSE(nfs.driver->last_error());
 }
 
 TEST_CASE("the root is mounted anew until it is in use, and then only once it is stale") {

@@ -119,7 +119,7 @@ TEST_CASE_METHOD(DamagedPool, "An old copy that a backup brings back never takes
   loop.must(pool.with_pool([](pool::Pool& it) { return it.census(); }));
   CHECK(s.read(files.at(name)) == "the latest");
   restart();
-  CHECK_THAT(loop.run(pool.rebalance({"1"})).trouble, Contains("second copy"));
+  CHECK_THAT(loop.run(pool.rebalance({"1"})).last_error, Contains("second copy"));
   CHECK(read_on("0", data) == "the latest");
 }
 
@@ -142,7 +142,7 @@ TEST_CASE_METHOD(DamagedPool, "The old end of a move is kept if the new one has 
   remove_on("0", data);
   restart();
   CHECK(s.outcome(op::Lookup{s.top, name}) == Errc::io);
-  CHECK_THAT(loop.run(pool.rebalance({"2"})).trouble, Contains("all that is left"));
+  CHECK_THAT(loop.run(pool.rebalance({"2"})).last_error, Contains("all that is left"));
   CHECK(read_on("1", data) == name);
 }
 
@@ -154,7 +154,7 @@ TEST_CASE_METHOD(DamagedPool,
   };
   restart();
   check_files();
-  CHECK_THAT(loop.run(pool.rebalance({"2"})).trouble, Contains("its listing hides"));
+  CHECK_THAT(loop.run(pool.rebalance({"2"})).last_error, Contains("its listing hides"));
   check_files();
   pool.member("1").hides = {};
 }
@@ -261,7 +261,7 @@ TEST_CASE_METHOD(DamagedPool, "A rebalance names a file whose data is lost, and 
   remove_on("1", data);
   wait(2s);
   if (GENERATE(false, true)) loop.must(pool.with_pool([](pool::Pool& it) { return it.census(); }));
-  CHECK_THAT(loop.run(pool.rebalance({"2"})).trouble, Contains(name + ": ") && Contains(data.string()));
+  CHECK_THAT(loop.run(pool.rebalance({"2"})).last_error, Contains(name + ": ") && Contains(data.string()));
   CHECK(pool.files_on("1", ".card").size() == 1);
   put_on("1", data, name);
   CHECK(loop.run(pool.rebalance({"2"})).state == RebalanceState::done);
@@ -299,7 +299,7 @@ TEST_CASE_METHOD(DamagedPool, "The new end of a move is kept if the old one is r
   put_on("1", data, name);
   disk_of("1").call(op::SetAttributes{find_on("1", data).handle, {.mtime = old_mtime}});
   restart();
-  CHECK_THAT(loop.run(pool.rebalance({"2", "0", "1"})).trouble, Contains("second copy"));
+  CHECK_THAT(loop.run(pool.rebalance({"2", "0", "1"})).last_error, Contains("second copy"));
   CHECK(read_on("0", data) == "the latest");
   restart();
   CHECK_THAT(problems(), Contains("/" + name + ": member 0 has a second copy"));

@@ -166,7 +166,7 @@ TEST_CASE_METHOD(FilledPool,
   restart();
   const auto report = loop.run(pool.rebalance({"3"}));
   CHECK(report.state == RebalanceState::failed);
-  CHECK_THAT(report.trouble, Contains("member 3: no space"));
+  CHECK_THAT(report.last_error, Contains("member 3: no space"));
   check_files();
   pool.member("3").files.traits.capacity = 1_GiB;
   CHECK(loop.run(pool.rebalance({"0", "1", "2"})).state == RebalanceState::done);

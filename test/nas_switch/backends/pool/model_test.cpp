@@ -309,7 +309,7 @@ void run_seed(std::uint64_t seed, Totals& totals) {
   tasks.spawn(administer(&f.pool, &f.loop.clock(), {{"2", "0", "1"}, {"1", "2"}, {"2", "0"}, {"0", "1", "2"}},
                          &goes_on, &reports));
   f.loop.run(tasks.join());
-  for (const auto& report : reports) CHECK(report.trouble == "");
+  for (const auto& report : reports) CHECK(report.last_error == "");
 
   f.pool.on_request = {};
   f.restart();

@@ -36,7 +36,7 @@ struct Fixture {
   SharedStore& open() { return open(through({server.port()})); }
 
   void run_until(std::string_view what, const std::function<bool()>& condition) {
-    const auto deadline = loop.clock().instant() + test::default_patience;
+    const auto deadline = loop.clock().instant() + test::default_timeout;
     while (!condition()) {
       if (loop.clock().instant() > deadline) FAIL("waited in vain until " << what);
       loop.run(loop.clock().sleep(5ms));
@@ -153,12 +153,12 @@ TEST_CASE("a switch leaves a member that is cut off from the quorum, and reads n
   etcd.commit(writer, 1, {{"a", "2"}});
   CHECK(etcd.await(store, 2).values.at("a") == "2");
   CHECK(failed_with(etcd.loop.run(bound.load()), Errc::unavailable));
-  etcd.run_until("the trouble is known", [&] { return bound.trouble().has_value(); });
-  CHECK_THAT(*bound.trouble(), Contains("more than half"));
+  etcd.run_until("the trouble is known", [&] { return bound.last_error().has_value(); });
+  CHECK_THAT(*bound.last_error(), Contains("more than half"));
 
   server.heal();
   CHECK(etcd.await(bound, 2).values.at("a") == "2");
-  etcd.run_until("the trouble is over", [&] { return !bound.trouble(); });
+  etcd.run_until("the trouble is over", [&] { return !bound.last_error(); });
 }
 
 TEST_CASE("a watch goes on after the history that it missed has been compacted") {
@@ -228,13 +228,13 @@ TEST_CASE("certificates and passwords are checked, and a token that has expired 
   etcd.commit(store, 1, {{"a", "2"}});
   etcd.loop.run(etcd.loop.clock().sleep(3s));
   etcd.commit(store, 2, {{"a", "3"}});
-  etcd.run_until("it plans", [&] { return store.is_elected() && !store.trouble(); });
+  etcd.run_until("it plans", [&] { return store.is_elected() && !store.last_error(); });
 
   const auto complains = [&](const Settings& wrong, const std::string& about) {
     auto& refused = etcd.open(wrong);
     etcd.run_until("it complains of " + about,
-                   [&] { return refused.trouble().value_or("").find(about) != about.npos; });
-    CHECK_THAT(*refused.trouble(), !Contains("sesame"));
+                   [&] { return refused.last_error().value_or("").find(about) != about.npos; });
+    CHECK_THAT(*refused.last_error(), !Contains("sesame"));
     CHECK_FALSE(etcd.loop.run(refused.load()));
     etcd.loop.run(refused.stop());
   };

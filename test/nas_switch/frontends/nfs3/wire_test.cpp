@@ -41,7 +41,7 @@ const Attributes file{FileType::character_device,
                       Timestamp(11s + 1ns),
                       Timestamp(12s),
                       Timestamp(4'000'000'000s)};
-const Transition change{{{1_B, Timestamp(2s), Timestamp(3s)}}, file};
+const WccData change{{{1_B, Timestamp(2s), Timestamp(3s)}}, file};
 const NewAttributes changes{0600, Uid(1), Gid(2), 3_B, ServerTime(), Timestamp(4s)};
 const op::List::Reply page{
     {{"a", Cookie(5), FileId(6), Entry{handle, file}}, {"bcdef", Cookie(7), FileId(8)}},

@@ -130,12 +130,12 @@ TEST_CASE("a kept connection that the server has closed is not used") {
 TEST_CASE("waits end at their deadline, and when the client stops") {
   Fixture site;
   const auto client = site.client();
-  CHECK_THAT(site.loop.run(client->fetch({.target = "/stall", .patience = 50ms}, 1_KiB)).error().message(),
+  CHECK_THAT(site.loop.run(client->fetch({.target = "/stall", .timeout = 50ms}, 1_KiB)).error().message(),
              Contains("does not answer"));
   const auto one = site.loop.must(client->send({.target = "/stall"}));
   const auto other = site.loop.must(client->send({.target = "/stall"}));
   CHECK(site.loop.must(one->read_some()).view() == "one");
-  CHECK_THAT(site.loop.run(client->send({.patience = 20ms})).error().message(), Contains("busy"));
+  CHECK_THAT(site.loop.run(client->send({.timeout = 20ms})).error().message(), Contains("busy"));
   const auto alarm = site.loop.clock().call_after(20ms, [&] { client->stop(); });
   CHECK(failed_with(site.loop.run(one->read_some()), Errc::cancelled));
   CHECK(failed_with(site.loop.run(client->send({})), Errc::cancelled));

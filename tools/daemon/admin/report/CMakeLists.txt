@@ -1,4 +1,4 @@
-nas_library(nas_report nas_accesslog nas_catalog nas_command nas_http nas_migration nas_rules nas_sites)
+nas_library(nas_report nas_accesslog nas_catalog nas_http nas_migration nas_rules)
 
 # The style and the script are built into the program.
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS dashboard.css dashboard.js)

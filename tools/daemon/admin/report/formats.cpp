@@ -3,9 +3,9 @@
 #include <fmt/format.h>
 
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/base/text_table.hpp"
 #include "nas_switch/http/syntax.hpp"
 #include "rules/csv.hpp"
-#include "nas_switch/base/text_table.hpp"
 
 namespace nas::report {
 namespace {
@@ -86,7 +86,7 @@ std::vector<Preforwarded> read_preforwarded(const json::value& status) {
 
 std::string preforwarded_text(const std::vector<Preforwarded>& sites) {
   if (sites.empty()) return "";
-  Table table({"PRE-FORWARDED TO", ">SENT", ">USED", ">SHARE", ">WASTED", ">FILES WAITING", ">LEFT OUT"});
+  TextTable table({"PRE-FORWARDED TO", ">SENT", ">USED", ">SHARE", ">WASTED", ">FILES WAITING", ">LEFT OUT"});
   for (const auto& one : sites) {
     table.add({one.site, format_size(one.sent), format_size(one.used), percent(one.used_share()),
                format_size(one.wasted), std::to_string(one.files_waiting),
@@ -157,7 +157,8 @@ std::string report_text(const Report& report) {
   for (const auto& warning : report.warnings) text += fmt::format("Warning: {}\n", printable(warning));
   const auto preforwarded = preforwarded_text(report.preforwarded);
   if (report.moves.empty()) return text + "Nothing has moved in this time.\n" + preforwarded;
-  Table table({">ID", "PATH", "FROM", "TO", "STATE", ">SIZE", ">TOOK", ">PAUSE", ">LOCAL BEFORE", ">AFTER"});
+  TextTable table(
+      {">ID", "PATH", "FROM", "TO", "STATE", ">SIZE", ">TOOK", ">PAUSE", ">LOCAL BEFORE", ">AFTER"});
   for (const auto& move : report.moves) {
     table.add({std::to_string(raw(move.id)), move.path, move.from, move.to, std::string(name_of(move.state)),
                format_size(move.bytes), format_elapsed(duration_of(move, report.made)),

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "tools/daemon/control/control.hpp"
+#include "nas_switch/base/json.hpp"
 #include "tools/daemon/admin/report/report.hpp"
 
 namespace nas::report {

@@ -1,7 +1,7 @@
 #include "tools/daemon/admin/report/page.hpp"
 
-#include "nas_switch/limits/report.hpp"
 #include "nas_switch/base/text_table.hpp"
+#include "nas_switch/limits/report.hpp"
 #include "tools/daemon/admin/report/assets.hpp"
 #include "tools/daemon/admin/report/chart.hpp"
 
@@ -78,7 +78,7 @@ class Page {
       longest_pause = std::max(longest_pause, move.pause);
     }
     const auto healthy =
-        std::ranges::count_if(report_.backends, [](const auto& backend) { return !backend.trouble; });
+        std::ranges::count_if(report_.backends, [](const auto& backend) { return !backend.last_error; });
     auto all = tile("Served locally", percent(local_share_of(total)), "of " + accesses(total.accesses()));
     all += tile("Read and written", format_size(total.bytes),
                 counted(total.reads, "read") + ", " + counted(total.writes, "write"));
@@ -117,13 +117,14 @@ class Page {
       Html backends;
       for (const auto& backend : report_.backends) {
         if (backend.site == one.site)
-          backends += Html(R"(<span class="{}">{}</span> )", backend.trouble ? "failed" : "", backend.name);
+          backends +=
+              Html(R"(<span class="{}">{}</span> )", backend.last_error ? "failed" : "", backend.name);
       }
       rows += Html(R"(<tr><td>{}</td><td class="{}">{}</td><td>{}</td><td class="quiet">{}</td></tr>)",
-                   site(one.site), one.trouble ? "failed" : "",
-                   one.trouble ? "missing"
-                   : one.plans ? "up, and plans"
-                               : "up",
+                   site(one.site), one.last_error ? "failed" : "",
+                   one.last_error ? "missing"
+                   : one.plans    ? "up, and plans"
+                                  : "up",
                    backends, fmt::format("{}", fmt::join(one.links, ", ")));
     }
     return section("sites", "Sites", table({"Site", "Switch", "Backends", "Round trips"}, rows),

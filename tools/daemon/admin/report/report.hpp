@@ -11,14 +11,14 @@ namespace nas::report {
 struct BackendHealth {
   std::string name;
   std::string site;
-  std::optional<std::string> trouble;
+  std::optional<std::string> last_error;
 };
 
 // A site of a cluster.
 struct Switch {
   std::string site;
   bool plans = false;
-  std::optional<std::string> trouble;
+  std::optional<std::string> last_error;
   std::vector<std::string> links;  // In words.
 };
 

@@ -18,7 +18,7 @@ void read_cluster(const json::value& status, Report& report) {
     if (!site.as_object().contains("state")) continue;
     auto& added =
         report.switches.emplace_back(Switch{text_at(site, "name"), cluster.at("planner") == site.at("name")});
-    if (site.as_object().contains("trouble")) added.trouble = text_at(site, "trouble");
+    if (site.as_object().contains("trouble")) added.last_error = text_at(site, "trouble");
     added.links = links_in_words(site);
   }
 }
@@ -40,7 +40,7 @@ std::vector<PlacedDirectory> read_status(const json::value& status, Report& repo
   for (const auto& backend : status.at("backends").as_array()) {
     auto& health =
         report.backends.emplace_back(BackendHealth{text_at(backend, "name"), text_at(backend, "site")});
-    if (backend.as_object().contains("trouble")) health.trouble = text_at(backend, "trouble");
+    if (backend.as_object().contains("trouble")) health.last_error = text_at(backend, "trouble");
   }
   if (status.as_object().contains("cluster")) read_cluster(status, report);
   if (const auto dropped = dropped_in(status); dropped > 0) {
@@ -93,7 +93,7 @@ Async<Report> Reporter::gather(Duration span, Freshness freshness) {
   const auto turn = co_await gathering_.acquire();
   const std::size_t ended = std::ranges::count_if(mover_.reports(), has_ended, &MoveReport::state);
   const std::size_t missing =
-      std::ranges::count_if(report.switches, [](const Switch& one) { return one.trouble.has_value(); });
+      std::ranges::count_if(report.switches, [](const Switch& one) { return one.last_error.has_value(); });
   if (freshness == Freshness::exact || !last_ || last_->span != span || last_->moves_ended != ended ||
       last_->sites_missing != missing || last_->good_until < clock_.instant()) {
     CO_TRY(last_, co_await gather_slow(span, std::move(junctions)));

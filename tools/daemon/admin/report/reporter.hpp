@@ -1,8 +1,8 @@
 #pragma once
 
 #include "migration/mover.hpp"
+#include "nas_switch/base/control_method.hpp"
 #include "nas_switch/base/signal.hpp"
-#include "tools/daemon/control/control.hpp"
 #include "tools/daemon/admin/report/usage.hpp"
 
 namespace nas::report {

@@ -1,0 +1,1 @@
+nas_library(nas_cluster nas_catalog nas_rpc)

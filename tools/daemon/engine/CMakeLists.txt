@@ -1,0 +1,1 @@
+nas_library(nas_engine nas_migration)
