@@ -122,10 +122,12 @@ Async<Verdict> unless_client_removed(Estate estate, Identity file, std::string w
 Async<Verdict> check_original(Estate estate, Removal::Candidate copy, Identity file, Generation copied,
                               CurrentLocation current) {
   const auto* holder = holder_of(estate, current);
+  const auto& copied_file = copy.entry.attributes;
   if (holder != nullptr) {
     CO_TRY(const auto original,
-           co_await attributes_on_server(*holder, current.location.handle, FileType::regular));
-    if (original && original->size >= copy.entry.attributes.size) co_return Verdict();
+           co_await attributes_on_server(*holder, current.location.handle, copied_file.type));
+    if (original && (copied_file.type != FileType::regular || original->size >= copied_file.size))
+      co_return Verdict();
     if (original) {
       CO_TRY(const bool resized, co_await has_client_made(estate, {file, Kind::resized, copied}));
       if (resized) co_return Verdict();
@@ -147,13 +149,20 @@ void offer_client_changes(Estate estate) {
 }
 
 Async<Verdict> OldCopyRule::judge(Proof proof, Removal::Candidate old) {
-  const auto& [handle, attributes] = old.entry;
+  auto& [handle, attributes] = old.entry;
   const auto directly = [&](std::string_view what) {
     return Objection{fmt::format("{} was {} directly on the server", printable(old.path), what), true};
   };
   CO_TRY(const auto entry, estate_.table.from(transfer_, source_.at(handle)));
   if (!entry) co_return directly("made");
   if (entry->stub) co_return co_await spare_junctions(estate_, &source_, old);
+  // The listing may have come from the server's cache, which an edit on the server's own disk bypasses.
+  if (attributes.type == FileType::regular) {
+    CO_TRY(const auto on_server, co_await attributes_on_server(source_, handle, FileType::regular));
+    if (!on_server)
+      co_return fail(Errc::io, printable(old.path) + " is listed, but the server cannot find it");
+    attributes = *on_server;
+  }
   const bool has_other_links = !attributes.is_directory() && attributes.links > 1;
   if (!has_other_links || linked_files_seen_.insert(handle).second) ++files_seen_;
 
@@ -266,9 +275,10 @@ Async<bool> OldCopyRule::compare(Comparison* comparison, Entry old, Handle copy)
 Async<Verdict> judge_partial_copy(Estate estate, const Backend* target, TransferId transfer,
                                   Removal::Candidate copy) {
   const auto& attributes = copy.entry.attributes;
-  if (attributes.type != FileType::regular || attributes.size == 0_B)
-    co_return co_await spare_junctions(estate, target, copy);
+  if (attributes.is_directory()) co_return co_await spare_junctions(estate, target, copy);
   CO_TRY(const auto entry, estate.table.to(transfer, target->at(copy.entry.handle)));
+  // A file is made before it is listed, and gets its bytes afterwards.
+  if (!entry && (attributes.type != FileType::regular || attributes.size == 0_B)) co_return Verdict();
   if (!entry) co_return Objection{printable(copy.path) + " is not on the list of what was copied", true};
   co_return co_await at_current_location(
       estate, entry->identity,

@@ -253,6 +253,8 @@ TEST_CASE_METHOD(SwitchFixture, "a roll-back keeps a partial copy that has outli
   start();
   const auto file = tree.write("/d/f", "precious");
   tree.write("/d/g", "other");
+  tree.write("/d/empty", "");
+  tree.call(op::Make{tree.handle("/d"), "link", FileType::symlink, {.mode = 0777}, "target"});
   const auto id = loop.must(mover().start({"/d", "b"}));
   run_until([&](const Step&) { return mover().report(id)->state == MoveState::verifying; });
   loop.must(mover().pause(id));
@@ -281,6 +283,13 @@ TEST_CASE_METHOD(SwitchFixture, "a roll-back keeps a partial copy that has outli
           "precious");
     start();
     CHECK(failed_with(tree.attempt(op::GetAttributes{file}), Errc::stale));  // The copy is never served.
+    loop.must(mover().purge(id));
+  }
+  SECTION("the source has lost a file that has no bytes") {
+    const std::string name = GENERATE("empty", "link");
+    a.call(op::Remove{a.handle("/d"), name});
+    loop.must(mover().cancel(id));
+    CHECK_THAT(joined(real.engine().problems()), Contains("/d/" + name + " is gone from the source"));
     loop.must(mover().purge(id));
   }
   SECTION("the source is away for a while") {

@@ -1,4 +1,5 @@
 #include <random>
+#include <thread>
 
 #include <catch2/catch.hpp>
 
@@ -136,6 +137,27 @@ TEST_CASE("The source is kept if the new copy is gone, though its server still g
   const auto source = [&] { return servers.nas.json({"moves"}).at(0).at("source"); };
   wait_until("the purge is due", [&] { return source() != "retired"; });
   CHECK(source() == "kept");
+}
+
+TEST_CASE("The source is kept after an edit on its server's disk that the server's cache hides") {
+  const std::string name = GENERATE("file", "inner/file");
+  TwoServers servers("1h");
+  std::filesystem::create_directories(servers.a.folder() / "tree/inner");
+  write_file(servers.a.folder() / "tree" / name, "old bytes");
+  servers.nas.start();
+  servers.nas.json({"move", "/tree", "--to", "b"});
+
+  const auto old_file =
+      std::filesystem::directory_iterator(servers.a.folder() / ".nas-switch/retired")->path() / name;
+  const auto written_at = last_write_time(old_file);
+  // An edit right after the retiring could not be told from the rename, which changes the ctime too.
+  std::this_thread::sleep_for(100ms);
+  write_file(old_file, "new bytes");
+  last_write_time(old_file, written_at);
+
+  servers.nas.run({"moves", "purge", "1"});
+  CHECK(servers.nas.json({"moves"}).at(0).at("source") == "kept");
+  CHECK(read_file(old_file) == "new bytes");
 }
 
 TEST_CASE("Everything survives moves between real servers") {

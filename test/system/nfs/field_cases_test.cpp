@@ -83,10 +83,13 @@ TEST_CASE("10,000 entries are paged while others are deleted, or the directory m
   const bool moves = GENERATE(false, true);
   CAPTURE(from_nfs, moves);
   const std::string path = from_nfs ? "/many" : "/below/many";
-  const auto on_disk = (from_nfs ? site.ganesha.folder() : site.local.path()) / "many";
-  create_directory(on_disk);
+  // Filled elsewhere, since the server would keep a half-filled listing that the switch had asked for.
+  const ScratchFolder staging;
+  const auto filled = staging.path() / "many";
+  create_directory(filled);
   std::set<std::string> survivors;
-  for (int i = 0; i < entries; ++i) write_file(on_disk / *survivors.insert(std::to_string(i)).first, "");
+  for (int i = 0; i < entries; ++i) write_file(filled / *survivors.insert(std::to_string(i)).first, "");
+  std::filesystem::rename(filled, (from_nfs ? site.ganesha.folder() : site.local.path()) / "many");
 
   auto client = mount(site.running);
   op::List request{.directory = must(client.look_up(path)).handle, .size = 16_KiB};
