@@ -184,7 +184,7 @@ Rule read_rule(const Value& value, const Rules& earlier, const Names& known) {
   return rule;
 }
 
-void read_document(const Value& document, const Names& known, Rules& rules) {
+void read_rules_document(const Value& document, const Names& known, Rules& rules) {
   const auto keys = document.section({"mode", "time_zone", "rules"});
   if (const auto mode = keys.find("mode")) rules.mode = read_mode(*mode);
   if (const auto zone = keys.find("time_zone"); zone && !cctz::load_time_zone(zone->text(), &rules.time_zone))
@@ -205,7 +205,7 @@ std::string_view name_of(Policy policy) {
 
 Result<Rules> parse_rules(const std::string& text, const std::filesystem::path& file, const Names& known) {
   Rules rules;
-  ENSURE(read_yaml(text, file, [&](const Value& document) { read_document(document, known, rules); }));
+  ENSURE(read_yaml(text, file, [&](const Value& document) { read_rules_document(document, known, rules); }));
   return rules;
 }
 

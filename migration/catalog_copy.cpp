@@ -11,13 +11,13 @@
 namespace nas {
 namespace {
 
-constexpr std::string_view heading = "nas-switch catalog ", version = "1";
+constexpr std::string_view catalog_heading = "nas-switch catalog ", catalog_version = "1";
 
 std::string last_line_for(std::string_view text) { return fmt::format("end {:016x}\n", hash_bytes(text)); }
 
 // Neither keys nor JSON hold a tab or a line end.
 std::string text_of(const std::map<std::string, std::string>& values) {
-  auto text = fmt::format("{}{}\n", heading, version);
+  auto text = fmt::format("{}{}\n", catalog_heading, catalog_version);
   for (const auto& [key, value] : values) {
     if (!key.starts_with("crossing/") && key != "last-write") text += fmt::format("{}\t{}\n", key, value);
   }
@@ -26,11 +26,11 @@ std::string text_of(const std::map<std::string, std::string>& values) {
 
 Result<std::map<std::string, std::string>> parse_copy(std::string_view text) {
   const auto first = text.substr(0, text.find('\n'));
-  if (first.starts_with(heading) && first.substr(heading.size()) != version) {
+  if (first.starts_with(catalog_heading) && first.substr(catalog_heading.size()) != catalog_version) {
     return fail(
         Errc::not_supported,
         fmt::format("has format {}, but this nas-switch reads format {}; use the release that wrote it",
-                    first.substr(heading.size()), version));
+                    first.substr(catalog_heading.size()), catalog_version));
   }
   auto rest = text.substr(0, text.rfind("\nend ") + 1);
   if (text.substr(rest.size()) != last_line_for(rest)) return fail(Errc::io, "is damaged");

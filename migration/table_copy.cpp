@@ -13,7 +13,8 @@
 namespace nas {
 namespace {
 
-constexpr std::string_view heading = "nas-switch forwarding table ", version = "1", last_line = "end";
+constexpr std::string_view table_heading = "nas-switch forwarding table ", table_version = "1",
+                           last_line = "end";
 
 // The part of a line that never changes. The times follow, after a tab.
 std::string key_of(const Forward& entry) {
@@ -22,7 +23,7 @@ std::string key_of(const Forward& entry) {
                      to_hex(entry.location.packed().view()));
 }
 
-std::string text_of(TimeMask mask) {
+std::string table_text_of(TimeMask mask) {
   return fmt::format("{} {}", mask.actual.time_since_epoch().count(), mask.shown.time_since_epoch().count());
 }
 
@@ -65,14 +66,14 @@ Async<> read_lines(const Backend& target, TransferId transfer, std::function<Asy
       lines.push_back(rest.substr(0, end));
       rest.remove_prefix(end + 1);
     }
-    if (offset == 0_B && (lines.empty() || !lines.front().starts_with(heading)))
+    if (offset == 0_B && (lines.empty() || !lines.front().starts_with(table_heading)))
       co_return fail(Errc::io, fmt::format("{} on {} is damaged", path, target.name()));
-    if (offset == 0_B && lines.front().substr(heading.size()) != version) {
+    if (offset == 0_B && lines.front().substr(table_heading.size()) != table_version) {
       co_return fail(
           Errc::not_supported,
           fmt::format("{} on {} has format {}, but this nas-switch reads format {}; use the release "
                       "that wrote it",
-                      path, target.name(), lines.front().substr(heading.size()), version));
+                      path, target.name(), lines.front().substr(table_heading.size()), table_version));
     }
     CO_ENSURE(co_await take(lines));
     text.erase(0, text.size() - rest.size());
@@ -92,7 +93,7 @@ Async<> write_table_copy(Estate estate, const Backend& target, TransferId transf
   CO_TRY(const auto file,
          co_await target.call(op::Create{
              folder, reserved::label_of(transfer), op::Create::How::unchecked, {.mode = 0600, .size = 0_B}}));
-  auto text = fmt::format("{}{}\n", heading, version);
+  auto text = fmt::format("{}{}\n", table_heading, table_version);
   for (const auto& [key, backend] : estate.catalog.backends())
     text += fmt::format("backend {} {}\n", raw(backend.id), printable(backend.name));
 
@@ -101,8 +102,8 @@ Async<> write_table_copy(Estate estate, const Backend& target, TransferId transf
     CO_TRY(const auto entries, estate.table.page(transfer, after));
     for (const auto& entry : entries) {
       after = entry.origin;
-      text += fmt::format("{}\t{} {} {} {} {}\n", key_of(entry), text_of(entry.masks.ctime),
-                          text_of(entry.masks.mtime), to_hex(entry.origin.packed().view()),
+      text += fmt::format("{}\t{} {} {} {} {}\n", key_of(entry), table_text_of(entry.masks.ctime),
+                          table_text_of(entry.masks.mtime), to_hex(entry.origin.packed().view()),
                           entry.origin_fingerprint, entry.origin_ctime.time_since_epoch().count());
     }
     if (entries.empty()) text.append(last_line).push_back('\n');

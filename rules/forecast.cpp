@@ -23,7 +23,7 @@ constexpr double family_evidence = 4;
 double sum_of(const BySite& values) { return std::accumulate(values.begin(), values.end(), 0.0); }
 
 // Long idleness shrinks sums to nothing.
-double share_of(double part, double whole) { return whole > 0 ? part / whole : 0; }
+double ratio_of(double part, double whole) { return whole > 0 ? part / whole : 0; }
 
 double squared_error(const BySite& expected, const BySite& actual) {
   const double expected_sum = sum_of(expected);
@@ -31,7 +31,7 @@ double squared_error(const BySite& expected, const BySite& actual) {
   double error = 0;
   for (std::size_t site = 0; site < std::max(expected.size(), actual.size()); ++site) {
     error += std::pow(
-        share_of(at_site(expected, site), expected_sum) - share_of(at_site(actual, site), actual_sum), 2);
+        ratio_of(at_site(expected, site), expected_sum) - ratio_of(at_site(actual, site), actual_sum), 2);
   }
   return error;
 }
@@ -40,7 +40,7 @@ double squared_error(const BySite& expected, const BySite& actual) {
 
 void Forecast::end_period(const BySite& raw_scores, double accesses, double traffic, std::int64_t idle) {
   // Accesses come in bursts, so n in one period are evidence of about the square root of n visits.
-  const double evidence_per_score = share_of(std::sqrt(accesses), sum_of(raw_scores));
+  const double evidence_per_score = ratio_of(std::sqrt(accesses), sum_of(raw_scores));
   for (std::size_t length = 0; length < kept.size(); ++length) {
     auto& memory = memories_[length];
     if (evidence_per_score > 0 && !memory.empty())
@@ -61,17 +61,17 @@ BySite Forecast::shares(const Memories& family) const {
     const double family_sum = sum_of(family[length]);
     for (std::size_t site = 0; site < family[length].size(); ++site) {
       const double evidence =
-          at_site(memories_[length], site) + family_evidence * share_of(family[length][site], family_sum);
+          at_site(memories_[length], site) + family_evidence * ratio_of(family[length][site], family_sum);
       add_at_site(shares, site, trust * evidence / (own_sum + family_evidence));
     }
   }
   const double sum = sum_of(shares);
-  for (auto& share : shares) share = share_of(share, sum);
+  for (auto& share : shares) share = ratio_of(share, sum);
   return shares;
 }
 
 double Forecast::traffic_per_period(std::int64_t periods) const {
-  return share_of(traffic_ * (1 - kept[0]), 1 - std::pow(kept[0], periods));
+  return ratio_of(traffic_ * (1 - kept[0]), 1 - std::pow(kept[0], periods));
 }
 
 }  // namespace nas::rules

@@ -12,13 +12,13 @@ namespace {
 
 using accesslog::Operation;
 
-double share_of(std::uint64_t part, std::uint64_t whole) {
+double share_or_zero(std::uint64_t part, std::uint64_t whole) {
   return whole == 0 ? 0 : static_cast<double>(part) / static_cast<double>(whole);
 }
 
-class Replay {
+class PreforwardReplay {
  public:
-  Replay(const Trace& trace, const config::Rules& rules, const std::string& home)
+  PreforwardReplay(const Trace& trace, const config::Rules& rules, const std::string& home)
       : trace_(trace), rules_(rules), home_(home), predictor_(rules) {}
 
   PreforwardSimulation run() {
@@ -134,8 +134,8 @@ class Replay {
 
 }  // namespace
 
-double PreforwardTally::hit_share() const { return share_of(hits, accesses); }
-double PreforwardTally::remote_hit_share() const { return share_of(hits, remote); }
+double PreforwardTally::hit_share() const { return share_or_zero(hits, accesses); }
+double PreforwardTally::remote_hit_share() const { return share_or_zero(hits, remote); }
 
 PreforwardTally& PreforwardTally::operator+=(const PreforwardTally& other) {
   accesses += other.accesses;
@@ -164,7 +164,7 @@ config::Rules with_preforward(config::Rules rules, bool sends_all) {
 
 PreforwardSimulation simulate_preforward(const Trace& trace, const config::Rules& rules,
                                          const std::string& home) {
-  return Replay(trace, rules, home).run();
+  return PreforwardReplay(trace, rules, home).run();
 }
 
 }  // namespace nas::rules

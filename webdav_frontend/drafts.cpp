@@ -11,7 +11,7 @@ namespace {
 constexpr std::string_view prefix = ".nas-switch-upload-";
 constexpr std::string_view folder_suffix = "-folder";
 
-constexpr sqlite::Schema schema{1, R"(
+constexpr sqlite::Schema drafts_schema{1, R"(
   CREATE TABLE drafts (
     name TEXT PRIMARY KEY, directory BLOB NOT NULL, uid INTEGER NOT NULL, gid INTEGER NOT NULL
   ) WITHOUT ROWID;
@@ -29,7 +29,7 @@ bool is_draft_name(std::string_view name) { return name.starts_with(prefix); }
 Async<std::unique_ptr<Drafts>> Drafts::open(FileSystem& files, Workers& worker, Clock& clock,
                                             std::filesystem::path file) {
   co_return co_await worker.run([&]() -> Result<std::unique_ptr<Drafts>> {
-    TRY(auto journal, sqlite::Database::open(file, schema, sqlite::Database::Durability::relaxed));
+    TRY(auto journal, sqlite::Database::open(file, drafts_schema, sqlite::Database::Durability::relaxed));
     return std::make_unique<Drafts>(files, worker, clock, std::move(journal));
   });
 }

@@ -9,7 +9,7 @@
 namespace nas::webdav {
 namespace {
 
-constexpr sqlite::Schema schema{1, R"(
+constexpr sqlite::Schema set_asides_schema{1, R"(
   CREATE TABLE set_aside (
     aside BLOB PRIMARY KEY, directory BLOB NOT NULL, name BLOB NOT NULL, file INTEGER NOT NULL,
     uid INTEGER NOT NULL, gid INTEGER NOT NULL
@@ -26,7 +26,8 @@ std::string aside_name(std::string_view name, std::string_view reason) {
 Async<std::unique_ptr<SetAsides>> SetAsides::open(FileSystem& files, Workers& worker,
                                                   std::filesystem::path file) {
   co_return co_await worker.run([&]() -> Result<std::unique_ptr<SetAsides>> {
-    TRY(auto journal, sqlite::Database::open(file, schema, sqlite::Database::Durability::every_commit));
+    TRY(auto journal,
+        sqlite::Database::open(file, set_asides_schema, sqlite::Database::Durability::every_commit));
     return std::make_unique<SetAsides>(files, worker, std::move(journal));
   });
 }

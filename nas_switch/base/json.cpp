@@ -10,18 +10,6 @@
 namespace nas {
 namespace {
 
-void make_printable(json::value& value) {
-  if (auto* text = value.if_string()) {
-    *text = printable(*text);
-  } else if (auto* items = value.if_array()) {
-    for (auto& item : *items) make_printable(item);
-  } else if (auto* members = value.if_object()) {
-    json::object safe;
-    for (auto& member : *members) make_printable(safe[printable(member.key())] = std::move(member.value()));
-    *members = std::move(safe);
-  }
-}
-
 // Boost.JSON's own writer gives 0.5 as 5E-1, and all on one line.
 void write_json(const json::value& value, std::size_t depth, std::string& out) {
   const auto start_item = [&](bool first) { out.append(first ? "\n" : ",\n").append(2 * (depth + 1), ' '); };
@@ -50,11 +38,23 @@ void write_json(const json::value& value, std::size_t depth, std::string& out) {
 
 }  // namespace
 
-std::string json_text(json::value document) {
+void make_printable(json::value& value) {
+  if (auto* text = value.if_string()) {
+    *text = printable(*text);
+  } else if (auto* items = value.if_array()) {
+    for (auto& item : *items) make_printable(item);
+  } else if (auto* members = value.if_object()) {
+    json::object safe;
+    for (auto& member : *members) make_printable(safe[printable(member.key())] = std::move(member.value()));
+    *members = std::move(safe);
+  }
+}
+
+std::string json_text(json::value document, std::size_t depth) {
   make_printable(document);
   std::string text;
-  write_json(document, 0, text);
-  return text + "\n";
+  write_json(document, depth, text);
+  return depth == 0 ? text + "\n" : text;
 }
 
 std::string text_at(const json::value& object, std::string_view key) {

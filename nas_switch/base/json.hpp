@@ -15,7 +15,11 @@ std::string text_at(const json::value& object, std::string_view key);
 std::uint64_t count_at(const json::value& object, std::string_view key);
 double number_at(const json::value& object, std::string_view key);
 
-// The document as --json prints it: indented, and with every string made printable.
-std::string json_text(json::value document);
+// Applies printable() to every string and key.
+void make_printable(json::value& value);
+
+// The document as --json prints it: indented, and made printable. With a `depth` it is indented as a member
+// at that depth of a larger document, and no newline follows.
+std::string json_text(json::value document, std::size_t depth = 0);
 
 }  // namespace nas

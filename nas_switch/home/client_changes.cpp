@@ -8,7 +8,7 @@ namespace nas {
 namespace {
 
 // A record matters to no move after `last_move`, since those copied the file as the change left it.
-constexpr sqlite::Schema schema{1, R"(
+constexpr sqlite::Schema changes_schema{1, R"(
   CREATE TABLE changes(identity BLOB, kind INTEGER, generation INTEGER, last_move INTEGER,
                        PRIMARY KEY (identity, kind, generation)) WITHOUT ROWID)"};
 
@@ -16,7 +16,7 @@ constexpr sqlite::Schema schema{1, R"(
 
 Async<std::unique_ptr<sqlite::Database>> ClientChanges::open(Workers& writer, std::filesystem::path file) {
   co_return co_await writer.run([&]() -> Result<std::unique_ptr<sqlite::Database>> {
-    TRY(auto database, sqlite::Database::open(file, schema, sqlite::Database::Durability::relaxed));
+    TRY(auto database, sqlite::Database::open(file, changes_schema, sqlite::Database::Durability::relaxed));
     return std::make_unique<sqlite::Database>(std::move(database));
   });
 }

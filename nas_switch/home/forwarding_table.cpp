@@ -7,7 +7,7 @@ namespace {
 
 // Locations and identities are stored packed. A cookie is stored with its top bit flipped, so that
 // SQLite's signed order is the unsigned one.
-constexpr sqlite::Schema schema{1, R"(
+constexpr sqlite::Schema forwarding_schema{1, R"(
   CREATE TABLE forwards(
     transfer INTEGER, identity BLOB, generation INTEGER, location BLOB, ctime INTEGER, shown_ctime INTEGER,
     stub INTEGER, origin BLOB, origin_fingerprint INTEGER, origin_ctime INTEGER,
@@ -80,8 +80,10 @@ Result<std::int64_t> position_after(sqlite::Database& database, TransferId trans
 
 Async<std::unique_ptr<ForwardingTable>> ForwardingTable::open(Workers& writer, std::filesystem::path file) {
   co_return co_await writer.run([&]() -> Result<std::unique_ptr<ForwardingTable>> {
-    TRY(auto writing, sqlite::Database::open(file, schema, sqlite::Database::Durability::every_commit));
-    TRY(auto reading, sqlite::Database::open(file, schema, sqlite::Database::Durability::every_commit));
+    TRY(auto writing,
+        sqlite::Database::open(file, forwarding_schema, sqlite::Database::Durability::every_commit));
+    TRY(auto reading,
+        sqlite::Database::open(file, forwarding_schema, sqlite::Database::Durability::every_commit));
     const bool empty = !reading.query("SELECT 1 FROM forwards LIMIT 1").next();
     // Not in the schema, since the first release's files lack it and need no other change.
     writing.run("CREATE TABLE IF NOT EXISTS revision(one INTEGER PRIMARY KEY, number INTEGER)");

@@ -7,9 +7,10 @@ namespace {
 
 using sqlite::Blob;
 
-constexpr sqlite::Schema schema{1,
-                                "CREATE TABLE notes(file BLOB, kind INTEGER, text BLOB NOT NULL, PRIMARY KEY "
-                                "(file, kind)) WITHOUT ROWID"};
+constexpr sqlite::Schema notes_schema{
+    1,
+    "CREATE TABLE notes(file BLOB, kind INTEGER, text BLOB NOT NULL, PRIMARY KEY "
+    "(file, kind)) WITHOUT ROWID"};
 
 std::string select(sqlite::Database& database, NoteKind kind, const Location& file) {
   const auto packed = file.packed();
@@ -35,9 +36,9 @@ Result<> drop_expired_locks(sqlite::Database& database, Timestamp now) {
 Async<std::unique_ptr<NoteStore>> NoteStore::open(Workers& writer, std::filesystem::path file,
                                                   Timestamp now) {
   co_return co_await writer.run([&]() -> Result<std::unique_ptr<NoteStore>> {
-    TRY(auto writing, sqlite::Database::open(file, schema, sqlite::Database::Durability::every_commit));
+    TRY(auto writing, sqlite::Database::open(file, notes_schema, sqlite::Database::Durability::every_commit));
     (void)sqlite::guarded([&] { return drop_expired_locks(writing, now); });  // Not worth a failed start.
-    TRY(auto reading, sqlite::Database::open(file, schema, sqlite::Database::Durability::every_commit));
+    TRY(auto reading, sqlite::Database::open(file, notes_schema, sqlite::Database::Durability::every_commit));
     return std::make_unique<NoteStore>(writer, std::move(reading), std::move(writing));
   });
 }

@@ -8,7 +8,7 @@
 namespace nas {
 namespace {
 
-constexpr sqlite::Schema schema{
+constexpr sqlite::Schema aliases_schema{
     1, "CREATE TABLE aliases(alias BLOB PRIMARY KEY, handle BLOB NOT NULL) WITHOUT ROWID"};
 
 // 128 bits of hash, padded to the one length that marks an alias.
@@ -22,8 +22,10 @@ Handle alias_of(const Handle& handle) {
 
 Async<std::unique_ptr<HandleAliases>> HandleAliases::open(Workers& writer, std::filesystem::path file) {
   co_return co_await writer.run([&]() -> Result<std::unique_ptr<HandleAliases>> {
-    TRY(auto writing, sqlite::Database::open(file, schema, sqlite::Database::Durability::every_commit));
-    TRY(auto reading, sqlite::Database::open(file, schema, sqlite::Database::Durability::every_commit));
+    TRY(auto writing,
+        sqlite::Database::open(file, aliases_schema, sqlite::Database::Durability::every_commit));
+    TRY(auto reading,
+        sqlite::Database::open(file, aliases_schema, sqlite::Database::Durability::every_commit));
     return std::make_unique<HandleAliases>(writer, std::move(reading), std::move(writing));
   });
 }

@@ -63,7 +63,7 @@ class SocketTransport final : public Transport {
   Failure failure_;
 };
 
-Result<asio::ssl::context> load_tls(const TlsFiles& files) {
+Result<asio::ssl::context> load_server_tls(const TlsFiles& files) {
   asio::ssl::context context(asio::ssl::context::tls_server);
   SSL_CTX_set_min_proto_version(context.native_handle(), TLS1_2_VERSION);
   ENSURE(use_identity(context, files));
@@ -169,7 +169,7 @@ Result<std::unique_ptr<Server>> listen(const Executor& executor, Clock& clock, c
                                        Handler& handler) {
   std::optional<asio::ssl::context> tls;
   if (options.tls) {
-    TRY(tls, load_tls(*options.tls));
+    TRY(tls, load_server_tls(*options.tls));
   }
   try {
     tcp::acceptor acceptor(executor, {asio::ip::make_address(options.address), options.port});

@@ -1,18 +1,18 @@
 #include "nas_switch/state/property_store.hpp"
 
 #include "nas_switch/limits/locks.hpp"
-#include "nas_switch/state/note_change.hpp"
 #include "nas_switch/rpc/xdr.hpp"
+#include "nas_switch/state/note_change.hpp"
 
 namespace nas {
 namespace {
 
-constexpr std::uint32_t version = 1;
+constexpr std::uint32_t properties_version = 1;
 
 std::string encode(const Properties& properties) {
   if (properties.empty()) return "";
   xdr::Writer out;
-  out.u32(version);
+  out.u32(properties_version);
   for (const auto& [name, value] : properties) {
     for (const auto* text : {&name.space, &name.local, &value}) out.opaque(*text);
   }
@@ -23,7 +23,7 @@ Result<Properties> decode(std::string_view note) {
   Properties properties;
   if (note.empty()) return properties;
   xdr::Reader in(Slice(nullptr, note));
-  if (in.u32() != version) in.reject();
+  if (in.u32() != properties_version) in.reject();
   while (!in.rest().empty()) {
     PropertyName name{std::string(in.opaque()), std::string(in.opaque())};
     properties[std::move(name)] = in.opaque();

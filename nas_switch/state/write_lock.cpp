@@ -7,14 +7,14 @@
 namespace nas {
 namespace {
 
-constexpr std::uint32_t version = 1;
+constexpr std::uint32_t write_locks_version = 1;
 
 }  // namespace
 
 std::string encode_write_locks(const std::vector<WriteLock>& locks) {
   if (locks.empty()) return "";
   xdr::Writer out;
-  out.u32(version);
+  out.u32(write_locks_version);
   for (const auto& lock : locks) {
     out.opaque(lock.token);
     out.opaque(lock.root.view());
@@ -31,7 +31,7 @@ std::string encode_write_locks(const std::vector<WriteLock>& locks) {
 std::vector<WriteLock> decode_write_locks(std::string_view note, Timestamp now) {
   std::vector<WriteLock> locks;
   xdr::Reader in(Slice(nullptr, note));
-  if (in.u32() != version) return locks;
+  if (in.u32() != write_locks_version) return locks;
   while (!in.rest().empty()) {
     WriteLock lock{.token = std::string(in.opaque()),
                    .root = *Handle::from(in.opaque(Handle::capacity)),

@@ -6,9 +6,9 @@
 #include <fmt/format.h>
 
 #include "config/quantities.hpp"
+#include "nas_switch/cluster/site_methods.hpp"
 #include "nas_switch/fs/paths.hpp"
 #include "rules/times.hpp"
-#include "tools/daemon/site_methods.hpp"
 
 namespace nas::planner {
 namespace {

@@ -17,25 +17,26 @@ const std::string backends =
     "backends: {a: {site: tokyo, url: 'file:///srv/data'}, b: {site: osaka, url: 'file:///srv/data'}}\n"
     "namespace: {/: a}\n";
 
-Result<SwitchConfig> parse(const std::string& text, const std::optional<std::string>& site = "tokyo") {
+Result<SwitchConfig> parse_cluster(const std::string& text,
+                                   const std::optional<std::string>& site = "tokyo") {
   return parse_switch_config(text, "/etc/nas/switch.yaml", site);
 }
 
 TEST_CASE("all sites of a cluster can share one file") {
   const auto text = "site: tokyo\n" + cluster + sites + backends;
-  const auto tokyo = parse(text, std::nullopt).value();
+  const auto tokyo = parse_cluster(text, std::nullopt).value();
   CHECK(tokyo.cluster->etcd.at(0).text() == "http://10.1.0.9:2379");
   CHECK(tokyo.cluster->prefix == "/nas-switch/");
   CHECK(tokyo.listen.peer->text() == "0.0.0.0:7001");
   CHECK(tokyo.cache_size == 1_GiB);
   CHECK(tokyo.notes.empty());
 
-  const auto osaka = parse(text, "OSAKA").value();
+  const auto osaka = parse_cluster(text, "OSAKA").value();
   CHECK(osaka.site == "osaka");
   CHECK(osaka.listen.peer->text() == "[::]:7049");
   CHECK_FALSE(osaka.is_home_of(osaka.backends[0]));
   CHECK(osaka.is_home_of(osaka.backends[1]));
-  CHECK(parse(cluster + sites + backends, std::nullopt)->site_is_guessed);
+  CHECK(parse_cluster(cluster + sites + backends, std::nullopt)->site_is_guessed);
 }
 
 TEST_CASE("a site can have a state folder and listeners of its own") {
@@ -45,10 +46,10 @@ sites:
   tokyo: {switch: 127.0.0.1:7001}
   osaka: {switch: 127.0.0.1:7002, state_dir: osaka, listen: {nfs: 2050}}
 )";
-  const auto tokyo = parse(text).value();
+  const auto tokyo = parse_cluster(text).value();
   CHECK(tokyo.state_dir == "/etc/nas/state");
   CHECK(tokyo.listen.nfs->port == 2049);
-  const auto osaka = parse(text, "osaka").value();
+  const auto osaka = parse_cluster(text, "osaka").value();
   CHECK(osaka.state_dir == "/etc/nas/osaka");
   CHECK(osaka.listen.nfs->port == 2050);
   CHECK_FALSE(osaka.listen.admin);
@@ -59,8 +60,8 @@ TEST_CASE("a folder at another site is not compared with this machine's") {
   const auto text =
       cluster + sites + "state_dir: /srv/b/state\nnamespace: {/: a}\n" +
       "backends: {a: {site: tokyo, url: 'file:///srv/a'}, b: {site: osaka, url: 'file:///srv/b'}}";
-  CHECK(parse(text, "tokyo"));
-  CHECK_THAT(parse(text, "osaka").error().message(), Contains("holds state_dir"));
+  CHECK(parse_cluster(text, "tokyo"));
+  CHECK_THAT(parse_cluster(text, "osaka").error().message(), Contains("holds state_dir"));
 }
 
 TEST_CASE("a cluster's errors name the key and the fix") {
@@ -85,7 +86,7 @@ TEST_CASE("a cluster's errors name the key and the fix") {
        "overlaps backend a"},
   }));
   CAPTURE(text);
-  const auto config = parse(text);
+  const auto config = parse_cluster(text);
   REQUIRE_FALSE(config);
   CHECK_THAT(config.error().message(), Contains(expected) && !Contains("hunter2"));
 }

@@ -7,7 +7,7 @@ namespace {
 
 using Catch::Contains;
 
-Result<SwitchConfig> parse(const std::string& pool, const std::string& rest = "namespace: {/: bulk}") {
+Result<SwitchConfig> parse_pool(const std::string& pool, const std::string& rest = "namespace: {/: bulk}") {
   return parse_switch_config("backends:\n  bulk: " + pool + R"(
   one: {url: "file:///one"}
   two: {site: tokyo, url: "nfs://two/export"}
@@ -17,7 +17,7 @@ Result<SwitchConfig> parse(const std::string& pool, const std::string& rest = "n
 }
 
 TEST_CASE("A pool takes its members out of the backends, and shares their site") {
-  const auto config = parse("{Pool: {members: [TWO, one], keys: Size-Aware, threshold: 1 KiB}}").value();
+  const auto config = parse_pool("{Pool: {members: [TWO, one], keys: Size-Aware, threshold: 1 KiB}}").value();
   CHECK(config.backend_names() == Words{"bulk", "far"});
   const auto& pool = config.backends.front();
   CHECK((pool.kind == BackendKind::pool && pool.url == "pool:two,one" && pool.site == "tokyo"));
@@ -25,7 +25,7 @@ TEST_CASE("A pool takes its members out of the backends, and shares their site")
   CHECK(pool.members.at(1).site == "tokyo");
   CHECK((config.pool_of("one") == &pool && config.pool_of("far") == nullptr));
   CHECK(config.backends_with_urls().size() == 3);
-  CHECK(parse("{pool: {members: one}}").value().backends.front().keying.scheme == KeyScheme::traverse);
+  CHECK(parse_pool("{pool: {members: one}}").value().backends.front().keying.scheme == KeyScheme::traverse);
 }
 
 TEST_CASE("What is wrong with a pool is named, with the remedy") {
@@ -40,11 +40,11 @@ TEST_CASE("What is wrong with a pool is named, with the remedy") {
       {"{pool: {members: [one], threshold: 1K}}", "only for keys: size-aware"},
       {"{url: 'file:///x', pool: {members: [one]}}", "a pool has none"},
   }));
-  CHECK_THAT(parse(pool).error().message(), Contains(":2: backends.bulk.") && Contains(complaint));
+  CHECK_THAT(parse_pool(pool).error().message(), Contains(":2: backends.bulk.") && Contains(complaint));
 }
 
 TEST_CASE("A pool's member cannot be mapped") {
-  CHECK_THAT(parse("{pool: {members: [one]}}", "namespace: {/: bulk, /x: one}").error().message(),
+  CHECK_THAT(parse_pool("{pool: {members: [one]}}", "namespace: {/: bulk, /x: one}").error().message(),
              Contains("one is a member of a pool") && Contains("did you mean bulk?"));
 }
 

@@ -32,7 +32,7 @@ struct Moved : SwitchFixture {
     sleep(25h);
     return *mover().report(id);
   }
-  std::string problems() { return joined(real.engine().problems()); }
+  std::string status_problems() { return joined(real.engine().problems()); }
   Result<std::string> purge() { return loop.run(mover().purge(id)); }
 
   std::vector<std::string> target_problems;
@@ -109,13 +109,13 @@ TEST_CASE_METHOD(Moved, "an old copy is kept whole if the target has lost or spo
   CHECK_THAT(report.message, Contains(expected));
   CHECK(a.read(old + "/f") == "precious");
   CHECK(a.read(old + "/g") == "other");
-  CHECK_THAT(problems(), Contains(expected) && Contains("nas-switch moves purge 1"));
+  CHECK_THAT(status_problems(), Contains(expected) && Contains("nas-switch moves purge 1"));
   CHECK_THAT(joined(problems()), Contains(expected));
 
   CHECK_THAT(purge().value(), Contains(expected));
   CHECK(mover().report(id)->source == SourceState::purged);
   CHECK(a.names("/.nas-switch/retired").empty());
-  CHECK(problems().empty());
+  CHECK(status_problems().empty());
 }
 
 TEST_CASE_METHOD(Moved, "what clients do to the new copy does not keep the old one") {
@@ -149,13 +149,13 @@ TEST_CASE_METHOD(Moved, "what clients do to the new copy does not keep the old o
   const auto report = after_keep_source();
   CAPTURE(report.message);
   CHECK(report.source == SourceState::purged);
-  CHECK(problems().empty());
+  CHECK(status_problems().empty());
 }
 
 TEST_CASE_METHOD(Moved, "no purge runs while the target has a problem, not even at an admin's word") {
   target_problems = {"a file is stuck in the spool"};
   CHECK(after_keep_source().source == SourceState::retired);
-  CHECK_THAT(problems(), Contains("cannot be purged yet: backend b: a file is stuck in the spool"));
+  CHECK_THAT(status_problems(), Contains("cannot be purged yet: backend b: a file is stuck in the spool"));
   CHECK_THAT(joined(problems()), Contains("stuck in the spool"));
   CHECK_THAT(purge().error().message(), Contains("stuck in the spool"));
   CHECK(a.read(old + "/f") == "precious");
@@ -163,7 +163,7 @@ TEST_CASE_METHOD(Moved, "no purge runs while the target has a problem, not even 
   target_problems.clear();
   sleep(1min);
   CHECK(mover().report(id)->source == SourceState::purged);
-  CHECK(problems().empty());
+  CHECK(status_problems().empty());
 }
 
 TEST_CASE_METHOD(Moved, "a purge before its time is as careful as any other") {
@@ -245,7 +245,7 @@ TEST_CASE_METHOD(Moved, "a kept copy that an admin has removed on the server is 
   CHECK(after_keep_source().source == SourceState::kept);
   a.call(a.renaming(old, "/saved"));
   sleep(1min);
-  CHECK(problems().empty());
+  CHECK(status_problems().empty());
   CHECK(a.read("/saved/stray") == "x");
 }
 

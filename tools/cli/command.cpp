@@ -1,9 +1,6 @@
 #include "tools/cli/command.hpp"
 
-#include <boost/json/serialize.hpp>
 #include <fmt/format.h>
-
-#include "nas_switch/base/text.hpp"
 
 namespace nas {
 
@@ -53,10 +50,7 @@ void Invocation::answer(json::value document, const std::function<void(const jso
 
 Outcome<> Invocation::answer_with_list(const std::function<Outcome<>(const AddItem&)>& produce) {
   ENSURE(produce([this](json::value item) {
-    make_printable(item);
-    std::string text = std::exchange(answered_, true) ? ",\n  " : "[\n  ";
-    write_json(item, 1, text);
-    fmt::print("{}", text);
+    fmt::print("{}{}", std::exchange(answered_, true) ? ",\n  " : "[\n  ", json_text(std::move(item), 1));
   }));
   fmt::print("{}\n", std::exchange(answered_, true) ? "\n]" : "[]");
   return {};

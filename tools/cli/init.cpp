@@ -78,7 +78,7 @@ std::string config_text(const std::vector<Found>& found) {
   return fmt::format(config_template, fmt::arg("backends", backends), fmt::arg("mappings", mappings));
 }
 
-void print_result(const json::value& result, const std::string& config_option) {
+void print_new_config(const json::value& result, const std::string& config_option) {
   TextTable table({"BACKEND", "PATH", ">FREE", ">SIZE", "URL"});
   std::string warnings;
   for (const auto& backend : result.at("backends").as_array()) {
@@ -125,7 +125,7 @@ Outcome<> init(Invocation& invocation) {
   ENSURE(probe_nesting(usable));
   ENSURE(write_new_file(file, config_text(found)));
   invocation.answer({{"config", file.string()}, {"backends", backends}}, [&](const json::value& result) {
-    print_result(result, invocation.has("--config") ? " -c " + text_at(result, "config") : "");
+    print_new_config(result, invocation.has("--config") ? " -c " + text_at(result, "config") : "");
   });
   return {};
 }

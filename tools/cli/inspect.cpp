@@ -13,7 +13,7 @@
 namespace nas {
 namespace {
 
-std::string size_at(const json::value& object, std::string_view key) {
+std::string size_if_any(const json::value& object, std::string_view key) {
   return object.as_object().contains(key) ? format_size(Bytes(count_at(object, key))) : "-";
 }
 
@@ -21,7 +21,8 @@ void print_places(const json::value& status) {
   TextTable backends({"BACKEND", "SITE", "STATE", ">FREE", ">SIZE", "URL"});
   for (const auto& backend : status.at("backends").as_array())
     backends.add({text_at(backend, "name"), text_at(backend, "site"), text_at(backend, "state"),
-                  size_at(backend, "free_bytes"), size_at(backend, "total_bytes"), text_at(backend, "url")});
+                  size_if_any(backend, "free_bytes"), size_if_any(backend, "total_bytes"),
+                  text_at(backend, "url")});
   TextTable sites({"SITE", "CLIENTS"});
   for (const auto& site : status.at("sites").as_array()) {
     auto clients = joined(site.at("clients"));

@@ -54,7 +54,7 @@ std::string size_at(const json::value& object, std::string_view key) {
   return format_size(Bytes(count_at(object, key)));
 }
 
-void print_plan(const json::value& plan) {
+void print_pool_plan(const json::value& plan) {
   TextTable methods({"METHOD", ">F", ">D", ">H", ">M", ">S", ">FILES TO MOVE", ">SIZE"});
   const auto add = [&](const std::string& name, const json::value& figures) {
     std::vector cells{name};
@@ -85,7 +85,7 @@ void print_plan(const json::value& plan) {
 Outcome<> plan(Invocation& invocation, const config::Backend& pool) {
   TRY(const auto request, plan_request(invocation, pool));
   TRY(auto planned, invocation.ask("pool.plan", request));
-  invocation.answer(std::move(planned), print_plan);
+  invocation.answer(std::move(planned), print_pool_plan);
   return {};
 }
 
@@ -147,7 +147,7 @@ Outcome<> rebalance(Invocation& invocation, const config::Backend& pool) {
                           text_at(started, "message")));
 }
 
-void print_status(const json::value& status) {
+void print_pool_status(const json::value& status) {
   TextTable members({"MEMBER", "ROLE", "STATE", ">KEYS"});
   for (const auto& member : status.at("members").as_array())
     members.add({text_at(member, "name"), text_at(member, "role"), text_at(member, "state"),
@@ -168,7 +168,7 @@ void print_status(const json::value& status) {
 
 Outcome<> status(Invocation& invocation, const config::Backend& pool) {
   TRY(auto status, invocation.ask("pool.status", {{"pool", pool.name}}));
-  invocation.answer(std::move(status), print_status);
+  invocation.answer(std::move(status), print_pool_status);
   return {};
 }
 
@@ -191,7 +191,7 @@ struct Action {
   config::Words options;
 };
 
-Outcome<> run(Invocation& invocation) {
+Outcome<> run_pool(Invocation& invocation) {
   const std::vector<Action> actions{{"plan", plan, {"--method", "--drain"}},
                                     {"rebalance", rebalance, {"--method", "--drain", "--detach"}},
                                     {"status", status, {}},
@@ -220,7 +220,7 @@ Command pool_command() {
             "METHOD"},
            {"--drain", "Leave this member with nothing, so that it can be removed", "MEMBER", false, true},
            {"--detach", "Return at once, and let the switch carry on"}},
-          run};
+          run_pool};
 }
 
 }  // namespace nas

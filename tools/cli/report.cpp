@@ -20,7 +20,7 @@ Outcome<> write_file(const std::string& path, std::string_view content) {
       Failure(Exit::failed, fmt::format("cannot write {}: {}", printable(path), std::strerror(errno))));
 }
 
-Outcome<> run(Invocation& invocation) {
+Outcome<> run_report(Invocation& invocation) {
   ENSURE(from_user(report::parse_span(invocation.value("--since"))));
   TRY(const auto forms, invocation.ask("report", {{"since", invocation.value("--since")}}));
   auto text = text_at(forms, "text");
@@ -42,7 +42,7 @@ Command report_command() {
           {{"--html", "Also write the dashboard as one file", "FILE"},
            {"--csv", "Also write the moves as a table", "FILE"},
            {"--since", "How far back to look (default: 30d)", "DURATION"}},
-          run};
+          run_report};
 }
 
 }  // namespace nas

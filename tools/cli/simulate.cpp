@@ -129,7 +129,7 @@ json::object describe(const rules::Simulation& result, const Setup& setup, bool 
   return out;
 }
 
-void print_result(const json::value& result) {
+void print_simulation(const json::value& result) {
   if (const auto* list = result.as_object().if_contains("move_list")) {
     TextTable moves({"TIME", "PATH", "FROM", "TO", "WHY"});
     for (const auto& move : list->as_array()) {
@@ -163,7 +163,7 @@ Outcome<> simulate(Invocation& invocation) {
   if (invocation.has("--preforward"))
     return show_preforwarding(invocation, setup.trace, setup.rules, setup.home_site);
   const auto result = rules::simulate(setup.trace, setup.rules, setup.backends, setup.home_backend);
-  invocation.answer(describe(result, setup, invocation.has("--moves")), print_result);
+  invocation.answer(describe(result, setup, invocation.has("--moves")), print_simulation);
   return {};
 }
 

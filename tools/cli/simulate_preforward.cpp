@@ -22,7 +22,7 @@ json::object describe(const rules::PreforwardTally& tally) {
           {"bytes_wasted", (tally.bytes_sent - tally.bytes_used).count()}};
 }
 
-void print_result(const json::value& result) {
+void print_preforward_simulation(const json::value& result) {
   TextTable table({"WEEK", ">ACCESSES", ">REMOTE", ">HITS", ">FILES SENT", ">SENT", ">USED", ">WASTED"});
   const auto add = [&](std::string name, const json::value& tally) {
     const auto count = [&](std::string_view key) { return std::to_string(count_at(tally, key)); };
@@ -59,7 +59,7 @@ Outcome<> show_preforwarding(Invocation& invocation, const rules::Trace& trace, 
       trace.users.all().size() - static_cast<std::size_t>(std::ranges::count(trace.users.all(), ""));
   auto& weeks = document["weeks"].emplace_array();
   for (const auto& week : result.weeks) weeks.push_back(describe(week));
-  invocation.answer(std::move(document), print_result);
+  invocation.answer(std::move(document), print_preforward_simulation);
   return {};
 }
 

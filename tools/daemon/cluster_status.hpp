@@ -1,7 +1,7 @@
 #pragma once
 
 #include "config/switch_config.hpp"
-#include "tools/daemon/site_methods.hpp"
+#include "nas_switch/cluster/site_methods.hpp"
 
 namespace nas {
 

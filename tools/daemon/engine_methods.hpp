@@ -1,9 +1,9 @@
 #pragma once
 
 #include "config/switch_config.hpp"
+#include "nas_switch/cluster/site_methods.hpp"
 #include "tools/daemon/engine/engine.hpp"
 #include "tools/daemon/nfs_reader.hpp"
-#include "tools/daemon/site_methods.hpp"
 #include "tools/daemon/status.hpp"
 
 namespace nas {

@@ -4,9 +4,9 @@
 
 #include "nas_switch/backends/pool/pool.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/cluster/site_methods.hpp"
 #include "rules/pool/figures.hpp"
 #include "rules/pool/split.hpp"
-#include "tools/daemon/site_methods.hpp"
 
 namespace nas {
 namespace {
@@ -62,7 +62,7 @@ Async<json::value> show(pool::Pool* pool, json::value arguments) {
                         {"problems", json::array(problems.begin(), problems.end())}};
 }
 
-Async<json::value> locate(pool::Pool* pool, json::value arguments) {
+Async<json::value> locate_in_pool(pool::Pool* pool, json::value arguments) {
   const auto path = text_at(arguments, "path");
   const auto found = co_await pool->find(Caller::root(), path);
   if (!found) co_return fail(found.error(), printable(path));
@@ -142,7 +142,7 @@ Async<std::vector<Plan>> plan_aside(const Situation* situation, Members methods)
   });
 }
 
-Async<json::value> plan(pool::Pool* pool, json::value arguments) {
+Async<json::value> plan_in_pool(pool::Pool* pool, json::value arguments) {
   CO_TRY(const auto situation, co_await survey(pool, arguments));
   Members methods{text_at(arguments, "method")};
   if (arguments.at("compare").as_bool())
@@ -194,8 +194,8 @@ ControlMethods pool_methods(const std::map<std::string, std::unique_ptr<Driver>>
                             const config::SwitchConfig& config) {
   ControlMethods methods;
   for (const auto& [name, method] : std::map<std::string, decltype(&show)>{{"pool.status", show},
-                                                                           {"pool.locate", locate},
-                                                                           {"pool.plan", plan},
+                                                                           {"pool.locate", locate_in_pool},
+                                                                           {"pool.plan", plan_in_pool},
                                                                            {"pool.rebalance", rebalance}}) {
     methods[name] = std::bind_front(at_home, &drivers, &sites, &config, name, method);
   }

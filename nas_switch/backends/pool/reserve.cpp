@@ -9,7 +9,7 @@
 namespace nas::pool {
 namespace {
 
-const Caller self = Caller::root();
+const Caller superuser = Caller::root();
 
 // A server that compresses or deduplicates would keep no room for zeros.
 Slice noise(Bytes from, Bytes to) {
@@ -33,7 +33,7 @@ void Reserve::reset(const Handle& folder) {
 }
 
 Async<std::optional<Entry>> Reserve::find() {
-  CO_TRY(const auto file, co_await look_up(member_, self, folder_, file_name));
+  CO_TRY(const auto file, co_await look_up(member_, superuser, folder_, file_name));
   size_ = file ? file->attributes.size : 0_B;
   co_return file;
 }
@@ -43,20 +43,20 @@ Async<> Reserve::refill() {
   const auto turn = co_await resizing_.acquire();
   if (is_whole_) co_return Result<>();
   CO_TRY(auto file, co_await find());
-  CO_TRY(const auto space, co_await member_.call(self, op::GetSpace{folder_}));
+  CO_TRY(const auto space, co_await member_.call(superuser, op::GetSpace{folder_}));
   wanted_ = std::clamp(Bytes(space.total.count() / limits::pool::reserve_divisor),
                        limits::pool::least_reserve, limits::pool::most_reserve);
   if (!file) {
     const auto made = co_await member_.call(
-        self, op::Create{folder_, file_name, op::Create::How::unchecked, {.mode = 0600}});
+        superuser, op::Create{folder_, file_name, op::Create::How::unchecked, {.mode = 0600}});
     // A member that is only out of inodes can still let its files grow.
     if (lacks_room(made) && space.available > wanted_) co_return Result<>();
     CO_ENSURE(made);
     file = made->entry;
   }
   if (size_ < wanted_)
-    CO_ENSURE(
-        co_await write_fully(member_, self, {file->handle, size_, noise(size_, wanted_), Stability::file}));
+    CO_ENSURE(co_await write_fully(member_, superuser,
+                                   {file->handle, size_, noise(size_, wanted_), Stability::file}));
   size_ = wanted_;
   is_whole_ = true;
   co_return Result<>();
@@ -70,7 +70,7 @@ Async<> Reserve::spend_on(std::function<Async<>()> write) {
     auto written = co_await write();
     if (!lacks_room(written) || size_ == 0_B) co_return written;
     size_ = size_ - std::min(size_, limits::pool::reserve_step);
-    CO_ENSURE(co_await member_.call(self, op::SetAttributes{file->handle, {.size = size_}}));
+    CO_ENSURE(co_await member_.call(superuser, op::SetAttributes{file->handle, {.size = size_}}));
   }
 }
 

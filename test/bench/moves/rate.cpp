@@ -6,10 +6,10 @@
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/operations.hpp"
-#include "test/rig/must.hpp"
-#include "test/support/loop.hpp"
 #include "test/bench/moves/measurements.hpp"
 #include "test/bench/moves/probe.hpp"
+#include "test/rig/must.hpp"
+#include "test/support/loop.hpp"
 
 namespace nas::bench {
 namespace {
@@ -22,7 +22,7 @@ constexpr std::size_t in_flight_per_file = 8;
 constexpr Bytes chunk_size = 1_MiB;
 constexpr double total_mib = file_count * chunks_per_file;
 
-void fill(const std::filesystem::path& top) {
+void fill_with_large_files(const std::filesystem::path& top) {
   std::string chunk(chunk_size.count(), '\0');
   std::ranges::generate(chunk, std::mt19937(1));
   std::string content;
@@ -58,7 +58,7 @@ struct PlainCopy {
 
 double plain_rate() {
   test::TwoServers servers("24h");
-  fill(servers.a.folder());
+  fill_with_large_files(servers.a.folder());
   test::Loop loop;
   const auto source = test::must(make_nfs_driver(loop.executor(), loop.clock(), servers.a.url()));
   const auto target = test::must(make_nfs_driver(loop.executor(), loop.clock(), servers.b.url()));
@@ -75,7 +75,7 @@ double plain_rate() {
 
 double move_rate() {
   test::TwoServers servers("24h");
-  fill(servers.a.folder());
+  fill_with_large_files(servers.a.folder());
   servers.nas.start();
   const auto report = move_tree(servers);
   const auto seconds = [&](const char* key) { return report.at(key).to_number<double>() / 1000; };
@@ -87,7 +87,7 @@ double move_rate() {
 // In a run of its own, since the plain copy has no such company.
 void print_waits() {
   test::TwoServers servers("24h");
-  fill(servers.a.folder());
+  fill_with_large_files(servers.a.folder());
   test::write_file(servers.a.folder() / "outside", std::string(4096, 'x'));
   servers.nas.start();
   Probe outside("reader outside", servers.nas.url(), "/outside", Probe::Load::read);

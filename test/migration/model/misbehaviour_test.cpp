@@ -18,9 +18,9 @@ using Kind = SimulatedBackend::Kind;
 // Many times what the longest run needs of one server.
 constexpr std::uint64_t most_requests = 100'000;
 
-class Scenario {
+class MisbehaviourScenario {
  public:
-  Scenario(Loop& loop, std::uint64_t seed, Oracle::Tally& tally)
+  MisbehaviourScenario(Loop& loop, std::uint64_t seed, Oracle::Tally& tally)
       : loop_(loop),
         seed_(seed),
         oracle_(loop.clock(), seed, tally),
@@ -528,7 +528,7 @@ TEST_CASE("servers that misbehave never cost a file, and damage never goes with 
   Oracle::Tally tally;
   std::uint64_t failed = 0;
   const auto seeds = for_each_seed(48, [&](Loop& loop, std::uint64_t seed) {
-    Scenario scenario(loop, seed, tally);
+    MisbehaviourScenario scenario(loop, seed, tally);
     const auto violations = loop.run(scenario.run());
     failed += violations.empty() ? 0 : 1;
     if (!violations.empty()) FAIL_CHECK("seed " << seed << " breaks: " << violations.front());

@@ -10,7 +10,7 @@ using namespace std::chrono_literals;
 using Catch::Contains;
 using Paths = std::set<std::string>;
 
-const std::string classic = "{name: follow, paths: /**, policy: classic, period: 1m}";
+const std::string classic_rule = "{name: follow, paths: /**, policy: classic, period: 1m}";
 
 Paths written_at(ClusterFixture& cluster, const std::string& site) {
   Paths paths;
@@ -102,7 +102,7 @@ TEST_CASE_METHOD(ClusterFixture, "every log follows renames that were made throu
 
 TEST_CASE_METHOD(ClusterFixture,
                  "the planner adds up the sites' scores, in periods counted from the first record anywhere") {
-  start_planners("auto", classic);
+  start_planners("auto", classic_rule);
   write("kyoto", "/d/file", 4);
   sleep(40s);
   write("osaka", "/d/file");
@@ -123,7 +123,7 @@ TEST_CASE_METHOD(ClusterFixture,
 }
 
 TEST_CASE_METHOD(ClusterFixture, "a directory renamed through one site keeps the scores of the others") {
-  start_planners("propose", classic);
+  start_planners("propose", classic_rule);
   write("osaka", "/d/file");
   rename("kyoto", "/d", "/e");
   write("tokyo", "/d/file", 1);
@@ -133,7 +133,7 @@ TEST_CASE_METHOD(ClusterFixture, "a directory renamed through one site keeps the
 }
 
 TEST_CASE_METHOD(ClusterFixture, "nothing is decided while a site's scores are missing") {
-  start_planners("auto", classic);
+  start_planners("auto", classic_rule);
   write("osaka", "/d/file");
   write("kyoto", "/d/file", 30);
   sleep(10s);
@@ -154,7 +154,7 @@ TEST_CASE_METHOD(ClusterFixture, "nothing is decided while a site's scores are m
 
 TEST_CASE_METHOD(ClusterFixture,
                  "the next planner knows what was decided and won, and takes up what was not") {
-  start_planners("auto", classic);
+  start_planners("auto", classic_rule);
   write("osaka", "/d/file");
   write("tokyo", "/e/ours/file");
   sleep(65s);
@@ -178,7 +178,7 @@ TEST_CASE_METHOD(ClusterFixture,
 
 TEST_CASE_METHOD(ClusterFixture,
                  "a period is not decided twice when the planner was cut off as it finished") {
-  start_planners("auto", classic);
+  start_planners("auto", classic_rule);
   write("osaka", "/d/file");
   while (mover().reports().empty()) sleep(1ms);
   cut("tokyo");
@@ -192,7 +192,7 @@ TEST_CASE_METHOD(ClusterFixture,
 }
 
 TEST_CASE_METHOD(ClusterFixture, "a planner that is no longer elected starts no more moves") {
-  start_planners("auto", classic);
+  start_planners("auto", classic_rule);
   write("osaka", "/d/file", 20);
   write("osaka", "/e/file");
   while (mover().reports().empty()) sleep(1ms);

@@ -1,4 +1,4 @@
-#include "tools/daemon/site_methods.hpp"
+#include "nas_switch/cluster/site_methods.hpp"
 
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>

@@ -1,7 +1,6 @@
-#include "nas_switch/base/text_table.hpp"
-
 #include <catch2/catch.hpp>
 
+#include "nas_switch/base/text_table.hpp"
 #include "tools/cli/progress.hpp"
 
 namespace nas {

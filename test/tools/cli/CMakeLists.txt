@@ -1,0 +1,1 @@
+nas_test(command_test nas_cli)
