@@ -41,31 +41,30 @@ struct BackendMonitor::AskHealth {
   std::string backend;
 };
 
-BackendMonitor::BackendMonitor(Estate estate, const Executor& executor, CatalogCopier& copier,
-                               bool checks_state)
-    : estate_(estate), copier_(copier), checks_state_(checks_state), tasks_(executor) {
-  answer(estate.peers, this, &BackendMonitor::answer_mark);
-  answer(estate.peers, this, &BackendMonitor::answer_health);
+BackendMonitor::BackendMonitor(const Dependencies& deps, const Executor& executor, bool checks_state)
+    : deps_(deps), checks_state_(checks_state), tasks_(executor) {
+  answer(deps_.peers, this, &BackendMonitor::answer_mark);
+  answer(deps_.peers, this, &BackendMonitor::answer_health);
 }
 
 std::shared_ptr<FileSystem> BackendMonitor::guard(std::string name, std::unique_ptr<FileSystem> files,
                                                   Options options) {
-  auto& backend = backends_.emplace_back(std::move(name), std::move(options));
+  auto& backend = watched_.emplace_back(std::move(name), std::move(options));
   by_name_[backend.name] = &backend;
   backend.guard = std::make_shared<IdentityGuard>(
-      estate_.clock, std::move(files), std::bind_front(&BackendMonitor::run_check, this, &backend));
+      deps_.clock, std::move(files), std::bind_front(&BackendMonitor::run_check, this, &backend));
   return backend.guard;
 }
 
 // Null unless the backend is in use here.
 BackendMonitor::Watched* BackendMonitor::watched(const std::string& name) const {
   const auto found = by_name_.find(name);
-  return found != by_name_.end() && estate_.backends.find(name) ? found->second : nullptr;
+  return found != by_name_.end() && deps_.backends.find(name) ? found->second : nullptr;
 }
 
 Async<> BackendMonitor::run_check(Watched* backend) {
   Result<> outcome;
-  const auto registered = estate_.backends.find(backend->name);
+  const auto registered = deps_.backends.find(backend->name);
   const bool is_settled =
       backend->options.checks_own_identity && backend->is_admitted && backend->has_compared_copies;
   if (outdated_.empty() && registered && !is_settled) {
@@ -94,7 +93,7 @@ Async<> BackendMonitor::run_check(Watched* backend) {
 Async<> BackendMonitor::check_identity(Watched* backend, const Backend& unguarded,
                                        std::optional<Markers>* markers) {
   // Read before the server is, since the record is written after the marker.
-  const auto marker = estate_.catalog.backend(unguarded.id())->marker;
+  const auto marker = deps_.catalog.backend(unguarded.id())->marker;
   CO_TRY(const auto root, co_await unguarded.call(op::GetRoot{}));
   if (root != unguarded.root()) {
     co_return fail(
@@ -113,7 +112,7 @@ Async<> BackendMonitor::check_identity(Watched* backend, const Backend& unguarde
                     reserved_directory_name, marker));
   }
   if (const auto move = backend->marked_commit;
-      move && !(*markers)->names.contains(commit_marker(estate_.catalog, *move)))
+      move && !(*markers)->names.contains(commit_marker(deps_.catalog, *move)))
     backend->marked_commit.reset();  // So that it is written again.
   if (!backend->options.checks_own_identity) backend->guard->watch_root(root);
   const auto is_private = co_await unguarded.check_private((*markers)->folder);
@@ -129,10 +128,11 @@ Async<> BackendMonitor::check_state(Watched* backend, const Backend& unguarded, 
   auto verdict = StateVerdict::current;
   if (!checks_state_ || !is_evidence) {
     backend->has_compared_copies = true;
-  } else if (has_unknown_commit(estate_, markers)) {
+  } else if (deps_.state_check.has_unknown_commit(markers)) {
     verdict = StateVerdict::older;
   } else if (!backend->has_compared_copies) {
-    const auto compared = co_await compare_with_copies(estate_, unguarded, copier_.has_anything_moved());
+    const auto compared =
+        co_await deps_.state_check.compare_with_copies(unguarded, deps_.copier.has_anything_moved());
     // A pool may have them on a member that is down. Its commit marker has been read, and the rest can
     // follow.
     if (!compared && !backend->options.checks_own_identity) co_return fail(compared.error());
@@ -141,7 +141,7 @@ Async<> BackendMonitor::check_state(Watched* backend, const Backend& unguarded, 
   }
   if (verdict == StateVerdict::current) co_return Result<>();
 
-  if (verdict == StateVerdict::older && estate_.peers.is_cluster()) {
+  if (verdict == StateVerdict::older && deps_.peers.is_cluster()) {
     co_return fail(
         refused,
         "it knows of a move that this switch's copy of the catalog lacks, and waits until etcd has "
@@ -154,21 +154,22 @@ Async<> BackendMonitor::check_state(Watched* backend, const Backend& unguarded, 
 
 void BackendMonitor::check_table() {
   if (!outdated_.empty()) return;
-  if (const auto backend = backend_with_lost_entries(estate_)) stop_serving(state_is_older_than(*backend));
+  if (const auto backend = deps_.state_check.backend_with_lost_entries())
+    stop_serving(state_is_older_than(*backend));
 }
 
 // The other backends may hold old copies too, which only the one that has just answered knew of.
 void BackendMonitor::stop_serving(std::string why) {
   outdated_ = std::move(why);
-  for (auto& backend : backends_) backend.guard->doubt();
+  for (auto& backend : watched_) backend.guard->require_check();
 }
 
 Async<> BackendMonitor::check_at_start() {
   if (!checks_state_) co_return Result<>();
   check_table();
-  if (estate_.peers.is_cluster()) estate_.catalog.observe([this] { check_table(); });
+  if (deps_.peers.is_cluster()) deps_.catalog.observe([this] { check_table(); });
   std::vector<std::string> names;
-  for (const auto& backend : backends_) names.push_back(backend.name);
+  for (const auto& backend : watched_) names.push_back(backend.name);
   const auto probe = [](BackendMonitor* monitor, std::string name) -> Async<> {
     (void)co_await monitor->check(std::move(name), limits::startup_timeout);
     co_return Result<>();
@@ -176,7 +177,7 @@ Async<> BackendMonitor::check_at_start() {
   (void)co_await for_each_index(names.size(), names.size(),
                                 [&](std::size_t i) { return probe(this, names[i]); });
   if (!outdated_.empty()) co_return fail(Errc::invalid, outdated_);
-  for (const auto& backend : backends_) {
+  for (const auto& backend : watched_) {
     if (backend.shows_newer_state) co_return fail(Errc::invalid, state_is_older_than(backend.name));
   }
   co_return Result<>();
@@ -185,8 +186,8 @@ Async<> BackendMonitor::check_at_start() {
 Async<> BackendMonitor::check(std::string name, Duration limit) {
   auto* backend = watched(name);
   if (backend == nullptr) co_return Result<>();
-  CO_ENSURE(estate_.stopping.check());
-  const auto checked = co_await with_time_limit(estate_.clock, tasks_, limit, backend->guard->check_now());
+  CO_ENSURE(deps_.stopping.check());
+  const auto checked = co_await with_time_limit(deps_.clock, tasks_, limit, backend->guard->check_now());
   if (!checked && backend->refusal) co_return fail(Errc::unavailable, *backend->refusal);
   co_return checked;
 }
@@ -201,7 +202,7 @@ std::vector<std::string> BackendMonitor::problems(const std::string& name) const
   const auto* backend = watched(name);
   if (backend == nullptr) return {};
   auto problems = backend->options.problems ? backend->options.problems() : std::vector<std::string>();
-  const auto copy_problem = copier_.problem_with((*estate_.backends.find(name))->id());
+  const auto copy_problem = deps_.copier.problem_with((*deps_.backends.find(name))->id());
   if (!backend->folder_problem.empty()) {
     problems.push_back(backend->folder_problem);
   } else if (!copy_problem.empty()) {
@@ -219,32 +220,32 @@ std::vector<std::string> BackendMonitor::problems(const std::string& name) const
 Task<> BackendMonitor::run() {
   do {
     // Each on its own, so that one that hangs holds up no other.
-    for (auto& backend : backends_) {
+    for (auto& backend : watched_) {
       if (watched(backend.name) == &backend && !std::exchange(backend.is_being_visited, true))
         tasks_.spawn(visit(&backend));
     }
-  } while (co_await estate_.stopping.pause(limits::identity_check_interval));
+  } while (co_await deps_.stopping.pause(limits::identity_check_interval));
 }
 
 Task<> BackendMonitor::visit(Watched* backend) {
   // Until something moves, the servers are left as they are.
-  if (co_await backend->guard->check_now() && copier_.has_anything_moved())
+  if (co_await backend->guard->check_now() && deps_.copier.has_anything_moved())
     (void)co_await update_markers(backend);
   backend->is_being_visited = false;
 }
 
 Async<> BackendMonitor::update_markers(Watched* watched) {
   const auto turn = co_await watched->marking.acquire();
-  CO_TRY(const auto* backend, estate_.backends.find(watched->name));
+  CO_TRY(const auto* backend, deps_.backends.find(watched->name));
   const auto outcome = co_await write_markers(watched, backend);
   if (!failed_with(outcome, Errc::unavailable))
     watched->lacks_commit_marker =
-        !outcome && last_commit_from(estate_.catalog, backend->id()) != TransferId::none;
+        !outcome && last_commit_from(deps_.catalog, backend->id()) != TransferId::none;
   co_return outcome;
 }
 
 Async<> BackendMonitor::write_markers(Watched* watched, const Backend* backend) {
-  auto& catalog = estate_.catalog;
+  auto& catalog = deps_.catalog;
   if (watched->marked_commit == last_commit_from(catalog, backend->id())) co_return Result<>();
 
   // A source that was too full for the folder gets it once it has room.
@@ -253,7 +254,7 @@ Async<> BackendMonitor::write_markers(Watched* watched, const Backend* backend) 
   CO_TRY(const auto markers, co_await read_markers(*backend));
   if (!markers) co_return Result<>();
   CO_ENSURE(co_await backend->check_private(markers->folder));
-  CO_ENSURE(co_await copier_.withdraw_handle_key(backend->id()));
+  CO_ENSURE(co_await deps_.copier.withdraw_handle_key(backend->id()));
   const auto& folder = markers->folder.handle;
   if (catalog.backend(backend->id())->marker.empty()) {
     const auto marker = identity_marker(catalog, backend->id());
@@ -285,10 +286,10 @@ Async<> BackendMonitor::write_markers(Watched* watched, const Backend* backend) 
 }
 
 Async<> BackendMonitor::write_commit_marker(Watched* watched, TransferId move) {
-  CO_TRY(const auto* backend, estate_.backends.find(watched->name));
+  CO_TRY(const auto* backend, deps_.backends.find(watched->name));
   if (!watched->marked_commit) co_return co_await update_markers(watched);
   const auto turn = co_await watched->marking.acquire();
-  CO_ENSURE(co_await advance_commit_marker(*backend, watched->folder, estate_.catalog,
+  CO_ENSURE(co_await advance_commit_marker(*backend, watched->folder, deps_.catalog,
                                            watched->marked_commit.value_or(move), move));
   watched->marked_commit = move;
   co_return Result<>();
@@ -296,8 +297,8 @@ Async<> BackendMonitor::write_commit_marker(Watched* watched, TransferId move) {
 
 Task<> BackendMonitor::mark_commit(MoveRecord move) {
   auto* source = watched(move.report.from);
-  if (source == nullptr || estate_.stopping.raised()) co_return;
-  (void)co_await with_time_limit(estate_.clock, tasks_, limits::commit_marker_timeout,
+  if (source == nullptr || deps_.stopping.raised()) co_return;
+  (void)co_await with_time_limit(deps_.clock, tasks_, limits::commit_marker_timeout,
                                  write_commit_marker(source, move.transfer));
 }
 
@@ -318,12 +319,12 @@ Async<> BackendMonitor::answer_health(AskHealth message) {
   co_return Result<>();
 }
 
-Async<> mark_backend(Estate estate, const Backend& backend) {
-  return ask(estate.peers, backend.home(), BackendMonitor::Mark{backend.name()});
+Async<> BackendMonitor::mark_backend(const Backend& backend) {
+  return ask(deps_.peers, backend.home(), Mark{backend.name()});
 }
 
-Async<> check_healthy(Estate estate, const Backend& backend) {
-  return ask(estate.peers, backend.home(), BackendMonitor::AskHealth{backend.name()});
+Async<> BackendMonitor::check_healthy(const Backend& backend) {
+  return ask(deps_.peers, backend.home(), AskHealth{backend.name()});
 }
 
 }  // namespace nas

@@ -1,7 +1,15 @@
 #pragma once
 
+#include <list>
+
 #include "migration/catalog_copy.hpp"
 #include "migration/markers.hpp"
+#include "migration/state_check.hpp"
+#include "nas_switch/base/clock.hpp"
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/home/backend.hpp"
 #include "nas_switch/home/identity_guard.hpp"
 
 namespace nas {
@@ -11,13 +19,23 @@ namespace nas {
 // only.
 class BackendMonitor {
  public:
+  struct Dependencies {
+    Clock& clock;
+    StopFlag& stopping;
+    Catalog& catalog;
+    Backends& backends;
+    Peers& peers;
+    CatalogCopier& copier;
+    StateCheck& state_check;
+  };
+
   struct Options {
     bool checks_own_identity = false;  // Its driver does, so only the first contact is checked here.
     std::function<std::vector<std::string>()> problems;
   };
 
   // Without `checks_state` only identities are checked.
-  BackendMonitor(Estate estate, const Executor& executor, CatalogCopier& copier, bool checks_state);
+  BackendMonitor(const Dependencies& deps, const Executor& executor, bool checks_state);
 
   // The backend's files behind an IdentityGuard.
   std::shared_ptr<FileSystem> guard(std::string name, std::unique_ptr<FileSystem> files, Options options);
@@ -42,6 +60,12 @@ class BackendMonitor {
   // Tells a move's source that the move has committed. Call it before clients go on.
   Task<> mark_commit(MoveRecord move);
 
+  // Asks the backend's home, at any site, to give it its identity marker, if it has a .nas-switch.
+  Async<> mark_backend(const Backend& backend);
+
+  // Asks the backend's home, at any site, and fails with the first thing that is wrong with the backend.
+  Async<> check_healthy(const Backend& backend);
+
  private:
   struct Watched {
     std::string name;
@@ -61,9 +85,6 @@ class BackendMonitor {
   struct Mark;
   struct AskHealth;
 
-  friend Async<> mark_backend(Estate estate, const Backend& backend);
-  friend Async<> check_healthy(Estate estate, const Backend& backend);
-
   Watched* watched(const std::string& name) const;
   Async<> run_check(Watched* backend);
   Async<> check_identity(Watched* backend, const Backend& unguarded, std::optional<Markers>* markers);
@@ -77,21 +98,12 @@ class BackendMonitor {
   Async<> answer_mark(Mark message);
   Async<> answer_health(AskHealth message);
 
-  Estate estate_;
-  CatalogCopier& copier_;
+  Dependencies deps_;
   bool checks_state_;
-  std::list<Watched> backends_;  // Also those that have left the config, which requests may still refer to.
+  std::list<Watched> watched_;  // Also those that have left the config, which requests may still refer to.
   std::map<std::string, Watched*> by_name_;
   std::string outdated_;  // Why nothing is served.
   TaskGroup tasks_;
 };
-
-// These two ask the backend's home.
-
-// Gives the backend its identity marker, if it has a .nas-switch.
-Async<> mark_backend(Estate estate, const Backend& backend);
-
-// Fails with the first thing that is wrong with the backend.
-Async<> check_healthy(Estate estate, const Backend& backend);
 
 }  // namespace nas

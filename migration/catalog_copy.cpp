@@ -101,25 +101,24 @@ Async<CatalogStore::Contents> read_catalog_copy(const Backend& backend, CatalogC
 }
 
 bool CatalogCopier::has_anything_moved() const {
-  const auto& catalog = estate_.catalog;
+  const auto& catalog = catalog_;
   const auto is_mapping = [&](const auto& keyed) {
     return catalog.mapped_root(keyed.second.identity) == keyed.second.directory;
   };
-  return !catalog.moves().empty() || !estate_.table.empty() ||
-         !std::ranges::all_of(catalog.junctions(), is_mapping);
+  return !catalog.moves().empty() || !table_.empty() || !std::ranges::all_of(catalog.junctions(), is_mapping);
 }
 
 Task<> CatalogCopier::run() {
-  while (enabled_ && !estate_.stopping.raised()) {
-    const auto seen = estate_.catalog.revision();
+  while (enabled_ && !stopping_.raised()) {
+    const auto seen = catalog_.revision();
     if (has_anything_moved()) {
-      for (const auto& [id, backend] : estate_.backends) {
+      for (const auto& [id, backend] : backends_) {
         if (id != BackendId::synthetic && backend.is_here() && !std::exchange(holders_[id].is_followed, true))
           tasks_.spawn(follow(id));
       }
     }
-    if (co_await estate_.stopping.pause(limits::catalog_copy_pause) && seen == estate_.catalog.revision())
-      co_await estate_.catalog.changed().wait();
+    if (co_await stopping_.pause(limits::catalog_copy_pause) && seen == catalog_.revision())
+      co_await catalog_.changed().wait();
   }
   co_await tasks_.join();
 }
@@ -127,19 +126,19 @@ Task<> CatalogCopier::run() {
 // Each backend has its own, so that one that hangs holds up no other.
 Task<> CatalogCopier::follow(BackendId id) {
   auto& holder = holders_[id];
-  for (std::optional<Catalog::Revision> copied; copied != estate_.catalog.revision();) {
-    const auto backend = estate_.backends.find(id);
-    if (!backend || estate_.stopping.raised()) break;
-    const auto revision = estate_.catalog.revision();
+  for (std::optional<Catalog::Revision> copied; copied != catalog_.revision();) {
+    const auto backend = backends_.find(id);
+    if (!backend || stopping_.raised()) break;
+    const auto revision = catalog_.revision();
     const auto folder = co_await (*backend)->find((*backend)->root(), std::string(reserved_directory_name));
     const auto outcome = folder && *folder ? co_await copy_to(id) : folder.map([](const auto&) {});
     if (outcome) copied = revision;
     // A backend that is down is reported as such.
-    if (!outcome && !failed_with(outcome, Errc::unavailable) && !estate_.stopping.raised()) {
+    if (!outcome && !failed_with(outcome, Errc::unavailable) && !stopping_.raised()) {
       const auto last_error = outcome.error().message();
       if (std::exchange(holder.last_error, last_error) != last_error) spdlog::warn("{}", last_error);
     }
-    (void)co_await estate_.stopping.pause(outcome ? limits::catalog_copy_pause : limits::catalog_copy_retry);
+    (void)co_await stopping_.pause(outcome ? limits::catalog_copy_pause : limits::catalog_copy_retry);
   }
   holder.last_error.clear();
   holder.is_followed = false;
@@ -154,8 +153,8 @@ Async<> CatalogCopier::withdraw_handle_key(BackendId id) {
 Async<bool> CatalogCopier::is_fit_for_key(BackendId id) {
   auto& holder = holders_[id];
   if (holder.is_private) co_return *holder.is_private;
-  auto& catalog = estate_.catalog;
-  CO_TRY(const auto* backend, estate_.backends.find(id));
+  auto& catalog = catalog_;
+  CO_TRY(const auto* backend, backends_.find(id));
   CO_TRY(const auto capabilities, co_await backend->call(op::GetCapabilities{backend->root()}));
   if (capabilities.private_files) co_return *(holder.is_private = true);
 
@@ -185,16 +184,16 @@ Async<> CatalogCopier::copy_to(BackendId id) {
   if (!enabled_) co_return Result<>();
   auto& holder = holders_[id];
   const auto turn = co_await holder.writing.acquire();
-  CO_TRY(const auto* backend, estate_.backends.find(id));
+  CO_TRY(const auto* backend, backends_.find(id));
   CO_TRY(const bool takes_key, co_await is_fit_for_key(id));
-  auto values = values_of(estate_.catalog);
+  auto values = values_of(catalog_);
   if (!takes_key) values.erase(stored::key_of(HandleKey()));
   auto text = text_of(values);
   const auto checksum = hash_bytes(text);
   if (checksum == holder.checksum) co_return Result<>();
   holder.checksum = 0;
-  const auto written = co_await replace_copy(
-      *backend, {estate_.catalog.installation(), estate_.catalog.revision()}, std::move(text));
+  const auto written =
+      co_await replace_copy(*backend, {catalog_.installation(), catalog_.revision()}, std::move(text));
   if (!written)
     co_return fail(written.error(), fmt::format("cannot copy the catalog to {}", backend->name()));
   holder.checksum = checksum;

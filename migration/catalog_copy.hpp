@@ -1,7 +1,10 @@
 #pragma once
 
+#include "nas_switch/base/stop_flag.hpp"
 #include "nas_switch/base/task_group.hpp"
-#include "nas_switch/home/estate.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/forwarding_table.hpp"
 
 // Copies of the catalog in .nas-switch/catalog, from which a lost state folder is rebuilt. They hold no
 // crossings, and on a backend without private files no handle key. A backend gets one once something has
@@ -22,8 +25,14 @@ Async<CatalogStore::Contents> read_catalog_copy(const Backend& backend, CatalogC
 // Loop thread only.
 class CatalogCopier {
  public:
-  CatalogCopier(Estate estate, const Executor& executor, bool enabled)
-      : estate_(estate), enabled_(enabled && !estate.peers.is_cluster()), tasks_(executor) {}
+  CatalogCopier(const Executor& executor, StopFlag& stopping, Catalog& catalog, ForwardingTable& table,
+                Backends& backends, bool enabled)
+      : stopping_(stopping),
+        catalog_(catalog),
+        table_(table),
+        backends_(backends),
+        enabled_(enabled),
+        tasks_(executor) {}
 
   // Follows each change, until the switch stops.
   Task<> run();
@@ -52,7 +61,10 @@ class CatalogCopier {
   Task<> follow(BackendId id);
   Async<bool> is_fit_for_key(BackendId id);
 
-  Estate estate_;
+  StopFlag& stopping_;
+  Catalog& catalog_;
+  ForwardingTable& table_;
+  Backends& backends_;
   bool enabled_;
   std::map<BackendId, Holder> holders_;
   TaskGroup tasks_;

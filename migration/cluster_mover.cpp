@@ -1,5 +1,6 @@
 #include "migration/cluster_mover.hpp"
 
+#include "migration/run_here.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/cluster/messages.hpp"
 #include "nas_switch/home/locator.hpp"
@@ -71,9 +72,9 @@ bool is_at_rest(MoveState state) { return has_ended(state) || state == MoveState
 
 }  // namespace
 
-ClusterMover::ClusterMover(Estate estate, Namespace& files, MoveQueue& queue)
-    : estate_(estate), files_(files), queue_(queue) {
-  auto& peers = estate.peers;
+ClusterMover::ClusterMover(const Dependencies& deps) : deps_(deps) {
+  auto& peers = deps.peers;
+  auto& queue = deps.queue;
   answer<Preview>(peers,
                   [&queue](auto, Preview message) { return queue.preview(std::move(message.request)); });
   answer<Start>(peers, [&queue](auto, Start message) { return queue.start(std::move(message.request)); });
@@ -89,15 +90,15 @@ ClusterMover::ClusterMover(Estate estate, Namespace& files, MoveQueue& queue)
 
 template <class Message>
 Answer<Message> ClusterMover::ask_home_of(std::string path, Message message) {
-  for (RedirectRetry redirects(estate_);;) {
+  for (auto redirects = deps_.locator.redirects();;) {
     std::string home;
-    if (estate_.peers.is_cluster()) {
-      CO_TRY(const auto directory, co_await files_.directory_at(path));
-      CO_TRY(const auto current, co_await confirmed_location(estate_, directory));
-      CO_TRY(const auto* backend, estate_.backends.find(current.location.backend));
+    if (deps_.peers.is_cluster()) {
+      CO_TRY(const auto directory, co_await deps_.files.directory_at(path));
+      CO_TRY(const auto current, co_await deps_.locator.confirmed_location(directory));
+      CO_TRY(const auto* backend, deps_.backends.find(current.location.backend));
       home = backend->home();
     }
-    auto reply = co_await ask(estate_.peers, home, message);
+    auto reply = co_await ask(deps_.peers, home, message);
     if (!failed_with(reply, Errc::moved)) co_return reply;
     CO_ENSURE(co_await redirects.go_on());
   }
@@ -112,16 +113,16 @@ Async<MoveId> ClusterMover::start(MoveRequest request) { return ask_home_of(requ
 Async<TreeSize> ClusterMover::measure(std::string path) { return ask_home_of(path, Measure{path}); }
 
 Async<std::vector<MoveId>> ClusterMover::drain(std::string from, std::string to) {
-  CO_TRY(const auto* drained, estate_.backends.find(from));
-  CO_ENSURE(estate_.backends.find(to));
+  CO_TRY(const auto* drained, deps_.backends.find(from));
+  CO_ENSURE(deps_.backends.find(to));
   if (from == to) co_return fail(Errc::invalid, "a backend cannot be drained into itself");
-  for (const auto& [key, move] : estate_.catalog.moves()) {
+  for (const auto& [key, move] : deps_.catalog.moves()) {
     const auto& report = move.report;
     if (move.target != drained->id() || has_ended(report.state) || has_committed(report.state)) continue;
     co_return fail(Errc::locked, fmt::format("move {} would bring {} to {}; wait for that move or cancel it",
                                              raw(report.id), printable(report.path), from));
   }
-  CO_TRY(const auto junctions, co_await files_.junctions());
+  CO_TRY(const auto junctions, co_await deps_.files.junctions());
   std::vector<MoveId> started;
   for (const auto& junction : junctions) {
     if (junction.place.backend != from) continue;
@@ -132,33 +133,32 @@ Async<std::vector<MoveId>> ClusterMover::drain(std::string from, std::string to)
 }
 
 Async<std::string> ClusterMover::runner_of(MoveId id) {
-  if (estate_.catalog.move(id) == nullptr)
-    CO_ENSURE(co_await estate_.catalog.confirm());  // It may be very new.
-  CO_ENSURE(queue_.report(id));
-  const auto source = estate_.backends.find(estate_.catalog.move(id)->source.backend);
-  co_return source ? (*source)->home() : estate_.peers.own_site();
+  if (deps_.catalog.move(id) == nullptr) CO_ENSURE(co_await deps_.catalog.confirm());  // It may be very new.
+  CO_ENSURE(deps_.queue.report(id));
+  const auto source = deps_.backends.find(deps_.catalog.move(id)->source.backend);
+  co_return source ? (*source)->home() : deps_.peers.own_site();
 }
 
 Async<bool> ClusterMover::is_running_at(std::string site, MoveId id) {
-  if (estate_.peers.is_cut_off(site)) co_return fail(Errc::unavailable);
-  CO_TRY(auto state, co_await ask(estate_.peers, site, Inquire{id}));
+  if (deps_.peers.is_cut_off(site)) co_return fail(Errc::unavailable);
+  CO_TRY(auto state, co_await ask(deps_.peers, site, Inquire{id}));
   progress_[id] = std::move(state.report);
   co_return state.running;
 }
 
 Async<MoveReport> ClusterMover::wait(MoveId id) {
   CO_TRY(const auto site, co_await runner_of(id));
-  if (site == estate_.peers.own_site()) co_return co_await queue_.wait(id);
+  if (site == deps_.peers.own_site()) co_return co_await deps_.queue.wait(id);
   do {
     const auto running = co_await is_running_at(site, id);
-    if (!running.value_or(false) && is_at_rest(estate_.catalog.move(id)->report.state)) co_return report(id);
-  } while (co_await estate_.stopping.pause(limits::progress_interval));
+    if (!running.value_or(false) && is_at_rest(deps_.catalog.move(id)->report.state)) co_return report(id);
+  } while (co_await deps_.stopping.pause(limits::progress_interval));
   co_return fail(Errc::unavailable, "the switch is stopping; the move goes on");
 }
 
 Async<> ClusterMover::steer(Steer message) {
   CO_TRY(const auto site, co_await runner_of(message.id));
-  co_return co_await ask(estate_.peers, site, message);
+  co_return co_await ask(deps_.peers, site, message);
 }
 
 Async<> ClusterMover::cancel(MoveId id) { return steer({id, Steer::Wish::cancel}); }
@@ -169,43 +169,44 @@ Async<> ClusterMover::resume(MoveId id) { return steer({id, Steer::Wish::resume}
 
 Async<std::string> ClusterMover::purge(MoveId id) {
   CO_TRY(const auto site, co_await runner_of(id));
-  co_return co_await ask(estate_.peers, site, Purge{id});
+  co_return co_await ask(deps_.peers, site, Purge{id});
 }
 
 Result<MoveReport> ClusterMover::report(MoveId id) const {
-  TRY(auto report, queue_.report(id));
+  TRY(auto report, deps_.queue.report(id));
   if (is_at_rest(report.state)) return report;
   const auto heard = progress_.find(id);
   if (heard != progress_.end() && heard->second.state == report.state) report = heard->second;
-  const auto source = estate_.backends.find(estate_.catalog.move(id)->source.backend);
-  if (source && estate_.peers.is_cut_off((*source)->home()))
+  const auto source = deps_.backends.find(deps_.catalog.move(id)->source.backend);
+  if (source && deps_.peers.is_cut_off((*source)->home()))
     report.message = fmt::format("it is run by {}, which cannot be reached", (*source)->home());
   return report;
 }
 
 std::vector<MoveReport> ClusterMover::reports() const {
   std::vector<MoveReport> all;
-  for (const auto& [key, move] : estate_.catalog.moves()) all.push_back(*report(move.report.id));
+  for (const auto& [key, move] : deps_.catalog.moves()) all.push_back(*report(move.report.id));
   std::ranges::sort(all, {}, &MoveReport::id);
   return all;
 }
 
 Task<> ClusterMover::watch_other_sites() {
-  while (!estate_.stopping.raised()) {
+  while (!deps_.stopping.raised()) {
     std::vector<MoveId> running;
-    for (const auto& [key, move] : estate_.catalog.moves()) {
-      if (!estate_.runs(move) && !is_at_rest(move.report.state)) running.push_back(move.report.id);
+    for (const auto& [key, move] : deps_.catalog.moves()) {
+      if (!is_run_here(move, deps_.peers, deps_.backends) && !is_at_rest(move.report.state))
+        running.push_back(move.report.id);
     }
     std::erase_if(progress_,
                   [&](const auto& heard) { return std::ranges::count(running, heard.first) == 0; });
     if (running.empty()) {
-      co_await estate_.catalog.changed().wait();
+      co_await deps_.catalog.changed().wait();
       continue;
     }
     for (const auto id : running) {
       if (const auto site = co_await runner_of(id)) (void)co_await is_running_at(*site, id);
     }
-    (void)co_await estate_.stopping.pause(limits::retry_pause);
+    (void)co_await deps_.stopping.pause(limits::retry_pause);
   }
 }
 

@@ -1,13 +1,29 @@
 #pragma once
 
 #include "migration/move_queue.hpp"
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/locator.hpp"
+#include "nas_switch/namespace/namespace.hpp"
 
 namespace nas {
 
 // Takes each wish about a move to the queue of the switch that runs it: the home of its source.
 class ClusterMover final : public Mover {
  public:
-  ClusterMover(Estate estate, Namespace& files, MoveQueue& queue);
+  struct Dependencies {
+    StopFlag& stopping;
+    Catalog& catalog;
+    Backends& backends;
+    Peers& peers;
+    Locator& locator;
+    Namespace& files;
+    MoveQueue& queue;
+  };
+
+  explicit ClusterMover(const Dependencies& deps);
 
   // Keeps the progress of other sites' moves up to date, until the switch stops.
   Task<> watch_other_sites();
@@ -38,9 +54,7 @@ class ClusterMover final : public Mover {
   Async<> steer(Steer message);
   Async<bool> is_running_at(std::string site, MoveId id);
 
-  Estate estate_;
-  Namespace& files_;
-  MoveQueue& queue_;
+  Dependencies deps_;
   std::map<MoveId, MoveReport> progress_;
 };
 

@@ -54,10 +54,10 @@ Async<> CrossBackendRenamer::remove_junction(Caller caller, op::RemoveDirectory 
 }
 
 Async<CrossBackendRenamer::Party> CrossBackendRenamer::meet(Identity identity) {
-  CO_TRY(const auto current, co_await confirmed_location(estate_, identity));
+  CO_TRY(const auto current, co_await deps_.locator.confirmed_location(identity));
   Party party{.identity = identity, .entry = {current.location.handle}};
-  if (const auto* junction = estate_.catalog.junction_of(identity)) party.junction = *junction;
-  CO_TRY(party.backend, estate_.backends.find(current.location.backend));
+  if (const auto* junction = deps_.catalog.junction_of(identity)) party.junction = *junction;
+  CO_TRY(party.backend, deps_.backends.find(current.location.backend));
   CO_TRY(party.entry.attributes, co_await party.backend->call(op::GetAttributes{party.entry.handle}));
   co_return party;
 }
@@ -71,10 +71,10 @@ Async<CrossBackendRenamer::Party> CrossBackendRenamer::meet_named(Identity ident
 
 // Its stub is still being emptied, so it can be neither removed nor replaced.
 Async<> CrossBackendRenamer::await_retirement(std::optional<Identity> directory) {
-  const auto deadline = estate_.clock.instant() + limits::request_timeout;
-  while (directory && estate_.catalog.is_retiring(*directory)) {
-    if (estate_.clock.instant() > deadline) co_return fail(Errc::unavailable);
-    CO_ENSURE(co_await estate_.stopping.pause(20ms));
+  const auto deadline = deps_.clock.instant() + limits::request_timeout;
+  while (directory && deps_.catalog.is_retiring(*directory)) {
+    if (deps_.clock.instant() > deadline) co_return fail(Errc::unavailable);
+    CO_ENSURE(co_await deps_.stopping.pause(20ms));
   }
   co_return Result<>();
 }
@@ -161,9 +161,9 @@ Async<> CrossBackendRenamer::carry_out(Plan* plan) {
     intent.held.push_back(party->identity.file_id());
     if (!party->backend->is_here()) intent.other_sites.push_back(party->backend->home());
   }
-  CO_ENSURE(co_await estate_.catalog.confirm());
+  CO_ENSURE(co_await deps_.catalog.confirm());
   const bool announced = stages || !intent.other_sites.empty();
-  const auto journalled = announced ? co_await journal_.announce(intent) : Result<>();
+  const auto journalled = announced ? co_await deps_.intents.announce(intent) : Result<>();
   // The state disk is full, which a copy by the client does not need.
   if (stages && failed_with(journalled, Errc::no_space)) co_return fail(Errc::cross_backend);
   CO_ENSURE(journalled);
@@ -171,15 +171,15 @@ Async<> CrossBackendRenamer::carry_out(Plan* plan) {
   if (held) {
     std::optional<ChangeRecording> recording;
     if (const auto& removed = plan->removed) {
-      recording.emplace(estate_.client_changes, ClientChange{removed->identity, ClientChange::Kind::removed},
+      recording.emplace(deps_.client_changes, ClientChange{removed->identity, ClientChange::Kind::removed},
                         *removed->backend, removed->entry.handle);
       co_await recording->begin();
     }
-    const auto outcome = for_client(co_await journal_.carry_out(intent));
+    const auto outcome = for_client(co_await deps_.intents.carry_out(intent));
     if (recording) co_await recording->end(outcome ? nullptr : &outcome.error());
     co_return outcome;
   }
-  if (announced) journal_.abandon(intent);
+  if (announced) deps_.intents.abandon(intent);
   co_return stages ? or_let_client_copy(held.error(), intent.old_name->name) : fail(held.error());
 }
 
@@ -204,11 +204,11 @@ Async<Gate::ExclusiveGuard> CrossBackendRenamer::stage_stub(Plan* plan) {
 Async<Gate::ExclusiveGuard> CrossBackendRenamer::stage_copy(Plan* plan) {
   auto& intent = plan->intent;
   MoveReport progress;
-  Transfer transfer{estate_,           intent.id, *plan->renamed->backend, *plan->to->backend,
-                    &estate_.stopping, progress};
+  Transfer transfer{deps_.clock,        deps_.peers,     intent.id, *plan->renamed->backend,
+                    *plan->to->backend, &deps_.stopping, progress};
   CO_TRY(const auto staging,
          co_await reserved::make_staging(transfer.target, reserved::incoming, reserved::label_of(intent.id)));
-  Mirror mirror(transfer);
+  Mirror mirror(deps_.mirror, transfer);
   intent.from = {transfer.target.at(staging), "file"};
   CO_ENSURE(co_await mirror.open(plan->renamed->entry.handle, staging, intent.from.name, {}));
   intent.subject = mirror.top().copy;
@@ -222,9 +222,9 @@ Async<Gate::ExclusiveGuard> CrossBackendRenamer::stage_copy(Plan* plan) {
     CO_ENSURE(co_await mirror.run(Mirror::Round::fenced));
     CO_TRY(complete, co_await mirror.is_complete());
   }
-  intent.source_table = estate_.table.revision();
+  intent.source_table = deps_.table.revision();
   intent.target_table = mirror.target_table();
-  CO_ENSURE(co_await write_table_copy(estate_, transfer.target, intent.id));
+  CO_ENSURE(co_await write_table_copy(deps_.catalog, deps_.table, transfer.target, intent.id));
   co_return held;
 }
 
@@ -235,16 +235,16 @@ Async<Gate::ExclusiveGuard> CrossBackendRenamer::hold(Plan* plan) {
   for (const auto* party : plan->parties()) {
     if (!plan->renamed || party != &*plan->renamed) changed.push_back(party->identity);
   }
-  CO_TRY(auto held, co_await holds_.hold_everywhere(intent, plan->caller, std::move(changed)));
+  CO_TRY(auto held, co_await deps_.guards.hold_everywhere(intent, plan->caller, std::move(changed)));
   for (const auto* party : plan->parties()) {
-    CO_TRY(const auto current, co_await confirmed_location(estate_, party->identity));
-    const auto* junction = estate_.catalog.junction_of(party->identity);
+    CO_TRY(const auto current, co_await deps_.locator.confirmed_location(party->identity));
+    const auto* junction = deps_.catalog.junction_of(party->identity);
     const bool same_stub =
         junction != nullptr ? party->junction && party->junction->stub == junction->stub : !party->junction;
     if (current.location != party->location() || !same_stub) co_return fail(Errc::moved);
   }
   for (const auto* party : {&plan->renamed, &plan->removed}) {
-    if (*party && estate_.catalog.is_retiring((*party)->identity)) co_return fail(Errc::moved);
+    if (*party && deps_.catalog.is_retiring((*party)->identity)) co_return fail(Errc::moved);
   }
   // REMOVE takes no lock on a name, so a file may have lost its name, and another file got it.
   const auto& old_name = intent.old_name.value_or(intent.from);
@@ -257,10 +257,10 @@ Async<Gate::ExclusiveGuard> CrossBackendRenamer::hold(Plan* plan) {
         (replaced && replaced->handle != plan->removed->named()))
       co_return fail(Errc::moved);
   }
-  CO_ENSURE(co_await check_precondition(estate_, plan->caller, plan->expects_renamed, leaving.identity));
+  CO_ENSURE(co_await deps_.preconditions.check(plan->caller, plan->expects_renamed, leaving.identity));
   if (plan->removed)
     CO_ENSURE(
-        co_await check_precondition(estate_, plan->caller, plan->expects_removed, plan->removed->identity));
+        co_await deps_.preconditions.check(plan->caller, plan->expects_removed, plan->removed->identity));
 
   if (plan->removed && plan->removed->entry.attributes.is_directory()) {
     const auto& removed = *plan->removed;

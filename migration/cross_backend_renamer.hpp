@@ -1,7 +1,17 @@
 #pragma once
 
+#include "migration/copy/mirror.hpp"
 #include "migration/intent_guards.hpp"
 #include "migration/intent_log.hpp"
+#include "nas_switch/base/clock.hpp"
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/client_changes.hpp"
+#include "nas_switch/home/forwarding_table.hpp"
+#include "nas_switch/home/locator.hpp"
+#include "nas_switch/home/preconditions.hpp"
 #include "nas_switch/namespace/cross_backend_changes.hpp"
 
 namespace nas {
@@ -10,12 +20,24 @@ namespace nas {
 // as root, so it checks the caller's permissions itself.
 class CrossBackendRenamer final : public CrossBackendChanges {
  public:
+  struct Dependencies {
+    Clock& clock;
+    StopFlag& stopping;
+    Catalog& catalog;
+    ForwardingTable& table;
+    Backends& backends;
+    Peers& peers;
+    ClientChanges& client_changes;
+    Locator& locator;
+    PreconditionChecker& preconditions;
+    IntentLog& intents;
+    IntentGuards& guards;
+    Mirror::Dependencies mirror;  // For the copy of a renamed file.
+  };
+
   // `junctions_changed` is called after a directory has crossed.
-  CrossBackendRenamer(Estate estate, IntentLog& journal, std::function<void()> junctions_changed)
-      : estate_(estate),
-        journal_(journal),
-        holds_(estate),
-        junctions_changed_(std::move(junctions_changed)) {}
+  CrossBackendRenamer(const Dependencies& deps, std::function<void()> junctions_changed)
+      : deps_(deps), junctions_changed_(std::move(junctions_changed)) {}
 
   Async<> rename(Caller caller, op::Rename request, BackendServer::Affected affected) override;
   Async<> remove_junction(Caller caller, op::RemoveDirectory request, Identity junction) override;
@@ -57,9 +79,8 @@ class CrossBackendRenamer final : public CrossBackendChanges {
   Async<Gate::ExclusiveGuard> stage_copy(Plan* plan);
   Async<Gate::ExclusiveGuard> hold(Plan* plan);
 
-  Estate estate_;
-  IntentLog& journal_;
-  IntentGuards holds_;
+  Dependencies deps_;
+
   std::function<void()> junctions_changed_;
 };
 

@@ -26,9 +26,8 @@ Async<> CutOver::run() {
 
 // A commit without a quorum would keep the tree fenced until there is one again.
 Async<> CutOver::await_catalog(Leases::Pause* no_leases) {
-  auto& estate = transfer_.estate;
-  for (auto confirmed = co_await estate.catalog.confirm(); !confirmed;
-       confirmed = co_await estate.catalog.confirm()) {
+  for (auto confirmed = co_await deps_.catalog.confirm(); !confirmed;
+       confirmed = co_await deps_.catalog.confirm()) {
     if (!failed_with(confirmed, Errc::unavailable)) co_return confirmed;
     move_.report.message = confirmed.error().message();
     mirror_.release_writers();
@@ -36,17 +35,17 @@ Async<> CutOver::await_catalog(Leases::Pause* no_leases) {
     CO_ENSURE(co_await transfer_.interrupted->pause(limits::retry_pause));
   }
   move_.report.message.clear();
-  if (*no_leases == nullptr) *no_leases = estate.leases.pause();
-  co_return co_await estate.leases.recall_everything();
+  if (*no_leases == nullptr) *no_leases = deps_.leases.pause();
+  co_return co_await deps_.leases.recall_everything();
 }
 
 Duration CutOver::link_time() const {
-  return transfer_.estate.peers.round_trip(transfer_.target.home()) * limits::round_trips_per_round;
+  return transfer_.peers.round_trip(transfer_.target.home()) * limits::round_trips_per_round;
 }
 
 // Runs rounds until one is quick enough for the next to fit behind a fence.
 Async<> CutOver::catch_up() {
-  auto& clock = transfer_.estate.clock;
+  auto& clock = transfer_.clock;
   for (auto previous = Duration::max();;) {
     if (++rounds_ > limits::max_rounds) {
       co_return fail(Errc::io,
@@ -66,34 +65,33 @@ Async<> CutOver::catch_up() {
 }
 
 Async<bool> CutOver::try_fence() {
-  auto& estate = transfer_.estate;
-  const auto start = estate.clock.instant();
-  auto fence = estate.gate.raise([this](FileId file) { return mirror_.covers(file); });
+  const auto start = transfer_.clock.instant();
+  auto fence = deps_.gate.raise([this](FileId file) { return mirror_.covers(file); });
   auto* bandwidth = std::exchange(transfer_.bandwidth, nullptr);
   const auto lift = [&] {
     if (!fence) return;
     fence.reset();
     transfer_.bandwidth = bandwidth;
-    move_.report.pause = std::max(move_.report.pause, estate.clock.instant() - start);
+    move_.report.pause = std::max(move_.report.pause, transfer_.clock.instant() - start);
   };
 
   const auto allowance = allowance_ + link_time();
-  auto alarm = estate.clock.call_after(allowance, lift);
+  auto alarm = transfer_.clock.call_after(allowance, lift);
   auto outcome = co_await finish_behind(&fence, start + allowance);
   alarm.reset();
   if (outcome && *outcome) {
     auto committed = move_;
     committed.report.state = MoveState::retiring;
-    committed.report.committed = estate.clock.now();
-    committed.source_table = estate.table.revision();
+    committed.report.committed = transfer_.clock.now();
+    committed.source_table = deps_.table.revision();
     committed.target_table = mirror_.target_table();
-    committed.report.pause = std::max(committed.report.pause, estate.clock.instant() - start);
+    committed.report.pause = std::max(committed.report.pause, transfer_.clock.instant() - start);
     // If the switch stops before the outcome is known, the closed gate takes the fence's place.
-    const auto written = co_await estate.catalog.commit([&] { return commitment(committed); });
+    const auto written = co_await deps_.catalog.commit([&] { return commitment(committed); });
     if (written) {
       move_ = committed;
       // From the first write to the new copy on, the source must be able to turn an older state folder away.
-      co_await monitor_.mark_commit(committed);
+      co_await deps_.monitor.mark_commit(committed);
       mirror_.release_writers();
     } else {
       outcome = fail(written.error());
@@ -105,13 +103,12 @@ Async<bool> CutOver::try_fence() {
 
 // True if the fence still stands, nothing is in flight behind it, and the copy is complete.
 Async<bool> CutOver::finish_behind(const Gate::Fence* fence, Instant deadline) {
-  auto& estate = transfer_.estate;
   // A round can find files whose requests were not held until then, so this may take several.
-  while (*fence && estate.clock.instant() < deadline) {
-    if (!co_await estate.gate.drain(*fence, deadline - estate.clock.instant())) break;
+  while (*fence && transfer_.clock.instant() < deadline) {
+    if (!co_await deps_.gate.drain(*fence, deadline - transfer_.clock.instant())) break;
     CO_TRY(const bool complete, co_await mirror_.is_complete());
     CO_ENSURE(transfer_.interrupted->check());
-    if (complete && *fence && estate.gate.is_drained(*fence)) co_return true;
+    if (complete && *fence && deps_.gate.is_drained(*fence)) co_return true;
     CO_ENSURE(co_await mirror_.run(Mirror::Round::fenced));
   }
   co_return false;
@@ -121,7 +118,7 @@ Catalog::Transaction CutOver::commitment(const MoveRecord& committed) {
   Catalog::Transaction transaction;
   // A directory that is no junction yet stays where it is, as the stub or as what the new stub leads to.
   const auto junction_for = [&](const Node& node) {
-    const auto* present = transfer_.estate.catalog.junction_of(node.identity);
+    const auto* present = deps_.catalog.junction_of(node.identity);
     const auto source = transfer_.source.at(node.source);
     return present != nullptr ? *present : Junction{node.identity, source, source};
   };

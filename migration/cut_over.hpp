@@ -2,6 +2,10 @@
 
 #include "migration/backend_monitor.hpp"
 #include "migration/copy/mirror.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/home/forwarding_table.hpp"
+#include "nas_switch/home/gate.hpp"
+#include "nas_switch/home/leases.hpp"
 
 namespace nas {
 
@@ -9,8 +13,16 @@ namespace nas {
 // `retiring`, in the catalog and in `move`; after an error the source still serves.
 class CutOver {
  public:
-  CutOver(Transfer& transfer, Mirror& mirror, MoveRecord& move, BackendMonitor& monitor)
-      : transfer_(transfer), mirror_(mirror), move_(move), monitor_(monitor) {}
+  struct Dependencies {
+    Catalog& catalog;
+    ForwardingTable& table;
+    Gate& gate;
+    Leases& leases;
+    BackendMonitor& monitor;
+  };
+
+  CutOver(const Dependencies& deps, Transfer& transfer, Mirror& mirror, MoveRecord& move)
+      : deps_(deps), transfer_(transfer), mirror_(mirror), move_(move) {}
 
   Async<> run();
 
@@ -22,10 +34,10 @@ class CutOver {
   Async<bool> finish_behind(const Gate::Fence* fence, Instant deadline);
   Catalog::Transaction commitment(const MoveRecord& committed);
 
+  Dependencies deps_;
   Transfer& transfer_;
   Mirror& mirror_;
   MoveRecord& move_;
-  BackendMonitor& monitor_;
   Duration allowance_ = limits::first_fence_allowance;
   int rounds_ = 0;
 };

@@ -20,26 +20,6 @@ struct HasChanged {
   ClientChange change;
 };
 
-// A change is recorded by the site that had the file then, which need not be the one that has it now.
-Async<bool> has_client_made(Estate estate, ClientChange change) {
-  Result<bool> answer = false;
-  for (const auto& site : estate.peers.sites()) {
-    const auto made = co_await ask(estate.peers, site, HasChanged{change});
-    if (made.value_or(false)) co_return true;
-    if (!made) answer = fail(made.error(), "site " + site);
-  }
-  co_return answer;
-}
-
-Async<bool> has_client_resized_or_written(Estate estate, Forward entry, bool counts_writes) {
-  if (counts_writes) {
-    CO_TRY(const bool written,
-           co_await has_client_made(estate, {entry.identity, Kind::written, entry.generation}));
-    if (written) co_return true;
-  }
-  co_return co_await has_client_made(estate, {entry.identity, Kind::resized, entry.generation});
-}
-
 // Nothing if the server no longer has the file.
 Async<std::optional<Attributes>> attributes_on_server(const Backend& backend, Handle file, FileType type) {
   const auto is_gone = [](const auto& reply) {
@@ -88,19 +68,40 @@ bool is_being_renamed(const Catalog& catalog, const Identity& file) {
   });
 }
 
+}  // namespace
+
+// A change is recorded by the site that had the file then, which need not be the one that has it now.
+Async<bool> DeletionRule::has_client_made(ClientChange change) {
+  Result<bool> answer = false;
+  for (const auto& site : deps_.peers.sites()) {
+    const auto made = co_await ask(deps_.peers, site, HasChanged{change});
+    if (made.value_or(false)) co_return true;
+    if (!made) answer = fail(made.error(), "site " + site);
+  }
+  co_return answer;
+}
+
+Async<bool> DeletionRule::has_client_resized_or_written(Forward entry, bool counts_writes) {
+  if (counts_writes) {
+    CO_TRY(const bool written, co_await has_client_made({entry.identity, Kind::written, entry.generation}));
+    if (written) co_return true;
+  }
+  co_return co_await has_client_made({entry.identity, Kind::resized, entry.generation});
+}
+
 // Judges a file where it is now. An objection counts only if the file has stayed there meanwhile.
-Async<Verdict> at_current_location(Estate estate, Identity file,
-                                   std::function<Async<Verdict>(CurrentLocation)> judge) {
-  const auto locate = [&] { return confirmed_location(estate, file); };
+Async<Verdict> DeletionRule::at_current_location(Identity file,
+                                                 std::function<Async<Verdict>(CurrentLocation)> judge) {
+  const auto locate = [&] { return deps_.locator.confirmed_location(file); };
   // A file that was removed stays on record at a backend that has left the config since.
   const auto or_nowhere = [](Result<CurrentLocation> found) {
     return failed_with(found, Errc::stale) ? Result<CurrentLocation>() : found;
   };
   CO_TRY(auto current, or_nowhere(co_await locate()));
-  for (RedirectRetry redirects(estate);;) {
+  for (auto redirects = deps_.locator.redirects();;) {
     CO_TRY(const auto verdict, co_await judge(current));
     if (!verdict) co_return verdict;
-    const bool is_leaving = is_being_renamed(estate.catalog, file);
+    const bool is_leaving = is_being_renamed(deps_.catalog, file);
     CO_TRY(const auto now, or_nowhere(co_await locate()));
     if (!is_leaving && now.location == current.location) co_return verdict;
     current = now;
@@ -109,19 +110,19 @@ Async<Verdict> at_current_location(Estate estate, Identity file,
 }
 
 // Null if there is none.
-Backend* holder_of(Estate estate, const CurrentLocation& current) {
+Backend* DeletionRule::holder_of(const CurrentLocation& current) {
   if (current.location.backend == BackendId::synthetic) return nullptr;
-  return estate.backends.find(current.location.backend).value_or(nullptr);
+  return deps_.backends.find(current.location.backend).value_or(nullptr);
 }
 
-Async<Verdict> unless_client_removed(Estate estate, Identity file, std::string why) {
-  CO_TRY(const bool made, co_await has_client_made(estate, {file, Kind::removed}));
+Async<Verdict> DeletionRule::unless_client_removed(Identity file, std::string why) {
+  CO_TRY(const bool made, co_await has_client_made({file, Kind::removed}));
   co_return made ? Verdict() : Objection{std::move(why), true};
 }
 
-Async<Verdict> check_original(Estate estate, Removal::Candidate copy, Identity file, Generation copied,
-                              CurrentLocation current) {
-  const auto* holder = holder_of(estate, current);
+Async<Verdict> DeletionRule::check_original(Removal::Candidate copy, Identity file, Generation copied,
+                                            CurrentLocation current) {
+  const auto* holder = holder_of(current);
   const auto& copied_file = copy.entry.attributes;
   if (holder != nullptr) {
     CO_TRY(const auto original,
@@ -129,23 +130,19 @@ Async<Verdict> check_original(Estate estate, Removal::Candidate copy, Identity f
     if (original && (copied_file.type != FileType::regular || original->size >= copied_file.size))
       co_return Verdict();
     if (original) {
-      CO_TRY(const bool resized, co_await has_client_made(estate, {file, Kind::resized, copied}));
+      CO_TRY(const bool resized, co_await has_client_made({file, Kind::resized, copied}));
       if (resized) co_return Verdict();
       co_return Objection{
           fmt::format("{} is shorter on the source, and no client has cut it", printable(copy.path)), true};
     }
   }
   co_return co_await unless_client_removed(
-      estate, file,
-      fmt::format("{} is gone from the source, and no client has removed it", printable(copy.path)));
+      file, fmt::format("{} is gone from the source, and no client has removed it", printable(copy.path)));
 }
 
-}  // namespace
-
-void offer_client_changes(Estate estate) {
-  answer<HasChanged>(estate.peers, [estate](auto, HasChanged message) {
-    return estate.client_changes.contains(message.change);
-  });
+DeletionRule::DeletionRule(const Dependencies& deps) : deps_(deps) {
+  answer<HasChanged>(
+      deps.peers, [this](auto, HasChanged message) { return deps_.client_changes.contains(message.change); });
 }
 
 Async<Verdict> OldCopyRule::judge(Proof proof, Removal::Candidate old) {
@@ -153,9 +150,9 @@ Async<Verdict> OldCopyRule::judge(Proof proof, Removal::Candidate old) {
   const auto directly = [&](std::string_view what) {
     return Objection{fmt::format("{} was {} directly on the server", printable(old.path), what), true};
   };
-  CO_TRY(const auto entry, estate_.table.from(transfer_, source_.at(handle)));
+  CO_TRY(const auto entry, rule_.deps_.table.from(transfer_, source_.at(handle)));
   if (!entry) co_return directly("made");
-  if (entry->stub) co_return co_await spare_junctions(estate_, &source_, old);
+  if (entry->stub) co_return co_await rule_.spare_junctions(&source_, old);
   // The listing may have come from the server's cache, which an edit on the server's own disk bypasses.
   if (attributes.type == FileType::regular) {
     CO_TRY(const auto on_server, co_await attributes_on_server(source_, handle, FileType::regular));
@@ -175,16 +172,16 @@ Async<Verdict> OldCopyRule::judge(Proof proof, Removal::Candidate old) {
   if (proof == Proof::unchanged) co_return Verdict();
 
   // A rename across a junction deletes its old file before it commits, while clients are still held.
-  if (estate_.catalog.uncommitted().contains(transfer_))
+  if (rule_.deps_.catalog.uncommitted().contains(transfer_))
     co_return co_await check_copy(proof, old, *entry, {entry->location, entry->generation, entry->masks});
-  co_return co_await at_current_location(estate_, entry->identity,
-                                         std::bind_front(&OldCopyRule::check_copy, this, proof, old, *entry));
+  co_return co_await rule_.at_current_location(
+      entry->identity, std::bind_front(&OldCopyRule::check_copy, this, proof, old, *entry));
 }
 
 Async<Verdict> OldCopyRule::check_copy(Proof proof, Removal::Candidate old, Forward entry,
                                        CurrentLocation current) {
   const auto& wanted = old.entry.attributes;
-  auto* holder = holder_of(estate_, current);
+  auto* holder = rule_.holder_of(current);
   std::optional<Attributes> copy;
   if (holder != nullptr && current.location != entry.origin) {
     CO_TRY(copy, co_await attributes_on_server(*holder, current.location.handle, wanted.type));
@@ -194,8 +191,8 @@ Async<Verdict> OldCopyRule::check_copy(Proof proof, Removal::Candidate old, Forw
                        what);
   };
   const auto unless_removed = [&] {
-    return unless_client_removed(estate_, entry.identity,
-                                 objection("is gone, and no client is known to have removed it"));
+    return rule_.unless_client_removed(entry.identity,
+                                       objection("is gone, and no client is known to have removed it"));
   };
   if (!copy) co_return co_await unless_removed();
 
@@ -220,7 +217,7 @@ Async<Verdict> OldCopyRule::check_copy(Proof proof, Removal::Candidate old, Forw
 
   // A request that sets the size may have set the mode too.
   for (const auto kind : {Kind::given_attributes, Kind::resized}) {
-    CO_TRY(const bool made, co_await has_client_made(estate_, {entry.identity, kind, entry.generation}));
+    CO_TRY(const bool made, co_await rule_.has_client_made({entry.identity, kind, entry.generation}));
     if (made) co_return Verdict();
   }
   co_return Objection{
@@ -234,7 +231,7 @@ Async<bool> OldCopyRule::has_same_bytes(Proof proof, Entry old, Forward entry, B
   if (old.attributes.type != FileType::regular) co_return true;
   // A write cannot account for a copy that is shorter.
   const auto has_client_changed = [&] {
-    return has_client_resized_or_written(estate_, entry, copy.attributes.size >= old.attributes.size);
+    return rule_.has_client_resized_or_written(entry, copy.attributes.size >= old.attributes.size);
   };
   if (copy.attributes.size == old.attributes.size) {
     if (proof != Proof::copy_is_same) co_return true;
@@ -253,9 +250,9 @@ Async<bool> OldCopyRule::has_same_bytes(Proof proof, Entry old, Forward entry, B
 Async<OldCopyRule::Comparison*> OldCopyRule::comparison_with(Backend* holder) {
   if (!comparisons_.contains(holder->id())) {
     CO_TRY(const auto capabilities, co_await holder->call(op::GetCapabilities{holder->root()}));
-    comparisons_.try_emplace(holder->id(),
-                             Comparison{{estate_, transfer_, source_, *holder, &estate_.stopping, progress_},
-                                        capabilities.spools});
+    comparisons_.try_emplace(holder->id(), Comparison{{rule_.deps_.clock, rule_.deps_.peers, transfer_,
+                                                       source_, *holder, &rule_.deps_.stopping, progress_},
+                                                      capabilities.spools});
   }
   co_return &comparisons_.at(holder->id());
 }
@@ -272,21 +269,21 @@ Async<bool> OldCopyRule::compare(Comparison* comparison, Entry old, Handle copy)
   co_return differences.empty();
 }
 
-Async<Verdict> judge_partial_copy(Estate estate, const Backend* target, TransferId transfer,
-                                  Removal::Candidate copy) {
+Async<Verdict> DeletionRule::judge_partial_copy(const Backend* target, TransferId transfer,
+                                                Removal::Candidate copy) {
   const auto& attributes = copy.entry.attributes;
-  if (attributes.is_directory()) co_return co_await spare_junctions(estate, target, copy);
-  CO_TRY(const auto entry, estate.table.to(transfer, target->at(copy.entry.handle)));
+  if (attributes.is_directory()) co_return co_await spare_junctions(target, copy);
+  CO_TRY(const auto entry, deps_.table.to(transfer, target->at(copy.entry.handle)));
   // A file is made before it is listed, and gets its bytes afterwards.
   if (!entry && (attributes.type != FileType::regular || attributes.size == 0_B)) co_return Verdict();
   if (!entry) co_return Objection{printable(copy.path) + " is not on the list of what was copied", true};
   co_return co_await at_current_location(
-      estate, entry->identity,
-      std::bind_front(check_original, estate, copy, entry->identity, Generation(raw(entry->generation) - 1)));
+      entry->identity, std::bind_front(&DeletionRule::check_original, this, copy, entry->identity,
+                                       Generation(raw(entry->generation) - 1)));
 }
 
-Async<Verdict> spare_junctions(Estate estate, const Backend* backend, Removal::Candidate candidate) {
-  if (estate.catalog.junction_at(backend->at(candidate.entry.handle)) == nullptr) co_return Verdict();
+Async<Verdict> DeletionRule::spare_junctions(const Backend* backend, Removal::Candidate candidate) {
+  if (deps_.catalog.junction_at(backend->at(candidate.entry.handle)) == nullptr) co_return Verdict();
   co_return Objection{printable(candidate.path) + " is in use by clients"};
 }
 

@@ -4,6 +4,14 @@
 
 #include "migration/copy/guarded_removal.hpp"
 #include "migration/copy/transfer.hpp"
+#include "nas_switch/base/clock.hpp"
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/client_changes.hpp"
+#include "nas_switch/home/forwarding_table.hpp"
+#include "nas_switch/home/locator.hpp"
 
 // The guards for guarded_removal.hpp. A file goes only if it is on the list of what was copied, is unchanged,
 // and its other copy is on a server now, or a client has since written or removed that copy. An error means
@@ -11,8 +19,43 @@
 
 namespace nas {
 
-// Lets other sites ask what this one's clients have changed.
-void offer_client_changes(Estate estate);
+// The rule's parts that hold for any transfer. It also answers other sites' questions about what this site's
+// clients have changed. Loop thread only.
+class DeletionRule {
+ public:
+  struct Dependencies {
+    Clock& clock;
+    StopFlag& stopping;
+    Catalog& catalog;
+    ForwardingTable& table;
+    Backends& backends;
+    Peers& peers;
+    ClientChanges& client_changes;
+    Locator& locator;
+  };
+
+  explicit DeletionRule(const Dependencies& deps);
+
+  // For the partial copy that a transfer which did not commit has left on `target`. Its other copy is the
+  // original, which has served throughout, and so only needs to exist and be no shorter.
+  Async<Verdict> judge_partial_copy(const Backend* target, TransferId transfer, Removal::Candidate copy);
+
+  // For a copy that an admin has been warned of. Only what clients are being served from stays.
+  Async<Verdict> spare_junctions(const Backend* backend, Removal::Candidate candidate);
+
+ private:
+  friend class OldCopyRule;
+
+  Async<bool> has_client_made(ClientChange change);
+  Async<bool> has_client_resized_or_written(Forward entry, bool counts_writes);
+  Async<Verdict> at_current_location(Identity file, std::function<Async<Verdict>(CurrentLocation)> judge);
+  Backend* holder_of(const CurrentLocation& current);
+  Async<Verdict> unless_client_removed(Identity file, std::string why);
+  Async<Verdict> check_original(Removal::Candidate copy, Identity file, Generation copied,
+                                CurrentLocation current);
+
+  Dependencies deps_;
+};
 
 // For the old copy that a transfer has left on `source`. The list is the transfer's forwarding entries.
 class OldCopyRule {
@@ -23,8 +66,8 @@ class OldCopyRule {
     copy_is_same,  // Also compares bytes, ACLs and extended attributes, unless the ctimes vouch for them.
   };
 
-  OldCopyRule(Estate estate, Backend& source, TransferId transfer)
-      : estate_(estate), source_(source), transfer_(transfer) {}
+  OldCopyRule(DeletionRule& rule, Backend& source, TransferId transfer)
+      : rule_(rule), source_(source), transfer_(transfer) {}
 
   // For an old copy of which some has been deleted, which changes the ctime of other links.
   void ignore_ctimes() { compares_ctimes_ = false; }
@@ -55,7 +98,7 @@ class OldCopyRule {
     bool spools = false;
   };
 
-  Estate estate_;
+  DeletionRule& rule_;
   Backend& source_;
   TransferId transfer_;
   bool compares_ctimes_ = true;
@@ -65,13 +108,5 @@ class OldCopyRule {
   MoveReport progress_;
   std::map<BackendId, Comparison> comparisons_;
 };
-
-// For the partial copy that a transfer which did not commit has left on `target`. Its other copy is the
-// original, which has served throughout, and so only needs to exist and be no shorter.
-Async<Verdict> judge_partial_copy(Estate estate, const Backend* target, TransferId transfer,
-                                  Removal::Candidate copy);
-
-// For a copy that an admin has been warned of. Only what clients are being served from stays.
-Async<Verdict> spare_junctions(Estate estate, const Backend* backend, Removal::Candidate candidate);
 
 }  // namespace nas

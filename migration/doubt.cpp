@@ -2,17 +2,20 @@
 
 #include <unordered_set>
 
+#include "migration/run_here.hpp"
+
 namespace nas {
 
-Result<Gate::Fence> fence_what_is_in_doubt(Estate estate) {
+Result<Gate::Fence> fence_what_is_in_doubt(Catalog& catalog, ForwardingTable& table, Gate& gate,
+                                           Backends& backends, Peers& peers) {
   auto files = std::make_shared<std::unordered_set<FileId>>();
-  for (const auto& [key, intent] : estate.catalog.intents()) {
-    if (intent.site == estate.peers.own_site()) files->insert(intent.held.begin(), intent.held.end());
+  for (const auto& [key, intent] : catalog.intents()) {
+    if (intent.site == peers.own_site()) files->insert(intent.held.begin(), intent.held.end());
   }
-  for (const auto& [key, move] : estate.catalog.moves()) {
-    if (!estate.runs(move) || move.report.state != MoveState::catching_up) continue;
+  for (const auto& [key, move] : catalog.moves()) {
+    if (!is_run_here(move, peers, backends) || move.report.state != MoveState::catching_up) continue;
     for (Location after;;) {
-      TRY(const auto entries, estate.table.page(move.transfer, after));
+      TRY(const auto entries, table.page(move.transfer, after));
       if (entries.empty()) break;
       for (const auto& entry : entries) {
         if (!entry.stub) files->insert(entry.identity.file_id());
@@ -20,7 +23,7 @@ Result<Gate::Fence> fence_what_is_in_doubt(Estate estate) {
       after = entries.back().origin;
     }
   }
-  return estate.gate.raise([files](FileId file) { return files->contains(file); });
+  return gate.raise([files](FileId file) { return files->contains(file); });
 }
 
 }  // namespace nas

@@ -1,12 +1,17 @@
 #pragma once
 
-#include "nas_switch/home/estate.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/forwarding_table.hpp"
+#include "nas_switch/home/gate.hpp"
 
 namespace nas {
 
 // In a cluster, a switch that starts cannot tell from its own copy of the catalog whether its last commit was
 // made. This fences all that such a commit may have handed to another site. Drop it once the catalog has
 // settled.
-Result<Gate::Fence> fence_what_is_in_doubt(Estate estate);
+Result<Gate::Fence> fence_what_is_in_doubt(Catalog& catalog, ForwardingTable& table, Gate& gate,
+                                           Backends& backends, Peers& peers);
 
 }  // namespace nas

@@ -19,13 +19,13 @@ struct IntentGuards::Hold {
   static peer::CallOptions options() { return {.once = true}; }
 };
 
-IntentGuards::IntentGuards(Estate estate) : estate_(estate) {
-  for (const auto& [key, intent] : estate.catalog.intents()) {
-    if (std::ranges::count(intent.other_sites, estate.peers.own_site()) > 0)
-      held_[intent.id] = {intent, estate.gate.seize(files_of(intent))};
+IntentGuards::IntentGuards(const Dependencies& deps) : deps_(deps) {
+  for (const auto& [key, intent] : deps_.catalog.intents()) {
+    if (std::ranges::count(intent.other_sites, deps_.peers.own_site()) > 0)
+      held_[intent.id] = {intent, deps_.gate.seize(files_of(intent))};
   }
-  estate.catalog.observe([this] { release_ended(); });
-  answer(estate.peers, this, &IntentGuards::hold_for_other_site);
+  deps_.catalog.observe([this] { release_ended(); });
+  answer(deps_.peers, this, &IntentGuards::hold_for_other_site);
 }
 
 // In the order of the sites' names, so that two crossings never wait for each other.
@@ -33,13 +33,13 @@ Async<Gate::ExclusiveGuard> IntentGuards::hold_everywhere(Intent intent, Caller 
                                                           std::vector<Identity> changed) {
   const Hold message{intent.id, std::move(caller), std::move(changed)};
   std::set<std::string> sites(intent.other_sites.begin(), intent.other_sites.end());
-  sites.insert(estate_.peers.own_site());
+  sites.insert(deps_.peers.own_site());
   Gate::ExclusiveGuard own;
   for (const auto& site : sites) {
-    if (site == estate_.peers.own_site()) {
+    if (site == deps_.peers.own_site()) {
       CO_TRY(own, co_await hold_here(intent, message));
     } else {
-      CO_ENSURE(co_await ask(estate_.peers, site, message));
+      CO_ENSURE(co_await ask(deps_.peers, site, message));
     }
   }
   co_return own;
@@ -47,8 +47,8 @@ Async<Gate::ExclusiveGuard> IntentGuards::hold_everywhere(Intent intent, Caller 
 
 Async<> IntentGuards::hold_for_other_site(Hold message) {
   held_.erase(message.intent);  // One from before a restart was taken without waiting for its turn.
-  CO_ENSURE(co_await estate_.catalog.make_durable());
-  const auto* record = record_of(estate_.catalog, message.intent);
+  CO_ENSURE(co_await deps_.catalog.make_durable());
+  const auto* record = record_of(deps_.catalog, message.intent);
   if (record == nullptr) co_return fail(Errc::unavailable);
   const auto intent = *record;
   CO_TRY(auto pass, co_await hold_here(intent, std::move(message)));
@@ -58,30 +58,30 @@ Async<> IntentGuards::hold_for_other_site(Hold message) {
 }
 
 Async<Gate::ExclusiveGuard> IntentGuards::hold_here(Intent intent, Hold message) {
-  CO_TRY(auto pass, co_await estate_.gate.enter_exclusive(files_of(intent)));
+  CO_TRY(auto pass, co_await deps_.gate.enter_exclusive(files_of(intent)));
   for (const auto& file : message.changed) {
-    CO_TRY(const auto current, estate_.locations.location_of(file));
-    if (!estate_.notes.admits(message.caller, current.location, estate_.clock.now()))
+    CO_TRY(const auto current, deps_.locations.location_of(file));
+    if (!deps_.notes.admits(message.caller, current.location, deps_.clock.now()))
       co_return fail(Errc::locked);
   }
-  CO_ENSURE(co_await estate_.leases.recall(files_of(intent)));
+  CO_ENSURE(co_await deps_.leases.recall(files_of(intent)));
   co_return pass;
 }
 
 void IntentGuards::release_ended() {
   std::erase_if(held_, [this](const auto& held) {
-    const auto* record = record_of(estate_.catalog, held.first);
-    return (record == nullptr || record->other_sites.empty()) && report_intent(estate_, held.second.intent);
+    const auto* record = record_of(deps_.catalog, held.first);
+    return (record == nullptr || record->other_sites.empty()) && report_changes(held.second.intent);
   });
 }
 
-Result<> report_intent(Estate estate, const Intent& intent) {
-  for (const auto file : intent.held) estate.gate.report({file});
-  estate.leases.start_recall(files_of(intent));
+Result<> IntentGuards::report_changes(const Intent& intent) {
+  for (const auto file : intent.held) deps_.gate.report({file});
+  deps_.leases.start_recall(files_of(intent));
   for (const auto& name : {std::optional(intent.from), intent.to, intent.old_name}) {
-    if (!name || !estate.backends.is_here(name->directory.backend)) continue;
-    TRY(const auto directory, estate.locations.identity_at(name->directory));
-    estate.gate.report({directory.file_id(), name->name});
+    if (!name || !deps_.backends.is_here(name->directory.backend)) continue;
+    TRY(const auto directory, deps_.locations.identity_at(name->directory));
+    deps_.gate.report({directory.file_id(), name->name});
   }
   return {};
 }

@@ -65,10 +65,10 @@ Async<Name> place_aside(const Backend& source, const Intent* intent) {
 }  // namespace
 
 void IntentLog::recover() {
-  for (const auto intents = estate_.catalog.intents(); const auto& [key, intent] : intents) {
-    if (intent.site != estate_.peers.own_site()) continue;
+  for (const auto intents = deps_.catalog.intents(); const auto& [key, intent] : intents) {
+    if (intent.site != deps_.peers.own_site()) continue;
     if (intent.decided) {
-      background_.spawn(resume(intent, estate_.gate.seize(files_of(intent))));
+      background_.spawn(resume(intent, deps_.gate.seize(files_of(intent))));
     } else {
       abandon(intent);
     }
@@ -81,8 +81,8 @@ Task<> IntentLog::resume(Intent intent, Gate::ExclusiveGuard held) {
 }
 
 Async<> IntentLog::announce(Intent intent) {
-  intent.site = estate_.peers.own_site();
-  return estate_.catalog.commit(Catalog::Transaction().put(intent));
+  intent.site = deps_.peers.own_site();
+  return deps_.catalog.commit(Catalog::Transaction().put(intent));
 }
 
 Async<> IntentLog::carry_out(Intent intent) {
@@ -94,7 +94,7 @@ Async<> IntentLog::carry_out(Intent intent) {
 }
 
 Async<> IntentLog::complete(Intent intent) {
-  auto& stopping = estate_.stopping;
+  auto& stopping = deps_.stopping;
   const auto decision = co_await retry(stopping, [&] { return decide(&intent); });
   CO_ENSURE(stopping.check());
   if (!decision) {
@@ -120,22 +120,22 @@ Async<> IntentLog::complete(Intent intent) {
     if (intent.ended) transaction.erase(*intent.ended);
     if (intent.made) transaction.put(*intent.made);
     if (intent.old_name && !intent.made) {
-      transaction.put(counting_on(estate_.catalog, intent.old_name->directory.backend, intent.source_table));
-      transaction.put(counting_on(estate_.catalog, intent.backend, intent.target_table));
+      transaction.put(counting_on(deps_.catalog, intent.old_name->directory.backend, intent.source_table));
+      transaction.put(counting_on(deps_.catalog, intent.backend, intent.target_table));
     }
     if (!to_old_file) return transaction;
     auto record = as_move(intent, MoveState::done);
     keep_leftover(record, to_old_file);
     return transaction.put(record);
   };
-  CO_ENSURE(co_await retry(stopping, [&] { return estate_.catalog.commit(conclusion); }, Retry::always));
+  CO_ENSURE(co_await retry(stopping, [&] { return deps_.catalog.commit(conclusion); }, Retry::always));
   co_return co_await retry(stopping, [&] { return report_changes(&intent); }, Retry::always);
 }
 
 // The old name goes first, since that can be undone: if it stayed, the file would have two.
 Async<> IntentLog::decide(const Intent* intent) {
   if (const auto& old = intent->old_name) {
-    CO_TRY(const auto* source, estate_.backends.find(old->directory.backend));
+    CO_TRY(const auto* source, deps_.backends.find(old->directory.backend));
     CO_TRY(const bool named, co_await holds(*source, *old, intent->old_file));
     if (named) {
       const auto aside = co_await place_aside(*source, intent);
@@ -145,13 +145,13 @@ Async<> IntentLog::decide(const Intent* intent) {
         co_return fail(failed_with(hidden, Errc::unavailable) ? Errc::unavailable : Errc::cross_backend);
     }
   }
-  CO_TRY(const auto* backend, estate_.backends.find(intent->backend));
+  CO_TRY(const auto* backend, deps_.backends.find(intent->backend));
   co_return co_await relocate(*backend, intent->subject, intent->from, intent->to);
 }
 
 Async<> IntentLog::restore_old_name(const Intent* intent) {
   if (!intent->old_name) co_return Result<>();
-  CO_TRY(auto* source, estate_.backends.find(intent->old_name->directory.backend));
+  CO_TRY(auto* source, deps_.backends.find(intent->old_name->directory.backend));
   CO_TRY(const bool named, co_await holds(*source, *intent->old_name, intent->old_file));
   const auto folder = co_await folder_aside(*source, intent);
   if (!folder) co_return named ? Result<>() : fail(folder.error());
@@ -170,9 +170,9 @@ Async<> IntentLog::restore_old_name(const Intent* intent) {
 
 // A copy that has to stay is shown among the moves, where an admin can purge it.
 MoveRecord IntentLog::as_move(const Intent& intent, MoveState state) const {
-  const auto& catalog = estate_.catalog;
+  const auto& catalog = deps_.catalog;
   const auto& old_name = *intent.old_name;
-  const auto now = estate_.clock.now();
+  const auto now = deps_.clock.now();
   return {.report = {.id = MoveId(raw(catalog.last_move()) + 1),
                      .path = old_name.name,
                      .from = catalog.backend(old_name.directory.backend)->name,
@@ -192,27 +192,27 @@ MoveRecord IntentLog::as_move(const Intent& intent, MoveState state) const {
 }
 
 Async<> IntentLog::follow_up(const Intent* intent, Objections* to_old_file) {
-  CO_TRY(auto* backend, estate_.backends.find(intent->backend));
+  CO_TRY(auto* backend, deps_.backends.find(intent->backend));
   if (intent->old_name) CO_ENSURE(co_await remove_old(intent, to_old_file));
   if (const auto& ended = intent->ended) {
     const bool dissolved = ended->directory == backend->at(intent->subject);
     const auto vacated = dissolved ? intent->from.directory : ended->directory;
-    CO_TRY(auto* holder, estate_.backends.find(vacated.backend));
+    CO_TRY(auto* holder, deps_.backends.find(vacated.backend));
     CO_ENSURE(co_await reserved::remove_vacated(*holder, vacated.handle));
   }
   for (const auto& times : intent->kept_times) CO_ENSURE(co_await restore_times(times));
   if (!intent->old_name) co_return Result<>();
   // What was staged has its name now, so this takes only the empty folder.
-  CO_ENSURE(co_await remove_leftover(estate_, as_move(*intent, MoveState::failed)));
+  CO_ENSURE(co_await deps_.leftovers.remove(as_move(*intent, MoveState::failed)));
   co_return Result<>();
 }
 
 // What was set aside is a file's old copy, an old stub, or the directory that the new junction leads to.
 Async<> IntentLog::remove_old(const Intent* intent, Objections* to_old_file) {
-  CO_TRY(auto* source, estate_.backends.find(intent->old_name->directory.backend));
+  CO_TRY(auto* source, deps_.backends.find(intent->old_name->directory.backend));
   if (!intent->made) {
-    CO_ENSURE(co_await drop_old_notes(estate_, intent->id));
-    const auto left = co_await remove_leftover(estate_, as_move(*intent, MoveState::done));
+    CO_ENSURE(co_await deps_.handover.drop_old_notes(intent->id));
+    const auto left = co_await deps_.leftovers.remove(as_move(*intent, MoveState::done));
     *to_old_file = left.value_or(Objections());
     if (!left) to_old_file->add({left.error().message()});
     co_return left.map([](const auto&) {});
@@ -222,39 +222,39 @@ Async<> IntentLog::remove_old(const Intent* intent, Objections* to_old_file) {
 }
 
 Async<> IntentLog::restore_times(KeptTimes times) {
-  CO_TRY(const auto current, estate_.locations.location_of(times.directory));
-  CO_TRY(const auto* backend, estate_.backends.find(current.location.backend));
+  CO_TRY(const auto current, deps_.locations.location_of(times.directory));
+  CO_TRY(const auto* backend, deps_.backends.find(current.location.backend));
   const auto& directory = current.location.handle;
   CO_ENSURE(co_await backend->call(op::SetAttributes{directory, {.mtime = times.mtime}}));
   CO_TRY(const auto attributes, co_await backend->call(op::GetAttributes{directory}));
-  co_return co_await estate_.locations.mask_ctime(times.directory, {attributes.ctime, times.ctime});
+  co_return co_await deps_.locations.mask_ctime(times.directory, {attributes.ctime, times.ctime});
 }
 
-Async<> IntentLog::report_changes(const Intent* intent) { co_return report_intent(estate_, *intent); }
+Async<> IntentLog::report_changes(const Intent* intent) { co_return deps_.guards.report_changes(*intent); }
 
 Task<> IntentLog::undo(Intent intent) {
-  (void)co_await retry(estate_.stopping, [&] { return try_undo(&intent); }, Retry::always);
+  (void)co_await retry(deps_.stopping, [&] { return try_undo(&intent); }, Retry::always);
 }
 
 Async<> IntentLog::try_undo(const Intent* intent) {
-  CO_ENSURE(estate_.stopping.check());
+  CO_ENSURE(deps_.stopping.check());
   // First, so that the other sites' files are free again even if the clearing up has to wait for a link.
-  if (const auto* record = record_of(estate_.catalog, intent->id);
+  if (const auto* record = record_of(deps_.catalog, intent->id);
       record != nullptr && !record->decided && !record->other_sites.empty()) {
     auto unheld = *record;
     unheld.other_sites.clear();
-    CO_ENSURE(co_await estate_.catalog.commit(Catalog::Transaction().put(unheld)));
+    CO_ENSURE(co_await deps_.catalog.commit(Catalog::Transaction().put(unheld)));
   }
-  CO_TRY(const auto* backend, estate_.backends.find(intent->backend));
+  CO_TRY(const auto* backend, deps_.backends.find(intent->backend));
   const auto unlisted =
       co_await reserved::remove_record(*backend, reserved::tables, reserved::label_of(intent->id));
   if (failed_with(unlisted, Errc::unavailable)) co_return unlisted;
-  auto left = intent->old_name ? co_await remove_leftover(estate_, as_move(*intent, MoveState::failed))
-                               : Objections();
+  auto left =
+      intent->old_name ? co_await deps_.leftovers.remove(as_move(*intent, MoveState::failed)) : Objections();
   if (failed_with(left, Errc::unavailable)) co_return fail(left.error());
-  CO_ENSURE(estate_.stopping.check());
-  if (left && !*left) CO_ENSURE(co_await discard_entries(estate_, intent->id, *backend));
-  co_return co_await estate_.catalog.commit([&] {
+  CO_ENSURE(deps_.stopping.check());
+  if (left && !*left) CO_ENSURE(co_await deps_.handover.discard(intent->id, *backend));
+  co_return co_await deps_.catalog.commit([&] {
     Catalog::Transaction transaction;
     transaction.erase(*intent);
     if (left && !*left) return transaction;

@@ -1,15 +1,37 @@
 #pragma once
 
 #include "migration/copy/guarded_removal.hpp"
+#include "migration/copy/handover.hpp"
+#include "migration/intent_guards.hpp"
+#include "migration/leftover.hpp"
+#include "nas_switch/base/clock.hpp"
+#include "nas_switch/base/stop_flag.hpp"
 #include "nas_switch/base/task_group.hpp"
-#include "nas_switch/home/estate.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/gate.hpp"
+#include "nas_switch/home/location_map.hpp"
 
 namespace nas {
 
 // Carries crossings out so that each happens wholly or not at all, whatever fails in between.
 class IntentLog {
  public:
-  IntentLog(Estate estate, Executor executor) : estate_(estate), background_(std::move(executor)) {}
+  struct Dependencies {
+    Clock& clock;
+    StopFlag& stopping;
+    Catalog& catalog;
+    LocationMap& locations;
+    Gate& gate;
+    Backends& backends;
+    Peers& peers;
+    Handover& handover;
+    Leftovers& leftovers;
+    IntentGuards& guards;
+  };
+
+  IntentLog(const Dependencies& deps, Executor executor) : deps_(deps), background_(std::move(executor)) {}
 
   // Takes up what the last run left, and holds its files meanwhile. Call it before serving.
   void recover();
@@ -23,7 +45,7 @@ class IntentLog {
 
   // Clears up, in the background, after a crossing that was announced and will not happen.
   void abandon(Intent intent) {
-    if (!estate_.stopping.raised()) background_.spawn(undo(std::move(intent)));
+    if (!deps_.stopping.raised()) background_.spawn(undo(std::move(intent)));
   }
 
   Task<> stop() { return background_.join(); }
@@ -41,7 +63,7 @@ class IntentLog {
   Task<> undo(Intent intent);
   Async<> try_undo(const Intent* intent);
 
-  Estate estate_;
+  Dependencies deps_;
   TaskGroup background_;
 };
 

@@ -1,6 +1,7 @@
 #include "migration/janitor.hpp"
 
 #include "migration/junction_work.hpp"
+#include "migration/run_here.hpp"
 #include "migration/table_copy.hpp"
 #include "nas_switch/home/client_changes.hpp"
 #include "nas_switch/limits/migration.hpp"
@@ -8,10 +9,10 @@
 namespace nas {
 
 Task<> Janitor::run() {
-  while (!estate_.stopping.raised()) {
+  while (!deps_.stopping.raised()) {
     has_work_ = false;
     const auto rest = co_await tidy();
-    if (!has_work_) co_await woken_.wait_for(estate_.clock, rest);
+    if (!has_work_) co_await woken_.wait_for(deps_.clock, rest);
   }
 }
 
@@ -22,41 +23,43 @@ void Janitor::wake() {
 
 Task<Duration> Janitor::tidy() {
   Duration rest = std::chrono::hours(1);
-  if (!co_await dissolve_junctions(estate_, journal_)) rest = limits::tidy_pause;
+  if (!co_await deps_.relocator.dissolve_all()) rest = limits::tidy_pause;
 
   if (!co_await copy_missing_tables()) rest = limits::tidy_pause;
 
   std::vector<MoveRecord> waiting;
-  for (const auto& [key, move] : estate_.catalog.moves()) {
-    if (has_leftover(move.report) && estate_.backends.is_here(move.source.backend)) waiting.push_back(move);
+  for (const auto& [key, move] : deps_.catalog.moves()) {
+    if (has_leftover(move.report) && deps_.backends.is_here(move.source.backend)) waiting.push_back(move);
   }
   for (const auto& move : waiting) {
     const auto id = move.report.id;
     if (keeps_leftover(move.report)) {
-      (void)co_await purger_.notice_removal(id);
+      (void)co_await deps_.purger.notice_removal(id);
     } else if (const auto wait = until_purge(move); wait > Duration::zero()) {
       rest = std::min(rest, wait);
-    } else if (!co_await purger_.purge_if_safe(id)) {
+    } else if (!co_await deps_.purger.purge_if_safe(id)) {
       rest = std::min(rest, limits::tidy_pause);
     }
-    if (keeps_leftover(estate_.catalog.move(id)->report)) rest = std::min(rest, limits::tidy_pause);
+    if (keeps_leftover(deps_.catalog.move(id)->report)) rest = std::min(rest, limits::tidy_pause);
   }
-  (void)co_await estate_.client_changes.collect();
+  (void)co_await deps_.client_changes.collect();
   co_return rest;
 }
 
 Task<bool> Janitor::copy_missing_tables() {
   std::vector<MoveRecord> lacking;
-  for (const auto& [key, move] : estate_.catalog.moves()) {
-    if (move.report.state == MoveState::done && !move.table_copied && estate_.runs(move))
+  for (const auto& [key, move] : deps_.catalog.moves()) {
+    if (move.report.state == MoveState::done && !move.table_copied &&
+        is_run_here(move, deps_.peers, deps_.backends))
       lacking.push_back(move);
   }
   bool all_copied = true;
   for (auto& move : lacking) {
-    const auto target = estate_.backends.find(move.target);
-    const bool copied = !target || co_await write_table_copy(estate_, **target, move.transfer);
-    all_copied &= copied && co_await estate_.catalog.commit([&] {
-      move = *estate_.catalog.move(move.report.id);  // An admin may have purged it meanwhile.
+    const auto target = deps_.backends.find(move.target);
+    const bool copied =
+        !target || co_await write_table_copy(deps_.catalog, deps_.table, **target, move.transfer);
+    all_copied &= copied && co_await deps_.catalog.commit([&] {
+      move = *deps_.catalog.move(move.report.id);  // An admin may have purged it meanwhile.
       move.table_copied = true;
       return Catalog::Transaction().put(move);
     });
@@ -66,14 +69,14 @@ Task<bool> Janitor::copy_missing_tables() {
 
 Duration Janitor::until_purge(const MoveRecord& move) const {
   if (!has_committed(move.report.state) || move.report.source == SourceState::purging) return {};
-  const auto age = estate_.clock.now() - move.report.committed;
-  const auto listed = listings_.last_unfinished(move.source.backend);
-  auto grace = listed ? *listed + limits::listing_grace - estate_.clock.instant() : Duration::zero();
+  const auto age = deps_.clock.now() - move.report.committed;
+  const auto listed = deps_.listings.last_unfinished(move.source.backend);
+  auto grace = listed ? *listed + limits::listing_grace - deps_.clock.instant() : Duration::zero();
   // Other sites answer listings from their caches, and do not tell.
-  if (estate_.peers.is_cluster()) grace = std::max(grace, limits::listing_grace - age);
+  if (deps_.peers.is_cluster()) grace = std::max(grace, limits::listing_grace - age);
   // What was being listed before a restart is not known.
   if (move.report.started < started_)
-    grace = std::max(grace, started_ + limits::listing_grace - estate_.clock.now());
+    grace = std::max(grace, started_ + limits::listing_grace - deps_.clock.now());
   return std::max(keep_source_ - age, std::min(grace, limits::max_listing_grace - age));
 }
 

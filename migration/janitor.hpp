@@ -1,7 +1,14 @@
 #pragma once
 
-#include "migration/intent_log.hpp"
+#include "migration/junction_work.hpp"
 #include "migration/purge.hpp"
+#include "nas_switch/base/clock.hpp"
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/client_changes.hpp"
+#include "nas_switch/home/forwarding_table.hpp"
 #include "nas_switch/namespace/listings.hpp"
 
 namespace nas {
@@ -10,14 +17,26 @@ namespace nas {
 // has come.
 class Janitor {
  public:
-  Janitor(Estate estate, IntentLog& journal, const Listings& listings, Duration keep_source)
-      : estate_(estate), journal_(journal), listings_(listings), keep_source_(keep_source) {}
+  struct Dependencies {
+    Clock& clock;
+    StopFlag& stopping;
+    Catalog& catalog;
+    ForwardingTable& table;
+    Backends& backends;
+    Peers& peers;
+    ClientChanges& client_changes;
+    Listings& listings;
+    JunctionRelocator& relocator;
+    Purger& purger;
+  };
+
+  Janitor(const Dependencies& deps, Duration keep_source) : deps_(deps), keep_source_(keep_source) {}
 
   // Until the switch stops, after which it must be woken.
   Task<> run();
   void wake();
 
-  Async<std::string> purge_on_request(MoveId id) { return purger_.purge_on_request(id); }
+  Async<std::string> purge_on_request(MoveId id) { return deps_.purger.purge_on_request(id); }
 
  private:
   // Returns how long things can be left alone.
@@ -27,12 +46,11 @@ class Janitor {
 
   Task<bool> copy_missing_tables();
 
-  Estate estate_;
-  IntentLog& journal_;
-  const Listings& listings_;
+  Dependencies deps_;
+
   Duration keep_source_;
-  Timestamp started_ = estate_.clock.now();
-  Purger purger_{estate_};
+  Timestamp started_ = deps_.clock.now();
+
   Signal woken_;
   bool has_work_ = true;
 };

@@ -26,12 +26,11 @@ Task<> JunctionCheck::run() {
   is_running_ = true;
   silent_.clear();
   for (auto* findings : {&dead_ends_, &hidden_files_})
-    std::erase_if(*findings,
-                  [&](const auto& dead) { return estate_.catalog.junction_at(dead.first) == nullptr; });
+    std::erase_if(*findings, [&](const auto& dead) { return catalog_.junction_at(dead.first) == nullptr; });
   std::vector<std::pair<Junction, Location>> ends;
-  for (const auto& [key, junction] : estate_.catalog.junctions()) {
+  for (const auto& [key, junction] : catalog_.junctions()) {
     for (const auto& end : {junction.directory, junction.stub}) {
-      if (end.backend != BackendId::synthetic && estate_.backends.is_here(end.backend))
+      if (end.backend != BackendId::synthetic && backends_.is_here(end.backend))
         ends.emplace_back(junction, end);
     }
   }
@@ -43,19 +42,19 @@ Task<> JunctionCheck::run() {
 
 // False while the switch itself may be changing its ends.
 bool JunctionCheck::is_settled(const Junction& junction) const {
-  const auto* now = estate_.catalog.junction_of(junction.identity);
+  const auto* now = catalog_.junction_of(junction.identity);
   const auto holds_it = [&](const auto& keyed) {
     return std::ranges::count(keyed.second.held, junction.identity.file_id()) > 0;
   };
   return now != nullptr && now->stub == junction.stub && now->directory == junction.directory &&
-         std::ranges::none_of(estate_.catalog.intents(), holds_it);
+         std::ranges::none_of(catalog_.intents(), holds_it);
 }
 
 Async<> JunctionCheck::check_end(Junction junction, Location end) {
-  CO_ENSURE(estate_.stopping.check());
-  const auto backend = estate_.backends.find(end.backend);
+  CO_ENSURE(stopping_.check());
+  const auto backend = backends_.find(end.backend);
   if (!backend || silent_.contains(end.backend)) co_return Result<>();
-  const bool was_retiring = estate_.catalog.is_retiring(junction.identity);
+  const bool was_retiring = catalog_.is_retiring(junction.identity);
   // A server may go on giving a removed directory's attributes from its cache.
   const auto listed = co_await (*backend)->call(op::List{.directory = end.handle, .size = 1_KiB});
   if (failed_with(listed, Errc::unavailable)) silent_.insert(end.backend);
@@ -66,15 +65,14 @@ Async<> JunctionCheck::check_end(Junction junction, Location end) {
       hidden_files_[end] = fmt::format(
           "{}: its stub on {} holds {}, which clients cannot see; on the server, take that out "
           "of the directory's old place",
-          last_known_path(estate_.catalog, junction), (*backend)->name(),
-          printable(listed->items.front().name));
+          last_known_path(catalog_, junction), (*backend)->name(), printable(listed->items.front().name));
     }
   }
   const bool is_gone = failed_with(listed, Errc::stale) || failed_with(listed, Errc::not_found);
   if (!is_gone || !is_settled(junction) || dead_ends_.contains(end)) co_return Result<>();
 
   const bool is_stub = end == junction.stub;
-  const auto known_path = last_known_path(estate_.catalog, junction);
+  const auto known_path = last_known_path(catalog_, junction);
   const auto what =
       fmt::format(": its {} is gone from {}, so {}", is_stub ? "stub" : "directory", (*backend)->name(),
                   is_stub ? "no path leads to it" : "clients cannot reach its files");
@@ -84,7 +82,7 @@ Async<> JunctionCheck::check_end(Junction junction, Location end) {
   if (!is_stub) {
     if (const auto path = co_await files_.path_of(junction.identity))
       dead_ends_[end] = printable(*path) + what;
-  } else if (const auto holder = estate_.backends.find(junction.directory.backend)) {
+  } else if (const auto holder = backends_.find(junction.directory.backend)) {
     if (const auto place = co_await (*holder)->path_of(junction.directory.handle))
       dead_ends_[end] = fmt::format("{}{}; its files are in {} on {}", known_path, what, printable(*place),
                                     (*holder)->name());
@@ -97,7 +95,7 @@ std::vector<std::string> JunctionCheck::dead_ends() const { return current(dead_
 // A kept copy that is still in its stub is reported as such.
 std::vector<std::string> JunctionCheck::hidden_files() const {
   auto unexplained = hidden_files_;
-  for (const auto& [key, move] : estate_.catalog.moves()) {
+  for (const auto& [key, move] : catalog_.moves()) {
     if (move.left_in_stub && has_leftover(move.report)) unexplained.erase(move.source);
   }
   return current(unexplained);
@@ -106,7 +104,7 @@ std::vector<std::string> JunctionCheck::hidden_files() const {
 std::vector<std::string> JunctionCheck::current(const std::map<Location, std::string>& findings) const {
   std::vector<std::string> lines;
   for (const auto& [end, line] : findings) {
-    if (estate_.catalog.junction_at(end) != nullptr) lines.push_back(line);
+    if (catalog_.junction_at(end) != nullptr) lines.push_back(line);
   }
   return lines;
 }

@@ -1,5 +1,8 @@
 #pragma once
 
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/home/backend.hpp"
 #include "nas_switch/namespace/namespace.hpp"
 
 namespace nas {
@@ -8,7 +11,8 @@ namespace nas {
 // Loop thread only.
 class JunctionCheck {
  public:
-  JunctionCheck(Estate estate, Namespace& files) : estate_(estate), files_(files) {}
+  JunctionCheck(StopFlag& stopping, Catalog& catalog, Backends& backends, Namespace& files)
+      : stopping_(stopping), catalog_(catalog), backends_(backends), files_(files) {}
 
   // Looks at every junction, unless that is under way already. What is known of those on a backend that does
   // not answer stays as it is.
@@ -24,7 +28,9 @@ class JunctionCheck {
   std::vector<std::string> current(const std::map<Location, std::string>& findings) const;
   bool is_settled(const Junction& junction) const;
 
-  Estate estate_;
+  StopFlag& stopping_;
+  Catalog& catalog_;
+  Backends& backends_;
   Namespace& files_;
   std::map<Location, std::string> dead_ends_;
   std::map<Location, std::string> hidden_files_;  // By stub.

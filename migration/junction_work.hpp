@@ -1,21 +1,50 @@
 #pragma once
 
 #include "migration/intent_log.hpp"
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/gate.hpp"
+#include "nas_switch/home/leases.hpp"
+#include "nas_switch/home/location_map.hpp"
 
 namespace nas {
 
-// The crossings that the switch makes for its own ends, which clients do not see.
+// Renames junctions' directories on their backends for the switch's own purposes, unseen by clients. Each
+// rename is an intent, and so is atomic and survives a crash. Loop thread only.
+class JunctionRelocator {
+ public:
+  struct Dependencies {
+    StopFlag& stopping;
+    Catalog& catalog;
+    LocationMap& locations;
+    Gate& gate;
+    Backends& backends;
+    Peers& peers;
+    Leases& leases;
+    IntentLog& intents;
+  };
 
-// Puts each directory that is on its parent's backend again in the place of its stub. Returns an error if
-// some could not be tried.
-Async<> dissolve_junctions(Estate estate, IntentLog& journal);
+  explicit JunctionRelocator(const Dependencies& deps);
 
-// The same at the site of a backend to which a directory has just come. That site has called
-// offer_dissolving.
-Async<> dissolve_at_home_of(Estate estate, BackendId backend);
-void offer_dissolving(Estate estate, IntentLog& journal);
+  // Dissolves each junction whose directory is on its parent's backend again, by putting the directory in the
+  // place of its stub. Returns an error if some have to be tried again.
+  Async<> dissolve_all();
 
-// Takes a junction's directory out of an old copy, unless it is out already.
-Async<> set_aside(Estate estate, IntentLog& journal, Identity junction, std::string label);
+  // Asks the home of a backend to which a directory has just moved to call dissolve_all.
+  Async<> dissolve_at_home_of(BackendId backend);
+
+  // Takes a junction's directory out of an old copy, unless it is out already.
+  Async<> set_aside(Identity junction, std::string label);
+
+ private:
+  Async<Gate::ExclusiveGuard> hold_alone(FileSet files);
+  Async<KeptTimes> times_of(const Backend& backend, Identity directory);
+  std::optional<Junction> if_dissolvable(const Identity& identity);
+  Async<> dissolve(Identity identity);
+
+  Dependencies deps_;
+};
 
 }  // namespace nas

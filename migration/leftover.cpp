@@ -16,13 +16,6 @@ const std::string& folder_of(const MoveRecord& move) {
   return move.is_rename ? reserved::moved : reserved::retired;
 }
 
-Result<Backend*> backend_of(Estate estate, const MoveRecord& move) {
-  const auto backend = estate.backends.find(is_old_copy(move) ? move.source.backend : move.target);
-  if (backend) return backend;
-  return fail(Errc::not_found, fmt::format("backend '{}' is not in the config",
-                                           is_old_copy(move) ? move.report.from : move.report.to));
-}
-
 std::string after_failure(const MoveRecord& move, std::string news) {
   return move.failure.empty() ? news : fmt::format("{}; {}", move.failure, news);
 }
@@ -31,37 +24,6 @@ std::string after_failure(const MoveRecord& move, std::string news) {
 bool is_left_in_stub(const MoveRecord& move) {
   return move.left_in_stub ||
          move.report.message.find("some or all of it in its old place") != std::string::npos;
-}
-
-// The source directory, if some of the old copy was left in it and clients cannot see into it: it is a stub,
-// or the root of a backend or a moved directory to which no junction leads any more.
-Async<std::optional<Handle>> unretired_source(Estate estate, const MoveRecord* move) {
-  const auto& source = move->source;
-  if (!is_left_in_stub(*move)) co_return std::nullopt;
-  if (const auto* junction = estate.catalog.junction_at(source))
-    co_return junction->stub == source ? std::optional(source.handle) : std::nullopt;
-  CO_TRY(auto* backend, backend_of(estate, *move));
-  const auto path = co_await backend->path_of(source.handle);
-  if (failed_with(path, Errc::stale) || failed_with(path, Errc::not_found)) co_return std::nullopt;
-  CO_ENSURE(path);
-  const bool is_hidden = *path == "/" || is_within(*path, fmt::format("/{}", reserved_directory_name));
-  co_return is_hidden ? std::optional(source.handle) : std::nullopt;
-}
-
-// Nothing if its folder is gone. The guard is left to the caller.
-Async<std::optional<Removal>> removal_of(Estate estate, const MoveRecord* move) {
-  CO_TRY(const auto* backend, backend_of(estate, *move));
-  CO_TRY(const auto folder,
-         co_await reserved::find(*backend, folder_of(*move) + "/" + reserved::label_of(*move)));
-  if (!folder) co_return std::nullopt;
-  // Only a move's old copy holds the directory's files directly. The others hold the directory, or the file.
-  const bool is_retired = is_old_copy(*move) && !move->is_rename;
-  const auto& path = move->report.path;
-  co_return Removal{.backend = *backend,
-                    .directory = *folder,
-                    .path = is_retired ? path : path.substr(0, path.rfind('/') + 1),
-                    .inexact_listings = is_retired ? InexactListings::object : InexactListings::accept,
-                    .interrupted = &estate.stopping};
 }
 
 // Removes the contents, and then the folder.
@@ -82,6 +44,44 @@ Async<Objections> remove_all(Removal removal, const MoveRecord* move) {
 
 }  // namespace
 
+Result<Backend*> Leftovers::backend_of(const MoveRecord& move) {
+  const auto backend = backends_.find(is_old_copy(move) ? move.source.backend : move.target);
+  if (backend) return backend;
+  return fail(Errc::not_found, fmt::format("backend '{}' is not in the config",
+                                           is_old_copy(move) ? move.report.from : move.report.to));
+}
+
+// The source directory, if some of the old copy was left in it and clients cannot see into it: it is a stub,
+// or the root of a backend or a moved directory to which no junction leads any more.
+Async<std::optional<Handle>> Leftovers::unretired_source(const MoveRecord* move) {
+  const auto& source = move->source;
+  if (!is_left_in_stub(*move)) co_return std::nullopt;
+  if (const auto* junction = catalog_.junction_at(source))
+    co_return junction->stub == source ? std::optional(source.handle) : std::nullopt;
+  CO_TRY(auto* backend, backend_of(*move));
+  const auto path = co_await backend->path_of(source.handle);
+  if (failed_with(path, Errc::stale) || failed_with(path, Errc::not_found)) co_return std::nullopt;
+  CO_ENSURE(path);
+  const bool is_hidden = *path == "/" || is_within(*path, fmt::format("/{}", reserved_directory_name));
+  co_return is_hidden ? std::optional(source.handle) : std::nullopt;
+}
+
+// Nothing if its folder is gone. The guard is left to the caller.
+Async<std::optional<Removal>> Leftovers::removal_of(const MoveRecord* move) {
+  CO_TRY(const auto* backend, backend_of(*move));
+  CO_TRY(const auto folder,
+         co_await reserved::find(*backend, folder_of(*move) + "/" + reserved::label_of(*move)));
+  if (!folder) co_return std::nullopt;
+  // Only a move's old copy holds the directory's files directly. The others hold the directory, or the file.
+  const bool is_retired = is_old_copy(*move) && !move->is_rename;
+  const auto& path = move->report.path;
+  co_return Removal{.backend = *backend,
+                    .directory = *folder,
+                    .path = is_retired ? path : path.substr(0, path.rfind('/') + 1),
+                    .inexact_listings = is_retired ? InexactListings::object : InexactListings::accept,
+                    .interrupted = &stopping_};
+}
+
 std::string place_of_leftover(const MoveRecord& move) {
   return fmt::format("{} on {}", reserved::path_of(folder_of(move), reserved::label_of(move)),
                      is_old_copy(move) ? move.report.from : move.report.to);
@@ -101,7 +101,7 @@ void keep_leftover(MoveRecord& move, const Objections& objections) {
   if (!move.left_in_stub) {
     report.message =
         fmt::format("the source is kept, in {}: {}", place_of_leftover(move), objections.summary());
-    if (!move.doubt.empty())
+    if (!move.keep_reason.empty())
       report.message +=
           fmt::format(". Names that {} hides directly in {} are still in that directory's old place",
                       report.from, printable(report.path));
@@ -141,25 +141,25 @@ std::optional<std::string> problem_with_leftover(const MoveRecord& move) {
       report.message, raw(report.id));
 }
 
-Async<bool> leftover_exists(Estate estate, MoveRecord move) {
-  CO_TRY(const auto removal, co_await removal_of(estate, &move));
-  CO_TRY(const auto stub, co_await unretired_source(estate, &move));
+Async<bool> Leftovers::exists(MoveRecord move) {
+  CO_TRY(const auto removal, co_await removal_of(&move));
+  CO_TRY(const auto stub, co_await unretired_source(&move));
   if (removal || !stub) co_return removal.has_value();
-  CO_TRY(const auto* source, backend_of(estate, move));
+  CO_TRY(const auto* source, backend_of(move));
   CO_TRY(const auto hidden, co_await source->list(*stub));
   co_return !hidden.empty();
 }
 
-Async<Objections> examine_leftover(Estate estate, MoveRecord move, OldCopyRule::Proof proof) {
-  CO_TRY(auto* backend, backend_of(estate, move));
-  CO_TRY(auto removal, co_await removal_of(estate, &move));
+Async<Objections> Leftovers::examine(MoveRecord move, OldCopyRule::Proof proof) {
+  CO_TRY(auto* backend, backend_of(move));
+  CO_TRY(auto removal, co_await removal_of(&move));
   if (!is_old_copy(move)) {
     if (!removal) co_return Objections();
-    removal->guard = std::bind_front(judge_partial_copy, estate, backend, move.transfer);
+    removal->guard = std::bind_front(&DeletionRule::judge_partial_copy, &rule_, backend, move.transfer);
     co_return co_await find_objections(std::move(*removal));
   }
 
-  OldCopyRule rule(estate, *backend, move.transfer);
+  OldCopyRule rule(rule_, *backend, move.transfer);
   const bool is_whole = move.report.source != SourceState::purging;
   if (!is_whole) rule.ignore_ctimes();
   Objections objections;
@@ -169,43 +169,43 @@ Async<Objections> examine_leftover(Estate estate, MoveRecord move, OldCopyRule::
     removal->guard = rule.guard(proof);
     CO_TRY(objections, co_await find_objections(std::move(*removal)));
   }
-  CO_TRY(const auto stub, co_await unretired_source(estate, &move));
+  CO_TRY(const auto stub, co_await unretired_source(&move));
   if (stub) {
     CO_TRY(const auto more, co_await find_objections({*backend, *stub, move.report.path, rule.guard(proof),
-                                                      InexactListings::object, &estate.stopping}));
+                                                      InexactListings::object, &stopping_}));
     objections.merge(more);
   }
   if (objections || !removal || !is_whole || move.is_rename) co_return objections;
-  CO_TRY(const auto carried, co_await estate.table.count(move.transfer));
+  CO_TRY(const auto carried, co_await table_.count(move.transfer));
   // The top is not among them.
   if (rule.files_seen() + 1 < carried) objections.add({"files were removed directly on the server"});
   co_return objections;
 }
 
-Async<Objections> remove_leftover(Estate estate, MoveRecord move) {
-  CO_TRY(auto* backend, backend_of(estate, move));
-  CO_TRY(auto removal, co_await removal_of(estate, &move));
+Async<Objections> Leftovers::remove(MoveRecord move) {
+  CO_TRY(auto* backend, backend_of(move));
+  CO_TRY(auto removal, co_await removal_of(&move));
   if (!removal) co_return Objections();
-  OldCopyRule rule(estate, *backend, move.transfer);
+  OldCopyRule rule(rule_, *backend, move.transfer);
   rule.ignore_ctimes();
   if (is_old_copy(move)) {
     removal->guard = rule.guard(OldCopyRule::Proof::copy_exists);
   } else {
-    removal->guard = std::bind_front(judge_partial_copy, estate, backend, move.transfer);
+    removal->guard = std::bind_front(&DeletionRule::judge_partial_copy, &rule_, backend, move.transfer);
   }
   co_return co_await remove_all(std::move(*removal), &move);
 }
 
-Async<Objections> force_leftover_out(Estate estate, MoveRecord move) {
-  CO_TRY(const auto* backend, backend_of(estate, move));
-  const auto guard = std::bind_front(spare_junctions, estate, backend);
-  CO_TRY(const auto stub, co_await unretired_source(estate, &move));
+Async<Objections> Leftovers::force_remove(MoveRecord move) {
+  CO_TRY(const auto* backend, backend_of(move));
+  const auto guard = std::bind_front(&DeletionRule::spare_junctions, &rule_, backend);
+  CO_TRY(const auto stub, co_await unretired_source(&move));
   if (stub) {
     CO_TRY(const auto objections, co_await remove_contents({*backend, *stub, move.report.path, guard,
-                                                            InexactListings::accept, &estate.stopping}));
+                                                            InexactListings::accept, &stopping_}));
     if (objections) co_return objections;
   }
-  CO_TRY(auto removal, co_await removal_of(estate, &move));
+  CO_TRY(auto removal, co_await removal_of(&move));
   if (!removal) co_return Objections();
   removal->guard = guard;
   removal->inexact_listings = InexactListings::accept;

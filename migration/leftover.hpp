@@ -1,6 +1,10 @@
 #pragma once
 
 #include "migration/deletion_rule.hpp"
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/forwarding_table.hpp"
 
 // What a transfer leaves on a server when it ends: the old copy on the source if it has committed, and else
 // the partial copy on the target. A rename across a junction is described by a MoveRecord too.
@@ -23,15 +27,34 @@ void forget_leftover(MoveRecord& move);
 // For `status` and `verify`, with the remedy. Nothing if it is gone, or just waits for its time.
 std::optional<std::string> problem_with_leftover(const MoveRecord& move);
 
-Async<bool> leftover_exists(Estate estate, MoveRecord move);
+// Examines and deletes leftovers on the servers. It changes no record in the catalog. Loop thread only.
+class Leftovers {
+ public:
+  Leftovers(StopFlag& stopping, Catalog& catalog, ForwardingTable& table, Backends& backends,
+            DeletionRule& rule)
+      : stopping_(stopping), catalog_(catalog), table_(table), backends_(backends), rule_(rule) {}
 
-// What speaks against deleting it. `proof` is for an old copy. Deletes nothing.
-Async<Objections> examine_leftover(Estate estate, MoveRecord move, OldCopyRule::Proof proof);
+  Async<bool> exists(MoveRecord move);
 
-// Deletes what the rule allows, and says what stays. Can be repeated.
-Async<Objections> remove_leftover(Estate estate, MoveRecord move);
+  // Returns what speaks against deleting the leftover, and deletes nothing. `proof` applies to an old copy.
+  Async<Objections> examine(MoveRecord move, OldCopyRule::Proof proof);
 
-// Deletes it whatever the rule says.
-Async<Objections> force_leftover_out(Estate estate, MoveRecord move);
+  // Deletes what the rule allows, and returns why the rest stays. It can be repeated.
+  Async<Objections> remove(MoveRecord move);
+
+  // Deletes the leftover whatever the rule says, except for directories that clients are served from.
+  Async<Objections> force_remove(MoveRecord move);
+
+ private:
+  Result<Backend*> backend_of(const MoveRecord& move);
+  Async<std::optional<Handle>> unretired_source(const MoveRecord* move);
+  Async<std::optional<Removal>> removal_of(const MoveRecord* move);
+
+  StopFlag& stopping_;
+  Catalog& catalog_;
+  ForwardingTable& table_;
+  Backends& backends_;
+  DeletionRule& rule_;
+};
 
 }  // namespace nas

@@ -4,6 +4,7 @@
 
 #include "migration/junction_work.hpp"
 #include "migration/preflight.hpp"
+#include "migration/run_here.hpp"
 #include "migration/survey.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/paths.hpp"
@@ -19,25 +20,20 @@ tl::unexpected<Error> wrong_state(const MoveReport& report, std::string_view wis
 
 }  // namespace
 
-MoveQueue::MoveQueue(Estate estate, Executor executor, Namespace& files, IntentLog& journal, Janitor& janitor,
-                     CatalogCopier& copier, BackendMonitor& monitor, std::optional<Bytes> bytes_per_second,
-                     std::function<Result<>()> check_room, NestingCheck check_nesting)
-    : estate_(estate),
-      files_(files),
-      journal_(journal),
-      janitor_(janitor),
-      copier_(copier),
-      monitor_(monitor),
+MoveQueue::MoveQueue(const Dependencies& deps, Executor executor, std::optional<Bytes> bytes_per_second,
+                     std::function<Result<>()> check_room)
+    : deps_(deps),
       check_room_(std::move(check_room)),
-      check_nesting_(std::move(check_nesting)),
+
       bandwidth_{bytes_per_second},
       tasks_(std::move(executor)) {}
 
 void MoveQueue::recover() {
   std::map<MoveId, MoveRecord> open;
-  for (const auto& [key, move] : estate_.catalog.moves()) {
+  for (const auto& [key, move] : deps_.catalog.moves()) {
     const auto state = move.report.state;
-    if (!estate_.runs(move) || has_ended(state) || state == MoveState::paused) continue;
+    if (!is_run_here(move, deps_.peers, deps_.backends) || has_ended(state) || state == MoveState::paused)
+      continue;
     open.emplace(move.report.id, move);
     // Its old copy is still in place, and must not be taken for part of another move's tree.
     if (state == MoveState::retiring) turns_[move.source.backend] = move.report.id;
@@ -55,35 +51,35 @@ Task<> MoveQueue::stop() {
 
 Async<MoveRecord> MoveQueue::describe(MoveRequest request) {
   CO_TRY(const auto path, normal_path(request.path));
-  CO_TRY(const auto* target, estate_.backends.find(request.to));
+  CO_TRY(const auto* target, deps_.backends.find(request.to));
   MoveRecord move{.transfer = new_transfer_id(), .target = target->id()};
-  CO_TRY(move.directory, co_await files_.directory_at(path));
+  CO_TRY(move.directory, co_await deps_.files.directory_at(path));
   for (const auto& kept : request.leave_behind) {
-    const auto identity = co_await files_.directory_at(kept);
+    const auto identity = co_await deps_.files.directory_at(kept);
     if (failed_with(identity, Errc::not_found) || failed_with(identity, Errc::not_directory)) continue;
     CO_ENSURE(identity);
     if (*identity != move.directory) move.left_behind.push_back(*identity);
   }
-  CO_TRY(const auto current, estate_.locations.location_of(move.directory));
+  CO_TRY(const auto current, deps_.locations.location_of(move.directory));
   move.source = current.location;
   if (move.source.backend == BackendId::synthetic) {
     co_return fail(Errc::invalid,
                    fmt::format("{} is on no backend; move the directories below it", printable(path)));
   }
-  if (!estate_.runs(move)) co_return fail(Errc::moved);
-  CO_TRY(const auto* source, estate_.backends.find(move.source.backend));
+  if (!is_run_here(move, deps_.peers, deps_.backends)) co_return fail(Errc::moved);
+  CO_TRY(const auto* source, deps_.backends.find(move.source.backend));
   move.report = {.path = path,
                  .from = source->name(),
                  .to = target->name(),
                  .reason = request.reason,
-                 .started = estate_.clock.now()};
+                 .started = deps_.clock.now()};
   co_return move;
 }
 
 Async<MoveReport> MoveQueue::preview(MoveRequest request) {
   CO_TRY(auto move, co_await describe(std::move(request)));
   CO_ENSURE(co_await find_twin(&move));
-  CO_TRY(auto checked, co_await check_move(estate_, estate_.stopping, move, check_nesting_));
+  CO_TRY(auto checked, co_await deps_.preflight.check(deps_.stopping, move));
   move.report.files = checked.size.files;
   move.report.directories = checked.size.directories;
   move.report.bytes = checked.size.bytes;
@@ -98,9 +94,9 @@ Async<MoveId> MoveQueue::start(MoveRequest request) {
   CO_TRY(const auto twin, co_await find_twin(&move));
   if (twin) co_return *twin;
   if (check_room_) CO_ENSURE(check_room_());
-  CO_ENSURE(co_await estate_.catalog.commit([&]() -> Result<Catalog::Transaction> {
-    ENSURE(estate_.backends.find(move.report.to));  // A reload may have removed it.
-    move.report.id = MoveId(raw(estate_.catalog.last_move()) + 1);
+  CO_ENSURE(co_await deps_.catalog.commit([&]() -> Result<Catalog::Transaction> {
+    ENSURE(deps_.backends.find(move.report.to));  // A reload may have removed it.
+    move.report.id = MoveId(raw(deps_.catalog.last_move()) + 1);
     return Catalog::Transaction().put(move);
   }));
   launch(move);
@@ -110,7 +106,7 @@ Async<MoveId> MoveQueue::start(MoveRequest request) {
 // The same move, if it is under way. Fails if `move` is needless, or overlaps another.
 Async<std::optional<MoveId>> MoveQueue::find_twin(const MoveRecord* move) {
   std::vector<MoveRecord> others;
-  for (const auto& [key, other] : estate_.catalog.moves()) {
+  for (const auto& [key, other] : deps_.catalog.moves()) {
     if (!has_ended(other.report.state) && other.report.state != MoveState::rolling_back)
       others.push_back(other);
   }
@@ -135,11 +131,11 @@ Async<std::optional<MoveId>> MoveQueue::find_twin(const MoveRecord* move) {
 
 Async<bool> MoveQueue::would_carry(const MoveRecord* move, Location directory) {
   if (directory.backend != move->source.backend) co_return false;
-  CO_TRY(const auto* backend, estate_.backends.find(directory.backend));
+  CO_TRY(const auto* backend, deps_.backends.find(directory.backend));
   for (std::size_t depth = 0; depth < limits::max_depth && directory != move->source; ++depth) {
-    CO_TRY(const auto identity, estate_.locations.identity_at(directory));
-    const bool stays = estate_.catalog.junction_of(identity) != nullptr ||
-                       std::ranges::count(move->left_behind, identity) > 0;
+    CO_TRY(const auto identity, deps_.locations.identity_at(directory));
+    const bool stays =
+        deps_.catalog.junction_of(identity) != nullptr || std::ranges::count(move->left_behind, identity) > 0;
     if (stays || directory.handle == backend->root()) co_return false;
     const auto parent = co_await backend->parent_of(directory.handle);
     if (failed_with(parent, Errc::stale) || failed_with(parent, Errc::not_found)) co_return false;
@@ -149,14 +145,14 @@ Async<bool> MoveQueue::would_carry(const MoveRecord* move, Location directory) {
 }
 
 Async<> MoveQueue::await_recovery() {
-  while (!recovered_ && !estate_.stopping.raised()) co_await changed_.wait();
-  co_return estate_.stopping.check();
+  while (!recovered_ && !deps_.stopping.raised()) co_await changed_.wait();
+  co_return deps_.stopping.check();
 }
 
 void MoveQueue::launch(MoveRecord record) {
-  if (estate_.stopping.raised()) return;
+  if (deps_.stopping.raised()) return;
   const auto id = record.report.id;
-  runs_.try_emplace(id, estate_, journal_, copier_, monitor_, check_nesting_, bandwidth_, std::move(record));
+  runs_.try_emplace(id, deps_.run, bandwidth_, std::move(record));
   tasks_.spawn(run(id));
 }
 
@@ -172,16 +168,16 @@ Task<> MoveQueue::run(MoveId id) {
 
   co_await move.roll_back();
   if (move.record().report.state == MoveState::done)
-    (void)co_await dissolve_at_home_of(estate_, move.record().target);
+    (void)co_await deps_.relocator.dissolve_at_home_of(move.record().target);
   runs_.erase(id);
   changed_.notify_all();
-  janitor_.wake();
+  deps_.janitor.wake();
 }
 
 Async<MoveReport> MoveQueue::wait(MoveId id) {
   (void)co_await await_recovery();
   while (runs_.contains(id)) co_await changed_.wait();
-  if (estate_.stopping.raised())
+  if (deps_.stopping.raised())
     co_return fail(Errc::unavailable, "the switch is stopping; the move goes on at its next start");
   co_return report(id);
 }
@@ -204,8 +200,8 @@ Async<> MoveQueue::resume(MoveId id) { return relaunch_paused(id, MoveState::que
 Async<std::string> MoveQueue::purge(MoveId id) {
   CO_ENSURE(co_await await_recovery());
   CO_ENSURE(report(id));
-  auto why = co_await janitor_.purge_on_request(id);
-  janitor_.wake();
+  auto why = co_await deps_.janitor.purge_on_request(id);
+  deps_.janitor.wake();
   co_return why;
 }
 
@@ -229,16 +225,16 @@ Async<> MoveQueue::relaunch_paused(MoveId id, MoveState state) {
   if (before.state != MoveState::paused)
     co_return wrong_state(before, state == MoveState::queued ? "resumed" : "cancelled");
   CO_ENSURE(co_await wait(id));
-  auto move = *estate_.catalog.move(id);
+  auto move = *deps_.catalog.move(id);
   move.report.state = state;
   move.cancelled = state == MoveState::rolling_back;
-  CO_ENSURE(co_await estate_.catalog.commit(Catalog::Transaction().put(move)));
+  CO_ENSURE(co_await deps_.catalog.commit(Catalog::Transaction().put(move)));
   launch(std::move(move));
   co_return Result<>();
 }
 
 Result<MoveReport> MoveQueue::report(MoveId id) const {
-  const auto* move = estate_.catalog.move(id);
+  const auto* move = deps_.catalog.move(id);
   if (move == nullptr) return fail(Errc::not_found, fmt::format("there is no move {}", raw(id)));
   const auto running = runs_.find(id);
   if (running == runs_.end() || has_ended(move->report.state)) return move->report;
@@ -250,10 +246,10 @@ Result<MoveReport> MoveQueue::report(MoveId id) const {
 }
 
 Async<TreeSize> MoveQueue::measure(std::string path) {
-  CO_TRY(const auto directory, co_await files_.directory_at(path));
-  CO_TRY(const auto current, estate_.locations.location_of(directory));
-  if (!estate_.backends.is_here(current.location.backend)) co_return fail(Errc::moved);
-  CO_TRY(const auto survey, co_await survey_tree(estate_, estate_.stopping, current.location, {path}));
+  CO_TRY(const auto directory, co_await deps_.files.directory_at(path));
+  CO_TRY(const auto current, deps_.locations.location_of(directory));
+  if (!deps_.backends.is_here(current.location.backend)) co_return fail(Errc::moved);
+  CO_TRY(const auto survey, co_await deps_.surveyor.survey(deps_.stopping, current.location, {path}));
   co_return survey.size;
 }
 

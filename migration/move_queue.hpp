@@ -1,8 +1,17 @@
 #pragma once
 
 #include "migration/janitor.hpp"
+#include "migration/junction_work.hpp"
 #include "migration/move_run.hpp"
 #include "migration/mover.hpp"
+#include "migration/preflight.hpp"
+#include "migration/survey.hpp"
+#include "nas_switch/base/clock.hpp"
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/location_map.hpp"
 #include "nas_switch/namespace/namespace.hpp"
 
 namespace nas {
@@ -12,9 +21,23 @@ namespace nas {
 // cannot make their trees overlap.
 class MoveQueue {
  public:
-  MoveQueue(Estate estate, Executor executor, Namespace& files, IntentLog& journal, Janitor& janitor,
-            CatalogCopier& copier, BackendMonitor& monitor, std::optional<Bytes> bytes_per_second,
-            std::function<Result<>()> check_room, NestingCheck check_nesting);
+  struct Dependencies {
+    Clock& clock;
+    StopFlag& stopping;
+    Catalog& catalog;
+    LocationMap& locations;
+    Backends& backends;
+    Peers& peers;
+    Namespace& files;
+    Surveyor& surveyor;
+    Preflight& preflight;
+    JunctionRelocator& relocator;
+    Janitor& janitor;
+    MoveRun::Dependencies run;  // For each move that it starts.
+  };
+
+  MoveQueue(const Dependencies& deps, Executor executor, std::optional<Bytes> bytes_per_second,
+            std::function<Result<>()> check_room);
 
   // Until it is called, moves are neither run nor admitted.
   void recover();
@@ -42,14 +65,8 @@ class MoveQueue {
   Async<> interrupt(MoveId id, MoveRun::Wish wish);
   Async<> relaunch_paused(MoveId id, MoveState state);
 
-  Estate estate_;
-  Namespace& files_;
-  IntentLog& journal_;
-  Janitor& janitor_;
-  CatalogCopier& copier_;
-  BackendMonitor& monitor_;
+  Dependencies deps_;
   std::function<Result<>()> check_room_;
-  NestingCheck check_nesting_;
   Bandwidth bandwidth_;
   std::map<MoveId, MoveRun> runs_;
   std::map<BackendId, MoveId> turns_;

@@ -32,7 +32,7 @@ Task<> MoveRun::advance() {
   auto& report = record_.report;
   if (report.state == MoveState::rolling_back) co_return;
   const auto outcome = has_committed(report.state) ? Result<>() : co_await copy_and_commit();
-  if (estate_.stopping.raised()) co_return;
+  if (deps_.stopping.raised()) co_return;
   if (outcome) co_return co_await finish();
 
   record_.cancelled = wish_ == Wish::cancel;
@@ -56,28 +56,29 @@ Async<> MoveRun::copy_and_commit() {
 
 Async<> MoveRun::attempt() {
   auto& report = record_.report;
-  CO_TRY(const auto current, estate_.locations.location_of(record_.directory));
+  CO_TRY(const auto current, deps_.locations.location_of(record_.directory));
   if (current.location != record_.source)
     co_return fail(Errc::moved, "another move has taken it elsewhere meanwhile");
   // Once there is a copy, it takes up the room that the check would ask for.
   if (report.directories == 0) CO_ENSURE(co_await check());
 
   const auto patient = [this](const Backend* backend) {
-    return with_retries(*backend, estate_.clock, interrupted_);
+    return with_retries(*backend, deps_.clock, interrupted_);
   };
-  CO_TRY(auto source, estate_.backends.find(record_.source.backend).map(patient));
-  CO_TRY(auto target, estate_.backends.find(record_.target).map(patient));
-  Transfer transfer{estate_, record_.transfer, source, target, &interrupted_, report, &bandwidth_};
+  CO_TRY(auto source, deps_.backends.find(record_.source.backend).map(patient));
+  CO_TRY(auto target, deps_.backends.find(record_.target).map(patient));
+  Transfer transfer{deps_.clock, deps_.peers,   record_.transfer, source,
+                    target,      &interrupted_, report,           &bandwidth_};
   co_return co_await mirror_and_cut_over(&transfer);
 }
 
 Async<> MoveRun::check() {
   CO_ENSURE(co_await enter(MoveState::checking));
-  CO_TRY(auto checked, co_await check_move(estate_, interrupted_, record_, check_nesting_));
+  CO_TRY(auto checked, co_await deps_.preflight.check(interrupted_, record_));
   for (const auto id : {record_.source.backend, record_.target}) {
-    CO_TRY(const auto* backend, estate_.backends.find(id));
+    CO_TRY(const auto* backend, deps_.backends.find(id));
     // A source that is full is the best reason for a move.
-    const auto marked = co_await mark_backend(estate_, *backend);
+    const auto marked = co_await deps_.monitor.mark_backend(*backend);
     if (failed_with(marked, Errc::unavailable)) co_return marked;
   }
   auto& report = record_.report;
@@ -85,7 +86,7 @@ Async<> MoveRun::check() {
   report.directories = checked.size.directories;
   report.bytes = checked.size.bytes;
   report.notes = std::move(checked.notes);
-  record_.doubt = std::move(checked.doubt);
+  record_.keep_reason = std::move(checked.doubt);
   co_return Result<>();
 }
 
@@ -95,7 +96,7 @@ Async<> MoveRun::mirror_and_cut_over(Transfer* transfer) {
   const auto label = reserved::label_of(record_);
   CO_TRY(const auto staging, co_await reserved::make_staging(transfer->target, reserved::incoming, label));
   CO_TRY(const auto attic, co_await reserved::make_scratch(transfer->target, label));
-  Mirror mirror(*transfer, {record_.left_behind.begin(), record_.left_behind.end()});
+  Mirror mirror(deps_.mirror, *transfer, {record_.left_behind.begin(), record_.left_behind.end()});
   CO_ENSURE(
       co_await mirror.open(record_.source.handle, staging, name_in_reserved_directory(report.path), attic));
   report.message.clear();
@@ -105,17 +106,17 @@ Async<> MoveRun::mirror_and_cut_over(Transfer* transfer) {
   CO_ENSURE(co_await timed_round(&mirror, Mirror::Round::verify, &report.verify_time));
   CO_ENSURE(co_await enter(MoveState::catching_up));
   // So that a rebuild knows which moves may have committed.
-  CO_ENSURE(co_await copier_.copy_to(record_.target));
-  CO_ENSURE(co_await CutOver(*transfer, mirror, record_, monitor_).run());
+  CO_ENSURE(co_await deps_.copier.copy_to(record_.target));
+  CO_ENSURE(co_await CutOver(deps_.cut_over, *transfer, mirror, record_).run());
 
   const auto size = co_await mirror.size();
   report.files_done = report.files = size.files;
   report.directories = size.directories;
   report.bytes_done = report.bytes = size.bytes;
   // The move has committed, so from here on an error can only keep the source.
-  transfer->interrupted = &estate_.stopping;
+  transfer->interrupted = &deps_.stopping;
   const auto compared =
-      co_await retry(estate_.stopping, [&] { return look_for_uncarried_write(&mirror); }, Retry::few_errors);
+      co_await retry(deps_.stopping, [&] { return look_for_uncarried_write(&mirror); }, Retry::few_errors);
   if (!compared)
     keep_leftover(record_, "it could not be compared with the copy: " + compared.error().message());
   co_await mirror.close();
@@ -129,15 +130,15 @@ Async<> MoveRun::look_for_uncarried_write(Mirror* mirror) {
 }
 
 Async<> MoveRun::timed_round(Mirror* mirror, Mirror::Round round, Duration* spent) {
-  const auto start = estate_.clock.instant();
+  const auto start = deps_.clock.instant();
   const auto outcome = co_await mirror->run(round);
-  *spent += estate_.clock.instant() - start;
+  *spent += deps_.clock.instant() - start;
   co_return outcome;
 }
 
 Task<> MoveRun::finish() {
-  const auto finished = co_await retry(estate_.stopping, [this] { return try_finish(); }, Retry::few_errors);
-  if (estate_.stopping.raised()) co_return;
+  const auto finished = co_await retry(deps_.stopping, [this] { return try_finish(); }, Retry::few_errors);
+  if (deps_.stopping.raised()) co_return;
   if (!finished) {
     record_.left_in_stub = true;
     keep_leftover(record_, finished.error().message());
@@ -148,35 +149,36 @@ Task<> MoveRun::finish() {
 
 Async<> MoveRun::try_finish() {
   if (record_.report.source == SourceState::kept)
-    CO_ENSURE(co_await estate_.catalog.commit(Catalog::Transaction().put(record_)));
-  (void)co_await copier_.copy_to(record_.target);
-  CO_ENSURE(co_await retire(estate_, journal_, record_));
+    CO_ENSURE(co_await deps_.catalog.commit(Catalog::Transaction().put(record_)));
+  (void)co_await deps_.copier.copy_to(record_.target);
+  CO_ENSURE(co_await deps_.retirer.retire(record_));
   // If the target is full, the janitor tries again.
-  CO_TRY(const auto* target, estate_.backends.find(record_.target));
-  record_.table_copied = (co_await write_table_copy(estate_, *target, record_.transfer)).has_value();
-  CO_TRY(auto objections, co_await examine_leftover(estate_, record_, OldCopyRule::Proof::unchanged));
-  if (!objections && !record_.doubt.empty()) objections.add({record_.doubt});
+  CO_TRY(const auto* target, deps_.backends.find(record_.target));
+  record_.table_copied =
+      (co_await write_table_copy(deps_.catalog, deps_.table, *target, record_.transfer)).has_value();
+  CO_TRY(auto objections, co_await deps_.leftovers.examine(record_, OldCopyRule::Proof::unchanged));
+  if (!objections && !record_.keep_reason.empty()) objections.add({record_.keep_reason});
   if (objections) keep_leftover(record_, objections);
   co_return Result<>();
 }
 
 Task<> MoveRun::roll_back() {
-  if (record_.report.state != MoveState::rolling_back || estate_.stopping.raised()) co_return;
-  if (!co_await retry(estate_.stopping, [this] { return try_roll_back(); }, Retry::always)) co_return;
+  if (record_.report.state != MoveState::rolling_back || deps_.stopping.raised()) co_return;
+  if (!co_await retry(deps_.stopping, [this] { return try_roll_back(); }, Retry::always)) co_return;
   (void)co_await settle_in(record_.cancelled ? MoveState::cancelled : MoveState::failed);
 }
 
 Async<> MoveRun::try_roll_back() {
-  CO_TRY(const auto* target, estate_.backends.find(record_.target));
+  CO_TRY(const auto* target, deps_.backends.find(record_.target));
   const auto emptied = co_await reserved::remove_scratch(*target, reserved::label_of(record_));
   if (failed_with(emptied, Errc::unavailable)) co_return emptied;
   if (!emptied) spdlog::warn("move {}: {}", raw(record_.report.id), emptied.error().message());
 
   // If the source has been lost meanwhile, the partial copy is all that is left.
-  auto left = co_await examine_leftover(estate_, record_, OldCopyRule::Proof::copy_exists);
-  if (left && !*left) left = co_await remove_leftover(estate_, record_);
-  CO_ENSURE(estate_.stopping.check());
-  if (left && !*left) co_return co_await discard_entries(estate_, record_.transfer, *target);
+  auto left = co_await deps_.leftovers.examine(record_, OldCopyRule::Proof::copy_exists);
+  if (left && !*left) left = co_await deps_.leftovers.remove(record_);
+  CO_ENSURE(deps_.stopping.check());
+  if (left && !*left) co_return co_await deps_.handover.discard(record_.transfer, *target);
   if (left) keep_leftover(record_, *left);
   if (!left) postpone_leftover(record_, left.error());
   co_return Result<>();
@@ -186,12 +188,12 @@ Async<> MoveRun::enter(MoveState state) {
   auto& report = record_.report;
   auto entered = record_;
   entered.report.state = state;
-  if (has_ended(state)) entered.report.ended = estate_.clock.now();
+  if (has_ended(state)) entered.report.ended = deps_.clock.now();
   if (state == MoveState::copying || state == MoveState::verifying) {
     entered.report.files_done = 0;
     entered.report.bytes_done = 0_B;
   }
-  CO_ENSURE(co_await estate_.catalog.commit(Catalog::Transaction().put(entered)));
+  CO_ENSURE(co_await deps_.catalog.commit(Catalog::Transaction().put(entered)));
   record_ = std::move(entered);
   spdlog::log(has_ended(state) ? spdlog::level::info : spdlog::level::debug, "move {} of {} to {}: {}{}{}",
               raw(report.id), printable(report.path), report.to, name_of(state),
@@ -200,7 +202,7 @@ Async<> MoveRun::enter(MoveState state) {
 }
 
 Async<> MoveRun::settle_in(MoveState state) {
-  return retry(estate_.stopping, [this, state] { return enter(state); }, Retry::always);
+  return retry(deps_.stopping, [this, state] { return enter(state); }, Retry::always);
 }
 
 }  // namespace nas

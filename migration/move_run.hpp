@@ -2,9 +2,19 @@
 
 #include "migration/backend_monitor.hpp"
 #include "migration/catalog_copy.hpp"
+#include "migration/copy/handover.hpp"
 #include "migration/copy/mirror.hpp"
-#include "migration/intent_log.hpp"
+#include "migration/cut_over.hpp"
+#include "migration/leftover.hpp"
+#include "migration/old_copy.hpp"
 #include "migration/preflight.hpp"
+#include "nas_switch/base/clock.hpp"
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/forwarding_table.hpp"
+#include "nas_switch/home/location_map.hpp"
 
 namespace nas {
 
@@ -12,18 +22,28 @@ namespace nas {
 // step can be repeated.
 class MoveRun {
  public:
+  struct Dependencies {
+    Clock& clock;
+    StopFlag& stopping;
+    Catalog& catalog;
+    ForwardingTable& table;
+    LocationMap& locations;
+    Backends& backends;
+    Peers& peers;
+    CatalogCopier& copier;
+    BackendMonitor& monitor;
+    Preflight& preflight;
+    Handover& handover;
+    Leftovers& leftovers;
+    Retirer& retirer;
+    Mirror::Dependencies mirror;
+    CutOver::Dependencies cut_over;
+  };
+
   enum class Wish : std::uint8_t { go_on, pause, cancel };
 
-  MoveRun(Estate estate, IntentLog& journal, CatalogCopier& copier, BackendMonitor& monitor,
-          const NestingCheck& check_nesting, Bandwidth& bandwidth, MoveRecord record)
-      : estate_(estate),
-        journal_(journal),
-        copier_(copier),
-        monitor_(monitor),
-        check_nesting_(check_nesting),
-        bandwidth_(bandwidth),
-        record_(std::move(record)),
-        interrupted_(estate.clock) {}
+  MoveRun(const Dependencies& deps, Bandwidth& bandwidth, MoveRecord record)
+      : deps_(deps), bandwidth_(bandwidth), record_(std::move(record)), interrupted_(deps.clock) {}
 
   // Ahead of the catalog in its progress.
   const MoveRecord& record() const { return record_; }
@@ -51,11 +71,8 @@ class MoveRun {
   Async<> enter(MoveState state);
   Async<> settle_in(MoveState state);
 
-  Estate estate_;
-  IntentLog& journal_;
-  CatalogCopier& copier_;
-  BackendMonitor& monitor_;
-  const NestingCheck& check_nesting_;
+  Dependencies deps_;
+
   Bandwidth& bandwidth_;
   MoveRecord record_;
   StopFlag interrupted_;

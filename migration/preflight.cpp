@@ -14,21 +14,27 @@
 namespace nas {
 namespace {
 
-class Preflight {
+class PreflightRun {
  public:
-  Preflight(Estate estate, StopFlag& interrupted, const MoveRecord& move, const Backend& target)
-      : estate_(estate), interrupted_(interrupted), move_(move), target_(target) {}
+  PreflightRun(Catalog& catalog, Backends& backends, Surveyor& surveyor, StopFlag& interrupted,
+               const MoveRecord& move, const Backend& target)
+      : catalog_(catalog),
+        backends_(backends),
+        surveyor_(surveyor),
+        interrupted_(interrupted),
+        move_(move),
+        target_(target) {}
 
   Async<CheckedMove> run(Handle scratch, NestingCheck check_nesting) {
     CO_TRY(const auto probe, co_await target_.call(op::Create{
                                  .directory = scratch, .name = "probe", .attributes = {.mode = 0600}}));
     CO_TRY(const bool keeps_acls, co_await can_keep_acls(scratch));
-    CO_TRY(auto survey, co_await survey_tree(estate_, interrupted_, move_.source,
-                                             {.path = move_.report.path,
-                                              .left_behind = move_.left_behind,
-                                              .read_acls = !keeps_acls,
-                                              .may_hold_clients = true,
-                                              .thorough = true}));
+    CO_TRY(auto survey, co_await surveyor_.survey(interrupted_, move_.source,
+                                                  {.path = move_.report.path,
+                                                   .left_behind = move_.left_behind,
+                                                   .read_acls = !keeps_acls,
+                                                   .may_hold_clients = true,
+                                                   .thorough = true}));
     if (!survey.obstacle.empty()) co_return fail(Errc::not_supported, survey.obstacle);
     CO_ENSURE(co_await check_ancestors(&survey.doubt));
     if (check_nesting) CO_ENSURE(co_await check_nesting(move_.report.from, std::move(survey.directories)));
@@ -79,7 +85,7 @@ class Preflight {
 
   // Below a link, the tree has another path too, at which it would turn empty.
   Async<> check_ancestors(std::string* doubt) {
-    CO_TRY(const auto* source, estate_.backends.find(move_.source.backend));
+    CO_TRY(const auto* source, backends_.find(move_.source.backend));
     CO_TRY(const auto capabilities, co_await source->call(op::GetCapabilities{source->root()}));
     auto directory = move_.source.handle;
     for (std::size_t depth = 0; !capabilities.exact_listings && depth < limits::max_depth; ++depth) {
@@ -108,7 +114,7 @@ class Preflight {
     const auto obstacle = [](std::string_view path, std::string_view what) {
       return fail(Errc::not_supported, fmt::format("{} {}", printable(path), what));
     };
-    CO_TRY(const auto* source, estate_.backends.find(move_.source.backend));
+    CO_TRY(const auto* source, backends_.find(move_.source.backend));
     CO_TRY(const auto root, co_await source->call(op::GetAttributes{source->root()}));
     CO_TRY(const auto top, co_await source->call(op::GetAttributes{move_.source.handle}));
     if (top.file_system != root.file_system)
@@ -125,7 +131,7 @@ class Preflight {
     for (const auto& [stub, path] : survey.stubs) {
       const auto hidden = co_await source->list(stub);
       if (failed_with(hidden, Errc::unavailable)) co_return fail(hidden.error());
-      const auto* junction = estate_.catalog.junction_at(source->at(stub));
+      const auto* junction = catalog_.junction_at(source->at(stub));
       if (hidden && !hidden->empty() && junction != nullptr && junction->stub.handle == stub)
         co_return obstacle(path, "hides files in its stub; `nas-switch verify` tells more");
     }
@@ -136,8 +142,8 @@ class Preflight {
   Async<> check_hard_links(const Survey& first) {
     if (first.linked_outside.empty()) co_return Result<>();
     CO_TRY(const auto second,
-           co_await survey_tree(
-               estate_, interrupted_, move_.source,
+           co_await surveyor_.survey(
+               interrupted_, move_.source,
                {.path = move_.report.path, .left_behind = move_.left_behind, .may_hold_clients = true}));
     for (const auto& [handle, file] : first.linked_outside) {
       const auto again = second.linked_outside.find(handle);
@@ -267,7 +273,7 @@ class Preflight {
     CO_TRY(const auto got, co_await try_setting(probe, {.size = limits::least_notable_holes}));
     if (!got || got->used < limits::least_notable_holes) co_return Result<>();
     // A compressed file takes less room than its size too, but does not read as zeros.
-    CO_TRY(const auto* source, estate_.backends.find(move_.source.backend));
+    CO_TRY(const auto* source, backends_.find(move_.source.backend));
     const auto& [file, attributes] = survey.with_most_holes;
     for (std::uint64_t i = 0; i < limits::hole_samples; ++i) {
       const Bytes offset(attributes.size.count() / limits::hole_samples * i);
@@ -279,7 +285,9 @@ class Preflight {
     co_return Result<>();
   }
 
-  Estate estate_;
+  Catalog& catalog_;
+  Backends& backends_;
+  Surveyor& surveyor_;
   StopFlag& interrupted_;
   const MoveRecord& move_;
   const Backend& target_;
@@ -287,18 +295,17 @@ class Preflight {
 
 }  // namespace
 
-Async<CheckedMove> check_move(Estate estate, StopFlag& interrupted, MoveRecord move,
-                              NestingCheck check_nesting) {
-  CO_TRY(const auto* source, estate.backends.find(move.source.backend));
-  CO_TRY(const auto* target, estate.backends.find(move.target));
+Async<CheckedMove> Preflight::check(StopFlag& interrupted, MoveRecord move) {
+  CO_TRY(const auto* source, backends_.find(move.source.backend));
+  CO_TRY(const auto* target, backends_.find(move.target));
   // A source that is full is the best reason for a move.
   const auto retired = co_await source->reserved_directory({reserved::retired});
   if (!failed_with(retired, Errc::no_space)) CO_ENSURE(retired);
   CO_ENSURE(co_await target->reserved_directory({reserved::moved}));
   const auto label = reserved::label_of(move);
   CO_TRY(const auto scratch, co_await reserved::make_scratch(*target, label));
-  auto checked =
-      co_await Preflight(estate, interrupted, move, *target).run(scratch, std::move(check_nesting));
+  auto checked = co_await PreflightRun(catalog_, backends_, surveyor_, interrupted, move, *target)
+                     .run(scratch, check_nesting_);
   const auto removed = co_await reserved::remove_scratch(*target, label);
   if (checked) CO_ENSURE(removed);
   co_return checked;

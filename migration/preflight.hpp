@@ -1,7 +1,9 @@
 #pragma once
 
 #include "migration/mover.hpp"
-#include "nas_switch/home/estate.hpp"
+#include "migration/survey.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/home/backend.hpp"
 
 namespace nas {
 
@@ -11,9 +13,24 @@ struct CheckedMove {
   std::string doubt;               // Why the old copy will have to be kept, if that is known already.
 };
 
-// Step one of a move: finds out, by trying on the target, whether it can hold the tree exactly. A refusal
-// names a file and the remedy.
-Async<CheckedMove> check_move(Estate estate, StopFlag& interrupted, MoveRecord move,
-                              NestingCheck check_nesting);
+// The first step of a move. It finds out, by trying on the target, whether that can hold the tree exactly.
+// Loop thread only.
+class Preflight {
+ public:
+  Preflight(Catalog& catalog, Backends& backends, Surveyor& surveyor, NestingCheck check_nesting)
+      : catalog_(catalog),
+        backends_(backends),
+        surveyor_(surveyor),
+        check_nesting_(std::move(check_nesting)) {}
+
+  // A refusal names a file and the remedy.
+  Async<CheckedMove> check(StopFlag& interrupted, MoveRecord move);
+
+ private:
+  Catalog& catalog_;
+  Backends& backends_;
+  Surveyor& surveyor_;
+  NestingCheck check_nesting_;
+};
 
 }  // namespace nas

@@ -1,6 +1,11 @@
 #pragma once
 
+#include "migration/backend_monitor.hpp"
+#include "migration/copy/handover.hpp"
 #include "migration/leftover.hpp"
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/home/backend.hpp"
 
 namespace nas {
 
@@ -8,7 +13,14 @@ namespace nas {
 // date. Loop thread only.
 class Purger {
  public:
-  explicit Purger(Estate estate) : estate_(estate) {}
+  Purger(StopFlag& stopping, Catalog& catalog, Backends& backends, Handover& handover, Leftovers& leftovers,
+         BackendMonitor& monitor)
+      : stopping_(stopping),
+        catalog_(catalog),
+        backends_(backends),
+        handover_(handover),
+        leftovers_(leftovers),
+        monitor_(monitor) {}
 
   // Deletes the leftover if the rule allows it, and else keeps it. After an error the move's message says why
   // it has to be tried again.
@@ -29,11 +41,18 @@ class Purger {
 
   Task<Claim> claim(MoveId id);
   Async<> try_purge(MoveId id);
+  Async<bool> target_remembers(MoveRecord move);
+  Async<> drop_entries(MoveRecord move);
   Async<> check_other_end(const MoveRecord* move);
   Async<> conclude(MoveId id, Objections left);
   Async<> update(MoveId id, std::function<void(MoveRecord&)> edit);
 
-  Estate estate_;
+  StopFlag& stopping_;
+  Catalog& catalog_;
+  Backends& backends_;
+  Handover& handover_;
+  Leftovers& leftovers_;
+  BackendMonitor& monitor_;
   std::set<MoveId> claimed_;  // The janitor and an admin never work on one move at once.
   Signal released_;
 };

@@ -4,6 +4,7 @@
 
 #include "migration/leftover.hpp"
 #include "migration/reserved_directory.hpp"
+#include "migration/run_here.hpp"
 #include "migration/table_copy.hpp"
 #include "migration/tree_walk.hpp"
 #include "nas_switch/base/text.hpp"
@@ -35,55 +36,55 @@ Async<> learn_aliases(const Backend& backend, StopFlag& stopping) {
 // what is not becomes a doubt. In a cluster the catalog cannot lag, and only the tables matter.
 class Rebuild {
  public:
-  Rebuild(Estate estate, RebuildRequest& request) : estate_(estate), request_(request) {
-    for (const auto& [key, move] : estate.catalog.moves()) moves_[reserved::label_of(move.transfer)] = move;
-    for (auto& [id, backend] : estate.backends) {
-      if (id != BackendId::synthetic) backends_.push_back(&backend);
+  Rebuild(const RebuildDependencies& deps, RebuildRequest& request) : deps_(deps), request_(request) {
+    for (const auto& [key, move] : deps_.catalog.moves()) moves_[reserved::label_of(move.transfer)] = move;
+    for (auto& [id, backend] : deps_.backends) {
+      if (id != BackendId::synthetic) real_backends_.push_back(&backend);
     }
   }
 
   Async<> survey() {
-    for (const auto* backend : backends_) {
-      if (backend->is_here()) CO_ENSURE(co_await learn_aliases(*backend, estate_.stopping));
+    for (const auto* backend : real_backends_) {
+      if (backend->is_here()) CO_ENSURE(co_await learn_aliases(*backend, deps_.stopping));
     }
-    for (const auto* backend : backends_) CO_ENSURE(co_await load_tables(backend));
+    for (const auto* backend : real_backends_) CO_ENSURE(co_await load_tables(backend));
     for (auto& [label, move] : moves_) CO_ENSURE(co_await review_move(&move));
-    if (estate_.peers.is_cluster()) co_return Result<>();
+    if (deps_.peers.is_cluster()) co_return Result<>();
 
-    for (const auto& [key, intent] : estate_.catalog.intents()) changes_.erase(intent);
-    for (const auto& [key, junction] : estate_.catalog.junctions())
+    for (const auto& [key, intent] : deps_.catalog.intents()) changes_.erase(intent);
+    for (const auto& [key, junction] : deps_.catalog.junctions())
       CO_ENSURE(co_await review_junction(junction));
-    for (const auto* backend : backends_) CO_ENSURE(co_await review_folders(backend));
+    for (const auto* backend : real_backends_) CO_ENSURE(co_await review_folders(backend));
     co_return Result<>();
   }
 
   // The new key comes first: the traces that call for it are put away only afterwards.
-  Async<> apply(CatalogCopier& copier) {
-    const auto old_installation = estate_.catalog.installation();
-    const bool renews_key = !request_.doubts.empty() && !estate_.peers.is_cluster();
+  Async<> apply() {
+    const auto old_installation = deps_.catalog.installation();
+    const bool renews_key = !request_.doubts.empty() && !deps_.peers.is_cluster();
     if (renews_key) changes_.put(HandleCodec::new_key());
     if (!request_.doubts.empty())
       request_.notes.emplace_back(
           "handles from before could lead to old copies, so every client must mount again");
-    CO_ENSURE(co_await estate_.catalog.commit(changes_));
+    CO_ENSURE(co_await deps_.catalog.commit(changes_));
     // An empty table would be taken for a lost one. A stub forwards nothing.
-    if (estate_.table.empty()) CO_ENSURE(co_await save(std::vector{Forward{.stub = true}}));
+    if (deps_.table.empty()) CO_ENSURE(co_await save(std::vector{Forward{.stub = true}}));
     TableRevision counted_on{};
     for (const auto& [label, move] : moves_)
       counted_on = std::max({counted_on, move.source_table, move.target_table});
-    for (const auto& [key, backend] : estate_.catalog.backends())
+    for (const auto& [key, backend] : deps_.catalog.backends())
       counted_on = std::max(counted_on, backend.table);
-    CO_ENSURE(co_await estate_.table.raise_revision(counted_on));
-    request_.junctions = estate_.catalog.junctions().size();
+    CO_ENSURE(co_await deps_.table.raise_revision(counted_on));
+    request_.junctions = deps_.catalog.junctions().size();
 
     for (const auto& [backend, from, name, to, new_name] : renames_) {
       CO_TRY(const auto source, co_await backend->reserved_directory({from}));
       CO_TRY(const auto target, co_await backend->reserved_directory({to}));
       CO_ENSURE(co_await backend->call(op::Rename{source, name, target, new_name}));
     }
-    for (const auto* backend : backends_) {
+    for (const auto* backend : real_backends_) {
       CO_TRY(const auto copies, co_await list_catalog_copies(*backend));
-      if (renews_key && !copies.empty()) CO_ENSURE(co_await copier.copy_to(backend->id()));
+      if (renews_key && !copies.empty()) CO_ENSURE(co_await deps_.copier.copy_to(backend->id()));
       for (const auto& copy : copies) {
         if (renews_key && copy.installation == old_installation)
           CO_ENSURE(co_await reserved::remove_record(*backend, reserved::catalog, copy.name()));
@@ -122,7 +123,7 @@ class Rebuild {
   }
 
   Async<bool> exists(Location location) {
-    CO_TRY(const auto* backend, estate_.backends.find(location.backend));
+    CO_TRY(const auto* backend, deps_.backends.find(location.backend));
     if (location.backend == BackendId::synthetic) co_return true;
     const auto attributes = co_await backend->call(op::GetAttributes{location.handle});
     if (failed_with(attributes, Errc::stale) || failed_with(attributes, Errc::bad_handle)) co_return false;
@@ -133,7 +134,7 @@ class Rebuild {
     if (entries.empty()) co_return Result<>();
     request_.files += std::ranges::count(entries, false, &Forward::stub);
     const auto transfer = entries.front().transfer;
-    co_return co_await estate_.table.save(transfer, std::move(entries));
+    co_return co_await deps_.table.save(transfer, std::move(entries));
   }
 
   Async<> load_tables(const Backend* backend) {
@@ -147,7 +148,7 @@ class Rebuild {
       } else if (has_committed(move->report.state)) {
         CO_TRY(tables_[transfer],
                co_await load_table_copy(*backend, transfer, std::bind_front(&Rebuild::save, this)));
-      } else if (!estate_.peers.is_cluster()) {
+      } else if (!deps_.peers.is_cluster()) {
         doubt(backend, reserved::tables, table.name,
               "shows that a move has committed, which the catalog does not");
       }
@@ -164,7 +165,7 @@ class Rebuild {
   // The table of a file that was renamed across a junction is written before the rename is decided.
   Async<> load_intent(const Backend* backend, TransferId transfer) {
     const auto label = reserved::label_of(transfer);
-    const bool cluster = estate_.peers.is_cluster();
+    const bool cluster = deps_.peers.is_cluster();
     std::vector<Forward> entries;
     CO_ENSURE(co_await load_table_copy(*backend, transfer, std::bind_front(keep_two, &entries)));
     if (entries.size() > 1 && !cluster)
@@ -186,15 +187,15 @@ class Rebuild {
     if (move->is_rename) co_return Result<>();
     if (has_committed(report.state)) co_return co_await review_committed(move);
     if (has_ended(report.state) || report.state == MoveState::rolling_back) co_return Result<>();
-    if (!estate_.runs(*move)) {
-      if (!estate_.backends.is_here(move->target)) co_return Result<>();
+    if (!is_run_here(*move, deps_.peers, deps_.backends)) {
+      if (!deps_.backends.is_here(move->target)) co_return Result<>();
       co_return fail(Errc::locked,
                      fmt::format("move {0} is copying to this site; run `nas-switch moves cancel {0}` "
                                  "at the site of {1} first",
                                  raw(report.id), report.from));
     }
     // A move commits only after its target has a copy that says `catching_up`.
-    if (report.state == MoveState::catching_up && !estate_.peers.is_cluster()) {
+    if (report.state == MoveState::catching_up && !deps_.peers.is_cluster()) {
       undecided_.insert(move->transfer);
       request_.doubts.push_back(
           fmt::format("move {} of {} was about to commit, so clients' last changes may be on {} or on {}; "
@@ -203,8 +204,8 @@ class Rebuild {
                       raw(report.id), printable(report.path), report.from, report.to, report.from));
     }
     // Nothing is deleted that the catalog could be wrong about.
-    report.state = estate_.peers.is_cluster() ? MoveState::rolling_back : MoveState::failed;
-    report.ended = estate_.clock.now();
+    report.state = deps_.peers.is_cluster() ? MoveState::rolling_back : MoveState::failed;
+    report.ended = deps_.clock.now();
     report.message = "the state folder was rebuilt meanwhile; start the move again";
     changes_.put(*move);
     co_return Result<>();
@@ -212,25 +213,25 @@ class Rebuild {
 
   Async<> review_committed(MoveRecord* move) {
     auto& report = move->report;
-    const auto target = estate_.backends.find(move->target);
+    const auto target = deps_.backends.find(move->target);
     if (!target) co_return Result<>();
     const auto loaded = tables_.find(move->transfer);
     const auto table = loaded == tables_.end() ? LoadedTable() : loaded->second;
     // A table goes once all its files have moved on.
-    const auto* junction = estate_.catalog.junction_of(move->directory);
+    const auto* junction = deps_.catalog.junction_of(move->directory);
     bool lacking = !move->table_copied && !table.is_whole;
     if (loaded == tables_.end() && junction != nullptr && junction->directory.backend == move->target) {
       CO_TRY(const auto moved,
              co_await reserved::list(**target, reserved::moved + "/" + reserved::label_of(*move)));
       lacking |= !moved.empty();
     }
-    if (lacking && (estate_.runs(*move) || (*target)->is_here())) {
+    if (lacking && (is_run_here(*move, deps_.peers, deps_.backends) || (*target)->is_here())) {
       request_.doubts.push_back(
           fmt::format("move {} of {} has committed, but its forwarding table on {} is not "
                       "whole; with --force no file is lost, but handles are",
                       raw(report.id), printable(report.path), report.to));
     }
-    if (!estate_.runs(*move)) co_return Result<>();
+    if (!is_run_here(*move, deps_.peers, deps_.backends)) co_return Result<>();
 
     const bool retiring = report.state == MoveState::retiring;
     if (retiring) {
@@ -239,7 +240,7 @@ class Rebuild {
       const auto label = reserved::label_of(*move);
       if (!staged.empty()) renames_.push_back({*target, reserved::incoming, label, reserved::moved, label});
       report.state = MoveState::done;
-      report.ended = estate_.clock.now();
+      report.ended = deps_.clock.now();
       if (report.source == SourceState::in_use) report.source = SourceState::retired;
       move->table_copied = table.is_whole;
     }
@@ -251,8 +252,8 @@ class Rebuild {
   }
 
   Async<> review_junction(Junction junction) {
-    const auto backend = estate_.backends.find(junction.directory.backend);
-    if (!backend || !estate_.backends.find(junction.stub.backend)) co_return Result<>();  // To be unmapped.
+    const auto backend = deps_.backends.find(junction.directory.backend);
+    if (!backend || !deps_.backends.find(junction.stub.backend)) co_return Result<>();  // To be unmapped.
     CO_TRY(const bool has_stub, co_await exists(junction.stub));
     CO_TRY(const bool has_directory, co_await exists(junction.directory));
     if (has_stub && has_directory) {
@@ -273,7 +274,7 @@ class Rebuild {
         has_stub
             ? fmt::format("a junction leads to a directory that is gone from {}", (*backend)->name())
             : fmt::format("the junction to {} on {} has lost its name", printable(path), (*backend)->name()));
-    for (const auto& [key, mapping] : estate_.catalog.mappings()) {
+    for (const auto& [key, mapping] : deps_.catalog.mappings()) {
       if (mapping.identity == junction.identity) changes_.erase(mapping);
     }
     co_return Result<>();
@@ -314,9 +315,9 @@ class Rebuild {
     co_return Result<>();
   }
 
-  Estate estate_;
+  RebuildDependencies deps_;
   RebuildRequest& request_;
-  std::vector<Backend*> backends_;
+  std::vector<Backend*> real_backends_;
   std::map<std::string, MoveRecord> moves_;  // By the label of their transfer.
   std::map<TransferId, LoadedTable> tables_;
   std::set<TransferId> undecided_;
@@ -327,15 +328,15 @@ class Rebuild {
 
 }  // namespace
 
-Async<> rebuild_from_backends(Estate estate, CatalogCopier& copier, RebuildRequest* request) {
-  Rebuild rebuild(estate, *request);
+Async<> rebuild_from_backends(RebuildDependencies deps, RebuildRequest* request) {
+  Rebuild rebuild(deps, *request);
   CO_ENSURE(co_await rebuild.survey());
   if (!request->doubts.empty() && !request->force) {
     co_return fail(Errc::guard_failed,
                    "the backends show changes that are in no copy of the catalog, and were left as they are. "
                    "Compare what is named above, and then run `nas-switch rebuild --force`");
   }
-  co_return co_await rebuild.apply(copier);
+  co_return co_await rebuild.apply();
 }
 
 }  // namespace nas

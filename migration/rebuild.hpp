@@ -2,6 +2,12 @@
 
 #include "migration/catalog_copy.hpp"
 #include "migration/rebuild_request.hpp"
+#include "nas_switch/base/clock.hpp"
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/forwarding_table.hpp"
 
 // Rebuilds a state folder from what lies in .nas-switch on the backends. docs/recovery.md has the reasoning.
 
@@ -12,7 +18,17 @@ namespace nas {
 Async<> adopt_newest_catalog(LocalStore& store, std::map<std::string, FileSystem*> drivers,
                              bool table_is_empty, RebuildRequest* request);
 
+struct RebuildDependencies {
+  Clock& clock;
+  StopFlag& stopping;
+  Catalog& catalog;
+  ForwardingTable& table;
+  Backends& backends;
+  Peers& peers;
+  CatalogCopier& copier;
+};
+
 // The second: fills the forwarding table, which must be empty, and ends what was under way.
-Async<> rebuild_from_backends(Estate estate, CatalogCopier& copier, RebuildRequest* request);
+Async<> rebuild_from_backends(RebuildDependencies deps, RebuildRequest* request);
 
 }  // namespace nas

@@ -5,32 +5,31 @@
 
 namespace nas {
 
-bool has_unknown_commit(Estate estate, const Markers& markers) {
+bool StateCheck::has_unknown_commit(const Markers& markers) {
   const auto is_known = [&](TransferId transfer) {
-    return transfer == TransferId::none ||
-           std::ranges::any_of(estate.catalog.moves(), [&](const auto& keyed) {
+    return transfer == TransferId::none || std::ranges::any_of(catalog_.moves(), [&](const auto& keyed) {
              const auto state = keyed.second.report.state;
              // A site of a cluster fences the tree of such a move until etcd says what came of it.
-             const bool is_in_doubt = estate.peers.is_cluster() && state == MoveState::catching_up;
+             const bool is_in_doubt = peers_.is_cluster() && state == MoveState::catching_up;
              return keyed.second.transfer == transfer && (has_committed(state) || is_in_doubt);
            });
   };
-  return !std::ranges::all_of(marked_commits(estate.catalog, markers), is_known);
+  return !std::ranges::all_of(marked_commits(catalog_, markers), is_known);
 }
 
-Async<StateVerdict> compare_with_copies(Estate estate, const Backend& backend, bool has_anything_moved) {
-  if (estate.peers.is_cluster()) {
-    if (!estate.table.empty()) co_return StateVerdict::current;
+Async<StateVerdict> StateCheck::compare_with_copies(const Backend& backend, bool has_anything_moved) {
+  if (peers_.is_cluster()) {
+    if (!table_.empty()) co_return StateVerdict::current;
     CO_TRY(const auto tables, co_await reserved::list(backend, reserved::tables));
     co_return tables.empty() ? StateVerdict::current : StateVerdict::foreign;
   }
   CO_TRY(const auto copies, co_await list_catalog_copies(backend));
-  const auto ours = estate.catalog.installation();
+  const auto ours = catalog_.installation();
   const auto own_copy = std::ranges::find(copies, ours, &CatalogCopy::installation);
   if (own_copy == copies.end())
     co_return copies.empty() || has_anything_moved ? StateVerdict::current : StateVerdict::foreign;
   for (const auto& copy : copies) {
-    if (copy.installation == ours && copy.revision > estate.catalog.revision()) co_return StateVerdict::older;
+    if (copy.installation == ours && copy.revision > catalog_.revision()) co_return StateVerdict::older;
   }
   if (has_anything_moved) co_return StateVerdict::current;
   // Renames across junctions leave nothing in the catalog, but those of files leave tables.
@@ -39,16 +38,16 @@ Async<StateVerdict> compare_with_copies(Estate estate, const Backend& backend, b
 }
 
 // A site has entries for as long as it has ever been at either end of a move.
-std::optional<std::string> backend_with_lost_entries(Estate estate) {
+std::optional<std::string> StateCheck::backend_with_lost_entries() {
   const auto lacks = [&](BackendId backend, TableRevision needed) {
-    return estate.backends.is_here(backend) && (estate.table.empty() || estate.table.revision() < needed);
+    return backends_.is_here(backend) && (table_.empty() || table_.revision() < needed);
   };
-  for (const auto& [key, move] : estate.catalog.moves()) {
+  for (const auto& [key, move] : catalog_.moves()) {
     if (!has_committed(move.report.state)) continue;
     if (lacks(move.target, move.target_table)) return move.report.to;
     if (lacks(move.source.backend, move.source_table)) return move.report.from;
   }
-  for (const auto& [key, backend] : estate.catalog.backends()) {
+  for (const auto& [key, backend] : catalog_.backends()) {
     if (backend.table != TableRevision() && lacks(backend.id, backend.table)) return backend.name;
   }
   return std::nullopt;

@@ -20,10 +20,15 @@ void keep_greatest(std::pair<Measure, std::string>& record, Measure measure, con
   if (measure > record.first) record = {measure, path};
 }
 
-class Surveyor {
+class SurveyWalk {
  public:
-  Surveyor(Estate estate, const Backend& backend, SurveyOptions options)
-      : estate_(estate), backend_(backend), options_(std::move(options)) {}
+  SurveyWalk(Catalog& catalog, LocationMap& locations, Gate& gate, const Backend& backend,
+             SurveyOptions options)
+      : catalog_(catalog),
+        locations_(locations),
+        gate_(gate),
+        backend_(backend),
+        options_(std::move(options)) {}
 
   Async<Survey> run(StopFlag& interrupted, Handle top) {
     const auto attributes = co_await backend_.call(op::GetAttributes{top});
@@ -39,7 +44,8 @@ class Surveyor {
     CO_ENSURE(co_await look_closer({top, *attributes}, options_.path));
     if (!survey_.obstacle.empty()) co_return std::move(survey_);
     SecondTry second_try;
-    if (options_.may_hold_clients) second_try = std::bind_front(list_at_rest, estate_, std::cref(backend_));
+    if (options_.may_hold_clients)
+      second_try = std::bind_front(list_at_rest, std::ref(locations_), std::ref(gate_), std::cref(backend_));
     CO_ENSURE(co_await walk_tree(
         backend_, top, options_.path, interrupted,
         [this](WalkedDirectory* directory) { return visit(directory); }, second_try));
@@ -59,7 +65,7 @@ class Surveyor {
       if (!folded_names.insert(folded(item.name)).second) survey_.case_twin = path;
 
       CO_TRY(const bool stays, stays_behind(*item.entry));
-      if (stays && estate_.catalog.junction_at(backend_.at(item.entry->handle)) != nullptr)
+      if (stays && catalog_.junction_at(backend_.at(item.entry->handle)) != nullptr)
         survey_.stubs.emplace_back(item.entry->handle, path);
       if (stays) continue;
       if (item.name == reserved_directory_name) survey_.other_backend = directory->path;
@@ -114,8 +120,8 @@ class Surveyor {
 
   Result<bool> stays_behind(const Entry& entry) {
     if (!entry.attributes.is_directory()) return false;
-    TRY(const auto identity, estate_.locations.identity_at(backend_.at(entry.handle)));
-    return estate_.catalog.junction_of(identity) != nullptr ||
+    TRY(const auto identity, locations_.identity_at(backend_.at(entry.handle)));
+    return catalog_.junction_of(identity) != nullptr ||
            std::ranges::count(options_.left_behind, identity) > 0;
   }
 
@@ -156,7 +162,9 @@ class Surveyor {
     co_return Result<>();
   }
 
-  Estate estate_;
+  Catalog& catalog_;
+  LocationMap& locations_;
+  Gate& gate_;
   const Backend& backend_;
   SurveyOptions options_;
   FileSystemId file_system_{};
@@ -165,9 +173,10 @@ class Surveyor {
 
 }  // namespace
 
-Async<Survey> survey_tree(Estate estate, StopFlag& interrupted, Location top, SurveyOptions options) {
-  CO_TRY(const auto* backend, estate.backends.find(top.backend));
-  co_return co_await Surveyor(estate, *backend, std::move(options)).run(interrupted, top.handle);
+Async<Survey> Surveyor::survey(StopFlag& interrupted, Location top, SurveyOptions options) {
+  CO_TRY(const auto* backend, backends_.find(top.backend));
+  co_return co_await SurveyWalk(catalog_, locations_, gate_, *backend, std::move(options))
+      .run(interrupted, top.handle);
 }
 
 }  // namespace nas

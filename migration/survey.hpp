@@ -2,7 +2,10 @@
 
 #include <set>
 
-#include "nas_switch/home/estate.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/gate.hpp"
+#include "nas_switch/home/location_map.hpp"
 
 namespace nas {
 
@@ -54,6 +57,19 @@ struct SurveyOptions {
   bool thorough = false;  // Also reads extended attributes, examines listings, and fills `directories`.
 };
 
-Async<Survey> survey_tree(Estate estate, StopFlag& interrupted, Location top, SurveyOptions options);
+// Walks a tree on its backend and describes it. It changes nothing. Loop thread only.
+class Surveyor {
+ public:
+  Surveyor(Catalog& catalog, LocationMap& locations, Gate& gate, Backends& backends)
+      : catalog_(catalog), locations_(locations), gate_(gate), backends_(backends) {}
+
+  Async<Survey> survey(StopFlag& interrupted, Location top, SurveyOptions options);
+
+ private:
+  Catalog& catalog_;
+  LocationMap& locations_;
+  Gate& gate_;
+  Backends& backends_;
+};
 
 }  // namespace nas

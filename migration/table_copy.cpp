@@ -88,18 +88,19 @@ Async<> hash_lines(TableCopy* copy, const Lines& lines) {
 
 }  // namespace
 
-Async<> write_table_copy(Estate estate, const Backend& target, TransferId transfer) {
+Async<> write_table_copy(const Catalog& catalog, ForwardingTable& table, const Backend& target,
+                         TransferId transfer) {
   CO_TRY(const auto folder, co_await target.reserved_directory({reserved::tables}));
   CO_TRY(const auto file,
          co_await target.call(op::Create{
              folder, reserved::label_of(transfer), op::Create::How::unchecked, {.mode = 0600, .size = 0_B}}));
   auto text = fmt::format("{}{}\n", table_heading, table_version);
-  for (const auto& [key, backend] : estate.catalog.backends())
+  for (const auto& [key, backend] : catalog.backends())
     text += fmt::format("backend {} {}\n", raw(backend.id), printable(backend.name));
 
   Bytes offset;
   for (Location after;;) {
-    CO_TRY(const auto entries, estate.table.page(transfer, after));
+    CO_TRY(const auto entries, table.page(transfer, after));
     for (const auto& entry : entries) {
       after = entry.origin;
       text += fmt::format("{}\t{} {} {} {} {}\n", key_of(entry), table_text_of(entry.masks.ctime),

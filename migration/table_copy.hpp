@@ -2,13 +2,16 @@
 
 #include <unordered_set>
 
-#include "nas_switch/home/estate.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/forwarding_table.hpp"
 
 // A transfer's forwarding entries as a text file beside the data, so that they outlive the state folder.
 
 namespace nas {
 
-Async<> write_table_copy(Estate estate, const Backend& target, TransferId transfer);
+Async<> write_table_copy(const Catalog& catalog, ForwardingTable& table, const Backend& target,
+                         TransferId transfer);
 
 // The hashes of its lines, for copy_holds.
 using TableCopy = std::unordered_set<std::uint64_t>;

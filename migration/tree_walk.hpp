@@ -2,7 +2,8 @@
 
 #include <functional>
 
-#include "nas_switch/home/estate.hpp"
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/home/backend.hpp"
 
 namespace nas {
 

@@ -18,39 +18,35 @@ constexpr Bytes compared_head = 64_KiB;
 
 class Verifier {
  public:
-  Verifier(Estate estate, Namespace& files, BackendMonitor& monitor, JunctionCheck& junctions,
-           Backends& second_opinions)
-      : estate_(estate),
-        files_(files),
-        monitor_(monitor),
-        junctions_(junctions),
-        second_opinions_(second_opinions) {}
+  Verifier(const VerifierDependencies& deps, Backends& second_opinions)
+      : deps_(deps), second_opinions_(second_opinions) {}
 
   Async<Findings> run(std::string path) {
     std::vector<const Backend*> backends;
-    for (const auto& [id, backend] : estate_.backends) {
+    for (const auto& [id, backend] : deps_.backends) {
       if (id != BackendId::synthetic && backend.is_here()) backends.push_back(&backend);
     }
     CO_ENSURE(co_await for_each_index(backends.size(), backends.size(),
                                       [&](std::size_t i) { return check_backend(backends[i]); }));
-    if (silent_.empty()) co_await junctions_.run();
+    if (silent_.empty()) co_await deps_.junctions.run();
     reports_dead_ends_ = path == "/";
-    if (reports_dead_ends_) std::ranges::copy(junctions_.dead_ends(), std::back_inserter(findings_.problems));
-    const auto top = path == "/" ? Router::root() : co_await files_.directory_at(path);
+    if (reports_dead_ends_)
+      std::ranges::copy(deps_.junctions.dead_ends(), std::back_inserter(findings_.problems));
+    const auto top = path == "/" ? Router::root() : co_await deps_.files.directory_at(path);
     if (!top && (silent_.empty() || !failed_with(top, Errc::unavailable))) co_return fail(top.error());
     if (top) waiting_ = {{*top, path}};
-    if (estate_.peers.is_cluster() && silent_.empty()) CO_ENSURE(co_await add_own_junctions(path));
+    if (deps_.peers.is_cluster() && silent_.empty()) CO_ENSURE(co_await add_own_junctions(path));
     for (std::set<Identity> checked; !waiting_.empty();) {
       const auto [directory, at] = waiting_.back();
       waiting_.pop_back();
       if (!checked.insert(directory).second) continue;
       const auto part = co_await check_part(directory, at);
-      CO_ENSURE(estate_.stopping.check());
+      CO_ENSURE(deps_.stopping.check());
       if (!part) problem(at, "not checked in full: " + part.error().message());
     }
     if (path == "/" && silent_.empty()) CO_ENSURE(co_await check_strays());
-    for (const auto moves = estate_.catalog.moves(); const auto& [key, move] : moves) {
-      if (estate_.backends.is_here(move.source.backend) && is_within(move.report.path, path))
+    for (const auto moves = deps_.catalog.moves(); const auto& [key, move] : moves) {
+      if (deps_.backends.is_here(move.source.backend) && is_within(move.report.path, path))
         co_await check_leftover(move);
     }
     co_return findings_;
@@ -64,22 +60,23 @@ class Verifier {
 
   // One that does not answer is left out from then on, since each request to it would wait again.
   Async<> check_backend(const Backend* backend) {
-    auto answered = co_await monitor_.check(backend->name(), limits::verify_backend_timeout);
+    auto answered = co_await deps_.monitor.check(backend->name(), limits::verify_backend_timeout);
     // As `status` does, since this makes a pool ask each of its members.
     if (answered) answered = (co_await backend->call(op::GetSpace{backend->root()})).map([](auto&&) {});
     if (!answered) {
       silent_.insert(backend->id());
       problem("backend " + backend->name(), "not checked: " + answered.error().message());
     }
-    for (const auto& found : monitor_.problems(backend->name())) problem("backend " + backend->name(), found);
+    for (const auto& found : deps_.monitor.problems(backend->name()))
+      problem("backend " + backend->name(), found);
     co_return Result<>();
   }
 
   // Those below another site's part, which is not walked from here.
   Async<> add_own_junctions(std::string top) {
-    for (const auto junctions = estate_.catalog.junctions(); const auto& [key, junction] : junctions) {
-      if (!estate_.backends.is_here(junction.directory.backend)) continue;
-      const auto path = co_await files_.path_of(junction.identity);
+    for (const auto junctions = deps_.catalog.junctions(); const auto& [key, junction] : junctions) {
+      if (!deps_.backends.is_here(junction.directory.backend)) continue;
+      const auto path = co_await deps_.files.path_of(junction.identity);
       if (failed_with(path, Errc::unavailable)) co_return fail(path.error());
       if (path && is_within(*path, top)) waiting_.emplace_back(junction.identity, *path);
     }
@@ -88,11 +85,11 @@ class Verifier {
 
   // A directory and all below it, as far as the next junctions.
   Async<> check_part(Identity directory, std::string path) {
-    CO_TRY(const auto current, estate_.locations.location_of(directory));
-    const auto backend = estate_.backends.find(current.location.backend);
+    CO_TRY(const auto current, deps_.locations.location_of(directory));
+    const auto backend = deps_.backends.find(current.location.backend);
     if ((backend && !(*backend)->is_here()) || silent_.contains(current.location.backend))
       co_return Result<>();
-    if (backend && junctions_.is_dead(current.location)) {
+    if (backend && deps_.junctions.is_dead(current.location)) {
       if (!reports_dead_ends_)
         problem(path, fmt::format("its directory is gone from {}", (*backend)->name()));
       co_return Result<>();
@@ -109,18 +106,18 @@ class Verifier {
     CO_ENSURE(co_await check_file(*backend, {current.location.handle, *top}, path));
     const auto* reader = second_opinions_.find(current.location.backend).value_or(*backend);
     co_return co_await walk_tree(
-        *reader, current.location.handle, path, estate_.stopping,
+        *reader, current.location.handle, path, deps_.stopping,
         [this, backend](WalkedDirectory* walked) { return check_directory(*backend, walked); });
   }
 
   Async<> check_stub(Identity directory, std::string path) {
-    const auto* junction = estate_.catalog.junction_of(directory);
+    const auto* junction = deps_.catalog.junction_of(directory);
     if (junction == nullptr) co_return Result<>();
     ++findings_.junctions;
-    if (estate_.catalog.is_retiring(directory) || junction->stub.backend == BackendId::synthetic ||
+    if (deps_.catalog.is_retiring(directory) || junction->stub.backend == BackendId::synthetic ||
         silent_.contains(junction->stub.backend))
       co_return Result<>();
-    CO_TRY(const auto* backend, estate_.backends.find(junction->stub.backend));
+    CO_TRY(const auto* backend, deps_.backends.find(junction->stub.backend));
     const auto hidden = co_await backend->list(junction->stub.handle);
     if (failed_with(hidden, Errc::unavailable)) {
       silent_.insert(backend->id());
@@ -137,7 +134,7 @@ class Verifier {
     std::vector<op::List::Item> here;
     for (auto& item : directory->items) {
       const auto path = join_path(directory->path, item.name);
-      const auto* junction = estate_.catalog.junction_at(backend->at(item.entry->handle));
+      const auto* junction = deps_.catalog.junction_at(backend->at(item.entry->handle));
       if (junction != nullptr) {
         waiting_.emplace_back(junction->identity, path);
       } else {
@@ -153,11 +150,11 @@ class Verifier {
   }
 
   Async<> check_file(const Backend* backend, Entry file, std::string path) {
-    CO_TRY(const auto identity, estate_.locations.identity_at(backend->at(file.handle)));
-    CO_TRY(const auto current, estate_.locations.location_of(identity));
+    CO_TRY(const auto identity, deps_.locations.identity_at(backend->at(file.handle)));
+    CO_TRY(const auto current, deps_.locations.location_of(identity));
     if (current.location != backend->at(file.handle))
       problem(path, fmt::format("is on {}, but its handle leads elsewhere", backend->name()));
-    CO_TRY(const auto entry, estate_.locations.entry_in_force(identity));
+    CO_TRY(const auto entry, deps_.locations.entry_in_force(identity));
     if (!entry || entry->generation == Generation::born) co_return Result<>();
     ++findings_.files;
     if (entry->location == current.location) CO_ENSURE(co_await check_table_copy(backend, *entry, path));
@@ -169,7 +166,7 @@ class Verifier {
   Async<> check_table_copy(const Backend* backend, Forward entry, std::string path) {
     const auto turn = co_await reading_table_.acquire();
     if (!tables_.contains(entry.transfer)) {
-      const bool is_written = std::ranges::none_of(estate_.catalog.moves(), [&](const auto& keyed) {
+      const bool is_written = std::ranges::none_of(deps_.catalog.moves(), [&](const auto& keyed) {
         return keyed.second.transfer == entry.transfer && !keyed.second.table_copied;
       });
       auto read = co_await read_table_copy(*backend, entry.transfer);
@@ -204,24 +201,24 @@ class Verifier {
   // Junctions that the walk did not meet, and folders that nothing leads to.
   Async<> check_strays() {
     std::vector<Junction> junctions;
-    for (const auto& [key, junction] : estate_.catalog.junctions()) junctions.push_back(junction);
+    for (const auto& [key, junction] : deps_.catalog.junctions()) junctions.push_back(junction);
     std::set<Location> in_use;
     for (const auto& junction : junctions) {
-      const auto backend = estate_.backends.find(junction.directory.backend);
+      const auto backend = deps_.backends.find(junction.directory.backend);
       if (!backend || !(*backend)->is_here()) continue;
       if (const auto folder = co_await (*backend)->parent_of(junction.directory.handle))
         in_use.insert((*backend)->at(*folder));
-      if (junctions_.is_dead(junction.stub)) continue;
-      if (const auto path = co_await files_.path_of(junction.identity); !path) {
+      if (deps_.junctions.is_dead(junction.stub)) continue;
+      if (const auto path = co_await deps_.files.path_of(junction.identity); !path) {
         const auto stored = co_await (*backend)->path_of(junction.directory.handle);
         problem(fmt::format("{}:{}", (*backend)->name(), stored.value_or("?")),
                 "no path leads to it, since its stub cannot be found: " + path.error().message());
       }
     }
     const auto is_moving = [](const auto& keyed) { return !has_ended(keyed.second.report.state); };
-    if (!estate_.catalog.intents().empty() || std::ranges::any_of(estate_.catalog.moves(), is_moving))
+    if (!deps_.catalog.intents().empty() || std::ranges::any_of(deps_.catalog.moves(), is_moving))
       co_return Result<>();
-    for (const auto& [id, backend] : estate_.backends) {
+    for (const auto& [id, backend] : deps_.backends) {
       if (!backend.is_here()) continue;
       for (const auto& folder : {reserved::incoming, reserved::moved})
         co_await check_folder(&backend, folder, &in_use);
@@ -240,7 +237,7 @@ class Verifier {
                (keyed.second.is_rename || !has_committed(keyed.second.report.state));
       };
       if (in_use->contains(backend->at(item.entry->handle)) ||
-          std::ranges::any_of(estate_.catalog.moves(), is_its_leftover))
+          std::ranges::any_of(deps_.catalog.moves(), is_its_leftover))
         continue;
       const auto contents = co_await backend->list(item.entry->handle);
       if (contents && !contents->empty())
@@ -252,14 +249,11 @@ class Verifier {
   // An admin may have removed it on the server a moment ago.
   Task<> check_leftover(MoveRecord move) {
     const auto found = problem_with_leftover(move);
-    if (found && (!silent_.empty() || (co_await leftover_exists(estate_, move)).value_or(true)))
+    if (found && (!silent_.empty() || (co_await deps_.leftovers.exists(move)).value_or(true)))
       problem(move.report.path, *found);
   }
 
-  Estate estate_;
-  Namespace& files_;
-  BackendMonitor& monitor_;
-  JunctionCheck& junctions_;
+  VerifierDependencies deps_;
   Backends& second_opinions_;
   std::set<BackendId> silent_;
   bool reports_dead_ends_ = false;  // All of them, and not just those that the walk meets.
@@ -271,10 +265,9 @@ class Verifier {
 
 }  // namespace
 
-Async<Findings> verify_estate(Estate estate, Namespace& files, BackendMonitor& monitor,
-                              JunctionCheck& junctions, Backends& second_opinions, std::string path) {
+Async<Findings> verify_site(VerifierDependencies deps, Backends& second_opinions, std::string path) {
   CO_TRY(const auto normal, normal_path(path));
-  co_return co_await Verifier(estate, files, monitor, junctions, second_opinions).run(normal);
+  co_return co_await Verifier(deps, second_opinions).run(normal);
 }
 
 }  // namespace nas

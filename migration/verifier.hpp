@@ -3,12 +3,29 @@
 #include "migration/backend_monitor.hpp"
 #include "migration/findings.hpp"
 #include "migration/junction_check.hpp"
+#include "migration/leftover.hpp"
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/location_map.hpp"
 #include "nas_switch/namespace/namespace.hpp"
 
 namespace nas {
 
+struct VerifierDependencies {
+  StopFlag& stopping;
+  Catalog& catalog;
+  LocationMap& locations;
+  Backends& backends;
+  Peers& peers;
+  Namespace& files;
+  BackendMonitor& monitor;
+  JunctionCheck& junctions;
+  Leftovers& leftovers;
+};
+
 // See Engine::verify. `second_opinions` holds some of the backends again, as another client sees them.
-Async<Findings> verify_estate(Estate estate, Namespace& files, BackendMonitor& monitor,
-                              JunctionCheck& junctions, Backends& second_opinions, std::string path);
+Async<Findings> verify_site(VerifierDependencies deps, Backends& second_opinions, std::string path);
 
 }  // namespace nas

@@ -107,8 +107,8 @@ Async<> DataCopy::process(Range chunk) {
   if (pass_ == SharedGuard::copy && !sparse_) co_return co_await write(chunk.begin, wanted);
 
   if (chunk.begin < blank_from_ && !transfer_.target.is_here()) {
-    const auto sum = co_await checksum_at_home(transfer_.estate.peers, transfer_.target,
-                                               {node_.copy, chunk.begin, chunk.size()});
+    const auto sum =
+        co_await checksum_at_home(transfer_.peers, transfer_.target, {node_.copy, chunk.begin, chunk.size()});
     if (!sum) co_return transfer_.target_failed(sum.error());
     if (*sum == hash_bytes(wanted.view())) co_return Result<>();
   }
@@ -149,7 +149,7 @@ Async<> DataCopy::write(Bytes offset, Slice data) {
   if (auto* bandwidth = transfer_.bandwidth; bandwidth != nullptr && bandwidth->bytes_per_second) {
     const Duration cost(data.size().count() * std::nano::den / bandwidth->bytes_per_second->count());
     const auto waited =
-        co_await transfer_.interrupted->pause(bandwidth->link.book(transfer_.estate.clock.instant(), cost));
+        co_await transfer_.interrupted->pause(bandwidth->link.book(transfer_.clock.instant(), cost));
     if (!waited) bandwidth->link.refund(cost);
     CO_ENSURE(waited);
   }

@@ -1,30 +1,59 @@
 #pragma once
 
-#include "nas_switch/home/estate.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/forwarding_table.hpp"
+#include "nas_switch/home/note_store.hpp"
 
 namespace nas {
 
-// A transfer's forwarding entries lie at its source's home, which runs it and tells others where the files
-// went, and at its target's home, which serves them. The files' notes go to the copies. All can be repeated.
-
-// Lets other sites store entries and notes here.
-void accept_handovers(Estate estate);
-
 struct EntryBatch {
   std::vector<Forward> entries;
-  std::vector<Note> notes;  // All that the entries' copies are to have.
+  std::vector<Note> notes;  // All the locks and properties that the entries' copies are to have.
   std::vector<Location> dropped_origins;
 };
-// Gives the revision of the target's table.
-Async<TableRevision> save_entries(Estate estate, TransferId transfer, const Backend& target,
-                                  EntryBatch batch);
 
-// For a transfer that starts again: the target may have entries that the source has dropped.
-Async<> discard_remote_entries(Estate estate, TransferId transfer, const Backend& target);
-Async<> discard_entries(Estate estate, TransferId transfer, const Backend& target);
+// Stores a transfer's forwarding entries at both homes: the source's, which runs the transfer and tells other
+// sites where the files went, and the target's, which serves them. The files' locks and properties go to the
+// copies along with the entries. Each call is durable when it returns, and can be repeated. Loop thread only.
+class Handover {
+ public:
+  Handover(Catalog& catalog, ForwardingTable& table, NoteStore& notes, Backends& backends, Peers& peers);
 
-// Drops what was kept for the old copy. Returns the transfers that have no entry left at this site.
-Async<std::vector<TransferId>> prune_entries(Estate estate, TransferId transfer, BackendId target);
-Async<> drop_old_notes(Estate estate, TransferId transfer);
+  // Returns the revision of the target's forwarding table.
+  Async<TableRevision> save(TransferId transfer, const Backend& target, EntryBatch batch);
+
+  // For a transfer that starts again, whose target may have entries that the source has dropped.
+  Async<> discard_remote(TransferId transfer, const Backend& target);
+
+  // Drops the entries of a transfer that will not commit, at both homes.
+  Async<> discard(TransferId transfer, const Backend& target);
+
+  // Drops what was kept only for the old copy. Returns the transfers that have no entry left at this site.
+  Async<std::vector<TransferId>> prune(TransferId transfer, BackendId target);
+
+  // Drops the locks and properties that are stored for the old copy.
+  Async<> drop_old_notes(TransferId transfer);
+
+ private:
+  struct SaveEntries;
+  struct DiscardEntries;
+  struct PruneEntries;
+
+  Async<TableRevision> save_here(SaveEntries message);
+  Async<> discard_here(DiscardEntries message);
+  Async<std::vector<TransferId>> prune_here(PruneEntries message);
+  Async<> check_open(TransferId transfer) const;
+  Async<> drop_notes(TransferId transfer, Location Forward::* side);
+
+  Catalog& catalog_;
+  ForwardingTable& table_;
+  NoteStore& notes_;
+  Backends& backends_;
+  Peers& peers_;
+  // One call at a time, so that a save whose sender has given up cannot undo what followed it.
+  Semaphore receiving_{1};
+};
 
 }  // namespace nas

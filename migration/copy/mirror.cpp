@@ -10,11 +10,12 @@
 
 namespace nas {
 
-Mirror::Mirror(Transfer& transfer, std::set<Identity> left_behind)
-    : transfer_(transfer),
-      names_(transfer, tree_, std::move(left_behind)),
+Mirror::Mirror(const Dependencies& deps, Transfer& transfer, std::set<Identity> left_behind)
+    : deps_(deps),
+      transfer_(transfer),
+      names_(deps.catalog, deps.locations, deps.gate, transfer, tree_, std::move(left_behind)),
       attributes_(transfer),
-      watch_(transfer.estate.gate.watch(*this)) {}
+      watch_(deps.gate.watch(*this)) {}
 
 Async<> Mirror::run(Round round) {
   for (auto due = std::exchange(tree_.names_due, {}); !due.empty();) {
@@ -40,7 +41,7 @@ Async<> Mirror::run(Round round) {
 
 // An upload can take long, and the target says "try again" meanwhile.
 Async<> Mirror::flush(const Node* node) {
-  auto& clock = transfer_.estate.clock;
+  auto& clock = transfer_.clock;
   for (const auto deadline = clock.instant() + limits::copier_timeout;;) {
     const auto flushed = co_await transfer_.target.call(op::Flush{node->copy});
     if (flushed) co_return Result<>();
@@ -88,7 +89,7 @@ Async<> Mirror::list_new_copies() {
     if (node != nullptr && node->type == FileType::regular && !node->seen) entries.push_back(entry_of(*node));
   }
   if (entries.empty()) co_return Result<>();
-  co_return co_await transfer_.estate.table.save(transfer_.id, std::move(entries));
+  co_return co_await deps_.table.save(transfer_.id, std::move(entries));
 }
 
 Async<> Mirror::update(Node* node, ContentsDue due, Round round) {
@@ -130,7 +131,7 @@ Async<> Mirror::update_contents(Node* node, ContentsDue* due, Round round) {
     *due = {};
   }
 
-  CO_TRY(const auto current, transfer_.estate.locations.location_of(node->identity));
+  CO_TRY(const auto current, deps_.locations.location_of(node->identity));
   source.mtime = current.masks.mtime(source.mtime);
   CO_TRY(const auto copy, co_await attributes_.carry(node, source));
   node->masks = {{copy.ctime, current.masks.ctime(source.ctime)}, {copy.mtime, source.mtime}};
@@ -158,14 +159,13 @@ Async<> Mirror::save(std::size_t at_least) {
       }
       batch.entries.push_back(entry_of(*node));
       if (node->stub) continue;
-      CO_TRY(auto notes, transfer_.estate.notes.all_of(origin));
+      CO_TRY(auto notes, deps_.notes.all_of(origin));
       for (auto& note : notes) {
         noted += Bytes(note.text.size());
         batch.notes.push_back({transfer_.target.at(node->copy), note.kind, std::move(note.text)});
       }
     }
-    CO_TRY(target_table_,
-           co_await save_entries(transfer_.estate, transfer_.id, transfer_.target, std::move(batch)));
+    CO_TRY(target_table_, co_await deps_.handover.save(transfer_.id, transfer_.target, std::move(batch)));
   }
   co_return Result<>();
 }
@@ -221,7 +221,7 @@ Duration Mirror::delay(const FileSet& files, Bytes size) {
   if (brake_ == Duration::zero() || std::ranges::none_of(files, [this](FileId file) { return covers(file); }))
     return {};
   const auto units = 1 + static_cast<Duration::rep>(size.count() / limits::bytes_per_brake.count());
-  return writers_.book(transfer_.estate.clock.instant(), brake_ * units, limits::max_brake_delay);
+  return writers_.book(transfer_.clock.instant(), brake_ * units, limits::max_brake_delay);
 }
 
 std::vector<const Node*> Mirror::stubs() {
@@ -260,7 +260,7 @@ Async<std::optional<std::string>> Mirror::find_uncarried_write() {
       continue;
     }
     // A write in flight is not on record yet.
-    CO_ENSURE(co_await transfer_.estate.gate.enter_exclusive({node->identity.file_id()}));
+    CO_ENSURE(co_await deps_.gate.enter_exclusive({node->identity.file_id()}));
     const auto& rewritten = tree_.contents_due[node].to_copy;
     if (!std::ranges::all_of(*differences, [&](Range run) { return rewritten.overlaps(run); }))
       co_return tree_.path_of(*node);

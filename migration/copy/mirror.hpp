@@ -1,7 +1,13 @@
 #pragma once
 
 #include "migration/copy/attribute_copy.hpp"
+#include "migration/copy/handover.hpp"
 #include "migration/copy/name_sync.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/home/forwarding_table.hpp"
+#include "nas_switch/home/gate.hpp"
+#include "nas_switch/home/location_map.hpp"
+#include "nas_switch/home/note_store.hpp"
 
 namespace nas {
 
@@ -12,13 +18,22 @@ std::string hard_link_leaves(std::string_view path);
 // After an error it is of no more use, and a new Mirror takes the copy up where it is.
 class Mirror final : private Gate::Watcher {
  public:
+  struct Dependencies {
+    Catalog& catalog;
+    ForwardingTable& table;
+    LocationMap& locations;
+    Gate& gate;
+    NoteStore& notes;
+    Handover& handover;
+  };
+
   enum class Round : std::uint8_t {
     copy,    // Names and bytes only.
     verify,  // Also reads the bytes back, and sets the attributes.
     fenced,  // The same, at full speed and leaving nothing for later.
   };
 
-  Mirror(Transfer& transfer, std::set<Identity> left_behind = {});
+  Mirror(const Dependencies& deps, Transfer& transfer, std::set<Identity> left_behind = {});
 
   // The copy is made as `name` in `staging`. Whatever an earlier attempt left there is kept and compared.
   Async<> open(Handle top, Handle staging, std::string name, Handle attic);
@@ -66,6 +81,7 @@ class Mirror final : private Gate::Watcher {
   Async<> list_new_copies();
   Async<> save(std::size_t at_least = 1);
 
+  Dependencies deps_;
   Transfer& transfer_;
   CopyTree tree_;
   NameSync names_;

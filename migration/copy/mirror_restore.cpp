@@ -15,12 +15,12 @@ Async<> Mirror::open(Handle top, Handle staging, std::string name, Handle attic)
   if (!attributes) co_return fail(attributes.error(), name);
   tree_.staging.copy = staging;
   tree_.attic.copy = attic;
-  CO_TRY(const auto saved, transfer_.estate.table.page(transfer_.id, {}));
+  CO_TRY(const auto saved, deps_.table.page(transfer_.id, {}));
   if (!saved.empty()) attributes_.expect_leftovers();
   const auto capabilities = co_await transfer_.target.call(op::GetCapabilities{transfer_.target.root()});
   if (!capabilities) co_return transfer_.target_failed(capabilities.error());
   target_spools_ = capabilities->spools;
-  CO_ENSURE(co_await discard_remote_entries(transfer_.estate, transfer_.id, transfer_.target));
+  CO_ENSURE(co_await deps_.handover.discard_remote(transfer_.id, transfer_.target));
 
   for (std::vector<Node*> level{&tree_.staging}; !level.empty();) {
     std::vector<Node*> below;
@@ -43,7 +43,7 @@ Async<> Mirror::restore(Node* directory, std::vector<Node*>* subdirectories) {
     if (yielder.is_due()) co_await Yielder::yield();
 
     const auto& [copy, attributes] = *item.entry;
-    CO_TRY(const auto entry, transfer_.estate.table.to(transfer_.id, transfer_.target.at(copy)));
+    CO_TRY(const auto entry, deps_.table.to(transfer_.id, transfer_.target.at(copy)));
     if (!entry) {
       unknown.push_back(item.name);
       continue;
@@ -67,7 +67,7 @@ Async<> Mirror::restore(Node* directory, std::vector<Node*>* subdirectories) {
 // An entry whose copy is gone would, once committed, lead a live file's handle nowhere.
 Async<> Mirror::drop_lost_entries() {
   for (Location after;;) {
-    CO_TRY(const auto entries, transfer_.estate.table.page(transfer_.id, after));
+    CO_TRY(const auto entries, deps_.table.page(transfer_.id, after));
     if (entries.empty()) co_return Result<>();
     for (const auto& entry : entries) tree_.unsaved.insert(entry.origin.handle);
     after = entries.back().origin;

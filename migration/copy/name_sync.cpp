@@ -14,11 +14,10 @@ namespace nas {
 // A crossing can show a file under its new name before its identity follows, so this is asked at every
 // sighting.
 Result<> NameSync::identify(Node& node) {
-  auto& estate = transfer_.estate;
   const auto location = transfer_.source.at(node.source);
-  TRY(const auto identity, estate.locations.identity_at(location));
-  TRY(const auto current, estate.locations.location_of(identity));
-  const auto* junction = estate.catalog.junction_of(identity);
+  TRY(const auto identity, locations_.identity_at(location));
+  TRY(const auto current, locations_.location_of(identity));
+  const auto* junction = catalog_.junction_of(identity);
   const bool stub = junction != nullptr ? junction->stub == location : left_behind_.contains(identity);
   if (stub) stubs_seen_.insert(node.source);
   tree_.identify(node, identity, next(current.generation), stub);
@@ -75,7 +74,7 @@ Async<NameSync::Sightings> NameSync::read_names(Node* directory, NamesDue due, b
     if (!directory->stub) {
       auto items = co_await transfer_.source.list(directory->source, list_without_gaps);
       if (failed_with(items, Errc::bad_cookie) && !fenced)
-        items = co_await list_at_rest(transfer_.estate, transfer_.source, directory->source);
+        items = co_await list_at_rest(locations_, gate_, transfer_.source, directory->source);
       CO_ENSURE(items);
       for (Yielder yielder; auto& item : *items) {
         if (yielder.is_due()) co_await Yielder::yield();

@@ -2,14 +2,23 @@
 
 #include "migration/copy/copy_tree.hpp"
 #include "migration/copy/transfer.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/home/gate.hpp"
+#include "nas_switch/home/location_map.hpp"
 
 namespace nas {
 
 // Gives the copy the source's directories and names. A file that was renamed keeps its copy.
 class NameSync {
  public:
-  NameSync(Transfer& transfer, CopyTree& tree, std::set<Identity> left_behind)
-      : transfer_(transfer), tree_(tree), left_behind_(std::move(left_behind)) {}
+  NameSync(Catalog& catalog, LocationMap& locations, Gate& gate, Transfer& transfer, CopyTree& tree,
+           std::set<Identity> left_behind)
+      : catalog_(catalog),
+        locations_(locations),
+        gate_(gate),
+        transfer_(transfer),
+        tree_(tree),
+        left_behind_(std::move(left_behind)) {}
 
   Result<> identify(Node& node);
 
@@ -47,6 +56,9 @@ class NameSync {
   Async<> attach(const Sighting* sighting);
   tl::unexpected<Error> failure(const Error& error, const Node& parent, std::string_view name) const;
 
+  Catalog& catalog_;
+  LocationMap& locations_;
+  Gate& gate_;
   Transfer& transfer_;
   CopyTree& tree_;
   std::set<Identity> left_behind_;

@@ -1,6 +1,8 @@
 #pragma once
 
-#include "nas_switch/home/estate.hpp"
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/home/backend.hpp"
 #include "nas_switch/limits/migration.hpp"
 
 namespace nas {
@@ -29,7 +31,8 @@ struct Bandwidth {
 
 // One copy from a backend to another: a move's, or that of a file renamed across a junction.
 struct Transfer {
-  Estate estate;
+  Clock& clock;
+  Peers& peers;
   TransferId id;
   Backend& source;
   Backend& target;

@@ -8,7 +8,8 @@
 
 namespace nas {
 
-// Pieces of other sites' files, in memory and on disk. The oldest go first. Loop thread only.
+// Caches extents of other sites' files, in memory and on disk, and evicts the oldest first. Nothing survives
+// a restart. Loop thread only.
 class DataStore {
  public:
   struct Range {
@@ -29,7 +30,8 @@ class DataStore {
   bool is_current(const Handle& file) const;
   // The first part of `range` that is not kept, whether current or not. It is empty if all is.
   Range first_gap(const Handle& file, Range range) const;
-  // For a range without a gap, of a file that is current. Nothing if it has gone meanwhile.
+  // Reads a range that has no gap, of a file that is current. Returns nothing if it has been evicted or
+  // recalled meanwhile.
   Task<std::optional<Slice>> read(Handle file, Range range);
   void drop_before(const Handle& file, Bytes offset);
 
@@ -49,7 +51,7 @@ class DataStore {
     std::pair<const Handle, File>* file;
     Bytes offset;
     Bytes length;
-    Bytes unread;  // Of what was prefetched.
+    Bytes unread;  // The prefetched bytes that no client has read yet.
     Slice data;    // Empty once it is only on disk.
     std::optional<DiskRing::Position> position;
     std::list<Extent*>::iterator in_memory;

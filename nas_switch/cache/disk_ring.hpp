@@ -11,7 +11,7 @@ namespace nas {
 // Loop thread only.
 class DiskRing {
  public:
-  enum class Position : std::uint64_t {};  // Counts on from lap to lap.
+  enum class Position : std::uint64_t {};  // An offset that keeps rising when the ring wraps.
 
   // `worker` has one thread, so a read that was asked for before an overwrite is made before it.
   static Result<std::unique_ptr<DiskRing>> open(Workers& worker, const std::filesystem::path& folder,
@@ -22,13 +22,13 @@ class DiskRing {
   DiskRing& operator=(const DiskRing&) = delete;
   ~DiskRing();
 
-  // At most the capacity.
+  // Reserves room for the next write. `length` is at most the capacity.
   Position reserve(Bytes length);
   bool is_overwritten(Position position) const { return head_ - Bytes(raw(position)) > capacity_; }
 
   Async<> write(Position position, Slice data);
   Async<Slice> read(Position position, Bytes length);
-  // Gives the disk its room back. Nothing can be read afterwards.
+  // Frees the file's disk space. Nothing can be read afterwards.
   Async<> release();
 
  private:

@@ -1,7 +1,11 @@
 #pragma once
 
+#include "nas_switch/base/clock.hpp"
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/cluster/peers.hpp"
 #include "nas_switch/home/any_request.hpp"
-#include "nas_switch/home/estate.hpp"
+#include "nas_switch/home/lease_terms.hpp"
+#include "nas_switch/home/location_map.hpp"
 
 namespace nas {
 
@@ -11,7 +15,7 @@ class HomeLink {
   struct Lease;
 
  public:
-  // Says under which lease a reply was had.
+  // The lease under which a reply was received, and when it was asked for.
   struct Stamp {
     const Lease* lease = nullptr;
     Term term{};
@@ -24,7 +28,7 @@ class HomeLink {
   };
   enum class Keep : std::uint8_t { no, if_granted };
 
-  HomeLink(Estate estate, Executor executor);
+  HomeLink(Executor executor, Clock& clock, StopFlag& stopping, LocationMap& locations, Peers& peers);
 
   Task<Fetched> send(const Backend* backend, Caller caller, AnyRequest request, Keep keep);
 
@@ -36,7 +40,7 @@ class HomeLink {
  private:
   struct Lease {
     Term term{};
-    Instant void_until;  // What was asked for up to then has been recalled.
+    Instant void_until;  // Replies that were asked for up to this instant have been recalled.
     Instant term_learnt;
     Instant expiry;
     Instant last_used;
@@ -47,7 +51,10 @@ class HomeLink {
   bool extend(Lease& lease, Term term, Instant asked) const;
   Task<> keep_renewing(std::string site);
 
-  Estate estate_;
+  Clock& clock_;
+  StopFlag& stopping_;
+  LocationMap& locations_;
+  Peers& peers_;
   std::map<std::string, Lease> leases_;
   std::vector<Instant> recalled_;  // By bucket.
   TaskGroup renewals_;

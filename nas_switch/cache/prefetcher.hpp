@@ -6,7 +6,7 @@
 
 namespace nas {
 
-// Of the data fetched through a Prefetcher since the switch started.
+// Counts the data fetched through a Prefetcher since the switch started.
 struct PrefetchTotals {
   Bytes sent;
   Bytes used;    // A client has read it.

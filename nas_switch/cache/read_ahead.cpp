@@ -9,7 +9,7 @@ using Seconds = std::chrono::duration<double>;
 
 // Twice the data in flight would double the measured rate until the link is full. The rest covers the server.
 constexpr double gain = 2.5;
-// The rate is the best of late: a reader that pauses says nothing about the link.
+// The estimate is the highest recent rate, because a reader that pauses says nothing about the link.
 constexpr double decay_per_sample = 0.98;
 constexpr Duration shortest_sample = std::chrono::milliseconds(50);
 // So that a window is refilled in small steps.
@@ -23,7 +23,7 @@ bool Stream::follows(Bytes offset, Bytes length) {
   const bool is_near = offset >= passed() && offset <= front_ + tolerance();
   const bool follows = read_size_ > 0_B && (offset == front_ || (read_in_sequence_ > 0_B && is_near));
   if (!follows) *this = {};
-  // Random reads in a small region are near each other too, but do not get on.
+  // Random reads in a small region are near each other too, but they do not advance the front.
   const auto end = offset + length;
   if (follows && end > front_) read_in_sequence_ += std::min(length, end - front_);
   front_ = std::max(front_, end);

@@ -10,9 +10,11 @@ namespace nas {
 // One client's reads of one file.
 class Stream {
  public:
-  // False if the read neither continues the last nor is one of a reordered few. The stream then begins again.
+  // Takes account of a read. Returns false if it neither continues the last one nor is one of a few that were
+  // reordered; the stream then begins again.
   bool follows(Bytes offset, Bytes length);
-  // Reading ahead has turned out useless, as for a file that is being written.
+  // Call it when reading ahead has turned out useless, as for a file that is being written. The window starts
+  // small again.
   void hold_back();
 
   struct Chunk {
@@ -38,7 +40,7 @@ class Stream {
 class LinkWindow {
  public:
   void delivered(Bytes size, Instant now, Duration round_trip);
-  // The share of the stream with this number, which is reading now.
+  // How far the stream with this number, which is reading now, may read ahead.
   Bytes share(std::uint64_t stream, Instant now, Duration round_trip);
 
  private:

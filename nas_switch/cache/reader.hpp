@@ -1,18 +1,31 @@
 #pragma once
 
+#include "nas_switch/base/clock.hpp"
+#include "nas_switch/base/stop_flag.hpp"
 #include "nas_switch/cache/data_store.hpp"
+#include "nas_switch/cache/home_link.hpp"
 #include "nas_switch/cache/read_ahead.hpp"
 #include "nas_switch/cache/replies.hpp"
+#include "nas_switch/cluster/peers.hpp"
 
 namespace nas {
 
-// Reads other sites' files through the store, and ahead of those who read in sequence. Loop thread only.
+// Reads other sites' files through the DataStore, and reads ahead for clients that read sequentially. Loop
+// thread only.
 class CachingReader {
  public:
+  struct Dependencies {
+    Clock& clock;
+    StopFlag& stopping;
+    Peers& peers;
+    HomeLink& link;
+    Replies& replies;
+    DataStore& store;
+  };
+
   enum class Keeps : std::uint8_t { only_read_ahead, all };
 
-  CachingReader(Estate estate, Executor executor, HomeLink& link, Replies& replies, DataStore& store,
-                Keeps keeps);
+  CachingReader(const Dependencies& deps, Executor executor, Keeps keeps);
 
   Answer<op::Read> read(const Backend* backend, Caller caller, op::Read request);
   Async<Bytes> prefetch(const Backend* backend, Caller caller, Handle file, Prefetcher::Pace pace);
@@ -43,10 +56,7 @@ class CachingReader {
   Async<> prefetch_chunk(const Source* source, Range range, Prefetcher::Pace* pace, Bytes* sent);
   Bytes largest_read(const Backend& backend) const;
 
-  Estate estate_;
-  HomeLink& link_;
-  Replies& replies_;
-  DataStore& store_;
+  Dependencies deps_;
   Keeps keeps_;
   RecentMap<std::uint64_t, Stream> streams_{limits::remembered_streams};
   std::map<std::string, LinkWindow> windows_;

@@ -1,8 +1,8 @@
 #include "nas_switch/cache/replies.hpp"
 
+#include "nas_switch/cluster/link/codec.hpp"
 #include "nas_switch/fs/request_traits.hpp"
 #include "nas_switch/home/backend_server.hpp"
-#include "nas_switch/cluster/link/codec.hpp"
 
 namespace nas {
 namespace {
@@ -25,7 +25,7 @@ Replies::Key key_for(BackendId backend, const Caller& caller, const Request& req
   return Replies::Key(key.finish().head());
 }
 
-// What it holds outside itself.
+// The heap memory that a reply holds.
 template <class Reply>
 std::size_t extra_size(const Reply& reply) {
   std::size_t size = 0;

@@ -14,10 +14,11 @@ class Replies {
   Replies(const HomeLink& link, const Catalog& catalog, Bytes capacity)
       : link_(link), catalog_(catalog), remembered_(capacity.count()) {}
 
-  // Nothing for a request whose reply is not kept. All of a caller's reads of one file have the same key.
+  // Returns nothing for a request whose reply is not cached. All of a caller's reads of one file have the
+  // same key.
   static std::optional<Key> key_of(BackendId backend, const Caller& caller, const AnyRequest& request);
 
-  // Null unless it is still true. It lasts until the next call.
+  // The cached reply, or null unless its lease still holds. The pointer is valid until the next call.
   const Result<AnyReply>* find(const Key& key);
   // Also keeps what the reply says of other requests: a listing answers lookups.
   void keep(BackendId backend, const Caller& caller, const AnyRequest& request, HomeLink::Fetched fetched);

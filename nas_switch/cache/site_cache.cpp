@@ -28,15 +28,21 @@ std::unique_ptr<DiskRing> open_disk(Workers& worker, const SiteCache::Settings& 
 
 class LeasedCache final : public SiteCache, private Prefetcher {
  public:
-  LeasedCache(Estate estate, const Executor& executor, Workers& disk_worker, const Settings& settings)
-      : estate_(estate),
+  LeasedCache(const Dependencies& deps, const Executor& executor, Workers& disk_worker,
+              const Settings& settings)
+      : locator_(deps.locator),
         size_(settings.size),
-        link_(estate, executor),
-        replies_(link_, estate.catalog, std::max(memory_share(size_), least_for_replies)),
+        link_(executor, deps.clock, deps.stopping, deps.locations, deps.peers),
+        replies_(link_, deps.catalog, std::max(memory_share(size_), least_for_replies)),
         store_(executor, link_, std::max(memory_share(size_), limits::max_read_ahead),
                open_disk(disk_worker, settings)),
-        reader_(estate, executor, link_, replies_, store_,
-                size_ > 0_B ? Keeps::all : Keeps::only_read_ahead) {}
+        reader_({.clock = deps.clock,
+                 .stopping = deps.stopping,
+                 .peers = deps.peers,
+                 .link = link_,
+                 .replies = replies_,
+                 .store = store_},
+                executor, size_ > 0_B ? Keeps::all : Keeps::only_read_ahead) {}
 
   Async<AnyReply> call(const Backend* backend, Caller caller, AnyRequest request) override {
     if (const auto* read = std::get_if<op::Read>(&request))
@@ -62,8 +68,8 @@ class LeasedCache final : public SiteCache, private Prefetcher {
  private:
   Async<Bytes> fetch(Caller caller, Handle file, Pace pace) override {
     if (size_ == 0_B) co_return fail(Errc::no_space, "cache.size is 0");
-    for (RedirectRetry redirects(estate_);;) {
-      CO_TRY(const auto* backend, co_await likely_backend(estate_, identity_of(file)));
+    for (auto redirects = locator_.redirects();;) {
+      CO_TRY(const auto* backend, co_await locator_.likely_backend(identity_of(file)));
       if (backend->is_here()) co_return 0_B;
       const auto sent = co_await reader_.prefetch(backend, caller, file, pace);
       if (!failed_with(sent, Errc::moved)) co_return sent;
@@ -73,7 +79,7 @@ class LeasedCache final : public SiteCache, private Prefetcher {
   PrefetchTotals totals() const override { return store_.totals(); }
   Bytes capacity() const override { return size_ - memory_share(size_) * 2; }
 
-  Estate estate_;
+  Locator& locator_;
   Bytes size_;
   HomeLink link_;
   Replies replies_;
@@ -83,9 +89,9 @@ class LeasedCache final : public SiteCache, private Prefetcher {
 
 }  // namespace
 
-std::unique_ptr<SiteCache> SiteCache::make(Estate estate, Executor executor, Workers& disk_worker,
+std::unique_ptr<SiteCache> SiteCache::make(const Dependencies& deps, Executor executor, Workers& disk_worker,
                                            Settings settings) {
-  return std::make_unique<LeasedCache>(estate, executor, disk_worker, settings);
+  return std::make_unique<LeasedCache>(deps, executor, disk_worker, settings);
 }
 
 }  // namespace nas

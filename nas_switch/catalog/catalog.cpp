@@ -41,7 +41,7 @@ Async<> Catalog::commit(Transaction transaction) {
 }
 
 Async<> Catalog::commit(std::function<Result<Transaction>()> build) {
-  const auto turn = co_await writing_.acquire();
+  const auto lock = co_await writing_.acquire();
   CO_ENSURE(stopping_.check());
   if (shared_ != nullptr) co_return co_await commit_shared(std::move(build));
   CO_TRY(auto transaction, build());
@@ -63,7 +63,8 @@ Async<> Catalog::commit_alone(Transaction transaction) {
   co_return apply(revision_, writes);
 }
 
-// A look is not enough, since the write may yet arrive. An empty write on the same revision shuts it out.
+// Whether a write with an unknown outcome was made. Reading is not enough, since the write may yet arrive, so
+// an empty write on the same revision first shuts it out.
 Async<bool> Catalog::took_effect() {
   while (true) {
     const auto shut_out = co_await store_->compare_and_swap(revision_, {});

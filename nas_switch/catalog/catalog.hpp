@@ -10,7 +10,8 @@
 
 namespace nas {
 
-// What all sites must agree on. Reads come from memory and never wait. Loop thread only.
+// The records that all sites must agree on: backends, junctions, mappings, moves and intents. Reads come from
+// memory and never wait; commits are atomic and durable. Loop thread only.
 class Catalog {
  public:
   class Transaction {
@@ -37,7 +38,7 @@ class Catalog {
 
   using Revision = CatalogStore::Revision;
 
-  // What a site that is behind needs. It travels.
+  // The writes that bring a site that is behind up to date. It is sent over the peer link.
   struct Update {
     struct Write {
       std::string key;
@@ -50,7 +51,7 @@ class Catalog {
 
   Catalog(std::unique_ptr<CatalogStore> store, StopFlag& stopping)
       : store_(std::move(store)), stopping_(stopping) {}
-  // In a cluster. Reads may then lag behind what other sites have committed.
+  // The constructor for a cluster. Reads may then lag behind what other sites have committed.
   Catalog(SharedStore& shared, std::string site, std::unique_ptr<LocalStore> copy, StopFlag& stopping)
       : copy_(std::move(copy)), shared_(&shared), site_(std::move(site)), stopping_(stopping) {}
 
@@ -64,7 +65,8 @@ class Catalog {
   // For a transaction that depends on what it reads: no other commit comes between `build` and its own.
   // In a cluster `build` may be called several times.
   Async<> commit(std::function<Result<Transaction>()> build);
-  // Whether a commit could be made now. Ask before keeping clients waiting for one. Ends in seconds.
+  // Checks that a commit could be made now, and returns within seconds. Call it before making clients wait
+  // for a commit.
   Async<> confirm();
 
   Revision revision() const { return revision_; }
@@ -107,7 +109,7 @@ class Catalog {
   // Transfers whose forwarding entries do not count yet.
   const std::set<TransferId>& uncommitted() const { return uncommitted_; }
 
-  // Whether a committed move is still clearing up around this directory.
+  // Whether a committed move is still retiring its old copy in or around this directory.
   bool is_retiring(const Identity& directory) const { return retiring_.contains(directory); }
 
   // Rises whenever a transfer leaves uncommitted(), for those who cache forwarding entries.
@@ -131,7 +133,7 @@ class Catalog {
     std::vector<std::string> keys;
   };
 
-  std::unique_ptr<CatalogStore> store_;  // Or these three.
+  std::unique_ptr<CatalogStore> store_;  // In a cluster, the next three take its place.
   std::unique_ptr<LocalStore> copy_;
   SharedStore* shared_ = nullptr;
   std::string site_;

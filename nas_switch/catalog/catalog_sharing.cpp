@@ -7,7 +7,8 @@
 namespace nas {
 namespace {
 
-// Each site's commits carry a random number under this key and its name, by which it knows them again.
+// Each commit stores a random number under this prefix and the site's name. By that the site recognises its
+// own commit after a lost answer.
 constexpr std::string_view signature_prefix = "last-write/";
 
 }  // namespace
@@ -43,7 +44,8 @@ Async<> Catalog::commit_shared(std::function<Result<Transaction>()> build) {
   co_return Result<>();
 }
 
-// A write on `revision` may yet arrive, until any other write has shut it out.
+// Waits until the catalog is past `revision`. Until any other write has been made on it, an unanswered write
+// of ours may yet arrive.
 Async<> Catalog::move_past(Revision revision) {
   for (auto pause = Duration::zero(); revision_ <= revision; pause = limits::retry_pause) {
     waits_for_quorum_ = pause > Duration::zero();
@@ -59,7 +61,7 @@ Async<> Catalog::move_past(Revision revision) {
 
 Async<> Catalog::settle() {
   const auto loaded = revision_;
-  const auto turn = co_await writing_.acquire();
+  const auto lock = co_await writing_.acquire();
   co_return co_await move_past(loaded);
 }
 
@@ -101,7 +103,7 @@ Task<> Catalog::follow() {
 Async<> Catalog::make_durable() {
   if (shared_ == nullptr) co_return Result<>();
   const auto wanted = revision_;
-  const auto turn = co_await saving_.acquire();
+  const auto lock = co_await saving_.acquire();
   if (durable_ >= wanted) co_return Result<>();
   const auto revision = revision_;
   auto keys = std::exchange(unsaved_, {});

@@ -10,7 +10,8 @@ namespace nas {
 // Never reused. `synthetic` is the read-only tree above the first real backend.
 enum class BackendId : std::uint16_t { synthetic = 0 };
 
-// A move or a crossing. Random, so that its folders never meet those left by an earlier installation.
+// Names a move or an intent. It is random, so that its directories never collide with those left by an
+// earlier installation.
 enum class TransferId : std::uint64_t { none = 0 };
 TransferId new_transfer_id();
 

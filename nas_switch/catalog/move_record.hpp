@@ -38,7 +38,7 @@ enum class SourceState : std::uint8_t {
 // What a move that failed or was cancelled has left on its target. These numbers are stored.
 enum class PartialCopy : std::uint8_t {
   none = 0,
-  waiting = 1,  // For the source to answer.
+  waiting = 1,  // It is deleted once the source answers.
   kept = 2,     // It may hold the only copy of a file, so it stays until an admin purges it.
 };
 
@@ -60,7 +60,7 @@ struct TreeSize {
 // What an admin is told about a move.
 struct MoveReport {
   MoveId id{};
-  std::string path;  // When the move was asked for.
+  std::string path;  // As it was when the move was requested.
   std::string from;
   std::string to;
   std::string reason;
@@ -96,14 +96,16 @@ inline bool keeps_leftover(const MoveReport& move) {
   return has_leftover(move) && (move.source == SourceState::kept || move.partial_copy == PartialCopy::kept);
 }
 
-// Its purge was tried and could not be made. It is tried again.
+// Whether the purge was tried and has failed. It will be tried again.
 inline bool has_blocked_purge(const MoveReport& move) {
   return has_leftover(move) && !keeps_leftover(move) && !move.message.empty();
 }
 
-// Counts the writes to a site's forwarding table, so that a table which is older than the catalog shows.
+// Counts the writes to a site's forwarding table, by which a table that is older than the catalog is
+// detected.
 enum class TableRevision : std::uint64_t {};
 
+// A move as the catalog stores it.
 struct MoveRecord {
   MoveReport report;
   TransferId transfer{};
@@ -111,18 +113,20 @@ struct MoveRecord {
   Location source;
   BackendId target{};
   std::vector<Identity> left_behind;
-  bool table_copied = false;  // Its forwarding entries lie beside the data too.
-  bool cancelled = false;     // What a roll-back ends as.
+  bool table_copied = false;  // Its forwarding entries have been copied to the target's reserved directory.
+  bool cancelled = false;     // A roll-back ends as `cancelled`, not as `failed`.
   std::string failure;        // Why it was rolled back.
 
   // The revisions that the two homes' forwarding tables had at the commit.
   TableRevision source_table{};
   TableRevision target_table{};
 
-  std::string doubt;                   // Why the checks already knew that the old copy must be kept.
-  std::uint64_t unmatched_digest = 0;  // Of the files of a kept copy that the admin was told have no other.
-  bool left_in_stub = false;           // The old copy could not be taken out of its place.
-  bool is_rename = false;  // It stands for a file renamed across a junction, which left a copy behind.
+  std::string keep_reason;  // Why the old copy must be kept, if the preflight knew that already.
+  // A digest of the files in a kept copy that the admin was told have no second copy.
+  std::uint64_t unmatched_digest = 0;
+  bool left_in_stub = false;  // The old copy could not be taken out of its place.
+  // The record is for a file that was renamed across backends and left a copy behind.
+  bool is_rename = false;
 };
 
 }  // namespace nas

@@ -86,7 +86,7 @@ void fields(MoveRecord& record, auto field) {
   field("failure", record.failure);
   field("source_table", record.source_table);
   field("target_table", record.target_table);
-  field("doubt", record.doubt);
+  field("doubt", record.keep_reason);
   field("unmatched_digest", record.unmatched_digest);
   field("left_in_stub", record.left_in_stub);
   field("is_rename", record.is_rename);

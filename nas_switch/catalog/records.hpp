@@ -22,7 +22,7 @@ struct BackendRecord {
   std::string home;                // In a cluster, the site whose switch has claimed it.
   std::string marker;              // The file in its .nas-switch by which it is recognised, once it has one.
   bool showed_handle_key = false;  // Its users could read the present handle key there.
-  // That of its home's forwarding table, after the last file was renamed to or from it across a junction.
+  // The revision of its home's forwarding table after the last file was renamed to or from this backend.
   TableRevision table{};
 };
 
@@ -54,22 +54,23 @@ struct KeptTimes {
   Timestamp ctime;
 };
 
-// The journal entry of a change of names that takes more than one step. One rename or removal on one
-// backend decides it; all else follows from that and can be repeated.
+// The record, in the intent log, of a change of names that takes more than one step, such as a cross-backend
+// rename. One rename or removal on one backend decides it; all else follows from that and can be repeated.
 struct Intent {
   TransferId id{};
   BackendId backend{};       // Where the deciding step is made, and anything is staged for it.
-  bool decided = false;      // Recovery finishes a decided crossing and undoes any other.
+  bool decided = false;      // Recovery finishes a decided intent, and undoes any other.
   std::vector<FileId> held;  // No client may touch these until it is finished.
 
   Handle subject;  // The deciding step takes this from `from`, and to `to` if there is one.
   Name from;
   std::optional<Name> to;
 
-  std::optional<Name> old_name;  // On another backend. `old_file` is first taken from it.
+  std::optional<Name> old_name;  // The name on another backend from which `old_file` is taken first.
   Handle old_file;
   TableRevision source_table{};  // These two are for a file that was copied; see MoveRecord.
   TableRevision target_table{};
+  // The junctions that the intent creates and removes.
   std::optional<Junction> made;
   std::optional<Junction> ended;
   std::vector<KeptTimes> kept_times;

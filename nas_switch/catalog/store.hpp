@@ -38,7 +38,7 @@ inline CatalogStore::Revision after(CatalogStore::Revision revision) {
 // A store that can also serve as one switch's copy of a shared one.
 class LocalStore : public CatalogStore {
  public:
-  // Makes the writes and takes on the revision, atomically and durably.
+  // Makes the writes and adopts the shared store's revision, atomically and durably.
   virtual Async<> follow(Revision revision, Writes writes) = 0;
 };
 

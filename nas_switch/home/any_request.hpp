@@ -2,8 +2,8 @@
 
 #include <variant>
 
-#include "nas_switch/fs/file_system.hpp"
 #include "nas_switch/cluster/link/network.hpp"
+#include "nas_switch/fs/file_system.hpp"
 
 // Any request of the FileSystem interface as one type, so that one message can carry them all.
 namespace nas {
@@ -44,6 +44,8 @@ Result<typename Request::Reply> reply_to(Result<AnyReply> reply) {
   return std::move(*typed);
 }
 
+// How the peer link is to send the request: whether it is bulk data, must run at most once, and keeps a
+// client waiting.
 peer::CallOptions options_for(const Caller& caller, const AnyRequest& request);
 
 }  // namespace nas

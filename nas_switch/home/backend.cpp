@@ -60,8 +60,8 @@ Async<Handle> Backend::reserved_directory(std::vector<std::string> names) const 
                   refused ? "; export it to the switch with no_root_squash" : ""));
 }
 
-// Moved directories lie in it without the ancestors that kept other users out of them. With an ACL the
-// group's bits are its mask, so the mode tells all.
+// Moved directories lie in the reserved directory without the ancestors that kept other users out of them.
+// The mode is enough to judge by, because with an ACL the group's bits are its mask.
 Async<> Backend::check_private(Entry reserved_directory) const {
   const auto& folder = reserved_directory.attributes;
   if (folder.uid == Uid::root && (folder.mode & 077) == 0) co_return Result<>();

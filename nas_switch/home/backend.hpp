@@ -11,11 +11,12 @@
 
 namespace nas {
 
-// At the root of each backend. Clients can neither see nor make it.
+// The reserved directory lies at the root of each backend, and holds the switch's own files. Clients can
+// neither see nor create it.
 inline constexpr std::string_view reserved_directory_name = ".nas-switch";
 
-// One backend as it really is, with its own handles, stubs and the switch's own folder in view. All
-// that is done through it bypasses the gate, and is done as root.
+// Direct access to one backend: with the server's own handles, and with stubs and the reserved directory
+// visible. Every call bypasses the gate and is made as root. Loop thread only.
 class Backend {
  public:
   enum class Reach : std::uint8_t { directly, through_its_home, not_any_more };
@@ -26,16 +27,16 @@ class Backend {
   BackendId id() const { return record_.id; }
   const std::string& name() const { return record_.name; }
   const std::string& site() const { return site_; }
-  // The switch that talks to it, as Peers names it.
+  // The site whose switch talks to the server, as Peers names it.
   const std::string& home() const { return record_.home; }
   bool is_here() const { return reach_ == Reach::directly; }
   bool is_withdrawn() const { return reach_ == Reach::not_any_more; }
-  // It has left the config. The object stays, for the requests that are on their way.
+  // Call it when the backend has left the config. The object stays valid for requests in flight.
   void withdraw() { reach_ = Reach::not_any_more; }
   const Handle& root() const { return record_.root; }
   FileSystem& files() const { return *files_; }
 
-  // The same backend behind a layer over its files.
+  // Returns the same backend, reached through a layer over its file system.
   Backend through(std::shared_ptr<FileSystem> layer) const {
     return {record_, site_, std::move(layer), reach_};
   }
@@ -51,21 +52,22 @@ class Backend {
 
   Async<std::optional<Entry>> find(Handle directory, std::string name) const;
 
-  // Without the switch's own folder.
+  // `list` leaves out the reserved directory.
   using Lister = decltype(&list_all);
   Async<std::vector<op::List::Item>> list(Handle directory, Lister lister = list_all) const;
 
   Async<Handle> find_or_make_directory(Handle parent, std::string name) const;
 
-  // A folder below the switch's own, made if it is missing. Fails if the switch's own is not private.
+  // Returns a directory below the reserved one, and creates what is missing. Fails if the reserved directory
+  // is not private.
   Async<Handle> reserved_directory(std::vector<std::string> names) const;
 
-  // Fails, with the remedy, if somebody else has made the switch's own folder or may look into it.
+  // Fails, with the remedy, if somebody else has created the reserved directory or may look into it.
   Async<> check_private(Entry reserved_directory) const;
 
   Async<Handle> parent_of(Handle directory) const;
 
-  // Where a directory other than the root is named now. May have to list its parent.
+  // The present parent and name of a directory other than the root. It may have to list the parent.
   Async<Name> name_of(Handle directory);
   Async<std::string> path_of(Handle directory);
 
@@ -79,15 +81,17 @@ class Backend {
   RecentMap<Handle, std::string> last_names_;
 };
 
-// For a Backend whose files belong to somebody else.
+// A pointer that does not own the file system, for a Backend whose file system is owned elsewhere.
 inline std::shared_ptr<FileSystem> borrowed(FileSystem& files) { return {std::shared_ptr<void>(), &files}; }
 
+// The backends of all sites, by id and by name. Pointers to them stay valid for this object's life. Loop
+// thread only.
 class Backends {
  public:
-  // Has no effect if its id is in use.
+  // Has no effect if the id is in use by a backend that has not been withdrawn.
   void add(Backend backend);
 
-  // Errc::stale for one that has left the config.
+  // Fails with Errc::stale for a backend that has left the config.
   Result<Backend*> find(BackendId id);
   Result<Backend*> find(std::string_view name);
 

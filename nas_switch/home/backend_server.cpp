@@ -22,10 +22,10 @@ void translate_attributes(std::optional<Attributes>& attributes, FileId file, co
   if (attributes) translate_attributes(*attributes, file, masks);
 }
 
-void translate_attributes(WccData& transition, FileId file, const TimeMasks& masks) {
-  if (auto& before = transition.before)
+void translate_attributes(WccData& wcc, FileId file, const TimeMasks& masks) {
+  if (auto& before = wcc.before)
     *before = {before->size, masks.mtime(before->mtime), masks.ctime(before->ctime)};
-  translate_attributes(transition.after, file, masks);
+  translate_attributes(wcc.after, file, masks);
 }
 
 template <class Request>
@@ -38,7 +38,8 @@ tl::unexpected<Error> start_again_if_removed(const Error& error) {
   return error.code == Errc::stale ? fail(Errc::moved) : fail(error);
 }
 
-// What a purge will have to know of a change of a file. `request` has the backend's handle.
+// Prepares the record of a client's change to a file, which a purge will need. `request` has the backend's
+// handle.
 template <ChangesFile Request>
 std::optional<ChangeRecording> recording_of(ClientChanges& changes, const Backend& backend,
                                             const Request& request, const Identity& file,
@@ -57,14 +58,13 @@ std::optional<ChangeRecording> recording_of(ClientChanges& changes, const Backen
   return ChangeRecording(changes, {file, kind, generation}, backend, request.file, new_size);
 }
 
-// The same for the file that loses its name.
-std::optional<ChangeRecording> recording_of(Estate estate, const Backend& backend,
-                                            const std::optional<Identity>& removed) {
-  if (!removed || !estate.client_changes.is_recording()) return std::nullopt;
-  const auto current = estate.locations.location_of(*removed);
+// Prepares that record for a file that loses its name.
+std::optional<ChangeRecording> recording_of(ClientChanges& changes, LocationMap& locations,
+                                            const Backend& backend, const std::optional<Identity>& removed) {
+  if (!removed || !changes.is_recording()) return std::nullopt;
+  const auto current = locations.location_of(*removed);
   if (!current) return std::nullopt;
-  return ChangeRecording(estate.client_changes, {*removed, ClientChange::Kind::removed}, backend,
-                         current->location.handle);
+  return ChangeRecording(changes, {*removed, ClientChange::Kind::removed}, backend, current->location.handle);
 }
 
 // `files` are those of the request in for_each_handle's order, then any others that it affects. No
@@ -102,8 +102,8 @@ Cookie scramble(Cookie cookie, Generation generation) {
   return Cookie(raw(cookie) ^ hash_bytes("cookie", raw(generation)) >> 2);
 }
 
-BackendServer::BackendServer(Estate estate, Backend& backend)
-    : estate_(estate), backend_(backend), backend_verifiers_(limits::remembered_directories) {}
+BackendServer::BackendServer(const Dependencies& deps, Backend& backend)
+    : deps_(deps), backend_(backend), backend_verifiers_(limits::remembered_directories) {}
 
 Answer<op::Rename> BackendServer::call(Caller caller, op::Rename request, Affected affected) {
   return serve(std::move(caller), std::move(request), affected);
@@ -114,16 +114,16 @@ Answer<op::RemoveDirectory> BackendServer::call(Caller caller, op::RemoveDirecto
   return serve(std::move(caller), std::move(request), affected);
 }
 
-Async<AnyReply> BackendServer::call(Caller caller, AnyRequest request, Visit* visit) {
+Async<AnyReply> BackendServer::call(Caller caller, AnyRequest request, RemoteOrigin* remote) {
   return std::visit(
       [&]<class Request>(Request& typed) {
-        return widen<Request>(serve(std::move(caller), std::move(typed), {.visit = visit}));
+        return widen<Request>(serve(std::move(caller), std::move(typed), {.remote = remote}));
       },
       request);
 }
 
 Answer<op::GetRoot> BackendServer::serve(Caller, op::GetRoot, Affected) {
-  co_return estate_.locations.identity_at(backend_.at(backend_.root())).map(handle_of);
+  co_return deps_.locations.identity_at(backend_.at(backend_.root())).map(handle_of);
 }
 
 Answer<op::Create> BackendServer::serve(Caller caller, op::Create request, Affected affected) {
@@ -132,8 +132,8 @@ Answer<op::Create> BackendServer::serve(Caller caller, op::Create request, Affec
   return serve<op::Create>(std::move(caller), std::move(request), affected);
 }
 
-// Passed on as it is, the request would truncate a file for which it has no pass, unknown to moves, locks and
-// leases until the answer names it. So a file that exists is resized by its handle.
+// Passed on as it is, the request would truncate a file that it does not hold at the gate. Moves, locks and
+// leases would learn of that only from the reply. So a file that exists is resized by a request of its own.
 Answer<op::Create> BackendServer::create_or_resize(Caller caller, op::Create request, Affected affected) {
   auto guarded = request;
   guarded.how = op::Create::How::guarded;
@@ -168,71 +168,71 @@ Answer<Request> BackendServer::serve(Caller caller, Request request, Affected af
   Gate::ExclusiveGuard held;
   if constexpr (MayBeConditional<Request>) {
     if (is_conditional(request)) {
-      CO_TRY(held, co_await estate_.gate.enter_exclusive(with_expected_file(files, request)));
+      CO_TRY(held, co_await deps_.gate.enter_exclusive(with_expected_file(files, request)));
     }
   }
-  if (!held.pass) {
-    CO_TRY(held.pass, co_await estate_.gate.enter(files, change_size(request)));
+  if (!held.shared) {
+    CO_TRY(held.shared, co_await deps_.gate.enter(files, change_size(request)));
   }
-  if (affected.removed && estate_.catalog.junction_of(*affected.removed) != nullptr)
+  if (affected.removed && deps_.catalog.junction_of(*affected.removed) != nullptr)
     co_return fail(Errc::moved);
-  // Another site's crossing takes no lock on names here, so it may have put a stub in the way.
-  if (affected.junction_changes.value_or(estate_.catalog.junction_changes()) !=
-      estate_.catalog.junction_changes())
+  // Another site's cross-backend rename takes no lock on names here, so it may have put a stub in the way.
+  if (affected.junction_changes.value_or(deps_.catalog.junction_changes()) !=
+      deps_.catalog.junction_changes())
     co_return fail(Errc::moved);
 
   [[maybe_unused]] Identity changed_file;
   if constexpr (ChangesFile<Request>) changed_file = identity_of(request.file);
 
-  Residents residents;
-  Result<> admitted;
+  LocalFiles locals;
+  Result<> resolved;
   for_each_handle(request, [&](Handle& handle) {
-    const auto resident = admit(request, handle);
-    if (!resident) {
-      admitted = fail(resident.error());
+    const auto local = resolve(request, handle);
+    if (!local) {
+      resolved = fail(local.error());
       return;
     }
-    handle = residents.emplace_back(*resident).location.handle;
+    handle = locals.emplace_back(*local).location.handle;
   });
-  CO_ENSURE(admitted);
+  CO_ENSURE(resolved);
   CO_ENSURE(protect_reserved_directory(request));
 
-  const auto& first = residents.front();
+  const auto& first = locals.front();
   if constexpr (std::is_same_v<Request, op::SetAttributes>) {
     if (request.only_if_ctime == first.masks.ctime.shown) request.only_if_ctime = first.masks.ctime.actual;
   }
   if constexpr (Changes<Request>) {
     if constexpr (MayBeConditional<Request>) {
-      if (held.fence) CO_ENSURE(co_await consume_preconditions(estate_, &backend_, caller, &request));
+      if (held.fence) CO_ENSURE(co_await deps_.preconditions.consume(&backend_, caller, &request));
     }
     bool knows_all_affected = !std::is_same_v<Request, op::Remove>;
     if constexpr (std::is_same_v<Request, op::Remove>) {
-      if (estate_.notes.has_write_locks() || estate_.leases.any() || estate_.client_changes.is_recording()) {
+      if (deps_.notes.has_write_locks() || deps_.leases.any() || deps_.client_changes.is_recording()) {
         CO_TRY(affected.removed, co_await occupant(caller, request.directory, request.name));
         if (affected.removed) files.push_back(affected.removed->file_id());
         knows_all_affected = true;
       }
     }
-    if (estate_.notes.has_write_locks()) CO_ENSURE(check_write_locks(caller, residents, affected.removed));
+    if (deps_.notes.has_write_locks()) CO_ENSURE(check_write_locks(caller, locals, affected.removed));
     auto recording = [&] {
       if constexpr (ChangesFile<Request>)
-        return recording_of(estate_.client_changes, backend_, request, changed_file, first.generation);
+        return recording_of(deps_.client_changes, backend_, request, changed_file, first.generation);
       else
-        return recording_of(estate_, backend_, affected.removed);
+        return recording_of(deps_.client_changes, deps_.locations, backend_, affected.removed);
     }();
     if (recording && recording->is_needed()) co_await recording->begin();
 
-    const auto changing = estate_.leases.begin_change(files);
+    const auto changing = deps_.leases.begin_change(files);
     auto reply = co_await backend_.files().call(std::move(caller), request);
     held.fence.reset();  // Others need not wait for the recall of leases.
     if (recording && recording->is_needed()) co_await recording->end(reply ? nullptr : &reply.error());
-    report(estate_.gate, request, files,
+    report(deps_.gate, request, files,
            failed_with(reply, Errc::access_denied) || failed_with(reply, Errc::not_permitted));
-    finish(request, residents, reply);
-    if (!estate_.peers.is_cluster()) co_return reply;
-    if (affected.visit != nullptr) std::ranges::copy(files, std::back_inserter(affected.visit->changed));
-    if (!knows_all_affected) CO_ENSURE(co_await estate_.leases.recall_everything());
-    CO_ENSURE(co_await estate_.leases.recall(files, affected.visit != nullptr ? affected.visit->site : ""));
+    translate_reply(request, locals, reply);
+    if (!deps_.peers.is_cluster()) co_return reply;
+    if (affected.remote != nullptr) std::ranges::copy(files, std::back_inserter(affected.remote->changed));
+    if (!knows_all_affected) CO_ENSURE(co_await deps_.leases.recall_everything());
+    CO_ENSURE(co_await deps_.leases.recall(files, affected.remote != nullptr ? affected.remote->site : ""));
     co_return reply;
   } else {
     Result<typename Request::Reply> reply;
@@ -241,45 +241,45 @@ Answer<Request> BackendServer::serve(Caller caller, Request request, Affected af
     } else {
       reply = co_await backend_.files().call(std::move(caller), request);
     }
-    finish(request, residents, reply);
+    translate_reply(request, locals, reply);
     co_return reply;
   }
 }
 
-// Turns the backend's reply into ours.
+// Replaces the backend's handles, fileids, times and write verifier with those that clients see.
 template <class Request>
-void BackendServer::finish(const Request& request, const Residents& residents,
-                           Result<typename Request::Reply>& reply) {
+void BackendServer::translate_reply(const Request& request, const LocalFiles& locals,
+                                    Result<typename Request::Reply>& reply) {
   if (!reply) return;
   for_each_description(request, *reply, [&](const Handle& handle, auto& part) {
-    const auto& resident = handle == residents.front().location.handle ? residents.front() : residents.back();
-    translate_attributes(part, resident.file, resident.masks);
+    const auto& local = handle == locals.front().location.handle ? locals.front() : locals.back();
+    translate_attributes(part, local.file, local.masks);
   });
-  Result<> presented;
+  Result<> translated;
   for_each_entry(*reply, [&](Entry& entry) {
-    if (presented) presented = present(entry);
+    if (translated) translated = translate_entry(entry);
   });
-  if (!presented) {
-    reply = fail(presented.error());
+  if (!translated) {
+    reply = fail(translated.error());
   } else if constexpr (std::is_same_v<Request, op::Create>) {
-    // It may have found the file, to which some servers then give its attributes.
-    if (request.how == op::Create::How::unchecked) estate_.gate.report({reply->entry.attributes.file_id});
+    // The file may have existed, and some servers then give it the request's attributes.
+    if (request.how == op::Create::How::unchecked) deps_.gate.report({reply->entry.attributes.file_id});
   } else if constexpr (OneOf<Request, op::Write, op::Commit>) {
     // A file that has moved between WRITE and COMMIT gets another verifier, so the client writes again.
-    reply->verifier = WriteVerifier(raw(reply->verifier) ^ boot_);
+    reply->verifier = WriteVerifier(raw(reply->verifier) ^ incarnation_);
   }
 }
 
 template <class Request>
-Result<BackendServer::Resident> BackendServer::admit(const Request& request, const Handle& handle) {
+Result<BackendServer::LocalFile> BackendServer::resolve(const Request& request, const Handle& handle) {
   const auto identity = identity_of(handle);
-  TRY(auto current, estate_.locations.location_of(identity));
+  TRY(auto current, deps_.locations.location_of(identity));
   if constexpr (std::is_same_v<Request, op::Lookup>) {
-    const auto* junction = request.name == ".." ? estate_.catalog.junction_of(identity) : nullptr;
+    const auto* junction = request.name == ".." ? deps_.catalog.junction_of(identity) : nullptr;
     if (junction != nullptr) current.location = junction->stub;
   }
   if (current.location.backend != backend_.id()) return fail(Errc::moved);
-  return Resident{current, identity.file_id()};
+  return LocalFile{current, identity.file_id()};
 }
 
 template <class Request>
@@ -296,27 +296,28 @@ Result<> BackendServer::protect_reserved_directory(const Request& request) const
   return {};
 }
 
-// As the caller, since a server may refuse root what it allows them.
+// The file that has this name, if any. It is looked up as the caller, since a server may refuse root what it
+// allows a user.
 Async<std::optional<Identity>> BackendServer::occupant(Caller caller, Handle directory, std::string name) {
   CO_TRY(const auto found, co_await look_up(backend_.files(), std::move(caller), directory, std::move(name)));
   if (!found) co_return std::nullopt;
-  CO_TRY(const auto identity, estate_.locations.identity_at(backend_.at(found->handle)));
+  CO_TRY(const auto identity, deps_.locations.identity_at(backend_.at(found->handle)));
   co_return identity;
 }
 
-Result<> BackendServer::check_write_locks(const Caller& caller, const Residents& residents,
+Result<> BackendServer::check_write_locks(const Caller& caller, const LocalFiles& locals,
                                           const std::optional<Identity>& removed) {
   const auto admits = [&](const CurrentLocation& current) {
-    return estate_.notes.admits(caller, current.location, estate_.clock.now());
+    return deps_.notes.admits(caller, current.location, deps_.clock.now());
   };
-  TRY(const bool may_remove, removed ? estate_.locations.location_of(*removed).map(admits) : true);
-  if (!may_remove || !std::ranges::all_of(residents, admits)) return fail(Errc::locked);
+  TRY(const bool may_remove, removed ? deps_.locations.location_of(*removed).map(admits) : true);
+  if (!may_remove || !std::ranges::all_of(locals, admits)) return fail(Errc::locked);
   return {};
 }
 
-Result<> BackendServer::present(Entry& entry) {
-  TRY(const auto identity, estate_.locations.identity_at(backend_.at(entry.handle)));
-  TRY(const auto current, estate_.locations.location_of(identity));
+Result<> BackendServer::translate_entry(Entry& entry) {
+  TRY(const auto identity, deps_.locations.identity_at(backend_.at(entry.handle)));
+  TRY(const auto current, deps_.locations.location_of(identity));
   entry.handle = handle_of(identity);
   translate_attributes(entry.attributes, identity.file_id(), current.masks);
   return {};
@@ -350,7 +351,7 @@ Answer<op::List> BackendServer::list(Caller caller, op::List request, Generation
     auto entry = item.entry;
     if (!entry) entry = (co_await backend_.find(request.directory, item.name)).value_or(std::nullopt);
     const auto handle = entry ? entry->handle : *Handle::from(std::to_string(raw(item.file_id)));
-    CO_TRY(const auto identity, estate_.locations.identity_at(backend_.at(handle)));
+    CO_TRY(const auto identity, deps_.locations.identity_at(backend_.at(handle)));
     item.file_id = identity.file_id();
   }
   co_return page;

@@ -1,11 +1,19 @@
 #pragma once
 
+#include "nas_switch/base/clock.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/cluster/peers.hpp"
 #include "nas_switch/home/any_request.hpp"
-#include "nas_switch/home/estate.hpp"
+#include "nas_switch/home/client_changes.hpp"
+#include "nas_switch/home/gate.hpp"
+#include "nas_switch/home/leases.hpp"
+#include "nas_switch/home/location_map.hpp"
+#include "nas_switch/home/note_store.hpp"
+#include "nas_switch/home/preconditions.hpp"
 
 namespace nas {
 
-// A home's handles are identities.
+// Between the namespace and a BackendServer, a handle is a packed identity.
 inline Handle handle_of(const Identity& identity) { return identity.birth.packed(); }
 inline Identity identity_of(const Handle& handle) { return {Location::unpack(handle.view())}; }
 
@@ -14,14 +22,27 @@ ListingVerifier verifier_of(Generation generation);
 Generation generation_of(ListingVerifier verifier);
 Cookie scramble(Cookie cookie, Generation generation);  // Its own inverse.
 
-// Serves the files that are on one backend now, by their identities and through the gate. For a file
-// that is elsewhere it answers Errc::moved, and for a listing of another generation Errc::bad_cookie.
-// It shows a junction's stub under the junction's identity, and answers ".." of a junction whose stub it
-// holds.
+// Serves clients' requests for the files that are on one backend now. Requests name files by identity and go
+// through the gate. It answers Errc::moved for a file that is elsewhere, and Errc::bad_cookie for a listing
+// of another generation. It shows a junction's stub under the junction's identity, and answers ".." for a
+// junction whose stub it holds. Loop thread only.
 class BackendServer final : public Layer<BackendServer> {
  public:
-  // A request from another site, which is told what has changed and so needs no recall first.
-  struct Visit {
+  struct Dependencies {
+    Clock& clock;
+    Catalog& catalog;
+    LocationMap& locations;
+    Gate& gate;
+    NoteStore& notes;
+    Peers& peers;
+    Leases& leases;
+    ClientChanges& client_changes;
+    PreconditionChecker& preconditions;
+  };
+
+  // The other site that sent a request. The reply tells that site which files have changed, so its lease need
+  // not be recalled first.
+  struct RemoteOrigin {
     std::string site;
     std::vector<FileId> changed;
   };
@@ -31,23 +52,23 @@ class BackendServer final : public Layer<BackendServer> {
     std::optional<Identity> renamed;
     std::optional<Identity> removed;
     std::optional<std::uint64_t> junction_changes;  // The catalog's count when they were looked up.
-    Visit* visit;
+    RemoteOrigin* remote;
   };
 
-  BackendServer(Estate estate, Backend& backend);
+  BackendServer(const Dependencies& deps, Backend& backend);
 
-  // Errc::moved also if what is removed may have become a junction.
+  // These also fail with Errc::moved if what is to be removed may have become a junction.
   Answer<op::Rename> call(Caller caller, op::Rename request, Affected affected);
   Answer<op::RemoveDirectory> call(Caller caller, op::RemoveDirectory request, Affected affected);
-  Async<AnyReply> call(Caller caller, AnyRequest request, Visit* visit);
+  Async<AnyReply> call(Caller caller, AnyRequest request, RemoteOrigin* remote);
   using Layer::call;
 
  private:
   friend Layer;
-  struct Resident : CurrentLocation {
+  struct LocalFile : CurrentLocation {
     FileId file{};
   };
-  using Residents = boost::container::static_vector<Resident, 2>;
+  using LocalFiles = boost::container::static_vector<LocalFile, 2>;
 
   template <class Request>
   Answer<Request> serve(Caller caller, Request request, Affected affected = {});
@@ -55,24 +76,39 @@ class BackendServer final : public Layer<BackendServer> {
   Answer<op::Create> serve(Caller caller, op::Create request, Affected affected = Affected());
   Answer<op::Create> create_or_resize(Caller caller, op::Create request, Affected affected);
   template <class Request>
-  void finish(const Request& request, const Residents& residents, Result<typename Request::Reply>& reply);
+  void translate_reply(const Request& request, const LocalFiles& locals,
+                       Result<typename Request::Reply>& reply);
 
   template <class Request>
-  Result<Resident> admit(const Request& request, const Handle& identity);
+  Result<LocalFile> resolve(const Request& request, const Handle& identity);
   template <class Request>
   Result<> protect_reserved_directory(const Request& request) const;
   Async<std::optional<Identity>> occupant(Caller caller, Handle directory, std::string name);
-  Result<> check_write_locks(const Caller& caller, const Residents& residents,
+  Result<> check_write_locks(const Caller& caller, const LocalFiles& locals,
                              const std::optional<Identity>& removed);
-  Result<> present(Entry& entry);
+  Result<> translate_entry(Entry& entry);
   Answer<op::List> list(Caller caller, op::List request, Generation generation);
 
-  Estate estate_;
+  Dependencies deps_;
   Backend& backend_;
-  std::uint64_t boot_ = random_number();
+  std::uint64_t incarnation_ = random_number();
   RecentMap<Handle, ListingVerifier> backend_verifiers_;
 };
 
 extern template class Layer<BackendServer>;
+
+// The BackendServer of each backend at this site, made when it is first needed. Loop thread only.
+class BackendServers {
+ public:
+  explicit BackendServers(const BackendServer::Dependencies& deps) : deps_(deps) {}
+
+  BackendServer& of(Backend& backend) {
+    return servers_.try_emplace(backend.id(), deps_, backend).first->second;
+  }
+
+ private:
+  BackendServer::Dependencies deps_;
+  std::map<BackendId, BackendServer> servers_;
+};
 
 }  // namespace nas

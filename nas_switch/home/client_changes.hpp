@@ -29,13 +29,13 @@ class ClientChanges {
   // False while no copy exists that the switch may come to delete.
   bool is_recording();
 
-  // Whether a change of a file at this site is yet to be recorded.
+  // Whether this change, of a file at this site, needs a record and has none yet.
   bool lacks(const ClientChange& change);
 
   // Call it before the change is made.
   Task<> record(ClientChange change);
 
-  // For a change that was recorded and then refused.
+  // Removes the record of a change that the server then refused.
   Task<> withdraw(ClientChange change);
 
   // Whether the file was removed, or else changed in that generation or a later one.
@@ -62,8 +62,8 @@ class ClientChanges {
   std::map<ClientChange::Kind, RecentMap<Identity, Generation>> recent_;
 };
 
-// Keeps the record of one request. A change counts only if it took effect, and a removal only if it took the
-// file's last name, since each record spares the file some of the purge's checks.
+// Records one request in ClientChanges. A change counts only if it took effect, and a removal only if it took
+// the file's last name, because each record exempts the file from some of the purge's checks.
 class ChangeRecording {
  public:
   // `file` is its handle on `backend`. `new_size` is for Kind::resized.
@@ -71,10 +71,10 @@ class ChangeRecording {
                   std::optional<Bytes> new_size = {})
       : changes_(changes), change_(change), backend_(backend), file_(file), new_size_(new_size) {}
 
-  // Whether the next of the two below has anything to do. Most requests need neither.
+  // Whether the coming call of `begin` or `end` has anything to do. Most requests need neither.
   bool is_needed() { return is_recorded_ || (!changes_nothing() && changes_.lacks(change_)); }
 
-  // Before and after the request. `error` is null if it has succeeded.
+  // Call these before and after the request. `error` is null if it has succeeded.
   Task<> begin();
   Task<> end(const Error* error);
 

@@ -16,7 +16,8 @@ namespace nas {
 enum class Generation : std::uint32_t { born = 0 };
 inline Generation next(Generation generation) { return Generation(raw(generation) + 1); }
 
-// A time that a copy could not be given. Clients go on seeing the old one until the time really changes.
+// Hides a timestamp that a copy could not be given. Clients go on seeing the original's until the time really
+// changes.
 struct TimeMask {
   Timestamp actual;
   Timestamp shown;
@@ -37,7 +38,7 @@ struct Forward {
   Generation generation{};
   Location location;
   TimeMasks masks;
-  bool stub = false;  // The copy of a junction's stub. It forwards nothing.
+  bool stub = false;  // The entry is for the copy of a junction's stub, and forwards nothing.
 
   // The old copy as it was at the commit, to tell whether it has changed since.
   Location origin;
@@ -63,13 +64,15 @@ class ForwardingTable {
   // Rises with each `save`.
   TableRevision revision() const { return revision_; }
 
-  // For a table that was rebuilt.
+  // Raises the revision of a table that was rebuilt to what the catalog counts on.
   Async<> raise_revision(TableRevision at_least);
 
-  // These two leave stubs out, and give the highest generation first.
+  // The entries for one file, by its identity or by its copy's location. Both leave stubs out, and give the
+  // highest generation first.
   Result<std::vector<Forward>> of(const Identity& identity);
   Result<std::vector<Forward>> at(const Location& location);
 
+  // One transfer's entry, by the location of the original or of the copy.
   Result<std::optional<Forward>> from(TransferId transfer, const Location& origin);
   Result<std::optional<Forward>> to(TransferId transfer, const Location& location);
 
@@ -85,10 +88,11 @@ class ForwardingTable {
   Async<std::vector<TransferId>> prune(TransferId purged, std::set<TransferId> in_use,
                                        std::set<TransferId> uncommitted);
 
-  // The listing of an old directory that retiring is about to disturb. The first one saved stays.
+  // Saves the listing of an old directory before retiring takes names out of it. If one is saved already,
+  // that stays.
   Async<> save_listing(TransferId transfer, Location directory, std::vector<ListedName> names);
 
-  // The next few names of it; nothing if none was saved.
+  // The next few names of a saved listing, or nothing if none was saved.
   Result<std::optional<std::vector<ListedName>>> listing(TransferId transfer, const Location& directory,
                                                          Cookie after);
 

@@ -11,18 +11,19 @@ Async<Gate::SharedGuard> Gate::enter(FileSet files, std::optional<Bytes> change_
     if (delay > Duration::zero()) co_await clock_.sleep(delay);
   }
   if (closed_ || is_fenced(files)) CO_ENSURE(co_await await_opening(files));
-  co_return SharedGuard(*this, passes_, files);
+  co_return SharedGuard(*this, in_flight_, files);
 }
 
 Async<Gate::ExclusiveGuard> Gate::enter_exclusive(FileSet files) {
   CO_ENSURE(co_await await_opening(files));
-  auto sole = seize(files);
-  if (!co_await drain(*sole.fence, &*sole.pass, limits::request_timeout)) co_return fail(Errc::unavailable);
-  co_return sole;
+  auto exclusive = seize(files);
+  if (!co_await drain(*exclusive.fence, &*exclusive.shared, limits::request_timeout))
+    co_return fail(Errc::unavailable);
+  co_return exclusive;
 }
 
 Gate::ExclusiveGuard Gate::seize(const FileSet& files) {
-  return {SharedGuard(*this, passes_, files),
+  return {SharedGuard(*this, in_flight_, files),
           raise([files](FileId file) { return std::ranges::find(files, file) != files.end(); })};
 }
 
@@ -33,7 +34,7 @@ void Gate::report(const Change& change) const {
 void Gate::close() {
   closed_ = true;
   lifted_.notify_all();
-  left_.notify_all();
+  request_ended_.notify_all();
 }
 
 bool Gate::is_fenced(const FileSet& files) const {
@@ -42,7 +43,7 @@ bool Gate::is_fenced(const FileSet& files) const {
 }
 
 bool Gate::in_flight(const Covers& covers, const FileSet* except) const {
-  return std::ranges::any_of(passes_, [&](const FileSet& files) {
+  return std::ranges::any_of(in_flight_, [&](const FileSet& files) {
     return &files != except && std::ranges::any_of(files, std::cref(covers));
   });
 }
@@ -59,7 +60,7 @@ Async<> Gate::await_opening(FileSet files) {
 Task<bool> Gate::drain(Covers covers, const FileSet* except, Duration timeout) {
   const auto deadline = clock_.instant() + timeout;
   while (!closed_ && in_flight(covers, except)) {
-    if (!co_await left_.wait_for(clock_, deadline - clock_.instant())) co_return false;
+    if (!co_await request_ended_.wait_for(clock_, deadline - clock_.instant())) co_return false;
   }
   co_return !closed_;
 }

@@ -8,12 +8,15 @@
 #include <boost/container/static_vector.hpp>
 
 #include "nas_switch/base/signal.hpp"
+#include "nas_switch/catalog/records.hpp"
 #include "nas_switch/fs/attributes.hpp"
 
 namespace nas {
 
 // The files that a request touches. A rename has the most: two directories and two files.
 using FileSet = boost::container::static_vector<FileId, 4>;
+
+inline FileSet files_of(const Intent& intent) { return {intent.held.begin(), intent.held.end()}; }
 
 // What a request may have changed, besides the file's attributes.
 struct Change {
@@ -23,8 +26,9 @@ struct Change {
   Bytes end;
 };
 
-// Every request passes here, so a move can learn what changes, slow it down, and hold it. The gate
-// knows files by identity, which is the same before and after a move. Loop thread only.
+// Every request enters the gate for the files that it touches, and holds a guard while it is in flight. That
+// lets a move learn what changes, slow writers down, and hold requests behind a fence. The gate knows files
+// by fileid, which is the same before and after a move. Loop thread only.
 class Gate {
  public:
   class Watcher {
@@ -36,7 +40,7 @@ class Gate {
     virtual Duration delay(const FileSet& files, Bytes size) = 0;
   };
 
-  // Withdraws what it stands for when it is dropped.
+  // Keeps one request, fence or watcher registered at the gate until it is reset or destroyed.
   template <class Item>
   class Token {
    public:
@@ -73,20 +77,21 @@ class Gate {
   using Fence = Token<Covers>;
   using Watch = Token<Watcher*>;
 
-  // A pass that keeps everybody else away from its files.
+  // A shared guard, together with a fence that keeps all other requests away from its files.
   struct ExclusiveGuard {
-    SharedGuard pass;
+    SharedGuard shared;
     Fence fence;
   };
 
   explicit Gate(Clock& clock) : clock_(clock) {}
 
-  // Waits while a fence covers any of the files, and gives up with Errc::unavailable. Whoever holds a
-  // pass must not ask for another. `change_size` is given for requests that change something.
+  // Waits while a fence covers any of the files, and fails with Errc::unavailable if that takes too long.
+  // Whoever holds a guard must not ask for another. `change_size` is given for requests that change
+  // something.
   Async<SharedGuard> enter(FileSet files, std::optional<Bytes> change_size = {});
   Async<ExclusiveGuard> enter_exclusive(FileSet files);
 
-  // Without waiting, for recovery before any request is served.
+  // Like enter_exclusive, but waits for nobody. It is for recovery, before any request is served.
   ExclusiveGuard seize(const FileSet& files);
 
   // `covers` may come to cover more files while the fence stands.
@@ -99,10 +104,10 @@ class Gate {
 
   Watch watch(Watcher& watcher) { return {*this, watchers_, &watcher}; }
 
-  // Call it after the change was tried, whatever came of it, and before dropping the pass.
+  // Call it after the change was tried, whatever the outcome, and before dropping the guard.
   void report(const Change& change) const;
 
-  // Refuses all who wait and all who come.
+  // Fails the requests that are waiting, and all later ones.
   void close();
 
  private:
@@ -110,15 +115,15 @@ class Gate {
   Async<> await_opening(FileSet files);
   Task<bool> drain(Covers covers, const FileSet* except, Duration timeout);
 
-  void wake(const std::list<FileSet>&) { left_.notify_all(); }
+  void wake(const std::list<FileSet>&) { request_ended_.notify_all(); }
   void wake(const std::list<Covers>&) { lifted_.notify_all(); }
   void wake(const std::list<Watcher*>&) {}
 
   Clock& clock_;
-  std::list<FileSet> passes_;
+  std::list<FileSet> in_flight_;
   std::list<Covers> fences_;
   std::list<Watcher*> watchers_;
-  Signal left_;
+  Signal request_ended_;
   Signal lifted_;
   bool closed_ = false;
 };

@@ -7,14 +7,14 @@ namespace nas {
 template <class Request>
 Answer<Request> IdentityGuard::serve(Caller caller, Request request) {
   bool needs_check = !is_confirmed_;
-  // Any other directory of the wrong disk gives itself away by a stale handle.
+  // Only the root needs this: on the wrong disk, any other directory has a stale handle.
   if constexpr (requires { request.directory; })
     needs_check |=
         request.directory == watched_root_ && clock_.instant() - checked_at_ > limits::root_check_lifetime;
   if (needs_check) CO_ENSURE(co_await await_check(ended_ + 1));
 
   auto reply = co_await files_->call(std::move(caller), std::move(request));
-  if (failed_with(reply, Errc::unavailable)) doubt();
+  if (failed_with(reply, Errc::unavailable)) require_check();
   if (failed_with(reply, Errc::stale) || failed_with(reply, Errc::bad_handle))
     CO_ENSURE(co_await check_now());
   co_return reply;

@@ -21,10 +21,11 @@ class IdentityGuard final : public Layer<IdentityGuard> {
   // Waits for a check that begins after this call.
   Async<> check_now() { return await_check(begun_ + 1); }
 
-  // The next request waits for a check.
-  void doubt() { is_confirmed_ = false; }
+  // Makes the next request wait for a check.
+  void require_check() { is_confirmed_ = false; }
 
-  // For a backend whose root may keep its handle when all in it is gone.
+  // Makes requests in this directory wait for a recent check. It is for a backend whose root may keep its
+  // handle when all in it is gone.
   void watch_root(const Handle& root) { watched_root_ = root; }
 
  private:

@@ -9,10 +9,12 @@
 // renews every second. While that runs, the home promises to tell it of any change to the files it was sent.
 namespace nas {
 
+// Leases are tracked and recalled by hash bucket of the fileid, which bounds their memory.
 enum class Bucket : std::uint32_t {};
 inline Bucket bucket_of(FileId file) { return Bucket(raw(file) % limits::lease_buckets); }
 
-// A home starts a new term when it has broken its promises, as by a restart.
+// A home starts a new term when it can no longer keep its promises, as after a restart. What was cached in an
+// earlier term is void.
 enum class Term : std::uint64_t {};
 
 // Comes with a reply that may be cached, and renews the lease.

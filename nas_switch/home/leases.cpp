@@ -35,7 +35,7 @@ std::optional<LeaseGrant> Leases::grant(const std::string& site, std::span<const
                                         Instant asked) {
   Instant changed;
   for (const auto file : files) {
-    // Whoever has fenced it changes it without a pass.
+    // Whoever has fenced the file may change it without calling begin_change.
     if (gate_.is_fenced({file})) return std::nullopt;
     for (const auto& change : changing_) {
       if (std::ranges::count(change, file) > 0) return std::nullopt;

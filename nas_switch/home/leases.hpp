@@ -9,7 +9,8 @@
 
 namespace nas {
 
-// A home's promises to the caches of other sites. Loop thread only.
+// Tracks which files the caches of other sites hold under lease, and recalls them when they change. Nothing
+// is stored; a restart recalls everything. Loop thread only.
 class Leases {
   struct EndPause {
     void operator()(Leases* leases) const;
@@ -34,7 +35,8 @@ class Leases {
   // Whether a site may have anything cached.
   bool any() const { return any_; }
 
-  // For a reply about `files` that was asked for at `asked`. Nothing if it may be out of date already.
+  // Grants a lease for a reply about `files` whose request arrived at `asked`. Returns nothing if the reply
+  // may be out of date already.
   std::optional<LeaseGrant> grant(const std::string& site, std::span<const FileId> files, Instant asked);
 
   // Until the result is dropped the files are not granted: a read may mix old bytes with new attributes.
@@ -47,7 +49,7 @@ class Leases {
   // copies, except perhaps `informed`, which learns of the change from the answer.
   Async<> recall(FileSet files, std::string informed = {});
   Async<> recall_everything();
-  // The first half of `recall`, for those who need not wait.
+  // Sends the recalls, like `recall`, but does not wait for them.
   void start_recall(const FileSet& files);
 
   Pause pause();

@@ -13,8 +13,8 @@ LocationMap::LocationMap(const Catalog& catalog, ForwardingTable& table, const B
 
 Result<CurrentLocation> LocationMap::location_of(const Identity& identity) {
   TRY(auto current, forwarded(identity));
-  const auto* heard = hints_ ? hints_->find(identity) : nullptr;
-  if (heard != nullptr && heard->generation > current.generation) current = *heard;
+  const auto* known = hints_ ? hints_->find(identity) : nullptr;
+  if (known != nullptr && known->generation > current.generation) current = *known;
   if (const auto* junction = catalog_.junction_of(identity)) {
     current.location = junction->directory;
   } else if (current.generation == Generation::born) {
@@ -27,8 +27,8 @@ Result<CurrentLocation> LocationMap::location_of(const Identity& identity) {
 void LocationMap::learn(const LocationHint& hint) {
   if (hint.generation == Generation::born || backends_.is_here(hint.location.backend)) return;
   if (!hints_) hints_.emplace(limits::cached_forwards);
-  const auto* heard = hints_->find(hint.identity);
-  if (heard == nullptr || heard->generation < hint.generation)
+  const auto* known = hints_->find(hint.identity);
+  if (known == nullptr || known->generation < hint.generation)
     hints_->put(hint.identity, {hint.location, hint.generation});
 }
 

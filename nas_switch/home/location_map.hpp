@@ -20,9 +20,9 @@ struct LocationHint {
   Generation generation{};
 };
 
-// Translates between what a file is and where it is, from the junctions and the forwarding table.
-// In a cluster it is right about what is at this site, and about what is not; where else a file is, it may
-// know only by hearsay. Answers without waiting. Loop thread only.
+// Translates between a file's identity and its present location, using the junctions and the forwarding
+// table. In a cluster it knows for certain whether a file is at this site. For a file elsewhere it has only
+// location hints, which may be out of date; see Locator. Lookups never wait. Loop thread only.
 class LocationMap {
  public:
   LocationMap(const Catalog& catalog, ForwardingTable& table, const Backends& backends);
@@ -37,7 +37,7 @@ class LocationMap {
   // The entry that says where the file is; nothing if it is where it was born.
   Result<std::optional<Forward>> entry_in_force(const Identity& identity);
 
-  // Hides a change of ctime that the switch itself has caused. The caller holds the file alone.
+  // Durably hides a change of ctime that the switch itself has caused. The caller holds the file exclusively.
   Async<> mask_ctime(Identity identity, TimeMask mask);
 
  private:

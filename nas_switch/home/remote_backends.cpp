@@ -58,7 +58,7 @@ Answer<AtBackend> call_backend(Backends* backends, std::string, AtBackend messag
   co_return co_await std::visit(call, message.request);
 }
 
-Answer<Checksum> sum_up(Backends* backends, std::string, Checksum message) {
+Answer<Checksum> answer_checksum(Backends* backends, std::string, Checksum message) {
   CO_TRY(auto* files, own_files(*backends, message.backend));
   if (message.range.length > limits::max_transfer) co_return fail(Errc::invalid);
   CO_TRY(const auto data, co_await read_fully(*files, Caller::background(), message.range));
@@ -75,7 +75,7 @@ Backend make_remote_backend(Peers& peers, BackendRecord record, std::string site
 
 void offer_backends(Peers& peers, Backends& backends) {
   answer<AtBackend>(peers, std::bind_front(call_backend, &backends));
-  answer<Checksum>(peers, std::bind_front(sum_up, &backends));
+  answer<Checksum>(peers, std::bind_front(answer_checksum, &backends));
 }
 
 Async<std::uint64_t> checksum_at_home(Peers& peers, const Backend& backend, op::Read range) {

@@ -3,8 +3,8 @@
 #include "nas_switch/cluster/peers.hpp"
 #include "nas_switch/home/backend.hpp"
 
-// Another site's backend as it really is, for the work of moves and of admins. Clients' requests never take
-// this way, which bypasses that site's gate.
+// Direct access to another site's backend, for moves and for admins' commands. Clients' requests never go
+// this way, because it bypasses that site's gate.
 namespace nas {
 
 Backend make_remote_backend(Peers& peers, BackendRecord record, std::string site);

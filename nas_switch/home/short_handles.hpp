@@ -9,8 +9,9 @@
 
 namespace nas {
 
-// Aliases for backend handles that are too long for our envelope. An alias is a hash of the handle, so
-// one that was lost with the table works again as soon as any client looks the file up.
+// Aliases for backend handles that are too long to fit into a client's handle. An alias is a hash of the
+// handle, so one that was lost with the table works again as soon as any client looks the file up. Loop
+// thread only.
 class HandleAliases {
  public:
   static Async<std::unique_ptr<HandleAliases>> open(Workers& writer, std::filesystem::path file);
@@ -30,7 +31,7 @@ class HandleAliases {
   RecentMap<Handle, Handle> known_;
 };
 
-// A driver whose handles all fit.
+// A layer over a driver that replaces long handles by their aliases, in both directions.
 class ShortHandles final : public Layer<ShortHandles> {
  public:
   ShortHandles(FileSystem& driver, HandleAliases& aliases) : driver_(driver), aliases_(aliases) {}

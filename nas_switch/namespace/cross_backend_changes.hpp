@@ -10,7 +10,7 @@ class CrossBackendChanges {
  public:
   virtual ~CrossBackendChanges() = default;
 
-  // From one backend to another, or onto a junction.
+  // Renames from one backend to another, or onto a junction.
   virtual Async<> rename(Caller caller, op::Rename request, BackendServer::Affected affected) = 0;
 
   virtual Async<> remove_junction(Caller caller, op::RemoveDirectory request, Identity junction) = 0;

@@ -12,7 +12,7 @@ namespace nas {
 // Loop thread only.
 class HandleCodec {
  public:
-  // With the name of a new installation.
+  // A random key, together with the name of a new installation.
   static HandleKey new_key();
   explicit HandleCodec(const HandleKey& key);
 
@@ -20,7 +20,8 @@ class HandleCodec {
 
   Handle encode(const Identity& identity) const;
 
-  // Errc::bad_handle if it is not of our making, Errc::stale if it was made with another key.
+  // Fails with Errc::bad_handle if the handle is not in our format, and with Errc::stale if it was made with
+  // another key.
   Result<Identity> decode(const Handle& handle) const;
 
  private:

@@ -21,9 +21,8 @@ Async<> fill_in(Router& router, Handle directory, op::List::Item* item) {
 
 }  // namespace
 
-Listings::Listings(Estate estate, Router& router)
-    : estate_(estate), router_(router), verifiers_(limits::remembered_cookies) {
-  answer(estate.peers, this, &Listings::read_old);
+Listings::Listings(const Dependencies& deps) : deps_(deps), verifiers_(limits::remembered_cookies) {
+  answer(deps_.peers, this, &Listings::read_old);
 }
 
 Answer<op::List> Listings::list(Caller caller, op::List request) {
@@ -34,12 +33,12 @@ Answer<op::List> Listings::list(Caller caller, op::List request) {
   if (const auto* remembered = goes_on ? verifiers_.find(key_of(id, request.after)) : nullptr)
     request.verifier = *remembered;
 
-  auto page = co_await router_.call(caller, request);
+  auto page = co_await deps_.router.call(caller, request);
   if (failed_with(page, Errc::bad_cookie)) {
     page = co_await finish_old(caller, request);
   } else if (page && !page->end) {
-    CO_TRY(const auto current, estate_.locations.location_of(directory));
-    note_unfinished(current.location.backend);
+    CO_TRY(const auto current, deps_.locations.location_of(directory));
+    record_unfinished(current.location.backend);
   }
   if (page && (goes_on || !page->end)) {
     for (const auto& item : page->items) verifiers_.put(key_of(id, item.cookie), page->verifier);
@@ -56,7 +55,7 @@ Answer<op::List> Listings::finish_old(Caller caller, op::List request) {
   const auto generation = generation_of(request.verifier);
   if (request.verifier == ListingVerifier()) co_return fail(Errc::bad_cookie);
   CO_TRY(const auto access,
-         co_await router_.call(caller, op::CheckAccess{request.directory, may::read | may::lookup}));
+         co_await deps_.router.call(caller, op::CheckAccess{request.directory, may::read | may::lookup}));
   if ((access.granted & may::read) == 0) co_return fail(Errc::access_denied);
 
   op::List::Reply page{.verifier = request.verifier, .directory = access.attributes};
@@ -69,7 +68,7 @@ Answer<op::List> Listings::finish_old(Caller caller, op::List request) {
       page.items.push_back({listed.name, scramble(listed.cookie, generation)});
     }
     CO_ENSURE(co_await for_each_index(page.items.size(), lookups_in_flight, [&](std::size_t i) {
-      return fill_in(router_, request.directory, &page.items[i]);
+      return fill_in(deps_.router, request.directory, &page.items[i]);
     }));
     std::erase_if(page.items, [](const auto& item) { return !item.entry; });
   }
@@ -81,31 +80,29 @@ Answer<op::List> Listings::finish_old(Caller caller, op::List request) {
 
 Async<Listings::OldPage> Listings::read_old_anywhere(ReadOld request) {
   auto outcome = Errc::bad_cookie;
-  for (const auto& site : estate_.peers.sites()) {
-    if (estate_.peers.is_cut_off(site)) {
+  for (const auto& site : deps_.peers.sites()) {
+    if (deps_.peers.is_cut_off(site)) {
       outcome = Errc::unavailable;
       continue;
     }
-    auto page = co_await ask(estate_.peers, site, request);
+    auto page = co_await ask(deps_.peers, site, request);
     if (!failed_with(page, Errc::not_found)) co_return page;
   }
   co_return fail(outcome);
 }
 
 Async<Listings::OldPage> Listings::read_old(ReadOld request) {
-  CO_TRY(const auto entries, estate_.table.of(request.directory));
+  CO_TRY(const auto entries, deps_.table.of(request.directory));
   const auto found = std::ranges::find_if(entries, [&](const Forward& entry) {
     return entry.generation == next(request.generation) &&
-           !estate_.catalog.uncommitted().contains(entry.transfer);
+           !deps_.catalog.uncommitted().contains(entry.transfer);
   });
   if (found == entries.end()) co_return fail(Errc::not_found);
   const auto& departure = *found;
-  const auto backend = estate_.backends.find(departure.origin.backend);
+  const auto backend = deps_.backends.find(departure.origin.backend);
   if (backend && !(*backend)->is_here()) co_return fail(Errc::not_found);
-  note_unfinished(departure.origin.backend);
-  const auto saved = [&] {
-    return estate_.table.listing(departure.transfer, departure.origin, request.after);
-  };
+  record_unfinished(departure.origin.backend);
+  const auto saved = [&] { return deps_.table.listing(departure.transfer, departure.origin, request.after); };
   CO_TRY(auto names, saved());
   if (!names) {
     if (!backend || !has_old_copy(departure.transfer)) co_return fail(Errc::bad_cookie);
@@ -126,7 +123,7 @@ Async<Listings::OldPage> Listings::read_old(ReadOld request) {
 }
 
 bool Listings::has_old_copy(TransferId transfer) const {
-  return std::ranges::any_of(estate_.catalog.moves(), [&](const auto& keyed) {
+  return std::ranges::any_of(deps_.catalog.moves(), [&](const auto& keyed) {
     const auto source = keyed.second.report.source;
     return keyed.second.transfer == transfer && source != SourceState::purging &&
            source != SourceState::purged;

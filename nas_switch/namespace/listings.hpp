@@ -1,28 +1,45 @@
 #pragma once
 
+#include "nas_switch/base/clock.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/forwarding_table.hpp"
+#include "nas_switch/home/location_map.hpp"
 #include "nas_switch/namespace/router.hpp"
 
 namespace nas {
 
-// Lists directories so that a listing begun before a move can be finished after it: the order and the
-// cookies come from the old copy, and all else from the new one. Its handles are identities.
+// Lists directories so that a listing begun before a move can be finished after it. The order and the cookies
+// then come from the old copy, and all else from the new one. Its handles are identities. Loop thread only.
 class Listings {
  public:
-  Listings(Estate estate, Router& router);
+  struct Dependencies {
+    Clock& clock;
+    Catalog& catalog;
+    ForwardingTable& table;
+    LocationMap& locations;
+    Backends& backends;
+    Peers& peers;
+    Router& router;
+  };
+
+  explicit Listings(const Dependencies& deps);
 
   Answer<op::List> list(Caller caller, op::List request);
 
   // When a listing of a directory on this backend, or of its old copy there, was last left unfinished.
   std::optional<Instant> last_unfinished(BackendId backend) const;
 
-  void note_unfinished(BackendId backend) { unfinished_[backend] = estate_.clock.instant(); }
+  void record_unfinished(BackendId backend) { unfinished_[backend] = deps_.clock.instant(); }
 
  private:
   struct OldPage {
     std::vector<ListedName> names;
     bool end = false;
   };
-  // Errc::not_found from a site that did not hold that generation.
+  // Asks a site for a page of the old copy's listing. A site that did not hold that generation answers
+  // Errc::not_found.
   struct ReadOld {
     static constexpr std::string_view procedure = "read-old-listing";
     using Reply = OldPage;
@@ -37,8 +54,7 @@ class Listings {
   Async<OldPage> read_old(ReadOld request);
   bool has_old_copy(TransferId transfer) const;
 
-  Estate estate_;
-  Router& router_;
+  Dependencies deps_;
   RecentMap<std::uint64_t, ListingVerifier> verifiers_;  // By directory and cookie.
   std::map<BackendId, Instant> unfinished_;
 };

@@ -13,8 +13,8 @@ struct LoopGuard::IsMarked {
   Identity directory;
 };
 
-LoopGuard::LoopGuard(Estate estate, Router& router) : estate_(estate), router_(router) {
-  answer(estate.peers, this, &LoopGuard::is_marked);
+LoopGuard::LoopGuard(const Dependencies& deps) : deps_(deps) {
+  answer(deps_.peers, this, &LoopGuard::is_marked);
 }
 
 Answer<op::Rename> LoopGuard::guard(Caller caller, Identity directory, op::Rename request,
@@ -27,8 +27,8 @@ Answer<op::Rename> LoopGuard::guard(Caller caller, Identity directory, op::Renam
   for (const auto& ancestor : pinned) pinned_.erase(pinned_.find(ancestor));
   unmarked_.notify_all();
   if (!failed_with(ruled_out, Errc::locked)) co_return reply;
-  // The mark may be another site's, whose rename has met ours and steps back too.
-  co_await unmarked_.wait_for(estate_.clock, Duration(random_number() % limits::rename_back_off.count()));
+  // The mark may be another site's, whose rename has found our mark and backs off too. So the wait is random.
+  co_await unmarked_.wait_for(deps_.clock, Duration(random_number() % limits::rename_back_off.count()));
   co_return fail(Errc::moved);
 }
 
@@ -40,8 +40,8 @@ Async<> LoopGuard::rule_out_loop(Caller caller, Identity directory, op::Rename r
   for (std::size_t depth = 0; depth < limits::max_depth; ++depth) {
     if (ancestor == directory) co_return fail(Errc::invalid);
     if (ancestor == Router::root()) co_return Result<>();
-    if (estate_.catalog.junction_of(ancestor) == nullptr && depth == 0)
-      CO_ENSURE(co_await confirmed_location(estate_, ancestor));
+    if (deps_.catalog.junction_of(ancestor) == nullptr && depth == 0)
+      CO_ENSURE(co_await deps_.locator.confirmed_location(ancestor));
     CO_TRY(const auto* holder, holder_of_name(ancestor));
     // A rename within this site's own part of the tree must not need the other sites.
     if (!holder->is_here() && !std::exchange(has_left_site, true)) {
@@ -49,7 +49,7 @@ Async<> LoopGuard::rule_out_loop(Caller caller, Identity directory, op::Rename r
              co_await pin_way_up(caller, identity_of(request.directory), ancestor, pinned));
       if (is_common) co_return Result<>();
     }
-    CO_TRY(const bool marked, co_await ask(estate_.peers, holder->home(), IsMarked{ancestor}));
+    CO_TRY(const bool marked, co_await ask(deps_.peers, holder->home(), IsMarked{ancestor}));
     if (marked) co_return fail(Errc::locked);
     CO_TRY(ancestor, co_await parent_of(caller, ancestor));
   }
@@ -71,17 +71,17 @@ Async<bool> LoopGuard::pin_way_up(Caller caller, Identity from, Identity top, st
 // Root may be squashed, and the caller may not be allowed to search every ancestor.
 Async<Identity> LoopGuard::parent_of(Caller caller, Identity directory) {
   const op::Lookup request{handle_of(directory), ".."};
-  auto parent = co_await router_.find(Caller::root(), request);
-  if (failed_with(parent, Errc::access_denied)) parent = co_await router_.find(caller, request);
+  auto parent = co_await deps_.router.find(Caller::root(), request);
+  if (failed_with(parent, Errc::access_denied)) parent = co_await deps_.router.find(caller, request);
   CO_ENSURE(parent);
   co_return identity_of(parent->entry.handle);
 }
 
 Result<const Backend*> LoopGuard::holder_of_name(const Identity& directory) const {
-  TRY(const auto current, estate_.locations.location_of(directory));
-  const auto* junction = estate_.catalog.junction_of(directory);
+  TRY(const auto current, deps_.locations.location_of(directory));
+  const auto* junction = deps_.catalog.junction_of(directory);
   TRY(const auto* backend,
-      estate_.backends.find((junction != nullptr ? junction->stub : current.location).backend));
+      deps_.backends.find((junction != nullptr ? junction->stub : current.location).backend));
   return backend;
 }
 

@@ -1,26 +1,41 @@
 #pragma once
 
-#include "nas_switch/home/estate.hpp"
+#include "nas_switch/base/clock.hpp"
+#include "nas_switch/base/stop_flag.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/gate.hpp"
+#include "nas_switch/namespace/mapping_applier.hpp"
 
 namespace nas {
 
-// In a cluster the sites start in any order, so each does its part of the config's mappings when it can.
-// Until then, requests for the top of the tree wait, since they would find it empty.
+// Applies the config's mappings in a cluster. The sites start in any order, so each keeps trying until it can
+// do its part. Until then, requests for the top of the tree wait, since they would find it empty. Loop thread
+// only.
 class MappingKeeper {
  public:
-  MappingKeeper(Estate estate, std::map<std::string, std::string> mappings);
+  struct Dependencies {
+    Clock& clock;
+    StopFlag& stopping;
+    Catalog& catalog;
+    Gate& gate;
+    Backends& backends;
+    MappingApplier& applier;
+  };
 
-  // Ends when all are in place, or the switch stops.
+  MappingKeeper(const Dependencies& deps, std::map<std::string, std::string> mappings);
+
+  // Ends when all mappings are in place, or the switch stops.
   Task<> run();
-  // Waits a short while for that, unless some site has never started.
+  // Waits a short while for `run` to end. It does not wait if a mapped backend's site has never started.
   Task<> await_outcome();
-  // Why some are not in place, or nothing.
+  // Why some mappings are not in place. It is empty if all are.
   const std::string& last_error() const { return last_error_; }
 
  private:
   bool is_unmapped_top(FileId file) const;
 
-  Estate estate_;
+  Dependencies deps_;
   std::map<std::string, std::string> mappings_;
   std::map<FileId, Identity> tops_;
   Gate::Fence fence_;

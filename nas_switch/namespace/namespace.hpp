@@ -1,32 +1,51 @@
 #pragma once
 
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/cluster/peers.hpp"
 #include "nas_switch/fs/routed_file_system.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/location_map.hpp"
+#include "nas_switch/home/locator.hpp"
 #include "nas_switch/namespace/handle_codec.hpp"
 #include "nas_switch/namespace/listings.hpp"
-#include "nas_switch/namespace/peer_request_handler.hpp"
 #include "nas_switch/namespace/renamer.hpp"
-#include "nas_switch/namespace/routed_notes.hpp"
+#include "nas_switch/namespace/router.hpp"
+#include "nas_switch/namespace/stub_updater.hpp"
 
 namespace nas {
 
-// The one tree that clients see, under handles that they can keep for good.
+// The one tree that clients see, under handles that stay valid through moves and restarts. It decodes each
+// request's handles into identities, passes the request to the Router, Listings or Renamer, and encodes the
+// handles in the reply. Loop thread only.
 class Namespace final : public Layer<Namespace, RoutedFileSystem> {
  public:
-  Namespace(Estate estate, Executor executor, CrossBackendChanges& cross_backend, SiteCache* cache);
+  struct Dependencies {
+    Catalog& catalog;
+    LocationMap& locations;
+    Backends& backends;
+    Peers& peers;
+    Locator& locator;
+    HandleCodec& handle_codec;
+    Router& router;
+    Listings& listings;
+    Renamer& renamer;
+    StubUpdater& stubs;
+    Notes& notes;
+  };
+
+  explicit Namespace(const Dependencies& deps);
 
   std::optional<FileId> file_id_of(const Handle& handle) override;
   std::string_view backend_of(const Handle& handle) override;
-  Notes& notes() override { return notes_; }
+  Notes& notes() override { return deps_.notes; }
   Async<Place> locate(std::string path) override;
   Async<std::vector<PlacedDirectory>> junctions() override;
 
-  // Errors name the path.
+  // The directory at a path of the namespace. Errors name the path.
   Async<Identity> directory_at(std::string path);
   Async<std::string> path_of(Identity directory);
 
-  Result<Identity> identity_in(const Handle& handle) const { return handle_codec_.decode(handle); }
-  const Listings& listings() const { return listings_; }
-  Task<> stop() { return router_.stop(); }
+  Result<Identity> identity_in(const Handle& handle) const { return deps_.handle_codec.decode(handle); }
 
  private:
   friend Layer;
@@ -47,13 +66,7 @@ class Namespace final : public Layer<Namespace, RoutedFileSystem> {
 
   Async<Place> place_of(Location directory);
 
-  Estate estate_;
-  HandleCodec handle_codec_;
-  Router router_;
-  Listings listings_;
-  Renamer renamer_;
-  RoutedNotes notes_;
-  PeerRequestHandler peer_requests_;
+  Dependencies deps_;
 };
 
 extern template class Layer<Namespace, RoutedFileSystem>;

@@ -22,43 +22,42 @@ std::vector<Handle> entries_in(const AnyReply& reply) {
 
 }  // namespace
 
-PeerRequestHandler::PeerRequestHandler(Estate estate, Router& router, Listings& listings)
-    : estate_(estate), router_(router), listings_(listings) {
-  answer<AtHome>(estate.peers, std::bind_front(&PeerRequestHandler::receive, this));
+PeerRequestHandler::PeerRequestHandler(const Dependencies& deps) : deps_(deps) {
+  answer<AtHome>(deps_.peers, std::bind_front(&PeerRequestHandler::receive, this));
 }
 
 Answer<AtHome> PeerRequestHandler::receive(std::string site, AtHome message) {
-  const auto asked = estate_.clock.instant();
+  const auto asked = deps_.clock.instant();
   const auto subjects = handles_in(message.request);
-  BackendServer::Visit visit{site};
+  BackendServer::RemoteOrigin remote{site};
   Result<AnyReply> answered = fail(Errc::moved);
-  if (estate_.backends.is_here(message.backend)) {
-    auto& home = router_.home_on(**estate_.backends.find(message.backend));
-    answered = co_await home.call(std::move(message.caller), std::move(message.request), &visit);
+  if (deps_.backends.is_here(message.backend)) {
+    auto& home = deps_.servers.of(**deps_.backends.find(message.backend));
+    answered = co_await home.call(std::move(message.caller), std::move(message.request), &remote);
   }
 
-  AtHome::Reply reply{.changed = std::move(visit.changed)};
+  AtHome::Reply reply{.changed = std::move(remote.changed)};
   if (answered) reply.reply = std::move(*answered);
   if (!answered) reply.error = answered.error();
   const auto entries = entries_in(reply.reply);
   CO_ENSURE(add_hints(failed_with(answered, Errc::moved) ? subjects : entries, reply));
   const auto* page = std::get_if<AllRequests::index_of<op::List>()>(&reply.reply);
-  if (page != nullptr && !page->end) listings_.note_unfinished(message.backend);
+  if (page != nullptr && !page->end) deps_.listings.record_unfinished(message.backend);
 
-  // That a name is missing is worth knowing too.
+  // The other site may also cache that a name is missing.
   if (message.wants_grant && (answered || failed_with(answered, Errc::not_found))) {
     std::vector<FileId> files;
     for (const auto* handles : {&subjects, &entries}) {
       for (const auto& handle : *handles) files.push_back(identity_of(handle).file_id());
     }
-    reply.grant = estate_.leases.grant(site, files, asked);
+    reply.grant = deps_.leases.grant(site, files, asked);
   }
   co_return reply;
 }
 
 Result<> PeerRequestHandler::add_hints(const std::vector<Handle>& files, AtHome::Reply& reply) const {
   for (const auto& file : files) {
-    TRY(const auto current, estate_.locations.location_of(identity_of(file)));
+    TRY(const auto current, deps_.locations.location_of(identity_of(file)));
     if (current.generation != Generation::born)
       reply.hints.push_back({identity_of(file), current.location, current.generation});
   }

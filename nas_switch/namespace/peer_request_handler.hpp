@@ -1,22 +1,37 @@
 #pragma once
 
+#include "nas_switch/base/clock.hpp"
+#include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/backend_server.hpp"
 #include "nas_switch/home/forwarded_request.hpp"
+#include "nas_switch/home/leases.hpp"
+#include "nas_switch/home/location_map.hpp"
 #include "nas_switch/namespace/listings.hpp"
 
 namespace nas {
 
-// Answers other sites' requests for the files at this one.
+// Serves the client requests that other sites forward to this one, and adds location hints and lease grants
+// to the replies. Loop thread only.
 class PeerRequestHandler {
  public:
-  PeerRequestHandler(Estate estate, Router& router, Listings& listings);
+  struct Dependencies {
+    Clock& clock;
+    LocationMap& locations;
+    Backends& backends;
+    Peers& peers;
+    Leases& leases;
+    BackendServers& servers;
+    Listings& listings;
+  };
+
+  explicit PeerRequestHandler(const Dependencies& deps);
 
  private:
   Answer<AtHome> receive(std::string site, AtHome message);
   Result<> add_hints(const std::vector<Handle>& files, AtHome::Reply& reply) const;
 
-  Estate estate_;
-  Router& router_;
-  Listings& listings_;
+  Dependencies deps_;
 };
 
 }  // namespace nas

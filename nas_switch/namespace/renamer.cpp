@@ -36,15 +36,10 @@ struct Renamer::AtDirectory {
   Peers::Subject subject() const { return subject_of(caller, request); }
 };
 
-Renamer::Renamer(Estate estate, Router& router, CrossBackendChanges& cross_backend)
-    : estate_(estate),
-      router_(router),
-      cross_backend_(cross_backend),
-      names_(estate.clock),
-      loops_(estate, router),
-      unanswered_(limits::max_unsettled_changes) {
-  answer(estate.peers, this, &Renamer::rename_here);
-  answer(estate.peers, this, &Renamer::remove_here);
+Renamer::Renamer(const Dependencies& deps)
+    : deps_(deps), names_(deps.clock), unanswered_(limits::max_unsettled_changes) {
+  answer(deps_.peers, this, &Renamer::rename_here);
+  answer(deps_.peers, this, &Renamer::remove_here);
 }
 
 Answer<op::Rename> Renamer::rename(Caller caller, op::Rename request) {
@@ -60,12 +55,12 @@ Answer<op::RemoveDirectory> Renamer::remove_directory(Caller caller, op::RemoveD
 template <class Request>
 Answer<Request> Renamer::send(Caller caller, Request request) {
   const auto directory = identity_of(request.directory);
-  for (RedirectRetry redirects(estate_);;) {
-    CO_TRY(const auto* backend, co_await likely_backend(estate_, directory));
-    auto reply = co_await ask(estate_.peers, backend->home(), AtDirectory<Request>{caller, request});
+  for (auto redirects = deps_.locator.redirects();;) {
+    CO_TRY(const auto* backend, co_await deps_.locator.likely_backend(directory));
+    auto reply = co_await ask(deps_.peers, backend->home(), AtDirectory<Request>{caller, request});
     if (!failed_with(reply, Errc::moved)) co_return reply;
     CO_ENSURE(co_await redirects.go_on());
-    CO_ENSURE(co_await confirmed_location(estate_, directory));
+    CO_ENSURE(co_await deps_.locator.confirmed_location(directory));
   }
 }
 
@@ -76,7 +71,7 @@ Answer<op::Rename> Renamer::rename_here(AtDirectory<op::Rename> message) {
          co_await names_.enter_exclusive(
              {lock_for(request.directory, request.name), lock_for(request.to_directory, request.to_name)}));
   CO_ENSURE(backend_here(request.directory));
-  BackendServer::Affected affected{.junction_changes = estate_.catalog.junction_changes()};
+  BackendServer::Affected affected{.junction_changes = deps_.catalog.junction_changes()};
   CO_TRY(const auto renamed, co_await find(caller, request.directory, request.name));
   const auto earlier = take_unanswered(caller, request);
   if (!renamed && !is_conditional(request))
@@ -95,16 +90,17 @@ Answer<op::Rename> Renamer::rename_here(AtDirectory<op::Rename> message) {
   if (replaced && replaced->identity != renamed->identity) affected.removed = replaced->identity;
   const auto rename = [&] { return dispatch(caller, request, affected); };
   const bool gets_new_parent = renamed->directory && request.directory != request.to_directory;
-  co_return co_await (gets_new_parent ? loops_.guard(caller, renamed->identity, request, rename) : rename());
+  co_return co_await (gets_new_parent ? deps_.loops.guard(caller, renamed->identity, request, rename)
+                                      : rename());
 }
 
 Answer<op::Rename> Renamer::dispatch(Caller caller, op::Rename request, BackendServer::Affected affected) {
   CO_TRY(auto* backend, backend_here(request.directory));
-  CO_TRY(const auto to, estate_.locations.location_of(identity_of(request.to_directory)));
-  const bool onto_junction = affected.removed && estate_.catalog.junction_of(*affected.removed) != nullptr;
+  CO_TRY(const auto to, deps_.locations.location_of(identity_of(request.to_directory)));
+  const bool onto_junction = affected.removed && deps_.catalog.junction_of(*affected.removed) != nullptr;
   if (to.location.backend == backend->id() && !onto_junction)
     co_return co_await make_at_home(caller, request, affected);
-  CO_ENSURE(co_await cross_backend_.rename(caller, request, affected));
+  CO_ENSURE(co_await deps_.cross_backend.rename(caller, request, affected));
   co_return co_await present_state(std::move(request));
 }
 
@@ -113,12 +109,12 @@ Answer<op::RemoveDirectory> Renamer::remove_here(AtDirectory<op::RemoveDirectory
   const auto& request = message.request;
   CO_TRY(const auto name, co_await names_.enter_exclusive({lock_for(request.directory, request.name)}));
   CO_ENSURE(backend_here(request.directory));
-  const auto junction_changes = estate_.catalog.junction_changes();
+  const auto junction_changes = deps_.catalog.junction_changes();
   CO_TRY(const auto removed, co_await find(caller, request.directory, request.name));
   const auto earlier = take_unanswered(caller, request);
   if (!removed) co_return earlier ? co_await make_at_home(caller, request, *earlier) : fail(Errc::not_found);
-  if (estate_.catalog.junction_of(removed->identity) != nullptr) {
-    CO_ENSURE(co_await cross_backend_.remove_junction(caller, request, removed->identity));
+  if (deps_.catalog.junction_of(removed->identity) != nullptr) {
+    CO_ENSURE(co_await deps_.cross_backend.remove_junction(caller, request, removed->identity));
     co_return co_await present_state(request.directory);
   }
   co_return co_await make_at_home(caller, request,
@@ -128,9 +124,9 @@ Answer<op::RemoveDirectory> Renamer::remove_here(AtDirectory<op::RemoveDirectory
 template <class Request>
 Answer<Request> Renamer::make_at_home(Caller caller, Request request, BackendServer::Affected affected) {
   CO_TRY(auto* backend, backend_here(request.directory));
-  auto reply = co_await router_.home_on(*backend).call(caller, request, affected);
+  auto reply = co_await deps_.servers.of(*backend).call(caller, request, affected);
   if (caller.origin && failed_with(reply, Errc::unavailable))
-    unanswered_.put(hash_of(*caller.origin, request), {affected, estate_.clock.instant()});
+    unanswered_.put(hash_of(*caller.origin, request), {affected, deps_.clock.instant()});
   co_return reply;
 }
 
@@ -143,18 +139,18 @@ std::optional<BackendServer::Affected> Renamer::take_unanswered(const Caller& ca
   if (found == nullptr) return std::nullopt;
   const auto [affected, when] = *found;
   unanswered_.erase(key);
-  if (estate_.clock.instant() - when >= limits::unsettled_memory) return std::nullopt;
+  if (deps_.clock.instant() - when >= limits::unsettled_memory) return std::nullopt;
   return affected;
 }
 
 Result<Backend*> Renamer::backend_here(const Handle& directory) {
-  TRY(const auto current, estate_.locations.location_of(identity_of(directory)));
-  if (!estate_.backends.is_here(current.location.backend)) return fail(Errc::moved);
-  return estate_.backends.find(current.location.backend);
+  TRY(const auto current, deps_.locations.location_of(identity_of(directory)));
+  if (!deps_.backends.is_here(current.location.backend)) return fail(Errc::moved);
+  return deps_.backends.find(current.location.backend);
 }
 
 Async<std::optional<Renamer::Found>> Renamer::find(Caller caller, Handle directory, std::string name) {
-  const auto found = co_await router_.find(caller, op::Lookup{directory, name});
+  const auto found = co_await deps_.router.find(caller, op::Lookup{directory, name});
   if (failed_with(found, Errc::not_found)) co_return std::nullopt;
   CO_ENSURE(found);
   co_return Found{identity_of(found->entry.handle), found->entry.attributes.is_directory()};
@@ -167,7 +163,7 @@ Task<op::Rename::Reply> Renamer::present_state(op::Rename request) {
 }
 
 Task<WccData> Renamer::present_state(Handle directory) {
-  const auto attributes = co_await router_.call(Caller::root(), op::GetAttributes{directory});
+  const auto attributes = co_await deps_.router.call(Caller::root(), op::GetAttributes{directory});
   co_return attributes ? WccData{.after = *attributes} : WccData{};
 }
 

@@ -1,7 +1,15 @@
 #pragma once
 
+#include "nas_switch/base/clock.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/backend_server.hpp"
+#include "nas_switch/home/location_map.hpp"
+#include "nas_switch/home/locator.hpp"
 #include "nas_switch/namespace/cross_backend_changes.hpp"
 #include "nas_switch/namespace/loop_guard.hpp"
+#include "nas_switch/namespace/router.hpp"
 
 namespace nas {
 
@@ -10,7 +18,20 @@ namespace nas {
 // They are made by the home of the directory that loses the name. Its handles are identities.
 class Renamer {
  public:
-  Renamer(Estate estate, Router& router, CrossBackendChanges& cross_backend);
+  struct Dependencies {
+    Clock& clock;
+    Catalog& catalog;
+    LocationMap& locations;
+    Backends& backends;
+    Peers& peers;
+    Locator& locator;
+    BackendServers& servers;
+    Router& router;
+    LoopGuard& loops;
+    CrossBackendChanges& cross_backend;
+  };
+
+  explicit Renamer(const Dependencies& deps);
 
   Answer<op::Rename> rename(Caller caller, op::Rename request);
   Answer<op::RemoveDirectory> remove_directory(Caller caller, op::RemoveDirectory request);
@@ -40,11 +61,9 @@ class Renamer {
   Task<op::Rename::Reply> present_state(op::Rename request);
   Task<WccData> present_state(Handle directory);
 
-  Estate estate_;
-  Router& router_;
-  CrossBackendChanges& cross_backend_;
+  Dependencies deps_;
   Gate names_;  // Keeps a name from changing between its lookup and its use.
-  LoopGuard loops_;
+
   // Changes that a backend may have made without answering, by a hash of client and request. When they come
   // again their name is gone, and only the driver can tell whether they took it.
   RecentMap<std::uint64_t, std::pair<BackendServer::Affected, Instant>> unanswered_;

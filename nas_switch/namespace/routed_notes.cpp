@@ -30,24 +30,23 @@ struct RoutedNotes::Wanted {
   std::optional<std::string> note;
 };
 
-RoutedNotes::RoutedNotes(Estate estate, const HandleCodec& handle_codec)
-    : estate_(estate), handle_codec_(handle_codec) {
-  answer(estate.peers, this, &RoutedNotes::read_here);
-  answer(estate.peers, this, &RoutedNotes::swap_here);
+RoutedNotes::RoutedNotes(const Dependencies& deps) : deps_(deps) {
+  answer(deps_.peers, this, &RoutedNotes::read_here);
+  answer(deps_.peers, this, &RoutedNotes::swap_here);
 }
 
 Async<std::vector<std::string>> RoutedNotes::read(NoteKind kind, std::vector<Handle> files) {
-  if (!estate_.peers.is_cluster() && estate_.notes.empty()) co_return std::vector<std::string>(files.size());
+  if (!deps_.peers.is_cluster() && deps_.notes.empty()) co_return std::vector<std::string>(files.size());
   std::vector<Wanted> all;
   for (const auto& file : files) {
-    CO_TRY(const auto identity, handle_codec_.decode(file));
+    CO_TRY(const auto identity, deps_.handle_codec.decode(file));
     all.push_back({identity});
   }
-  for (RedirectRetry redirects(estate_);;) {
+  for (auto redirects = deps_.locator.redirects();;) {
     std::map<std::string, std::vector<Wanted*>> by_site;
     for (auto& wanted : all) {
       if (wanted.note) continue;
-      CO_TRY(const auto* backend, co_await likely_backend(estate_, wanted.file));
+      CO_TRY(const auto* backend, co_await deps_.locator.likely_backend(wanted.file));
       by_site[backend->home()].push_back(&wanted);
     }
     const std::vector calls(by_site.begin(), by_site.end());
@@ -68,7 +67,7 @@ Async<> RoutedNotes::read_from(std::string site, NoteKind kind, std::vector<Want
     ReadNotes message{kind};
     for (const auto* one : left.first(std::min(left.size(), limits::notes_per_call)))
       message.files.push_back(one->file);
-    CO_TRY(auto notes, co_await ask(estate_.peers, site, std::move(message)));
+    CO_TRY(auto notes, co_await ask(deps_.peers, site, std::move(message)));
     if (notes.empty() || notes.size() > left.size()) co_return fail(Errc::io);
     for (auto& note : notes) {
       if (!note) elsewhere.push_back(left.front()->file);
@@ -76,27 +75,27 @@ Async<> RoutedNotes::read_from(std::string site, NoteKind kind, std::vector<Want
       left = left.subspan(1);
     }
   }
-  for (const auto& file : elsewhere) CO_ENSURE(co_await confirmed_location(estate_, file));
+  for (const auto& file : elsewhere) CO_ENSURE(co_await deps_.locator.confirmed_location(file));
   co_return Result<>();
 }
 
 Async<> RoutedNotes::swap(NoteKind kind, Handle file, std::string expected, std::string wanted) {
   if (Bytes(wanted.size()) > limits::max_note)
     co_return fail(Errc::no_space, "too much is noted on the file");
-  CO_TRY(const auto identity, handle_codec_.decode(file));
-  for (RedirectRetry redirects(estate_);;) {
-    CO_TRY(const auto* backend, co_await likely_backend(estate_, identity));
+  CO_TRY(const auto identity, deps_.handle_codec.decode(file));
+  for (auto redirects = deps_.locator.redirects();;) {
+    CO_TRY(const auto* backend, co_await deps_.locator.likely_backend(identity));
     const auto swapped =
-        co_await ask(estate_.peers, backend->home(), SwapNote{kind, identity, expected, wanted});
+        co_await ask(deps_.peers, backend->home(), SwapNote{kind, identity, expected, wanted});
     if (!failed_with(swapped, Errc::moved)) co_return swapped;
     CO_ENSURE(co_await redirects.go_on());
-    CO_ENSURE(co_await confirmed_location(estate_, identity));
+    CO_ENSURE(co_await deps_.locator.confirmed_location(identity));
   }
 }
 
 Result<Location> RoutedNotes::location_here(const Identity& file) const {
-  TRY(const auto current, estate_.locations.location_of(file));
-  if (!estate_.backends.is_here(current.location.backend)) return fail(Errc::moved);
+  TRY(const auto current, deps_.locations.location_of(file));
+  if (!deps_.backends.is_here(current.location.backend)) return fail(Errc::moved);
   return current.location;
 }
 
@@ -105,25 +104,25 @@ Answer<RoutedNotes::ReadNotes> RoutedNotes::read_here(ReadNotes message) {
   Bytes size;
   for (const auto& file : message.files) {
     if (size > limits::max_note) break;
-    if (estate_.gate.is_fenced({file.file_id()})) CO_ENSURE(co_await estate_.gate.enter({file.file_id()}));
+    if (deps_.gate.is_fenced({file.file_id()})) CO_ENSURE(co_await deps_.gate.enter({file.file_id()}));
     const auto location = location_here(file);
     if (failed_with(location, Errc::moved)) {
       notes.emplace_back();
       continue;
     }
     CO_ENSURE(location);
-    CO_TRY(notes.emplace_back(), estate_.notes.read(message.kind, *location));
+    CO_TRY(notes.emplace_back(), deps_.notes.read(message.kind, *location));
     size += Bytes(notes.back()->size());
   }
   co_return notes;
 }
 
 Answer<RoutedNotes::SwapNote> RoutedNotes::swap_here(SwapNote message) {
-  CO_TRY(const auto pass, co_await estate_.gate.enter({message.file.file_id()}, 0_B));
+  CO_TRY(const auto pass, co_await deps_.gate.enter({message.file.file_id()}, 0_B));
   CO_TRY(const auto location, location_here(message.file));
-  const auto swapped = co_await estate_.notes.swap({location, message.kind, std::move(message.wanted)},
-                                                   std::move(message.expected));
-  estate_.gate.report({message.file.file_id()});
+  const auto swapped = co_await deps_.notes.swap({location, message.kind, std::move(message.wanted)},
+                                                 std::move(message.expected));
+  deps_.gate.report({message.file.file_id()});
   co_return swapped;
 }
 

@@ -1,6 +1,11 @@
 #pragma once
 
-#include "nas_switch/home/estate.hpp"
+#include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/home/backend.hpp"
+#include "nas_switch/home/gate.hpp"
+#include "nas_switch/home/location_map.hpp"
+#include "nas_switch/home/locator.hpp"
+#include "nas_switch/home/note_store.hpp"
 #include "nas_switch/namespace/handle_codec.hpp"
 
 namespace nas {
@@ -8,7 +13,17 @@ namespace nas {
 // Takes each question about a note to its file's home, and through the gate there.
 class RoutedNotes final : public Notes {
  public:
-  RoutedNotes(Estate estate, const HandleCodec& handle_codec);
+  struct Dependencies {
+    LocationMap& locations;
+    Gate& gate;
+    Backends& backends;
+    NoteStore& notes;
+    Peers& peers;
+    Locator& locator;
+    HandleCodec& handle_codec;
+  };
+
+  explicit RoutedNotes(const Dependencies& deps);
 
   Async<std::vector<std::string>> read(NoteKind kind, std::vector<Handle> files) override;
   Async<> swap(NoteKind kind, Handle file, std::string expected, std::string wanted) override;
@@ -23,8 +38,7 @@ class RoutedNotes final : public Notes {
   Async<> swap_here(SwapNote message);
   Result<Location> location_here(const Identity& file) const;
 
-  Estate estate_;
-  const HandleCodec& handle_codec_;
+  Dependencies deps_;
 };
 
 }  // namespace nas

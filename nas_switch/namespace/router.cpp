@@ -26,21 +26,21 @@ Handle subject_of(const Request& request) {
 
 }  // namespace
 
-Router::Router(Estate estate, Executor executor, SiteCache* cache)
-    : estate_(estate), cache_(cache), fetches_(std::move(executor)) {}
+Router::Router(const Dependencies& deps, Executor executor, SiteCache* cache)
+    : deps_(deps), cache_(cache), fetches_(std::move(executor)) {}
 
 Identity Router::root() { return {{BackendId::synthetic, SyntheticTree::handle_of_path("/")}}; }
 
-Result<Backend*> Router::backend_at_hand(const Handle& file) {
-  TRY(const auto current, estate_.locations.location_of(identity_of(file)));
-  auto backend = estate_.backends.find(current.location.backend);
+Result<Backend*> Router::reachable_backend(const Handle& file) {
+  TRY(const auto current, deps_.locations.location_of(identity_of(file)));
+  auto backend = deps_.backends.find(current.location.backend);
   if (!backend) return nullptr;
-  return (*backend)->is_here() || !estate_.peers.is_cut_off((*backend)->home()) ? *backend : nullptr;
+  return (*backend)->is_here() || !deps_.peers.is_cut_off((*backend)->home()) ? *backend : nullptr;
 }
 
 template <class Request>
 Answer<Request> Router::send(Backend& backend, Caller caller, Request request) {
-  if (backend.is_here()) return home_on(backend).call(std::move(caller), std::move(request));
+  if (backend.is_here()) return deps_.servers.of(backend).call(std::move(caller), std::move(request));
   return narrow<Request>(cache_->call(&backend, std::move(caller), std::move(request)));
 }
 
@@ -50,16 +50,16 @@ Answer<Request> Router::call(Caller caller, Request request) {
   Result<typename Request::Reply> reply;
   if constexpr (std::is_same_v<Request, op::Lookup>) {
     reply = co_await find(std::move(caller), std::move(request));
-    if (reply && estate_.catalog.junction_of(identity_of(reply->entry.handle)) != nullptr) {
+    if (reply && deps_.catalog.junction_of(identity_of(reply->entry.handle)) != nullptr) {
       CO_TRY(reply->entry.attributes, co_await call(Caller::root(), op::GetAttributes{reply->entry.handle}));
     }
     co_return reply;
   }
-  for (RedirectRetry redirects(estate_);;) {
+  for (auto redirects = deps_.locator.redirects();;) {
     if constexpr (std::is_same_v<Request, op::Link>) CO_ENSURE(co_await check_same_backend(request));
-    CO_TRY(auto* backend, backend_at_hand(subject));
+    CO_TRY(auto* backend, reachable_backend(subject));
     if (backend == nullptr) {
-      CO_TRY(backend, co_await likely_backend(estate_, identity_of(subject)));
+      CO_TRY(backend, co_await deps_.locator.likely_backend(identity_of(subject)));
     }
     reply = co_await send(*backend, caller, request);
     if (!failed_with(reply, Errc::moved)) break;
@@ -72,19 +72,19 @@ Answer<Request> Router::call(Caller caller, Request request) {
 }
 
 Answer<op::Lookup> Router::find(Caller caller, op::Lookup request) {
-  for (RedirectRetry redirects(estate_);;) {
+  for (auto redirects = deps_.locator.redirects();;) {
     Result<op::Lookup::Reply> reply;
     if (leaves_junction(request)) {
       reply = co_await parent_of_junction(caller, request);
     } else {
-      CO_TRY(auto* backend, backend_at_hand(request.directory));
+      CO_TRY(auto* backend, reachable_backend(request.directory));
       if (backend == nullptr) {
-        CO_TRY(backend, co_await likely_backend(estate_, identity_of(request.directory)));
+        CO_TRY(backend, co_await deps_.locator.likely_backend(identity_of(request.directory)));
       }
-      const auto junction_changes = estate_.catalog.junction_changes();
+      const auto junction_changes = deps_.catalog.junction_changes();
       reply = co_await send(*backend, caller, request);
       // No fence holds a directory that is left behind, so its parent may have moved meanwhile.
-      if (request.name == ".." && junction_changes != estate_.catalog.junction_changes())
+      if (request.name == ".." && junction_changes != deps_.catalog.junction_changes())
         reply = fail(Errc::moved);
     }
     if (!failed_with(reply, Errc::moved)) co_return reply;
@@ -92,36 +92,37 @@ Answer<op::Lookup> Router::find(Caller caller, op::Lookup request) {
   }
 }
 
-// The home refuses a pair that is apart, so only that they are apart must be certain.
+// The home refuses to link files on different backends. So a wrong "same backend" does no harm here, and only
+// "different" must be confirmed.
 Async<> Router::check_same_backend(op::Link request) {
-  CO_TRY(auto file, estate_.locations.location_of(identity_of(request.file)));
-  CO_TRY(auto directory, estate_.locations.location_of(identity_of(request.directory)));
-  for (RedirectRetry redirects(estate_); file.location.backend != directory.location.backend;) {
-    const auto revision = estate_.catalog.revision();
-    CO_TRY(file, co_await confirmed_location(estate_, identity_of(request.file)));
-    CO_TRY(directory, co_await confirmed_location(estate_, identity_of(request.directory)));
+  CO_TRY(auto file, deps_.locations.location_of(identity_of(request.file)));
+  CO_TRY(auto directory, deps_.locations.location_of(identity_of(request.directory)));
+  for (auto redirects = deps_.locator.redirects(); file.location.backend != directory.location.backend;) {
+    const auto revision = deps_.catalog.revision();
+    CO_TRY(file, co_await deps_.locator.confirmed_location(identity_of(request.file)));
+    CO_TRY(directory, co_await deps_.locator.confirmed_location(identity_of(request.directory)));
     if (file.location.backend == directory.location.backend) break;
-    if (revision == estate_.catalog.revision())
-      co_return fail(estate_.backends.find(file.location.backend) ? Errc::cross_backend : Errc::stale);
+    if (revision == deps_.catalog.revision())
+      co_return fail(deps_.backends.find(file.location.backend) ? Errc::cross_backend : Errc::stale);
     CO_ENSURE(co_await redirects.go_on());
   }
   co_return Result<>();
 }
 
 bool Router::leaves_junction(const op::Lookup& request) const {
-  return request.name == ".." && estate_.catalog.junction_of(identity_of(request.directory)) != nullptr;
+  return request.name == ".." && deps_.catalog.junction_of(identity_of(request.directory)) != nullptr;
 }
 
 Answer<op::Lookup> Router::parent_of_junction(Caller caller, op::Lookup request) {
-  // The directory itself says who may search it.
+  // The directory's own permissions, not the stub's, decide who may search it.
   CO_TRY(const auto itself, co_await call(caller, op::Lookup{request.directory, "."}));
   const auto stub = [&] {
-    const auto* junction = estate_.catalog.junction_of(identity_of(request.directory));
+    const auto* junction = deps_.catalog.junction_of(identity_of(request.directory));
     return junction != nullptr ? std::optional(junction->stub) : std::nullopt;
   };
   const auto asked = stub();
   if (!asked) co_return fail(Errc::moved);
-  CO_TRY(auto* backend, estate_.backends.find(asked->backend));
+  CO_TRY(auto* backend, deps_.backends.find(asked->backend));
   auto reply = co_await send(*backend, Caller::root(), request);
   if (stub() != asked) co_return fail(Errc::moved);  // Its parent has moved meanwhile.
   if (reply) reply->directory = itself.entry.attributes;
@@ -131,7 +132,7 @@ Answer<op::Lookup> Router::parent_of_junction(Caller caller, op::Lookup request)
 Task<> Router::fill_in_junctions(op::List::Reply* page) {
   std::vector<std::pair<op::List::Item*, std::shared_ptr<Fetch>>> wanted;
   for (auto& item : page->items) {
-    if (!item.entry || estate_.catalog.junction_of(identity_of(item.entry->handle)) == nullptr) continue;
+    if (!item.entry || deps_.catalog.junction_of(identity_of(item.entry->handle)) == nullptr) continue;
     if (slow_junctions_.contains(identity_of(item.entry->handle))) {
       item.entry.reset();
       continue;
@@ -141,10 +142,10 @@ Task<> Router::fill_in_junctions(op::List::Reply* page) {
   }
   if (wanted.empty()) co_return;
 
-  const auto deadline = estate_.clock.instant() + limits::junction_timeout;
+  const auto deadline = deps_.clock.instant() + limits::junction_timeout;
   for (const auto& [item, fetched] : wanted) {
     if (!fetched->attributes)
-      co_await fetched->finished.wait_for(estate_.clock, deadline - estate_.clock.instant());
+      co_await fetched->finished.wait_for(deps_.clock, deadline - deps_.clock.instant());
     if (!fetched->attributes) slow_junctions_.insert(identity_of(item->entry->handle));
     if (fetched->attributes && *fetched->attributes) {
       item->entry->attributes = **fetched->attributes;

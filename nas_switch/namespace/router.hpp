@@ -1,23 +1,35 @@
 #pragma once
 
+#include "nas_switch/base/clock.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/cache/site_cache.hpp"
+#include "nas_switch/catalog/catalog.hpp"
+#include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/home/backend.hpp"
 #include "nas_switch/home/backend_server.hpp"
+#include "nas_switch/home/location_map.hpp"
+#include "nas_switch/home/locator.hpp"
 
 namespace nas {
 
-// Sends each request to the home of its file, and fills in junctions. Its handles are identities.
+// Sends each request to the home of its file, and tries again if the file has moved. In replies it replaces a
+// stub's attributes with those of the junction's directory. Its handles are identities. Loop thread only.
 class Router {
  public:
+  struct Dependencies {
+    Clock& clock;
+    Catalog& catalog;
+    LocationMap& locations;
+    Backends& backends;
+    Peers& peers;
+    Locator& locator;
+    BackendServers& servers;
+  };
+
   // Other sites' files are reached through `cache`, which is null without a cluster.
-  Router(Estate estate, Executor executor, SiteCache* cache);
+  Router(const Dependencies& deps, Executor executor, SiteCache* cache);
 
   static Identity root();
-
-  // For a backend at this site.
-  BackendServer& home_on(Backend& backend) {
-    return homes_.try_emplace(backend.id(), estate_, backend).first->second;
-  }
 
   // Errc::cross_backend if the request's files are on different backends.
   template <class Request>
@@ -33,8 +45,8 @@ class Router {
     std::optional<Result<Attributes>> attributes;
   };
 
-  // Null if other sites must be asked first.
-  Result<Backend*> backend_at_hand(const Handle& file);
+  // The backend that has the file, as far as is known here. Null if other sites must be asked first.
+  Result<Backend*> reachable_backend(const Handle& file);
   // One try, which may end in Errc::moved.
   template <class Request>
   Answer<Request> send(Backend& backend, Caller caller, Request request);
@@ -44,9 +56,9 @@ class Router {
   Task<> fill_in_junctions(op::List::Reply* page);
   Task<> fetch(Identity junction, std::shared_ptr<Fetch> outcome);
 
-  Estate estate_;
+  Dependencies deps_;
   SiteCache* cache_;
-  std::map<BackendId, BackendServer> homes_;
+
   std::set<Identity> slow_junctions_;
   TaskGroup fetches_;
 };

@@ -7,7 +7,7 @@ namespace nas::etcd {
 Async<> Election::take_part() {
   const auto began = clock_.instant();
   if (!lease_.empty()) CO_ENSURE(co_await renew());
-  // A deposed leader goes on renewing leases for a moment, but cannot answer this.
+  // A deposed etcd leader goes on renewing leases for a moment, but cannot answer this read.
   CO_TRY(auto answer, co_await gateway_.call({.body = transaction({}, {get(key_)})}));
   if (found_by(answer, 0).empty()) {
     won_until_ = Instant::min();

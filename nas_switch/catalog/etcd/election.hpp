@@ -4,7 +4,8 @@
 
 namespace nas::etcd {
 
-// Whoever holds one key, under a lease, is the planner. Loop thread only.
+// Elects the switch that runs the planner: the one that holds a certain key in etcd, under a lease. Loop
+// thread only.
 class Election {
  public:
   Election(Clock& clock, Gateway& gateway, std::string key, std::string site)
@@ -12,7 +13,7 @@ class Election {
 
   // Renews the lease, or takes the key if it is free.
   Async<> take_part();
-  // For good.
+  // Gives up the key, and never takes part again.
   Task<> withdraw();
 
   bool is_won() const { return clock_.instant() < won_until_; }

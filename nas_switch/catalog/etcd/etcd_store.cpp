@@ -19,7 +19,7 @@ class EtcdStore final : public SharedStore {
         layout_(std::move(prefix)),
         election_(clock, gateway_, layout_.planner(), std::move(site)),
         tasks_(executor) {
-    tasks_.spawn(beat());
+    tasks_.spawn(heartbeat());
     tasks_.spawn(follow());
   }
 
@@ -32,11 +32,11 @@ class EtcdStore final : public SharedStore {
     const auto writer = new_writer();
     auto operations = layout_.put_head(after(expected), writer);
     layout_.add_writes(writes, operations);
-    const auto look = get_all(layout_.head());
+    const auto read_head_keys = get_all(layout_.head());
     bool in_doubt = false;
     auto answer =
         co_await gateway_.call({.body = transaction({layout_.is_at(expected), is_absent(layout_.importer())},
-                                                    std::move(operations), {look}),
+                                                    std::move(operations), {read_head_keys}),
                                 .lane = Lane::commits,
                                 .in_doubt = &in_doubt});
     if (!answer || !guards_held(*answer)) {
@@ -44,12 +44,13 @@ class EtcdStore final : public SharedStore {
                             : Error{Errc::no_space, answer.error().detail};
       if (failed_with(answer, Errc::no_space) || failed_with(answer, Errc::file_too_big)) {
         // etcd makes the write that exceeds its quota, and refuses it afterwards.
-        answer = co_await gateway_.call({.body = transaction({}, {look}), .lane = Lane::commits});
+        answer = co_await gateway_.call({.body = transaction({}, {read_head_keys}), .lane = Lane::commits});
       }
       if (!answer) co_return fail(Errc::unavailable, answer.error().detail);
       CO_TRY(const auto head, layout_.read_head(found_by(*answer, 0)));
       if (head.writer != writer) {
-        // Only one write can make a revision, so another's name on ours settles the doubt.
+        // Only one write can make a revision. If the one after `expected` has another writer's name, ours was
+        // not made; after a later one that cannot be told.
         if (in_doubt && head.revision != after(expected))
           refusal = {Errc::unavailable, "etcd's answer was lost"};
         if (refusal.code == Errc::no_space && head.revision > after(expected))
@@ -77,10 +78,10 @@ class EtcdStore final : public SharedStore {
   Task<> stop() override {
     stopping_.raise();
     changed_.notify_all();
-    beat_wanted_.notify_all();
+    heartbeat_wanted_.notify_all();
     gateway_.stop(Lane::commits);
     co_await election_.withdraw();
-    gateway_.stop(Lane::upkeep);
+    gateway_.stop(Lane::background);
     co_await tasks_.join();
   }
 
@@ -89,12 +90,13 @@ class EtcdStore final : public SharedStore {
   Async<std::uint64_t> refresh(Lane lane) {
     const auto edits_before = edits_;
     Steps guards{layout_.is_at(copy_.revision), is_absent(layout_.importer())};
-    // An etcd that was refilled can come to the same number by another way.
+    // An etcd that was refilled can reach the same revision with other contents.
     if (raw(copy_.revision) != 0) guards.push_back(has_value(layout_.writer(), writer_));
-    const auto look = get_all(layout_.head());
-    CO_TRY(const auto answer, co_await gateway_.call({.body = transaction(std::move(guards), {look},
-                                                                          {look, get_all(layout_.records())}),
-                                                      .lane = lane}));
+    const auto read_head_keys = get_all(layout_.head());
+    CO_TRY(const auto answer,
+           co_await gateway_.call({.body = transaction(std::move(guards), {read_head_keys},
+                                                       {read_head_keys, get_all(layout_.records())}),
+                                   .lane = lane}));
     CO_TRY(const auto head, layout_.read_head(found_by(answer, 0)));
     if (!head.importer.empty())
       co_return fail(Errc::unavailable,
@@ -106,7 +108,7 @@ class EtcdStore final : public SharedStore {
         const auto key = bytes_at(entry, "key");
         copy_.values.emplace(key.substr(std::min(skipped, key.size())), bytes_at(entry, "value"));
       }
-      note_edit(head.writer);
+      record_edit(head.writer);
     }
     co_return integer_at(member_at(answer, "header"), "revision");
   }
@@ -121,16 +123,16 @@ class EtcdStore final : public SharedStore {
         copy_.values.erase(key);
       }
     }
-    note_edit(writer);
+    record_edit(writer);
   }
 
-  void note_edit(const std::string& writer) {
+  void record_edit(const std::string& writer) {
     writer_ = writer;
     ++edits_;
     changed_.notify_all();
   }
 
-  Task<> beat() {
+  Task<> heartbeat() {
     auto warm_until = Instant::min();
     for (auto member = gateway_.member_in_use(); !stopping_.raised();) {
       auto outcome = co_await election_.take_part();
@@ -140,14 +142,14 @@ class EtcdStore final : public SharedStore {
       }
       if (!failed_with(outcome, Errc::unavailable)) {
         const bool warms = clock_.instant() > warm_until;
-        if (const auto seen = co_await refresh(warms ? Lane::commits : Lane::upkeep); !seen)
+        if (const auto seen = co_await refresh(warms ? Lane::commits : Lane::background); !seen)
           outcome = fail(seen.error());
         if (warms) warm_until = clock_.instant() + limits::etcd_warming;
       }
       if (stopping_.raised()) break;
       if (!outcome) warm_until = Instant::min();
       report(outcome);
-      co_await beat_wanted_.wait_for(clock_, limits::etcd_heartbeat);
+      co_await heartbeat_wanted_.wait_for(clock_, limits::etcd_heartbeat);
     }
   }
 
@@ -164,9 +166,9 @@ class EtcdStore final : public SharedStore {
     } while (co_await stopping_.pause(limits::etcd_heartbeat));
   }
 
-  // Each starts from a fresh look, so it never needs history that etcd may have compacted.
+  // Each watch starts from a fresh read, so it never needs history that etcd may have compacted.
   Async<> follow_one_watch() {
-    CO_TRY(const auto seen, co_await refresh(Lane::upkeep));
+    CO_TRY(const auto seen, co_await refresh(Lane::background));
     json::object request;
     request["create_request"] = layout_.all_keys();
     request["create_request"].as_object()["start_revision"] = std::to_string(seen + 1);
@@ -202,7 +204,7 @@ class EtcdStore final : public SharedStore {
         if (erased) return fail(Errc::unavailable);
         head_keys.push_back(entry);
       } else if (key == layout_.planner()) {
-        beat_wanted_.notify_all();
+        heartbeat_wanted_.notify_all();
       }
     }
     TRY(const auto head, layout_.read_head(head_keys));
@@ -223,7 +225,7 @@ class EtcdStore final : public SharedStore {
 
   std::optional<Stream> watch_;
   std::optional<std::string> last_error_;
-  Signal beat_wanted_;
+  Signal heartbeat_wanted_;
   StopFlag stopping_{clock_};
   TaskGroup tasks_;
 };

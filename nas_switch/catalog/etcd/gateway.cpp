@@ -27,7 +27,7 @@ http::Call call_of(std::string path, const json::object& body, const std::string
 }
 
 // The errors of a stream are wrapped once more than those of a plain call.
-std::string complaint_in(const json::value& answer, std::string_view text) {
+std::string reason_in(const json::value& answer, std::string_view text) {
   auto message = string_at(answer, "message");
   if (message.empty()) message = string_at(member_at(answer, "error"), "message");
   if (message.empty()) message = text.substr(0, text.find('\n'));
@@ -37,7 +37,8 @@ std::string complaint_in(const json::value& answer, std::string_view text) {
 
 }  // namespace
 
-// etcd's codes are too coarse to act on, and its own client goes by these words too.
+// An error from etcd. It is classified by its text, as etcd's own client does, because the codes are too
+// coarse.
 struct Gateway::Refusal {
   Error error;
   bool arrived = true;
@@ -96,7 +97,7 @@ Result<Gateway> Gateway::make(const Executor& executor, Clock& clock, const Sett
 Async<json::value> Gateway::call(Request request) {
   const auto give_up = request.deadline.value_or(clock_.instant() + limits::etcd_election_timeout);
   while (true) {
-    std::vector<std::string> complaints;
+    std::vector<std::string> reasons;
     bool leaderless = false;
     std::string_view remedy = "more than half of its members must run and be in reach";
     for (std::size_t tried = 0, first = in_use_; tried < members_.size(); ++tried) {
@@ -114,12 +115,12 @@ Async<json::value> Gateway::call(Request request) {
       if (request.in_doubt != nullptr && refusal.arrived) *request.in_doubt = true;
       leaderless = leaderless || refusal.is_for_leader();
       if (!refusal.remedy().empty()) remedy = refusal.remedy();
-      complaints.push_back(fmt::format("{}: {}", members_[index].url, refusal.error.message()));
+      reasons.push_back(fmt::format("{}: {}", members_[index].url, refusal.error.message()));
     }
     if (!leaderless || clock_.instant() >= give_up) {
-      std::ranges::sort(complaints);
+      std::ranges::sort(reasons);
       co_return fail(Errc::unavailable,
-                     fmt::format("etcd cannot be used ({}); {}", fmt::join(complaints, "; "), remedy));
+                     fmt::format("etcd cannot be used ({}); {}", fmt::join(reasons, "; "), remedy));
     }
     co_await clock_.sleep(limits::etcd_election_pause);
   }
@@ -168,16 +169,16 @@ Task<tl::expected<json::value, Gateway::Refusal>> Gateway::post(Member* member, 
   if (member_at(answer, "result").is_object()) answer = json::value(member_at(answer, "result"));
   if (response->status == http::Status::ok && member_at(answer, "header").is_object())
     co_return tl::expected<json::value, Refusal>(tl::in_place, std::move(answer));
-  auto complaint = complaint_in(answer, response->body);
+  auto reason = reason_in(answer, response->body);
   if (!answer.is_object())
-    complaint = fmt::format("not an answer of etcd's v3 gateway: {} {}", raw(response->status), complaint);
-  co_return tl::unexpected(Refusal{{Errc::unavailable, std::move(complaint)}});
+    reason = fmt::format("not an answer of etcd's v3 gateway: {} {}", raw(response->status), reason);
+  co_return tl::unexpected(Refusal{{Errc::unavailable, std::move(reason)}});
 }
 
 Async<Stream> Gateway::open_stream(std::string path, json::object body) {
   auto call = call_of(std::move(path), body, token_.value_or(""));
   call.timeout = limits::etcd_watch_silence;
-  CO_TRY(auto reply, co_await members_[in_use_].lanes[raw(Lane::upkeep)]->send(std::move(call)));
+  CO_TRY(auto reply, co_await members_[in_use_].lanes[raw(Lane::background)]->send(std::move(call)));
   co_return Stream(std::move(reply));
 }
 

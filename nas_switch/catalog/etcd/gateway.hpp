@@ -5,18 +5,19 @@
 
 namespace nas::etcd {
 
-// Each has connections of its own, so that a commit never finds the warm one taken.
-enum class Lane : std::uint8_t { commits, upkeep };
+// Each lane has connections of its own, so that a commit never finds its open connection in use by background
+// work.
+enum class Lane : std::uint8_t { commits, background };
 
 struct Request {
   std::string path = "/v3/kv/txn";
   json::object body;
-  Lane lane = Lane::upkeep;
+  Lane lane = Lane::background;
   std::optional<Instant> deadline;
   bool* in_doubt = nullptr;  // Set if a try that got no clear answer may have taken effect, or yet may.
 };
 
-// The messages of a call that goes on answering.
+// The replies to a streaming call, such as a watch.
 class Stream {
  public:
   explicit Stream(std::unique_ptr<http::Reply> reply) : reply_(std::move(reply)) {}
@@ -30,7 +31,8 @@ class Stream {
   std::string unread_;
 };
 
-// Brings calls to a member of etcd that has a leader, and logs in when need be. Loop thread only.
+// A client of etcd's JSON gateway. It sends each call to a member that has a leader, and logs in when needed.
+// Loop thread only.
 class Gateway {
  public:
   static Result<Gateway> make(const Executor& executor, Clock& clock, const Settings& settings);
@@ -39,7 +41,7 @@ class Gateway {
   // etcd takes no request of this size. After Errc::no_space, the last try is over but may have been made.
   Async<json::value> call(Request request);
 
-  // To the member in use only.
+  // Tries only the member in use.
   Async<Stream> open_stream(std::string path, json::object body);
 
   std::size_t member_in_use() const { return in_use_; }

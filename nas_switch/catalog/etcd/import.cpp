@@ -39,7 +39,8 @@ class Import {
       co_return fail(
           Errc::exists,
           fmt::format("etcd has a catalog already, at revision {}; nothing was changed", raw(head.revision)));
-    // The second guard also stops a late twin of this request from erasing what follows it.
+    // The second guard also stops a delayed duplicate of this request from erasing the records that follow
+    // it.
     const auto key = layout_.importer();
     co_return co_await step({is_absent(layout_.revision()),
                              head.importer.empty() ? is_absent(key) : has_value(key, head.importer)},

@@ -38,7 +38,7 @@ class Layout {
   std::string prefix_;
 };
 
-// A name that no other call has.
+// A random name for one write, by which it is recognised after a lost answer.
 std::string new_writer();
 
 }  // namespace nas::etcd

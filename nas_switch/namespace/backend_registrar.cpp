@@ -1,9 +1,10 @@
+#include "nas_switch/namespace/backend_registrar.hpp"
+
 #include <fmt/format.h>
 
 #include "nas_switch/home/remote_backends.hpp"
 #include "nas_switch/limits/namespace.hpp"
 #include "nas_switch/namespace/handle_codec.hpp"
-#include "nas_switch/namespace/setup.hpp"
 #include "nas_switch/namespace/synthetic_tree.hpp"
 
 namespace nas {
@@ -17,13 +18,14 @@ bool is_needed(const Catalog& catalog, const BackendRecord& backend) {
     const MoveRecord& move = keyed.second;
     return !has_ended(move.report.state) && (move.source.backend == backend.id || move.target == backend.id);
   };
-  const auto crosses = [&](const auto& keyed) {
+  const auto has_intent = [&](const auto& keyed) {
     const Intent& intent = keyed.second;
     return intent.backend == backend.id ||
            (intent.old_name && intent.old_name->directory.backend == backend.id);
   };
   return std::ranges::any_of(catalog.junctions(), holds_moved_data) ||
-         std::ranges::any_of(catalog.moves(), takes_part) || std::ranges::any_of(catalog.intents(), crosses);
+         std::ranges::any_of(catalog.moves(), takes_part) ||
+         std::ranges::any_of(catalog.intents(), has_intent);
 }
 
 tl::unexpected<Error> still_holds_data(const std::string& name) {
@@ -32,7 +34,7 @@ tl::unexpected<Error> still_holds_data(const std::string& name) {
                                          name));
 }
 
-// One with the next id and no root if the name is new.
+// The backend's record. For a new name it has the next id and no root.
 Result<BackendRecord> record_named(const Catalog& catalog, const std::string& name, const std::string& home) {
   BackendRecord record{.name = name, .id = BackendId(1)};
   for (const auto& [key, known] : catalog.backends()) {
@@ -47,24 +49,24 @@ Result<BackendRecord> record_named(const Catalog& catalog, const std::string& na
   return record;
 }
 
-Async<BackendRecord> record_for(Estate estate, std::string name, FileSystem& files) {
-  const auto& home = estate.peers.own_site();
-  CO_TRY(auto record, record_named(estate.catalog, name, home));
+}  // namespace
+
+Async<BackendRecord> BackendRegistrar::record_for(std::string name, FileSystem& files) {
+  const auto& home = peers_.own_site();
+  CO_TRY(auto record, record_named(catalog_, name, home));
   if (!record.root.empty() && record.home == home) co_return record;
   auto root = record.root.empty() ? co_await files.call(Caller::root(), op::GetRoot{}) : record.root;
   if (!root) co_return fail(root.error(), fmt::format("backend '{}' is new, and must answer once", name));
-  if (const auto confirmed = co_await estate.catalog.confirm(); !confirmed)
+  if (const auto confirmed = co_await catalog_.confirm(); !confirmed)
     co_return fail(confirmed.error(), fmt::format("backend '{}' is new to the cluster", name));
-  CO_ENSURE(co_await estate.catalog.commit([&]() -> Result<Catalog::Transaction> {
-    TRY(record, record_named(estate.catalog, name, home));
+  CO_ENSURE(co_await catalog_.commit([&]() -> Result<Catalog::Transaction> {
+    TRY(record, record_named(catalog_, name, home));
     record.root = *root;
     record.home = home;
     return Catalog::Transaction().put(record);
   }));
   co_return record;
 }
-
-}  // namespace
 
 Result<> check_removable(const Catalog& catalog, const Backend& backend) {
   for (const auto& [key, move] : catalog.moves()) {
@@ -83,41 +85,40 @@ Result<> check_removable(const Catalog& catalog, const Backend& backend) {
   return still_holds_data(backend.name());
 }
 
-void add_remote_backends(Estate estate, const std::map<std::string, std::string>& sites) {
-  for (const auto& [key, record] : estate.catalog.backends()) {
-    if (estate.backends.find(record.id)) continue;
+void BackendRegistrar::add_remote_backends(const std::map<std::string, std::string>& sites) {
+  for (const auto& [key, record] : catalog_.backends()) {
+    if (backends_.find(record.id)) continue;
     const auto configured = sites.find(record.name);
-    // One that another site's config has before ours must not make its files look deleted.
-    if (configured == sites.end() && !is_needed(estate.catalog, record)) continue;
+    // A backend that another site's config has before ours does is added too, or its files would look
+    // deleted.
+    if (configured == sites.end() && !is_needed(catalog_, record)) continue;
     const auto& home = record.home.empty() && configured != sites.end() ? configured->second : record.home;
-    if (!home.empty() && home != estate.peers.own_site())
-      estate.backends.add(make_remote_backend(estate.peers, record, home));
+    if (!home.empty() && home != peers_.own_site()) backends_.add(make_remote_backend(peers_, record, home));
   }
 }
 
-Async<> register_backends(Estate estate, std::vector<ConfiguredBackend> configured,
-                          std::vector<std::string> mapped_paths) {
-  if (estate.catalog.handle_keys().empty()) {
-    CO_ENSURE(co_await estate.catalog.commit([&] {
+Async<> BackendRegistrar::register_backends(std::vector<ConfiguredBackend> configured,
+                                            std::vector<std::string> mapped_paths) {
+  if (catalog_.handle_keys().empty()) {
+    CO_ENSURE(co_await catalog_.commit([&] {
       Catalog::Transaction transaction;  // Another site may have been quicker.
-      return estate.catalog.handle_keys().empty() ? transaction.put(HandleCodec::new_key()) : transaction;
+      return catalog_.handle_keys().empty() ? transaction.put(HandleCodec::new_key()) : transaction;
     }));
   }
-  for (const auto& [key, known] : estate.catalog.backends()) {
+  for (const auto& [key, known] : catalog_.backends()) {
     if (std::ranges::count(configured, known.name, &ConfiguredBackend::name) == 0 &&
-        (known.home.empty() || known.home == estate.peers.own_site()) && is_needed(estate.catalog, known)) {
+        (known.home.empty() || known.home == peers_.own_site()) && is_needed(catalog_, known)) {
       co_return still_holds_data(known.name);
     }
   }
   for (auto& backend : configured) {
     if (backend.files == nullptr) continue;
-    CO_TRY(auto record, co_await record_for(estate, backend.name, *backend.files));
-    estate.backends.add(Backend(std::move(record), backend.site, std::move(backend.files)));
+    CO_TRY(auto record, co_await record_for(backend.name, *backend.files));
+    backends_.add(Backend(std::move(record), backend.site, std::move(backend.files)));
   }
-  estate.backends.add(Backend({.id = BackendId::synthetic,
-                               .root = SyntheticTree::handle_of_path("/"),
-                               .home = estate.peers.own_site()},
-                              "", std::make_unique<SyntheticTree>(mapped_paths, estate.clock.now())));
+  backends_.add(Backend(
+      {.id = BackendId::synthetic, .root = SyntheticTree::handle_of_path("/"), .home = peers_.own_site()}, "",
+      std::make_unique<SyntheticTree>(mapped_paths, clock_.now())));
   co_return Result<>();
 }
 
