@@ -6,8 +6,8 @@
 #include <fmt/format.h>
 
 #include "config/network.hpp"
-#include "config/text_file.hpp"
 #include "config/yaml.hpp"
+#include "nas_switch/fs/text_file.hpp"
 
 namespace nas::config {
 namespace {

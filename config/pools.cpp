@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "nas_switch/backends/registry.hpp"
+
 namespace nas::config {
 namespace {
 
@@ -14,7 +16,7 @@ std::optional<Value> find_key(const Value& map, std::string_view wanted) {
   return std::nullopt;
 }
 
-// Those of a pool and its members who name no site take that of those who do.
+// A pool and its members are at one site. Any of them may name it, and the others then inherit it.
 void share_site(Backend& pool, const Value& backends, const Value& members) {
   std::optional<Backend> first;
   for (const auto& [name, entry] : backends.entries()) {
@@ -39,12 +41,10 @@ void gather_members_of(const std::string& name, const Value& backends, const Val
     if (const auto* other = config.pool_of(item.text()))
       item.reject(fmt::format("{} is a member of pool {} already; name it once", item.text(), other->name));
     const auto member = find(item.one_of(config.backend_names()));
-    if (member->kind == BackendKind::pool)
+    if (member->is_pool())
       item.reject(fmt::format("{} is a pool itself; name backends that have a url", member->name));
-    if (member->url.starts_with("dav"))
-      item.reject(fmt::format(
-          "{} is a WebDAV server, which gets changes only later; a pool's members must hold all of it",
-          member->name));
+    if (const auto why = member->kind->traits.unfit_for_pools; !why.empty())
+      item.reject(fmt::format("{} is {}; a pool's members must hold all of it", member->name, why));
     find(name)->members.push_back(*member);
     config.backends.erase(member);
   }
@@ -60,13 +60,13 @@ Backend read_pool(const Value& value, const Section& backend) {
   if (const auto url = backend.find("url")) url->reject("a pool has none; its members have");
   const auto keys = pool_keys(value);
   keys.require("members", "[disk1, disk2]");
-  Backend pool{.kind = BackendKind::pool};
+  Backend pool{{.kind = &backends::pool_kind()}};
   if (const auto scheme = keys.find("keys")) {
-    const Words names(key_scheme_names.begin(), key_scheme_names.end());
-    pool.keying.scheme = static_cast<KeyScheme>(*find_word(scheme->one_of(names), names));
+    const Words names(pool::key_scheme_names.begin(), pool::key_scheme_names.end());
+    pool.keying.scheme = static_cast<pool::KeyScheme>(*find_word(scheme->one_of(names), names));
   }
   if (const auto threshold = keys.find("threshold")) {
-    if (pool.keying.scheme != KeyScheme::size_aware)
+    if (pool.keying.scheme != pool::KeyScheme::size_aware)
       threshold->reject("is only for keys: size-aware; remove it");
     pool.keying.threshold = threshold->size();
   }
@@ -87,6 +87,8 @@ void gather_members(const Section& document, SwitchConfig& config) {
   }
 }
 
+bool Backend::is_pool() const { return kind == &backends::pool_kind(); }
+
 const Backend* SwitchConfig::pool_of(std::string_view member) const {
   for (const auto& pool : backends) {
     for (const auto& backend : pool.members) {
@@ -99,7 +101,7 @@ const Backend* SwitchConfig::pool_of(std::string_view member) const {
 std::vector<Backend> SwitchConfig::backends_with_urls() const {
   std::vector<Backend> found;
   for (const auto& backend : backends) {
-    if (backend.kind != BackendKind::pool) found.push_back(backend);
+    if (!backend.is_pool()) found.push_back(backend);
     found.insert(found.end(), backend.members.begin(), backend.members.end());
   }
   return found;

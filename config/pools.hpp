@@ -5,10 +5,10 @@
 
 namespace nas::config {
 
-// A backend's `pool`. It has no members yet.
+// Reads a backend's `pool` section, except for the members, which gather_members() adds.
 Backend read_pool(const Value& value, const Section& backend);
 
-// Once all else is read: moves each pool's members out of the backends and into the pool.
+// Moves each pool's members out of the list of backends and into the pool. Call it after all else is read.
 void gather_members(const Section& document, SwitchConfig& config);
 
 }  // namespace nas::config

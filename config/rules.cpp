@@ -3,9 +3,9 @@
 #include <fmt/format.h>
 
 #include "config/quantities.hpp"
-#include "config/text_file.hpp"
 #include "config/yaml.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/fs/text_file.hpp"
 #include "nas_switch/limits/preforward.hpp"
 #include "nas_switch/limits/rules.hpp"
 

@@ -3,8 +3,8 @@
 #include <fmt/format.h>
 #include <yaml-cpp/yaml.h>
 
-#include "config/text_file.hpp"
 #include "nas_switch/fs/folded.hpp"
+#include "nas_switch/fs/text_file.hpp"
 
 namespace nas::config {
 

@@ -5,8 +5,9 @@
 #include <fmt/format.h>
 
 #include "config/pools.hpp"
-#include "config/text_file.hpp"
 #include "config/yaml.hpp"
+#include "nas_switch/backends/registry.hpp"
+#include "nas_switch/fs/text_file.hpp"
 #include "nas_switch/limits/threads.hpp"
 
 namespace nas::config {
@@ -73,11 +74,11 @@ std::string name_site(const Value& value, SwitchConfig& config) {
 }
 
 void check_apart(const Backend& backend, const Value& url, const SwitchConfig& config) {
-  const bool local = backend.kind == BackendKind::local;
+  const bool local = !backend.folder.empty();
   for (const auto& other : config.backends) {
     if (local && config.cluster && other.site != backend.site) continue;  // On two machines.
     const bool nested =
-        local && other.kind == BackendKind::local &&
+        local && !other.folder.empty() &&
         (lies_within(backend.folder, other.folder) || lies_within(other.folder, backend.folder));
     if (nested || other.url == backend.url)
       url.reject(fmt::format("overlaps backend {}; give each backend a folder of its own", other.name));
@@ -87,7 +88,7 @@ void check_apart(const Backend& backend, const Value& url, const SwitchConfig& c
 void check_state_apart(const Value& backends, const SwitchConfig& config) {
   for (const auto& [name, entry] : backends.entries()) {
     const auto& backend = *std::ranges::find(config.backends, name, &Backend::name);
-    if (backend.kind != BackendKind::local || !config.is_home_of(backend) ||
+    if (backend.folder.empty() || !config.is_home_of(backend) ||
         !lies_within(config.state_dir, backend.folder))
       continue;
     for (const auto& [key, value] : entry.entries())
@@ -119,8 +120,8 @@ void read_backends(const Value& value, bool sites_are_listed, SwitchConfig& conf
     const auto keys = entry.section({"site", "url", "pool"});
     const auto pool = keys.find("pool");
     const auto url = pool ? *pool : keys.require("url", example_url);
-    auto backend =
-        pool ? read_pool(*pool, keys) : url.accept(parse_backend_url(url.text(), config.file.parent_path()));
+    auto backend = pool ? read_pool(*pool, keys)
+                        : Backend{url.accept(backends::parse_url(url.text(), config.file.parent_path()))};
     if (config.cluster) backend.site = read_home(keys, config);
     if (!pool) check_apart(backend, url, config);
     backend.name = checked_name(name, entry);

@@ -7,10 +7,11 @@
 
 #include "config/cluster.hpp"
 #include "config/http_settings.hpp"
-#include "config/key_scheme.hpp"
 #include "config/log_retention.hpp"
 #include "config/network.hpp"
 #include "config/words.hpp"
+#include "nas_switch/backends/kind.hpp"
+#include "nas_switch/backends/pool/layout/key_scheme.hpp"
 #include "nas_switch/base/units.hpp"
 
 // switch.yaml, checked and with its defaults filled in. Paths are absolute, and a name that refers to a site
@@ -24,17 +25,15 @@ struct Site {
   std::optional<Address> peer;  // `switch`: where the other switches of a cluster reach this site's.
 };
 
-enum class BackendKind : std::uint8_t { nfs, local, share, pool };
-
-struct Backend {
+// A pool's `url` is "pool:" and the names of its members.
+struct Backend : backends::ParsedUrl {
   std::string name;
   std::string site;
-  BackendKind kind = BackendKind::local;
-  std::string url;
-  std::filesystem::path folder;  // Of a local backend.
   std::string url_place;         // In the file, for the driver's complaints about the URL.
   std::vector<Backend> members;  // Of a pool. They are not among the config's backends.
-  Keying keying;
+  pool::Keying keying;
+
+  bool is_pool() const;
 };
 
 struct AccessRule {
@@ -98,8 +97,5 @@ Result<SwitchConfig> parse_switch_config(const std::string& text, const std::fil
                                          const std::optional<std::string>& site = std::nullopt);
 Result<SwitchConfig> load_switch_config(const std::filesystem::path& file,
                                         const std::optional<std::string>& site = std::nullopt);
-
-// Fills in kind, url and folder. A relative folder is taken from `base`.
-Result<Backend> parse_backend_url(std::string_view url, const std::filesystem::path& base);
 
 }  // namespace nas::config

@@ -6,10 +6,10 @@
 #include <openssl/sha.h>
 #include <pwd.h>
 
-#include "config/text_file.hpp"
-#include "nas_switch/frontends/access/access_policy.hpp"
 #include "nas_switch/base/hash.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/frontends/access/access_policy.hpp"
+#include "nas_switch/fs/text_file.hpp"
 #include "nas_switch/http/syntax.hpp"
 
 namespace nas::webdav {
@@ -68,7 +68,7 @@ std::string digest_of(std::string_view credentials) {
 Result<UserTable> read_users(const config::Webdav& settings) {
   UserTable table;
   if (!settings.users_file) return table;
-  TRY(const auto text, config::read_text_file(*settings.users_file));
+  TRY(const auto text, read_text_file(*settings.users_file));
   for (const auto line : http::split(text, '\n')) {
     if (line.starts_with('#')) continue;
     const auto refuse = [&](std::string_view problem) {

@@ -55,7 +55,7 @@ struct Attributes {
 struct ServerTime {};
 using NewTime = std::variant<ServerTime, Timestamp>;
 
-// What is absent stays as it is.
+// The attributes that a request sets. Those that are absent stay as they are.
 struct NewAttributes {
   std::optional<Mode> mode;
   std::optional<Uid> uid;
@@ -65,8 +65,8 @@ struct NewAttributes {
   std::optional<NewTime> mtime;
 };
 
-// A file around a change, by which a client tells its own change from somebody else's (RFC 1813's
-// wcc_data). `before` is given only if nothing else can have happened between it and `after`.
+// A file's attributes before and after a change, by which a client tells its own change from somebody else's
+// (RFC 1813's wcc_data). `before` is given only if no other change can have come between it and `after`.
 struct WccData {
   struct Before {
     Bytes size;
@@ -86,7 +86,7 @@ struct AclEntry {
   auto operator<=>(const AclEntry&) const = default;
 };
 
-// `access` is empty when the mode says it all. Entries are sorted.
+// A file's POSIX ACLs, with sorted entries. `access` is empty if the file has no more than its mode bits.
 struct Acl {
   std::vector<AclEntry> access;
   std::vector<AclEntry> inherited;  // A directory's default ACL.

@@ -2,7 +2,7 @@
 
 #include "nas_switch/fs/file_system.hpp"
 
-// Everyday work that takes several requests.
+// Common operations that take several requests.
 
 namespace nas {
 
@@ -36,15 +36,16 @@ class DirectoryReader {
 
 Async<std::vector<op::List::Item>> list_all(FileSystem& files, Caller caller, Handle directory);
 
-// Has every name that was there throughout, even on a server whose cookies are positions, which skips names
-// when others are removed. A name may come twice. Errc::bad_cookie if the directory changes too fast for
-// that.
+// Like list_all, but returns every name that existed throughout the listing. That matters on a server whose
+// cookies are positions, which skips names when others are removed. A name may come twice. Errc::bad_cookie
+// if the directory changes too fast for this.
 Async<std::vector<op::List::Item>> list_without_gaps(FileSystem& files, Caller caller, Handle directory);
 
-// Short only at the end of the file.
+// Repeats short reads, so that the result is short only at the end of the file.
 Async<Slice> read_fully(FileSystem& files, Caller caller, op::Read request);
 
-// Fails with Errc::unavailable if the verifier changes between the parts of an unstable write.
+// Repeats short writes. Fails with Errc::unavailable if the verifier changes between the parts of an unstable
+// write.
 Async<WriteVerifier> write_fully(FileSystem& files, Caller caller, op::Write request);
 
 // Removes a name and all below it. A name that is already gone is no error.

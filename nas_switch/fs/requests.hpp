@@ -29,8 +29,8 @@ struct Entry {
   Attributes attributes;
 };
 
-// What a name must lead to for a change of it to go ahead. The namespace checks it and makes the change as
-// one step, or fails with Errc::guard_failed. Drivers never see one.
+// The file that a name must have for a change of that name to go ahead. The namespace checks it and makes the
+// change as one step, or fails with Errc::guard_failed. Drivers never see one.
 struct Precondition {
   std::optional<FileId> file;  // Absent if the name must be free.
   std::optional<Bytes> size;   // This and `mtime` are compared if they are given.
@@ -281,15 +281,16 @@ struct Flush {
   Handle file;
 };
 
-// Asks the server how far its listing of a directory can be believed. Only a backend without `exact_listings`
-// has anything to say. The texts are for an admin, and name the cause and the remedy.
+// Asks how far the server's listing of a directory can be trusted. Only a backend without `exact_listings`
+// gives a reply that is not empty. The texts are for an admin, and name the cause and the remedy.
 struct ExamineListing {
   struct Reply {
     // Why the directory is certainly not what it seems: it is a link, or it holds a name that List leaves out
     // or respells. It must be neither moved nor emptied.
     std::string obstacle;
-    // Why that cannot be ruled out. It may be moved, but only an admin may have its old copy deleted.
-    std::string doubt;
+    // Why an obstacle cannot be ruled out. The directory may be moved, but only an admin may have its old
+    // copy deleted.
+    std::string uncertainty;
     bool is_link = false;  // Then Remove takes away the link alone, or fails.
   };
   Handle directory;

@@ -14,7 +14,7 @@ inline constexpr std::size_t local_threads = 16;
 // who walks a cached tree lets others run.
 inline constexpr std::size_t local_answers_in_a_row = 64;
 
-// Leaves room for the namespace's envelope within 56 bytes.
+// Leaves room for what the namespace adds, within a client handle's 56 bytes.
 inline constexpr std::size_t max_local_handle = 40;
 
 // Names remembered, at about 110 bytes each. With root they only save a change of threads. Without, they are
@@ -35,13 +35,13 @@ inline constexpr Duration file_clock_tick = std::chrono::milliseconds(20);
 
 // After a disk has been swapped for one whose root has the same handle, clients and changes are kept out
 // for this long, which gives the layer above time to look for its marker.
-inline constexpr Duration local_swap_doubt = std::chrono::seconds(10);
+inline constexpr Duration local_swap_hold_off = std::chrono::seconds(10);
 
-// Changes to one file take turns. Files share this many locks.
+// Changes to one file are made one at a time. Files share this many locks, by the hash of their handle.
 inline constexpr std::size_t local_locks = 256;
 
-// Files that stay open between requests. One that is deleted keeps its space until it is pushed out, so
-// they are few and small; and one whose folder has left the backend is served only for a moment longer.
+// The cache of open files. A deleted file keeps its space until it is evicted, so they are few and small.
+// They expire soon, so that a file whose folder was moved out of the backend is not served for long.
 inline constexpr std::size_t held_local_files = 64;
 inline constexpr Bytes max_held_local_file = 256_KiB;
 inline constexpr Duration local_holding_time = std::chrono::milliseconds(100);

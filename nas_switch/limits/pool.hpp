@@ -14,19 +14,20 @@ inline constexpr std::size_t entries_per_cached_object = 4;
 // A directory is read whole, on the loop thread.
 inline constexpr std::size_t max_entries = 1'000'000;
 
-// A file's card lists all its names, and is written again for each.
+// A file's inode lists all its names, and is written again for each.
 inline constexpr std::size_t max_links = 1024;
 
 // PATH_MAX. An object with a longer path is keyed by its id.
 inline constexpr std::size_t max_path_length = 4096;
 
-// A card is written afresh when it has this many records more than twice those that count.
+// An inode file is compacted when it has this many records more than twice its directory entries.
 inline constexpr std::size_t spare_records = 64;
 
 // Only the pool changes its files, but a member that restarts may lose unstable writes unnoticed.
 inline constexpr Duration attribute_age = std::chrono::seconds(1);
 
-// Requests wait this long for a member that was just lost, so that one lost answer fails one request only.
+// Requests wait this long for a member that has just gone down, so that one lost answer fails only one
+// request.
 inline constexpr Duration grace = std::chrono::seconds(2);
 inline constexpr Duration probe_pause = std::chrono::milliseconds(500);
 
@@ -40,16 +41,16 @@ inline constexpr Bytes least_reserve = 16_KiB;
 inline constexpr Bytes most_reserve = 256_KiB;
 inline constexpr Bytes reserve_step = 4_KiB;
 
-// An object goes to another member only if this much is left there, for its card and its bucket.
-inline constexpr Bytes room_for_card = 16_KiB;
+// An object goes to another member only if this much is left there, for its inode and its bucket.
+inline constexpr Bytes room_for_inode = 16_KiB;
 inline constexpr Bytes room_for_entry = 256_B;
 
 // A request waits this long for its file to leave a full member. Then the client is told to try again.
 inline constexpr Duration evacuation_timeout = std::chrono::seconds(10);
 
-// A card's file doubles from the first size to the second, and then grows in steps of the second.
-inline constexpr Bytes least_card_size = 512_B;
-inline constexpr Bytes card_size_step = 64_KiB;
+// An inode file doubles from the first size to the second, and then grows in steps of the second.
+inline constexpr Bytes least_inode_size = 512_B;
+inline constexpr Bytes inode_size_step = 64_KiB;
 
 // More damaged files than this would drown the other problems in `status`.
 inline constexpr std::size_t max_reported_damage = 10;
@@ -65,18 +66,20 @@ inline constexpr std::size_t objects_in_flight = 16;
 inline constexpr std::size_t objects_per_wave = 256;
 inline constexpr std::size_t chunks_in_flight = 4;
 
-// Objects that wait to be taken to their new member. Any more wait for the next rebalance.
-inline constexpr std::size_t max_errands = 100'000;
+// The longest queue of objects that wait to be compacted or moved to their owner. Any more stay where they
+// are until the next rebalance.
+inline constexpr std::size_t max_queued_repairs = 100'000;
 
 // A copy is committed and read back after this many chunks.
 inline constexpr std::size_t chunks_per_commit = 64;
 
-// A file that moves is held once this few chunks are left, or after this many rounds of catching up.
+// A relocation blocks the file's clients once this few chunks are left, or after this many rounds of catching
+// up.
 inline constexpr std::size_t chunks_while_held = 2;
 inline constexpr int max_rounds = 24;
 
 // After these rounds the copy ignores the bandwidth limit and slows the file's writers, so that it ends.
-inline constexpr int gentle_rounds = 2;
+inline constexpr int rate_limited_rounds = 2;
 
 // Before work in the background is tried again after an error.
 inline constexpr Duration retry_pause = std::chrono::seconds(2);

@@ -20,7 +20,7 @@ inline constexpr Duration share_login_pause = std::chrono::minutes(1);
 inline constexpr Duration spool_quiet_time = std::chrono::seconds(1);
 
 // How often uploads and attribute files are looked for, and how often an idle server is asked for its health.
-inline constexpr Duration share_upkeep_interval = std::chrono::milliseconds(500);
+inline constexpr Duration share_write_back_interval = std::chrono::milliseconds(500);
 inline constexpr Duration share_health_interval = std::chrono::seconds(5);
 
 // A download or a search gives way to other requests after this long, and goes on when it is asked again.
@@ -51,14 +51,16 @@ inline constexpr Duration share_marking_pause = std::chrono::minutes(10);
 // A share without a marker is recognised by up to three times this many known files, at one call each.
 inline constexpr std::size_t share_identity_sample = 16;
 
-// If so many of those have changed and none is as it was, it is another share with the same names.
+// If this many files of the sample have changed and none is unchanged, it is another share with the same
+// names.
 inline constexpr std::size_t share_changes_of_a_swap = 3;
 
 // How long the id and the owner of a file that has vanished from the server are kept: enough to repair a
 // disk.
 inline constexpr Duration missing_file_memory = std::chrono::days(30);
 
-// A listing of so many names serves this long to tell the links among them. A smaller one is read each time.
+// To tell links from directories, a listing with this many names is cached for this long. A smaller one is
+// read each time.
 inline constexpr std::size_t large_share_listing = 256;
 inline constexpr Duration share_examination_memory = std::chrono::seconds(2);
 

@@ -2,14 +2,14 @@
 
 #include <spdlog/spdlog.h>
 
-#include "config/text_file.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/fs/text_file.hpp"
 #include "nas_switch/limits/rules.hpp"
 
 namespace nas::planner {
 
 Async<std::string> RulesFile::read() {
-  return worker_.run([this] { return config::read_text_file(*file_); });
+  return worker_.run([this] { return read_text_file(*file_); });
 }
 
 Task<> RulesFile::refresh() {

@@ -19,25 +19,25 @@ double spread_of(std::vector<double> amounts) {
   return deviation_of(amounts);
 }
 
-Figures figures_of(const Census& census, const Ranges& ranges, const std::vector<std::string>& members) {
+Figures figures_of(const UsageScan& usage, const Ranges& ranges, const std::vector<std::string>& members) {
   Figures figures;
   for (const auto& name : members) figures.members.push_back({.name = name, .width = ranges.width_of(name)});
-  for (const auto& file : census.files) {
+  for (const auto& file : usage.files) {
     auto& owner = *std::ranges::find(figures.members, ranges.owner_of(file.key), &Figures::Member::name);
     ++owner.files;
     owner.bytes += file.size;
     const auto holder =
-        std::ranges::find(figures.members, census.holders[file.holder], &Figures::Member::name);
+        std::ranges::find(figures.members, usage.holders[file.holder], &Figures::Member::name);
     if (holder != figures.members.end()) holder->bytes_now += file.size;
-    if (owner.name == census.holders[file.holder]) continue;
+    if (owner.name == usage.holders[file.holder]) continue;
     ++figures.files_moved;
     figures.bytes_moved += file.size;
   }
-  if (!census.files.empty())
-    figures.moved_share = static_cast<double>(figures.files_moved) / static_cast<double>(census.files.size());
+  if (!usage.files.empty())
+    figures.moved_share = static_cast<double>(figures.files_moved) / static_cast<double>(usage.files.size());
 
   const auto scaled = [&](std::uint64_t count) {
-    return static_cast<std::uint64_t>(static_cast<long double>(count) / census.sampled_share);
+    return static_cast<std::uint64_t>(static_cast<long double>(count) / usage.sampled_share);
   };
   std::vector<double> files, bytes, widths;
   for (auto& member : figures.members) {

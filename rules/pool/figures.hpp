@@ -1,6 +1,6 @@
 #pragma once
 
-#include "nas_switch/backends/pool/layout/census.hpp"
+#include "nas_switch/backends/pool/layout/usage_scan.hpp"
 
 namespace nas::pool {
 
@@ -10,7 +10,8 @@ double deviation_of(const std::vector<double>& shares);
 // The same for the amounts' shares of their sum; 0 if that is 0.
 double spread_of(std::vector<double> amounts);
 
-// What a pool would be like with some ranges. Counts are scaled up from a sample.
+// How a pool's files would be spread with some ranges. The letters are those of `pool plan`. Counts from a
+// sample are scaled up to the whole pool.
 struct Figures {
   struct Member {
     std::string name;
@@ -32,6 +33,6 @@ struct Figures {
 };
 
 // `members` must include every owner.
-Figures figures_of(const Census& census, const Ranges& ranges, const std::vector<std::string>& members);
+Figures figures_of(const UsageScan& usage, const Ranges& ranges, const std::vector<std::string>& members);
 
 }  // namespace nas::pool

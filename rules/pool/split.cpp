@@ -3,12 +3,12 @@
 namespace nas::pool {
 namespace {
 
-using Files = std::vector<Census::File>;
+using Files = std::vector<UsageScan::File>;
 using Members = std::vector<std::string>;
 
 bool has(const Members& members, const std::string& name) { return std::ranges::count(members, name) > 0; }
 
-// Those that stay keep their order, and newcomers go in the middle of it.
+// The order of the members' ranges. Members that stay keep their order, and new ones go in the middle.
 Members in_order(const Ranges& present, const Members& members) {
   auto order = present.owners();
   std::erase_if(order, [&](const auto& name) { return !has(members, name); });
@@ -50,10 +50,10 @@ Ranges equal_weights(const Files& files, const Members& order, Weigh weigh) {
   return ranges;
 }
 
-// Changes the present ranges a few files at a time.
-class Handover {
+// Changes the present ranges by giving runs of files from one member to another, so that few files move.
+class Reassignment {
  public:
-  Handover(const Files& files, Ranges present, const Members& members)
+  Reassignment(const Files& files, Ranges present, const Members& members)
       : files_(files), ranges_(std::move(present)), members_(members) {
     for (const auto& name : members) owned_[name];
     for (const auto& name : ranges_.owners()) owned_[name];
@@ -66,10 +66,10 @@ class Handover {
     for (const auto& name : members_) {
       if (has(owners, name)) continue;
       const auto fullest = by_count(ranges_.owners()).front();
-      hand_over(fullest, name, count_of(fullest) / 2);
+      reassign(fullest, name, count_of(fullest) / 2);
     }
     for (const auto& name : owners) {
-      if (!has(members_, name)) hand_over(name, by_count(members_).back(), count_of(name));
+      if (!has(members_, name)) reassign(name, by_count(members_).back(), count_of(name));
     }
     return finish();
   }
@@ -82,7 +82,7 @@ class Handover {
     for (const auto& giver : ranges_.owners()) {
       for (const auto& taker : members_) {
         if (count_of(giver) > quotas[giver] && count_of(taker) < quotas[taker])
-          hand_over(giver, taker, std::min(count_of(giver) - quotas[giver], quotas[taker] - count_of(taker)));
+          reassign(giver, taker, std::min(count_of(giver) - quotas[giver], quotas[taker] - count_of(taker)));
       }
     }
     return finish();
@@ -98,8 +98,8 @@ class Handover {
     return members;
   }
 
-  // The giver's last files.
-  void hand_over(const std::string& giver, const std::string& taker, std::size_t count) {
+  // Gives the taker the `count` files of the giver that have the highest keys.
+  void reassign(const std::string& giver, const std::string& taker, std::size_t count) {
     auto& given = owned_.at(giver);
     const std::span run(given.end() - static_cast<long>(count), given.end());
     for (std::size_t first = 0, last = 0; first < run.size(); first = ++last) {
@@ -137,23 +137,23 @@ Ranges split_files(Method method, const Files& files, const Ranges& present, con
     case Method::equal_count:
       return equal_weights(files, order, [](const auto&) { return 1.0; });
     case Method::equal_bytes:
-      // The odd byte lets empty files be spread too.
+      // The extra byte lets empty files be spread too.
       return equal_weights(files, order,
                            [](const auto& file) { return static_cast<double>(file.size.count() + 1); });
     case Method::split_largest:
-      return Handover(files, present, members).split_largest();
+      return Reassignment(files, present, members).split_largest();
     case Method::min_move:
-      return Handover(files, present, members).min_move();
+      return Reassignment(files, present, members).min_move();
   }
   return present;
 }
 
 }  // namespace
 
-Ranges split(Method method, const Census& census, const Ranges& present, const Members& members) {
+Ranges split(Method method, const UsageScan& usage, const Ranges& present, const Members& members) {
   const auto serves_all = [&](const Ranges& ranges) { return ranges.owners().size() == members.size(); };
-  if (census.files.size() >= members.size()) {
-    if (auto ranges = split_files(method, census.files, present, members); serves_all(ranges)) return ranges;
+  if (usage.files.size() >= members.size()) {
+    if (auto ranges = split_files(method, usage.files, present, members); serves_all(ranges)) return ranges;
   }
   if (auto ranges = split_files(method, evenly_spread(), present, members); serves_all(ranges)) return ranges;
   return Ranges::of_equal_width(in_order(present, members));

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "nas_switch/backends/pool/layout/census.hpp"
+#include "nas_switch/backends/pool/layout/usage_scan.hpp"
 
 // The ways to split a pool's key space among its members.
 
@@ -15,7 +15,7 @@ inline std::string_view name_of(Method method) { return method_names.at(raw(meth
 
 // Ranges for `members`, of which there must be one at least. Those that own nothing now are new, and an
 // owner that is not among them is drained. Every member gets a range, however few the files.
-Ranges split(Method method, const Census& census, const Ranges& present,
+Ranges split(Method method, const UsageScan& usage, const Ranges& present,
              const std::vector<std::string>& members);
 
 }  // namespace nas::pool

@@ -20,12 +20,11 @@ Async<Bytes> Shipper::send(Caller caller, Handle file, std::function<bool()> may
 
 // A move keeps to the limit by itself, so the two would take twice as much together.
 Async<> Shipper::pace(const std::function<bool()>* may_go_on, Bytes piece) {
-  if (bytes_per_second_) {
+  if (bandwidth_.is_set()) {
     while (is_move_arriving() && (*may_go_on)())
       CO_ENSURE(co_await stopping_.pause(limits::preforward_yield_pause));
     if (!(*may_go_on)()) co_return fail(Errc::cancelled);
-    const Duration cost(piece.count() * std::nano::den / bytes_per_second_->count());
-    CO_ENSURE(co_await stopping_.pause(link_.book(parts_.clock.instant(), cost)));
+    CO_ENSURE(co_await bandwidth_.acquire(piece, &stopping_));
   }
   if (!(*may_go_on)()) co_return fail(Errc::cancelled);
   co_return stopping_.check();

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "migration/copy/transfer.hpp"
 #include "nas_switch/cache/prefetcher.hpp"
+#include "nas_switch/fs/bandwidth_limit.hpp"
 #include "rules/planner/parts.hpp"
 
 namespace nas::preforward {
@@ -11,7 +11,7 @@ class Shipper {
  public:
   Shipper(const planner::Parts& parts, Prefetcher& cache, std::optional<Bytes> bytes_per_second,
           StopFlag& stopping)
-      : parts_(parts), cache_(cache), bytes_per_second_(bytes_per_second), stopping_(stopping) {}
+      : parts_(parts), cache_(cache), bandwidth_(parts.clock, bytes_per_second), stopping_(stopping) {}
 
   // Whether it is a regular file of another site.
   bool is_remote_file(const Entry& entry) const;
@@ -28,9 +28,8 @@ class Shipper {
 
   const planner::Parts& parts_;
   Prefetcher& cache_;
-  std::optional<Bytes> bytes_per_second_;
+  BandwidthLimit bandwidth_;
   StopFlag& stopping_;
-  Pacer link_;
   bool move_is_arriving_ = false;
   Instant next_look_;
 };

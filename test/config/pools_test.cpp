@@ -20,12 +20,13 @@ TEST_CASE("A pool takes its members out of the backends, and shares their site")
   const auto config = parse_pool("{Pool: {members: [TWO, one], keys: Size-Aware, threshold: 1 KiB}}").value();
   CHECK(config.backend_names() == Words{"bulk", "far"});
   const auto& pool = config.backends.front();
-  CHECK((pool.kind == BackendKind::pool && pool.url == "pool:two,one" && pool.site == "tokyo"));
-  CHECK(pool.keying == Keying{KeyScheme::size_aware, 1_KiB});
+  CHECK((pool.is_pool() && pool.url == "pool:two,one" && pool.site == "tokyo"));
+  CHECK(pool.keying == pool::Keying{pool::KeyScheme::size_aware, 1_KiB});
   CHECK(pool.members.at(1).site == "tokyo");
   CHECK((config.pool_of("one") == &pool && config.pool_of("far") == nullptr));
   CHECK(config.backends_with_urls().size() == 3);
-  CHECK(parse_pool("{pool: {members: one}}").value().backends.front().keying.scheme == KeyScheme::traverse);
+  CHECK(parse_pool("{pool: {members: one}}").value().backends.front().keying.scheme ==
+        pool::KeyScheme::traverse);
 }
 
 TEST_CASE("What is wrong with a pool is named, with the remedy") {

@@ -4,8 +4,8 @@
 
 #include "config/network.hpp"
 #include "config/quantities.hpp"
-#include "config/text_file.hpp"
 #include "config/words.hpp"
+#include "nas_switch/fs/text_file.hpp"
 
 namespace nas::config {
 namespace {

@@ -4,7 +4,8 @@
 
 #include <catch2/catch.hpp>
 
-#include "config/text_file.hpp"
+#include "nas_switch/backends/registry.hpp"
+#include "nas_switch/fs/text_file.hpp"
 
 namespace nas::config {
 namespace {
@@ -34,7 +35,7 @@ TEST_CASE("the full example means what its comments say") {
   const auto config = valid(load_switch_config(examples / "switch.example.yaml"));
   CHECK(config.site_names() == Words{"tokyo", "osaka"});
   CHECK(config.backend_names() == Words{"filer", "annex", "scratch"});
-  CHECK(config.backends[0].kind == BackendKind::nfs);
+  CHECK(config.backends[0].kind->name == "nfs");
   CHECK(config.backends[2].folder == "/srv/scratch");
   CHECK(config.mappings.at("/scratch") == "scratch");
   CHECK(config.state_dir == examples / "state");
@@ -77,9 +78,9 @@ Access: {Clients: "*", Mode: RO, Root_Squash: No}
 }
 
 TEST_CASE("a folder's URL reads back as the same folder") {
-  const auto backend = parse_backend_url("file://localhost/srv/my%20files/100%/%2541/", "/").value();
+  const auto backend = backends::parse_url("file://localhost/srv/my%20files/100%/%2541/", "/").value();
   CHECK(backend.folder == "/srv/my files/100%/%41");
-  CHECK(parse_backend_url(backend.url, "/").value().folder == backend.folder);
+  CHECK(backends::parse_url(backend.url, "/").value().folder == backend.folder);
 }
 
 TEST_CASE("settings that have no effect are accepted with a note") {

@@ -49,16 +49,16 @@ void follows_a_model(Subject& s) {
 }
 
 void transfers_as_much_as_it_says(Subject& s, bool cheap_gaps) {
-  const Bytes far = cheap_gaps ? 5_GiB : 5_MiB;
+  const Bytes offset = cheap_gaps ? 5_GiB : 5_MiB;
   const auto limits = s.call(op::GetCapabilities{s.top});
   CHECK(limits.max_name_length >= 255);
   const auto file = s.file(s.top, "file");
   const std::string data(limits.max_write.count(), 'x');
-  const auto verifier = s.write(file, data, far);
+  const auto verifier = s.write(file, data, offset);
   CHECK(s.call(op::Commit{file}).verifier == verifier);
-  CHECK(s.attributes(file).size == far + limits.max_write);
-  CHECK((s.read(file, far, limits.max_write) == data));
-  CHECK(s.read(file, far - 1_MiB, 3_B) == std::string(3, '\0'));
+  CHECK(s.attributes(file).size == offset + limits.max_write);
+  CHECK((s.read(file, offset, limits.max_write) == data));
+  CHECK(s.read(file, offset - 1_MiB, 3_B) == std::string(3, '\0'));
 
   const auto space = s.call(op::GetSpace{s.top});
   CHECK((0_B < space.available && space.available <= space.free && space.free <= space.total));

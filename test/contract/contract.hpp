@@ -16,9 +16,8 @@ struct Capabilities {
   bool cheap_gaps = true;   // A write far beyond the end does not send gigabytes of zeros.
   bool any_name = true;     // Else a name that is not plain text may be refused, but never altered.
   bool devices = true;
-  bool symlink_times = true;  // They can be set.
-  bool extended_attributes =
-      false;  // Those named "user.". Few have them, so this one is declared if present.
+  bool symlink_times = true;         // They can be set.
+  bool extended_attributes = false;  // Those named "user.". Few backends have them.
 
   // Ends the FileSystem, or its server, without warning, and returns what serves the same files afterwards.
   std::function<FileSystem&()> restart;

@@ -1,7 +1,7 @@
 #include "config/rules.hpp"
 
 #include "config/switch_config.hpp"
-#include "config/text_file.hpp"
+#include "nas_switch/fs/text_file.hpp"
 #include "test/fuzz/target.hpp"
 
 // A YAML file, read as rules and as a config.
@@ -9,7 +9,7 @@
 namespace nas::fuzz {
 
 bool run(std::string_view input) {
-  const auto text = config::decode_text(std::string(input), "file");
+  const auto text = decode_text(std::string(input), "file");
   if (!text) return false;
   if (config::parse_switch_config(*text, "/etc/switch.yaml")) return true;
 

@@ -1,4 +1,4 @@
-#include "config/text_file.hpp"
+#include "nas_switch/fs/text_file.hpp"
 #include "rules/trace.hpp"
 #include "test/fuzz/target.hpp"
 
@@ -7,7 +7,7 @@
 namespace nas::fuzz {
 
 bool run(std::string_view input) {
-  const auto text = config::decode_text(std::string(input), "trace.csv");
+  const auto text = decode_text(std::string(input), "trace.csv");
   if (!text) return false;
   rules::parse_trace(*text, "trace.csv", rules::DateOrder::day_first);
   const auto trace = rules::parse_trace(*text, "trace.csv", std::nullopt);

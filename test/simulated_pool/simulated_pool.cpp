@@ -26,9 +26,9 @@ class SimulatedPool::Link final : public Layer<Link, Driver> {
 
   template <class Request>
   Answer<Request> serve(Caller caller, Request request) {
-    const auto mishap = co_await travel();
-    if (!mishap) co_return fail(mishap.error());
-    if (*mishap == Mishap::none) {
+    const auto fault = co_await travel();
+    if (!fault) co_return fail(fault.error());
+    if (*fault == Fault::none) {
       auto reply = co_await member_.files.call(caller, request);
       if constexpr (std::is_same_v<Request, op::List>) {
         if (reply && member_.hides)
@@ -38,17 +38,17 @@ class SimulatedPool::Link final : public Layer<Link, Driver> {
       co_return reply;
     }
     bool is_carried_out = owner_.random_() % 2 == 0;
-    if constexpr (std::is_same_v<Request, op::Write>) is_carried_out &= !mangle(request, *mishap);
+    if constexpr (std::is_same_v<Request, op::Write>) is_carried_out &= !mangle(request, *fault);
     if (is_carried_out) co_await member_.files.call(caller, request);
-    if (*mishap == Mishap::crash) owner_.crash();
-    if (*mishap == Mishap::member_restart) member_.files.restart();
+    if (*fault == Fault::crash) owner_.crash();
+    if (*fault == Fault::member_restart) member_.files.restart();
     co_return fail(Errc::unavailable);
   }
 
  private:
-  bool is_cut_off() const { return life_ != owner_.life_; }
+  bool is_cut_off() const { return incarnation_ != owner_.incarnation_; }
 
-  Async<Mishap> travel() {
+  Async<Fault> travel() {
     if (is_cut_off()) co_return fail(Errc::unavailable);
     ++member_.requests;
     if (member_.health == Health::silent) {
@@ -61,12 +61,12 @@ class SimulatedPool::Link final : public Layer<Link, Driver> {
     member_.busy_until = std::max(member_.busy_until, clock_.instant()) + owner_.service_time;
     if (owner_.service_time > 0s) co_await clock_.sleep(member_.busy_until - clock_.instant());
     if (is_cut_off() || member_.health != Health::up) co_return fail(Errc::unavailable);
-    co_return owner_.on_request ? owner_.on_request() : Mishap::none;
+    co_return owner_.on_request ? owner_.on_request() : Fault::none;
   }
 
-  bool mangle(op::Write write, Mishap mishap) {
+  bool mangle(op::Write write, Fault fault) {
     if (!write.data.view().starts_with("nspr") || owner_.random_() % 2 == 0) return false;
-    if (mishap == Mishap::time_out) {
+    if (fault == Fault::time_out) {
       owner_.tasks_.spawn(land_late(&clock_, &member_, write, Duration(owner_.random_() % 10'000'000)));
     } else {
       write.data = write.data.part(0_B, Bytes(owner_.random_() % write.data.size().count()));
@@ -83,12 +83,12 @@ class SimulatedPool::Link final : public Layer<Link, Driver> {
   SimulatedPool& owner_;
   Member& member_;
   Clock& clock_;
-  std::uint64_t life_ = owner_.life_;
+  std::uint64_t incarnation_ = owner_.incarnation_;
   std::optional<Instant> silent_since_;
   Signal stopped_;
 };
 
-SimulatedPool::SimulatedPool(Loop& loop, config::Keying keying, std::size_t members, std::uint64_t seed)
+SimulatedPool::SimulatedPool(Loop& loop, pool::Keying keying, std::size_t members, std::uint64_t seed)
     : loop_(loop), keying_(keying), random_(seed), tasks_(loop.executor()) {
   spdlog::set_level(std::getenv("NAS_TEST_LOG") != nullptr ? spdlog::level::debug : spdlog::level::off);
   while (configured.size() < members) configured.push_back(std::to_string(configured.size()));
@@ -98,14 +98,14 @@ SimulatedPool::SimulatedPool(Loop& loop, config::Keying keying, std::size_t memb
 SimulatedPool::~SimulatedPool() {
   on_request = {};
   loop_.run(tasks_.join());
-  ++life_;
+  ++incarnation_;
   loop_.run(pool_->stop());
 }
 
 void SimulatedPool::start() {
   pool::Settings settings{.name = "pool",
                           .keying = keying_,
-                          .may_found = !has_opened_,
+                          .may_format = !has_opened_,
                           .on_open = [this] { has_opened_ = true; },
                           .cached_objects = cached_objects,
                           .seed = random_()};
@@ -116,7 +116,7 @@ void SimulatedPool::start() {
 
 void SimulatedPool::crash() {
   if (std::exchange(is_dead_, true)) return;
-  ++life_;
+  ++incarnation_;
   tasks_.spawn(come_back());
 }
 

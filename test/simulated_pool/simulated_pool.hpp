@@ -13,9 +13,9 @@ namespace nas::test {
 // Errc::unavailable if the switch died before it answered.
 class SimulatedPool final : public Layer<SimulatedPool> {
  public:
-  // What befalls a request to a member. Some of those that fail are carried out all the same, and a write to
-  // a card may be torn or land late.
-  enum class Mishap : std::uint8_t { none, time_out, crash, member_restart };
+  // A fault that is injected into a request to a member. Some requests that fail are carried out all the
+  // same, and a write to an inode file may be torn or arrive late.
+  enum class Fault : std::uint8_t { none, time_out, crash, member_restart };
 
   enum class Health : std::uint8_t { up, refusing, silent };
 
@@ -28,7 +28,7 @@ class SimulatedPool final : public Layer<SimulatedPool> {
   };
 
   // Members are named "0", "1" and so on. It is started.
-  SimulatedPool(Loop& loop, config::Keying keying, std::size_t members, std::uint64_t seed = 1);
+  SimulatedPool(Loop& loop, pool::Keying keying, std::size_t members, std::uint64_t seed = 1);
   ~SimulatedPool() override;
 
   // These two count from the next start.
@@ -38,17 +38,17 @@ class SimulatedPool final : public Layer<SimulatedPool> {
   Duration round_trip = std::chrono::microseconds(200);
   Duration jitter = std::chrono::microseconds(200);
   Duration service_time{};  // A member serves one request at a time.
-  std::function<Mishap()> on_request;
+  std::function<Fault()> on_request;
 
   // Loses all that the pool has in memory. It comes back by itself.
   void crash();
 
-  // A crash, waited out.
+  // Crashes the pool, and waits until it is back.
   Task<> restart();
 
   Member& member(const std::string& name);
   std::uint64_t requests() const;
-  std::uint64_t crashes() const { return life_; }
+  std::uint64_t crashes() const { return incarnation_; }
 
   // The files with this ending in a member's buckets, as paths from its root.
   std::vector<std::string> files_on(const std::string& member, std::string_view ending);
@@ -57,10 +57,10 @@ class SimulatedPool final : public Layer<SimulatedPool> {
   template <class Use>
   std::invoke_result_t<Use, pool::Pool&> with_pool(Use use) {
     while (is_dead_) co_await changed_.wait();
-    const auto life = life_;
+    const auto incarnation = incarnation_;
     const auto pool = pool_;
     auto outcome = co_await use(*pool);
-    if (life != life_) outcome = fail(Errc::unavailable);
+    if (incarnation != incarnation_) outcome = fail(Errc::unavailable);
     co_return outcome;
   }
 
@@ -69,10 +69,10 @@ class SimulatedPool final : public Layer<SimulatedPool> {
 
   std::vector<std::string> problems() const { return pool_->problems(); }
 
-  // Until nothing is left to do in the background. False if that does not come.
+  // Waits until the pool has no background work and no problems. False if that takes over an hour.
   Task<bool> settle();
 
-  // Gives these members equal ranges, through any mishaps, and waits for the end.
+  // Gives these members equal ranges, trying again after faults, and waits for the rebalance to end.
   Task<pool::RebalanceReport> rebalance(std::vector<std::string> members);
 
  private:
@@ -85,13 +85,13 @@ class SimulatedPool final : public Layer<SimulatedPool> {
   Task<> come_back();
 
   Loop& loop_;
-  config::Keying keying_;
+  pool::Keying keying_;
   std::mt19937_64 random_;
   std::map<std::string, Member> members_;
   std::shared_ptr<pool::Pool> pool_;
   bool has_opened_ = false;
   bool is_dead_ = false;
-  std::uint64_t life_ = 0;
+  std::uint64_t incarnation_ = 0;
   Signal changed_;
   TaskGroup tasks_;
 };

@@ -44,7 +44,7 @@ class SimulatedServer {
 
   std::uint64_t requests() const { return requests_; }
 
-  // Comes before each request. Errc::unavailable while it is down.
+  // Call it before each request. Errc::unavailable while the server is down.
   Result<> receive();
 
   // Answers from the disk that is shown.

@@ -6,7 +6,7 @@
 namespace nas::test {
 namespace {
 
-using share::Sighting;
+using share::RemoteStat;
 using Unicode = ShareQuirks::Unicode;
 
 Result<> without_reply(const auto& reply) { return reply ? Result<>() : fail(reply.error()); }
@@ -22,20 +22,20 @@ class SimulatedShare final : public share::Server {
 
   bool can_hold(const std::string&) const override { return true; }
 
-  Result<Sighting> look(const std::string& path) override {
+  Result<RemoteStat> stat(const std::string& path) override {
     TRY(const auto file, open(path));
-    return sighting_of(path.substr(path.rfind('/') + 1), file);
+    return stat_of(path.substr(path.rfind('/') + 1), file);
   }
 
-  Result<std::vector<Sighting>> list(const std::string& path) override {
+  Result<std::vector<RemoteStat>> list(const std::string& path) override {
     TRY(const auto directory, open(path));
     TRY(const auto items, items_in(directory.handle));
-    std::vector<Sighting> listing;
+    std::vector<RemoteStat> listing;
     for (const auto& item : items) {
       if (is_vetoed(item.name) || (quirks_.hides_dot_names && item.name.starts_with('.'))) continue;
       TRY(const auto file, follow(*item.entry));
       listing.push_back(
-          sighting_of(quirks_.unicode == Unicode::exact ? item.name : share::composed(item.name), file));
+          stat_of(quirks_.unicode == Unicode::exact ? item.name : share::composed(item.name), file));
     }
     return listing;
   }
@@ -122,7 +122,7 @@ class SimulatedShare final : public share::Server {
 
   bool is_vetoed(const std::string& name) const { return quirks_.vetoes && name.ends_with(vetoed_ending); }
 
-  Sighting sighting_of(std::string name, const Entry& file) const {
+  RemoteStat stat_of(std::string name, const Entry& file) const {
     const auto& attributes = file.attributes;
     const auto stamp =
         hash_bytes(file.handle.view(), attributes.mtime.time_since_epoch().count() + attributes.size.count());

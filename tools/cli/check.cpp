@@ -57,7 +57,7 @@ json::object pool_settings(const config::Backend& pool) {
   json::array members;
   for (const auto& member : pool.members) members.emplace_back(member.name);
   json::object settings{{"members", members}, {"keys", name_of(pool.keying.scheme)}};
-  if (pool.keying.scheme == config::KeyScheme::size_aware)
+  if (pool.keying.scheme == pool::KeyScheme::size_aware)
     settings["threshold"] = pool.keying.threshold.count();
   return settings;
 }
@@ -83,8 +83,7 @@ json::object effective_settings(const config::SwitchConfig& config, const config
   json::object backends;
   for (const auto& backend : config.backends) {
     backends[backend.name] = {{"site", backend.site}, {"url", backend.url}};
-    if (backend.kind == config::BackendKind::pool)
-      backends[backend.name].as_object()["pool"] = pool_settings(backend);
+    if (backend.is_pool()) backends[backend.name].as_object()["pool"] = pool_settings(backend);
     for (const auto& member : backend.members)
       backends[member.name] = {{"site", member.site}, {"url", member.url}};
   }
@@ -178,7 +177,7 @@ Outcome<> check(Invocation& invocation) {
   for (const auto& backend : config.backends_with_urls()) {
     if (!config.is_home_of(backend)) continue;
     std::error_code ignored;
-    if (backend.kind == config::BackendKind::local && !std::filesystem::is_directory(backend.folder, ignored))
+    if (!backend.folder.empty() && !std::filesystem::is_directory(backend.folder, ignored))
       config.notes.push_back(fmt::format("backend {} needs the folder {}, which is not on this machine yet",
                                          backend.name, backend.folder.string()));
   }

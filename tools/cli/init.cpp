@@ -1,7 +1,7 @@
 #include <boost/json/serialize.hpp>
 #include <fmt/format.h>
 
-#include "nas_switch/backends/nfs/nfs_url.hpp"
+#include "nas_switch/backends/registry.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/base/text_table.hpp"
 #include "tools/cli/commands.hpp"
@@ -44,7 +44,7 @@ namespace:
 struct Found {
   config::Backend backend;
   std::string path;
-  Probe probe;
+  backends::ProbeReport probe;
 };
 
 // From the last part of the URL's path, in letters that need no quotes anywhere.
@@ -101,8 +101,9 @@ Outcome<> init(Invocation& invocation) {
   std::vector<Found> found;
   const auto urls = invocation.values("URL");
   for (const auto& url : urls) {
-    TRY(auto backend, from_user(config::parse_backend_url(url, std::filesystem::current_path())));
-    if (backend.kind == config::BackendKind::nfs) ENSURE(from_user(parse_nfs_url(backend.url)));
+    TRY(const auto address, from_user(backends::parse_url(url, std::filesystem::current_path())));
+    ENSURE(from_user(backends::check_url(address)));
+    config::Backend backend{address};
     backend.name = name_for(backend.url, found);
     // Side by side, so that no backend needs a stub on another.
     found.push_back({.backend = backend, .path = urls.size() == 1 ? "/" : "/" + backend.name});
@@ -133,11 +134,10 @@ Outcome<> init(Invocation& invocation) {
 }  // namespace
 
 Command init_command() {
-  return {
-      "init",
-      "Probe servers and write a commented config",
-      {{"URL", "nfs://HOST/EXPORT, file:///FOLDER, smb://HOST/SHARE or davs://HOST/PATH", "", true, true}},
-      init};
+  return {"init",
+          "Probe servers and write a commented config",
+          {{"URL", backends::example_urls(), "", true, true}},
+          init};
 }
 
 }  // namespace nas

@@ -23,7 +23,7 @@ Outcome<config::Backend> pool_argument(const Invocation& invocation) {
   TRY(const auto config, invocation.config());
   config::Words pools;
   for (const auto& backend : config.backends) {
-    if (backend.kind == config::BackendKind::pool) pools.push_back(backend.name);
+    if (backend.is_pool()) pools.push_back(backend.name);
   }
   if (pools.empty())
     return bad_usage("the config has no pool; add a backend like bulk: {pool: {members: [disk1, disk2]}}");

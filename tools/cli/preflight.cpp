@@ -1,6 +1,6 @@
 #include "tools/cli/preflight.hpp"
 
-#include "nas_switch/backends/nfs/nfs_url.hpp"
+#include "nas_switch/backends/registry.hpp"
 #include "tools/daemon/admin/guard.hpp"
 #include "tools/daemon/etcd_settings.hpp"
 #include "webdav_frontend/users.hpp"
@@ -10,8 +10,7 @@ namespace nas {
 Outcome<config::SwitchConfig> checked_config(const Invocation& invocation) {
   TRY(auto config, invocation.config());
   for (const auto& backend : config.backends_with_urls()) {
-    if (backend.kind != config::BackendKind::nfs) continue;
-    if (const auto url = parse_nfs_url(backend.url); !url)
+    if (const auto url = backends::check_url(backend); !url)
       return bad_usage(backend.url_place + ": " + url.error().message());
   }
   if (config.listen.webdav) ENSURE(from_user(webdav::read_users(config.webdav)));

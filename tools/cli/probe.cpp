@@ -1,17 +1,20 @@
 #include "tools/cli/probe.hpp"
 
-#include <cstring>
-
+#include <boost/asio/executor_work_guard.hpp>
+#include <boost/asio/io_context.hpp>
 #include <fmt/format.h>
 #include <unistd.h>
 
+#include "nas_switch/backends/registry.hpp"
 #include "nas_switch/base/hash.hpp"
+#include "nas_switch/base/task_group.hpp"
 #include "nas_switch/limits/control.hpp"
 #include "tools/cli/libnfs/client.hpp"
-#include "tools/daemon/shares.hpp"
 
 namespace nas {
 namespace {
+
+using backends::ProbeReport;
 
 constexpr std::string_view reserved_port_remedy =
     "run the switch as root or with CAP_NET_BIND_SERVICE, or export with `insecure` (NFS-Ganesha: "
@@ -49,12 +52,12 @@ std::optional<std::string> try_writing_as_root(libnfs::Client& client) {
          "with `no_root_squash` (NFS-Ganesha: Squash = No_Root_Squash)";
 }
 
-Result<Probe> probe_nfs(const std::string& url) {
+Result<ProbeReport> probe_nfs(const std::string& url) {
   libnfs::Options options{.timeout = limits::probe_timeout};
   auto client = libnfs::Client::mount(url, options);
   if (!client) return fail(explain_failed_mount(url, client.error(), options));
   TRY(const auto space, client->call(op::GetSpace{client->root()}));
-  Probe probe{.total = space.total, .free = space.available};
+  ProbeReport probe{.total = space.total, .free = space.available};
   if (auto warning = try_writing_as_root(*client)) probe.warnings.push_back(std::move(*warning));
   options.reserved_port = false;
   if (!libnfs::Client::mount(url, options))
@@ -62,46 +65,40 @@ Result<Probe> probe_nfs(const std::string& url) {
   return probe;
 }
 
-Result<Probe> probe_share(const std::string& text) {
-  TRY(const auto url, config::parse_share_url(text));
-  TRY(const auto server, connect_to_share(url));
-  ENSURE(server->look(""));
-  TRY(const auto space, server->space());
-  Probe probe{.total = space.total, .free = space.available};
-  const auto path = fmt::format("/.nas-switch-probe-{:016x}", random_number());
-  if (const auto made = server->make_file(path); !made) {
-    probe.warnings.push_back(
-        fmt::format("cannot make a file ({}); let this user write", made.error().message()));
-  } else if (!server->remove_file(path)) {
-    probe.warnings.push_back(
-        fmt::format("the empty file {} could not be removed again; delete it by hand", path));
-  }
-  if (url.scheme == config::ShareUrl::Scheme::dav && !url.credentials.empty())
-    probe.warnings.emplace_back("dav:// sends the password in the clear; use davs:// if the server has TLS");
-  return probe;
+Async<ProbeReport> read_space(Driver* driver) {
+  CO_TRY(const auto root, co_await driver->call(Caller::root(), op::GetRoot{}));
+  CO_TRY(const auto space, co_await driver->call(Caller::root(), op::GetSpace{root}));
+  co_return ProbeReport{.total = space.total, .free = space.available};
 }
 
-Result<Probe> probe_folder(const std::filesystem::path& folder) {
-  if (access((folder / ".").c_str(), R_OK | X_OK) != 0) {
-    const int cause = errno;
-    return fail(Errc::io, fmt::format("{}; {}", std::strerror(cause),
-                                      cause == EACCES ? "run this as a user who may read the folder"
-                                                      : "name a folder that exists, or make it first"));
-  }
-  const auto space = std::filesystem::space(folder);
-  Probe probe{.total = Bytes(space.capacity), .free = Bytes(space.available)};
-  if (access(folder.c_str(), W_OK) != 0)
-    probe.warnings.emplace_back(
-        "this user cannot write there; run the switch as the folder's owner or as root");
-  return probe;
+Task<> read_space_and_stop(boost::asio::io_context* context, Driver* driver, Result<ProbeReport>* report) {
+  *report = co_await read_space(driver);
+  if (const auto cause = driver->last_error(); cause && !*report) report->error().detail = *cause;
+  co_await driver->stop();
+  context->stop();
+}
+
+// For a kind that has no probe of its own.
+Result<ProbeReport> probe_through_driver(const config::Backend& backend) {
+  boost::asio::io_context context{1};
+  const auto clock = make_system_clock(context.get_executor());
+  TRY(const auto driver,
+      backends::make_stateless_driver(context.get_executor(), *clock, backend.name, backend));
+  Result<ProbeReport> report;
+  TaskGroup owner(context.get_executor());
+  const auto busy = boost::asio::make_work_guard(context);
+  owner.spawn(read_space_and_stop(&context, driver.get(), &report));
+  context.run();
+  return report;
 }
 
 }  // namespace
 
-Result<Probe> probe_backend(const config::Backend& backend) {
-  auto probe = backend.kind == config::BackendKind::nfs     ? probe_nfs(backend.url)
-               : backend.kind == config::BackendKind::share ? probe_share(backend.url)
-                                                            : probe_folder(backend.folder);
+Result<ProbeReport> probe_backend(const config::Backend& backend) {
+  const auto& kind = *backend.kind;
+  auto probe = kind.traits.is_nfs_export ? probe_nfs(backend.url)
+               : kind.probe != nullptr   ? kind.probe(backend)
+                                         : probe_through_driver(backend);
   if (!probe) return fail(probe.error(), "cannot use " + backend.url);
   return probe;
 }

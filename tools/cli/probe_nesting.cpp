@@ -2,26 +2,15 @@
 #include <boost/asio/io_context.hpp>
 #include <fmt/format.h>
 
-#include "nas_switch/backends/local/local_driver.hpp"
-#include "nas_switch/backends/nfs/nfs_driver.hpp"
-#include "nas_switch/limits/control.hpp"
+#include "nas_switch/backends/registry.hpp"
 #include "nas_switch/namespace/nesting/monitor.hpp"
 #include "tools/cli/probe.hpp"
-#include "tools/cli/share_view.hpp"
-#include "tools/daemon/shares.hpp"
 #include "tools/daemon/volumes.hpp"
 
 namespace nas {
 namespace {
 
 using DriverList = std::vector<std::unique_ptr<Driver>>;
-
-Result<std::unique_ptr<Driver>> open(const Executor& executor, Clock& clock, const config::Backend& backend) {
-  if (backend.kind == config::BackendKind::nfs)
-    return make_nfs_driver(executor, clock, backend.url, limits::probe_timeout);
-  if (backend.kind == config::BackendKind::local) return make_local_driver({.root = backend.folder});
-  return config::parse_share_url(backend.url).and_then(connect_to_share).map(make_share_view);
-}
 
 Task<> search_and_stop(boost::asio::io_context* context, nesting::Monitor* monitor,
                        const DriverList* drivers) {
@@ -40,7 +29,7 @@ Result<> probe_nesting(const std::vector<config::Backend>& backends) {
   DriverList drivers;
   std::vector<nesting::Volume> volumes;
   for (const auto& backend : backends) {
-    TRY(auto driver, open(context.get_executor(), *clock, backend));
+    TRY(auto driver, backends::make_stateless_driver(context.get_executor(), *clock, backend.name, backend));
     volumes.push_back(volume_of(backend, drivers.emplace_back(std::move(driver)).get()));
   }
   nesting::Monitor monitor(context.get_executor(), *clock, [&] { return volumes; });

@@ -2,9 +2,9 @@
 
 #include <fmt/format.h>
 
-#include "config/text_file.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/base/text_table.hpp"
+#include "nas_switch/fs/text_file.hpp"
 #include "rules/planner/documents.hpp"
 #include "rules/simulator.hpp"
 #include "rules/travellers.hpp"
@@ -45,7 +45,7 @@ Outcome<Setup> set_up_trace(const Invocation& invocation) {
   }
   const auto file = invocation.value("TRACE");
   TRY(const auto order, date_order(invocation));
-  TRY(const auto text, from_user(config::read_text_file(file, Bytes::max())));
+  TRY(const auto text, from_user(read_text_file(file, Bytes::max())));
   Setup setup;
   TRY(setup.trace, from_user(rules::parse_trace(text, file, order)));
   std::optional<config::SwitchConfig> config;

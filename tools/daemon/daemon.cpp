@@ -5,9 +5,8 @@
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
 
-#include "nas_switch/backends/local/local_driver.hpp"
-#include "nas_switch/backends/nfs/nfs_driver.hpp"
-#include "nas_switch/backends/share/share_driver.hpp"
+#include "nas_switch/backends/pool/pool_kind.hpp"
+#include "nas_switch/backends/registry.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/limits/clients.hpp"
 #include "nas_switch/limits/nfs.hpp"
@@ -17,9 +16,7 @@
 #include "rules/planner/documents.hpp"
 #include "tools/daemon/engine_methods.hpp"
 #include "tools/daemon/lock_methods.hpp"
-#include "tools/daemon/pool_driver.hpp"
 #include "tools/daemon/pool_methods.hpp"
-#include "tools/daemon/shares.hpp"
 #include "tools/daemon/site_mark.hpp"
 #include "tools/daemon/state_folder/backup.hpp"
 
@@ -95,22 +92,17 @@ Result<> Daemon::make_drivers(const config::SwitchConfig& config) {
 
 Result<std::unique_ptr<Driver>> Daemon::make_driver(const config::SwitchConfig& config,
                                                     const config::Backend& backend) {
-  if (backend.kind == config::BackendKind::nfs) return make_nfs_driver(executor_, clock_, backend.url);
-  if (backend.kind == config::BackendKind::pool) {
-    return make_pool_driver(executor_, clock_, config, backend, [&](const auto& member) {
-      auto driver = make_driver(config, member);
-      if (driver) member_drivers_[{backend.name, member.name}] = driver->get();
-      return driver;
-    });
+  const auto settings =
+      backends::driver_settings(executor_, clock_, backend.name, backend, config_.state_dir);
+  if (!backend.is_pool()) return backend.kind->make_driver(settings);
+  std::vector<pool::Settings::Member> members;
+  for (const auto& member : backend.members) {
+    TRY(auto driver, make_driver(config, member));
+    member_drivers_[{backend.name, member.name}] = driver.get();
+    members.push_back({member.name, std::move(driver)});
   }
-  if (backend.kind == config::BackendKind::local)
-    return make_local_driver(
-        {.root = backend.folder, .state_folder = config_.state_dir / "backends" / backend.name});
-  const auto state_folder = config_.state_dir / shares_folder_name / backend.name;
-  const auto open = [&](const auto& url) { return share::make_driver(url, connect_to_share, state_folder); };
-  auto driver = config::parse_share_url(backend.url).and_then(open);
-  if (!driver) return fail(driver.error(), "backend " + backend.name);
-  return driver;
+  return pool::make_pool_driver(settings, std::move(members), backend.keying,
+                                config.migration.bytes_per_second);
 }
 
 FileSystem* Daemon::driver_of(const config::Backend& backend) const {

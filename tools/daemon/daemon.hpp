@@ -50,12 +50,11 @@ class Daemon {
     for (const auto& backend : config.backends) {
       entries.push_back({backend.name, backend.site, driver_of(backend)});
       if constexpr (requires { entries.back().is_share; })
-        entries.back().is_share = backend.kind == config::BackendKind::share;
+        entries.back().is_share = backend.kind->traits.is_share;
       if constexpr (requires { entries.back().problems; }) {
         if (config_.is_home_of(backend))
           entries.back().problems = std::bind_front(&Driver::problems, drivers_.at(backend.name).get());
-        entries.back().checks_own_identity =
-            backend.kind == config::BackendKind::share || backend.kind == config::BackendKind::pool;
+        entries.back().checks_own_identity = backend.kind->traits.checks_own_identity;
       }
     }
     return entries;

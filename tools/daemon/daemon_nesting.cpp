@@ -13,7 +13,7 @@ std::vector<nesting::Volume> Daemon::volumes() {
       volumes.push_back(volume_of(member, files, backend.name));
       volumes.back().is_here = is_here;
     }
-    if (backend.kind == config::BackendKind::pool) continue;
+    if (backend.is_pool()) continue;
     // Not the driver: through the engine, a backend whose disk is away is down, and not an empty folder.
     volumes.push_back(volume_of(backend, engine_->backend_files(backend.name)));
     volumes.back().is_here = is_here;

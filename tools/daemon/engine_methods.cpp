@@ -114,7 +114,7 @@ Async<json::value> verify_here(Engine* engine, const Sites* sites, const config:
   std::map<std::string, FileSystem*> second_opinions;
   json::array through_libnfs;
   for (const auto& backend : config->backends) {
-    if (backend.kind != config::BackendKind::nfs) continue;
+    if (!backend.kind->traits.is_nfs_export) continue;
     if (sites->is_cluster() && backend.site != sites->own()) continue;
     second_opinions[backend.name] = readers.emplace_back(open_reader(backend.url)).get();
     through_libnfs.emplace_back(backend.name);

@@ -55,7 +55,7 @@ Async<json::value> show(pool::Pool* pool, json::value arguments) {
                         {"idle", report.is_idle},
                         {"rebalance",
                          {{"state", state_names.at(raw(rebalance.state))},
-                          {"message", rebalance.last_error},
+                          {"message", rebalance.message},
                           {"share_searched", rebalance.share_searched},
                           {"objects_moved", rebalance.objects_moved},
                           {"bytes_sent", rebalance.bytes_sent.count()}}},
@@ -73,9 +73,9 @@ Async<json::value> locate_in_pool(pool::Pool* pool, json::value arguments) {
 }
 
 // What plans are made from.
-struct Situation {
+struct PlanInput {
   pool::Layout layout;
-  pool::Census census;
+  pool::UsageScan usage;
   Members members;  // Those that are to own ranges.
   std::map<std::string, op::GetSpace::Reply> spaces;
 };
@@ -86,29 +86,29 @@ struct Plan {
   pool::Figures figures;
 };
 
-Async<Situation> survey(pool::Pool* pool, json::value arguments) {
+Async<PlanInput> gather_plan_input(pool::Pool* pool, json::value arguments) {
   std::map<std::string, Result<op::GetSpace::Reply>> spaces;
   const auto configured = pool->report().members;
   for (const auto& member : configured) spaces.emplace(member.name, co_await pool->space_of(member.name));
   const auto report = pool->report();
-  Situation situation{report.layout};
+  PlanInput input{report.layout};
   for (const auto& member : report.members) {
     const auto& leavers = arguments.at("drain").as_array();
     if (member.role == Role::drained || std::ranges::count(leavers, json::value(member.name)) > 0) continue;
-    CO_TRY(situation.spaces[member.name], spaces.at(member.name));
-    situation.members.push_back(member.name);
+    CO_TRY(input.spaces[member.name], spaces.at(member.name));
+    input.members.push_back(member.name);
   }
-  if (situation.members.empty()) co_return fail(Errc::invalid, "no member would be left; add one first");
-  CO_TRY(situation.census, co_await pool->census());
-  co_return situation;
+  if (input.members.empty()) co_return fail(Errc::invalid, "no member would be left; add one first");
+  CO_TRY(input.usage, co_await pool->scan_usage());
+  co_return input;
 }
 
-Result<Plan> plan_with(const Situation& situation, std::string_view name) {
+Result<Plan> plan_with(const PlanInput& input, std::string_view name) {
   const auto found = std::ranges::find(pool::method_names, name);
   if (found == pool::method_names.end()) return fail(Errc::invalid, "there is no such method");
   const auto method = static_cast<pool::Method>(found - pool::method_names.begin());
-  const auto ranges = split(method, situation.census, situation.layout.ranges, situation.members);
-  return Plan{method, ranges, figures_of(situation.census, ranges, situation.members)};
+  const auto ranges = split(method, input.usage, input.layout.ranges, input.members);
+  return Plan{method, ranges, figures_of(input.usage, ranges, input.members)};
 }
 
 json::object describe(const Plan& plan) {
@@ -118,37 +118,37 @@ json::object describe(const Plan& plan) {
 }
 
 // The plan's own figures stand at the top.
-json::object describe(const Situation& situation, const Plan& plan, const json::value& arguments) {
-  auto members = situation.members;
-  for (const auto& owner : situation.layout.ranges.owners()) {
+json::object describe(const PlanInput& input, const Plan& plan, const json::value& arguments) {
+  auto members = input.members;
+  for (const auto& owner : input.layout.ranges.owners()) {
     if (std::ranges::count(members, owner) == 0) members.push_back(owner);
   }
   auto document = describe(plan);
   document["pool"] = arguments.at("pool");
-  document["sampled_share"] = situation.census.sampled_share;
-  document["now"] = describe(figures_of(situation.census, situation.layout.ranges, members));
+  document["sampled_share"] = input.usage.sampled_share;
+  document["now"] = describe(figures_of(input.usage, input.layout.ranges, members));
   return document;
 }
 
 // Planning a million files takes seconds, which clients should not have to wait.
-Async<std::vector<Plan>> plan_aside(const Situation* situation, Members methods) {
+Async<std::vector<Plan>> plan_on_worker(const PlanInput* input, Members methods) {
   const auto worker = make_thread_pool(1);
   co_return co_await worker->run([&]() -> Result<std::vector<Plan>> {
     std::vector<Plan> plans;
     for (const auto& method : methods) {
-      TRY(plans.emplace_back(), plan_with(*situation, method));
+      TRY(plans.emplace_back(), plan_with(*input, method));
     }
     return plans;
   });
 }
 
 Async<json::value> plan_in_pool(pool::Pool* pool, json::value arguments) {
-  CO_TRY(const auto situation, co_await survey(pool, arguments));
+  CO_TRY(const auto input, co_await gather_plan_input(pool, arguments));
   Members methods{text_at(arguments, "method")};
   if (arguments.at("compare").as_bool())
     methods.insert(methods.end(), pool::method_names.begin(), pool::method_names.end());
-  CO_TRY(const auto plans, co_await plan_aside(&situation, methods));
-  auto document = describe(situation, plans.front(), arguments);
+  CO_TRY(const auto plans, co_await plan_on_worker(&input, methods));
+  auto document = describe(input, plans.front(), arguments);
   json::array compared;
   for (const auto& other : std::span(plans).subspan(1)) compared.push_back(describe(other));
   if (!compared.empty()) document["methods"] = std::move(compared);
@@ -156,19 +156,19 @@ Async<json::value> plan_in_pool(pool::Pool* pool, json::value arguments) {
 }
 
 Async<json::value> rebalance(pool::Pool* pool, json::value arguments) {
-  CO_TRY(const auto situation, co_await survey(pool, arguments));
+  CO_TRY(const auto input, co_await gather_plan_input(pool, arguments));
   const Members methods{text_at(arguments, "method")};
-  CO_TRY(const auto plans, co_await plan_aside(&situation, methods));
+  CO_TRY(const auto plans, co_await plan_on_worker(&input, methods));
   for (const auto& member : plans.front().figures.members) {
-    const auto& space = situation.spaces.at(member.name);
+    const auto& space = input.spaces.at(member.name);
     if (space.total > 0_B && member.bytes > member.bytes_now + space.available) {
       co_return fail(Errc::no_space,
                      fmt::format("no space: member {} needs {} more, and has {} free", member.name,
                                  format_size(member.bytes - member.bytes_now), format_size(space.available)));
     }
   }
-  CO_ENSURE(co_await pool->rebalance(plans.front().ranges, situation.layout.version));
-  co_return json::value(describe(situation, plans.front(), arguments));
+  CO_ENSURE(co_await pool->rebalance(plans.front().ranges, input.layout.version));
+  co_return json::value(describe(input, plans.front(), arguments));
 }
 
 Async<json::value> at_home(const std::map<std::string, std::unique_ptr<Driver>>* drivers, Sites* sites,
@@ -176,7 +176,7 @@ Async<json::value> at_home(const std::map<std::string, std::unique_ptr<Driver>>*
                            json::object arguments) {
   const auto wanted = text_at(arguments, "pool");
   const auto backend = std::ranges::find(config->backends, wanted, &config::Backend::name);
-  if (backend == config->backends.end() || backend->kind != config::BackendKind::pool)
+  if (backend == config->backends.end() || !backend->is_pool())
     co_return fail(Errc::not_found,
                    fmt::format("the switch knows no pool {}; restart it", printable(wanted)));
   if (!config->is_home_of(*backend))

@@ -3,7 +3,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "config/text_file.hpp"
+#include "nas_switch/fs/text_file.hpp"
 
 namespace nas {
 namespace {
@@ -15,7 +15,7 @@ std::filesystem::path mark_in(const std::filesystem::path& state_folder) { retur
 }  // namespace
 
 Result<std::optional<std::string>> marked_site(const std::filesystem::path& state_folder) {
-  const auto text = config::read_text_file(mark_in(state_folder));
+  const auto text = read_text_file(mark_in(state_folder));
   if (failed_with(text, Errc::not_found)) return std::nullopt;
   ENSURE(text);
   if (!text->starts_with(heading) || !text->substr(heading.size()).ends_with('\n'))

@@ -150,7 +150,7 @@ json::array Status::describe_backends(const Answers& answers, json::array& probl
       entry["free_bytes"] = space->second->available.count();
       const auto found = sources_.engine.problems_of(backend.name);
       entry["problems"] = json::array(found.begin(), found.end());
-      const auto* kind = backend.kind == config::BackendKind::pool ? "pool" : "backend";
+      const auto* kind = backend.is_pool() ? "pool" : "backend";
       for (const auto& problem : found)
         problems.emplace_back(fmt::format("{} {}: {}", kind, backend.name, problem));
     } else {

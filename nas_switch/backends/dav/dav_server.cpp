@@ -17,7 +17,7 @@ namespace nas::dav {
 namespace {
 
 using http::Status;
-using share::Sighting;
+using share::RemoteStat;
 using Reply = std::unique_ptr<http::Reply>;
 
 constexpr std::string_view file_properties = "<resourcetype/><getcontentlength/><getlastmodified/><getetag/>";
@@ -77,10 +77,10 @@ Async<Slice> next_piece(const share::Source* source, Bytes* offset, Bytes size) 
   co_return Slice(std::move(piece));
 }
 
-// It has an event loop of its own, which runs on the calling thread.
+// A connection to a WebDAV server. It has an event loop of its own, which runs on the calling thread.
 class DavServer final : public share::Server {
  public:
-  explicit DavServer(const config::ShareUrl& url) : url_(url), login_(url.credentials) {}
+  explicit DavServer(const share::ShareUrl& url) : url_(url), login_(url.credentials) {}
 
   Result<> start() {
     http::ClientOptions options{.host = url_.host, .port = url_.port};
@@ -97,31 +97,31 @@ class DavServer final : public share::Server {
     return name != ".DAV" && !name.starts_with(".davfs.tmp");
   }
 
-  Result<Sighting> look(const std::string& path) override {
+  Result<RemoteStat> stat(const std::string& path) override {
     const auto found = find(path.empty() ? "/" : path, "0", file_properties);
-    if (found && (!path.empty() || found->front().sighting.is_directory)) return found->front().sighting;
+    if (found && (!path.empty() || found->front().stat.is_directory)) return found->front().stat;
     if (!found && (!path.empty() || found.error().code == Errc::unavailable)) return fail(found.error());
     return fail(Errc::unavailable,
                 fmt::format("{}; check that the URL names a WebDAV folder that this user may read",
                             found ? "it is a file" : found.error().message()));
   }
 
-  Result<std::vector<Sighting>> list(const std::string& path) override {
+  Result<std::vector<RemoteStat>> list(const std::string& path) override {
     TRY(auto found, find(path + "/", "1", file_properties));
     // Behind a proxy the paths may have another start, so the folder itself is known by being the shortest.
     found.erase(std::ranges::min_element(found, {}, [](const Resource& one) { return one.path.size(); }));
-    std::vector<Sighting> listing;
-    for (auto& resource : found) listing.push_back(std::move(resource.sighting));
+    std::vector<RemoteStat> listing;
+    for (auto& resource : found) listing.push_back(std::move(resource.stat));
     return listing;
   }
 
-  // nginx looks at the destination of a MOVE before the source, and without following a link. It answers 409
-  // for a folder that is named without a slash, and 412 for anything else that is there. A second question,
-  // whose answer is known, shows whether this server does so.
+  // Asks nginx with a MOVE whose source does not exist. nginx checks the destination first, without following
+  // a link. It answers 409 for a folder that is named without a slash, and 412 for anything else that exists.
+  // A second MOVE, whose right answer is known, shows whether this server behaves in that way.
   Result<std::optional<bool>> is_link(const std::string& path) override {
     const auto absent = [&] {
       return path.substr(0, path.rfind('/') + 1) +
-             share::own_name(share::OwnName::probe, FileId{random_number()});
+             share::reserved_name(share::ReservedName::probe, FileId{random_number()});
     };
     TRY(const auto status, move_nothing(absent(), path));
     const bool seems_link = status == Status::precondition_failed;
@@ -179,8 +179,8 @@ class DavServer final : public share::Server {
   }
 
   // WebDAV has no way to set the time. nginx takes it from the first of these, and Nextcloud from the second.
-  Result<> put_dated(const std::string& path, Bytes size, const share::Source& source,
-                     Timestamp mtime) override {
+  Result<> put_with_mtime(const std::string& path, Bytes size, const share::Source& source,
+                          Timestamp mtime) override {
     const auto seconds = std::chrono::floor<std::chrono::seconds>(mtime).time_since_epoch();
     if (seconds <= std::chrono::days(1)) return put(path, size, source);  // Nextcloud refuses those.
     return upload(path, size, source,
@@ -202,7 +202,7 @@ class DavServer final : public share::Server {
   }
 
   Result<> rename(const std::string& from, const std::string& to) override {
-    TRY(const auto seen, look(from));
+    TRY(const auto seen, stat(from));
     const std::string ending = seen.is_directory ? "/" : "";
     // Overwriting a directory would delete whatever is in it.
     return change(from + ending, {.method = "MOVE",
@@ -211,13 +211,14 @@ class DavServer final : public share::Server {
   }
 
  private:
-  bool is_secure() const { return url_.scheme == config::ShareUrl::Scheme::davs; }
+  bool is_secure() const { return url_.scheme == share::ShareUrl::Scheme::davs; }
   std::string target_of(const std::string& path) const { return http::encode_path(url_.path + path); }
   std::string url_of(const std::string& path) const {
     return fmt::format("{}://{}{}", is_secure() ? "https" : "http", url_.authority(), target_of(path));
   }
 
-  // The status with which the server refuses. It has no source and may not overwrite, so it changes nothing.
+  // Sends a MOVE that cannot change anything, since its source does not exist and it may not overwrite.
+  // Returns the status with which the server refuses it.
   Result<Status> move_nothing(const std::string& absent, const std::string& to) {
     const auto moved = change(
         absent,
@@ -242,10 +243,10 @@ class DavServer final : public share::Server {
   Result<> upload(const std::string& path, Bytes size, const share::Source& source,
                   const http::Headers& headers) {
     Result<> sent;
-    // A server that has restarted gets a second try. One that breaks off both while it answers otherwise has
-    // refused.
+    // The second try is for a server that has restarted. A server that breaks off both uploads, but answers
+    // other requests, is refusing the file.
     for (int tries = 0; tries < 2; ++tries) {
-      ENSURE(look(""));  // A stream cannot be sent again, so it needs a connection that is known to be alive.
+      ENSURE(stat(""));  // A stream cannot be sent again, so it needs a connection that is known to be alive.
       Bytes offset;
       sent = change(path, {.method = "PUT",
                            .headers = headers,
@@ -253,7 +254,7 @@ class DavServer final : public share::Server {
                            .stream_length = size});
       if (!failed_with(sent, Errc::unavailable)) return sent;
     }
-    ENSURE(look(""));
+    ENSURE(stat(""));
     return fail(Errc::io, "the server breaks off the upload: " + sent.error().message());
   }
 
@@ -280,14 +281,15 @@ class DavServer final : public share::Server {
            std::chrono::seconds(size.count() / limits::slowest_share_check.count());
   }
 
-  // What the server says of one path holds for the whole share only if its root fares no better.
+  // Turns a status into an error. A status that may mean an outage or a wrong password is taken for one only
+  // if the root fails too.
   tl::unexpected<Error> refusal(const std::string& path, const http::Call& call, Status status) {
     auto error = error_of(call, status);
     const bool may_be_general = status == Status::unauthorized || error.code == Errc::unavailable;
     if (may_be_general && path == "/" && call.method == "PROPFIND")
       return status == Status::unauthorized ? login_.refused() : fail(error);
     if (may_be_general) {
-      if (const auto root = look(""); !root) return fail(root.error());
+      if (const auto root = stat(""); !root) return fail(root.error());
       // RFC 4918, section 9.9.4: it takes the destination for another server's, as it does behind some
       // proxies.
       if (status == Status::bad_gateway) error.code = call.method == "MOVE" ? Errc::not_supported : Errc::io;
@@ -345,14 +347,14 @@ class DavServer final : public share::Server {
     TRY(const auto document, wait_for(reply->read_all(limits::max_share_listing)));
     auto found = parse_multistatus(document);
     if (failed_with(found, Errc::unavailable) && path != "/") {
-      ENSURE(look(""));
+      ENSURE(stat(""));
       return fail(Errc::io, "the server's answer to PROPFIND cannot be read");
     }
     if (found && software != software_) ENSURE(recognise(software));
     return found;
   }
 
-  config::ShareUrl url_;
+  share::ShareUrl url_;
   share::Login login_;
   share::Traits traits_{.removes_unlisted = true};
   std::optional<std::string> software_;  // The Server header for which the traits hold.
@@ -364,7 +366,7 @@ class DavServer final : public share::Server {
 
 }  // namespace
 
-Result<std::unique_ptr<share::Server>> connect(const config::ShareUrl& url) {
+Result<std::unique_ptr<share::Server>> connect(const share::ShareUrl& url) {
   auto server = std::make_unique<DavServer>(url);
   ENSURE(server->start());
   return server;

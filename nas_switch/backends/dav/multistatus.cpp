@@ -24,7 +24,7 @@ std::optional<Resource> resource_of(Texts texts) {
                     {},
                     size_in(texts["quota-used-bytes"]),
                     size_in(texts["quota-available-bytes"])};
-  auto& seen = resource.sighting;
+  auto& seen = resource.stat;
   seen.name = resource.path.substr(resource.path.rfind('/') + 1);
   seen.is_directory = texts.contains("collection");
   const auto size = seen.is_directory ? 0_B : size_in(texts["getcontentlength"]);

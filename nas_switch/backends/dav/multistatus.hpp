@@ -6,7 +6,7 @@ namespace nas::dav {
 
 struct Resource {
   std::string path;  // Decoded, with no slash at its end.
-  share::Sighting sighting;
+  share::RemoteStat stat;
   std::optional<Bytes> quota_used;
   std::optional<Bytes> quota_available;
 };

@@ -52,13 +52,4 @@ Result<> write_acl(const Node& node, AclKind kind, std::vector<AclEntry> entries
   return node.descriptor.set_extended_attribute(attribute_for(kind), value);
 }
 
-Mode mode_of(const std::vector<AclEntry>& entries) {
-  const auto bits = [&](Tag tag) -> std::optional<Mode> {
-    const auto found = std::ranges::find(entries, tag, &AclEntry::tag);
-    return found == entries.end() ? std::nullopt : std::optional(found->permissions);
-  };
-  const Mode group = bits(Tag::mask).value_or(bits(Tag::owning_group).value_or(0));
-  return bits(Tag::owner).value_or(0) << 6 | group << 3 | bits(Tag::other).value_or(0);
-}
-
 }  // namespace nas::local

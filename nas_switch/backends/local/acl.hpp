@@ -12,7 +12,4 @@ enum class AclKind : std::uint8_t { access, inherited };
 Result<std::vector<AclEntry>> read_acl(const Node& node, AclKind kind);
 Result<> write_acl(const Node& node, AclKind kind, std::vector<AclEntry> entries);
 
-// The nine permission bits that an access ACL stands for.
-Mode mode_of(const std::vector<AclEntry>& entries);
-
 }  // namespace nas::local

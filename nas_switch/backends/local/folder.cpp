@@ -65,12 +65,12 @@ bool Folder::is_at(const std::filesystem::path& path) const {
          identity(named) == identity(held);
 }
 
-Folder::Turn Folder::take_turn(const Handle& one, const Handle& other) {
+Folder::Guard Folder::lock_files(const Handle& one, const Handle& other) {
   const auto lock_of = [&](const Handle& handle) { return std::hash<Handle>()(handle) % locks_.size(); };
   const auto [low, high] = std::minmax({lock_of(one), lock_of(other)});
-  Turn turn{std::unique_lock(locks_[low])};
-  if (high != low) turn.second = std::unique_lock(locks_[high]);
-  return turn;
+  Guard guard{std::unique_lock(locks_[low])};
+  if (high != low) guard.second = std::unique_lock(locks_[high]);
+  return guard;
 }
 
 Result<Node> Folder::open(const Handle& handle, Wait wait) {
@@ -103,7 +103,7 @@ Result<> Folder::refresh(Node& node) {
   return owners_.apply(node, Wait::allowed);
 }
 
-Result<WccData> Folder::conclude(Node& changed) {
+Result<WccData> Folder::wcc_after_change(Node& changed) {
   const WccData::Before before{changed.attributes.size, changed.attributes.mtime, changed.attributes.ctime};
   ENSURE(refresh(changed));
   return WccData{before, changed.attributes};
@@ -111,7 +111,7 @@ Result<WccData> Folder::conclude(Node& changed) {
 
 Result<std::vector<AclEntry>> Folder::acl_for(const Caller& caller, const Node& node, Wait wait) {
   using Entries = std::vector<AclEntry>;
-  if (acts_as_owner(caller, node.attributes)) return Entries();
+  if (permissions::acts_as_owner(caller, node.attributes)) return Entries();
   return acls_.get(node, wait, [&] {
     auto entries = read_acl(node, AclKind::access);
     return failed_with(entries, Errc::not_supported) ? Entries() : std::move(entries);
@@ -120,22 +120,22 @@ Result<std::vector<AclEntry>> Folder::acl_for(const Caller& caller, const Node& 
 
 Result<> Folder::require(const Caller& caller, const Node& node, Mode wanted, Wait wait) {
   TRY(const auto acl, acl_for(caller, node, wait));
-  if (!permits(caller, node.attributes, acl, wanted)) return fail(Errc::access_denied);
-  return {};
+  return permissions::require(caller, node.attributes, acl, wanted);
 }
 
 Result<Descriptor> Folder::open_to_read(const Caller& caller, const Node& file, Wait wait) {
-  ENSURE(check_data_access(caller, file.attributes, can::read,
-                           [&](Mode bits) { return require(caller, file, bits, wait); }));
-  const bool unnoticed = caller.origin == nullptr && owners_.controls(file);  // A move is no access.
+  ENSURE(permissions::check_data_access(caller, file.attributes, can::read,
+                                        [&](Mode bits) { return require(caller, file, bits, wait); }));
+  // The switch's own reads leave the atime alone.
+  const bool no_atime = caller.origin == nullptr && owners_.controls(file);
   if (wait == Wait::allowed) {
     ENSURE(owners_.unlock(file, S_IRUSR));
-  } else if (keeps_atime_ && !unnoticed && is_atime_due(file.attributes)) {
+  } else if (keeps_atime_ && !no_atime && is_atime_due(file.attributes)) {
     return fail(Errc::unavailable);
   }
   auto* content = wait == Wait::never ? held_.content_of(file.handle) : nullptr;
-  if (content == nullptr) return file.descriptor.reopen(O_RDONLY | (unnoticed ? O_NOATIME : 0));
-  // No reader who gets this far is due to renew the atime, so one descriptor serves all.
+  if (content == nullptr) return file.descriptor.reopen(O_RDONLY | (no_atime ? O_NOATIME : 0));
+  // No read that gets this far has to update the atime, so all can share one descriptor.
   if (content->number() < 0) {
     TRY(*content, file.descriptor.reopen(O_RDONLY | (owners_.controls(file) ? O_NOATIME : 0)));
   }
@@ -143,10 +143,10 @@ Result<Descriptor> Folder::open_to_read(const Caller& caller, const Node& file, 
 }
 
 Result<Descriptor> Folder::open_to_write(const Caller& caller, const Node& file) {
-  ENSURE(check_data_access(caller, file.attributes, can::write,
-                           [&](Mode bits) { return require(caller, file, bits); }));
+  ENSURE(permissions::check_data_access(caller, file.attributes, can::write,
+                                        [&](Mode bits) { return require(caller, file, bits); }));
   ENSURE(owners_.unlock(file, S_IWUSR));
-  const Mode mode = mode_after_write(caller, file.attributes);
+  const Mode mode = permissions::mode_after_write(caller, file.attributes);
   if (mode != file.attributes.mode && owners_.controls(file)) {
     ENSURE(owners_.store(file, {file.attributes.uid, file.attributes.gid, mode}));
   }

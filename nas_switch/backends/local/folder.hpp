@@ -1,15 +1,16 @@
 #pragma once
 
-#include "nas_switch/backends/local/held_files.hpp"
 #include "nas_switch/backends/local/local_driver.hpp"
+#include "nas_switch/backends/local/open_file_cache.hpp"
 #include "nas_switch/backends/local/owners.hpp"
-#include "nas_switch/backends/local/permissions.hpp"
 #include "nas_switch/backends/local/tree.hpp"
+#include "nas_switch/fs/permissions.hpp"
 #include "nas_switch/fs/request_traits.hpp"
 
 namespace nas::local {
 
-// Answers requests with blocking system calls. Any thread; the loop's only with Wait::never.
+// Answers requests on one local folder, with blocking system calls. Every change but an unstable write is
+// synced before it is answered. Any thread may call it, but the loop thread only with Wait::never.
 class Folder {
  public:
   static Result<std::unique_ptr<Folder>> open(const LocalSettings& settings);
@@ -56,20 +57,21 @@ class Folder {
   Result<op::Link::Reply> answer(const Caller& caller, const op::Link& request);
 
  private:
-  // Held from before a file's attributes are read until after its change, but not while that is synced.
-  struct Turn {
+  // Locks one or two files. It is held from before their attributes are read until after the change, but not
+  // while the change is synced.
+  struct Guard {
     std::unique_lock<std::mutex> first;
     std::unique_lock<std::mutex> second;
   };
-  Turn take_turn(const Handle& file) { return take_turn(file, file); }
-  Turn take_turn(const Handle& one, const Handle& other);
+  Guard lock_files(const Handle& file) { return lock_files(file, file); }
+  Guard lock_files(const Handle& one, const Handle& other);
 
   Result<Node> open(const Handle& handle, Wait wait = Wait::allowed);
   Result<Node> open_directory(const Caller& caller, const Handle& handle, Mode wanted,
                               Wait wait = Wait::allowed);
   Result<Node> child(const Node& directory, const std::string& name, Wait wait = Wait::allowed);
   Result<> refresh(Node& node);
-  Result<WccData> conclude(Node& changed);
+  Result<WccData> wcc_after_change(Node& changed);
 
   Result<std::vector<AclEntry>> acl_for(const Caller& caller, const Node& node, Wait wait);
   Result<> require(const Caller& caller, const Node& node, Mode wanted, Wait wait = Wait::allowed);
@@ -85,17 +87,18 @@ class Folder {
   Result<Node> open_parent(const Caller& caller, const Handle& directory, const std::string& name,
                            Errc if_dots);
   Result<Node> make(const Caller& caller, const Node& directory, const op::Make& request);
-  Result<> furnish(const Caller& caller, const Node& directory, Node& node, const NewAttributes& wishes);
-  Result<Node> create_again(const Caller& caller, const Node& directory, const op::Create& request);
-  Result<Created> announce(Turn turn, Node& directory, Node& made);
+  Result<> set_initial_attributes(const Caller& caller, const Node& directory, Node& node,
+                                  const NewAttributes& requested);
+  Result<Node> open_existing(const Caller& caller, const Node& directory, const op::Create& request);
+  Result<Created> sync_created(Guard guard, Node& directory, Node& made);
   Result<WccData> remove(const Caller& caller, const Handle& directory, const std::string& name,
                          bool is_directory);
   void forget_if_gone(Node& removed);
 
   std::unique_ptr<Tree> tree_;
   Owners owners_;
-  HeldFiles held_;
-  FactCache<std::vector<AclEntry>> acls_;
+  OpenFileCache held_;
+  CtimeCache<std::vector<AclEntry>> acls_;
   long file_system_type_ = 0;
   std::uint64_t disk_id_ = 0;
   bool keeps_atime_ = true;

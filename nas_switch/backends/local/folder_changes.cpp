@@ -31,36 +31,36 @@ Result<> Folder::set_size(const Caller& caller, Node& file, Bytes size) {
 Result<> Folder::change(const Caller& caller, Node& node, const NewAttributes& changes) {
   const bool sets_ownership = changes.mode || changes.uid || changes.gid;
   const bool sets_times = changes.atime || changes.mtime;
-  TRY(const auto ownership,
-      check_changes(caller, node.attributes, changes, [&] { return require(caller, node, can::write); }));
+  TRY(const auto ownership, permissions::check_changes(caller, node.attributes, changes,
+                                                       [&] { return require(caller, node, can::write); }));
   if (sets_ownership && !owners_.controls(node)) return fail(Errc::not_permitted);
 
   if (changes.size) ENSURE(set_size(caller, node, *changes.size));
   if (sets_ownership) ENSURE(owners_.store(node, ownership));
   // Truncating has set the mtime to now already, also where the process could not.
-  if (!sets_times || (changes.size && !changes.atime && !is_given(changes.mtime))) return {};
+  if (!sets_times || (changes.size && !changes.atime && !permissions::is_given(changes.mtime))) return {};
   const std::array times{to_timespec(changes.atime), to_timespec(changes.mtime)};
   return checked(utimensat(AT_FDCWD, node.descriptor.path().c_str(), times.data(), 0));
 }
 
 Result<WccData> Folder::answer(const Caller& caller, const op::SetAttributes& request) {
-  auto turn = take_turn(request.file);
+  auto guard = lock_files(request.file);
   TRY(auto node, open(request.file));
   const Attributes before = node.attributes;
   if (request.only_if_ctime.value_or(before.ctime) != before.ctime) return fail(Errc::guard_failed);
   ENSURE(change(caller, node, request.changes));
   node.attributes = before;
-  TRY(auto transition, conclude(node));
-  turn = {};
+  TRY(auto wcc, wcc_after_change(node));
+  guard = {};
   ENSURE(sync(node));
-  return transition;
+  return wcc;
 }
 
 Result<op::Write::Reply> Folder::answer(const Caller& caller, const op::Write& request) {
   if (request.offset > max_size - request.data.size()) return fail(Errc::file_too_big);
   // Read first, so that a loss from here on shows.
   op::Write::Reply reply{.stability = request.stability, .verifier = verifier()};
-  auto turn = take_turn(request.file);
+  auto guard = lock_files(request.file);
   TRY(auto file, open(request.file));
   TRY(const auto content, open_to_write(caller, file));
   {
@@ -71,8 +71,8 @@ Result<op::Write::Reply> Folder::answer(const Caller& caller, const op::Write& r
     ENSURE(checked(count));
     reply.written = Bytes(count);
   }
-  TRY(reply.file, conclude(file));
-  turn = {};
+  TRY(reply.file, wcc_after_change(file));
+  guard = {};
   if (request.stability == Stability::data) ENSURE(check_synced(fdatasync(content.number())));
   if (request.stability == Stability::file) ENSURE(check_synced(fsync(content.number())));
   return reply;
@@ -86,27 +86,23 @@ Result<op::Commit::Reply> Folder::answer(const Caller& /*caller*/, const op::Com
 }
 
 Result<WccData> Folder::answer(const Caller& caller, const op::SetAcl& request) {
-  auto turn = take_turn(request.file);
+  auto guard = lock_files(request.file);
   TRY(auto node, open(request.file));
   const Acl& acl = request.acl;
-  if (node.is(FileType::symlink)) return fail(Errc::not_supported);
-  if (!acl.inherited.empty() && !node.is(FileType::directory)) return fail(Errc::invalid);
-  const Mode mode =
-      acl.access.empty() ? node.attributes.mode : (node.attributes.mode & 07000) | mode_of(acl.access);
-  TRY(const auto ownership, changed_ownership(caller, node.attributes, {.mode = mode}));
-
+  TRY(const auto ownership, permissions::check_acl_change(caller, node.attributes, acl));
   TRY(const auto inherited_before, read_acl(node, AclKind::inherited));
   if (acl.inherited != inherited_before) ENSURE(write_acl(node, AclKind::inherited, acl.inherited));
   if (const auto written = write_acl(node, AclKind::access, acl.access); !written) {
     if (acl.inherited != inherited_before) ENSURE(write_acl(node, AclKind::inherited, inherited_before));
     return fail(written.error());
   }
-  if (!acl.access.empty()) node.on_disk.mode = mode;  // The kernel has set it from the ACL.
+  // The kernel has set the mode on disk from the ACL.
+  if (!acl.access.empty()) node.on_disk.mode = permissions::mode_with_acl(node.attributes.mode, acl.access);
   ENSURE(owners_.store(node, ownership));
-  TRY(auto transition, conclude(node));
-  turn = {};
+  TRY(auto wcc, wcc_after_change(node));
+  guard = {};
   ENSURE(sync(node));
-  return transition;
+  return wcc;
 }
 
 }  // namespace nas::local

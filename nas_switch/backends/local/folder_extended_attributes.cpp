@@ -54,10 +54,10 @@ Result<AttributeMap> read_attributes(const Caller& caller, const Node& node, con
 
 // The rules of xattr(7).
 Result<> check_change(const Caller& caller, const Attributes& file, AttributeClass kind,
-                      const Check& may_write) {
+                      const permissions::Check& may_write) {
   if (kind == AttributeClass::hidden) return fail(Errc::not_supported);
   if (caller.uid == Uid::root) return {};
-  const bool owns = acts_as_owner(caller, file);
+  const bool owns = permissions::acts_as_owner(caller, file);
   if (kind == AttributeClass::system && owns) return {};
   const bool sticky = file.is_directory() && (file.mode & S_ISVTX);
   if (kind != AttributeClass::user || (sticky && !owns)) return fail(Errc::not_permitted);
@@ -105,7 +105,7 @@ Result<ExtendedAttributes> Folder::answer(const Caller& caller, const op::GetExt
 }
 
 Result<WccData> Folder::answer(const Caller& caller, const op::SetExtendedAttributes& request) {
-  auto turn = take_turn(request.file);
+  auto guard = lock_files(request.file);
   TRY(auto node, open(request.file));
   TRY(const auto before, read_attributes(caller, node, owners_));
   const auto may_change = [&](const std::string& name) {
@@ -143,10 +143,10 @@ Result<WccData> Folder::answer(const Caller& caller, const op::SetExtendedAttrib
       return fail(replaced.error());
     }
   }
-  TRY(auto transition, conclude(node));
-  turn = {};
+  TRY(auto wcc, wcc_after_change(node));
+  guard = {};
   ENSURE(sync(node));
-  return transition;
+  return wcc;
 }
 
 }  // namespace nas::local

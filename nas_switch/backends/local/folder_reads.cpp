@@ -14,8 +14,8 @@ namespace {
 
 constexpr off_t max_offset = std::numeric_limits<off_t>::max();
 
-// A cookie is the kernel's own position in the directory, which holds across changes and restarts.
-// The three that are not ours to give are folded to an unlikely place.
+// A cookie is the kernel's own position in the directory, which stays valid across changes and restarts.
+// Cookies 0 to 2 are reserved, so those positions are mapped to values that no file system is likely to use.
 constexpr std::uint64_t reserved_cookies = 3;
 constexpr std::uint64_t folded_cookies = 0x5a5a'5a5a'5a5a'5a50;
 
@@ -41,7 +41,7 @@ Result<Attributes> Folder::answer(const Caller& /*caller*/, const op::GetAttribu
 
 Result<op::Lookup::Reply> Folder::answer(const Caller& caller, const op::Lookup& request, Wait wait) {
   TRY(const auto directory, open_directory(caller, request.directory, can::execute, wait));
-  ENSURE(check_name(request.name));
+  ENSURE(permissions::check_name(request.name));
   if (request.name == ".") return op::Lookup::Reply{directory.entry(), directory.attributes};
   if (request.name == ".." && wait == Wait::never) return fail(Errc::unavailable);
   TRY(auto found,
@@ -54,7 +54,7 @@ Result<op::CheckAccess::Reply> Folder::answer(const Caller& caller, const op::Ch
                                               Wait wait) {
   TRY(const auto node, open(request.file, wait));
   TRY(const auto acl, acl_for(caller, node, wait));
-  return op::CheckAccess::Reply{granted_rights(caller, node.attributes, acl) & request.wanted,
+  return op::CheckAccess::Reply{permissions::granted_rights(caller, node.attributes, acl) & request.wanted,
                                 node.attributes};
 }
 
@@ -96,8 +96,8 @@ Result<Bytes> Folder::answer(const Caller& caller, const op::FindData& request) 
 Result<op::List::Reply> Folder::answer(const Caller& caller, const op::List& request) {
   TRY(const auto directory, open_directory(caller, request.directory, can::read));
   const bool searchable = require(caller, directory, can::execute).has_value();
-  const bool unnoticed = caller.origin == nullptr && owners_.controls(directory);
-  TRY(const auto listing, directory.descriptor.reopen(O_RDONLY | O_DIRECTORY | (unnoticed ? O_NOATIME : 0)));
+  const bool no_atime = caller.origin == nullptr && owners_.controls(directory);
+  TRY(const auto listing, directory.descriptor.reopen(O_RDONLY | O_DIRECTORY | (no_atime ? O_NOATIME : 0)));
   if (lseek(listing.number(), position_of(request.after), SEEK_SET) < 0) return fail(Errc::bad_cookie);
 
   op::List::Reply page{.directory = directory.attributes};

@@ -4,9 +4,10 @@
 
 namespace nas::local {
 
-// A handle is the inode number, a tag of the backend's root, and what tells this file from others that have
-// had the number: the kernel's own handle, which holds the inode's generation, or else the time of birth.
-// Both can be had without root, so handles are the same with and without.
+// Makes and checks the handles of a local backend. A handle has three parts: the inode number; a tag of the
+// backend's root; and something that tells this file from earlier ones with the same inode number. That is
+// the kernel's own handle, which holds the inode's generation, or else the birth time. Neither needs root, so
+// handles are the same with and without it. Any thread may call it.
 class Handles {
  public:
   static Result<Handles> for_root(const Node& root);

@@ -33,7 +33,7 @@ class LocalDriver final : public Layer<LocalDriver, Driver> {
   Answer<Request> serve(Caller caller, Request request) {
     if (stopped_) co_return fail(Errc::unavailable);
     if (!folder_) CO_ENSURE(co_await follow_path());
-    if ((Changes<Request> || caller.origin) && is_disk_in_doubt()) co_return fail(Errc::unavailable);
+    if ((Changes<Request> || caller.origin) && is_disk_unconfirmed()) co_return fail(Errc::unavailable);
     if constexpr (Quick<Request>) {
       if (++answered_at_once_ % limits::local_answers_in_a_row != 0) {
         if (auto reply = folder_->answer(caller, request, Wait::never)) co_return reply;
@@ -69,13 +69,13 @@ class LocalDriver final : public Layer<LocalDriver, Driver> {
     }
     folder_ = std::move(*opened);
     last_error_.reset();
-    in_doubt_until_.reset();
+    unconfirmed_until_.reset();
     if (first_disks_.try_emplace(folder_->root(), folder_->disk_id()).first->second != folder_->disk_id())
-      in_doubt_until_ = std::chrono::steady_clock::now() + limits::local_swap_doubt;
+      unconfirmed_until_ = std::chrono::steady_clock::now() + limits::local_swap_hold_off;
   }
 
-  bool is_disk_in_doubt() const {
-    return in_doubt_until_ && std::chrono::steady_clock::now() < *in_doubt_until_;
+  bool is_disk_unconfirmed() const {
+    return unconfirmed_until_ && std::chrono::steady_clock::now() < *unconfirmed_until_;
   }
 
   // Opens whatever folder the path leads to now, unless that is the open one. All that is remembered about
@@ -118,7 +118,7 @@ class LocalDriver final : public Layer<LocalDriver, Driver> {
   LocalSettings settings_;
   std::shared_ptr<Folder> folder_;                         // Null while the root cannot be opened.
   std::unordered_map<Handle, std::uint64_t> first_disks_;  // The disk on which each root was first seen.
-  std::optional<std::chrono::steady_clock::time_point> in_doubt_until_;
+  std::optional<std::chrono::steady_clock::time_point> unconfirmed_until_;
   std::optional<std::string> last_error_;
   std::atomic<bool> stopped_ = false;
   std::size_t running_ = 0;

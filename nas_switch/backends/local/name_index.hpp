@@ -11,8 +11,8 @@
 
 namespace nas::local {
 
-// Where each inode was last seen, as a name in a directory, so that renaming a directory changes one entry.
-// Only a hint: whoever follows it checks what it leads to. Any thread.
+// Remembers where each inode was last seen, as a name in a directory, so that renaming a directory changes
+// only one entry. The paths are hints: the caller must check what they lead to. Any thread may call it.
 class NameIndex {
  public:
   struct Name {
@@ -22,10 +22,10 @@ class NameIndex {
   };
   enum class Kind : std::uint8_t { directory, only_name, one_of_several };
 
-  // When it is full it forgets everything, but for directories if it is `searchable`.
+  // When it is full it forgets everything, except that a `searchable` one keeps its directories.
   NameIndex(FileId root, std::size_t capacity, bool searchable);
 
-  void note(FileId inode, Name name, Kind kind);
+  void remember(FileId inode, Name name, Kind kind);
   void forget_name(FileId inode, const Name& name);
   void forget_file(FileId inode);
 
@@ -35,13 +35,13 @@ class NameIndex {
   // True if a search would find nothing.
   bool is_gone(FileId inode);
 
-  // Between these, every name in the tree is noted again; the rest is then dropped. Room is kept for
-  // `wanted`.
+  // Between these two calls, the caller adds every name in the tree again. end_search() drops the names that
+  // were not added. The inode `wanted` is kept even if the index fills up.
   void begin_search(FileId wanted);
   void end_search();
 
  private:
-  struct Sighting {
+  struct KnownName {
     Name name;
     std::uint32_t search = 0;
     bool is_directory = false;
@@ -55,7 +55,7 @@ class NameIndex {
   bool searchable_;
 
   std::mutex mutex_;
-  std::unordered_multimap<FileId, Sighting> sightings_;
+  std::unordered_multimap<FileId, KnownName> names_;
   RecentMap<FileId, bool> gone_;
   std::size_t spared_ = 0;  // Entries that were left when room was last made.
   std::uint32_t search_ = 0;

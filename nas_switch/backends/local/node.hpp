@@ -1,6 +1,7 @@
 #pragma once
 
 #include "nas_switch/backends/local/posix.hpp"
+#include "nas_switch/fs/permissions.hpp"
 #include "nas_switch/fs/requests.hpp"
 
 namespace nas::local {
@@ -8,13 +9,6 @@ namespace nas::local {
 // The loop thread may do only what the kernel can answer from memory. Work that needs more fails, and is
 // done again on a thread that may wait.
 enum class Wait : std::uint8_t { never, allowed };
-
-struct Ownership {
-  Uid uid{};
-  Gid gid{};
-  Mode mode = 0;
-  bool operator==(const Ownership&) const = default;
-};
 
 // A file of any type, held open for the length of a request.
 struct Node {
@@ -25,7 +19,7 @@ struct Node {
   std::optional<Timestamp> birth;
   bool is_mount_point = false;
 
-  // Has no handle yet.
+  // The result has no handle yet.
   static Result<Node> of(Result<Descriptor> descriptor);
   Result<> read_status();
 
@@ -37,7 +31,7 @@ struct Node {
 
 mode_t type_bits(FileType type);
 
-// Whether any later change is sure to get another stamp.
+// Whether `stamp` is old enough that any later change of the file is sure to get another.
 bool has_settled(Timestamp stamp);
 
 }  // namespace nas::local

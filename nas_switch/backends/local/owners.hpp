@@ -2,13 +2,14 @@
 
 #include <filesystem>
 
-#include "nas_switch/backends/local/fact_cache.hpp"
+#include "nas_switch/backends/local/ctime_cache.hpp"
 
 namespace nas::local {
 
-// Keeps the owners and modes that clients see. Root keeps them in the inode. Anybody else owns the files
-// itself, keeps them readable and writable, and records what differs: in the extended attribute that
-// `rsync --fake-super` uses, or for a file that can have none, in the state folder. Any thread.
+// Stores the owners and modes that clients see. A switch that runs as root stores them in the inode. Any
+// other owns all files itself, keeps them readable and writable, and records the owner and mode that clients
+// have set. The record is the extended attribute that `rsync --fake-super` uses, or for a file that can have
+// none, a file in the state folder. Any thread may call it.
 class Owners {
  public:
   explicit Owners(const std::filesystem::path& state_folder);
@@ -39,7 +40,7 @@ class Owners {
 
   Uid process_;
   std::filesystem::path state_folder_;
-  FactCache<std::optional<Ownership>> records_;
+  CtimeCache<std::optional<Ownership>> records_;
 };
 
 }  // namespace nas::local

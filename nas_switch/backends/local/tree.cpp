@@ -107,12 +107,12 @@ Result<Node> Tree::open(const Handle& handle, Wait wait) {
   return node;
 }
 
-void Tree::note(const Node& directory, std::string name, const Node& file) {
+void Tree::remember(const Node& directory, std::string name, const Node& file) {
   using Kind = NameIndex::Kind;
   const auto kind = file.is(FileType::directory) ? Kind::directory
                     : file.attributes.links > 1  ? Kind::one_of_several
                                                  : Kind::only_name;
-  index_.note(file.inode(), {directory.inode(), std::move(name)}, kind);
+  index_.remember(file.inode(), {directory.inode(), std::move(name)}, kind);
 }
 
 Result<Node> Tree::child(const Node& directory, const char* name, Wait wait) {
@@ -123,13 +123,13 @@ Result<Node> Tree::child(const Node& directory, const char* name, Wait wait) {
   }
   TRY(auto node, identified(wait == Wait::never ? unless_foreign(open_cached(directory, name), root_)
                                                 : step(directory, name)));
-  note(directory, name, node);
+  remember(directory, name, node);
   return node;
 }
 
 Result<Node> Tree::parent(const Node& directory) {
   if (directory.handle == root_.handle) return identified(step(root_, "."));
-  // A directory may have been moved out from under the root, and must not lead to its new neighbours.
+  // A directory may have been moved out of the backend's folder. Its ".." must not lead to files outside.
   const auto up = [](const Node& from) {
     return Node::of(Descriptor::own(openat(from.descriptor.number(), "..", path_only)));
   };
@@ -154,12 +154,12 @@ void Tree::forget(const Named& removed) {
   }
 }
 
-Result<> Tree::remove(const Named& doomed) {
-  handles_.prepare_removal(*doomed.file);
-  const std::lock_guard alone(renaming_);
-  const int flags = doomed.file->is(FileType::directory) ? AT_REMOVEDIR : 0;
-  ENSURE(checked(unlinkat(doomed.directory.descriptor.number(), doomed.name.c_str(), flags)));
-  forget(doomed);
+Result<> Tree::remove(const Named& to_remove) {
+  handles_.prepare_removal(*to_remove.file);
+  const std::lock_guard exclusive(renaming_);
+  const int flags = to_remove.file->is(FileType::directory) ? AT_REMOVEDIR : 0;
+  ENSURE(checked(unlinkat(to_remove.directory.descriptor.number(), to_remove.name.c_str(), flags)));
+  forget(to_remove);
   return {};
 }
 
@@ -168,11 +168,11 @@ Result<> Tree::rename(const Named& from, const Named& to) {
     if (to.file->handle == from.file->handle) return {};
     handles_.prepare_removal(*to.file);
   }
-  const std::lock_guard alone(renaming_);
+  const std::lock_guard exclusive(renaming_);
   ENSURE(checked(renameat(from.directory.descriptor.number(), from.name.c_str(),
                           to.directory.descriptor.number(), to.name.c_str())));
   if (to.file != nullptr) forget(to);
-  note(to.directory, to.name, *from.file);
+  remember(to.directory, to.name, *from.file);
   index_.forget_name(from.file->inode(), {from.directory.inode(), from.name});
   return {};
 }

@@ -10,9 +10,10 @@
 
 namespace nas::local {
 
-// Opens the files below a root by handle or by name, and keeps track of names as they change. It follows no
-// symlink and enters no other mount. The kernel opens handles only for root; otherwise the index gives a
-// path, and when that has been changed behind our back, one search of the tree renews them all. Any thread.
+// Opens the files below a root, by handle or by name, and keeps track of their names. It follows no symlink
+// and enters no other mount. Only root may have the kernel open a handle. For other users the NameIndex gives
+// a path, and if another program has renamed the file, one search of the tree brings all paths up to date.
+// Any thread may call it.
 class Tree {
  public:
   static Result<std::unique_ptr<Tree>> open(const std::filesystem::path& root);
@@ -31,7 +32,7 @@ class Tree {
     const std::string& name;
     const Node* file;  // Null if the name is free.
   };
-  Result<> remove(const Named& doomed);
+  Result<> remove(const Named& to_remove);
   Result<> rename(const Named& from, const Named& to);
 
   // Ends a search, and refuses later ones.
@@ -39,25 +40,25 @@ class Tree {
 
  private:
   // The ctime that each directory had when it was read, or nothing if it must be read again.
-  using Survey = std::unordered_map<FileId, std::optional<Timestamp>>;
+  using ReadDirectories = std::unordered_map<FileId, std::optional<Timestamp>>;
 
   Result<Node> identified(Result<Node> node) const;
   Result<Node> step(const Node& directory, const char* name) const;
   Result<Node> walk(const std::string& path, Wait wait) const;
   Result<Node> follow_index(FileId inode, Wait wait);
   Result<Node> find(FileId inode);
-  void note(const Node& directory, std::string name, const Node& file);
+  void remember(const Node& directory, std::string name, const Node& file);
   void forget(const Named& removed);
 
   Result<> search(FileId wanted);
-  Result<> read_for_search(FileId directory, Survey& survey, std::deque<FileId>& unread);
-  std::deque<FileId> changed_since(const Survey& survey);
+  Result<> read_for_search(FileId directory, ReadDirectories& directories, std::deque<FileId>& unread);
+  std::deque<FileId> changed_since(const ReadDirectories& directories);
 
   Node root_;
   Handles handles_;
   bool opens_handles_;
   NameIndex index_;
-  std::shared_mutex renaming_;  // Held alone while the disk and the index disagree.
+  std::shared_mutex renaming_;  // Held exclusively while the disk and the index disagree.
   std::mutex searching_;
   std::atomic<bool> stopping_ = false;
 };

@@ -9,25 +9,25 @@ namespace nas::local {
 
 Result<> Tree::search(FileId wanted) {
   index_.begin_search(wanted);
-  Survey survey;
+  ReadDirectories directories;
   std::deque<FileId> unread{root_.inode()};
   for (int round = 0; round < limits::local_search_rounds; ++round) {
-    if (round > 0) unread = changed_since(survey);
+    if (round > 0) unread = changed_since(directories);
     if (unread.empty()) break;
     for (; !unread.empty(); unread.pop_front()) {
       if (stopping_) return fail(Errc::unavailable);
-      const auto read = read_for_search(unread.front(), survey, unread);
+      const auto read = read_for_search(unread.front(), directories, unread);
       // A directory that is gone or shut hides its files; after any other error nothing can be concluded.
       if (!failed_with(read, Errc::not_found) && !failed_with(read, Errc::access_denied)) ENSURE(read);
     }
   }
   index_.end_search();
-  spdlog::debug("searched {} directories for inode {}", survey.size(), raw(wanted));
+  spdlog::debug("searched {} directories for inode {}", directories.size(), raw(wanted));
   return {};
 }
 
-Result<> Tree::read_for_search(FileId directory, Survey& survey, std::deque<FileId>& unread) {
-  survey[directory].reset();
+Result<> Tree::read_for_search(FileId directory, ReadDirectories& directories, std::deque<FileId>& unread) {
+  directories[directory].reset();
   const std::shared_lock no_renames(renaming_);
   TRY(const auto node, follow_index(directory, Wait::allowed));
   if (!node.is(FileType::directory)) return {};
@@ -36,23 +36,23 @@ Result<> Tree::read_for_search(FileId directory, Survey& survey, std::deque<File
   Result<> outcome;
   ENSURE(read_directory(listing, [&](const DirectoryEntry& entry) {
     if (entry.type != DT_DIR && entry.type != DT_UNKNOWN) {
-      index_.note(FileId{entry.inode}, {directory, entry.name}, NameIndex::Kind::one_of_several);
+      index_.remember(FileId{entry.inode}, {directory, entry.name}, NameIndex::Kind::one_of_several);
     } else if (const auto file = step(node, entry.name)) {
-      note(node, entry.name, *file);
-      if (file->is(FileType::directory) && survey.try_emplace(file->inode()).second)
+      remember(node, entry.name, *file);
+      if (file->is(FileType::directory) && directories.try_emplace(file->inode()).second)
         unread.push_back(file->inode());
     } else if (failed_with(file, Errc::unavailable) || failed_with(file, Errc::io)) {
       outcome = fail(file.error());
     }
     return outcome.has_value();
   }));
-  if (settled) survey[directory] = node.attributes.ctime;
+  if (settled) directories[directory] = node.attributes.ctime;
   return outcome;
 }
 
-std::deque<FileId> Tree::changed_since(const Survey& survey) {
+std::deque<FileId> Tree::changed_since(const ReadDirectories& directories) {
   std::deque<FileId> changed;
-  for (const auto& [directory, ctime] : survey) {
+  for (const auto& [directory, ctime] : directories) {
     const auto node = follow_index(directory, Wait::allowed);
     if (!node) {
       changed.push_back(directory);  // Last, when its new parent has been read.

@@ -1,1 +1,1 @@
-nas_library(nas_backend_pool nas_backend_local nas_pool_layout)
+nas_library(nas_backend_pool nas_pool_layout nas_rpc)

@@ -18,7 +18,7 @@ std::string text_of(const Damage& damage) {
 
 }  // namespace
 
-tl::unexpected<Error> DamageList::note(Damage damage) {
+tl::unexpected<Error> DamageList::add(Damage damage) {
   const Key key{damage.id, damage.kind};
   if (const auto known = all_.find(key); known != all_.end()) {
     if (!damage.name) damage.name = known->second.name;
@@ -64,7 +64,7 @@ std::string DamageList::file() const {
   return framed(records);
 }
 
-// A list that cannot be read is passed over, since the other members have the same.
+// A list that cannot be read is ignored, since the other members have copies of it.
 void DamageList::merge(const std::string& file) {
   for (const auto& record : read_records(Slice(file)).value_or(std::vector<Record>())) {
     xdr::Reader reader(record.payload);
@@ -73,7 +73,7 @@ void DamageList::merge(const std::string& file) {
     if (!name.name.empty()) damage.name = name;
     damage.member = take<std::string>(reader);
     damage.path = take<std::string>(reader);
-    if (reader.ok() && !all_.contains({damage.id, damage.kind})) note(std::move(damage));
+    if (reader.ok() && !all_.contains({damage.id, damage.kind})) add(std::move(damage));
   }
 }
 

@@ -11,30 +11,30 @@ DamageMonitor::DamageMonitor(const Executor& executor, Store& store, StopFlag& s
 }
 
 Task<> DamageMonitor::run() {
-  auto& roster = store_.roster();
+  auto& membership = store_.membership();
   while (!stop_.raised()) {
     merge_lists();
-    if (!roster.is_open() || (store_.damage().all().empty() && outdated_members({}).empty())) {
-      co_await roster.changed.wait();
+    if (!membership.is_open() || (store_.damage().all().empty() && outdated_members({}).empty())) {
+      co_await membership.changed.wait();
       continue;
     }
     co_await write_lists();
     co_await examine_some();
     co_await write_lists();
-    if (!stop_.raised()) co_await roster.changed.wait_for(store_.clock(), limits::pool::retry_pause);
+    if (!stop_.raised()) co_await membership.changed.wait_for(store_.clock(), limits::pool::retry_pause);
   }
 }
 
 void DamageMonitor::merge_lists() {
-  for (const auto& member : store_.roster().configured()) {
-    if (std::exchange(merged_at_[&member], member.admissions()) != member.admissions())
+  for (const auto& member : store_.membership().configured()) {
+    if (std::exchange(merged_at_[&member], member.up_count()) != member.up_count())
       store_.damage().merge(member.damage_list());
   }
 }
 
 std::vector<Member*> DamageMonitor::outdated_members(const std::string& file) {
   std::vector<Member*> outdated;
-  for (auto& member : store_.roster().configured()) {
+  for (auto& member : store_.membership().configured()) {
     if (member.label() && member.damage_list() != file) outdated.push_back(&member);
   }
   return outdated;
@@ -75,7 +75,7 @@ Async<bool> DamageMonitor::is_mended(Damage damage) {
     co_return true;
   }
   if (!failed_with(held, Errc::stale)) co_return fail(held.error());
-  // No member has anything of it, which is damage for as long as a directory names it.
+  // No member has any file of the object. That is damage for as long as a directory lists it.
   if (!damage.name) co_return true;
   const auto directory = co_await store_.open(damage.name->directory);
   if (failed_with(directory, Errc::stale)) co_return true;
@@ -85,7 +85,7 @@ Async<bool> DamageMonitor::is_mended(Damage damage) {
 }
 
 Async<bool> DamageMonitor::is_second_copy_gone(Damage damage) {
-  const auto member = store_.roster().find(damage.member);
+  const auto member = store_.membership().find(damage.member);
   if (!member) co_return true;
   CO_TRY(const bool is_there, co_await (*member)->has_files_of(damage.id));
   if (!is_there) co_return true;
@@ -101,20 +101,20 @@ Async<bool> DamageMonitor::is_listed_or_gone(ObjectId id) {
   Directories directories(store_);
   CO_TRY(const bool is_listed, co_await directories.is_listed(*object));
   if (is_listed) co_return true;
-  const auto turn = co_await store_.turns().take_one(alone(id));
+  const auto guard = co_await store_.locks().take_one(exclusive(id));
   CO_TRY(const bool is_there, co_await (*object)->member().has_files_of(id));
   if (is_there) co_return false;
   CO_ENSURE(co_await (*object)->member().check());
-  (*object)->card.names.clear();
+  (*object)->inode.names.clear();
   co_return true;
 }
 
 Async<std::string> DamageMonitor::path_to(Name name) {
   auto path = "/" + name.name;
-  // Cards from backups of different days may form a loop.
+  // Inodes from backups of different days may form a loop.
   while (name.directory != ObjectId::root() && path.size() < limits::pool::max_path_length) {
     CO_TRY(const auto directory, co_await store_.open(name.directory));
-    name = directory->card.names.front();
+    name = directory->inode.names.front();
     path.insert(0, "/" + name.name);
   }
   co_return path;

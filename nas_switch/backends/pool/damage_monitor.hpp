@@ -4,8 +4,8 @@
 
 namespace nas::pool {
 
-// Keeps the list of damage on the members, so that it outlasts the switch, and examines what is on it again
-// and again, so that mended damage clears without a client's help.
+// Stores the list of damage on the members, so that it survives a restart, and keeps checking the entries, so
+// that repaired damage clears by itself. Loop thread only.
 class DamageMonitor {
  public:
   DamageMonitor(const Executor& executor, Store& store, StopFlag& stop);
@@ -24,7 +24,8 @@ class DamageMonitor {
 
   Store& store_;
   StopFlag& stop_;
-  std::map<const Member*, std::uint64_t> merged_at_;  // Each member's count of admissions then.
+  // Each member's up_count() when its list was last merged.
+  std::map<const Member*, std::uint64_t> merged_at_;
   DamageList::Key last_examined_;
   TaskGroup tasks_;
 };

@@ -4,59 +4,67 @@
 
 namespace nas::pool {
 
-// A name in a directory that is in memory.
-struct Place {
-  Ref directory;
+// A name in a directory that has been loaded. The name may be free.
+struct Dentry {
+  ObjectRef directory;
   std::string name;
 
   Slot slot() const { return directory->slots.at(name); }
   Name as_name() const { return {directory->id, name}; }
-  Lineage lineage() const { return directory->card.lineage_of(name); }
+  PathInfo path_info() const { return directory->inode.path_info_of(name); }
 };
 
-// Changes names atomically across members. Each name that is to change is first put in doubt in its
-// directory. One write to the card of the object concerned then decides, and the doubts are settled. One that
-// a crash leaves is settled from that card by whoever meets it, so there is no journal for all to depend on.
+// Changes names atomically, although a directory and its files may be on different members. Loop thread only.
+//
+// A change has three steps. First, each name that is to change is durably marked as pending in its directory.
+// Second, one write to the inode of the object concerned commits the change. Third, the directories record
+// the outcome. If a crash leaves a name pending, the next request that uses the name resolves it from that
+// inode. So the pool needs no central journal.
 class Directories {
  public:
   explicit Directories(Store& store) : store_(store) {}
 
-  // A turn on the names and on what has them, with any doubts settled.
-  Async<Turns::Turn> hold(std::vector<Place> places, Turns::Wants more = {});
+  // Locks the names and the objects that have them, together with `more`, and resolves those that are
+  // pending.
+  Async<ObjectLocks::Guard> hold(std::vector<Dentry> dentries, ObjectLocks::Requests more = {});
 
-  // Null if the name is free, and Errc::io if no member has its object. The name must be held. A card
-  // that was restored from before it had the name gets it back.
-  Async<Ref> holder_of(Place place);
+  // The object that has the name: null if the name is free, and Errc::io if no member has the object. The
+  // name must be locked. If the inode was restored from a backup that lacks this name, the name is added
+  // again.
+  Async<ObjectRef> holder_of(Dentry dentry);
 
-  // Whether some directory has one of the object's names for it. For one who has no turn.
-  Async<bool> is_listed(Ref object);
+  // Whether any directory lists the object under one of its names. The caller must hold no lock.
+  Async<bool> is_listed(ObjectRef object);
 
   struct Change {
+    // The object that loses a name, gains one, or both.
     Child subject;
-    std::optional<Place> loses;
-    std::optional<Place> gains;
-    Ref victim;                       // Has the name that the subject gains.
-    std::function<Async<>()> decide;  // Makes the subject's card say so.
+    std::optional<Dentry> loses;
+    std::optional<Dentry> gains;
+    ObjectRef victim;                 // The object that a rename replaces, if any.
+    std::function<Async<>()> decide;  // Commits the change by writing the subject's inode.
   };
 
-  // Returns what became of the directories that lose and gain. The names must be held.
+  // Returns the WccData of the directory that loses a name and of the one that gains one. The names must be
+  // locked.
   Async<op::Rename::Reply> change(Change change);
 
-  // Frees a held name whose object is nowhere to be found.
-  Async<WccData> forget(Place place);
+  // Frees a locked name whose object no member has.
+  Async<WccData> forget(Dentry dentry);
 
-  // Removes a held name, and with it the object that has no other, where no card can grow.
-  Async<WccData> remove_without_room(Place place, Ref object);
+  // Removes an object by its only name, which must be locked, when the member is too full for any inode file
+  // to grow.
+  Async<WccData> remove_without_room(Dentry dentry, ObjectRef object);
 
-  // Takes a name from an object, whose turn must be held.
-  Async<> unname(Ref object, Name name);
+  // Removes a name from an object's inode. The object must be locked exclusively.
+  Async<> remove_name(ObjectRef object, Name name);
 
  private:
   struct Edit;
-  Async<> resolve(Place place);
-  Async<> restore_name(Place place, Ref holder);
-  Async<> declare_doubts(std::vector<Edit> edits);
-  Async<> mark_contested(Ref object, bool contested);
+  Async<> resolve(Dentry dentry);
+  Async<> restore_name(Dentry dentry, ObjectRef holder);
+  Async<> write_pending_slots(std::vector<Edit> edits);
+  Async<> mark_contested(ObjectRef object, bool contested);
 
   Store& store_;
 };

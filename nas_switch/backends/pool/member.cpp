@@ -4,7 +4,7 @@
 
 #include <fmt/format.h>
 
-#include "nas_switch/backends/pool/card.hpp"
+#include "nas_switch/backends/pool/inode.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/limits/pool.hpp"
@@ -71,33 +71,33 @@ std::optional<std::string> Member::last_error() const {
   return known_to_driver ? known_to_driver : last_error_;
 }
 
-void Member::admit() {
+void Member::mark_up() {
   if (stopped_) return;
-  ++admissions_;
+  ++up_count_;
   last_error_.reset();
   changed_.notify_all();
 }
 
-void Member::lose(std::string last_error) {
-  if (!last_error_) lost_at_ = clock_.instant();
+void Member::mark_down(std::string last_error) {
+  if (!last_error_) down_since_ = clock_.instant();
   last_error_ = std::move(last_error);
   changed_.notify_all();
 }
 
-Task<> Member::await_loss() {
+Task<> Member::wait_until_down() {
   while (!last_error_) co_await changed_.wait();
 }
 
 Task<> Member::stop() {
   stopped_ = true;
-  lose("the switch is stopping");
+  mark_down("the switch is stopping");
   return driver_->stop();
 }
 
-Async<> Member::await_return() {
-  lose(*last_error());
+Async<> Member::wait_until_up() {
+  mark_down(*last_error());
   while (last_error_) {
-    const auto left = lost_at_ + limits::pool::grace - clock_.instant();
+    const auto left = down_since_ + limits::pool::grace - clock_.instant();
     if (stopped_ || left <= Duration::zero())
       co_return fail(Errc::unavailable, fmt::format("member {}: {}", name_, *last_error()));
     co_await changed_.wait_for(clock_, left);
@@ -105,14 +105,15 @@ Async<> Member::await_return() {
   co_return Result<>();
 }
 
-Error Member::judge(const Error& error) {
+Error Member::translate_error(const Error& error) {
   auto code = error.code;
   if (code == Errc::stale || code == Errc::bad_handle) {
     ++epoch_;
     code = Errc::unavailable;
   }
-  if (code == Errc::unavailable) lose(error.message());
-  // It was not the client who was refused.
+  if (code == Errc::unavailable) mark_down(error.message());
+  // The member refused the switch, and not the client, so the client must not be told that it lacks
+  // permission.
   if (code == Errc::access_denied || code == Errc::not_permitted) code = Errc::io;
   if (code == Errc::not_found) return error;
   return {code, fmt::format("member {}: {}", name_, error.message())};
@@ -120,13 +121,13 @@ Error Member::judge(const Error& error) {
 
 template <class Request>
 Answer<Request> Member::serve(Caller caller, Request request) {
-  if (!is_up()) CO_ENSURE(co_await await_return());
+  if (!is_up()) CO_ENSURE(co_await wait_until_up());
   if constexpr (std::is_same_v<Request, op::Read>)
     request.length = std::min(request.length, capabilities_.max_read);
   if constexpr (std::is_same_v<Request, op::Write>)
     request.data = request.data.part(0_B, capabilities_.max_write);
   auto reply = co_await driver_->call(std::move(caller), std::move(request));
-  if (!reply) co_return fail(judge(reply.error()));
+  if (!reply) co_return fail(translate_error(reply.error()));
   co_return reply;
 }
 
@@ -136,7 +137,7 @@ Async<> Member::connect() {
   CO_TRY(const auto top, co_await look_up(*driver_, self, root_, std::string(folder_name)));
   if (top) {
     if (!top->attributes.is_directory()) co_return made_by_another(folder_name, top->attributes);
-    CO_ENSURE(co_await survey(top->handle));
+    CO_ENSURE(co_await read_folders(top->handle));
   } else {
     label_.reset();
     folders_ = {};
@@ -153,15 +154,15 @@ Async<std::optional<Label>> Member::load_label(Handle top) {
   co_return std::move(*read);
 }
 
-// Nothing is concluded from a name that a listing leaves out.
-Async<> Member::survey(Handle top) {
+// The pool's own folders are looked up by name, since a listing may leave names out.
+Async<> Member::read_folders(Handle top) {
   const auto missing = [](std::string_view name) {
     return fail(Errc::io, fmt::format("{}/{} is missing; restore it from a backup", folder_name, name));
   };
   Folders found{.top = top};
   CO_TRY(auto label, co_await load_label(top));
   for (const auto& [name, handle] : {std::pair("objects", &found.objects), std::pair("drafts", &found.drafts),
-                                     std::pair("reminders", &found.reminders)}) {
+                                     std::pair("reminders", &found.rekey_markers)}) {
     CO_TRY(const auto folder, co_await look_up(*driver_, self, top, name));
     if (label && !folder) co_return missing(name);
     if (folder) *handle = folder->handle;
@@ -184,8 +185,8 @@ Async<> Member::take_over() {
   CO_ENSURE(co_await secure_folder());
   reserve_.reset(folders_.top);
   if (!label_) co_return Result<>();
-  CO_TRY(const auto reminders, co_await list_all(*driver_, self, folders_.reminders));
-  for (const auto& reminder : reminders) reminders_.insert(reminder.name);
+  CO_TRY(const auto rekey_markers, co_await list_all(*driver_, self, folders_.rekey_markers));
+  for (const auto& marker : rekey_markers) rekey_markers_.insert(marker.name);
   CO_TRY(const auto items, co_await list_all(*driver_, self, folders_.top));
   for (const auto& item : items) {
     if (const auto tombstone = tombstone_named(item.name)) {
@@ -200,13 +201,13 @@ Async<> Member::take_over() {
     if (failed_with(file, Errc::unavailable)) CO_ENSURE(file);
     if (file) damage_list_ = file->view();
   }
-  if (was_admitted()) co_return Result<>();
+  if (has_been_up()) co_return Result<>();
   CO_TRY(const auto drafts, co_await list_all(*driver_, self, folders_.drafts));
   for (const auto& draft : drafts) co_await driver_->call(self, op::Remove{folders_.drafts, draft.name});
   co_return Result<>();
 }
 
-// The server may map root to another user, which only a new file shows.
+// The server may map root to another user. Only the owner of a new file shows which.
 Async<Uid> Member::own_uid() {
   const auto name = unique_name();
   const auto made = co_await driver_->call(self, new_file(folders_.top, name));
@@ -246,12 +247,12 @@ Async<> Member::secure_folder() {
 }
 
 Async<> Member::check() {
-  const auto turn = co_await labelling_.acquire();
+  const auto guard = co_await labelling_.acquire();
   co_return co_await compare_label();
 }
 
 Async<> Member::compare_label() {
-  if (last_error_) CO_ENSURE(co_await await_return());
+  if (last_error_) CO_ENSURE(co_await wait_until_up());
   const auto compare = [](Member* member) -> Async<bool> {
     auto& driver = *member->driver_;
     CO_TRY(const auto root, co_await driver.call(self, op::GetRoot{}));
@@ -266,9 +267,9 @@ Async<> Member::compare_label() {
   const auto is_same = co_await compare(this);
   if (is_same && *is_same) co_return Result<>();
   ++epoch_;
-  co_return fail(
-      judge({Errc::unavailable, is_same ? fmt::format("its folder {} has changed or gone", folder_name)
-                                        : is_same.error().message()}));
+  co_return fail(translate_error(
+      {Errc::unavailable,
+       is_same ? fmt::format("its folder {} has changed or gone", folder_name) : is_same.error().message()}));
 }
 
 Async<Handle> Member::make_folder(Handle parent, std::string name) {
@@ -278,9 +279,10 @@ Async<Handle> Member::make_folder(Handle parent, std::string name) {
   co_return found.entry.handle;
 }
 
-// Empty if there is none. A bucket that the listing left out must not make its objects look deleted.
+// Returns an empty handle if the bucket does not exist. It is looked up by name, since a bucket that a
+// listing left out must not make its objects look deleted.
 Async<Handle> Member::find_bucket(std::size_t bucket) {
-  if (!is_up()) CO_ENSURE(co_await await_return());
+  if (!is_up()) CO_ENSURE(co_await wait_until_up());
   if (folders_.buckets[bucket].empty() && !folders_.objects.empty()) {
     CO_TRY(const auto found, co_await look_up(*this, self, folders_.objects, bucket_name(bucket)));
     if (found) folders_.buckets[bucket] = found->handle;
@@ -290,7 +292,7 @@ Async<Handle> Member::find_bucket(std::size_t bucket) {
 
 Async<Handle> Member::make_bucket(ObjectId id) {
   const auto bucket = bucket_of(id);
-  if (!is_up()) CO_ENSURE(co_await await_return());
+  if (!is_up()) CO_ENSURE(co_await wait_until_up());
   if (folders_.buckets[bucket].empty()) {
     CO_TRY(folders_.buckets[bucket], co_await make_folder(folders_.objects, bucket_name(bucket)));
   }
@@ -298,7 +300,7 @@ Async<Handle> Member::make_bucket(ObjectId id) {
 }
 
 Async<> Member::write_label(Label label) {
-  const auto turn = co_await labelling_.acquire();
+  const auto guard = co_await labelling_.acquire();
   CO_ENSURE(co_await compare_label());
   if (!label_) {
     CO_TRY(folders_.top, co_await make_folder(root_, std::string(folder_name)));
@@ -306,11 +308,11 @@ Async<> Member::write_label(Label label) {
     reserve_.reset(folders_.top);
     CO_TRY(folders_.objects, co_await make_folder(folders_.top, "objects"));
     CO_TRY(folders_.drafts, co_await make_folder(folders_.top, "drafts"));
-    CO_TRY(folders_.reminders, co_await make_folder(folders_.top, "reminders"));
+    CO_TRY(folders_.rekey_markers, co_await make_folder(folders_.top, "reminders"));
   }
   CO_TRY(const auto draft, co_await write_draft(file_of(label)));
   const auto renamed = co_await ask(op::Rename{folders_.drafts, draft, folders_.top, label_name});
-  if (failed_with(renamed, Errc::not_found)) co_return fail(judge({Errc::unavailable}));
+  if (failed_with(renamed, Errc::not_found)) co_return fail(translate_error({Errc::unavailable}));
   CO_ENSURE(renamed);
   label_ = std::move(label);
   co_return Result<>();
@@ -323,15 +325,15 @@ Async<std::optional<Entry>> Member::find(ObjectId id, Part part) {
 }
 
 Async<bool> Member::has_files_of(ObjectId id) {
-  CO_TRY(const auto card, co_await find(id, Part::card));
+  CO_TRY(const auto inode, co_await find(id, Part::inode));
   CO_TRY(const auto data, co_await find(id, Part::data));
-  co_return card || data;
+  co_return inode || data;
 }
 
 Async<Entry> Member::create(ObjectId id, Part part) {
   CO_TRY(const auto bucket, co_await make_bucket(id));
   auto request = new_file(bucket, name_of(id, part));
-  if (part == Part::card) request.attributes.size = padded_size(0_B);
+  if (part == Part::inode) request.attributes.size = padded_size(0_B);
   CO_TRY(const auto created, co_await ask(std::move(request)));
   co_return created.entry;
 }
@@ -349,7 +351,7 @@ Async<> Member::remove(ObjectId id, Part part) {
 }
 
 Async<op::GetSpace::Reply> Member::space() {
-  if (!is_up()) CO_ENSURE(co_await await_return());
+  if (!is_up()) CO_ENSURE(co_await wait_until_up());
   CO_TRY(auto space, co_await ask(op::GetSpace{root_}));
   space.available = space.available - std::min(space.available, reserve_.shortfall());
   co_return space;
@@ -366,7 +368,7 @@ Async<std::vector<ObjectId>> Member::list(std::size_t bucket) {
     CO_TRY(const auto page, co_await reader.next_page());
     for (const auto& item : page) {
       const auto id = ObjectId::from_name(item.name);
-      if (id && item.name != name_of(*id, Part::signpost)) ids.insert(*id);
+      if (id && item.name != name_of(*id, Part::path_hint)) ids.insert(*id);
     }
   }
   co_return std::vector(ids.begin(), ids.end());
@@ -378,7 +380,7 @@ Async<> Member::remove_bucket(std::size_t bucket) {
   CO_TRY(const auto items, co_await list_all(*this, self, folder));
   for (const auto& item : items) {
     const auto id = ObjectId::from_name(item.name);
-    if (id && item.name == name_of(*id, Part::signpost)) CO_ENSURE(co_await remove_name(folder, item.name));
+    if (id && item.name == name_of(*id, Part::path_hint)) CO_ENSURE(co_await remove_name(folder, item.name));
   }
   const auto removed = co_await ask(op::RemoveDirectory{folders_.objects, bucket_name(bucket)});
   folders_.buckets[bucket] = {};
@@ -395,9 +397,9 @@ Async<> Member::remove_bucket(std::size_t bucket) {
 Async<> Member::add_tombstone(Tombstone tombstone) {
   CO_TRY(const auto bucket, co_await find_bucket(bucket_of(tombstone.object)));
   const auto renamed = co_await ask(
-      op::Rename{bucket, name_of(tombstone.object, Part::card), folders_.top, name_of(tombstone)});
-  // It may have been sent twice. Connecting again shows whether the tombstone is there.
-  if (failed_with(renamed, Errc::not_found)) co_return fail(judge({Errc::stale}));
+      op::Rename{bucket, name_of(tombstone.object, Part::inode), folders_.top, name_of(tombstone)});
+  // The rename may have been sent twice. Reconnecting to the member shows whether the tombstone is there.
+  if (failed_with(renamed, Errc::not_found)) co_return fail(translate_error({Errc::stale}));
   CO_ENSURE(renamed);
   tombstones_.insert(tombstone);
   removed_.insert(tombstone.object);
@@ -427,29 +429,29 @@ Async<std::string> Member::write_draft(std::string content) {
 
 Async<> Member::adopt_draft(std::string draft, ObjectId id) {
   CO_TRY(const auto bucket, co_await make_bucket(id));
-  const auto renamed = co_await ask(op::Rename{folders_.drafts, draft, bucket, name_of(id, Part::card)});
+  const auto renamed = co_await ask(op::Rename{folders_.drafts, draft, bucket, name_of(id, Part::inode)});
   if (!failed_with(renamed, Errc::not_found)) CO_ENSURE(renamed);
   co_return Result<>();
 }
 
-Async<> Member::plant_signpost(std::string path, ObjectId target) {
+Async<> Member::write_path_hint(std::string path, ObjectId target) {
   const auto id = ObjectId::hash_of(path);
   CO_TRY(const auto bucket, co_await make_bucket(id));
   const op::Make request{
-      bucket, name_of(id, Part::signpost), FileType::symlink, {.mode = 0777}, target.hex()};
+      bucket, name_of(id, Part::path_hint), FileType::symlink, {.mode = 0777}, target.hex()};
   auto made = co_await ask(request);
   if (failed_with(made, Errc::exists)) {
-    CO_ENSURE(co_await remove(id, Part::signpost));
+    CO_ENSURE(co_await remove(id, Part::path_hint));
     made = co_await ask(request);
   }
   CO_ENSURE(made);
   co_return Result<>();
 }
 
-Async<std::optional<ObjectId>> Member::follow_signpost(std::string path) {
-  CO_TRY(const auto signpost, co_await find(ObjectId::hash_of(path), Part::signpost));
-  if (!signpost) co_return std::nullopt;
-  CO_TRY(const auto link, co_await ask(op::ReadLink{signpost->handle}));
+Async<std::optional<ObjectId>> Member::read_path_hint(std::string path) {
+  CO_TRY(const auto path_hint, co_await find(ObjectId::hash_of(path), Part::path_hint));
+  if (!path_hint) co_return std::nullopt;
+  CO_TRY(const auto link, co_await ask(op::ReadLink{path_hint->handle}));
   co_return ObjectId::from_name(link.target);
 }
 
@@ -466,16 +468,16 @@ Async<> Member::write_damage_list(std::string content) {
   co_return Result<>();
 }
 
-Async<> Member::add_reminder(ObjectId directory) {
+Async<> Member::add_rekey_marker(ObjectId directory) {
   const auto name = fmt::format("{}.{}", directory.hex(), unique_name());
-  CO_ENSURE(co_await ask(new_file(folders_.reminders, name)));
-  reminders_.insert(name);
+  CO_ENSURE(co_await ask(new_file(folders_.rekey_markers, name)));
+  rekey_markers_.insert(name);
   co_return Result<>();
 }
 
-Async<> Member::remove_reminder(std::string reminder) {
-  CO_ENSURE(co_await remove_name(folders_.reminders, reminder));
-  reminders_.erase(reminder);
+Async<> Member::remove_rekey_marker(std::string marker) {
+  CO_ENSURE(co_await remove_name(folders_.rekey_markers, marker));
+  rekey_markers_.erase(marker);
   co_return Result<>();
 }
 

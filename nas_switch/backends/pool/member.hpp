@@ -10,27 +10,30 @@
 
 namespace nas::pool {
 
-// At the root of each member, and all that a pool touches there.
+// The folder at the root of each member. A pool touches nothing outside it.
 inline constexpr std::string_view folder_name = "nas-switch-pool";
 
-// The files of an object. A signpost is a symlink to its id, named after a hash of its path.
-enum class Part : std::uint8_t { card, data, signpost };
+// The files that an object has on a member. A path hint is a symlink whose name is the hash of the object's
+// path, and whose target is the object's id.
+enum class Part : std::uint8_t { inode, data, path_hint };
 
-// From the member's root.
+// The path of one of those files, from the member's root.
 std::string path_of(ObjectId id, Part part);
 
-// Says that an object has been removed, while its directory has no room to record that. It is the object's
-// card, renamed and emptied, which takes no room.
+// Records that an object has been removed, when its directory's member is too full to record that. It is the
+// object's inode file, renamed and truncated, so making it needs no free space.
 struct Tombstone {
   ObjectId directory;
   ObjectId object;
-  Cookie cookie{};  // Of its name.
+  Cookie cookie{};  // That of its entry in the directory.
 
   auto operator<=>(const Tombstone&) const = default;
 };
 
-// One backend of a pool. As a FileSystem it fails at once while it is down, and never with Errc::stale,
-// which would tell a client that its file is gone.
+// One backend of a pool, and the pool's files on it. Loop thread only.
+//
+// As a FileSystem it passes requests to its driver. While it is down they fail with Errc::unavailable, after
+// a short grace period. They never fail with Errc::stale, which would tell a client that its file is gone.
 class Member final : public Layer<Member> {
  public:
   static constexpr std::size_t buckets = 256;
@@ -41,35 +44,35 @@ class Member final : public Layer<Member> {
   std::optional<std::string> last_error() const;
   bool is_up() const { return !last_error(); }
 
-  // Reads its label, and learns its folders. It stays down until it is admitted.
+  // Reads its label and finds its folders. It stays down until mark_up() is called.
   Async<> connect();
 
-  // Once its label is known to be the right one: refuses a folder that somebody else made, closes the pool's
-  // own to other users, and removes the drafts that a crash has left.
+  // Call this once the label is known to be the right one. It refuses a pool folder that another user made,
+  // closes the folder to other users, and removes drafts that a crash has left.
   Async<> take_over();
-  void admit();
-  void lose(std::string last_error);
-  Task<> await_loss();
+  void mark_up();
+  void mark_down(std::string last_error);
+  Task<> wait_until_down();
 
-  // Reads its label back. If that is not what it was, the member is lost.
+  // Reads its label again, and marks the member down if the label has changed or gone.
   Async<> check();
 
   Task<> stop();
 
-  bool was_admitted() const { return admissions_ > 0; }
+  bool has_been_up() const { return up_count_ > 0; }
   const std::optional<Label>& label() const { return label_; }
   const op::GetCapabilities::Reply& capabilities() const { return capabilities_; }
   bool is_exposed() const { return is_exposed_; }  // The pool's folder could not be closed to other users.
   Reserve& reserve() { return reserve_; }
 
-  // Without what its reserve still needs.
+  // Its space, less what is needed to refill its reserve.
   Async<op::GetSpace::Reply> space();
   const Handle& root() const { return root_; }
 
   // Changes when its handles may have gone bad, as after a restore.
   std::uint64_t epoch() const { return epoch_; }
 
-  // Makes the pool's folders if need be. Atomic.
+  // Replaces the label atomically and durably. On a blank member it creates the pool's folders first.
   Async<> write_label(Label label);
 
   template <class Request>
@@ -78,43 +81,46 @@ class Member final : public Layer<Member> {
   }
 
   Async<std::optional<Entry>> find(ObjectId id, Part part);
-  Async<bool> has_files_of(ObjectId id);  // Its card or its data.
+  Async<bool> has_files_of(ObjectId id);  // Whether it has the object's inode or data.
   Async<Entry> create(ObjectId id, Part part);
   Async<> remove(ObjectId id, Part part);  // One that is missing is no error.
   Async<Slice> read(Entry file);
 
-  // The objects that have a card or data in one bucket. Ids fall into buckets at random.
+  // The objects that have an inode or data in one bucket. Ids fall into buckets at random.
   Async<std::vector<ObjectId>> list(std::size_t bucket);
 
-  // Removes a bucket that holds no objects. Unlike a listing, the server's consent proves that.
+  // Removes a bucket that holds no objects. A listing can hide files, but a successful RMDIR proves that
+  // there were none.
   Async<> remove_bucket(std::size_t bucket);
 
-  // Atomically turns a card into a tombstone, and then frees the object's room.
+  // Atomically turns an inode file into a tombstone, and then frees the object's space.
   Async<> add_tombstone(Tombstone tombstone);
   Async<> remove_tombstone(Tombstone tombstone);
   const std::set<Tombstone>& tombstones() const { return tombstones_; }
   bool has_tombstone_of(ObjectId object) const { return removed_.contains(object); }
 
-  // Rises whenever it may have brought tombstones that were not known.
-  std::uint64_t admissions() const { return admissions_; }
+  // How often it has come up. Each time, it may have brought tombstones that were not known.
+  std::uint64_t up_count() const { return up_count_; }
 
-  // A file that replaces a card in two steps. The second may be repeated.
+  // Replace an inode file in two steps: write a durable draft, and rename it into place. The rename may be
+  // repeated.
   Async<std::string> write_draft(std::string content);
   Async<> adopt_draft(std::string draft, ObjectId id);
 
-  Async<> plant_signpost(std::string path, ObjectId target);
-  Async<std::optional<ObjectId>> follow_signpost(std::string path);
+  Async<> write_path_hint(std::string path, ObjectId target);
+  Async<std::optional<ObjectId>> read_path_hint(std::string path);
 
-  // Each names a directory below which paths or guards may be out of date.
-  const std::set<std::string>& reminders() const { return reminders_; }
-  Async<> add_reminder(ObjectId directory);
-  Async<> remove_reminder(std::string reminder);
+  // The files in its folder `reminders`. Each names a directory whose descendants may have an outdated
+  // PathInfo.
+  const std::set<std::string>& rekey_markers() const { return rekey_markers_; }
+  Async<> add_rekey_marker(ObjectId directory);
+  Async<> remove_rekey_marker(std::string marker);
 
-  // Its copy of the pool's DamageList. An empty one has no file.
+  // Its copy of the pool's DamageList. If the list is empty there is no file.
   const std::string& damage_list() const { return damage_list_; }
   Async<> write_damage_list(std::string content);
 
-  // Held by whoever is about to put an object here, so that draining can wait for them.
+  // Held by each task that is about to put an object on this member. A drain waits until there is none.
   using Arrival = std::shared_ptr<void>;
   Arrival expect_arrival() const { return arrivals_; }
   bool expects_arrivals() const { return arrivals_.use_count() > 1; }
@@ -122,17 +128,17 @@ class Member final : public Layer<Member> {
  private:
   friend Layer;
   struct Folders {
-    Handle top, objects, drafts, reminders;
+    Handle top, objects, drafts, rekey_markers;
     std::array<Handle, Member::buckets> buckets;  // Empty where it has not been found yet.
   };
 
   template <class Request>
   Answer<Request> serve(Caller caller, Request request);
-  Async<> await_return();
-  Error judge(const Error& error);
+  Async<> wait_until_up();
+  Error translate_error(const Error& error);
 
   Async<std::optional<Label>> load_label(Handle top);
-  Async<> survey(Handle top);
+  Async<> read_folders(Handle top);
   Async<> compare_label();
   Async<> secure_folder();
   Async<Uid> own_uid();
@@ -145,11 +151,11 @@ class Member final : public Layer<Member> {
   std::string name_;
   std::unique_ptr<Driver> driver_;
   std::optional<std::string> last_error_ = "it has not answered yet";
-  Instant lost_at_ = clock_.instant();
+  Instant down_since_ = clock_.instant();
   Signal changed_;
   bool stopped_ = false;
   bool is_exposed_ = false;
-  std::uint64_t admissions_ = 0;
+  std::uint64_t up_count_ = 0;
   std::uint64_t epoch_ = 0;
 
   Handle root_;
@@ -159,7 +165,7 @@ class Member final : public Layer<Member> {
   Attributes top_attributes_;
   Semaphore labelling_{1};
   Reserve reserve_{*this};
-  std::set<std::string> reminders_;
+  std::set<std::string> rekey_markers_;
   std::string damage_list_;
   std::set<Tombstone> tombstones_;
   std::set<ObjectId> removed_;

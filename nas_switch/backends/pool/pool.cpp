@@ -16,17 +16,17 @@ MemberReport::Role role_of(const Member& member, const Layout& layout) {
   return std::ranges::count(layout.ranges.owners(), member.name()) > 0 ? owner : draining;
 }
 
-class WholePool final : public Layer<WholePool, Pool> {
+class PoolDriver final : public Layer<PoolDriver, Pool> {
  public:
-  WholePool(const Executor& executor, Clock& clock, Settings settings)
+  PoolDriver(const Executor& executor, Clock& clock, Settings settings)
       : settings_(std::move(settings)),
         stop_(clock),
-        roster_(executor, clock, stop_, settings_),
-        store_(executor, clock, roster_, settings_),
-        upkeep_(executor, store_, stop_, settings_),
+        membership_(executor, clock, stop_, settings_),
+        store_(executor, clock, membership_, settings_),
+        maintenance_(executor, store_, stop_, settings_),
         damage_monitor_(executor, store_, stop_),
-        rebalancer_(executor, store_, upkeep_, stop_, settings_),
-        tree_(executor, store_, upkeep_, settings_) {}
+        rebalancer_(executor, store_, maintenance_, stop_, settings_),
+        tree_(executor, store_, maintenance_, settings_) {}
 
   template <class Request>
   Answer<Request> serve(Caller caller, Request request) {
@@ -34,52 +34,52 @@ class WholePool final : public Layer<WholePool, Pool> {
   }
 
   std::optional<std::string> last_error() const override {
-    const auto problems = roster_.problems();
+    const auto problems = membership_.problems();
     if (problems.empty()) return std::nullopt;
     return fmt::format("{}", fmt::join(problems, "; "));
   }
 
   std::vector<std::string> problems() const override {
-    auto problems = roster_.problems();
+    auto problems = membership_.problems();
     std::ranges::move(store_.damage().problems(), std::back_inserter(problems));
-    for (const auto& member : roster_.configured()) {
+    for (const auto& member : membership_.configured()) {
       if (!member.is_exposed()) continue;
       problems.push_back(
           fmt::format("member {}: other users can open its folder {}; set its mode to 0700 on the server",
                       member.name(), folder_name));
     }
-    if (const auto rebalance = rebalancer_.report(); !rebalance.last_error.empty()) {
+    if (const auto rebalance = rebalancer_.report(); !rebalance.message.empty()) {
       const bool has_failed = rebalance.state == RebalanceReport::State::failed;
       problems.push_back(
-          fmt::format("the rebalance {}: {}", has_failed ? "has failed" : "waits", rebalance.last_error));
+          fmt::format("the rebalance {}: {}", has_failed ? "has failed" : "waits", rebalance.message));
     }
     return problems;
   }
 
   Task<> stop() override {
     stop_.raise();
-    co_await roster_.stop();
+    co_await membership_.stop();
     while (running_ > 0) co_await idle_.wait();
     co_await tree_.join();
     co_await rebalancer_.stop();
     co_await damage_monitor_.stop();
-    co_await upkeep_.stop();
+    co_await maintenance_.stop();
     co_await store_.join();
   }
 
   Report report() override {
-    Report report{.layout = roster_.layout(),
-                  .problems = roster_.problems(),
+    Report report{.layout = membership_.layout(),
+                  .problems = membership_.problems(),
                   .rebalance = rebalancer_.report(),
-                  .trees_to_rekey = upkeep_.trees_to_rekey()};
-    for (const auto& member : roster_.configured())
+                  .trees_to_rekey = maintenance_.trees_to_rekey()};
+    for (const auto& member : membership_.configured())
       report.members.push_back({member.name(), role_of(member, report.layout), member.last_error()});
-    report.is_idle = upkeep_.is_idle() && report.rebalance.state != RebalanceReport::State::running;
+    report.is_idle = maintenance_.is_idle() && report.rebalance.state != RebalanceReport::State::running;
     return report;
   }
 
   Async<op::GetSpace::Reply> space_of(std::string name) override {
-    CO_TRY(auto* member, roster_.find(name));
+    CO_TRY(auto* member, membership_.find(name));
     co_return co_await when_open(member->space());
   }
 
@@ -87,7 +87,7 @@ class WholePool final : public Layer<WholePool, Pool> {
     return when_open(tree_.find(std::move(caller), std::move(path)));
   }
 
-  Async<Census> census() override { return when_open(rebalancer_.census()); }
+  Async<UsageScan> scan_usage() override { return when_open(rebalancer_.scan_usage()); }
 
   Async<> rebalance(Ranges ranges, std::uint64_t version) override {
     return when_open(rebalancer_.start(std::move(ranges), version));
@@ -98,7 +98,7 @@ class WholePool final : public Layer<WholePool, Pool> {
   Async<T> when_open(Async<T> work) {
     ++running_;
     Result<> opened;
-    if (!roster_.is_open() || stop_.raised()) opened = co_await roster_.open();
+    if (!membership_.is_open() || stop_.raised()) opened = co_await membership_.open();
     Result<T> outcome = fail(opened ? Error() : opened.error());
     if (opened) outcome = co_await std::move(work);
     if (--running_ == 0) idle_.notify_all();
@@ -107,9 +107,9 @@ class WholePool final : public Layer<WholePool, Pool> {
 
   Settings settings_;
   StopFlag stop_;
-  Roster roster_;
+  Membership membership_;
   Store store_;
-  Upkeep upkeep_;
+  Maintenance maintenance_;
   DamageMonitor damage_monitor_;
   Rebalancer rebalancer_;
   Tree tree_;
@@ -120,7 +120,7 @@ class WholePool final : public Layer<WholePool, Pool> {
 }  // namespace
 
 std::unique_ptr<Pool> make_pool(const Executor& executor, Clock& clock, Settings settings) {
-  return std::make_unique<WholePool>(executor, clock, std::move(settings));
+  return std::make_unique<PoolDriver>(executor, clock, std::move(settings));
 }
 
 }  // namespace nas::pool

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "nas_switch/backends/pool/label.hpp"
-#include "nas_switch/backends/pool/layout/census.hpp"
+#include "nas_switch/backends/pool/layout/usage_scan.hpp"
 #include "nas_switch/backends/pool/settings.hpp"
 #include "nas_switch/base/clock.hpp"
 
@@ -10,7 +10,7 @@ namespace nas::pool {
 struct RebalanceReport {
   enum class State : std::uint8_t { none, running, done, failed };
   State state = State::none;
-  std::string last_error;  // Why it waits, or has failed.
+  std::string message;  // Why it waits, or has failed.
   double share_searched = 0;
   std::uint64_t objects_moved = 0;
   Bytes bytes_sent;
@@ -36,10 +36,12 @@ struct Found {
   Entry entry;
   Key key;
   std::string member;
-  std::string member_path;  // Of its data, or else its card.
+  std::string member_path;  // Of its data, or else its inode.
 };
 
-// One tree over several backends. docs/pools.md says how it is stored. Loop thread only.
+// The driver that spreads one tree over several backends, its members. Each object is on one member. Changes
+// of names are atomic, also across members and in a crash. docs/pools.md describes the stored format. Loop
+// thread only.
 class Pool : public Driver {
  public:
   virtual Report report() = 0;
@@ -47,18 +49,18 @@ class Pool : public Driver {
   // Waits a little for a member that has not answered yet.
   virtual Async<op::GetSpace::Reply> space_of(std::string member) = 0;
 
-  // Like look_up_path, but with direct keys it needs none of the directories on the way.
+  // Like look_up_path. If keys are made from paths, it does not read the directories on the way.
   virtual Async<Found> find(Caller caller, std::string path) = 0;
 
-  // Needs every member.
-  virtual Async<Census> census() = 0;
+  // Counts the pool's files, or a sample of them, for a plan. Every member must be up.
+  virtual Async<UsageScan> scan_usage() = 0;
 
-  // Makes these the ranges, durably, and starts taking every object to its owner. That goes on after a
+  // Durably stores the new ranges, and starts moving every object to its key's owner, which goes on after a
   // restart. A member without a range is drained. Fails if the layout is no longer at `version`.
   virtual Async<> rebalance(Ranges ranges, std::uint64_t version) = 0;
 };
 
-// Owns its members, and stops them when it is stopped, which it must be before it is destroyed.
+// The pool owns its members' drivers, and stops them with itself. It must be stopped before it is destroyed.
 std::unique_ptr<Pool> make_pool(const Executor& executor, Clock& clock, Settings settings);
 
 }  // namespace nas::pool

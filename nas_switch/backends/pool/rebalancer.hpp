@@ -1,32 +1,33 @@
 #pragma once
 
+#include "nas_switch/backends/pool/maintenance.hpp"
 #include "nas_switch/backends/pool/pool.hpp"
-#include "nas_switch/backends/pool/upkeep.hpp"
 
 namespace nas::pool {
 
-// Goes through all that the members hold, to count it or to make it agree with the layout.
+// Scans all objects on all members, either to count them or to move each to the member that the layout gives
+// it. Loop thread only.
 class Rebalancer {
  public:
-  Rebalancer(const Executor& executor, Store& store, Upkeep& upkeep, StopFlag& stop,
+  Rebalancer(const Executor& executor, Store& store, Maintenance& maintenance, StopFlag& stop,
              const Settings& settings);
   Task<> stop() { return tasks_.join(); }
 
-  Async<Census> census();
+  Async<UsageScan> scan_usage();
   Async<> start(Ranges ranges, std::uint64_t version);
   RebalanceReport report() const;
 
  private:
-  Async<> count(Member* member, ObjectId id, Census* census);
+  Async<> count(Member* member, ObjectId id, UsageScan* usage);
 
   Task<> follow_layout();
   Async<> reach_layout();
-  Async<> place(Member* member, ObjectId id, Result<>* outcome);
+  Async<> move_to_owner(Member* member, ObjectId id, Result<>* outcome);
   Async<> check_empty(Member* member);
 
   Store& store_;
-  Roster& roster_;
-  Upkeep& upkeep_;
+  Membership& membership_;
+  Maintenance& maintenance_;
   StopFlag& stop_;
   const Settings& settings_;
   RebalanceReport report_;

@@ -6,17 +6,18 @@
 #include "nas_switch/base/result.hpp"
 #include "nas_switch/base/slice.hpp"
 
-// What a pool keeps on its members are files of checksummed records, which only ever grow at the end.
+// The framing of labels, inode files and the list of damage. Each is an append-only sequence of checksummed
+// records.
 
 namespace nas::pool {
 
 // Each record ends with its checksum.
 inline constexpr Bytes checksum_size = 8_B;
 
-// A record that is to stand at `offset`, written when all before `durable` was known to be safe.
+// Frames a record for `offset` in a file that is known to be on stable storage up to `durable`.
 std::string framed(std::string_view payload, Bytes offset, Bytes durable);
 
-// A whole file, which nobody will read before it is safe.
+// Frames a whole file. It must be made durable before anybody can read it.
 std::string framed(const std::vector<std::string>& payloads);
 
 struct Record {
@@ -28,7 +29,8 @@ struct Record {
 // Where the zeros at the end of a file begin.
 Bytes end_of_content(const Slice& file);
 
-// Leaves out an end that a crash has torn. Errc::io if a record is bad that a later one knew to be safe.
+// Drops a last record that a crash has torn. Errc::io if a record is bad although a later one says that it
+// was durable.
 Result<std::vector<Record>> read_records(const Slice& file);
 
 }  // namespace nas::pool

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "nas_switch/fs/chunk_writer.hpp"
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/limits/fs.hpp"
 #include "nas_switch/limits/migration.hpp"
@@ -13,19 +14,10 @@ constexpr Bytes chunk_size = limits::max_transfer;
 
 std::uint64_t chunks_in(Bytes size) { return (size + chunk_size - 1_B).count() / chunk_size.count(); }
 
-// Where the next block from `at` on begins that is, or is not, all zeros.
-Bytes next_block(const Slice& bytes, Bytes at, bool is_blank) {
-  static const std::string zeros(limits::block_size.count(), '\0');
-  for (; at < bytes.size(); at += limits::block_size) {
-    if (zeros.starts_with(bytes.view().substr(at.count(), zeros.size())) == is_blank) return at;
-  }
-  return bytes.size();
-}
-
 class Relocation {
  public:
-  Relocation(Journey journey, Ref object, Member& target)
-      : journey_(journey), store_(journey.store), object_(std::move(object)), target_(target) {}
+  Relocation(RelocationContext context, ObjectRef object, Member& target)
+      : context_(context), store_(context.store), object_(std::move(object)), target_(target) {}
 
   Async<> run() {
     const auto arrival = target_.expect_arrival();
@@ -33,9 +25,9 @@ class Relocation {
     CO_ENSURE(co_await store_.discard_leftovers(&target_, object_->id));
     CO_ENSURE(co_await begin());
     auto prepared = co_await prepare();
-    object_->data.watch.reset();
+    object_->data.tracker.reset();
     if (prepared) co_return co_await commit();
-    held_.reset();
+    exclusive_guard_.reset();
     co_await store_.discard(&target_, object_->id);
     co_return prepared;
   }
@@ -47,54 +39,56 @@ class Relocation {
     std::uint64_t checksum = 0;
   };
 
-  // Writes in flight are waited for, and all later ones are watched.
+  // Waits for the writes in flight, and has all later ones tracked.
   Async<> begin() {
-    CO_TRY(const auto held, co_await store_.hold(object_->id, alone));
-    CO_ENSURE(co_await store_.make_sure(object_));
-    object_->data.watch = watch_;
+    CO_TRY(const auto held, co_await store_.hold(object_->id, exclusive));
+    CO_ENSURE(co_await store_.ensure_synced(object_));
+    object_->data.tracker = tracker_;
     co_return Result<>();
   }
 
   Async<> prepare() {
     epoch_ = target_.epoch();
-    CO_TRY(const auto card, co_await target_.create(object_->id, Part::card));
-    file_ = CardFile::blank(target_, object_->id, card);
-    // First of all, so that no torn copy can pass for the object itself.
+    CO_TRY(const auto inode, co_await target_.create(object_->id, Part::inode));
+    file_ = InodeFile::blank(target_, object_->id, inode);
+    // This is the first record, so that an unfinished copy can never be taken for the object itself.
     file_->add(record_of({.presence = Presence::arriving}));
     CO_ENSURE(co_await file_->flush());
     if (object_->is_regular()) CO_ENSURE(co_await catch_up());
 
-    CO_TRY(auto held, co_await store_.hold(object_->id, alone));
-    held_ = std::move(held.turn);
-    CO_ENSURE(co_await store_.make_sure(object_));
-    card_ = object_->card;
+    CO_TRY(auto held, co_await store_.hold(object_->id, exclusive));
+    exclusive_guard_ = std::move(held.guard);
+    CO_ENSURE(co_await store_.ensure_synced(object_));
+    inode_ = object_->inode;
     if (object_->is_regular()) CO_ENSURE(co_await finish_data());
-    card_.ticket = store_.new_id().high;
-    card_.presence = Presence::arriving;
+    inode_.relocation_id = store_.new_id().high;
+    inode_.presence = Presence::arriving;
     for (const auto& [name, slot] : object_->slots.all()) file_->add(record_of(name, slot));
     if (object_->least_size > 0_B) file_->add(record_of_least_size(object_->least_size));
-    file_->add(record_of(card_));
+    file_->add(record_of(inode_));
     co_return co_await file_->flush();
   }
 
-  // The source's card decides. The source is cleared only when the target's card can do without it.
+  // The write to the source's inode commits the relocation. The source's files are removed only after the
+  // target's inode is valid by itself.
   Async<> commit() {
     auto* source = &object_->member();
-    auto leaving = object_->card;
+    auto leaving = object_->inode;
     leaving.presence = Presence::left;
-    leaving.ticket = card_.ticket;
+    leaving.relocation_id = inode_.relocation_id;
     CO_ENSURE(co_await store_.save(object_, std::move(leaving)));
-    card_.presence = Presence::here;
-    object_->card = card_;
+    inode_.presence = Presence::here;
+    object_->inode = inode_;
     object_->file = file_;
     object_->epoch = epoch_;
     object_->data = {.handle = copy_};
-    file_->add(record_of(card_));
+    file_->add(record_of(inode_));
     file_->establish();
-    file_->insist();
+    file_->require_sync();
     CO_ENSURE(co_await store_.flush(object_));
-    co_await store_.move_signpost(object_->id, source, card_.lineage.path, &target_, card_.lineage.path);
-    held_.reset();
+    co_await store_.move_path_hint(object_->id, source, inode_.path_info.path, &target_,
+                                   inode_.path_info.path);
+    exclusive_guard_.reset();
     CO_ENSURE(co_await target_.check());
     co_return co_await store_.discard(source, object_->id);
   }
@@ -102,14 +96,16 @@ class Relocation {
   Async<> catch_up() {
     CO_TRY(const auto copy, co_await target_.create(object_->id, Part::data));
     copy_ = copy.handle;
+    writer_.emplace(ChunkWriter::Target{target_, Caller::root(), copy_, "member " + target_.name()});
     CO_TRY(first_, co_await ask_source(op::GetAttributes{}));
     if (chunks_in(first_.size) <= limits::pool::chunks_while_held) co_return co_await pace(first_.size);
     for (int round = 0; round < limits::pool::max_rounds; ++round) {
-      is_paced_ = round < limits::pool::gentle_rounds;
-      if (!is_paced_) watch_->brake = std::clamp(2 * watch_->brake, limits::first_brake, limits::max_brake);
+      is_paced_ = round < limits::pool::rate_limited_rounds;
+      if (!is_paced_)
+        tracker_->write_delay = std::clamp(2 * tracker_->write_delay, limits::first_brake, limits::max_brake);
       CO_ENSURE(co_await copy_changes());
       CO_TRY(const auto now, co_await ask_source(op::GetAttributes{}));
-      if (watch_->chunks.size() <= limits::pool::chunks_while_held && watch_->cut >= size_ &&
+      if (tracker_->chunks.size() <= limits::pool::chunks_while_held && tracker_->cut >= size_ &&
           chunks_in(now.size) <= chunks_in(size_) + limits::pool::chunks_while_held)
         break;
     }
@@ -124,16 +120,16 @@ class Relocation {
     const auto atime = last.ctime == first_.ctime ? first_.atime : last.atime;
     CO_ENSURE(co_await target_.ask(op::SetAttributes{copy_, {.atime = atime, .mtime = last.mtime}}));
     CO_TRY(const auto kept, co_await target_.ask(op::GetAttributes{copy_}));
-    if (kept.size != last.size) co_return unfaithful();
-    card_.attributes.ctime = object_->attributes(last).ctime;
-    card_.copied = kept.ctime;
+    if (kept.size != last.size) co_return read_back_differs();
+    inode_.attributes.ctime = object_->attributes(last).ctime;
+    inode_.data_ctime = kept.ctime;
     co_return Result<>();
   }
 
-  // Returns the source's attributes as they were before.
+  // Copies what has changed since the last round. Returns the source's attributes from before the copy.
   Async<Attributes> copy_changes() {
-    auto dirty = std::exchange(watch_->chunks, {});
-    const auto cut = std::exchange(watch_->cut, Bytes::max());
+    auto dirty = std::exchange(tracker_->chunks, {});
+    const auto cut = std::exchange(tracker_->cut, Bytes::max());
     CO_TRY(const auto source, co_await ask_source(op::GetAttributes{}));
     blank_from_ = std::min({size_, cut, source.size});
     CO_ENSURE(co_await resize(blank_from_));
@@ -157,8 +153,7 @@ class Relocation {
   }
 
   Async<> resize(Bytes size) {
-    if (std::exchange(size_, size) != size)
-      CO_ENSURE(co_await target_.ask(op::SetAttributes{copy_, {.size = size}}));
+    if (std::exchange(size_, size) != size) CO_ENSURE(co_await writer_->resize(size));
     co_return Result<>();
   }
 
@@ -171,10 +166,8 @@ class Relocation {
   Async<> copy_batch() {
     const auto width = limits::pool::chunks_in_flight;
     CO_ENSURE(co_await for_each_index(batch_.size(), width, [this](auto i) { return copy(&batch_[i]); }));
-    if (!verifiers_.empty()) {
-      CO_TRY(const auto committed, co_await target_.ask(op::Commit{copy_}));
-      if (std::exchange(verifiers_, {}) != std::set{committed.verifier})
-        co_return fail(Errc::unavailable, fmt::format("member {} has restarted", target_.name()));
+    if (writer_->has_uncommitted_writes()) {
+      CO_ENSURE(co_await writer_->commit());
       CO_ENSURE(co_await for_each_index(batch_.size(), width, [this](auto i) { return verify(batch_[i]); }));
     }
     batch_.clear();
@@ -186,66 +179,57 @@ class Relocation {
     CO_ENSURE(co_await pace(is_paced_ ? piece->length : 0_B));
     CO_TRY(const auto bytes, co_await read_source(*piece));
     *piece = {piece->offset, bytes.size(), hash_bytes(bytes.view())};
-    const auto written_before = std::min(bytes.size(), blank_from_ - std::min(blank_from_, piece->offset));
-    for (auto at = 0_B; at < bytes.size();) {
-      if (at >= written_before) at = next_block(bytes, at, false);
-      const auto end = next_block(bytes, std::max(at, written_before), true);
-      if (at == end) break;
-      CO_TRY(const auto verifier,
-             co_await write_fully(target_, Caller::root(),
-                                  {copy_, piece->offset + at, bytes.part(at, end - at)}));
-      verifiers_.insert(verifier);
-      at = end;
-    }
-    *journey_.sent += bytes.size();
+    CO_ENSURE(co_await writer_->write_sparse(piece->offset, bytes, blank_from_));
+    *context_.sent += bytes.size();
     co_return Result<>();
   }
 
   Async<> verify(Piece piece) {
-    CO_TRY(const auto bytes,
-           co_await read_fully(target_, Caller::root(), {copy_, piece.offset, piece.length}));
-    if (hash_bytes(bytes.view()) != piece.checksum) co_return unfaithful();
+    CO_TRY(const auto bytes, co_await writer_->read_back({piece.offset, piece.offset + piece.length}));
+    if (hash_bytes(bytes.view()) != piece.checksum) co_return read_back_differs();
     co_return Result<>();
   }
 
   Async<> pace(Bytes size) {
-    if (size == 0_B || !journey_.pace) co_return journey_.stop.check();
-    co_return co_await journey_.stop.pause(journey_.pace(size));
+    if (size > 0_B && context_.bandwidth != nullptr)
+      CO_ENSURE(co_await context_.bandwidth->acquire(size, &context_.stop));
+    co_return context_.stop.check();
   }
 
-  // Keeps the file from being removed under a request.
-  Async<Turns::Turn> share_source() {
-    if (held_) co_return nullptr;
+  // Takes the object's shared lock, so that the file is not removed during a read, unless the relocation has
+  // the exclusive one.
+  Async<ObjectLocks::Guard> lock_source() {
+    if (exclusive_guard_) co_return nullptr;
     CO_TRY(auto held, co_await store_.hold(object_->id, shared));
-    co_return std::move(held.turn);
+    co_return std::move(held.guard);
   }
 
   template <class Request>
   Answer<Request> ask_source(Request request) {
-    CO_TRY(const auto turn, co_await share_source());
+    CO_TRY(const auto guard, co_await lock_source());
     co_return co_await store_.ask_data(object_, request);
   }
 
   Async<Slice> read_source(Piece piece) {
-    CO_TRY(const auto turn, co_await share_source());
+    CO_TRY(const auto guard, co_await lock_source());
     co_return co_await read_fully(object_->member(), Caller::root(),
                                   {object_->data.handle, piece.offset, piece.length});
   }
 
-  tl::unexpected<Error> unfaithful() const {
+  tl::unexpected<Error> read_back_differs() const {
     return fail(Errc::io, fmt::format("member {} does not give back what was written to it", target_.name()));
   }
 
-  Journey journey_;
+  RelocationContext context_;
   Store& store_;
-  Ref object_;
+  ObjectRef object_;
   Member& target_;
-  std::shared_ptr<Watch> watch_ = std::make_shared<Watch>();
-  Turns::Turn held_;
+  std::shared_ptr<ChangeTracker> tracker_ = std::make_shared<ChangeTracker>();
+  ObjectLocks::Guard exclusive_guard_;
 
   std::uint64_t epoch_ = 0;
-  std::shared_ptr<CardFile> file_;
-  Card card_;
+  std::shared_ptr<InodeFile> file_;
+  Inode inode_;
 
   Handle copy_;
   Attributes first_;
@@ -253,13 +237,13 @@ class Relocation {
   Bytes blank_from_;
   bool is_paced_ = false;
   std::vector<Piece> batch_;
-  std::set<WriteVerifier> verifiers_;
+  std::optional<ChunkWriter> writer_;  // Of `copy_`, once that exists.
 };
 
 }  // namespace
 
-Async<> relocate(Journey journey, Ref object, Member* target) {
-  Relocation relocation(journey, std::move(object), *target);
+Async<> relocate(RelocationContext context, ObjectRef object, Member* target) {
+  Relocation relocation(context, std::move(object), *target);
   co_return co_await relocation.run();
 }
 

@@ -40,7 +40,7 @@ Async<std::optional<Entry>> Reserve::find() {
 
 Async<> Reserve::refill() {
   if (is_whole_) co_return Result<>();
-  const auto turn = co_await resizing_.acquire();
+  const auto guard = co_await resizing_.acquire();
   if (is_whole_) co_return Result<>();
   CO_TRY(auto file, co_await find());
   CO_TRY(const auto space, co_await member_.call(superuser, op::GetSpace{folder_}));
@@ -63,7 +63,7 @@ Async<> Reserve::refill() {
 }
 
 Async<> Reserve::spend_on(std::function<Async<>()> write) {
-  const auto turn = co_await resizing_.acquire();
+  const auto guard = co_await resizing_.acquire();
   is_whole_ = false;
   CO_TRY(const auto file, co_await find());
   while (true) {

@@ -12,8 +12,9 @@ bool lacks_room(const Result<T>& result) {
   return failed_with(result, Errc::no_space) || failed_with(result, Errc::over_quota);
 }
 
-// A file on a member that only takes up room. Even a removal has to be recorded on cards, so the file is
-// shortened when a card cannot grow. Until it is whole again the member counts as full. Loop thread only.
+// A file on a member whose only purpose is to hold space back. Even a removal must be recorded in inode
+// files, so when one cannot grow, the reserve is shortened to make room. Until it has been refilled, the
+// member counts as full. Loop thread only.
 class Reserve {
  public:
   static constexpr const char* file_name = "reserve";
@@ -23,10 +24,11 @@ class Reserve {
   // Says where the file belongs, and forgets what was known of it.
   void reset(const Handle& folder);
 
-  // Makes it whole, which costs nothing if it is. Whatever takes new room on the member calls this first.
+  // Restores it to its full size; if it has that, there is no I/O. Call this before taking new space on the
+  // member.
   Async<> refill();
 
-  // Gives up room step by step, for as long as `write` is refused and there is any left.
+  // Calls `write`, and while that fails for lack of space, shortens the reserve by a step and calls it again.
   Async<> spend_on(std::function<Async<>()> write);
 
   // The free room that refilling will take.

@@ -4,81 +4,81 @@
 
 namespace nas::pool {
 
-Async<std::optional<Sighting>> look_at(Member* member, ObjectId id) {
+Async<std::optional<MemberCopy>> read_copy(Member* member, ObjectId id) {
   const auto damage = [&](std::string_view what) {
-    return fail(Errc::io, fmt::format("member {}: {} {}", member->name(), path_of(id, Part::card), what));
+    return fail(Errc::io, fmt::format("member {}: {} {}", member->name(), path_of(id, Part::inode), what));
   };
-  Sighting sighting{.member = member, .epoch = member->epoch()};
-  CO_TRY(const auto card, co_await member->find(id, Part::card));
-  if (!card) co_return std::nullopt;
-  sighting.card = card->handle;
-  CO_TRY(const auto bytes, co_await member->read(*card));
+  MemberCopy copy{.member = member, .epoch = member->epoch()};
+  CO_TRY(const auto inode, co_await member->find(id, Part::inode));
+  if (!inode) co_return std::nullopt;
+  copy.inode = inode->handle;
+  CO_TRY(const auto bytes, co_await member->read(*inode));
   auto replayed = replay(bytes);
   if (!replayed) co_return damage(replayed.error().message());
-  sighting.replayed = std::move(*replayed);
-  if (sighting.replayed.contents.card.is(FileType::regular)) {
-    CO_TRY(sighting.data, co_await member->find(id, Part::data));
+  copy.replayed = std::move(*replayed);
+  if (copy.replayed.contents.inode.is(FileType::regular)) {
+    CO_TRY(copy.data, co_await member->find(id, Part::data));
   }
-  // Data is written only after its card.
-  if (sighting.replayed.records == 0 && sighting.data && sighting.data->attributes.size > 0_B)
+  // Data is written only after its inode.
+  if (copy.replayed.records == 0 && copy.data && copy.data->attributes.size > 0_B)
     co_return damage("is damaged; restore it from a backup");
-  co_return std::move(sighting);
+  co_return std::move(copy);
 }
 
-struct Search::Findings {
+struct Search::Progress {
   std::set<Member*> asked;
   std::set<Member*> awaited;
-  std::optional<Sighting> here;
-  std::vector<Sighting> others;
+  std::optional<MemberCopy> here;
+  std::vector<MemberCopy> others;
   Result<> complete;
   Signal changed;
 };
 
-Task<> Search::inquire(Member* member, ObjectId id, std::shared_ptr<Findings> findings) {
-  auto seen = co_await look_at(member, id);
+Task<> Search::ask_member(Member* member, ObjectId id, std::shared_ptr<Progress> progress) {
+  auto seen = co_await read_copy(member, id);
   if (!seen) {
-    findings->complete = fail(seen.error());
+    progress->complete = fail(seen.error());
   } else if (*seen && (*seen)->is(Presence::here)) {
-    findings->here = std::move(*seen);
+    progress->here = std::move(*seen);
   } else if (*seen) {
-    findings->others.push_back(std::move(**seen));
+    progress->others.push_back(std::move(**seen));
   }
-  findings->awaited.erase(member);
-  findings->changed.notify_all();
+  progress->awaited.erase(member);
+  progress->changed.notify_all();
 }
 
-Async<std::vector<Sighting>> Search::find(ObjectId id, std::vector<Member*> likely) {
-  const auto findings = std::make_shared<Findings>();
+Async<std::vector<MemberCopy>> Search::find(ObjectId id, std::vector<Member*> likely) {
+  const auto progress = std::make_shared<Progress>();
   const auto ask = [&](Member* member) {
-    if (findings->here || !findings->asked.insert(member).second) return;
-    findings->awaited.insert(member);
-    inquiries_.spawn(inquire(member, id, findings));
+    if (progress->here || !progress->asked.insert(member).second) return;
+    progress->awaited.insert(member);
+    background_tasks_.spawn(ask_member(member, id, progress));
   };
   for (auto* member : likely) {
     ask(member);
-    if (!findings->here && findings->awaited.contains(member) && member->is_up())
-      co_await findings->changed.wait_for(clock_, limits::pool::straggler_timeout);
+    if (!progress->here && progress->awaited.contains(member) && member->is_up())
+      co_await progress->changed.wait_for(clock_, limits::pool::straggler_timeout);
   }
   // A member that comes back may bring a layout with more holders.
-  while (!findings->here) {
-    for (const auto& name : std::vector(roster_.layout().holders)) {
-      const auto member = roster_.find(name);
+  while (!progress->here) {
+    for (const auto& name : std::vector(membership_.layout().holders)) {
+      const auto member = membership_.find(name);
       if (member) ask(*member);
-      if (!member) findings->complete = fail(member.error());
+      if (!member) progress->complete = fail(member.error());
     }
-    if (findings->here || findings->awaited.empty()) break;
-    if (co_await findings->changed.wait_for(clock_, limits::pool::straggler_timeout)) continue;
-    if (!findings->awaited.empty() && std::ranges::none_of(findings->awaited, &Member::is_up))
+    if (progress->here || progress->awaited.empty()) break;
+    if (co_await progress->changed.wait_for(clock_, limits::pool::straggler_timeout)) continue;
+    if (!progress->awaited.empty() && std::ranges::none_of(progress->awaited, &Member::is_up))
       co_return fail(Errc::unavailable,
-                     fmt::format("member {} is down", (*findings->awaited.begin())->name()));
+                     fmt::format("member {} is down", (*progress->awaited.begin())->name()));
   }
-  if (findings->here) {
-    std::vector<Sighting> only;
-    only.push_back(std::move(*findings->here));
+  if (progress->here) {
+    std::vector<MemberCopy> only;
+    only.push_back(std::move(*progress->here));
     co_return only;
   }
-  CO_ENSURE(findings->complete);
-  co_return std::move(findings->others);
+  CO_ENSURE(progress->complete);
+  co_return std::move(progress->others);
 }
 
 }  // namespace nas::pool

@@ -1,45 +1,47 @@
 #pragma once
 
-#include "nas_switch/backends/pool/card.hpp"
-#include "nas_switch/backends/pool/roster.hpp"
+#include "nas_switch/backends/pool/inode.hpp"
+#include "nas_switch/backends/pool/membership.hpp"
 
 namespace nas::pool {
 
-// An object's files on one member.
-struct Sighting {
+// What one member has of an object: its inode file, replayed, and its data file.
+struct MemberCopy {
   Member* member = nullptr;
   std::uint64_t epoch = 0;
-  Handle card;
+  Handle inode;
   std::optional<Entry> data;
   Replay replayed;
 
   bool is(Presence presence) const {
-    return replayed.records > 0 && replayed.contents.card.presence == presence;
+    return replayed.records > 0 && replayed.contents.inode.presence == presence;
   }
-  bool is_live() const { return is(Presence::here) && !replayed.contents.card.names.empty(); }
+  bool is_live() const { return is(Presence::here) && !replayed.contents.inode.names.empty(); }
 };
 
-// Nothing if the member has no card of the object, and Errc::io if that is damaged.
-Async<std::optional<Sighting>> look_at(Member* member, ObjectId id);
+// Nothing if the member has no inode of the object, and Errc::io if that is damaged.
+Async<std::optional<MemberCopy>> read_copy(Member* member, ObjectId id);
 
-// Keys only say where to look first: an object is wherever its card is. So no rename, rebalance or crash
-// can hide one, and one is missed only when every member has denied having it.
+// Finds the member that has an object. Its key only says which member to ask first; if that one lacks it, all
+// are asked. So no rename, rebalance or crash can hide an object, and it counts as missing only when every
+// member has answered that it does not have it. Loop thread only.
 class Search {
  public:
-  Search(const Executor& executor, Clock& clock, Roster& roster)
-      : clock_(clock), roster_(roster), inquiries_(executor) {}
-  Task<> join() { return inquiries_.join(); }
+  Search(const Executor& executor, Clock& clock, Membership& membership)
+      : clock_(clock), membership_(membership), background_tasks_(executor) {}
+  Task<> join() { return background_tasks_.join(); }
 
-  // The one card that is `here`, or else what all members have. The object must not move meanwhile.
-  Async<std::vector<Sighting>> find(ObjectId id, std::vector<Member*> likely);
+  // Returns the one copy whose inode says `here`, or if there is none, all the other copies. The object must
+  // not be relocated meanwhile.
+  Async<std::vector<MemberCopy>> find(ObjectId id, std::vector<Member*> likely);
 
  private:
-  struct Findings;
-  Task<> inquire(Member* member, ObjectId id, std::shared_ptr<Findings> findings);
+  struct Progress;
+  Task<> ask_member(Member* member, ObjectId id, std::shared_ptr<Progress> progress);
 
   Clock& clock_;
-  Roster& roster_;
-  TaskGroup inquiries_;
+  Membership& membership_;
+  TaskGroup background_tasks_;
 };
 
 }  // namespace nas::pool

@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "config/key_scheme.hpp"
+#include "nas_switch/backends/pool/layout/key_scheme.hpp"
 #include "nas_switch/base/hash.hpp"
 #include "nas_switch/fs/driver.hpp"
 #include "nas_switch/limits/pool.hpp"
@@ -16,19 +16,22 @@ struct Settings {
   };
 
   std::string name;
-  config::Keying keying;  // For a new pool.
+  Keying keying;  // For a new pool.
   std::vector<Member> members;
 
-  // Whether blank members become a new pool. Once there has been one, they are disks that are not mounted.
-  bool may_found = true;
+  // Whether to format a new pool if all members are blank. Set it to false once the pool has existed: blank
+  // members are then disks that are not mounted.
+  bool may_format = true;
+
+  // Called once, when the layout first becomes known.
   std::function<void()> on_open;
 
-  // Books bytes that go from one member to another, and returns how long to wait before sending them.
-  std::function<Duration(Bytes)> pace;
+  // The bandwidth limit for objects that move to another member while no client waits for them.
+  std::optional<Bytes> bytes_per_second;
 
   std::size_t cached_objects = limits::pool::cached_objects;
   Duration check_interval = limits::pool::check_interval;
-  std::uint64_t seed = random_number();  // Of new ids, so no two starts may have the same.
+  std::uint64_t seed = random_number();  // The seed of new object ids. It must differ at every start.
 };
 
 }  // namespace nas::pool

@@ -1,4 +1,4 @@
-#include "nas_switch/backends/pool/rights.hpp"
+#include "nas_switch/backends/pool/inode_changes.hpp"
 #include "nas_switch/backends/pool/tree.hpp"
 #include "nas_switch/fs/paths.hpp"
 #include "nas_switch/limits/fs.hpp"
@@ -11,8 +11,8 @@ constexpr Bytes listed_entry_size = 192_B;
 
 }  // namespace
 
-// Answers from several members, of which the silent ones are left behind.
-struct Tree::Gathering {
+// The replies to requests that went to several members at once. A member that stays silent is not waited for.
+struct Tree::PendingReplies {
   std::size_t awaited = 0;
   std::vector<std::optional<Entry>> entries;
   std::vector<op::GetSpace::Reply> spaces;
@@ -24,47 +24,47 @@ struct Tree::Gathering {
   }
 };
 
-Task<> Tree::await(std::shared_ptr<Gathering> gathering) {
-  while (gathering->awaited > 0) {
-    if (!co_await gathering->arrived.wait_for(store_.clock(), limits::pool::straggler_timeout)) break;
+Task<> Tree::await(std::shared_ptr<PendingReplies> replies) {
+  while (replies->awaited > 0) {
+    if (!co_await replies->arrived.wait_for(store_.clock(), limits::pool::straggler_timeout)) break;
   }
 }
 
-Async<Ref> Tree::open(Handle handle) {
+Async<ObjectRef> Tree::open(Handle handle) {
   const auto id = ObjectId::from(handle);
   if (!id) co_return fail(Errc::bad_handle);
   co_return co_await store_.open(*id);
 }
 
-Async<Store::Held> Tree::hold(Handle handle, Turns::Want (*how)(ObjectId)) {
+Async<Store::Held> Tree::hold(Handle handle, ObjectLocks::Request (*how)(ObjectId)) {
   const auto id = ObjectId::from(handle);
   if (!id) co_return fail(Errc::bad_handle);
   co_return co_await store_.hold(*id, how);
 }
 
-Async<Entry> Tree::entry_of(Ref object) {
+Async<Entry> Tree::entry_of(ObjectRef object) {
   CO_TRY(const auto attributes, co_await store_.describe(object));
   co_return Entry{object->id.handle(), attributes};
 }
 
-Async<Entry> Tree::look_at(ObjectId id, std::string path) {
+Async<Entry> Tree::find_entry(ObjectId id, std::string path) {
   CO_TRY(const auto held, co_await store_.hold(id, shared, std::move(path)));
   co_return co_await entry_of(held.object);
 }
 
-// Of what had this name a moment ago. Errc::stale if it is gone.
-Async<Entry> Tree::look_at_holder(Place place, ObjectId id) {
-  auto held = co_await store_.hold(id, shared, place.lineage().path);
-  if (failed_with(held, Errc::io)) store_.damage().set_name(id, place.as_name());
+// The entry of the object that had this name a moment ago. Errc::stale if it has been removed since.
+Async<Entry> Tree::entry_of_holder(Dentry dentry, ObjectId id) {
+  auto held = co_await store_.hold(id, shared, dentry.path_info().path);
+  if (failed_with(held, Errc::io)) store_.damage().set_name(id, dentry.as_name());
   if (!held) co_return fail(held.error());
   const auto object = held->object;
-  if (object->card.has(place.as_name()) || object->card.is(FileType::directory))
+  if (object->inode.has(dentry.as_name()) || object->inode.is(FileType::directory))
     co_return co_await entry_of(object);
-  held->turn.reset();
-  const std::vector places{place};
-  CO_TRY(const auto turn, co_await directories_.hold(places));
-  if (place.slot().holder != object->as_child()) co_return fail(Errc::stale);
-  CO_ENSURE(co_await directories_.holder_of(place));
+  held->guard.reset();
+  const std::vector dentries{dentry};
+  CO_TRY(const auto guard, co_await directories_.hold(dentries));
+  if (dentry.slot().holder != object->as_child()) co_return fail(Errc::stale);
+  CO_ENSURE(co_await directories_.holder_of(dentry));
   co_return co_await entry_of(object);
 }
 
@@ -78,14 +78,14 @@ Answer<op::GetAttributes> Tree::answer(Caller, op::GetAttributes request) {
 Answer<op::CheckAccess> Tree::answer(Caller caller, op::CheckAccess request) {
   CO_TRY(const auto held, co_await hold(request.file, shared));
   CO_TRY(const auto attributes, co_await store_.describe(held.object));
-  const auto granted = local::granted_rights(caller, attributes, held.object->card.acl.access);
+  const auto granted = permissions::granted_rights(caller, attributes, held.object->inode.acl.access);
   co_return op::CheckAccess::Reply{granted & request.wanted, attributes};
 }
 
 Answer<op::ReadLink> Tree::answer(Caller, op::ReadLink request) {
   CO_TRY(const auto object, co_await open(request.file));
-  if (!object->card.is(FileType::symlink)) co_return fail(Errc::invalid);
-  co_return op::ReadLink::Reply{object->card.link_target, object->attributes()};
+  if (!object->inode.is(FileType::symlink)) co_return fail(Errc::invalid);
+  co_return op::ReadLink::Reply{object->inode.link_target, object->attributes()};
 }
 
 // A pool stores no extended attributes, so its files have none.
@@ -105,100 +105,102 @@ Answer<op::ExamineListing> Tree::answer(Caller, op::ExamineListing) { co_return 
 Answer<op::GetAcl> Tree::answer(Caller, op::GetAcl request) {
   CO_TRY(const auto held, co_await hold(request.file, shared));
   CO_TRY(const auto attributes, co_await store_.describe(held.object));
-  co_return op::GetAcl::Reply{held.object->card.acl, attributes};
+  co_return op::GetAcl::Reply{held.object->inode.acl, attributes};
 }
 
 Answer<op::Lookup> Tree::answer(Caller caller, op::Lookup request) {
   CO_TRY(const auto directory, co_await open(request.directory));
-  CO_ENSURE(require_of_directory(caller, directory->card, can::execute));
-  CO_ENSURE(local::check_name(request.name));
-  const Place place{directory, request.name};
+  CO_ENSURE(require_directory(caller, directory->inode, can::execute));
+  CO_ENSURE(permissions::check_name(request.name));
+  const Dentry dentry{directory, request.name};
   op::Lookup::Reply reply{.directory = directory->attributes()};
-  if (place.name == "." || place.name == "..") {
+  if (dentry.name == "." || dentry.name == "..") {
     CO_TRY(reply.entry,
-           co_await look_at(place.name == "." ? directory->id : directory->card.names.front().directory, {}));
+           co_await find_entry(dentry.name == "." ? directory->id : directory->inode.names.front().directory,
+                               {}));
     co_return reply;
   }
-  if (const auto slot = place.slot(); !slot.claimant) {
+  if (const auto slot = dentry.slot(); !slot.claimant) {
     if (!slot.holder) co_return fail(Errc::not_found);
-    auto entry = co_await look_at_holder(place, slot.holder->id);
+    auto entry = co_await entry_of_holder(dentry, slot.holder->id);
     if (!failed_with(entry, Errc::stale)) {
       CO_TRY(reply.entry, std::move(entry));
       co_return reply;
     }
   }
-  // The name is changing, or was left in doubt.
-  const std::vector places{place};
-  CO_TRY(const auto turn, co_await directories_.hold(places));
+  // The name is being changed, or a crash has left it pending.
+  const std::vector dentries{dentry};
+  CO_TRY(const auto guard, co_await directories_.hold(dentries));
   reply.directory = directory->attributes();
-  CO_TRY(const auto holder, co_await directories_.holder_of(place));
+  CO_TRY(const auto holder, co_await directories_.holder_of(dentry));
   if (!holder) co_return fail(Errc::not_found);
   CO_TRY(reply.entry, co_await entry_of(holder));
   co_return reply;
 }
 
-Task<> Tree::gather_entry(std::shared_ptr<Gathering> gathering, std::size_t index, Place place, ObjectId id) {
-  const auto entry = co_await look_at_holder(place, id);
-  if (entry) gathering->entries[index] = *entry;
+Task<> Tree::gather_entry(std::shared_ptr<PendingReplies> replies, std::size_t index, Dentry dentry,
+                          ObjectId id) {
+  const auto entry = co_await entry_of_holder(dentry, id);
+  if (entry) replies->entries[index] = *entry;
   if (failed_with(entry, Errc::stale)) {
-    // Unless the name has gone meanwhile, this notes the damage.
-    const std::vector places{place};
-    if (const auto turn = co_await directories_.hold(places)) co_await directories_.holder_of(place);
+    // Unless the name has been removed meanwhile, this records the damage.
+    const std::vector dentries{dentry};
+    if (const auto guard = co_await directories_.hold(dentries)) co_await directories_.holder_of(dentry);
   }
-  gathering->count_one();
+  replies->count_one();
 }
 
-// A name whose member is down, or whose doubt cannot be settled now, is listed without its entry.
+// A name is listed without its entry if its member is down, or if it is pending and cannot be resolved now.
 Answer<op::List> Tree::answer(Caller caller, op::List request) {
   CO_TRY(const auto directory, co_await open(request.directory));
-  CO_ENSURE(require_of_directory(caller, directory->card, can::read));
+  CO_ENSURE(require_directory(caller, directory->inode, can::read));
   const auto most = std::clamp<std::size_t>(request.size.count() / listed_entry_size.count(), 1,
                                             limits::pool::entries_per_page);
   std::set<std::string> tried;
   auto slots = directory->slots.page(request.after, most + 1);
   while (true) {
-    const auto doubt = std::ranges::find_if(
+    const auto first_pending = std::ranges::find_if(
         slots, [&](const auto& named) { return named.second.claimant && !tried.contains(named.first); });
-    if (doubt == slots.end()) break;
-    const std::vector<Place> places{{directory, *tried.insert(doubt->first).first}};
-    co_await directories_.hold(places);
+    if (first_pending == slots.end()) break;
+    const std::vector<Dentry> dentries{{directory, *tried.insert(first_pending->first).first}};
+    co_await directories_.hold(dentries);
     slots = directory->slots.page(request.after, most + 1);
   }
 
   op::List::Reply page{.end = slots.size() <= most, .directory = directory->attributes()};
   slots.resize(std::min(slots.size(), most));
-  const auto gathering = std::make_shared<Gathering>();
-  gathering->entries.resize(slots.size());
-  const bool may_search = require(caller, directory->card, can::execute).has_value();
+  const auto replies = std::make_shared<PendingReplies>();
+  replies->entries.resize(slots.size());
+  const bool may_search = require(caller, directory->inode, can::execute).has_value();
   for (const auto& [name, slot] : slots) {
     const auto id = (slot.claimant ? slot.claimant : slot.holder)->id;
     page.items.push_back({name, slot.cookie, id.file_id()});
     if (!may_search || slot.claimant) continue;
-    ++gathering->awaited;
-    stragglers_.spawn(gather_entry(gathering, page.items.size() - 1, {directory, name}, id));
+    ++replies->awaited;
+    background_tasks_.spawn(gather_entry(replies, page.items.size() - 1, {directory, name}, id));
   }
-  co_await await(gathering);
+  co_await await(replies);
   for (std::size_t index = 0; index < slots.size(); ++index)
-    page.items[index].entry = gathering->entries[index];
+    page.items[index].entry = replies->entries[index];
   co_return page;
 }
 
-Task<> Tree::gather_space(std::shared_ptr<Gathering> gathering, Member* member) {
-  if (const auto space = co_await member->space()) gathering->spaces.push_back(*space);
-  gathering->count_one();
+Task<> Tree::gather_space(std::shared_ptr<PendingReplies> replies, Member* member) {
+  if (const auto space = co_await member->space()) replies->spaces.push_back(*space);
+  replies->count_one();
 }
 
 // New files go wherever there is room, but they need both bytes and inodes there.
 Answer<op::GetSpace> Tree::answer(Caller, op::GetSpace) {
-  const auto gathering = std::make_shared<Gathering>();
-  for (const auto& name : store_.roster().layout().ranges.owners()) {
-    const auto member = store_.roster().find(name);
-    if (!member || ((*member)->was_admitted() && !(*member)->is_up())) continue;
-    ++gathering->awaited;
-    stragglers_.spawn(gather_space(gathering, *member));
+  const auto replies = std::make_shared<PendingReplies>();
+  for (const auto& name : store_.membership().layout().ranges.owners()) {
+    const auto member = store_.membership().find(name);
+    if (!member || ((*member)->has_been_up() && !(*member)->is_up())) continue;
+    ++replies->awaited;
+    background_tasks_.spawn(gather_space(replies, *member));
   }
-  co_await await(gathering);
-  const auto& spaces = gathering->spaces;
+  co_await await(replies);
+  const auto& spaces = replies->spaces;
   if (spaces.empty()) co_return fail(Errc::unavailable);
   op::GetSpace::Reply sum;
   for (const auto& space : spaces) {
@@ -217,10 +219,10 @@ Answer<op::GetCapabilities> Tree::answer(Caller, op::GetCapabilities) {
                                    .max_file_size = Bytes::max(),
                                    .max_links = limits::pool::max_links,
                                    .max_name_length = limits::max_name_length};
-  for (const auto& member : store_.roster().configured()) {
+  for (const auto& member : store_.membership().configured()) {
     const auto& its = member.capabilities();
-    least.private_files &= member.was_admitted() && its.private_files && !member.is_exposed();
-    if (!member.was_admitted()) continue;
+    least.private_files &= member.has_been_up() && its.private_files && !member.is_exposed();
+    if (!member.has_been_up()) continue;
     least.max_read = std::min(least.max_read, its.max_read);
     least.max_write = std::min(least.max_write, its.max_write);
     if (its.max_file_size > 0_B) least.max_file_size = std::min(least.max_file_size, its.max_file_size);
@@ -229,18 +231,18 @@ Answer<op::GetCapabilities> Tree::answer(Caller, op::GetCapabilities) {
   co_return least;
 }
 
-// A signpost is believed only if the card that it leads to agrees.
+// A path hint is trusted only if the inode that it leads to has the same path.
 Async<std::optional<Store::Held>> Tree::find_directly(std::string path) {
-  auto& roster = store_.roster();
+  auto& membership = store_.membership();
   std::set<Member*> asked;
-  for (const auto& key : possible_keys(roster.keying(), {}, path)) {
-    const auto owner = roster.owner_of(key);
+  for (const auto& key : possible_keys(membership.keying(), {}, path)) {
+    const auto owner = membership.owner_of(key);
     if (!owner || !asked.insert(*owner).second) continue;
-    const auto id = co_await (*owner)->follow_signpost(path);
+    const auto id = co_await (*owner)->read_path_hint(path);
     if (!id || !*id) continue;
     CO_TRY(const auto object, co_await store_.open(**id, {}, *owner));
     CO_TRY(auto held, co_await store_.hold(**id, shared));
-    if (object->card.lineage.path == path && !object->card.contested && upkeep_.are_lineages_sound())
+    if (object->inode.path_info.path == path && !object->inode.contested && maintenance_.are_paths_current())
       co_return std::move(held);
   }
   co_return std::nullopt;
@@ -249,9 +251,9 @@ Async<std::optional<Store::Held>> Tree::find_directly(std::string path) {
 Async<Found> Tree::find(Caller caller, std::string path) {
   CO_TRY(path, normal_path(path));
   std::optional<Store::Held> held;
-  if (store_.roster().keying().is_direct() && path != "/" && upkeep_.are_lineages_sound()) {
+  if (store_.membership().keying().is_direct() && path != "/" && maintenance_.are_paths_current()) {
     if (auto direct = co_await find_directly(path)) held = std::move(*direct);
-    if (held) CO_ENSURE(require_passage(caller, held->object->card.lineage));
+    if (held) CO_ENSURE(require_traversal(caller, held->object->inode.path_info));
   }
   if (!held) {
     auto handle = ObjectId::root().handle();
@@ -265,7 +267,7 @@ Async<Found> Tree::find(Caller caller, std::string path) {
   CO_TRY(const auto entry, co_await entry_of(held->object));
   CO_TRY(const auto key, co_await store_.key_of(held->object));
   co_return Found{entry, key, held->object->member().name(),
-                  path_of(held->object->id, held->object->is_regular() ? Part::data : Part::card)};
+                  path_of(held->object->id, held->object->is_regular() ? Part::data : Part::inode)};
 }
 
 }  // namespace nas::pool

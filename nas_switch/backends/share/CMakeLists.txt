@@ -1,2 +1,3 @@
 pkg_check_modules(icu REQUIRED IMPORTED_TARGET icu-uc)
-nas_library(nas_backend_share nas_backend_local nas_config nas_sqlite PkgConfig::icu)
+find_package(Boost 1.81 REQUIRED COMPONENTS url)
+nas_library(nas_backend_share nas_backend_local nas_sqlite Boost::url PkgConfig::icu)

@@ -12,7 +12,7 @@
 namespace nas::share {
 namespace {
 
-// Whether a server might list it in a spelling under which it is not found.
+// Whether a server might list this name in a spelling under which it does not find the file.
 bool needs_trying(const std::string& name) {
   return !is_ascii(name) || printable(name) != name || name.find_first_of(R"(%\?#+)") != name.npos;
 }
@@ -34,11 +34,11 @@ Result<op::ExamineListing::Reply> Examiner::examine(const File& directory, const
     reply.obstacle = fmt::format("it is {}", describe(link));
     return reply;
   }
-  TRY(reply.obstacle, odd_name(directory, listing));
-  reply.doubt = hiding(directory, listing);
+  TRY(reply.obstacle, find_unusable_name(directory, listing));
+  reply.uncertainty = why_names_may_be_hidden(directory, listing);
   if (link == Link::unknown && !declared_no_links_ && !directory.made) {
-    reply.doubt += reply.doubt.empty() ? "" : "; also, ";
-    reply.doubt +=
+    reply.uncertainty += reply.uncertainty.empty() ? "" : "; also, ";
+    reply.uncertainty +=
         "the server may show a symbolic link as a directory, and `moves purge` would delete the files behind "
         "such a link; the safe way is to delete the old copy on the server itself first. If the server shows "
         "no links, add links=none to the backend's URL";
@@ -69,7 +69,7 @@ Result<std::string> Examiner::link_above(const File& directory) {
 Result<Examiner::Link> Examiner::link_status(const File& directory) {
   if (directory.id() == root_id) return Link::no;
   const auto path = index_.path_of(directory);
-  TRY(const auto seen, server_.look(path));
+  TRY(const auto seen, server_.stat(path));
   if (seen.inode == 0 && !server_.traits().shows_no_links) {
     TRY(const auto is_link, ask_if_link(path));
     if (!is_link) return Link::unknown;
@@ -82,7 +82,7 @@ Result<Examiner::Link> Examiner::link_status(const File& directory) {
     if (siblings->inodes.contains(key_of(directory.name))) return Link::no;
     return is_hidden ? Link::unknown : Link::yes;
   }
-  TRY(const auto parent, server_.look(path.substr(0, path.rfind('/'))));
+  TRY(const auto parent, server_.stat(path.substr(0, path.rfind('/'))));
   TRY(const auto real_parent, server_.parent_inode(path));
   if (seen.inode == parent.inode || (real_parent != 0 && real_parent != parent.inode)) return Link::yes;
   const auto names = siblings->names_of_inode.find(seen.inode);
@@ -90,7 +90,7 @@ Result<Examiner::Link> Examiner::link_status(const File& directory) {
   return real_parent != 0 || server_.traits().shows_no_links ? Link::no : Link::unknown;
 }
 
-Result<const Examiner::Subdirectories*> Examiner::siblings_of(const File& directory, const Sighting& seen) {
+Result<const Examiner::Subdirectories*> Examiner::siblings_of(const File& directory, const RemoteStat& seen) {
   if (const auto kept = subdirectories_.find(directory.parent); kept != subdirectories_.end()) {
     const auto own = kept->second.inodes.find(key_of(directory.name));
     if (kept->second.entries >= limits::large_share_listing && own != kept->second.inodes.end() &&
@@ -107,7 +107,7 @@ Result<const Examiner::Subdirectories*> Examiner::siblings_of(const File& direct
   return &(subdirectories_[directory.parent] = std::move(found));
 }
 
-Result<std::string> Examiner::odd_name(const File& directory, const Listing& listing) {
+Result<std::string> Examiner::find_unusable_name(const File& directory, const Listing& listing) {
   const auto path = index_.path_of(directory);
   std::set<std::string_view> names;
   for (const auto& entry : listing.entries) {
@@ -116,11 +116,12 @@ Result<std::string> Examiner::odd_name(const File& directory, const Listing& lis
       return fmt::format("it holds {}, {}; rename that on the server", printable(name), why);
     };
     if (is_reserved(name)) {
-      const auto kind = kind_of_own(name);
-      if ((is_disposable(name) && !entry.is_directory) || kind == OwnName::removed || kind == OwnName::probe)
+      const auto kind = kind_of_reserved(name);
+      if ((is_disposable(name) && !entry.is_directory) || kind == ReservedName::removed ||
+          kind == ReservedName::probe)
         continue;
-      if (kind == OwnName::marker && directory.id() == root_id) continue;
-      if (kind == OwnName::marker)
+      if (kind == ReservedName::marker && directory.id() == root_id) continue;
+      if (kind == ReservedName::marker)
         return fmt::format("it holds {}, like the root of another backend; if it is none, delete that", name);
       return obstacle("a name that the switch reserves for itself");
     }
@@ -129,7 +130,7 @@ Result<std::string> Examiner::odd_name(const File& directory, const Listing& lis
     if (server_.is_mangled(name) && !index_.child(directory.id(), name).value_or(File()).made)
       return obstacle("which looks like the server's substitute for a name that it cannot show");
     if (!needs_trying(name)) continue;
-    TRY(const auto seen, look_for(server_, path + "/" + name));
+    TRY(const auto seen, stat_if_exists(server_, path + "/" + name));
     const auto known = seen ? std::nullopt : index_.child(directory.id(), name);
     if (known && !known->spooled)
       return obstacle("which the server lists, but does not find under that name");
@@ -137,7 +138,7 @@ Result<std::string> Examiner::odd_name(const File& directory, const Listing& lis
   return "";
 }
 
-std::string Examiner::hiding(const File& directory, const Listing& listing) const {
+std::string Examiner::why_names_may_be_hidden(const File& directory, const Listing& listing) const {
   constexpr std::string_view remedy = "look for such files on the server itself";
   const auto behaviour = probe_.behaviour();
   if (behaviour.hides_dot_names)
@@ -146,11 +147,11 @@ std::string Examiner::hiding(const File& directory, const Listing& listing) cons
     return fmt::format("the server leaves names such as {} out of its listings; {}",
                        printable(listing.left_out), remedy);
   // The root is never removed, so what is set aside there is in no danger.
-  if (directory.id() != root_id && std::ranges::any_of(listing.entries, [](const Sighting& entry) {
-        return kind_of_own(entry.name) == OwnName::removed;
+  if (directory.id() != root_id && std::ranges::any_of(listing.entries, [](const RemoteStat& entry) {
+        return kind_of_reserved(entry.name) == ReservedName::removed;
       }))
     return fmt::format("it holds removed directories, as {}*, that may hold unlisted files; {}",
-                       own_name(OwnName::removed), remedy);
+                       reserved_name(ReservedName::removed), remedy);
   const auto traits = server_.traits();
   if (!behaviour.probed && traits.removes_unlisted && !traits.shows_no_links)
     return fmt::format("the server takes no file with which to try whether it hides names; {}", remedy);

@@ -1,23 +1,26 @@
 #pragma once
 
-#include "nas_switch/backends/share/probe.hpp"
+#include "nas_switch/backends/share/behaviour_probe.hpp"
 
 namespace nas::share {
 
-// What a server has listed of a directory, and a known name that it has left out although the file is there.
+// A server's listing of a directory. `left_out` is a name that the listing lacks although the server has the
+// file, if one is known.
 struct Listing {
-  std::vector<Sighting> entries;
+  std::vector<RemoteStat> entries;
   std::string left_out;
 };
 
-// Judges how far a listing can be believed; see op::ExamineListing.
+// Works out how far a server's listing can be trusted; see op::ExamineListing. It blocks; one thread at a
+// time.
 class Examiner {
  public:
   // With `declared_no_links` an admin vouches that the server shows no link as a directory.
-  Examiner(const Clock& clock, Server& server, Index& index, const Probe& probe, bool declared_no_links)
+  Examiner(const Clock& clock, Server& server, Index& index, const BehaviourProbe& probe,
+           bool declared_no_links)
       : clock_(clock), server_(server), index_(index), probe_(probe), declared_no_links_(declared_no_links) {}
 
-  // Of the directory and its names.
+  // Examines the directory itself and the names in it.
   Result<op::ExamineListing::Reply> examine(const File& directory, const Listing& listing);
 
   // The obstacle, if a directory above this one is a link.
@@ -42,19 +45,20 @@ class Examiner {
 
   static std::string_view describe(Link link);
   Result<Link> link_status(const File& directory);
-  Result<const Subdirectories*> siblings_of(const File& directory, const Sighting& seen);
-  Result<std::string> odd_name(const File& directory, const Listing& listing);
-  std::string hiding(const File& directory, const Listing& listing) const;
+  Result<const Subdirectories*> siblings_of(const File& directory, const RemoteStat& seen);
+  Result<std::string> find_unusable_name(const File& directory, const Listing& listing);
+  std::string why_names_may_be_hidden(const File& directory, const Listing& listing) const;
   std::string key_of(const std::string& name) const;
   void forget_old();
 
   const Clock& clock_;
   Server& server_;
   Index& index_;
-  const Probe& probe_;
+  const BehaviourProbe& probe_;
   bool declared_no_links_;
 
-  // Kept for a moment, or a walk would list each directory again for each one below it.
+  // These are cached briefly. Otherwise a walk would list each directory again for each of its
+  // subdirectories.
   std::map<FileId, Subdirectories> subdirectories_;
   std::map<FileId, Verdict> ancestors_;
 };

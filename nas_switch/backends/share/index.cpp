@@ -125,6 +125,7 @@ bool Index::is_within(File file, FileId directory) {
 }
 
 void Index::put(const File& file) {
+  ++revision_;
   transaction([&] {
     database_.run(
         "INSERT INTO files VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6) ON CONFLICT (id) "
@@ -141,6 +142,7 @@ void Index::put(const File& file) {
 }
 
 void Index::erase_tree(FileId top) {
+  ++revision_;
   database_.run(
       "WITH RECURSIVE tree (id) AS (VALUES (?) UNION SELECT files.id FROM files JOIN tree ON parent = "
       "tree.id) "
@@ -150,11 +152,15 @@ void Index::erase_tree(FileId top) {
 
 // Whatever comes back under its name may be a link.
 void Index::set_missing(const File& file, Timestamp since) {
+  ++revision_;
   database_.run("INSERT OR IGNORE INTO missing VALUES (?, ?, ?)", file.id(), file.parent, since);
   database_.run("UPDATE details SET made = 0 WHERE id = ?", file.id());
 }
 
-void Index::set_present(FileId id) { database_.run("DELETE FROM missing WHERE id = ?", id); }
+void Index::set_present(FileId id) {
+  ++revision_;
+  database_.run("DELETE FROM missing WHERE id = ?", id);
+}
 
 std::vector<File> Index::missing_children(FileId directory, Timestamp since_before) {
   return select("id IN (SELECT id FROM missing WHERE directory = ? AND since < ?)", directory, since_before);
@@ -181,7 +187,8 @@ void Index::set_fact(Fact key, std::uint64_t value) {
 void Index::mark_outdated(const File& changed) {
   database_.run("INSERT OR IGNORE INTO outdated VALUES (?)",
                 changed.id() == root_id ? root_id : changed.parent);
-  // The root's file is what tells a new index that there are others to look for.
+  // The root's attribute file tells a new index that there are others to look for, so it is written with the
+  // first.
   database_.run("INSERT OR IGNORE INTO outdated SELECT ? WHERE NOT EXISTS (SELECT * FROM root_written)",
                 root_id);
 }
@@ -211,6 +218,7 @@ std::optional<PendingRename> Index::pending_rename() {
 }
 
 void Index::set_pending_rename(const std::optional<PendingRename>& rename) {
+  ++revision_;
   if (!rename) return database_.run("DELETE FROM pending_rename");
   database_.run("INSERT INTO pending_rename VALUES (?, ?, ?)", rename->file, rename->to_directory,
                 Blob{rename->to_name});

@@ -8,17 +8,19 @@ namespace nas::share {
 
 inline constexpr FileId root_id{1};
 
+// A file's row in the index.
 struct File : Record {
   FileId parent{};  // Zero for the root.
   std::string name;
   Cookie cookie{};
   bool listed = false;    // A directory whose names have been read from the server.
   bool spooled = false;   // Its content is in the spool, and the server's is outdated.
-  bool made = false;      // By the switch, so the server has it as what it seems.
+  bool made = false;      // The switch created it, so it is no symbolic link in disguise.
   bool conflict = false;  // A version from the server that an upload would have overwritten.
 
-  // While it is spooled, these and `stamp` tell the version that its upload may replace: the one that the
-  // spool started from, or an upload that a crash has kept from being recorded.
+  // While the file is spooled, these two and `stamp` identify the versions on the server that its upload may
+  // replace: the one from which the spool's copy was made, and an earlier upload that was not recorded
+  // because of a crash.
   std::optional<Bytes> server_size;
   std::uint64_t draft_stamp = 0;
 
@@ -26,6 +28,7 @@ struct File : Record {
   bool is(FileType type) const { return attributes.type == type; }
 };
 
+// A rename that has been started on the server, and whose outcome is not recorded yet.
 struct PendingRename {
   FileId file{};
   FileId to_directory{};
@@ -35,13 +38,18 @@ struct PendingRename {
 // What is known of the share as a whole. The numbers are stored.
 enum class Fact : std::uint8_t { share_id = 1, marked = 2, root_stamp = 3, root_inode = 4, behaviour = 5 };
 
-// Every file that has been seen, with its place and its record. Throws sqlite::Failure.
+// The SQLite database of every file that has been seen on a share, with its parent, its name and its record.
+// Each change is durable when its call, or the transaction around it, returns. Throws sqlite::Failure. One
+// thread at a time.
 class Index {
  public:
   static Result<Index> open(const std::filesystem::path& file);
 
-  // One inside another is part of the outer one.
+  // Runs `job` atomically. A nested transaction is part of the outer one.
   void transaction(const std::function<void()>& job);
+
+  // Rises whenever a file or the pending rename may have changed, also in a transaction that is rolled back.
+  std::uint64_t revision() const { return revision_; }
 
   std::optional<File> find(FileId id);
   std::optional<File> child(FileId directory, const std::string& name);
@@ -57,8 +65,8 @@ class Index {
   void put(const File& file);
   void erase_tree(FileId top);
 
-  // A file that has vanished from the server keeps its place and all below it, in case it comes back. It is
-  // nobody's child meanwhile.
+  // Marks a file that has vanished from the server. Its row, and those of its descendants, are kept in case
+  // it comes back, but child() and children() leave it out meanwhile.
   void set_missing(const File& file, Timestamp since);
   void set_present(FileId id);
   std::vector<File> missing_children(FileId directory, Timestamp since_before = Timestamp::max());
@@ -79,7 +87,8 @@ class Index {
   std::optional<PendingRename> pending_rename();
   void set_pending_rename(const std::optional<PendingRename>& rename);
 
-  // Whether the server may have identities that the index lacks, because it was lost.
+  // Whether the index is being rebuilt after it was lost. The attribute files may then have ids that it
+  // lacks.
   bool is_restoring();
   void set_restoring(bool restoring);
 
@@ -91,6 +100,7 @@ class Index {
 
   sqlite::Database database_;
   bool in_transaction_ = false;
+  std::uint64_t revision_ = 0;
 };
 
 }  // namespace nas::share

@@ -4,8 +4,8 @@
 
 #include <fmt/format.h>
 
-#include "config/text_file.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/fs/text_file.hpp"
 #include "nas_switch/limits/shares.hpp"
 
 namespace nas::share {
@@ -16,7 +16,7 @@ Result<Credentials> read_credentials(const std::filesystem::path& file) {
   const auto unusable = [&](std::string_view why) {
     return fail(Errc::unavailable, fmt::format("credentials file {}: {}", printable(file.string()), why));
   };
-  const auto text = config::read_text_file(file);
+  const auto text = read_text_file(file);
   if (!text) return fail(Errc::unavailable, printable(text.error().message()));
   std::istringstream input(*text);
   Credentials found;

@@ -15,15 +15,17 @@ struct Credentials {
   bool operator==(const Credentials&) const = default;
 };
 
-// A credentials file as mount.cifs has it. It is read at each use, so a new password needs no restart.
+// Reads a credentials file in the format of mount.cifs. It is read at each use, so a new password needs no
+// restart. One thread at a time.
 class Login {
  public:
   explicit Login(std::filesystem::path file) : file_(std::move(file)) {}
 
-  // Empty without a file. Fails for a while with credentials that were refused.
+  // Empty for a guest. If the server has just refused these credentials, it fails for a while, so that the
+  // account is not locked.
   Result<Credentials> credentials();
 
-  // Notes that the server has refused the last ones, and says so.
+  // Records that the server has refused the last credentials, and returns the error for that.
   tl::unexpected<Error> refused();
 
  private:

@@ -13,13 +13,15 @@ constexpr char32_t edge = U'/';  // Stands before and after a name.
 constexpr char32_t ascii_letter = U'a';
 constexpr char32_t first_block = UCHAR_MAX_VALUE + 1;
 
-// Letters, digits and accents stand for their whole block of Unicode, or each name in Chinese would be tried.
+// A letter, digit or accent stands for its whole Unicode block. Otherwise nearly every Chinese name would
+// need a test.
 char32_t class_of(UChar32 character) {
   if ((U_GET_GC_MASK(character) & (U_GC_L_MASK | U_GC_M_MASK | U_GC_ND_MASK)) == 0) return character;
   return character < 128 ? ascii_letter : first_block + ublock_getCode(character);
 }
 
-// What is unusual in a name. A sign comes with its neighbours, since those decide whether it is an escape.
+// The unusual patterns in a name. A punctuation mark is taken with its neighbours, since those decide whether
+// it is an escape sequence.
 std::set<std::u32string> patterns_in(const std::string& name) {
   const auto text = icu::UnicodeString::fromUTF8(name);
   std::u32string classes{edge};
@@ -54,7 +56,7 @@ Result<> NameProbe::admit(const std::string& directory, const std::string& name)
 }
 
 Result<bool> NameProbe::try_in(const std::string& directory, const std::string& name) {
-  const auto folder = directory + "/" + own_name(OwnName::probe) + "-name";
+  const auto folder = directory + "/" + reserved_name(ReservedName::probe) + "-name";
   const auto renamed = probe_.behaviour().refuses_renames ? folder : folder + "-renamed";
   const auto clear_both = [&] { return clear(folder).and_then([&] { return clear(renamed); }); };
   ENSURE(clear_both());  // After a crash.
@@ -71,7 +73,7 @@ Result<bool> NameProbe::is_kept(const std::string& folder, const std::string& re
   ENSURE(server_.make_file(folder + "/" + name));
   if (renamed != folder) ENSURE(server_.rename(folder, renamed));
   TRY(const auto listing, server_.list(renamed));
-  TRY(const auto seen, look_for(server_, renamed + "/" + name));
+  TRY(const auto seen, stat_if_exists(server_, renamed + "/" + name));
   if (!seen) return false;
   if (listing.empty()) return name.starts_with('.') && probe_.behaviour().hides_dot_names;
   // The index copes with another case or Unicode form.
@@ -79,10 +81,11 @@ Result<bool> NameProbe::is_kept(const std::string& folder, const std::string& re
 }
 
 Result<> NameProbe::clear(const std::string& folder) {
-  TRY(const auto there, look_for(server_, folder));
+  TRY(const auto there, stat_if_exists(server_, folder));
   if (!there) return {};
   TRY(const auto listing, server_.list(folder));
-  if (std::ranges::any_of(listing, [](const Sighting& seen) { return seen.is_directory || seen.size > 0_B; }))
+  if (std::ranges::any_of(listing,
+                          [](const RemoteStat& seen) { return seen.is_directory || seen.size > 0_B; }))
     return fail(Errc::not_empty);
   if (!server_.traits().removes_unlisted) {
     for (const auto& seen : listing) ENSURE(server_.remove_file(folder + "/" + seen.name));

@@ -2,18 +2,19 @@
 
 #include <set>
 
-#include "nas_switch/backends/share/probe.hpp"
+#include "nas_switch/backends/share/behaviour_probe.hpp"
 
 namespace nas::share {
 
-// Tries whether the server keeps an unusual name, before a file gets it. A server may answer from a cache
-// that has the name as it was given, so the name is tried in a folder of its own, which is then renamed.
+// Tests whether the server keeps an unusual name intact, before a client's file gets that name. A server may
+// answer from a cache that has the name as it was given. So the name is tested in a scratch folder, which is
+// renamed before it is listed. It blocks; one thread at a time.
 class NameProbe {
  public:
-  NameProbe(Server& server, const Probe& probe) : server_(server), probe_(probe) {}
+  NameProbe(Server& server, const BehaviourProbe& probe) : server_(server), probe_(probe) {}
 
-  // Tries in the root, and else in `directory`. Errc::invalid if the server loses the name. One that cannot
-  // be tried passes.
+  // Tests in the root, or in `directory` if the root is not writable. Errc::invalid if the server loses the
+  // name. A name that cannot be tested is accepted.
   Result<> admit(const std::string& directory, const std::string& name);
 
  private:
@@ -22,7 +23,7 @@ class NameProbe {
   Result<> clear(const std::string& folder);
 
   Server& server_;
-  const Probe& probe_;
+  const BehaviourProbe& probe_;
   std::set<std::u32string> kept_patterns_;
 };
 

@@ -11,7 +11,7 @@
 namespace nas::share {
 namespace {
 
-// In the order of OwnName.
+// In the order of ReservedName.
 constexpr std::array<std::string_view, 8> suffixes{"",    ".new",      ".upload",   ".probe",
                                                    ".id", ".replaced", ".renaming", ".removed"};
 
@@ -30,25 +30,29 @@ std::string normalised(const std::string& name, const icu::Normalizer2* (*form)(
 
 }  // namespace
 
-std::string own_name(OwnName kind) { return fmt::format("{}{}", attribute_file_name, suffixes[raw(kind)]); }
+std::string reserved_name(ReservedName kind) {
+  return fmt::format("{}{}", attribute_file_name, suffixes[raw(kind)]);
+}
 
-std::string own_name(OwnName kind, FileId id) { return fmt::format("{}-{:016x}", own_name(kind), raw(id)); }
+std::string reserved_name(ReservedName kind, FileId id) {
+  return fmt::format("{}-{:016x}", reserved_name(kind), raw(id));
+}
 
-std::optional<OwnName> kind_of_own(std::string_view name) {
+std::optional<ReservedName> kind_of_reserved(std::string_view name) {
   if (!name.starts_with(attribute_file_name)) return std::nullopt;
   name.remove_prefix(attribute_file_name.size());
   const auto suffix = name.substr(0, name.find('-'));
   const auto found = std::ranges::find(suffixes, suffix);
   if (found == suffixes.end()) return std::nullopt;
-  const auto kind = static_cast<OwnName>(found - suffixes.begin());
+  const auto kind = static_cast<ReservedName>(found - suffixes.begin());
   const auto rest = name.substr(suffix.size());
-  const bool has_id = kind > OwnName::attribute_draft && rest.size() == 17 && from_hex(rest.substr(1));
-  return rest.empty() || has_id || kind == OwnName::probe ? std::optional(kind) : std::nullopt;
+  const bool has_id = kind > ReservedName::attribute_draft && rest.size() == 17 && from_hex(rest.substr(1));
+  return rest.empty() || has_id || kind == ReservedName::probe ? std::optional(kind) : std::nullopt;
 }
 
 bool is_disposable(std::string_view name) {
-  const auto kind = kind_of_own(name);
-  return kind && *kind <= OwnName::probe;
+  const auto kind = kind_of_reserved(name);
+  return kind && *kind <= ReservedName::probe;
 }
 
 bool is_staged(std::string_view path) { return path.starts_with("/.nas-switch/incoming/"); }

@@ -16,7 +16,7 @@ constexpr std::string_view ending = "end\n";  // Tells a whole file from one tha
 
 }  // namespace
 
-bool is_same_kind(const Record& record, const Sighting& seen) {
+bool is_same_kind(const Record& record, const RemoteStat& seen) {
   if (record.attributes.is_directory() || seen.is_directory)
     return record.attributes.is_directory() == seen.is_directory;
   return record.attributes.type == FileType::regular || seen.size == 0_B;
@@ -87,7 +87,7 @@ Result<Records> decode_attribute_file(std::string_view text) {
 
 Result<Records> read_attribute_file(Server& server, const std::string& directory) {
   const auto path = fmt::format("{}/{}", directory, attribute_file_name);
-  TRY(const auto seen, look_for(server, path));
+  TRY(const auto seen, stat_if_exists(server, path));
   if (!seen) return Records();
   TRY(const auto text, server.read(path, 0_B, std::clamp(seen->size, 1_B, limits::max_share_listing)));
   auto records = decode_attribute_file(text);

@@ -6,22 +6,23 @@
 
 namespace nas::share {
 
-// What the server cannot hold of a file. Anything but a directory is a plain file there.
+// What the switch stores about a file because the server cannot. On the server, everything but a directory is
+// a plain file.
 struct Record {
   Attributes attributes;    // `file_id` is random, and is the handle too.
-  std::uint64_t stamp = 0;  // The server's, when the attributes were last known to be right.
+  std::uint64_t stamp = 0;  // RemoteStat::stamp when the attributes were last known to be right.
   std::string link_target;
   bool operator==(const Record&) const = default;
 };
 
 // Whether the record can be of the file that the server shows.
-bool is_same_kind(const Record& record, const Sighting& seen);
+bool is_same_kind(const Record& record, const RemoteStat& seen);
 
 std::string encode(const Record& record);
 std::optional<Record> decode_record(std::string_view line);
 
-// Each directory on the server has the records of its files under this name. Clients see no name that starts
-// like it, so unfinished uploads have such names too.
+// The attribute file: each directory on the server holds the records of its files under this name. Clients
+// see no name that starts with it, so the switch's other files start with it too.
 inline constexpr std::string_view attribute_file_name = ".nas-switch-attributes";
 bool is_reserved(std::string_view name);
 

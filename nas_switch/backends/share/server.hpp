@@ -8,7 +8,8 @@
 
 namespace nas::share {
 
-struct Sighting {
+// What a server tells about one file.
+struct RemoteStat {
   std::string name;
   bool is_directory = false;
   Bytes size;
@@ -28,13 +29,13 @@ struct Traits {
   bool may_remove_unlisted = false;  // It does if it is set up so, which cannot be found out.
 };
 
-// Gives a file's bytes from an offset on, as many as it likes but at least one.
+// Returns a piece of a file's data that starts at `offset`. It may have any length but zero.
 using Source = std::function<Result<std::string>(Bytes offset)>;
 
 // A connection to a server that addresses files by path. The root is "", and other paths start with a slash.
-// Calls block, and come from one thread at a time. Errc::unavailable means that the server is away, and
-// carries the cause and the remedy. Any other error is a refusal, such as Errc::locked for a file that
-// somebody has open.
+// Calls block, and come from one thread at a time. Errc::unavailable means that the server cannot be reached,
+// and carries the cause and the remedy. Any other error is the server's answer, such as Errc::locked for a
+// file that somebody has open.
 class Server {
  public:
   virtual ~Server() = default;
@@ -46,8 +47,8 @@ class Server {
   virtual bool is_mangled(const std::string&) const { return false; }
 
   // A root that is missing is Errc::unavailable.
-  virtual Result<Sighting> look(const std::string& path) = 0;
-  virtual Result<std::vector<Sighting>> list(const std::string& path) = 0;
+  virtual Result<RemoteStat> stat(const std::string& path) = 0;
+  virtual Result<std::vector<RemoteStat>> list(const std::string& path) = 0;
   // The inode of ".." in a directory, which for a link is its target's parent. Zero if the server does not
   // tell.
   virtual Result<std::uint64_t> parent_inode(const std::string&) { return 0; }
@@ -65,7 +66,8 @@ class Server {
   // These replace a file.
   virtual Result<> put(const std::string& path, Bytes size, const Source& source) = 0;
   // The same, and asks the server to give the file that time.
-  virtual Result<> put_dated(const std::string& path, Bytes size, const Source& source, Timestamp /*mtime*/) {
+  virtual Result<> put_with_mtime(const std::string& path, Bytes size, const Source& source,
+                                  Timestamp /*mtime*/) {
     return put(path, size, source);
   }
   virtual Result<> rename(const std::string& from, const std::string& to) = 0;
@@ -88,8 +90,8 @@ class Server {
 };
 
 // Nothing if the server has no such file.
-inline Result<std::optional<Sighting>> look_for(Server& server, const std::string& path) {
-  auto seen = server.look(path);
+inline Result<std::optional<RemoteStat>> stat_if_exists(Server& server, const std::string& path) {
+  auto seen = server.stat(path);
   if (failed_with(seen, Errc::not_found) || failed_with(seen, Errc::not_directory)) return std::nullopt;
   if (!seen) return fail(seen.error());
   return std::move(*seen);

@@ -8,13 +8,15 @@
 
 namespace nas::share {
 
-// Whole copies of the files that are being changed on a server without partial writes. Every change is
-// durable when it returns. A copy counts only while the index says so.
+// Holds whole copies of the files that clients are changing on a server that cannot write part of a file.
+// Every change is durable when its call returns. A copy is valid only while the index marks its file as
+// spooled. It blocks; one thread at a time.
 class Spool {
  public:
   Spool(const Clock& clock, std::filesystem::path folder) : clock_(clock), folder_(std::move(folder)) {}
 
-  // A whole copy that the index did not know of at a start. It may be the only one of an acknowledged write.
+  // A whole copy that the index did not know of when the driver started. It may be the only copy of an
+  // acknowledged write.
   struct Orphan {
     std::filesystem::path path;
     FileId file{};

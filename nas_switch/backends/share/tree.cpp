@@ -15,20 +15,20 @@ constexpr std::uint64_t any_stamp = 0;
 
 FileId new_file_id() { return FileId{(random_number() >> 1) | 2}; }
 
-Tree::Tree(const Clock& clock, Server& server, Index index, Spool spool, Owner stranger,
+Tree::Tree(const Clock& clock, Server& server, Index index, Spool spool, Owner default_owner,
            bool declared_no_links)
     : clock_(clock),
       server_(server),
       index_(std::move(index)),
       spool_(std::move(spool)),
-      stranger_(stranger),
+      default_owner_(default_owner),
       examiner_(clock_, server_, index_, probe_, declared_no_links) {}
 
-Record Tree::first_record(const Sighting& seen) const {
+Record Tree::first_record(const RemoteStat& seen) const {
   return {{.type = seen.is_directory ? FileType::directory : FileType::regular,
            .mode = seen.is_directory ? 0755U : 0644U,
-           .uid = stranger_.uid,
-           .gid = stranger_.gid,
+           .uid = default_owner_.uid,
+           .gid = default_owner_.gid,
            .size = seen.size,
            .used = seen.size,
            .file_id = new_file_id(),
@@ -46,7 +46,7 @@ bool Tree::differs_from_default(const File& file) const {
 }
 
 // True if somebody has changed the content on the server.
-bool Tree::take_content(File& file, const Sighting& seen) const {
+bool Tree::take_content(File& file, const RemoteStat& seen) const {
   if (!file.is(FileType::regular) || file.spooled) return false;
   if (file.stamp == seen.stamp && file.attributes.size == seen.size) return false;
   file.stamp = seen.stamp;
@@ -87,7 +87,7 @@ Result<> Tree::probe(const File& directory) {
 }
 
 Result<> Tree::learn_root() {
-  TRY(const auto seen, server_.look(""));
+  TRY(const auto seen, server_.stat(""));
   TRY(const auto records, read_attribute_file(server_, ""));
   const auto own = records.find(".");
   File root{own == records.end() ? first_record(seen) : own->second};
@@ -118,7 +118,7 @@ Result<> Tree::restore_index(FileId wanted) {
   return {};
 }
 
-Result<File> Tree::recall(FileId id) {
+Result<File> Tree::from_index(FileId id) {
   ENSURE(restore_index(id));
   auto file = index_.find(id);
   if (!file) return fail(Errc::stale);
@@ -137,11 +137,11 @@ Result<File> Tree::recall(FileId id) {
 }
 
 Result<File> Tree::current(FileId id) {
-  TRY(auto file, recall(id));
+  TRY(auto file, from_index(id));
   if (file.spooled) return file;
-  TRY(const auto seen, look_for(server_, index_.path_of(file)));
+  TRY(const auto seen, stat_if_exists(server_, index_.path_of(file)));
   if (!seen || !is_same_kind(file, *seen)) {
-    ENSURE(confirm_identity());  // A share that is away is no reason to give up its files.
+    ENSURE(confirm_identity());  // An unmounted share must not make its files look deleted.
     if (holds_spooled(file)) return file;
     return fail(Errc::stale);
   }
@@ -163,12 +163,12 @@ Result<File> Tree::current(FileId id) {
 }
 
 Result<File> Tree::child(File& directory, const std::string& name) {
-  std::optional<Sighting> seen;
+  std::optional<RemoteStat> seen;
   if (const auto known = index_.child(directory.id(), name)) {
     auto file = current(known->id());
     if (!failed_with(file, Errc::stale)) return file;
   } else {
-    TRY(seen, look_for(server_, index_.path_of(directory) + "/" + name));
+    TRY(seen, stat_if_exists(server_, index_.path_of(directory) + "/" + name));
     ENSURE(confirm_identity());
     if (!seen) return fail(Errc::not_found);
   }
@@ -202,7 +202,7 @@ void Tree::save(const File& file) {
   });
 }
 
-void Tree::note_new_names(File& directory) {
+void Tree::touch_directory(File& directory) {
   stamp_change(directory);
   directory.attributes.mtime = directory.attributes.ctime;
   directory.stamp = any_stamp;
@@ -212,7 +212,8 @@ void Tree::note_new_names(File& directory) {
 
 Result<bool> Tree::looks_unmounted(const std::string& folder) {
   TRY(const auto listing, server_.list(folder));
-  TRY(const auto attribute_file, look_for(server_, folder + "/" + own_name(OwnName::attribute_file)));
+  TRY(const auto attribute_file,
+      stat_if_exists(server_, folder + "/" + reserved_name(ReservedName::attribute_file)));
   return listing.empty() && !attribute_file;
 }
 
@@ -220,7 +221,7 @@ Result<> Tree::restore_parents(const File& file) {
   if (file.parent == root_id) return {};
   const File parent = index_.find(file.parent).value();
   const auto path = index_.path_of(parent);
-  TRY(const auto seen, look_for(server_, path));
+  TRY(const auto seen, stat_if_exists(server_, path));
   if (!seen) return restore_parents(parent).and_then([&] { return server_.make_directory(path); });
   TRY(const bool is_bare, looks_unmounted(path));
   if (!is_bare) return {};

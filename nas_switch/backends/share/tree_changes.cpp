@@ -15,30 +15,30 @@ Result<> unless_gone(const Result<>& removed) {
 
 }  // namespace
 
-// A client's new file takes the name over for good.
+// Forgets vanished files of that name for good, since a client's new file is taking it.
 void Tree::forget_missing(const File& directory, const std::string& name) {
   const auto key = spelling_key(name);
   for (const auto& file : index_.missing_children(directory.id()))
     if (spelling_key(file.name) == key) index_.erase_tree(file.id());
 }
 
-// The record comes first, so that no crash leaves the file without its owner. One without a file does no
-// harm.
+// The record is saved first, so that no crash leaves the file without its owner. A record without a file does
+// no harm.
 Result<> Tree::add(File& directory, File& file) {
   ENSURE(confirm_identity());
   const auto path = index_.path_of(file);
-  TRY(const auto twin, look_for(server_, path));
+  TRY(const auto twin, stat_if_exists(server_, path));
   if (twin) return fail(Errc::exists);
   file.made = true;
   index_.transaction([&] {
     forget_missing(directory, file.name);
     save(file);
-    note_new_names(directory);
+    touch_directory(directory);
   });
   const auto made = file.is(FileType::directory) ? server_.make_directory(path) : server_.make_file(path);
   if (!made && made.error().code != Errc::unavailable) index_.erase_tree(file.id());
   ENSURE(made);
-  TRY(const auto seen, look_for(server_, path));
+  TRY(const auto seen, stat_if_exists(server_, path));
   if (!seen) {
     index_.erase_tree(file.id());
     return fail(Errc::invalid, "the server does not keep this name as it is given; choose another");
@@ -55,7 +55,7 @@ Result<> Tree::remove(File& directory, const File& file, Unlisted unlisted) {
   index_.transaction([&] {
     index_.erase_tree(file.id());
     index_.mark_outdated(file);
-    note_new_names(directory);
+    touch_directory(directory);
   });
   spool_.discard(file.id());
   return {};
@@ -65,16 +65,16 @@ Result<> Tree::remove_from_server(File file, Unlisted unlisted) {
   const auto path = index_.path_of(file);
   if (!file.is(FileType::directory)) {
     // A spooled file is found without asking the server, where somebody's folder may have its name by now.
-    TRY(const auto seen, file.spooled ? look_for(server_, path) : std::nullopt);
+    TRY(const auto seen, file.spooled ? stat_if_exists(server_, path) : std::nullopt);
     return seen && seen->is_directory ? Result<>() : server_.remove_file(path);
   }
   const bool removes_unlisted = server_.traits().removes_unlisted;
   if (removes_unlisted) ENSURE(probe(index_.find(file.parent).value()));
   TRY(const auto listing, read_names(file));
-  const bool lists_only_ours = std::ranges::all_of(listing.entries, [](const Sighting& seen) {
-    return seen.is_directory
-               ? kind_of_own(seen.name) == OwnName::removed || kind_of_own(seen.name) == OwnName::probe
-               : is_disposable(seen.name);
+  const bool lists_only_ours = std::ranges::all_of(listing.entries, [](const RemoteStat& seen) {
+    return seen.is_directory ? kind_of_reserved(seen.name) == ReservedName::removed ||
+                                   kind_of_reserved(seen.name) == ReservedName::probe
+                             : is_disposable(seen.name);
   });
   if (!lists_only_ours || !index_.children(file.id(), Cookie::start, 1).empty()) return fail(Errc::not_empty);
 
@@ -84,12 +84,12 @@ Result<> Tree::remove_from_server(File file, Unlisted unlisted) {
     return may_lose_unlisted ? set_aside(file) : server_.remove_directory(path);
   TRY(const auto verdict, examiner_.examine(file, listing));
   if (verdict.is_link) return fail(Errc::not_empty, verdict.obstacle);
-  const bool sets_aside = may_lose_unlisted || (removes_unlisted && !verdict.doubt.empty());
-  if (sets_aside && behaviour().refuses_renames) return fail(Errc::not_empty, verdict.doubt);
+  const bool sets_aside = may_lose_unlisted || (removes_unlisted && !verdict.uncertainty.empty());
+  if (sets_aside && behaviour().refuses_renames) return fail(Errc::not_empty, verdict.uncertainty);
   for (const auto& seen : listing.entries)
     if (!seen.is_directory) ENSURE(unless_gone(server_.remove_file(path + "/" + seen.name)));
   if (behaviour().hides_dot_names)
-    ENSURE(unless_gone(server_.remove_file(path + "/" + own_name(OwnName::attribute_file))));
+    ENSURE(unless_gone(server_.remove_file(path + "/" + reserved_name(ReservedName::attribute_file))));
   if (sets_aside) return set_aside(file);
   if (removes_unlisted) {
     // The steps above take time, in which somebody on the server may have saved a file here.
@@ -99,29 +99,30 @@ Result<> Tree::remove_from_server(File file, Unlisted unlisted) {
   return server_.remove_directory(path);
 }
 
-// Into a folder in the root, or else beside its old place. That folder has 256 parts, since Samba reads a
-// whole directory for each name that is added to it.
+// Renames a directory that may hold unlisted files, in place of removing it. It goes into a folder in the
+// root, or if that fails, gets a reserved name where it is. That folder has 256 subfolders, since Samba reads
+// a whole directory for each name that is added to it.
 Result<> Tree::set_aside(const File& directory) {
   const auto path = index_.path_of(directory);
-  const auto folder = "/" + own_name(OwnName::removed);
+  const auto folder = "/" + reserved_name(ReservedName::removed);
   const auto id = new_file_id();
   const auto part = fmt::format("{}/{:02x}", folder, raw(id) >> 8 & 0xff);
   const auto provide = [&](const std::string& wanted) -> Result<> {
-    TRY(const auto there, look_for(server_, wanted));
+    TRY(const auto there, stat_if_exists(server_, wanted));
     return there ? Result<>() : server_.make_directory(wanted);
   };
   auto moved = provide(folder).and_then([&] { return provide(part); }).and_then([&] {
     return server_.rename(path, fmt::format("{}/{:016x}", part, raw(id)));
   });
   if (moved || moved.error().code == Errc::unavailable) return moved;
-  return server_.rename(path, path.substr(0, path.rfind('/') + 1) + own_name(OwnName::removed, id));
+  return server_.rename(path, path.substr(0, path.rfind('/') + 1) + reserved_name(ReservedName::removed, id));
 }
 
 struct Tree::RenamePaths {
   std::string from;
   std::string to;
-  std::string replaced;  // Where a file that has the new name waits.
-  std::string between;   // For a name that changes only its spelling.
+  std::string replaced;  // The temporary name of the file that the rename replaces.
+  std::string between;   // The temporary name if only the spelling changes.
   bool respells = false;
   std::optional<File> target;
 };
@@ -132,19 +133,20 @@ Tree::RenamePaths Tree::paths_of(const PendingRename& rename) {
   auto target = index_.child(rename.to_directory, rename.to_name);
   return {index_.path_of(file),
           directory + rename.to_name,
-          directory + own_name(OwnName::replaced, file.id()),
-          directory + own_name(OwnName::renaming, file.id()),
+          directory + reserved_name(ReservedName::replaced, file.id()),
+          directory + reserved_name(ReservedName::renaming, file.id()),
           !target && file.parent == rename.to_directory &&
               spelling_key(file.name) == spelling_key(rename.to_name),
           std::move(target)};
 }
 
-// It is written down first, since a file that changed its path unrecorded would lose its identity.
+// The rename is recorded in the index first, since a file whose path changed without a record would lose its
+// id.
 Result<> Tree::rename(const PendingRename& rename, Unlisted unlisted) {
   ENSURE(confirm_identity());
   if (index_.pending_rename()) return fail(Errc::io, unsettled_rename().value_or(""));
   const File file = index_.find(rename.file).value();
-  TRY(const auto before, file.spooled ? look_for(server_, index_.path_of(file)) : std::nullopt);
+  TRY(const auto before, file.spooled ? stat_if_exists(server_, index_.path_of(file)) : std::nullopt);
   index_.set_pending_rename(rename);
   const auto renamed = rename_on_server(rename, unlisted);
   if (failed_with(renamed, Errc::unavailable)) return renamed;
@@ -154,7 +156,7 @@ Result<> Tree::rename(const PendingRename& rename, Unlisted unlisted) {
   if (!before || before->stamp != file.stamp) return {};
   // Nobody has changed the version that the upload will replace, whatever stamp the rename has given it.
   File moved = index_.find(rename.file).value();
-  TRY(const auto after, server_.look(index_.path_of(moved)));
+  TRY(const auto after, server_.stat(index_.path_of(moved)));
   moved.stamp = after.stamp;
   index_.put(moved);
   return {};
@@ -164,7 +166,7 @@ Result<> Tree::rename(const PendingRename& rename, Unlisted unlisted) {
 // file.
 Result<> Tree::rename_on_server(const PendingRename& rename, Unlisted unlisted) {
   const auto paths = paths_of(rename);
-  TRY(const auto source, look_for(server_, paths.from));
+  TRY(const auto source, stat_if_exists(server_, paths.from));
   const File file = index_.find(rename.file).value();
   if (source && source->is_directory != file.is(FileType::directory))
     return fail(Errc::io, "something else has its name on the server; rename that");
@@ -182,10 +184,10 @@ Result<> Tree::rename_on_server(const PendingRename& rename, Unlisted unlisted) 
   }
   if (paths.respells) {
     ENSURE(server_.rename(paths.from, paths.between));
-    TRY(const auto other, look_for(server_, paths.to));
+    TRY(const auto other, stat_if_exists(server_, paths.to));
     return other ? fail(Errc::exists) : server_.rename(paths.between, paths.to);
   }
-  TRY(const auto taken, look_for(server_, paths.to));
+  TRY(const auto taken, stat_if_exists(server_, paths.to));
   if (taken && (!paths.target || !is_same_kind(*paths.target, *taken)) &&
       !(paths.target && paths.target->spooled && !taken->is_directory))
     return fail(Errc::exists);
@@ -204,8 +206,8 @@ Result<bool> Tree::settle_rename(const PendingRename& rename, bool was_refused) 
   }
   const auto paths = paths_of(rename);
   if (!was_refused) {
-    TRY(const auto arrived, look_for(server_, paths.to));
-    TRY(const auto left, look_for(server_, paths.respells ? paths.between : paths.from));
+    TRY(const auto arrived, stat_if_exists(server_, paths.to));
+    TRY(const auto left, stat_if_exists(server_, paths.respells ? paths.between : paths.from));
     if (arrived && !left) {
       if (paths.target && !paths.target->is(FileType::directory)) {
         const auto removed = server_.remove_file(paths.replaced);
@@ -224,25 +226,25 @@ Result<bool> Tree::settle_rename(const PendingRename& rename, bool was_refused) 
 
 Result<> Tree::undo_rename(const RenamePaths& paths) {
   const auto put_back = [&](const std::string& from, const std::string& to) -> Result<> {
-    TRY(const auto waiting, look_for(server_, from));
+    TRY(const auto waiting, stat_if_exists(server_, from));
     if (!waiting) return {};
-    TRY(const auto taken, look_for(server_, to));
+    TRY(const auto taken, stat_if_exists(server_, to));
     return taken ? fail(Errc::exists) : server_.rename(from, to);
   };
   if (paths.respells) return put_back(paths.between, paths.from);
   if (!paths.target) return {};
   if (!paths.target->is(FileType::directory)) return put_back(paths.replaced, paths.to);
-  TRY(const auto there, look_for(server_, paths.to));
+  TRY(const auto there, stat_if_exists(server_, paths.to));
   // It was empty, so nothing is lost if it cannot be made again.
   const auto made = there ? Result<>() : server_.make_directory(paths.to);
   return failed_with(made, Errc::unavailable) ? made : Result<>();
 }
 
-void Tree::record_rename(const PendingRename& rename, const Sighting& arrived) {
+void Tree::record_rename(const PendingRename& rename, const RemoteStat& arrived) {
   File file = index_.find(rename.file).value();
   File to = index_.find(rename.to_directory).value();
-  // Some servers give a renamed file a new stamp. A spooled one keeps the old, lest a change on the server be
-  // missed.
+  // Some servers give a renamed file a new stamp. A spooled file keeps its old one, so that a change on the
+  // server is still noticed.
   if (file.is(FileType::regular) && !file.spooled && arrived.size == file.attributes.size)
     file.stamp = arrived.stamp;
   const auto replaced = index_.child(to.id(), rename.to_name);
@@ -251,9 +253,9 @@ void Tree::record_rename(const PendingRename& rename, const Sighting& arrived) {
     if (replaced) index_.erase_tree(replaced->id());
     forget_missing(to, rename.to_name);
     index_.mark_outdated(file);
-    note_new_names(to);
+    touch_directory(to);
     File from = index_.find(file.parent).value();
-    note_new_names(from);
+    touch_directory(from);
     file.parent = to.id();
     file.name = rename.to_name;
     file.conflict = false;

@@ -1,5 +1,5 @@
-// How the index takes over a server's listing. A listing is evidence, not proof: a known file that it lacks
-// is asked for by name, since servers hide names and respell them.
+// Merges a server's listing into the index. Servers hide and respell names, so a known file that a listing
+// lacks is looked up by name before it counts as gone.
 
 #include "nas_switch/backends/share/names.hpp"
 #include "nas_switch/backends/share/tree.hpp"
@@ -10,15 +10,15 @@ namespace nas::share {
 
 struct Tree::Comparison {
   // A listed file that is not in the index, under another spelling of that name.
-  auto stranger_like(const std::string& name) {
+  auto unmatched_like(const std::string& name) {
     const auto spelling = spellings.find(spelling_key(name));
-    return spelling == spellings.end() ? strangers.end() : strangers.find(spelling->second);
+    return spelling == spellings.end() ? unmatched.end() : unmatched.find(spelling->second);
   }
 
   const File& directory;
   std::string path;
   Instant deadline;
-  std::map<std::string, Sighting> strangers;     // Listed, and not matched with a known file so far.
+  std::map<std::string, RemoteStat> unmatched;   // Listed, and not matched with a known file so far.
   std::map<std::string, std::string> spellings;  // Their names, by spelling_key().
   std::string left_out;
   std::vector<File> vanished, superseded, returned, changed, adopted;
@@ -34,22 +34,22 @@ Result<Listing> Tree::read_names(File& directory) {
   if (!failed_with(listing, Errc::unavailable)) ENSURE(confirm_identity());
   if (failed_with(listing, Errc::not_found)) {
     if (!holds_spooled(directory)) return fail(Errc::stale);
-    listing = std::vector<Sighting>();
+    listing = std::vector<RemoteStat>();
   }
   if (!listing) return fail(listing.error());
 
   Comparison found{directory, path, clock_.instant() + limits::share_long_step};
   for (const auto& seen : *listing) {
     if (!is_reserved(seen.name) && seen.name.size() <= limits::max_name_length)
-      found.strangers[seen.name] = seen;
+      found.unmatched[seen.name] = seen;
   }
   ENSURE(compare_known(found));
-  const bool has_strangers = !directory.listed || !found.strangers.empty();
+  const bool has_unmatched = !directory.listed || !found.unmatched.empty();
   // An index that was put back from an older copy lacks hidden files that only the attribute file names.
   const bool may_lack_hidden = behaviour().hides_dot_names && !searched_for_hidden_.contains(directory.id());
-  if (has_strangers || may_lack_hidden) {
-    const auto adopted = adopt_strangers(found);
-    if (has_strangers || failed_with(adopted, Errc::unavailable)) ENSURE(adopted);
+  if (has_unmatched || may_lack_hidden) {
+    const auto adopted = adopt_unmatched(found);
+    if (has_unmatched || failed_with(adopted, Errc::unavailable)) ENSURE(adopted);
     if (may_lack_hidden) searched_for_hidden_.insert(directory.id());
   }
 
@@ -82,19 +82,19 @@ Result<> Tree::compare_known(Comparison& found) {
   struct Known {
     File file;
     bool is_missing = false;
-    std::optional<Sighting> seen;
+    std::optional<RemoteStat> seen;
   };
   std::vector<Known> known;
   for (auto& file : index_.children(found.directory.id())) known.push_back({std::move(file)});
   for (auto& file : index_.missing_children(found.directory.id())) known.push_back({std::move(file), true});
   for (auto& one : known) {
-    if (auto listed = found.strangers.extract(one.file.name)) one.seen = std::move(listed.mapped());
+    if (auto listed = found.unmatched.extract(one.file.name)) one.seen = std::move(listed.mapped());
   }
-  for (const auto& [name, seen] : found.strangers) found.spellings[spelling_key(name)] = name;
+  for (const auto& [name, seen] : found.unmatched) found.spellings[spelling_key(name)] = name;
 
   for (auto& [file, is_missing, seen] : known) {
     const bool may_be_there =
-        !is_missing || file.name.starts_with('.') || found.stranger_like(file.name) != found.strangers.end();
+        !is_missing || file.name.starts_with('.') || found.unmatched_like(file.name) != found.unmatched.end();
     if (!seen && may_be_there) {
       auto unlisted = find_unlisted(found, file);
       if (failed_with(unlisted, Errc::unavailable)) return fail(unlisted.error());
@@ -106,7 +106,7 @@ Result<> Tree::compare_known(Comparison& found) {
       if (take_content(file, *seen)) found.changed.push_back(file);
     } else if (seen && !holds_spooled(file)) {
       found.superseded.push_back(file);
-      found.strangers[seen->name] = *seen;
+      found.unmatched[seen->name] = *seen;
     } else if (!is_missing && !holds_spooled(file)) {
       found.vanished.push_back(file);
     }
@@ -114,31 +114,33 @@ Result<> Tree::compare_known(Comparison& found) {
   return {};
 }
 
-// If the listing has the file in another spelling, that is no stranger any more.
-Result<std::optional<Sighting>> Tree::find_unlisted(Comparison& found, const File& file) {
-  auto twin = found.stranger_like(file.name);
-  std::optional<Sighting> seen;
-  const bool has_twin = twin != found.strangers.end();
+// Looks for a known file that the listing lacks. If the listing has it in another spelling, that entry is no
+// longer treated as a new file.
+Result<std::optional<RemoteStat>> Tree::find_unlisted(Comparison& found, const File& file) {
+  auto twin = found.unmatched_like(file.name);
+  std::optional<RemoteStat> seen;
+  const bool has_twin = twin != found.unmatched.end();
   if (has_twin && behaviour().ignores_form && composed(twin->first) == composed(file.name)) {
     seen = twin->second;
   } else {
-    // The next listing goes on from here. A twin cannot wait, since it would be adopted with the default
-    // owner.
+    // Time is up, and the next listing goes on from here. But a file that is listed in another spelling must
+    // be matched now, or it would be adopted as a new file with the default owner.
     if (!has_twin && index_.find(file.id()) && clock_.instant() > found.deadline)
       return fail(Errc::cancelled);
-    TRY(seen, look_for(server_, found.path + "/" + file.name));
+    TRY(seen, stat_if_exists(server_, found.path + "/" + file.name));
     if (!seen) return seen;
   }
-  // A spelling that no rule explains is known by the file itself, unless the name may be a link to that file.
+  // If no rule explains the spelling, the file is matched by its size, stamp and inode, unless the listed
+  // name may be a link to it.
   if (!has_twin && !file.name.starts_with('.') && !server_.traits().shows_no_links) {
-    twin = std::ranges::find_if(found.strangers, [&](const auto& stranger) {
-      const Sighting& other = stranger.second;
+    twin = std::ranges::find_if(found.unmatched, [&](const auto& entry) {
+      const RemoteStat& other = entry.second;
       return std::tie(other.is_directory, other.size, other.stamp, other.inode) ==
              std::tie(seen->is_directory, seen->size, seen->stamp, seen->inode);
     });
   }
-  if (twin != found.strangers.end()) {
-    found.strangers.erase(twin);
+  if (twin != found.unmatched.end()) {
+    found.unmatched.erase(twin);
   } else {
     found.left_out = file.name;
   }
@@ -147,7 +149,7 @@ Result<std::optional<Sighting>> Tree::find_unlisted(Comparison& found, const Fil
 }
 
 // The attribute file has the names as clients gave them, also those that the listing hides or respells.
-Result<> Tree::adopt_strangers(Comparison& found) {
+Result<> Tree::adopt_unmatched(Comparison& found) {
   TRY(const auto records, read_attribute_file(server_, found.path));
   std::set<std::string> taken;
   if (!records.empty()) {
@@ -157,7 +159,7 @@ Result<> Tree::adopt_strangers(Comparison& found) {
   }
   std::vector<File> unlisted;
   for (const auto& [name, record] : records) {
-    if (auto listed = found.strangers.extract(name)) {
+    if (auto listed = found.unmatched.extract(name)) {
       found.adopted.push_back(adopt(found.directory, listed.mapped(), records));
       taken.insert(spelling_key(name));
     } else if (name != "." && name != ".." && !name.empty() && !is_reserved(name) &&
@@ -171,11 +173,11 @@ Result<> Tree::adopt_strangers(Comparison& found) {
     if (failed_with(seen, Errc::unavailable)) return fail(seen.error());
     if (seen && *seen) found.adopted.push_back(adopt(found.directory, **seen, records));
   }
-  for (const auto& [name, seen] : found.strangers) found.adopted.push_back(adopt(found.directory, seen, {}));
+  for (const auto& [name, seen] : found.unmatched) found.adopted.push_back(adopt(found.directory, seen, {}));
   return {};
 }
 
-File Tree::adopt(const File& directory, const Sighting& seen, const Records& records) {
+File Tree::adopt(const File& directory, const RemoteStat& seen, const Records& records) {
   const auto record = records.find(seen.name);
   const bool recorded = record != records.end() && is_same_kind(record->second, seen);
   File file{recorded ? record->second : first_record(seen), directory.id(), seen.name};
@@ -184,7 +186,7 @@ File Tree::adopt(const File& directory, const Sighting& seen, const Records& rec
 }
 
 // For a file that is found by its name, but not listed.
-Result<File> Tree::adopt_hidden(File& directory, const Sighting& seen) {
+Result<File> Tree::adopt_hidden(File& directory, const RemoteStat& seen) {
   const auto known = behaviour();
   // Otherwise it is a link, or another spelling of a listed name.
   const bool may_be_hidden = known.hides_dot_names || (!known.probed && !server_.traits().shows_no_links);

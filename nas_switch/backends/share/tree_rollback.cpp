@@ -5,9 +5,9 @@
 namespace nas::share {
 namespace {
 
-// Every change raises a file's ctime, and reaches the index first. So only an old index has the lower one.
-// A spooled file whose copy is gone was uploaded if its record has another stamp than the version that it
-// started from.
+// The file's row with the attribute file's record applied, if that is newer. Every change raises a file's
+// ctime and reaches the index first, so only an outdated index has the lower ctime. A spooled file whose copy
+// is gone has been uploaded if its record's stamp is not that of the version from which the copy was made.
 std::optional<File> updated(const File& old, const Records& records, const Spool& spool) {
   const auto found = records.find(old.id() == root_id ? "." : old.name);
   if (found == records.end() || !old.is(found->second.attributes.type)) return std::nullopt;
@@ -32,8 +32,8 @@ std::optional<File> updated(const File& old, const Records& records, const Spool
 
 }  // namespace
 
-// Once in a run, before anything in the directory is served or changed. The directories above it come first,
-// as they have its own record.
+// Runs once for each directory after a start, before anything in it is served or changed. Its ancestors come
+// first, since its parent holds its own record.
 Result<> Tree::take_newer_records(FileId id) {
   if (compared_with_records_.contains(id)) return {};
   const File directory = index_.find(id).value();
@@ -83,7 +83,7 @@ Result<bool> Tree::has_lost_its_name(const File& spooled, const Records& records
   // The highest step of its path that the server lacks.
   std::optional<File> gone;
   for (auto step = spooled; step.id() != root_id; step = index_.find(step.parent).value()) {
-    TRY(const auto seen, look_for(server_, index_.path_of(step)));
+    TRY(const auto seen, stat_if_exists(server_, index_.path_of(step)));
     if (seen) break;
     gone = step;
   }

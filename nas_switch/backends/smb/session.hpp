@@ -4,7 +4,8 @@
 #include <string>
 #include <vector>
 
-// All that the program and the SMB module know of each other. A change here needs a new entry name.
+// The interface between the program and the SMB module, which it loads at run time. A change to its binary
+// form needs a new `entry_name`.
 
 namespace nas::smb {
 
@@ -31,7 +32,7 @@ class Session {
   enum class Open : std::uint8_t { existing, create, replace };
 
   virtual ~Session() = default;
-  virtual int look(const std::string& url, Status& status) = 0;
+  virtual int stat(const std::string& url, Status& status) = 0;
   virtual int list(const std::string& url, std::vector<Status>& entries) = 0;
   virtual int space(const std::string& url, std::uint64_t& total, std::uint64_t& available) = 0;
   // Fills `data`, or shortens it.

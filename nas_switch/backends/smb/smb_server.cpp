@@ -18,10 +18,10 @@
 namespace nas::smb {
 namespace {
 
-using share::Sighting;
+using share::RemoteStat;
 using std::chrono::steady_clock;
 
-std::mutex library_turn;
+std::mutex library_mutex;
 
 Result<OpenSession*> load_module() {
   constexpr const char* name = "nas-switch-smb.so";
@@ -42,7 +42,7 @@ Result<OpenSession*> load_module() {
   return reinterpret_cast<OpenSession*>(entry);
 }
 
-Sighting sighting_of(const Status& status) {
+RemoteStat stat_of(const Status& status) {
   return {status.name,
           status.is_directory,
           Bytes(status.size),
@@ -51,7 +51,7 @@ Sighting sighting_of(const Status& status) {
           status.inode};
 }
 
-// What the server can have said about one file, as opposed to a broken connection.
+// Whether an errno can be the server's answer about one file, as opposed to a broken connection.
 bool is_an_answer(int error) {
   constexpr std::array answers{ENOENT, EEXIST,       ENOTEMPTY, ENOTDIR, EISDIR, EACCES,
                                EPERM,  EINVAL,       ENOSPC,    EDQUOT,  EROFS,  EFBIG,
@@ -61,10 +61,10 @@ bool is_an_answer(int error) {
 
 class SmbServer final : public share::Server {
  public:
-  SmbServer(const config::ShareUrl& url, OpenSession* open)
+  SmbServer(const share::ShareUrl& url, OpenSession* open)
       : url_(url), open_(open), login_(url.credentials) {}
   ~SmbServer() override {
-    const std::lock_guard lock(library_turn);
+    const std::lock_guard lock(library_mutex);
     session_.reset();
   }
 
@@ -87,17 +87,17 @@ class SmbServer final : public share::Server {
            stem.find_first_not_of("ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-~") == stem.npos;
   }
 
-  Result<Sighting> look(const std::string& path) override {
+  Result<RemoteStat> stat(const std::string& path) override {
     Status status;
-    ENSURE(repeatable([&] { return session_->look(url_of(path), status); }, path.empty()));
-    return sighting_of(status);
+    ENSURE(repeatable([&] { return session_->stat(url_of(path), status); }, path.empty()));
+    return stat_of(status);
   }
 
-  Result<std::vector<Sighting>> list(const std::string& path) override {
+  Result<std::vector<RemoteStat>> list(const std::string& path) override {
     TRY(const auto entries, entries_of(path));
-    std::vector<Sighting> listing;
+    std::vector<RemoteStat> listing;
     for (const auto& entry : entries)
-      if (entry.name != "." && entry.name != "..") listing.push_back(sighting_of(entry));
+      if (entry.name != "." && entry.name != "..") listing.push_back(stat_of(entry));
     return listing;
   }
 
@@ -190,11 +190,12 @@ class SmbServer final : public share::Server {
 
   Result<> once(const Job& job, bool on_root = false) {
     if (steady_clock::now() < next_try_) return fail(outage_);
-    const std::lock_guard lock(library_turn);
+    const std::lock_guard lock(library_mutex);
     const auto started = steady_clock::now();
     auto outcome = session_ ? Result<>() : log_in();
-    if (outcome) outcome = judge(job(), on_root);
-    // A server that hangs must not keep the library from the other backends.
+    if (outcome) outcome = translate_error(job(), on_root);
+    // The library serves one call at a time, so a server that hangs is left alone for a while, to let the
+    // other SMB backends work.
     const auto spent = steady_clock::now() - started;
     if (!outcome && !session_ && spent > limits::share_timeout / 2) {
       outage_ = outcome.error();
@@ -203,12 +204,12 @@ class SmbServer final : public share::Server {
     return outcome;
   }
 
-  Result<> judge(int error, bool on_root) {
+  Result<> translate_error(int error, bool on_root) {
     if (error == 0) return {};
     if (error == EBUSY) return fail(Errc::locked, "somebody on the server has the file open");
     Status root;
     // The library logs in again by itself, and gives the same codes when that fails.
-    if (!on_root && is_an_answer(error) && (error == ENOENT || session_->look(url_of(""), root) == 0))
+    if (!on_root && is_an_answer(error) && (error == ENOENT || session_->stat(url_of(""), root) == 0))
       return local::system_failure(error);
     session_.reset();
     return fail(Errc::unavailable, fmt::format("the connection broke: {}", std::strerror(error)));
@@ -221,7 +222,7 @@ class SmbServer final : public share::Server {
                                             credentials.domain, static_cast<int>(timeout.count())}));
     if (!session) return fail(Errc::unavailable, "libsmbclient cannot start; check /etc/samba/smb.conf");
     Status root;
-    const int error = session->look(url_of(""), root);
+    const int error = session->stat(url_of(""), root);
     if (error == EPERM || error == EACCES) return login_.refused();
     if (error == ENOENT || error == ENODEV || (error == 0 && !root.is_directory))
       return fail(Errc::unavailable, "the server has no such share or folder; check the URL");
@@ -234,7 +235,7 @@ class SmbServer final : public share::Server {
     return {};
   }
 
-  config::ShareUrl url_;
+  share::ShareUrl url_;
   OpenSession* open_;
   share::Login login_;
   std::unique_ptr<Session> session_;
@@ -244,7 +245,7 @@ class SmbServer final : public share::Server {
 
 }  // namespace
 
-Result<std::unique_ptr<share::Server>> connect(const config::ShareUrl& url) {
+Result<std::unique_ptr<share::Server>> connect(const share::ShareUrl& url) {
   TRY(auto* open, load_module());
   return std::make_unique<SmbServer>(url, open);
 }

@@ -34,13 +34,12 @@ std::vector<Shape> shapes() {
 
 class Bench {
  public:
-  Bench(const Shape& shape, config::KeyScheme scheme)
-      : shape_(shape), pool_(loop_, {scheme, 1_KiB}, members) {
+  Bench(const Shape& shape, pool::KeyScheme scheme) : shape_(shape), pool_(loop_, {scheme, 1_KiB}, members) {
     pool_.jitter = 0s;
     loop_.must(fill());
-    const auto census = loop_.must(pool_.with_pool([](pool::Pool& it) { return it.census(); }));
+    const auto usage = loop_.must(pool_.with_pool([](pool::Pool& it) { return it.scan_usage(); }));
     const auto ranges =
-        split(pool::Method::equal_count, census, pool_.report().layout.ranges, pool_.configured);
+        split(pool::Method::equal_count, usage, pool_.report().layout.ranges, pool_.configured);
     loop_.must(
         pool_.with_pool([&](pool::Pool& it) { return it.rebalance(ranges, it.report().layout.version); }));
     loop_.run(pool_.settle());
@@ -159,7 +158,7 @@ int main() {
       "| tree | keys | GET by path | GET by steps | GETs/s: cold / warm / one directory | listing | rename | "
       "and re-keying | wall s |\n| --- | --- | --- | --- | --- | --- | --- | --- | --- |\n");
   for (const auto& shape : nas::test::shapes()) {
-    for (std::uint8_t scheme = 0; const auto name : nas::config::key_scheme_names)
-      nas::test::Bench(shape, nas::config::KeyScheme(scheme++)).print(name);
+    for (std::uint8_t scheme = 0; const auto name : nas::pool::key_scheme_names)
+      nas::test::Bench(shape, nas::pool::KeyScheme(scheme++)).print(name);
   }
 }

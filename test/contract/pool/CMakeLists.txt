@@ -1,1 +1,1 @@
-nas_test(pool_contract_test SANDBOX nas_backend_nfs nas_test_contract nas_test_rig nas_test_simulated_pool)
+nas_test(pool_contract_test SANDBOX nas_backend_local nas_backend_nfs nas_test_contract nas_test_rig nas_test_simulated_pool)

@@ -10,7 +10,7 @@
 namespace nas::test {
 namespace {
 
-using config::KeyScheme;
+using pool::KeyScheme;
 
 // A pool over three real members, which a restart makes afresh.
 void check_real_pool(KeyScheme scheme, bool sees_holes,

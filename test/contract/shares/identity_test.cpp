@@ -18,7 +18,8 @@ void strip_identity(MountedShare& share) {
        {"DROP TRIGGER file_erased", "DROP TABLE details", "DROP TABLE missing", "DROP TABLE facts"})
     index.run(statement);
   for (const auto& entry : fs::directory_iterator(share.server.folder()))
-    if (share::kind_of_own(entry.path().filename().string()) == share::OwnName::marker) fs::remove(entry);
+    if (share::kind_of_reserved(entry.path().filename().string()) == share::ReservedName::marker)
+      fs::remove(entry);
 }
 
 }  // namespace

@@ -18,8 +18,8 @@ class ComposingServer : public share::Server {
   using Path = const std::string&;
   share::Traits traits() const override { return real_->traits(); }
   bool can_hold(Path name) const override { return real_->can_hold(name); }
-  Result<share::Sighting> look(Path path) override { return real_->look(consistent_ ? nfc(path) : path); }
-  Result<std::vector<share::Sighting>> list(Path path) override { return real_->list(nfc(path)); }
+  Result<share::RemoteStat> stat(Path path) override { return real_->stat(consistent_ ? nfc(path) : path); }
+  Result<std::vector<share::RemoteStat>> list(Path path) override { return real_->list(nfc(path)); }
   Result<op::GetSpace::Reply> space() override { return real_->space(); }
   Result<std::string> read(Path path, Bytes offset, Bytes length) override {
     return real_->read(nfc(path), offset, length);
@@ -42,7 +42,7 @@ class ComposingServer : public share::Server {
 
 MountedShare composing_share(bool consistent) {
   return MountedShare(Kind::apache, "", [=](MountedShare& early) {
-    early.connect = [=](const config::ShareUrl& url) -> Result<std::unique_ptr<share::Server>> {
+    early.connect = [=](const share::ShareUrl& url) -> Result<std::unique_ptr<share::Server>> {
       return std::make_unique<ComposingServer>(must(dav::connect(url)), consistent);
     };
   });
@@ -74,7 +74,7 @@ TEST_CASE("Samba's links are told from its directories") {
   fs::create_symlink("../library/deep/precious", share.on_disk("project/file-link"));
   for (const auto* path : {"", "project", "project/own", "library/deep"}) {
     const auto verdict = examine(share, path);
-    CHECK(verdict.obstacle + verdict.doubt == "");
+    CHECK(verdict.obstacle + verdict.uncertainty == "");
   }
   for (const auto* path : {"project/link", "twins/link", "twins/self"}) {
     CAPTURE(path);
@@ -92,7 +92,7 @@ TEST_CASE("Apache lists no links, and nothing is deleted through one") {
   MountedShare share(Kind::apache, "", lay_out_link);
   auto& s = share.subject;
   const auto verdict = examine(share, "project");
-  CHECK(verdict.obstacle + verdict.doubt == "");
+  CHECK(verdict.obstacle + verdict.uncertainty == "");
   const auto project = share.at("project"), own = share.at("project/own");
   CHECK(s.names(project) == Names{"own"});
   CHECK(s.outcome(op::RemoveDirectory{project, "link"}) == Errc::not_found);
@@ -110,14 +110,14 @@ TEST_CASE(
     "Links cannot be ruled out on an unknown server, unless an admin does or the switch made the directory") {
   MountedShare share(Kind::rclone, "--copy-links", lay_out_link);
   auto& s = share.subject;
-  CHECK_THAT(examine(share, "project/link").doubt,
+  CHECK_THAT(examine(share, "project/link").uncertainty,
              Contains("links=none") && Contains("`moves purge` would delete") && Contains("safe way"));
   CHECK(s.outcome(op::RemoveDirectory{share.at("project"), "link"}) == Errc::not_empty);
   s.directory(s.top, "made");
-  CHECK(examine(share, "made").doubt.empty());
+  CHECK(examine(share, "made").uncertainty.empty());
   share.url_options = "&links=none";
   share.reopen();
-  CHECK(examine(share, "project/own").doubt.empty());
+  CHECK(examine(share, "project/own").uncertainty.empty());
 }
 
 TEST_CASE("nginx's links are told from its directories, and nothing is renamed or deleted through one") {
@@ -126,7 +126,7 @@ TEST_CASE("nginx's links are told from its directories, and nothing is renamed o
   for (const auto* path : {"", "project", "project/own", "library/deep"}) {
     const auto verdict = examine(share, path);
     CHECK(verdict.obstacle.empty());
-    CHECK_THAT(verdict.doubt, !Contains("symbolic link"));
+    CHECK_THAT(verdict.uncertainty, !Contains("symbolic link"));
   }
   CHECK(examine(share, "project/link").is_link);
   CHECK_THAT(examine(share, "project/link/deep").obstacle, Contains("reached through /project/link"));
@@ -144,7 +144,7 @@ TEST_CASE("A server that gives one answer to every question about links has told
   for (const auto* path : {"project/link", "project/own"}) {
     const auto verdict = examine(share, path);
     CHECK(!verdict.is_link);
-    CHECK_THAT(verdict.doubt, Contains("start with a dot") && Contains("`moves purge` would delete"));
+    CHECK_THAT(verdict.uncertainty, Contains("start with a dot") && Contains("`moves purge` would delete"));
   }
 }
 
@@ -161,7 +161,7 @@ TEST_CASE("A file that is saved on the server while its folder is being removed 
   };
   MountedShare share(Kind::apache, "", [](MountedShare& early) {
     early.put("folder/.nas-switch-attributes", share::encode_attribute_file({}));
-    early.connect = [&early](const config::ShareUrl& url) -> Result<std::unique_ptr<share::Server>> {
+    early.connect = [&early](const share::ShareUrl& url) -> Result<std::unique_ptr<share::Server>> {
       return std::make_unique<Intruded>(must(dav::connect(url)), early);
     };
   });
@@ -199,13 +199,13 @@ TEST_CASE("A name that cannot be shown is an obstacle") {
   CHECK(fs::exists(share.on_disk("directory/" + name)));
 }
 
-TEST_CASE("On nginx a directory is a doubt, and removing it deletes nothing that is hidden") {
+TEST_CASE("On nginx a directory has an uncertainty, and removing it deletes nothing that is hidden") {
   MountedShare share(Kind::nginx, "", lay_out_link);
   auto& s = share.subject;
   share.put("site/.env");
   share.put("replaced/.key");
   fs::create_directory_symlink(share.on_disk("library"), share.on_disk("site/.link"));
-  CHECK_THAT(examine(share, "site").doubt, Contains("start with a dot"));
+  CHECK_THAT(examine(share, "site").uncertainty, Contains("start with a dot"));
   s.call(op::RemoveDirectory{s.top, "site"});
   s.call(op::Rename{s.top, "project", s.top, "replaced"});
   CHECK(s.names(s.top) == Names{"library", "replaced"});

@@ -26,8 +26,8 @@ struct MountedShare {
   // The old driver is dropped without being stopped, as in a crash.
   void reopen() {
     driver.reset();
-    const auto url = must(config::parse_share_url(server.url() + url_options));
-    const bool is_smb = url.scheme == config::ShareUrl::Scheme::smb;
+    const auto url = must(share::parse_share_url(server.url() + url_options));
+    const bool is_smb = url.scheme == share::ShareUrl::Scheme::smb;
     driver = must(share::make_driver(url, connect ? connect : is_smb ? smb::connect : dav::connect, state()));
     subject.files = driver.get();
   }
@@ -36,7 +36,7 @@ struct MountedShare {
 
   std::filesystem::path on_disk(const std::string& path) const { return server.folder() / path; }
 
-  // As another user of the server does it. All on the way is open to the server's own user.
+  // Writes a file as another user of the server would, and opens its path to the server's own user.
   void put(const std::string& path, const std::string& content = "theirs") const {
     std::filesystem::create_directories(on_disk(path).parent_path());
     write_file(on_disk(path), content);
@@ -50,7 +50,7 @@ struct MountedShare {
     return handle;
   }
 
-  // Asks again for as long as it is told to.
+  // Repeats the flush while it fails with Errc::unavailable.
   Result<op::Flush::Reply> flush(const Handle& file) {
     Result<op::Flush::Reply> outcome;
     wait_until("the flush is answered", [&] {

@@ -67,7 +67,7 @@ TEST_CASE("A rename that a crash cuts short is recorded if the server has made i
   share.driver.reset();
   must(share::Index::open(share.state() / "index.db")).set_pending_rename({{id, share::root_id, "new"}});
   const int steps = GENERATE(0, 1, 2);
-  const auto aside = share.on_disk(share::own_name(share::OwnName::replaced, id));
+  const auto aside = share.on_disk(share::reserved_name(share::ReservedName::replaced, id));
   if (steps > 0) std::filesystem::rename(share.on_disk("new"), aside);
   if (steps > 1) std::filesystem::rename(share.on_disk("old"), share.on_disk("new"));
   share.reopen();
@@ -123,9 +123,9 @@ TEST_CASE("On SMB a name in another case never replaces a file") {
 
 TEST_CASE("davs:// refuses a certificate from an unknown authority") {
   const ShareServer server(Kind::apache_with_tls);
-  auto url = must(config::parse_share_url(server.url()));
+  auto url = must(share::parse_share_url(server.url()));
   url.ca.clear();
-  const auto seen = must(dav::connect(url))->look("");
+  const auto seen = must(dav::connect(url))->stat("");
   REQUIRE(failed_with(seen, Errc::unavailable));
   CHECK_THAT(seen.error().message(), Catch::Contains("certificate"));
 }

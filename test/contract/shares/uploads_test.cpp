@@ -31,12 +31,12 @@ void crash_with_spooled(MountedShare& share, const Handle& file, const std::stri
 
 bool has_draft(const fs::path& folder) {
   return std::any_of(fs::directory_iterator(folder), {}, [](const auto& entry) {
-    return share::kind_of_own(entry.path().filename().string()) == share::OwnName::upload;
+    return share::kind_of_reserved(entry.path().filename().string()) == share::ReservedName::upload;
   });
 }
 
 std::string curl(const MountedShare& share, const std::string& path, Command options) {
-  const auto url = must(config::parse_share_url(share.server.url()));
+  const auto url = must(share::parse_share_url(share.server.url()));
   options.insert(options.begin(),
                  {"curl", "-sSf", "--noproxy", "*", "-u", "nobody:" + std::string(ShareServer::password),
                   "http://" + url.authority() + url.path + path});
@@ -118,7 +118,7 @@ TEST_CASE("Uploads need only their own folder, and a write that it will refuse i
   MountedShare share(GENERATE(Kind::apache, Kind::nginx), "", [](MountedShare& early) {
     early.put("library/doc");
     early.put("closed/doc");
-    early.put("library/" + share::own_name(share::OwnName::upload, FileId{7}));
+    early.put("library/" + share::reserved_name(share::ReservedName::upload, FileId{7}));
     for (const auto* folder : {"", "closed"}) fs::permissions(early.on_disk(folder), fs::perms{0755});
   });
   auto& s = share.subject;
@@ -132,7 +132,7 @@ TEST_CASE("Uploads need only their own folder, and a write that it will refuse i
   s.call(op::Flush{s.top});
   CHECK(share.problems().empty());
   // A draft that a listing shows is cleared.
-  if (s.call(op::ExamineListing{share.at("library")}).doubt.empty())
+  if (s.call(op::ExamineListing{share.at("library")}).uncertainty.empty())
     CHECK_FALSE(has_draft(share.on_disk("library")));
 
   s.call(op::SetAttributes{share.at("closed/doc"), {.mode = 0600}});
@@ -234,7 +234,7 @@ TEST_CASE("A file that another SMB user has open fails a rename at once, and bot
     early.put("other", "other");
   });
   auto& s = share.subject;
-  const auto port = must(config::parse_share_url(share.server.url())).port;
+  const auto port = must(share::parse_share_url(share.server.url())).port;
   Process holder(
       {"bash", "-c",
        "{ echo open open; sleep 600; } | stdbuf -oL smbclient -s /dev/null -p " + std::to_string(port) +

@@ -27,7 +27,7 @@ void Oracle::expect(bool holds, std::string what) {
 
 void Oracle::watch(SimulatedServer& server) {
   servers_.push_back(&server);
-  server.on_loss = [this, &server](const auto& loss) { judge(server, loss); };
+  server.on_loss = [this, &server](const auto& loss) { translate_error(server, loss); };
   server.on_change_of_wrong_disk = [this, &server] {
     expect(false, "the wrong disk of " + server.name() + " is changed");
   };
@@ -64,13 +64,13 @@ std::vector<Oracle::Copy> Oracle::copies_of(const std::string& content) const {
   return copies;
 }
 
-void Oracle::judge(const SimulatedServer& server, const SimulatedServer::Loss& loss) {
+void Oracle::translate_error(const SimulatedServer& server, const SimulatedServer::Loss& loss) {
   const auto what = fmt::format("\"{}\" in {} on {}", loss.content, loss.name, server.name());
   expect(!untouchable_.contains({&server, loss.file}),
          "the switch destroys a hidden or linked file: " + what);
   const auto version = versions_.find(loss.content);
   // The draft of an upload is made from the spool, and is never the file itself.
-  if (version == versions_.end() || share::kind_of_own(loss.name) == share::OwnName::upload) return;
+  if (version == versions_.end() || share::kind_of_reserved(loss.name) == share::ReservedName::upload) return;
 
   const auto& file = *version->second;
   const auto spooled = spooled_.find(loss.content);

@@ -118,7 +118,7 @@ SimulatedBackend::SimulatedBackend(Loop& loop, Oracle& oracle, std::string its_n
       loop_(loop),
       oracle_(oracle),
       coarse_clock_(std::make_unique<CoarseClock>(loop.clock())),
-      keys_(oracle.one_in(4) ? config::KeyScheme::hashed_path : config::KeyScheme::traverse) {
+      keys_(oracle.one_in(4) ? pool::KeyScheme::hashed_path : pool::KeyScheme::traverse) {
   servers.emplace_back(loop.clock(), kind == Kind::pool ? name + "1" : name);
   if (kind == Kind::pool) servers.emplace_back(loop.clock(), name + "2");
   for (auto& server : servers) {
@@ -173,7 +173,7 @@ Result<std::unique_ptr<Driver>> SimulatedBackend::make_driver(SimulatedSwitch& h
 }
 
 Result<std::unique_ptr<Driver>> SimulatedBackend::make_share_driver(SimulatedSwitch& home) {
-  const config::ShareUrl url{
+  const share::ShareUrl url{
       .host = name, .uid = client_user.uid, .gid = client_user.gid, .shows_no_links = !shows_links};
   auto& worker = home.driver_worker(name);
   return share::make_driver(url, [this](const auto&) { return connect_to_share(servers.front(), quirks); },
@@ -185,7 +185,7 @@ std::unique_ptr<Driver> SimulatedBackend::make_pool_driver(SimulatedSwitch& home
   const auto founded = home.settings.state_folder / "pools" / name;
   pool::Settings settings{.name = name,
                           .keying = {keys_},
-                          .may_found = !std::filesystem::exists(founded),
+                          .may_format = !std::filesystem::exists(founded),
                           .on_open = [founded] { std::filesystem::create_directories(founded); },
                           .check_interval = 8s};
   for (auto& server : servers)

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "config/key_scheme.hpp"
+#include "nas_switch/backends/pool/layout/key_scheme.hpp"
 #include "test/memory/simulated_switch.hpp"
 #include "test/migration/model/oracle.hpp"
 #include "test/simulated_servers/simulated_share.hpp"
@@ -45,7 +45,7 @@ class SimulatedBackend {
   Loop& loop_;
   Oracle& oracle_;
   std::unique_ptr<CoarseClock> coarse_clock_;
-  config::KeyScheme keys_;
+  pool::KeyScheme keys_;
 
   // The directory and the name of each file, as the drivers' answers have shown them.
   using Place = std::pair<Handle, std::string>;

@@ -16,28 +16,28 @@ constexpr std::array all_methods{Method::equal_range, Method::equal_count, Metho
 Key key_at(double share) { return Key::at(static_cast<std::uint32_t>(share * Key::positions)); }
 
 // All on the member "0".
-Census random_files(std::size_t count, std::uint64_t seed, KeyScheme scheme = KeyScheme::traverse) {
+UsageScan random_files(std::size_t count, std::uint64_t seed, KeyScheme scheme = KeyScheme::traverse) {
   std::mt19937_64 random(seed);
   std::lognormal_distribution size(10.0, 1.5);
-  Census census{.holders = {"0"}};
+  UsageScan usage{.holders = {"0"}};
   for (std::size_t number = 0; number < count; ++number) {
     const Bytes bytes(static_cast<std::uint64_t>(size(random)));
     const auto path = fmt::format("/home/user{}/file{}", random() % 50, number);
-    census.files.push_back({key_of({scheme}, {random(), random()}, path, bytes), bytes});
+    usage.files.push_back({key_of({scheme}, {random(), random()}, path, bytes), bytes});
   }
-  std::ranges::sort(census.files, {}, &Census::File::key);
-  return census;
+  std::ranges::sort(usage.files, {}, &UsageScan::File::key);
+  return usage;
 }
 
 struct ModelPool {
-  Census census;
+  UsageScan usage;
   Ranges ranges = Ranges::of_equal_width({"0"});
 
   Figures rebalance(Method method, const Members& members) {
-    ranges = split(method, census, ranges, members);
-    const auto figures = figures_of(census, ranges, members);
-    census.holders = members;
-    for (auto& file : census.files)
+    ranges = split(method, usage, ranges, members);
+    const auto figures = figures_of(usage, ranges, members);
+    usage.holders = members;
+    for (auto& file : usage.files)
       file.holder = std::ranges::find(members, ranges.owner_of(file.key)) - members.begin();
     return figures;
   }
@@ -67,14 +67,14 @@ TEST_CASE("The worked values for five members") {
   CHECK(std::pow(deviation_of({0.24, 0.24, 0.24, 0.12, 0.12}), 2) == Approx(0.00352).margin(5e-9));
 
   Ranges ranges;
-  Census census{.holders = members};
+  UsageScan usage{.holders = members};
   for (std::size_t member = 0; member < members.size(); ++member) {
     ranges.give(member == 0 ? Key() : key_at(starts[member]), {}, members[member]);
     for (int file = 0; file < counts[member]; ++file)
-      census.files.push_back(
+      usage.files.push_back(
           {key_at(starts[member] + 0.01 * file), 1_KiB, file == 0 ? (member + 1) % 5 : member});
   }
-  const auto figures = figures_of(census, ranges, members);
+  const auto figures = figures_of(usage, ranges, members);
   CHECK(std::pow(figures.file_spread, 2) == Approx(0.001778).margin(5e-7));
   CHECK(figures.byte_spread == Approx(figures.file_spread));
   CHECK(std::pow(figures.width_spread, 2) == Approx((3 * 0.0016 + 0.0016 + 0.0064) / 5));
@@ -85,9 +85,9 @@ TEST_CASE("The worked values for five members") {
 
 TEST_CASE("From 1 to 10 members with 10,000 files, each method is best at its own figure") {
   const auto scheme = GENERATE(KeyScheme::traverse, KeyScheme::hashed_path, KeyScheme::size_aware);
-  const auto census = random_files(10'000, 1, scheme);
+  const auto usage = random_files(10'000, 1, scheme);
   std::map<Method, std::vector<Figures>> runs;
-  for (const auto method : all_methods) runs[method] = ModelPool{census}.grow_to_ten(method);
+  for (const auto method : all_methods) runs[method] = ModelPool{usage}.grow_to_ten(method);
 
   const std::map<Method, double Figures::*> own{{Method::equal_range, &Figures::width_spread},
                                                 {Method::equal_count, &Figures::file_spread},

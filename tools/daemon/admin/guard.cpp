@@ -3,8 +3,8 @@
 #include <fmt/format.h>
 #include <openssl/crypto.h>
 
-#include "config/text_file.hpp"
 #include "nas_switch/base/json.hpp"
+#include "nas_switch/fs/text_file.hpp"
 #include "nas_switch/http/syntax.hpp"
 #include "nas_switch/limits/report.hpp"
 
@@ -40,7 +40,7 @@ Result<Guard> Guard::make(const config::Endpoint& listener, const config::Admin&
     return fail(Errc::invalid,
                 fmt::format("listen.admin is beyond loopback, so it needs a token; {}", how_to_make_a_token));
   }
-  const auto text = config::read_text_file(*settings.token_file);
+  const auto text = read_text_file(*settings.token_file);
   if (!text) return fail(text.error(), "admin.token_file");
   const auto lines = http::split(*text, '\n');
   if (lines.size() != 1 || lines[0].size() < limits::min_admin_token_length) {

@@ -2,6 +2,7 @@
 
 #include <filesystem>
 
+#include "nas_switch/backends/share/state_folder.hpp"
 #include "nas_switch/base/result.hpp"
 #include "nas_switch/base/units.hpp"
 
@@ -12,7 +13,7 @@ namespace nas {
 
 // The indexes and spools of shares. A backup leaves them out and a restore leaves them alone, since an old
 // spool would be uploaded over newer files.
-inline constexpr std::string_view shares_folder_name = "shares";
+inline constexpr std::string_view shares_folder_name = share::state_subfolder;
 
 struct BackupSize {
   std::uint64_t files = 0;

@@ -2,16 +2,14 @@
 
 #include <vector>
 
-#include "config/key_scheme.hpp"
+#include "nas_switch/backends/pool/layout/key_scheme.hpp"
 #include "nas_switch/backends/pool/layout/object_id.hpp"
 
 namespace nas::pool {
 
-using config::Keying;
-using config::KeyScheme;
-
-// Says which member should hold an object. The first four bytes are its position in the key space. The
-// rest orders keys of one position, so that a range can end between two paths that begin alike.
+// A key decides which member should hold an object. Its first four bytes are its position in the key space.
+// The rest orders the keys at one position, so that a range can end between two paths with the same
+// beginning.
 struct Key {
   std::string bytes;
 
@@ -25,7 +23,7 @@ struct Key {
 // `path` is empty if it is not known. Only a regular file has a `size`.
 Key key_of(const Keying& keying, ObjectId id, std::string_view path, std::optional<Bytes> size);
 
-// The same for one who does not know the size: the likelier key first.
+// The keys that the object may have if its size is not known, the likelier one first.
 std::vector<Key> possible_keys(const Keying& keying, ObjectId id, std::string_view path);
 
 // The shortest key that is above `below` and not above `above`.

@@ -17,7 +17,7 @@ struct ObjectId {
   static ObjectId hash_of(std::string_view bytes);
   static std::optional<ObjectId> from(const Handle& handle);
 
-  // From the start of a file's name on a member.
+  // Reads the id with which the name of a file on a member starts.
   static std::optional<ObjectId> from_name(std::string_view name);
 
   std::string bytes() const;

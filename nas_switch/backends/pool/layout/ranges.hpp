@@ -6,12 +6,12 @@
 
 namespace nas::pool {
 
-// The owner of every key, by the member's name.
+// Divides the key space into ranges, and gives each range to a member, by name.
 class Ranges {
  public:
-  Ranges() = default;  // Of a pool that is not made yet.
+  Ranges() = default;  // For a pool that has not been formatted yet.
 
-  // One range for each, in this order.
+  // One range for each member, in this order.
   static Ranges of_equal_width(const std::vector<std::string>& members);
 
   bool empty() const { return starts_.empty(); }
@@ -20,13 +20,14 @@ class Ranges {
   // Each range reaches to the start of the next.
   const std::map<Key, std::string>& starts() const { return starts_; }
 
-  // Each once, in the order of their first ranges.
+  // The members that have a range, each once, in the order of their first ranges.
   std::vector<std::string> owners() const;
 
   // The member's share of the key space.
   double width_of(std::string_view member) const;
 
-  // With no `end`, all from `begin` on. The first call must begin at the empty key.
+  // Gives the keys from `begin` up to `end` to the member; without `end`, all from `begin` on. The first call
+  // must begin at the empty key.
   void give(const Key& begin, const std::optional<Key>& end, const std::string& member);
 
   bool operator==(const Ranges&) const = default;

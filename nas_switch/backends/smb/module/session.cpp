@@ -28,14 +28,14 @@ class LibrarySession final : public Session {
     smbc_setOptionDebugToStderr(context_, true);
     smbc_setOptionUserData(context_, &settings_);
     smbc_setFunctionAuthDataWithContext(context_, give_credentials);
-    // Or a wrong password would quietly make a guest of us.
+    // Otherwise the library would log in as a guest after a wrong password, and not say so.
     smbc_setOptionNoAutoAnonymousLogin(context_, !settings_.user.empty());
     smbc_setPort(context_, settings_.port);
     smbc_setTimeout(context_, settings_.timeout_ms);
     return smbc_init_context(context_) != nullptr;
   }
 
-  int look(const std::string& url, Status& status) override {
+  int stat(const std::string& url, Status& status) override {
     struct stat found{};
     const int error = error_of(smbc_getFunctionStat(context_)(context_, url.c_str(), &found));
     status = status_of("", found);

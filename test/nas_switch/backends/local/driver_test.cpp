@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 
 #include "nas_switch/backends/local/acl.hpp"
-#include "nas_switch/backends/local/permissions.hpp"
+#include "nas_switch/fs/permissions.hpp"
 #include "test/contract/contract.hpp"
 #include "test/nas_switch/backends/local/local_fixture.hpp"
 #include "test/rig/must.hpp"
@@ -180,8 +180,8 @@ TEST_CASE("Permissions are decided as the kernel decides them") {
     Caller caller{Uid{pick(5)}, Gid{1 + pick(4)}};
     caller.groups.add(Gid{1 + pick(4)});
     const Mode wanted = 1 + pick(7);
-    const bool ours =
-        local::permits(caller, node.attributes, must(local::read_acl(node, local::AclKind::access)), wanted);
+    const bool ours = permissions::permits(caller, node.attributes,
+                                           must(local::read_acl(node, local::AclKind::access)), wanted);
     const local::Impersonation as_caller(true, caller);
     CAPTURE(round);
     REQUIRE(ours == (faccessat(node.descriptor.number(), "", static_cast<int>(wanted),

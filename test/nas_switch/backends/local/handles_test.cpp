@@ -136,19 +136,19 @@ TEST_CASE("Local handles work on overlayfs, which has none of its own") {
 TEST_CASE("The name index") {
   using Kind = local::NameIndex::Kind;
   local::NameIndex index(FileId{1}, 8, true);
-  index.note(FileId{2}, {FileId{1}, "a"}, Kind::directory);
-  index.note(FileId{3}, {FileId{2}, "b"}, Kind::directory);
-  index.note(FileId{4}, {FileId{3}, "file"}, Kind::only_name);
+  index.remember(FileId{2}, {FileId{1}, "a"}, Kind::directory);
+  index.remember(FileId{3}, {FileId{2}, "b"}, Kind::directory);
+  index.remember(FileId{4}, {FileId{3}, "file"}, Kind::only_name);
   CHECK(index.paths_of(FileId{4}) == std::vector<std::string>{"a/b/file"});
 
   SECTION("gives no path through a loop of outdated names") {
-    index.note(FileId{2}, {FileId{3}, "a"}, Kind::directory);
+    index.remember(FileId{2}, {FileId{3}, "a"}, Kind::directory);
     CHECK(index.paths_of(FileId{4}).empty());
   }
   SECTION("keeps what is wanted when it overflows, and calls no forgotten file gone") {
     index.begin_search(FileId{10});
     for (std::uint64_t inode = 10; inode < 100; ++inode)
-      index.note(FileId{inode}, {FileId{1}, "x"}, Kind::only_name);
+      index.remember(FileId{inode}, {FileId{1}, "x"}, Kind::only_name);
     index.end_search();
     CHECK(index.paths_of(FileId{10}).size() == 1);
     CHECK(index.paths_of(FileId{11}).empty());

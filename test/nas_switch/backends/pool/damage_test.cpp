@@ -1,4 +1,4 @@
-#include "nas_switch/backends/pool/card.hpp"
+#include "nas_switch/backends/pool/inode.hpp"
 #include "nas_switch/backends/pool/records.hpp"
 #include "test/nas_switch/backends/pool/filled_pool.hpp"
 
@@ -10,7 +10,7 @@ using Catch::Contains;
 
 struct DamagedPool : FilledPool {
   std::filesystem::path data_on(const std::string& member, const Handle& object) {
-    return card_on(member, object).replace_extension(".data");
+    return inode_on(member, object).replace_extension(".data");
   }
 
   std::string read_on(const std::string& member, const std::string& path) {
@@ -73,7 +73,7 @@ TEST_CASE_METHOD(DamagedPool,
   const double kept = GENERATE(-1, 0, 0.3, 0.9);
   CAPTURE(part, kept);
   const auto member = holder_of(part == "directory" ? "/folder" : "/folder/file");
-  const auto path = part == "data" ? data_on(member, file) : card_on(member, part == "card" ? file : folder);
+  const auto path = part == "data" ? data_on(member, file) : inode_on(member, part == "card" ? file : folder);
   const auto whole = read_on(member, path);
   if (kept < 0) {
     remove_on(member, path);
@@ -94,13 +94,13 @@ TEST_CASE_METHOD(DamagedPool,
   CHECK(problems() == "");
 }
 
-TEST_CASE_METHOD(DamagedPool, "A commit by the switch finds a lost card of a file that is still in memory") {
+TEST_CASE_METHOD(DamagedPool, "A commit by the switch finds a lost inode of a file that is still in memory") {
   const auto folder = s.directory(s.top, "folder");
   const auto file = file_with(folder, "file", "content");
   CHECK(s.outcome(op::Commit{file}) == success);
   const bool is_own = GENERATE(false, true);
   const auto member = holder_of(is_own ? "/folder/file" : "/folder");
-  remove_on(member, card_on(member, is_own ? file : folder));
+  remove_on(member, inode_on(member, is_own ? file : folder));
   wait(1s);
   CHECK(s.outcome(op::Commit{file}) == Errc::io);
   CHECK_THAT(problems(), Contains("restore it from a backup"));
@@ -108,53 +108,54 @@ TEST_CASE_METHOD(DamagedPool, "A commit by the switch finds a lost card of a fil
 
 TEST_CASE_METHOD(DamagedPool, "An old copy that a backup brings back never takes the place of the latest") {
   const auto name = a_file_on("1");
-  const auto card = card_on("1", files.at(name)), data = data_on("1", files.at(name));
-  const auto old_card = read_on("1", card), old_data = read_on("1", data);
+  const auto inode = inode_on("1", files.at(name)), data = data_on("1", files.at(name));
+  const auto old_inode = read_on("1", inode), old_data = read_on("1", data);
   REQUIRE(loop.run(pool.rebalance({"2", "0", "1"})).state == RebalanceState::done);
   REQUIRE(holder_of("/" + name) == "0");
   s.call(write_request(files.at(name), "the latest"));
-  put_on("1", card, old_card);
+  put_on("1", inode, old_inode);
   put_on("1", data, old_data);
   restart();
-  loop.must(pool.with_pool([](pool::Pool& it) { return it.census(); }));
+  loop.must(pool.with_pool([](pool::Pool& it) { return it.scan_usage(); }));
   CHECK(s.read(files.at(name)) == "the latest");
   restart();
-  CHECK_THAT(loop.run(pool.rebalance({"1"})).last_error, Contains("second copy"));
+  CHECK_THAT(loop.run(pool.rebalance({"1"})).message, Contains("second copy"));
   CHECK(read_on("0", data) == "the latest");
 }
 
 TEST_CASE_METHOD(DamagedPool, "The old end of a move is kept if the new one has been lost") {
   const auto name = a_file_on("1");
-  const auto card = card_on("1", files.at(name)), data = data_on("1", files.at(name));
+  const auto inode = inode_on("1", files.at(name)), data = data_on("1", files.at(name));
   auto& source = pool.member("1").files;
-  const auto card_handle = find_on("1", card).handle, data_handle = find_on("1", data).handle;
-  std::string last_card;
+  const auto inode_handle = find_on("1", inode).handle, data_handle = find_on("1", data).handle;
+  std::string last_inode;
   pool.on_request = [&] {
     if (source.run(op::GetAttributes{data_handle}))
-      last_card = source.run(op::Read{card_handle, 0_B, 1_MiB})->data.view();
-    return Mishap::none;
+      last_inode = source.run(op::Read{inode_handle, 0_B, 1_MiB})->data.view();
+    return Fault::none;
   };
   REQUIRE(loop.run(pool.rebalance({"2", "0", "1"})).state == RebalanceState::done);
   pool.on_request = {};
-  put_on("1", card, last_card);
+  put_on("1", inode, last_inode);
   put_on("1", data, name);
-  remove_on("0", card);
+  remove_on("0", inode);
   remove_on("0", data);
   restart();
   CHECK(s.outcome(op::Lookup{s.top, name}) == Errc::io);
-  CHECK_THAT(loop.run(pool.rebalance({"2"})).last_error, Contains("all that is left"));
+  CHECK_THAT(loop.run(pool.rebalance({"2"})).message, Contains("all that is left"));
   CHECK(read_on("1", data) == name);
 }
 
 TEST_CASE_METHOD(DamagedPool,
                  "What a member's listings hide is served, and keeps it from counting as drained") {
-  const auto card = card_on("1", files.at(a_file_on("1")));
+  const auto inode = inode_on("1", files.at(a_file_on("1")));
   pool.member("1").hides = [&](const std::string& name) {
-    return name == "label" || name == card.parent_path().filename() || name.starts_with(card.stem().string());
+    return name == "label" || name == inode.parent_path().filename() ||
+           name.starts_with(inode.stem().string());
   };
   restart();
   check_files();
-  CHECK_THAT(loop.run(pool.rebalance({"2"})).last_error, Contains("its listing hides"));
+  CHECK_THAT(loop.run(pool.rebalance({"2"})).message, Contains("its listing hides"));
   check_files();
   pool.member("1").hides = {};
 }
@@ -182,15 +183,15 @@ TEST_CASE_METHOD(DamagedPool, "The pool's folder is closed to other users, and o
 TEST_CASE_METHOD(DamagedPool, "After a commit in the background, a file is described as its member has it") {
   const auto name = a_file_on("1");
   const auto file = files.at(name);
-  const auto card = card_on("1", file), data = data_on("1", file);
+  const auto inode = inode_on("1", file), data = data_on("1", file);
   const auto commit = [&] { return s.outcome(op::Commit{file}, Caller::background()); };
   SECTION("data that is overwritten under the same size and mtime") {
     const bool is_member_behind = GENERATE(false, true);
     if (is_member_behind) {
-      // A card's last record counts, so this is a card that a switch with a fast clock has changed.
-      auto contents = pool::replay(Slice(read_on("1", card))).value().contents;
-      contents.card.attributes.ctime += 1h;
-      put_on("1", card, pool::framed(contents.records()));
+      // An inode's last record counts, so this is an inode that a switch with a fast clock has changed.
+      auto contents = pool::replay(Slice(read_on("1", inode))).value().contents;
+      contents.inode.attributes.ctime += 1h;
+      put_on("1", inode, pool::framed(contents.records()));
       restart();
       s.call(write_request(file, name));
     }
@@ -206,17 +207,18 @@ TEST_CASE_METHOD(DamagedPool, "After a commit in the background, a file is descr
     CHECK(after.ctime != before.ctime);
   }
   SECTION("a missing file") {
-    const auto path = GENERATE(false, true) ? card : data;
+    const auto path = GENERATE(false, true) ? inode : data;
     remove_on("1", path);
     CHECK(commit() == Errc::io);
     CHECK(s.outcome(op::GetAttributes{file}) == Errc::io);
     CHECK_THAT(problems(), Contains(path.string()));
   }
-  SECTION("a card that is overwritten") {
-    disk_of("1").call(write_request(find_on("1", card).handle, std::string(read_on("1", card).size(), '?')));
+  SECTION("an inode that is overwritten") {
+    disk_of("1").call(
+        write_request(find_on("1", inode).handle, std::string(read_on("1", inode).size(), '?')));
     CHECK(commit() == Errc::io);
     wait(5s);
-    CHECK_THAT(problems(), Contains(card.string()));
+    CHECK_THAT(problems(), Contains(inode.string()));
   }
 }
 
@@ -229,7 +231,7 @@ TEST_CASE_METHOD(DamagedPool, "Damage names its file, outlasts a restart, and cl
   CAPTURE(lost, is_put_back, restarts);
   std::map<std::filesystem::path, std::string> saved;
   if (lost != "card") saved[data_on(member, file)];
-  if (lost != "data") saved[card_on(member, file)];
+  if (lost != "data") saved[inode_on(member, file)];
   for (auto& [path, content] : saved) {
     content = read_on(member, path);
     remove_on(member, path);
@@ -260,8 +262,8 @@ TEST_CASE_METHOD(DamagedPool, "A rebalance names a file whose data is lost, and 
   const auto data = data_on("1", files.at(name));
   remove_on("1", data);
   wait(2s);
-  if (GENERATE(false, true)) loop.must(pool.with_pool([](pool::Pool& it) { return it.census(); }));
-  CHECK_THAT(loop.run(pool.rebalance({"2"})).last_error, Contains(name + ": ") && Contains(data.string()));
+  if (GENERATE(false, true)) loop.must(pool.with_pool([](pool::Pool& it) { return it.scan_usage(); }));
+  CHECK_THAT(loop.run(pool.rebalance({"2"})).message, Contains(name + ": ") && Contains(data.string()));
   CHECK(pool.files_on("1", ".card").size() == 1);
   put_on("1", data, name);
   CHECK(loop.run(pool.rebalance({"2"})).state == RebalanceState::done);
@@ -270,12 +272,12 @@ TEST_CASE_METHOD(DamagedPool, "A rebalance names a file whose data is lost, and 
   check_files();
 }
 
-TEST_CASE_METHOD(DamagedPool, "A card restored from before a link gets that name back where it is met") {
+TEST_CASE_METHOD(DamagedPool, "An inode restored from before a link gets that name back where it is met") {
   const auto name = a_file_on("1");
-  const auto card = card_on("1", files.at(name));
-  const auto old_card = read_on("1", card);
+  const auto inode = inode_on("1", files.at(name));
+  const auto old_inode = read_on("1", inode);
   s.call(op::Link{files.at(name), s.top, "link"});
-  put_on("1", card, old_card);
+  put_on("1", inode, old_inode);
   restart();
   SECTION("by a lookup") { s.find(s.top, "link"); }
   SECTION("by a listing") { s.names(s.top); }
@@ -287,25 +289,25 @@ TEST_CASE_METHOD(DamagedPool, "A card restored from before a link gets that name
 
 TEST_CASE_METHOD(DamagedPool, "The new end of a move is kept if the old one is restored from before") {
   const auto name = a_file_on("1");
-  const auto card = card_on("1", files.at(name)), data = data_on("1", files.at(name));
-  const auto old_card = read_on("1", card);
+  const auto inode = inode_on("1", files.at(name)), data = data_on("1", files.at(name));
+  const auto old_inode = read_on("1", inode);
   const auto old_mtime = find_on("1", data).attributes.mtime;
   s.call(write_request(files.at(name), "the latest"));
   REQUIRE(loop.run(pool.rebalance({"2", "0", "1"})).state == RebalanceState::done);
-  auto arrived = pool::replay(Slice(read_on("0", card))).value().contents;
-  arrived.card.presence = pool::Presence::arriving;
-  put_on("0", card, pool::framed(arrived.records()));
-  put_on("1", card, old_card);
+  auto arrived = pool::replay(Slice(read_on("0", inode))).value().contents;
+  arrived.inode.presence = pool::Presence::arriving;
+  put_on("0", inode, pool::framed(arrived.records()));
+  put_on("1", inode, old_inode);
   put_on("1", data, name);
   disk_of("1").call(op::SetAttributes{find_on("1", data).handle, {.mtime = old_mtime}});
   restart();
-  CHECK_THAT(loop.run(pool.rebalance({"2", "0", "1"})).last_error, Contains("second copy"));
+  CHECK_THAT(loop.run(pool.rebalance({"2", "0", "1"})).message, Contains("second copy"));
   CHECK(read_on("0", data) == "the latest");
   restart();
   CHECK_THAT(problems(), Contains("/" + name + ": member 0 has a second copy"));
   settle();
   remove_on("0", data);
-  remove_on("0", card);
+  remove_on("0", inode);
   CHECK(loop.run(pool.rebalance({"2", "0", "1"})).state == RebalanceState::done);
   wait(3s);
   CHECK(problems() == "");
@@ -314,10 +316,10 @@ TEST_CASE_METHOD(DamagedPool, "The new end of a move is kept if the old one is r
 TEST_CASE_METHOD(DamagedPool, "A file that a restored directory hides is reported, and kept") {
   const auto folder = s.directory(s.top, "folder");
   const auto home = holder_of("/folder");
-  const auto card = card_on(home, folder);
-  const auto old_card = read_on(home, card);
+  const auto inode = inode_on(home, folder);
+  const auto old_inode = read_on(home, inode);
   const auto file = file_with(folder, "newer", "precious");
-  put_on(home, card, old_card);
+  put_on(home, inode, old_inode);
   restart();
   REQUIRE(s.names(folder).empty());
   CHECK(loop.run(pool.rebalance({"2"})).state == RebalanceState::done);
@@ -327,7 +329,7 @@ TEST_CASE_METHOD(DamagedPool, "A file that a restored directory hides is reporte
   CHECK_THAT(problems(), Contains("/folder/newer: member 2") && Contains("does not list it"));
   CHECK(s.read(file) == "precious");
   remove_on("2", data_on("2", file));
-  remove_on("2", card_on("2", file));
+  remove_on("2", inode_on("2", file));
   wait(5s);
   CHECK(problems() == "");
 }

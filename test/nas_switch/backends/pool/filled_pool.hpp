@@ -17,7 +17,7 @@ struct FilledPool : PoolFixture {
     settle();
   }
 
-  // One that does not hold the root.
+  // A member that does not hold the root.
   std::string side_member() { return holder_of("/") == "2" ? "1" : "2"; }
   std::string problems() { return fmt::format("{}", fmt::join(pool.problems(), "; ")); }
 
@@ -34,7 +34,7 @@ struct FilledPool : PoolFixture {
   Entry find_on(const std::string& member, const std::string& path) {
     return loop.must(look_up_path(pool.member(member).files, root, path));
   }
-  std::filesystem::path card_on(const std::string& member, const Handle& object) {
+  std::filesystem::path inode_on(const std::string& member, const Handle& object) {
     return pool.files_on(member, pool::ObjectId::from(object)->hex() + ".card").at(0);
   }
 

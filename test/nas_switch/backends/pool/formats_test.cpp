@@ -1,6 +1,6 @@
 #include <catch2/catch.hpp>
 
-#include "nas_switch/backends/pool/card.hpp"
+#include "nas_switch/backends/pool/inode.hpp"
 #include "nas_switch/backends/pool/label.hpp"
 #include "nas_switch/backends/pool/records.hpp"
 #include "nas_switch/base/text.hpp"
@@ -10,7 +10,7 @@ namespace {
 
 using Tag = AclEntry::Tag;
 
-Card full_card() {
+Inode full_inode() {
   const std::vector<AclEntry> acl{{Tag::owner, 0, 7}, {Tag::user, 9, 5}};
   return {.attributes = {.type = FileType::directory,
                          .mode = 02750,
@@ -25,20 +25,20 @@ Card full_card() {
           .verifier = CreateVerifier{8},
           .names = {{{10, 11}, "\xff name"}},
           .contested = true,
-          .lineage = {"/path", {{Uid{12}, Gid{13}, 0110, acl}}},
+          .path_info = {"/path", {{Uid{12}, Gid{13}, 0110, acl}}},
           .presence = Presence::left,
-          .ticket = 14,
-          .copied = Timestamp(Duration(15))};
+          .relocation_id = 14,
+          .data_ctime = Timestamp(Duration(15))};
 }
 
 TEST_CASE("What version 1 stores stays the same") {
-  Contents contents{full_card()};
+  Contents contents{full_inode()};
   contents.slots.set("name", {Cookie{3}, Child{{1, 2}, true}, Child{{3, 4}, false}});
-  const auto card = framed(contents.records());
-  const auto replayed = replay(Slice(card)).value();
-  CHECK(replayed.contents.card == contents.card);
+  const auto inode = framed(contents.records());
+  const auto replayed = replay(Slice(inode)).value();
+  CHECK(replayed.contents.inode == contents.inode);
   CHECK((replayed.contents.slots.all() == contents.slots.all()));
-  CHECK(hash_bytes(card) == 0x21cc4b120e62c8b3);
+  CHECK(hash_bytes(inode) == 0x21cc4b120e62c8b3);
 
   const Label label{
       "pool",
@@ -52,8 +52,8 @@ TEST_CASE("What version 1 stores stays the same") {
   CHECK(key_of({KeyScheme::hashed_path}, {}, "/a/b", 0_B).position() == 0xaf7e9f58);
 }
 
-TEST_CASE("A padded card is torn only by what is not padding, and is damaged at any other size") {
-  auto file = framed({record_of_padding(), record_of(full_card()), record_of_least_size(5_B)});
+TEST_CASE("A padded inode is torn only by what is not padding, and is damaged at any other size") {
+  auto file = framed({record_of_padding(), record_of(full_inode()), record_of_least_size(5_B)});
   const auto end = file.size();
   file.resize(padded_size(Bytes(end)).count());
   CHECK(file.size() == 509);
@@ -96,7 +96,7 @@ TEST_CASE("Random records are refused or read, and never overrun") {
   std::mt19937 random(1);
   int refused = 0;
   for (int round = 0; round < 2000; ++round) {
-    auto payload = record_of(full_card());
+    auto payload = record_of(full_inode());
     payload[random() % payload.size()] = static_cast<char>(random());
     refused += replay(Slice(framed({payload}))) ? 0 : 1;
     CHECK_FALSE(read_label(Slice(framed({payload.substr(0, random() % 30)}))));

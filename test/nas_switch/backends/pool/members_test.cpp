@@ -87,12 +87,12 @@ TEST_CASE_METHOD(FilledPool,
   CHECK(pool.member("blank").files.count(FileType::directory) == 1);
 }
 
-TEST_CASE("A crash at any request of a pool's founding does no harm") {
+TEST_CASE("A crash at any request of a pool's formatting does no harm") {
   for (std::uint64_t moment = 1;; ++moment) {
     CAPTURE(moment);
     Loop loop(Loop::Time::simulated);
     SimulatedPool pool(loop, {}, 2, moment);
-    pool.on_request = [left = moment]() mutable { return --left == 0 ? Mishap::crash : Mishap::none; };
+    pool.on_request = [left = moment]() mutable { return --left == 0 ? Fault::crash : Fault::none; };
     loop.run(loop.clock().sleep(1s));
     pool.on_request = {};
     CHECK(pool.report().problems.empty());
@@ -125,7 +125,7 @@ TEST_CASE("A directory whose copy a crash has torn keeps its files") {
   int steps = 0;
   f.pool.on_request = [&] {
     const bool has_begun = steps > 0 || files.used() != used;
-    return has_begun && ++steps == crash_at * 8 ? SimulatedPool::Mishap::crash : SimulatedPool::Mishap::none;
+    return has_begun && ++steps == crash_at * 8 ? SimulatedPool::Fault::crash : SimulatedPool::Fault::none;
   };
   f.loop.run(f.pool.rebalance({target}));
   f.pool.on_request = {};
@@ -156,7 +156,7 @@ TEST_CASE_METHOD(FilledPool, "A new member holds nothing until a rebalance, and 
   restart();
   CHECK(problems() == "");
   check_files();
-  CHECK(loop.must(pool.with_pool([](pool::Pool& it) { return it.census(); })).files.size() == 50);
+  CHECK(loop.must(pool.with_pool([](pool::Pool& it) { return it.scan_usage(); })).files.size() == 50);
 }
 
 TEST_CASE_METHOD(FilledPool,
@@ -166,7 +166,7 @@ TEST_CASE_METHOD(FilledPool,
   restart();
   const auto report = loop.run(pool.rebalance({"3"}));
   CHECK(report.state == RebalanceState::failed);
-  CHECK_THAT(report.last_error, Contains("member 3: no space"));
+  CHECK_THAT(report.message, Contains("member 3: no space"));
   check_files();
   pool.member("3").files.traits.capacity = 1_GiB;
   CHECK(loop.run(pool.rebalance({"0", "1", "2"})).state == RebalanceState::done);
@@ -207,20 +207,20 @@ TEST_CASE("A sparse file moves with its holes, under a writer who outruns the co
 
 TEST_CASE_METHOD(FilledPool, "Damage on a member is an error, and is left as it is") {
   const auto name = a_file_on("1");
-  const auto card = card_on("1", files.at(name));
-  SECTION("a card that is spoilt") {
-    disk_of("1").write(find_on("1", card).handle, "?", 40_B);
+  const auto inode = inode_on("1", files.at(name));
+  SECTION("an inode that is spoilt") {
+    disk_of("1").write(find_on("1", inode).handle, "?", 40_B);
     restart();
     CHECK(s.outcome(op::Lookup{s.top, name}) == Errc::io);
   }
-  SECTION("a card that is lost") {
-    disk_of("1").call(op::Remove{find_on("1", card.parent_path()).handle, card.filename()});
+  SECTION("an inode that is lost") {
+    disk_of("1").call(op::Remove{find_on("1", inode.parent_path()).handle, inode.filename()});
     restart();
     CHECK(s.outcome(op::Lookup{s.top, name}) == Errc::io);
     s.call(op::Remove{s.top, name});
   }
   SECTION("a directory that is spoilt in the middle") {
-    const auto top = find_on("0", card_on("0", s.top));
+    const auto top = find_on("0", inode_on("0", s.top));
     disk_of("0").write(top.handle, "????", Bytes(top.attributes.size.count() / 2));
     restart();
     CHECK(s.outcome(op::List{s.top}) == Errc::io);
@@ -229,14 +229,14 @@ TEST_CASE_METHOD(FilledPool, "Damage on a member is an error, and is left as it 
   CHECK(count_on_members(".data") == files.size());
 }
 
-TEST_CASE_METHOD(FilledPool, "A directory's card does not grow with the names that have passed through it") {
+TEST_CASE_METHOD(FilledPool, "A directory's inode does not grow with the names that have passed through it") {
   for (int round = 0; round < 200; ++round) {
     s.file(s.top, "passing");
     s.call(op::Remove{s.top, "passing"});
   }
   settle();
   const auto top = s.attributes(s.top);
-  CHECK(find_on("0", card_on("0", s.top)).attributes.size < 16_KiB);
+  CHECK(find_on("0", inode_on("0", s.top)).attributes.size < 16_KiB);
   restart();
   CHECK(s.attributes(s.top) == top);
   check_files();

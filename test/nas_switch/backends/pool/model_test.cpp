@@ -296,11 +296,10 @@ void run_seed(std::uint64_t seed, Totals& totals) {
   // A rebalance begins again after each, so they have to end.
   int mishaps_left = 50;
   f.pool.on_request = [&] {
-    if (mishaps_left == 0 || random() % 200 != 0) return Mishap::none;
+    if (mishaps_left == 0 || random() % 200 != 0) return Fault::none;
     --mishaps_left;
     ++totals.mishaps;
-    return std::array{Mishap::time_out, Mishap::crash, Mishap::crash, Mishap::member_restart}.at(random() %
-                                                                                                 4);
+    return std::array{Fault::time_out, Fault::crash, Fault::crash, Fault::member_restart}.at(random() % 4);
   };
   bool goes_on = true;
   std::vector<pool::RebalanceReport> reports;
@@ -309,7 +308,7 @@ void run_seed(std::uint64_t seed, Totals& totals) {
   tasks.spawn(administer(&f.pool, &f.loop.clock(), {{"2", "0", "1"}, {"1", "2"}, {"2", "0"}, {"0", "1", "2"}},
                          &goes_on, &reports));
   f.loop.run(tasks.join());
-  for (const auto& report : reports) CHECK(report.last_error == "");
+  for (const auto& report : reports) CHECK(report.message == "");
 
   f.pool.on_request = {};
   f.restart();

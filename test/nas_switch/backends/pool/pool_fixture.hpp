@@ -6,9 +6,9 @@
 
 namespace nas::test {
 
-using config::KeyScheme;
+using pool::KeyScheme;
 using Health = SimulatedPool::Health;
-using Mishap = SimulatedPool::Mishap;
+using Fault = SimulatedPool::Fault;
 using RebalanceState = pool::RebalanceReport::State;
 
 inline constexpr std::array all_schemes{KeyScheme::traverse, KeyScheme::path, KeyScheme::hashed_path,

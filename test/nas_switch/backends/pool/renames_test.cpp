@@ -19,7 +19,7 @@ TEST_CASE(
     f.settle();
 
     auto left = moment + 1;
-    f.pool.on_request = [&] { return --left == 0 ? Mishap::crash : Mishap::none; };
+    f.pool.on_request = [&] { return --left == 0 ? Fault::crash : Fault::none; };
     const bool was_answered = s.outcome(op::Rename{from, "tree", to, "tree"}) == success;
     f.settle();
     f.pool.on_request = {};
@@ -115,7 +115,7 @@ TEST_CASE("Clients who rename directories into each other at once make no loop a
     f.s.file(directories.back(), "file");
   }
   std::mt19937_64 random(seed);
-  f.pool.on_request = [&] { return random() % 100 != 0 ? Mishap::none : Mishap(1 + random() % 3); };
+  f.pool.on_request = [&] { return random() % 100 != 0 ? Fault::none : Fault(1 + random() % 3); };
   Result<> outcome;
   TaskGroup clients(f.loop.executor());
   for (int client = 0; client < 4; ++client)

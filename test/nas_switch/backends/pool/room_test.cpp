@@ -106,7 +106,7 @@ TEST_CASE("A crash at any request of a removal without room leaves the file whol
     f.restart();
     f.s.find(f.s.top, "7");
     auto left = moment;
-    f.pool.on_request = [&] { return --left == 0 ? Mishap::crash : Mishap::none; };
+    f.pool.on_request = [&] { return --left == 0 ? Fault::crash : Fault::none; };
     const auto outcome = f.s.outcome(op::Remove{f.s.top, "7"});
     f.pool.on_request = {};
     f.restart();

@@ -1,0 +1,1 @@
+nas_test(fs_test nas_test_memory)
