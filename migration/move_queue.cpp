@@ -25,7 +25,7 @@ MoveQueue::MoveQueue(const Dependencies& deps, Executor executor, std::optional<
     : deps_(deps),
       check_room_(std::move(check_room)),
 
-      bandwidth_{bytes_per_second},
+      bandwidth_(deps.clock, bytes_per_second),
       tasks_(std::move(executor)) {}
 
 void MoveQueue::recover() {

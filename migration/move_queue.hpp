@@ -67,7 +67,7 @@ class MoveQueue {
 
   Dependencies deps_;
   std::function<Result<>()> check_room_;
-  Bandwidth bandwidth_;
+  BandwidthLimit bandwidth_;
   std::map<MoveId, MoveRun> runs_;
   std::map<BackendId, MoveId> turns_;
   Semaphore admitting_{1};

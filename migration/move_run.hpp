@@ -42,7 +42,7 @@ class MoveRun {
 
   enum class Wish : std::uint8_t { go_on, pause, cancel };
 
-  MoveRun(const Dependencies& deps, Bandwidth& bandwidth, MoveRecord record)
+  MoveRun(const Dependencies& deps, BandwidthLimit& bandwidth, MoveRecord record)
       : deps_(deps), bandwidth_(bandwidth), record_(std::move(record)), interrupted_(deps.clock) {}
 
   // Ahead of the catalog in its progress.
@@ -73,7 +73,7 @@ class MoveRun {
 
   Dependencies deps_;
 
-  Bandwidth& bandwidth_;
+  BandwidthLimit& bandwidth_;
   MoveRecord record_;
   StopFlag interrupted_;
   Wish wish_ = Wish::go_on;

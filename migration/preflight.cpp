@@ -96,7 +96,7 @@ class PreflightRun {
         return fmt::format("a directory above {}: {}", printable(move_.report.path), what);
       };
       if (listing.is_link) co_return fail(Errc::not_supported, about(listing.obstacle));
-      if (doubt->empty() && !listing.doubt.empty()) *doubt = about(listing.doubt);
+      if (doubt->empty() && !listing.uncertainty.empty()) *doubt = about(listing.uncertainty);
     }
     co_return Result<>();
   }

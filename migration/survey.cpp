@@ -100,8 +100,8 @@ class SurveyWalk {
     if (!listing) co_return fail(listing.error(), printable(path));
     if (!listing->obstacle.empty())
       survey_.obstacle = fmt::format("{}: {}", printable(path), listing->obstacle);
-    if (!listing->doubt.empty() && survey_.doubt.empty())
-      survey_.doubt = fmt::format("{}: {}", printable(path), listing->doubt);
+    if (!listing->uncertainty.empty() && survey_.doubt.empty())
+      survey_.doubt = fmt::format("{}: {}", printable(path), listing->uncertainty);
     co_return Result<>();
   }
 

@@ -2,6 +2,7 @@
 
 #include "migration/copy/copy_tree.hpp"
 #include "migration/copy/transfer.hpp"
+#include "nas_switch/fs/chunk_writer.hpp"
 
 namespace nas {
 
@@ -30,13 +31,13 @@ class DataCopy {
   Async<> process(Range chunk);
   Async<bool> is_hole_in_both(Range chunk);
   Async<> write(Bytes offset, Slice data);
-  Async<> commit();
   Async<> resize(Bytes size);
 
   Transfer& transfer_;
   Node& node_;
   Bytes size_;
   bool sparse_;
+  ChunkWriter writer_;
 
   SharedGuard pass_ = SharedGuard::copy;
   bool is_small_ = false;  // All that this pass covers.
@@ -44,7 +45,6 @@ class DataCopy {
   RangeSet changed_;
   std::vector<Range> differences_;
   Bytes blank_from_;  // The copy holds nothing from here on.
-  std::optional<WriteVerifier> verifier_;
 };
 
 }  // namespace nas

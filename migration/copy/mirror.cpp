@@ -221,7 +221,7 @@ Duration Mirror::delay(const FileSet& files, Bytes size) {
   if (brake_ == Duration::zero() || std::ranges::none_of(files, [this](FileId file) { return covers(file); }))
     return {};
   const auto units = 1 + static_cast<Duration::rep>(size.count() / limits::bytes_per_brake.count());
-  return writers_.book(transfer_.clock.instant(), brake_ * units, limits::max_brake_delay);
+  return writers_.reserve(transfer_.clock.instant(), brake_ * units, limits::max_brake_delay);
 }
 
 std::vector<const Node*> Mirror::stubs() {

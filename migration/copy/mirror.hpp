@@ -3,6 +3,7 @@
 #include "migration/copy/attribute_copy.hpp"
 #include "migration/copy/handover.hpp"
 #include "migration/copy/name_sync.hpp"
+#include "nas_switch/base/pacer.hpp"
 #include "nas_switch/catalog/catalog.hpp"
 #include "nas_switch/home/forwarding_table.hpp"
 #include "nas_switch/home/gate.hpp"

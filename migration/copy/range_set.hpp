@@ -2,19 +2,9 @@
 
 #include <map>
 
-#include "nas_switch/base/units.hpp"
+#include "nas_switch/fs/range.hpp"
 
 namespace nas {
-
-struct Range {
-  Bytes begin;
-  Bytes end;
-
-  Bytes size() const { return end - begin; }
-  bool operator==(const Range&) const = default;
-};
-
-inline constexpr Range whole_file{0_B, Bytes::max()};
 
 // Byte ranges of a file. When there are too many, it closes the gaps between some, so it may hold more
 // than was added but never less.

@@ -2,32 +2,11 @@
 
 #include "nas_switch/base/stop_flag.hpp"
 #include "nas_switch/cluster/peers.hpp"
+#include "nas_switch/fs/bandwidth_limit.hpp"
 #include "nas_switch/home/backend.hpp"
 #include "nas_switch/limits/migration.hpp"
 
 namespace nas {
-
-// Spaces out amounts of work so that they keep to a rate.
-class Pacer {
- public:
-  // Books `cost`, and returns how long to wait before starting.
-  Duration book(Instant now, Duration cost, Duration longest_wait = Duration::max()) {
-    free_at_ = now + std::min(std::max(free_at_, now) - now + cost, longest_wait);
-    return free_at_ - now;
-  }
-
-  // For work that was booked and will not be done.
-  void refund(Duration cost) { free_at_ -= cost; }
-
- private:
-  Instant free_at_;
-};
-
-// The bandwidth limit, which all moves share.
-struct Bandwidth {
-  std::optional<Bytes> bytes_per_second;
-  Pacer link;
-};
 
 // One copy from a backend to another: a move's, or that of a file renamed across a junction.
 struct Transfer {
@@ -38,7 +17,7 @@ struct Transfer {
   Backend& target;
   StopFlag* interrupted;
   MoveReport& progress;
-  Bandwidth* bandwidth = nullptr;  // Null while a client waits for the copy.
+  BandwidthLimit* bandwidth = nullptr;  // Null while a client waits for the copy.
   Semaphore chunks{limits::chunks_in_flight};
 
   std::size_t files_in_flight() const {
