@@ -107,6 +107,7 @@ void SimulatedPool::start() {
                           .keying = keying_,
                           .may_format = !has_opened_,
                           .on_open = [this] { has_opened_ = true; },
+                          .bytes_per_second = bytes_per_second,
                           .cached_objects = cached_objects,
                           .seed = random_()};
   for (const auto& name : configured)

@@ -31,9 +31,10 @@ class SimulatedPool final : public Layer<SimulatedPool> {
   SimulatedPool(Loop& loop, pool::Keying keying, std::size_t members, std::uint64_t seed = 1);
   ~SimulatedPool() override;
 
-  // These two count from the next start.
+  // These three take effect at the next start.
   std::vector<std::string> configured;
   std::size_t cached_objects = limits::pool::cached_objects;
+  std::optional<Bytes> bytes_per_second;
 
   Duration round_trip = std::chrono::microseconds(200);
   Duration jitter = std::chrono::microseconds(200);

@@ -14,6 +14,9 @@ constexpr Bytes chunk_size = limits::max_transfer;
 
 std::uint64_t chunks_in(Bytes size) { return (size + chunk_size - 1_B).count() / chunk_size.count(); }
 
+// One object's move to another member. A regular file's data is copied in rounds while clients go on writing,
+// and the last round is made under the object's exclusive lock. Each batch of chunks is committed, read back
+// and compared with the checksums of what was written. Loop thread only.
 class Relocation {
  public:
   Relocation(RelocationContext context, ObjectRef object, Member& target)
@@ -227,12 +230,18 @@ class Relocation {
   std::shared_ptr<ChangeTracker> tracker_ = std::make_shared<ChangeTracker>();
   ObjectLocks::Guard exclusive_guard_;
 
+  // The target's epoch, and the object's inode file and inode there.
   std::uint64_t epoch_ = 0;
   std::shared_ptr<InodeFile> file_;
   Inode inode_;
 
+  // The data file on the target.
   Handle copy_;
+
+  // The attributes of the source's data before any of it was read.
   Attributes first_;
+
+  // The copy's size, and the offset from which it held nothing when this round began.
   Bytes size_;
   Bytes blank_from_;
   bool is_paced_ = false;

@@ -182,7 +182,7 @@ class ShareDriver final : public Layer<ShareDriver, Driver> {
           const auto written = without_exceptions([&] { return write_back_.write_attribute_files(); });
           return record_write_back(written ? uploaded : written);
         });
-        // RequestHandler wait while attribute files are written, so the pause is at least as long as the
+        // Requests wait while attribute files are written, so the pause is at least as long as the
         // writing took.
         pause += runtime_.clock.instant() - started;
       }

@@ -11,12 +11,12 @@ TEST_CASE("An acknowledged write outlives the server's restart, a wrong password
   s.call(write_request(file, "acknowledged"));
   share.server.kill();
   share.reopen();
-  share.wait_for_problem("onnect");
+  share.wait_for_last_error("onnect");
   CHECK(s.outcome(op::Create{s.top, "meanwhile"}) == Errc::unavailable);
 
   share.server.offer_password("wr0ng");
   share.server.start();
-  share.wait_for_problem("refuses the user name or password");
+  share.wait_for_last_error("refuses the user name or password");
   CHECK_THAT(*share.driver->last_error(), !Catch::Contains("wr0ng"));
   CHECK(s.outcome(op::Create{s.top, "meanwhile"}) == Errc::unavailable);
 

@@ -27,7 +27,7 @@ void Oracle::expect(bool holds, std::string what) {
 
 void Oracle::watch(SimulatedServer& server) {
   servers_.push_back(&server);
-  server.on_loss = [this, &server](const auto& loss) { translate_error(server, loss); };
+  server.on_loss = [this, &server](const auto& loss) { judge(server, loss); };
   server.on_change_of_wrong_disk = [this, &server] {
     expect(false, "the wrong disk of " + server.name() + " is changed");
   };
@@ -64,7 +64,7 @@ std::vector<Oracle::Copy> Oracle::copies_of(const std::string& content) const {
   return copies;
 }
 
-void Oracle::translate_error(const SimulatedServer& server, const SimulatedServer::Loss& loss) {
+void Oracle::judge(const SimulatedServer& server, const SimulatedServer::Loss& loss) {
   const auto what = fmt::format("\"{}\" in {} on {}", loss.content, loss.name, server.name());
   expect(!untouchable_.contains({&server, loss.file}),
          "the switch destroys a hidden or linked file: " + what);

@@ -205,6 +205,21 @@ TEST_CASE("A sparse file moves with its holes, under a writer who outruns the co
   CHECK(f.pool.member("1").files.used() < 13_MiB);
 }
 
+TEST_CASE("A rebalance keeps to the bandwidth limit with all its files together") {
+  PoolFixture f(KeyScheme::traverse, 1);
+  f.pool.configured.push_back("1");
+  f.pool.bytes_per_second = 1_MiB;
+  f.restart();
+  for (const auto size : {1_MiB, 3_MiB, 4_MiB})
+    f.s.write(f.s.file(f.s.top, std::to_string(size.count())), std::string(size.count(), 'x'));
+  const auto start = f.loop.clock().instant();
+  const auto report = f.loop.run(f.pool.rebalance({"1"}));
+  const auto seconds = (f.loop.clock().instant() - start) / std::chrono::seconds(1);
+  CHECK(report.state == RebalanceState::done);
+  CHECK(report.bytes_sent == 8_MiB);
+  CHECK(seconds == 8);
+}
+
 TEST_CASE_METHOD(FilledPool, "Damage on a member is an error, and is left as it is") {
   const auto name = a_file_on("1");
   const auto inode = inode_on("1", files.at(name));

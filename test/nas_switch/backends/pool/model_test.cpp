@@ -275,7 +275,7 @@ std::uint64_t from_environment(const char* name, std::uint64_t usual) {
 }
 
 struct Totals {
-  std::uint64_t steps = 0, crashes = 0, mishaps = 0;
+  std::uint64_t steps = 0, crashes = 0, faults = 0;
 };
 
 void run_seed(std::uint64_t seed, Totals& totals) {
@@ -298,7 +298,7 @@ void run_seed(std::uint64_t seed, Totals& totals) {
   f.pool.on_request = [&] {
     if (mishaps_left == 0 || random() % 200 != 0) return Fault::none;
     --mishaps_left;
-    ++totals.mishaps;
+    ++totals.faults;
     return std::array{Fault::time_out, Fault::crash, Fault::crash, Fault::member_restart}.at(random() % 4);
   };
   bool goes_on = true;
@@ -338,7 +338,7 @@ TEST_CASE(
   const auto first = from_environment("MODEL_FIRST_SEED", 0), count = from_environment("MODEL_SEEDS", 8);
   Totals totals;
   for (auto seed = first; seed < first + count; ++seed) run_seed(seed, totals);
-  fmt::print("{} seeds: {} steps, {} mishaps, {} crashes\n", count, totals.steps, totals.mishaps,
+  fmt::print("{} seeds: {} steps, {} faults, {} crashes\n", count, totals.steps, totals.faults,
              totals.crashes);
 }
 
