@@ -47,7 +47,7 @@ Async<> remove_record(const Backend& backend, std::string folder, std::string na
 }
 
 Async<> remove_scratch(const Backend& backend, std::string label) {
-  CO_TRY(const auto handle, co_await find(backend, attic));
+  CO_TRY(const auto handle, co_await find(backend, scratch));
   if (!handle) co_return Result<>();
   co_return co_await nas::remove_scratch(backend, *handle, label);
 }
@@ -61,7 +61,7 @@ std::string label_of(const MoveRecord& move) {
 
 Async<Handle> make_scratch(const Backend& backend, std::string label) {
   CO_ENSURE(co_await remove_scratch(backend, label));
-  co_return co_await make_staging(backend, attic, label);
+  co_return co_await make_staging(backend, scratch, label);
 }
 
 Async<Handle> make_staging(const Backend& backend, std::string folder, std::string label) {

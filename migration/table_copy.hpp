@@ -13,7 +13,7 @@ namespace nas {
 Async<> write_table_copy(const Catalog& catalog, ForwardingTable& table, const Backend& target,
                          TransferId transfer);
 
-// The hashes of its lines, for copy_holds.
+// The hashes of a table copy's lines, for copy_holds.
 using TableCopy = std::unordered_set<std::uint64_t>;
 Async<TableCopy> read_table_copy(const Backend& target, TransferId transfer);
 bool copy_holds(const TableCopy& copy, const Forward& entry);

@@ -14,13 +14,13 @@ struct Walk {
   const Backend& backend;
   StopFlag& interrupted;
   std::function<Async<>(WalkedDirectory*)> visit;
-  SecondTry second_try;
+  FallbackLister fallback;
   std::vector<WalkedDirectory> waiting;
 
   Async<> enter(WalkedDirectory directory) {
     CO_ENSURE(interrupted.check());
     auto items = co_await backend.list(directory.handle);
-    if (failed_with(items, Errc::bad_cookie) && second_try) items = co_await second_try(directory.handle);
+    if (failed_with(items, Errc::bad_cookie) && fallback) items = co_await fallback(directory.handle);
     if (failed_with(items, Errc::stale)) co_return Result<>();
     if (!items)
       co_return fail(items.error(),
@@ -38,8 +38,8 @@ struct Walk {
 }  // namespace
 
 Async<> walk_tree(const Backend& backend, Handle top, std::string top_path, StopFlag& interrupted,
-                  std::function<Async<>(WalkedDirectory*)> visit, SecondTry second_try) {
-  Walk walk{backend, interrupted, std::move(visit), std::move(second_try), {{std::move(top_path), top}}};
+                  std::function<Async<>(WalkedDirectory*)> visit, FallbackLister fallback) {
+  Walk walk{backend, interrupted, std::move(visit), std::move(fallback), {{std::move(top_path), top}}};
   while (!walk.waiting.empty()) {
     const auto level = std::exchange(walk.waiting, {});
     CO_ENSURE(co_await for_each_index(level.size(), limits::files_in_flight,

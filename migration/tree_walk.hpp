@@ -14,11 +14,11 @@ struct WalkedDirectory {
 };
 
 // Lists a directory whose server has refused to go on, because it changed between two pages.
-using SecondTry = std::function<Async<std::vector<op::List::Item>>(Handle directory)>;
+using FallbackLister = std::function<Async<std::vector<op::List::Item>>(Handle directory)>;
 
 // Lists a tree on one backend, several directories at a time. Directories that vanish meanwhile are passed
 // over.
 Async<> walk_tree(const Backend& backend, Handle top, std::string top_path, StopFlag& interrupted,
-                  std::function<Async<>(WalkedDirectory*)> visit, SecondTry second_try = {});
+                  std::function<Async<>(WalkedDirectory*)> visit, FallbackLister fallback = {});
 
 }  // namespace nas

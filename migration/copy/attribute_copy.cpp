@@ -24,10 +24,10 @@ std::uint64_t fingerprint_of(const Attributes& attributes) {
                                 file ? attributes.mtime.time_since_epoch().count() : 0));
 }
 
-Async<Attributes> AttributeCopy::carry(const Node* node, Attributes wanted) {
+Async<Attributes> AttributeCopy::copy(const Node* node, Attributes wanted) {
   NewAttributes changes{.uid = wanted.uid, .gid = wanted.gid, .atime = wanted.atime, .mtime = wanted.mtime};
   if (node->type != FileType::symlink) {
-    CO_ENSURE(co_await carry_acl(node));
+    CO_ENSURE(co_await copy_acl(node));
     changes.mode = wanted.mode;
   }
   CO_TRY(auto got, co_await set(node, changes));
@@ -36,7 +36,7 @@ Async<Attributes> AttributeCopy::carry(const Node* node, Attributes wanted) {
     CO_TRY(got, co_await set(node, {.mode = wanted.mode}));
   }
   // Last, since a change of owner takes a program's capabilities away.
-  CO_TRY(const bool changed, co_await carry_extended(node));
+  CO_TRY(const bool changed, co_await copy_extended(node));
   if (changed) {
     CO_TRY(got, co_await set(node, {.mtime = wanted.mtime}));
   }
@@ -46,7 +46,7 @@ Async<Attributes> AttributeCopy::carry(const Node* node, Attributes wanted) {
   co_return got;
 }
 
-Async<> AttributeCopy::carry_acl(const Node* node) {
+Async<> AttributeCopy::copy_acl(const Node* node) {
   Acl wanted;
   if (source_has_acls_) {
     const auto read = co_await transfer_.source.call(op::GetAcl{node->source});
@@ -58,8 +58,8 @@ Async<> AttributeCopy::carry_acl(const Node* node) {
       CO_ENSURE(read);
     }
   }
-  acls_about_ |= !wanted.empty();
-  if (!acls_about_) co_return Result<>();
+  may_have_acls_ |= !wanted.empty();
+  if (!may_have_acls_) co_return Result<>();
 
   const auto present = co_await transfer_.target.call(op::GetAcl{node->copy});
   if (present ? present->acl == wanted : failed_with(present, Errc::not_supported) && wanted.empty())
@@ -71,13 +71,13 @@ Async<> AttributeCopy::carry_acl(const Node* node) {
 }
 
 // True if it has changed the copy.
-Async<bool> AttributeCopy::carry_extended(const Node* node) {
+Async<bool> AttributeCopy::copy_extended(const Node* node) {
   if (!source_shows_extended_) co_return false;
   auto wanted = co_await transfer_.source.call(op::GetExtendedAttributes{node->source});
   if (failed_with(wanted, Errc::not_supported)) co_return source_shows_extended_ = false;
   CO_ENSURE(wanted);
-  extended_about_ |= !wanted->empty();
-  if (!extended_about_) co_return false;
+  may_have_extended_ |= !wanted->empty();
+  if (!may_have_extended_) co_return false;
 
   const auto read_copy = [&] { return transfer_.target.call(op::GetExtendedAttributes{node->copy}); };
   auto present = co_await read_copy();

@@ -14,22 +14,23 @@ class AttributeCopy {
  public:
   explicit AttributeCopy(Transfer& transfer) : transfer_(transfer) {}
 
-  // From now on, a copy may have an ACL or an extended attribute that its source lacks.
-  void expect_leftovers() { acls_about_ = extended_about_ = true; }
+  // Call it when resuming an earlier attempt, whose copies may have an ACL or an extended attribute that the
+  // source has since lost.
+  void expect_stale_attributes() { may_have_acls_ = may_have_extended_ = true; }
 
   // Returns the copy's attributes. Errc::stale means that the source is gone.
-  Async<Attributes> carry(const Node* node, Attributes wanted);
+  Async<Attributes> copy(const Node* node, Attributes wanted);
 
  private:
-  Async<> carry_acl(const Node* node);
-  Async<bool> carry_extended(const Node* node);
+  Async<> copy_acl(const Node* node);
+  Async<bool> copy_extended(const Node* node);
   Async<Attributes> set(const Node* node, NewAttributes changes);
 
   Transfer& transfer_;
   bool source_has_acls_ = true;
-  bool acls_about_ = false;
+  bool may_have_acls_ = false;
   bool source_shows_extended_ = true;
-  bool extended_about_ = false;
+  bool may_have_extended_ = false;
 };
 
 }  // namespace nas

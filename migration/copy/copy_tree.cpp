@@ -85,7 +85,7 @@ void CopyTree::forget(Node& node) {
   nodes_.erase(*unsaved.insert(node.source).first);
 }
 
-void CopyTree::doubt_links(const Node& node) {
+void CopyTree::recheck_links(const Node& node) {
   for (const auto& link : node.links) {
     if (is_copy(*link.parent)) names_due[link.parent].add(link.name);
   }

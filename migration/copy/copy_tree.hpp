@@ -22,7 +22,7 @@ struct Node {
   Handle source;
   Handle copy;
   FileType type = FileType::directory;
-  bool stub = false;  // An empty directory stands in for it.
+  bool stub = false;  // It is a junction or is left behind, so its copy is an empty stub.
   Identity identity;
   Generation generation{};  // Of the copy.
 
@@ -31,7 +31,7 @@ struct Node {
   std::map<std::string, Node*> children;
   Bytes copy_size;
 
-  std::optional<Attributes> seen;  // The source, just before it was last read.
+  std::optional<Attributes> seen;  // The source's attributes just before it was last read.
   TimeMasks masks;
   bool touched_by_client = false;
   int unexplained_repairs = 0;
@@ -45,6 +45,7 @@ struct BySerial {
   bool operator()(const Node* left, const Node* right) const { return left->serial < right->serial; }
 };
 
+// The names in one directory that have to be read from the source again.
 struct NamesDue {
   bool all = false;
   std::set<std::string> names;
@@ -53,7 +54,8 @@ struct NamesDue {
   void add(const NamesDue& other);
 };
 
-// Any entry also means that the attributes are due.
+// The work that one file's contents still need. Any such entry, even an empty one, also means that its
+// attributes have to be copied.
 struct ContentsDue {
   RangeSet to_copy;
   RangeSet to_verify;
@@ -63,17 +65,18 @@ struct ContentsDue {
   void add(const ContentsDue& other);
 };
 
-// What a transfer knows of its tree, and what it still has to do. A node is added before its source is
-// read, and a change is recorded after it was made, so that none falls between the two. No I/O.
+// What a transfer knows of its tree, and the work that is still due. A node is added before its source is
+// read, and a client's change is recorded after it was made, so every change is either read or recorded. It
+// does no I/O, and lives only in memory. Loop thread only.
 class CopyTree {
  public:
   template <class Work>
   using Due = std::map<Node*, Work, BySerial>;
 
-  // Two directories on the target that are no copies: `staging` holds the top, and `attic` holds what has
-  // lost its name and may yet get another.
+  // Two directories on the target that are not copies of anything. `staging` holds the top of the copy.
+  // `trash` holds copies that have lost their name, in case the source's file turns out to have been renamed.
   Node staging;
-  Node attic;
+  Node trash;
 
   Due<NamesDue> names_due;
   Due<ContentsDue> contents_due;
@@ -93,19 +96,20 @@ class CopyTree {
   void forget(Node& node);
 
   // Makes the node's names due, since they may no longer be right.
-  void doubt_links(const Node& node);
+  void recheck_links(const Node& node);
 
   void record(const Change& change);
   bool covers(FileId file) const;
-  bool is_current() const { return names_due.empty() && contents_due.empty() && attic.children.empty(); }
+  bool is_current() const { return names_due.empty() && contents_due.empty() && trash.children.empty(); }
 
-  bool is_copy(const Node& node) const { return &node != &staging && &node != &attic; }
+  bool is_copy(const Node& node) const { return &node != &staging && &node != &trash; }
   static bool is_within(const Node& node, const Node& ancestor);
 
-  // From the top's parent, for messages.
+  // The node's path from the top's parent, for messages.
   std::string path_of(const Node& node) const;
 
-  // These let requests in, since a large tree takes tens of milliseconds. After `clear`, only destroy it.
+  // These yield to other coroutines now and then, since a large tree takes tens of milliseconds. After
+  // `clear`, the tree may only be destroyed.
   Task<> for_each(std::function<void(Node&)> visit);
   Task<> clear();
 

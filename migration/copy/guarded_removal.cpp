@@ -18,7 +18,7 @@ struct Item {
   Removal::Candidate candidate;
 };
 
-// Goes down level by level, taking the files, and then up again, taking the directories. A mere look also
+// Walks down level by level, removing the files, and then up again, removing the directories. A dry run also
 // enters the directories that are objected to, so that an admin learns of all that has no second copy.
 class TreeRemoval {
  public:
@@ -146,12 +146,9 @@ class TreeRemoval {
   }
 
   Async<> remove_directory(const Item* item) {
-    const auto removed = co_await backend_.call(op::RemoveDirectory{item->parent, item->name});
-    if (removed || failed_with(removed, Errc::not_found)) co_return Result<>();
-    // POSIX allows either error for a directory that is not empty.
-    if (!failed_with(removed, Errc::not_empty) && !failed_with(removed, Errc::exists))
-      co_return cannot_remove(removed.error(), item->candidate.path);
-    if (!objections_)
+    const auto is_gone = co_await remove_if_empty(backend_, item->parent, item->name);
+    if (!is_gone) co_return cannot_remove(is_gone.error(), item->candidate.path);
+    if (!*is_gone && !objections_)
       objections_.add({printable(item->candidate.path) + " holds files that were not listed"});
     co_return Result<>();
   }
@@ -172,21 +169,21 @@ class TreeRemoval {
 }  // namespace
 
 void Objections::add(const Objection& objection) {
-  Objections one{.count = 1, .gravest = objection.why};
+  Objections one{.count = 1, .main_reason = objection.why};
   if (objection.is_unmatched) one = {1, 1, hash_bytes(objection.why), objection.why};
   merge(one);
 }
 
 void Objections::merge(const Objections& more) {
-  if (count == 0 || (more.unmatched > 0 && unmatched == 0)) gravest = more.gravest;
+  if (count == 0 || (more.unmatched > 0 && unmatched == 0)) main_reason = more.main_reason;
   count += more.count;
   unmatched += more.unmatched;
   unmatched_digest += more.unmatched_digest;
 }
 
 std::string Objections::summary() const {
-  if (unmatched > 1) return fmt::format("{} (and {} more have no second copy)", gravest, unmatched - 1);
-  return count > 1 ? fmt::format("{} (and {} more to look at)", gravest, count - 1) : gravest;
+  if (unmatched > 1) return fmt::format("{} (and {} more have no second copy)", main_reason, unmatched - 1);
+  return count > 1 ? fmt::format("{} (and {} more to look at)", main_reason, count - 1) : main_reason;
 }
 
 Async<Objections> find_objections(Removal removal) {
@@ -199,6 +196,14 @@ Async<Objections> remove_contents(Removal removal) {
 
 Async<Objections> remove_name(Removal removal, std::string name) {
   co_return co_await TreeRemoval(std::move(removal), true).run(std::move(name));
+}
+
+Async<bool> remove_if_empty(const Backend& backend, Handle parent, std::string name) {
+  const auto removed = co_await backend.call(op::RemoveDirectory{parent, std::move(name)});
+  if (removed || failed_with(removed, Errc::not_found)) co_return true;
+  // POSIX allows either error for a directory that is not empty.
+  if (failed_with(removed, Errc::not_empty) || failed_with(removed, Errc::exists)) co_return false;
+  co_return fail(removed.error());
 }
 
 Async<> remove_scratch(const Backend& backend, Handle directory, std::string name) {

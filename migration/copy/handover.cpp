@@ -109,8 +109,8 @@ Async<> Handover::discard(TransferId transfer, const Backend& target) {
 
 Async<std::vector<TransferId>> Handover::prune(TransferId transfer, BackendId target) {
   CO_ENSURE(co_await drop_old_notes(transfer));
-  if (const auto far = backends_.find(target); far && !(*far)->is_here())
-    CO_ENSURE(co_await ask(peers_, (*far)->home(), PruneEntries{transfer}));
+  if (const auto remote = backends_.find(target); remote && !(*remote)->is_here())
+    CO_ENSURE(co_await ask(peers_, (*remote)->home(), PruneEntries{transfer}));
   co_return co_await ask(peers_, peers_.own_site(), PruneEntries{transfer});
 }
 

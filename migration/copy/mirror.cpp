@@ -6,6 +6,7 @@
 #include "migration/copy/handover.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/yielder.hpp"
+#include "nas_switch/fs/flush.hpp"
 #include "nas_switch/limits/namespace.hpp"
 
 namespace nas {
@@ -19,10 +20,10 @@ Mirror::Mirror(const Dependencies& deps, Transfer& transfer, std::set<Identity> 
 
 Async<> Mirror::run(Round round) {
   for (auto due = std::exchange(tree_.names_due, {}); !due.empty();) {
-    CO_ENSURE(co_await names_.run_wave(&due, round == Round::fenced));
+    CO_ENSURE(co_await names_.run_batch(&due, round == Round::fenced));
     CO_ENSURE(co_await save(limits::entries_per_save));
   }
-  CO_ENSURE(co_await names_.empty_attic(round == Round::fenced));
+  CO_ENSURE(co_await names_.empty_trash(round == Round::fenced));
   // A copy has its entry before it has any bytes. Otherwise a crash would cost them all, and a roll-back
   // could not tell whose copy it is.
   CO_ENSURE(co_await (round == Round::copy ? save() : list_new_copies()));
@@ -39,26 +40,25 @@ Async<> Mirror::run(Round round) {
   co_return co_await save();
 }
 
-// An upload can take long, and the target says "try again" meanwhile.
 Async<> Mirror::flush(const Node* node) {
-  auto& clock = transfer_.clock;
-  for (const auto deadline = clock.instant() + limits::copier_timeout;;) {
-    const auto flushed = co_await transfer_.target.call(op::Flush{node->copy});
-    if (flushed) co_return Result<>();
-    if (!failed_with(flushed, Errc::unavailable) || clock.instant() >= deadline)
-      co_return transfer_.target_failed(flushed.error());
-    CO_ENSURE(co_await transfer_.interrupted->pause(limits::retry_pause));
-  }
+  const auto flushed = co_await flush_to_server(transfer_.target.files(), Caller::background(), node->copy,
+                                                {.clock = transfer_.clock,
+                                                 .stopping = *transfer_.interrupted,
+                                                 .timeout = limits::copier_timeout,
+                                                 .pause = limits::retry_pause,
+                                                 .waits_out_outages = true});
+  if (flushed || failed_with(flushed, Errc::cancelled)) co_return flushed;
+  co_return transfer_.target_failed(flushed.error());
 }
 
-// A directory holds the attributes of the files in it.
+// On a share, the attributes of files are stored with their directory, so that has to be flushed too.
 Async<> Mirror::flush_directories(std::vector<Node*> updated) {
   std::set<const Node*, BySerial> directories;
   for (Yielder yielder; const auto* node : updated) {
     if (yielder.is_due()) co_await Yielder::yield();
     if (node->is_directory()) directories.insert(node);
     for (const auto& link : node->links) {
-      if (link.parent != &tree_.attic) directories.insert(link.parent);
+      if (link.parent != &tree_.trash) directories.insert(link.parent);
     }
   }
   for (const auto* directory : directories) {
@@ -81,7 +81,8 @@ Forward Mirror::entry_of(const Node& node) const {
           seen.ctime};
 }
 
-// At this site only, which spares a fence the round trip. They stay unsaved.
+// Saves entries for the new copies in this site's table only, which spares a fenced round the trip to the
+// target's site. They stay in `unsaved`, so the next `save` sends them there.
 Async<> Mirror::list_new_copies() {
   std::vector<Forward> entries;
   for (const auto& source : tree_.unsaved) {
@@ -97,7 +98,7 @@ Async<> Mirror::update(Node* node, ContentsDue due, Round round) {
   const auto updated = co_await update_contents(node, &due, round);
   if (failed_with(updated, Errc::stale) && node != &top()) {
     node->seems_gone = true;
-    tree_.doubt_links(*node);  // It stays due until its parent confirms that it is gone.
+    tree_.recheck_links(*node);  // It stays due until its parent confirms that it is gone.
   } else if (!updated) {
     co_return fail(updated.error(), tree_.path_of(*node));
   }
@@ -133,16 +134,17 @@ Async<> Mirror::update_contents(Node* node, ContentsDue* due, Round round) {
 
   CO_TRY(const auto current, deps_.locations.location_of(node->identity));
   source.mtime = current.masks.mtime(source.mtime);
-  CO_TRY(const auto copy, co_await attributes_.carry(node, source));
+  CO_TRY(const auto copy, co_await attributes_.copy(node, source));
   node->masks = {{copy.ctime, current.masks.ctime(source.ctime)}, {copy.mtime, source.mtime}};
   tree_.unsaved.insert(node->source);
-  if (!node->is_directory() && node->links.size() != source.links) odd_link_counts_.insert(node->source);
+  if (!node->is_directory() && node->links.size() != source.links)
+    mismatched_link_counts_.insert(node->source);
   co_return Result<>();
 }
 
 Async<> Mirror::save(std::size_t at_least) {
   if (at_least > 1 && tree_.unsaved.size() < at_least) co_return Result<>();
-  const auto turn = co_await saving_.acquire();
+  const auto lock = co_await saving_.acquire();
   while (tree_.unsaved.size() >= at_least) {
     EntryBatch batch;
     Bytes noted;
@@ -170,7 +172,7 @@ Async<> Mirror::save(std::size_t at_least) {
   co_return Result<>();
 }
 
-Async<> Mirror::look_again() {
+Async<> Mirror::rescan() {
   tree_.contents_due[tree_.staging.children.begin()->second];
   std::vector<const Node*> directories;
   co_await tree_.for_each([&](Node& node) {
@@ -181,12 +183,12 @@ Async<> Mirror::look_again() {
   CO_ENSURE(co_await for_each_index(directories.size(), limits::files_in_flight,
                                     [&](std::size_t i) { return names_.check_copy(directories[i]); }));
   CO_ENSURE(co_await run(Round::verify));
-  for (auto* node : co_await busy_files()) tree_.contents_due[node].to_verify.add(whole_file);
+  for (auto* node : co_await files_changed_by_clients()) tree_.contents_due[node].to_verify.add(whole_file);
   co_return co_await run(Round::verify);
 }
 
-// Those that clients have changed. Their times say nothing of whether somebody else has too.
-Task<std::vector<Node*>> Mirror::busy_files() {
+// The times of these files cannot show whether they were also changed directly on the source.
+Task<std::vector<Node*>> Mirror::files_changed_by_clients() {
   std::vector<Node*> busy;
   co_await tree_.for_each([&](Node& node) {
     if (node.type == FileType::regular && node.touched_by_client) busy.push_back(&node);
@@ -197,31 +199,34 @@ Task<std::vector<Node*>> Mirror::busy_files() {
 Async<bool> Mirror::is_complete() {
   if (!is_current()) co_return false;
   // The gate does not report the removal of a link outside the tree, so these are asked for again.
-  for (const auto& source : std::exchange(odd_link_counts_, {})) {
+  for (const auto& source : std::exchange(mismatched_link_counts_, {})) {
     auto* node = tree_.find(source);
     if (node == nullptr || node->links.size() == node->seen->links) continue;
     const auto now = co_await transfer_.source.call(op::GetAttributes{source});
     if (!now && !failed_with(now, Errc::stale)) co_return fail(now.error());
     if (now && now->links > node->links.size() && now->ctime == node->seen->ctime) {
       if (!is_current()) {
-        odd_link_counts_.insert(source);
+        mismatched_link_counts_.insert(source);
         continue;
       }
       co_return fail(Errc::cross_backend, hard_link_leaves(tree_.path_of(*node)));
     }
-    tree_.doubt_links(*node);
+    tree_.recheck_links(*node);
     tree_.contents_due[node];
   }
   co_return is_current();
 }
 
-void Mirror::slow_writers() { brake_ = std::clamp(brake_ * 2, limits::first_brake, limits::max_brake); }
+void Mirror::slow_writers() {
+  write_delay_ = std::clamp(write_delay_ * 2, limits::first_brake, limits::max_brake);
+}
 
 Duration Mirror::delay(const FileSet& files, Bytes size) {
-  if (brake_ == Duration::zero() || std::ranges::none_of(files, [this](FileId file) { return covers(file); }))
+  if (write_delay_ == Duration::zero() ||
+      std::ranges::none_of(files, [this](FileId file) { return covers(file); }))
     return {};
   const auto units = 1 + static_cast<Duration::rep>(size.count() / limits::bytes_per_brake.count());
-  return writers_.book(transfer_.clock.instant(), brake_ * units, limits::max_brake_delay);
+  return writers_.book(transfer_.clock.instant(), write_delay_ * units, limits::max_brake_delay);
 }
 
 std::vector<const Node*> Mirror::stubs() {
@@ -246,8 +251,8 @@ Task<TreeSize> Mirror::size() {
   co_return size;
 }
 
-Async<std::optional<std::string>> Mirror::find_uncarried_write() {
-  for (auto* node : co_await busy_files()) {
+Async<std::optional<std::string>> Mirror::find_missed_write() {
+  for (auto* node : co_await files_changed_by_clients()) {
     const auto differences = co_await DataCopy(transfer_, *node, *node->seen).compare();
     if (failed_with(differences, Errc::not_found)) continue;  // A client has removed it since.
     CO_ENSURE(differences);

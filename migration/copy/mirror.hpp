@@ -11,11 +11,12 @@
 
 namespace nas {
 
-// Why a move is refused.
+// The message for a move that is refused because a file has a hard link outside the tree.
 std::string hard_link_leaves(std::string_view path);
 
-// Keeps a copy of a tree, or of one file, on another backend up to date while clients use the source.
-// After an error it is of no more use, and a new Mirror takes the copy up where it is.
+// Keeps a copy of a tree, or of one file, on another backend up to date while clients use the source. It
+// learns of their changes from the gate, and copies them in rounds. After an error it cannot be used again; a
+// new Mirror resumes from what is on the target and in the forwarding table. Loop thread only.
 class Mirror final : private Gate::Watcher {
  public:
   struct Dependencies {
@@ -30,41 +31,45 @@ class Mirror final : private Gate::Watcher {
   enum class Round : std::uint8_t {
     copy,    // Names and bytes only.
     verify,  // Also reads the bytes back, and sets the attributes.
-    fenced,  // The same, at full speed and leaving nothing for later.
+    fenced,  // Like `verify`, but at full speed, and leaving nothing for later.
   };
 
   Mirror(const Dependencies& deps, Transfer& transfer, std::set<Identity> left_behind = {});
 
   // The copy is made as `name` in `staging`. Whatever an earlier attempt left there is kept and compared.
-  Async<> open(Handle top, Handle staging, std::string name, Handle attic);
+  Async<> open(Handle top, Handle staging, std::string name, Handle trash);
 
-  // Does all that was due when it began, and saves the forwarding entries. After any round but `copy`, the
-  // target's server itself has what was done.
+  // Runs one round: does all that was due when it began, and saves the forwarding entries durably. After any
+  // round but `copy`, the work is on the target's server itself and not only in a spool.
   Async<> run(Round round);
 
-  // Carries changes made behind the switch's back: lists every directory again, on both sides, and compares
-  // the files that clients have changed.
-  Async<> look_again();
+  // Picks up changes that were made directly on the source. It lists every directory again, on both sides,
+  // and compares the files that clients have changed.
+  Async<> rescan();
 
-  // With the tree fenced and drained: whether the copy is complete. Fails if a hard link leaves the tree.
+  // Whether the copy is complete. Call it with the tree fenced and drained. Fails if a file has a hard link
+  // outside the tree.
   Async<bool> is_complete();
   bool is_current() const { return tree_.is_current(); }
 
   bool covers(FileId file) const { return tree_.covers(file); }
+  // Each call doubles the delay that the gate puts on clients' changes to the tree, up to a limit.
   void slow_writers();
-  void release_writers() { brake_ = {}; }
+  void release_writers() { write_delay_ = {}; }
 
   const Node& top() const { return *tree_.staging.children.begin()->second; }
   std::vector<const Node*> stubs();
-  TableRevision target_table() const { return target_table_; }  // After the last save.
+  // The revision of the target's forwarding table after the last save.
+  TableRevision target_table() const { return target_table_; }
   Task<TreeSize> size();
 
-  // Frees its memory bit by bit. Call it last.
+  // Frees the tree's memory in small steps, so that requests are not held up. Call it last.
   Task<> close();
 
-  // After the commit: a file that clients wrote, and whose old copy differs where they did not. Only a
-  // comparison can tell that somebody else wrote to such a file too.
-  Async<std::optional<std::string>> find_uncarried_write();
+  // Call it after the commit. Returns the path of a file that clients have written, and whose old copy
+  // differs from the new one where they did not. Only a comparison can show that such a file was also written
+  // directly on the source.
+  Async<std::optional<std::string>> find_missed_write();
 
  private:
   void changed(const Change& change) override { tree_.record(change); }
@@ -72,7 +77,7 @@ class Mirror final : private Gate::Watcher {
 
   Async<> restore(Node* directory, std::vector<Node*>* subdirectories);
   Async<> drop_lost_entries();
-  Task<std::vector<Node*>> busy_files();
+  Task<std::vector<Node*>> files_changed_by_clients();
   Async<> update(Node* node, ContentsDue due, Round round);
   Async<> update_contents(Node* node, ContentsDue* due, Round round);
   Async<> flush(const Node* node);
@@ -88,9 +93,9 @@ class Mirror final : private Gate::Watcher {
   AttributeCopy attributes_;
   bool target_spools_ = false;
   TableRevision target_table_{};
-  std::set<Handle> odd_link_counts_;
+  std::set<Handle> mismatched_link_counts_;
   Semaphore saving_{1};
-  Duration brake_{};
+  Duration write_delay_{};
   Pacer writers_;
   Gate::Watch watch_;
 };

@@ -1,4 +1,4 @@
-// How a Mirror takes up the copy that an earlier attempt left.
+// How a Mirror starts, and resumes the copy that an earlier attempt left.
 
 #include "migration/copy/guarded_removal.hpp"
 #include "migration/copy/handover.hpp"
@@ -9,14 +9,14 @@
 
 namespace nas {
 
-Async<> Mirror::open(Handle top, Handle staging, std::string name, Handle attic) {
+Async<> Mirror::open(Handle top, Handle staging, std::string name, Handle trash) {
   // First, so that nothing is deleted on the target unless the source is there.
   const auto attributes = co_await transfer_.source.call(op::GetAttributes{top});
   if (!attributes) co_return fail(attributes.error(), name);
   tree_.staging.copy = staging;
-  tree_.attic.copy = attic;
+  tree_.trash.copy = trash;
   CO_TRY(const auto saved, deps_.table.page(transfer_.id, {}));
-  if (!saved.empty()) attributes_.expect_leftovers();
+  if (!saved.empty()) attributes_.expect_stale_attributes();
   const auto capabilities = co_await transfer_.target.call(op::GetCapabilities{transfer_.target.root()});
   if (!capabilities) co_return transfer_.target_failed(capabilities.error());
   target_spools_ = capabilities->spools;
@@ -30,7 +30,7 @@ Async<> Mirror::open(Handle top, Handle staging, std::string name, Handle attic)
   }
   CO_ENSURE(co_await drop_lost_entries());
 
-  co_return co_await names_.plant({top, *attributes}, std::move(name));
+  co_return co_await names_.create_top({top, *attributes}, std::move(name));
 }
 
 // Keeps the copies whose forwarding entries were saved in time, and deletes the others, which have no bytes

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "migration/copy/guarded_removal.hpp"
-#include "migration/copy/listing_at_rest.hpp"
+#include "migration/copy/quiesced_listing.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/base/yielder.hpp"
@@ -11,8 +11,8 @@
 
 namespace nas {
 
-// A crossing can show a file under its new name before its identity follows, so this is asked at every
-// sighting.
+// A cross-backend rename can show a file under its new name before its identity follows, so this is called
+// whenever a name is read.
 Result<> NameSync::identify(Node& node) {
   const auto location = transfer_.source.at(node.source);
   TRY(const auto identity, locations_.identity_at(location));
@@ -24,97 +24,98 @@ Result<> NameSync::identify(Node& node) {
   return {};
 }
 
-Async<> NameSync::plant(Entry top, std::string name) {
+Async<> NameSync::create_top(Entry top, std::string name) {
   return apply({{&tree_.staging, std::move(name), top}});
 }
 
-Async<> NameSync::run_wave(CopyTree::Due<NamesDue>* due, bool fenced) {
-  std::vector<std::pair<Node*, NamesDue>> wave;
-  while (!due->empty() && wave.size() < limits::directories_per_wave) {
+Async<> NameSync::run_batch(CopyTree::Due<NamesDue>* due, bool fenced) {
+  std::vector<std::pair<Node*, NamesDue>> batch;
+  while (!due->empty() && batch.size() < limits::directories_per_wave) {
     auto next = due->extract(due->begin());
-    wave.emplace_back(next.key(), std::move(next.mapped()));
+    batch.emplace_back(next.key(), std::move(next.mapped()));
   }
-  Sightings sightings;
-  CO_ENSURE(co_await for_each_index(wave.size(), limits::files_in_flight, [&](std::size_t i) {
-    return observe(wave[i].first, std::move(wave[i].second), fenced, &sightings);
+  SourceNames source_names;
+  CO_ENSURE(co_await for_each_index(batch.size(), limits::files_in_flight, [&](std::size_t i) {
+    return read_directory(batch[i].first, std::move(batch[i].second), fenced, &source_names);
   }));
 
   std::vector<Handle> found;
-  for (const auto& seen : sightings) {
+  for (const auto& seen : source_names) {
     if (seen.entry && seen.entry->attributes.is_directory() && tree_.find(seen.entry->handle) == nullptr) {
       found.push_back(seen.entry->handle);
     }
   }
-  CO_ENSURE(co_await apply(std::move(sightings)));
+  CO_ENSURE(co_await apply(std::move(source_names)));
   for (const auto& handle : found) due->insert(tree_.names_due.extract(tree_.find(handle)));
   co_return Result<>();
 }
 
-Async<> NameSync::observe(Node* directory, NamesDue due, bool fenced, Sightings* sightings) {
+Async<> NameSync::read_directory(Node* directory, NamesDue due, bool fenced, SourceNames* source_names) {
   CO_ENSURE(transfer_.interrupted->check());
   auto read = co_await read_names(directory, due, fenced);
   if (failed_with(read, Errc::stale) || failed_with(read, Errc::bad_cookie)) {
-    // It stays due until its parent confirms that it is gone, or until it rests.
+    // It stays due until its parent confirms that it is gone, or until it can be listed.
     directory->seems_gone = failed_with(read, Errc::stale);
-    tree_.doubt_links(*directory);
+    tree_.recheck_links(*directory);
     tree_.names_due[directory].add(due);
     co_return Result<>();
   }
   if (!read)
     co_return fail(read.error(),
                    fmt::format("cannot list {} on {}", tree_.path_of(*directory), transfer_.source.name()));
-  std::ranges::move(*read, std::back_inserter(*sightings));
+  std::ranges::move(*read, std::back_inserter(*source_names));
   co_return Result<>();
 }
 
-Async<NameSync::Sightings> NameSync::read_names(Node* directory, NamesDue due, bool fenced) {
-  Sightings sightings;
+Async<NameSync::SourceNames> NameSync::read_names(Node* directory, NamesDue due, bool fenced) {
+  SourceNames source_names;
   if (due.all) {
     std::set<std::string> listed;
     if (!directory->stub) {
       auto items = co_await transfer_.source.list(directory->source, list_without_gaps);
       if (failed_with(items, Errc::bad_cookie) && !fenced)
-        items = co_await list_at_rest(locations_, gate_, transfer_.source, directory->source);
+        items = co_await list_quiesced(locations_, gate_, transfer_.source, directory->source);
       CO_ENSURE(items);
       for (Yielder yielder; auto& item : *items) {
         if (yielder.is_due()) co_await Yielder::yield();
         if (listed.insert(item.name).second)
-          sightings.push_back({directory, std::move(item.name), item.entry});
+          source_names.push_back({directory, std::move(item.name), item.entry});
       }
     }
-    // These are asked for, and so found to be gone or to have come back.
+    // The copy's names that the listing lacks are looked up one by one, which shows whether they are gone or
+    // have come back.
     for (Yielder yielder; const auto& [name, child] : directory->children) {
       if (yielder.is_due()) co_await Yielder::yield();
       if (!listed.contains(name)) due.names.insert(name);
     }
   }
-  const auto first_asked = sightings.size();
-  for (const auto& name : due.names) sightings.push_back({directory, name});
-  if (directory->stub) co_return sightings;
+  const auto first_asked = source_names.size();
+  for (const auto& name : due.names) source_names.push_back({directory, name});
+  if (directory->stub) co_return source_names;
   CO_ENSURE(co_await for_each_index(due.names.size(), limits::files_in_flight,
-                                    [&](std::size_t i) { return look_up(&sightings[first_asked + i]); }));
-  co_return sightings;
+                                    [&](std::size_t i) { return look_up(&source_names[first_asked + i]); }));
+  co_return source_names;
 }
 
-Async<> NameSync::look_up(Sighting* sighting) {
-  const auto& directory = sighting->parent->source;
+Async<> NameSync::look_up(SourceName* source_name) {
+  const auto& directory = source_name->parent->source;
   // Clients' changes are recorded even if they failed, so the name may be one that cannot exist.
-  const auto& name = sighting->name;
+  const auto& name = source_name->name;
   if (name == "." || name == ".." || transfer_.source.is_reserved_directory(directory, name))
     co_return Result<>();
   const auto found = co_await transfer_.source.find(directory, name);
-  if (found) sighting->entry = *found;
+  if (found) source_name->entry = *found;
   const bool impossible = failed_with(found, Errc::name_too_long) || failed_with(found, Errc::invalid) ||
                           name.find_first_of(std::string_view("/\0", 2)) != std::string::npos;
   if (!found && !impossible) co_return fail(found.error());
   co_return Result<>();
 }
 
-Async<> NameSync::apply(Sightings sightings) {
+Async<> NameSync::apply(SourceNames source_names) {
   std::vector<Node::Link> outdated;
-  std::vector<const Sighting*> new_files;
-  std::vector<const Sighting*> new_names;
-  for (Yielder yielder; auto& seen : sightings) {
+  std::vector<const SourceName*> new_files;
+  std::vector<const SourceName*> new_names;
+  for (Yielder yielder; auto& seen : source_names) {
     if (yielder.is_due()) co_await Yielder::yield();
     bool is_new = false;
     if (seen.entry) {
@@ -129,7 +130,7 @@ Async<> NameSync::apply(Sightings sightings) {
                         tree_.path_of(*seen.parent), printable(seen.name), transfer_.source.name()));
       }
       CO_ENSURE(identify(*seen.node));
-      note_if_changed(*seen.node, seen.entry->attributes);
+      verify_if_changed(*seen.node, seen.entry->attributes);
     }
     const auto present = seen.parent->children.find(seen.name);
     const auto* named = present == seen.parent->children.end() ? nullptr : present->second;
@@ -139,7 +140,7 @@ Async<> NameSync::apply(Sightings sightings) {
   }
 
   CO_ENSURE(co_await for_each_index(outdated.size(), transfer_.files_in_flight(), [&](std::size_t i) {
-    return rename(outdated[i], {&tree_.attic, std::to_string(++attic_names_)});
+    return rename(outdated[i], {&tree_.trash, std::to_string(++trash_names_)});
   }));
   CO_ENSURE(co_await for_each_index(new_files.size(), transfer_.files_in_flight(),
                                     [&](std::size_t i) { return create(new_files[i]); }));
@@ -150,8 +151,8 @@ Async<> NameSync::apply(Sightings sightings) {
   co_return Result<>();
 }
 
-// A change that the gate did not report was made behind the switch's back, and could be anywhere in the file.
-void NameSync::note_if_changed(Node& node, const Attributes& attributes) {
+// A change that the gate did not report was made directly on the source, and could be anywhere in the file.
+void NameSync::verify_if_changed(Node& node, const Attributes& attributes) {
   if (!node.seen || node.stub || node.seen->ctime == attributes.ctime) return;
   const bool explained = node.touched_by_client || tree_.contents_due.contains(&node);
   auto& due = tree_.contents_due[&node];
@@ -170,24 +171,24 @@ Async<> NameSync::rename(Node::Link from, Node::Link to) {
   co_return Result<>();
 }
 
-Async<> NameSync::create(const Sighting* sighting) {
+Async<> NameSync::create(const SourceName* source_name) {
   CO_ENSURE(transfer_.interrupted->check());
-  auto& node = *sighting->node;
-  const auto& parent = sighting->parent->copy;
+  auto& node = *source_name->node;
+  const auto& parent = source_name->parent->copy;
   Result<Created> made;
   if (node.type == FileType::regular) {
     made = co_await transfer_.target.call(
-        op::Create{.directory = parent, .name = sighting->name, .attributes = {.mode = 0600}});
+        op::Create{.directory = parent, .name = source_name->name, .attributes = {.mode = 0600}});
   } else {
     op::Make request{.directory = parent,
-                     .name = sighting->name,
+                     .name = source_name->name,
                      .type = node.type,
-                     .device = sighting->entry->attributes.device};
+                     .device = source_name->entry->attributes.device};
     request.attributes.mode = node.type == FileType::symlink ? 0777 : 0700;
     if (node.type == FileType::symlink) {
       const auto link = co_await transfer_.source.call(op::ReadLink{node.source});
-      if (failed_with(link, Errc::stale) && tree_.is_copy(*sighting->parent)) {
-        tree_.names_due[sighting->parent].add(sighting->name);
+      if (failed_with(link, Errc::stale) && tree_.is_copy(*source_name->parent)) {
+        tree_.names_due[source_name->parent].add(source_name->name);
         co_return Result<>();
       }
       CO_ENSURE(link);
@@ -195,34 +196,34 @@ Async<> NameSync::create(const Sighting* sighting) {
     }
     made = co_await transfer_.target.call(std::move(request));
   }
-  if (!made) co_return failure(made.error(), *sighting->parent, sighting->name);
+  if (!made) co_return failure(made.error(), *source_name->parent, source_name->name);
   node.copy = made->entry.handle;
-  tree_.link(node, *sighting->parent, sighting->name);
+  tree_.link(node, *source_name->parent, source_name->name);
   tree_.unsaved.insert(node.source);
   co_return Result<>();
 }
 
-Async<> NameSync::attach(const Sighting* sighting) {
-  auto& node = *sighting->node;
-  auto& parent = *sighting->parent;
+Async<> NameSync::attach(const SourceName* source_name) {
+  auto& node = *source_name->node;
+  auto& parent = *source_name->parent;
   // Directories are read at different moments, so together they can show a loop that never was.
   const bool is_top = !node.links.empty() && node.links.front().parent == &tree_.staging;
   if (node.copy.empty() || is_top || (node.is_directory() && CopyTree::is_within(parent, node))) {
-    tree_.names_due[&parent].add(sighting->name);
-    tree_.doubt_links(parent);
+    tree_.names_due[&parent].add(source_name->name);
+    tree_.recheck_links(parent);
     co_return Result<>();
   }
-  const auto in_attic = std::ranges::find(node.links, &tree_.attic, &Node::Link::parent);
-  if (in_attic != node.links.end()) co_return co_await rename(*in_attic, {&parent, sighting->name});
+  const auto in_trash = std::ranges::find(node.links, &tree_.trash, &Node::Link::parent);
+  if (in_trash != node.links.end()) co_return co_await rename(*in_trash, {&parent, source_name->name});
   // A file with one name has been renamed too. A second link would do, but not every target has them.
-  if (node.is_directory() || sighting->entry->attributes.links == 1) {
-    tree_.doubt_links(node);
-    co_return co_await rename(node.links.front(), {&parent, sighting->name});
+  if (node.is_directory() || source_name->entry->attributes.links == 1) {
+    tree_.recheck_links(node);
+    co_return co_await rename(node.links.front(), {&parent, source_name->name});
   }
 
-  const auto linked = co_await transfer_.target.call(op::Link{node.copy, parent.copy, sighting->name});
-  if (!linked) co_return failure(linked.error(), parent, sighting->name);
-  tree_.link(node, parent, sighting->name);
+  const auto linked = co_await transfer_.target.call(op::Link{node.copy, parent.copy, source_name->name});
+  if (!linked) co_return failure(linked.error(), parent, source_name->name);
+  tree_.link(node, parent, source_name->name);
   co_return Result<>();
 }
 
@@ -252,16 +253,16 @@ Async<> NameSync::check_copy(const Node* directory) {
                  fmt::format("{}: {} does not list its copy", path, transfer_.target.name()));
 }
 
-Async<> NameSync::empty_attic(bool all) {
-  const auto waited = std::exchange(attic_names_at_last_emptying_, attic_names_);
+Async<> NameSync::empty_trash(bool all) {
+  const auto waited = std::exchange(trash_names_at_last_emptying_, trash_names_);
   std::vector<std::string> names;
-  for (const auto& [name, node] : tree_.attic.children) {
+  for (const auto& [name, node] : tree_.trash.children) {
     if (all || tree_.names_due.empty() || std::stoull(name) <= waited) names.push_back(name);
   }
   CO_ENSURE(co_await for_each_index(names.size(), transfer_.files_in_flight(), [&](std::size_t i) {
-    return remove_scratch(transfer_.target, tree_.attic.copy, names[i]);
+    return remove_scratch(transfer_.target, tree_.trash.copy, names[i]);
   }));
-  for (const auto& name : names) tree_.discard(tree_.attic, name);
+  for (const auto& name : names) tree_.discard(tree_.trash, name);
   co_return Result<>();
 }
 

@@ -43,7 +43,7 @@ class MemoryFileSystem final : public Layer<MemoryFileSystem> {
   Bytes used() const;
   std::size_t count(FileType type) const;
 
-  // The same as `call`, without a loop.
+  // These answer a request as `call` does, but synchronously, so that a test needs no loop.
   Result<Handle> run(const op::GetRoot& request);
   Result<Attributes> run(const op::GetAttributes& request);
   Result<WccData> run(const op::SetAttributes& request);
@@ -85,7 +85,8 @@ class MemoryFileSystem final : public Layer<MemoryFileSystem> {
     ExtendedAttributes extended_attributes;
     std::string link_target;
     Contents contents;
-    std::optional<Contents> durable;  // Only while it differs.
+    // What a restart goes back to. It is set only while there are unstable writes.
+    std::optional<Contents> durable;
     Serial parent = 0;
     std::map<std::string, Cookie> cookies;
     std::map<Cookie, std::pair<std::string, Serial>> entries;

@@ -186,7 +186,7 @@ class SimulatedNetwork::Incarnation final : public Member {
 };
 
 std::shared_ptr<SimulatedNetwork::Links> SimulatedNetwork::Links::reach(const std::string& site) const {
-  const auto incarnation = world_.lives_[site].lock();
+  const auto incarnation = world_.incarnations_[site].lock();
   if (incarnation == nullptr || incarnation->links.dead || world_.is_cut_off(site) ||
       world_.is_cut_off(site_))
     return nullptr;
@@ -195,7 +195,7 @@ std::shared_ptr<SimulatedNetwork::Links> SimulatedNetwork::Links::reach(const st
 
 std::shared_ptr<SimulatedNetwork::Member> SimulatedNetwork::admit(const std::string& site) {
   auto incarnation = std::make_shared<Incarnation>(*this, site);
-  lives_[site] = incarnation;
+  incarnations_[site] = incarnation;
   return incarnation;
 }
 

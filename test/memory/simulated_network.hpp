@@ -20,7 +20,7 @@ enum class Verdict : std::uint8_t { deliver, delay };
 // The links between the sites of a cluster and their shared catalog, in simulated time.
 class SimulatedNetwork {
  public:
-  // One life of one site's switch.
+  // One incarnation of one site's switch, from its start until it stops or crashes.
   class Member {
    public:
     virtual ~Member() = default;
@@ -37,13 +37,13 @@ class SimulatedNetwork {
 
   Duration round_trip = std::chrono::microseconds(600);
   std::optional<Bytes> bytes_per_second;                // Of bulk data, in each direction of each link.
-  Duration catalog_lag = std::chrono::milliseconds(1);  // The longest that a watch takes to tell.
+  Duration catalog_lag = std::chrono::milliseconds(1);  // The longest delay of a watch.
   std::function<Verdict(const Message&)> on_message;
   std::string elected;  // By default nobody is.
 
   std::shared_ptr<Member> admit(const std::string& site);
 
-  // From the other sites and from the catalog.
+  // Cuts a site off from the other sites and from the catalog.
   void cut_off(const std::string& site, Duration length);
   void lose_quorum(Duration length);
 
@@ -65,12 +65,12 @@ class SimulatedNetwork {
   Loop& loop_;
   std::mt19937_64 random_;
   std::vector<std::string> sites_;
-  std::map<std::string, std::weak_ptr<Incarnation>> lives_;
+  std::map<std::string, std::weak_ptr<Incarnation>> incarnations_;
   std::map<std::string, Instant> cut_until_;
   std::map<std::pair<std::string, std::string>, Instant> busy_until_;
   Instant no_quorum_until_;
   CatalogStore::Contents contents_;
-  Signal changed_;  // Who can reach whom, or the catalog.
+  Signal changed_;  // Notified when the catalog changes, or who can reach whom.
   std::vector<Clock::Alarm> alarms_;
   Bytes carried_;
   std::uint64_t calls_ = 0;

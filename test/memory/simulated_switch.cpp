@@ -39,7 +39,7 @@ class SimulatedSwitch::StateWriter final : public Workers {
 
  private:
   Task<> execute(std::function<void()> job) override {
-    const auto turn = co_await one_thread_.acquire();
+    const auto lock = co_await one_thread_.acquire();
     if (!co_await owner_.survive({.request = "State", .changes = true})) co_return;
     job();
     (void)co_await owner_.survive({.request = "State", .changes = true, .done = true});

@@ -47,15 +47,15 @@ class SimulatedSwitch final : public Layer<SimulatedSwitch> {
   const std::map<std::string, std::unique_ptr<Driver>>& drivers() const { return drivers_; }
   Workers& driver_worker(const std::string& backend);
 
-  // Takes a step's while, and fails if the step is not to be made.
+  // Sleeps for the step's random duration, and fails if a fault or a crash prevents the step.
   Async<> survive(Step step);
 
   // Makes it the switch of one site, and the home of the backends that `settings` puts there.
   void join(SimulatedNetwork& network, std::string site);
 
-  // Also starts it again, with the settings as they are now.
+  // Starts the engine, or restarts it if it is running, with the settings as they are now.
   Async<> start();
-  Async<> start_again();  // After `stop`, with `on_step` as it is.
+  Async<> start_again();  // Starts it after `stop`, and keeps `on_step`.
   Task<> stop();
   void crash();
   bool is_up() const { return engine_ != nullptr && !dead_; }

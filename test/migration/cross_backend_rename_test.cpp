@@ -49,7 +49,7 @@ TEST_CASE_METHOD(SwitchFixture, "a new name need not be one that the old backend
 }
 
 TEST_CASE_METHOD(SwitchFixture,
-                 "what is written directly to a file while it crosses a junction goes with it") {
+                 "what is written directly to a file while it is renamed across a junction goes with it") {
   start();
   tree.write("/f", "first");
   tree.make_directory("/to");

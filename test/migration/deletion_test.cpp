@@ -152,7 +152,7 @@ TEST_CASE_METHOD(Moved, "what clients do to the new copy does not keep the old o
   CHECK(status_problems().empty());
 }
 
-TEST_CASE_METHOD(Moved, "no purge runs while the target has a problem, not even at an admin's word") {
+TEST_CASE_METHOD(Moved, "no purge runs while the target has a problem, not even one that an admin asks for") {
   target_problems = {"a file is stuck in the spool"};
   CHECK(after_keep_source().source == SourceState::retired);
   CHECK_THAT(status_problems(), Contains("cannot be purged yet: backend b: a file is stuck in the spool"));

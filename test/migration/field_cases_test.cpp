@@ -72,15 +72,15 @@ TEST_CASE_METHOD(SwitchFixture, "a sparse file has the same bytes and is still s
   const bool sees_holes = GENERATE(true, false);
   real.backend("a").traits.sees_holes = real.backend("b").traits.sees_holes = sees_holes;
   start();
-  const auto far = sees_holes ? 500_GiB : 9_MiB;
+  const auto hole_end = sees_holes ? 500_GiB : 9_MiB;
   const auto file = tree.write("/d/f", "start");
-  tree.write("/d/f", "middle", far);
-  tree.call(op::SetAttributes{file, {.size = far * 2}});
+  tree.write("/d/f", "middle", hole_end);
+  tree.call(op::SetAttributes{file, {.size = hole_end * 2}});
   move("/d", "b");
   const auto copy = b.entry(locate("/d/f").backend_path);
-  CHECK(copy.attributes.size == far * 2);
+  CHECK(copy.attributes.size == hole_end * 2);
   CHECK(copy.attributes.used == 8_KiB);
-  CHECK(b.call(op::Read{copy.handle, far - 1_B, 8_B}).data.view() == std::string_view("\0middle\0", 8));
+  CHECK(b.call(op::Read{copy.handle, hole_end - 1_B, 8_B}).data.view() == std::string_view("\0middle\0", 8));
 }
 
 TEST_CASE_METHOD(SwitchFixture,
@@ -195,7 +195,7 @@ TEST_CASE_METHOD(SwitchFixture,
 }
 
 TEST_CASE_METHOD(SwitchFixture,
-                 "a direct write to a busy file is carried over if it comes before the last look") {
+                 "a direct write to a busy file is carried over if it comes before the rescan") {
   start();
   const auto file = tree.write("/d/f", std::string(10'000, '.'));
   const auto direct = a.handle("/d/f");

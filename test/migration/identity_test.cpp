@@ -61,7 +61,8 @@ TEST_CASE_METHOD(SwitchFixture, "a backend that has lost its marker is down, and
   CHECK(problems().empty());
 }
 
-TEST_CASE_METHOD(SwitchFixture, "a junction with a dead end, or with files in its stub, is a trouble") {
+TEST_CASE_METHOD(SwitchFixture,
+                 "a junction with a missing end, or with files in its stub, is reported as a problem") {
   start();
   tree.make_directory("/d");
   move("/d", "b");

@@ -178,7 +178,7 @@ TEST_CASE_METHOD(SwitchFixture,
   CHECK(outside <= 2 * real.longest_step);
 }
 
-TEST_CASE_METHOD(SwitchFixture, "writers who were slowed are free again while the tree is looked over") {
+TEST_CASE_METHOD(SwitchFixture, "writers who were slowed are free again while the tree is rescanned") {
   real.settings.bytes_per_second = 2_MiB;
   start();
   bool enough = false;

@@ -37,7 +37,7 @@ TEST_CASE_METHOD(SwitchFixture, "a directory arrives whole though names are remo
   CHECK(tree.names("/d/busy") == survivors);
 }
 
-TEST_CASE_METHOD(SwitchFixture, "a move ends though a large directory never rests") {
+TEST_CASE_METHOD(SwitchFixture, "a move ends though a large directory never stops changing") {
   // With the second, no fence outlasts a listing.
   real.longest_step = GENERATE(as<Duration>(), 400us, 300ms);
   real.backend("a").traits.cookies = GENERATE(Cookies::positions, Cookies::void_after_change);

@@ -1,4 +1,4 @@
-// Servers that answer with an error that passes, before or after doing what they were asked.
+// Servers that answer with a transient error, before or after doing what they were asked.
 
 #include <catch2/catch.hpp>
 #include <fmt/format.h>
@@ -13,7 +13,7 @@ using namespace std::chrono_literals;
 // What clients can see: a line for each file, which begins with its path.
 using View = std::set<std::string>;
 
-struct Trouble {
+struct FaultPlan {
   Fault fault;
   std::uint32_t seed = 0;  // Unless it is 0, some of the steps that soon follow the first fail too.
 };
@@ -33,14 +33,14 @@ struct Trial : SwitchFixture {
     tree.write("/to/taken", "to be replaced");
   }
 
-  void fail_from(int first, Trouble last_error) {
-    real.on_step = [this, first, last_error, random = std::mt19937(last_error.seed * 1000 + first),
+  void fail_from(int first, FaultPlan plan) {
+    real.on_step = [this, first, plan, random = std::mt19937(plan.seed * 1000 + first),
                     count = 0](const Step& step) mutable {
-      if (step.backend.empty() || (step.done && last_error.fault == Fault::stale)) return Fault::none;
+      if (step.backend.empty() || (step.done && plan.fault == Fault::stale)) return Fault::none;
       const auto since = count++ - first;
       struck |= since == 0;
-      const bool again = last_error.seed > 0 && since > 0 && since < 40 && random() % 6 == 0;
-      return since == 0 || again ? last_error.fault : Fault::none;
+      const bool again = plan.seed > 0 && since > 0 && since < 40 && random() % 6 == 0;
+      return since == 0 || again ? plan.fault : Fault::none;
     };
   }
 
@@ -82,19 +82,19 @@ View renamed(const View& before, const std::string& from, const std::string& to)
 
 TEST_CASE("a move changes nothing that clients see, whichever requests fail") {
   const bool goes_back = GENERATE(false, true);
-  const auto last_error =
-      GENERATE(Trouble{Fault::io_error}, Trouble{Fault::io_error, 1}, Trouble{Fault::stale});
+  const auto plan =
+      GENERATE(FaultPlan{Fault::io_error}, FaultPlan{Fault::io_error, 1}, FaultPlan{Fault::stale});
   for (int step = 0;; ++step) {
-    CAPTURE(goes_back, last_error.fault, last_error.seed, step);
+    CAPTURE(goes_back, plan.fault, plan.seed, step);
     Trial trial;
     if (goes_back) trial.move("/d", "b");
     const auto before = trial.view();
     const auto ctime = trial.tree.entry("/d").attributes.ctime;
-    trial.fail_from(step, last_error);
+    trial.fail_from(step, plan);
     const auto report = trial.loop.run(trial.real.move({"/d", goes_back ? "a" : "b"}));
     trial.let_settle();
     REQUIRE(trial.view() == before);
-    if (last_error.seed == 0) REQUIRE(trial.tree.entry("/d").attributes.ctime == ctime);
+    if (plan.seed == 0) REQUIRE(trial.tree.entry("/d").attributes.ctime == ctime);
     if (trial.struck) continue;
     CHECK(report.value().state == MoveState::done);
     break;
@@ -104,17 +104,17 @@ TEST_CASE("a move changes nothing that clients see, whichever requests fail") {
 TEST_CASE("a rename across a junction leaves one name, whichever requests fail") {
   const auto [from, to] = GENERATE(table<std::string, std::string>(
       {{"/d/plain", "/to/new"}, {"/d/plain", "/to/taken"}, {"/d/sub", "/to/new"}}));
-  const auto last_error = GENERATE(Trouble{Fault::io_error}, Trouble{Fault::io_error, 1},
-                                   Trouble{Fault::io_error, 2}, Trouble{Fault::stale});
+  const auto plan = GENERATE(FaultPlan{Fault::io_error}, FaultPlan{Fault::io_error, 1},
+                             FaultPlan{Fault::io_error, 2}, FaultPlan{Fault::stale});
   for (int step = 0;; ++step) {
-    CAPTURE(last_error.fault, last_error.seed, step);
+    CAPTURE(plan.fault, plan.seed, step);
     INFO(from << " to " << to);
     Trial trial;
     trial.move("/to", "b");
     trial.sleep(1min);
     const auto before = trial.view();
     const auto request = trial.tree.renaming(from, to);
-    trial.fail_from(step, last_error);
+    trial.fail_from(step, plan);
     const auto answer = trial.tree.attempt(request);
     trial.let_settle();
     REQUIRE(trial.view() == (answer ? renamed(before, from, to) : before));

@@ -2,7 +2,7 @@
 
 #include "accesslog/access_log.hpp"
 #include "config/switch_config.hpp"
-#include "migration/rebuild_request.hpp"
+#include "migration/recovery/rebuild_request.hpp"
 #include "nas_switch/frontends/access/access_policy.hpp"
 #include "nas_switch/frontends/nfs3/front_end.hpp"
 #include "nas_switch/frontends/nlm/service.hpp"

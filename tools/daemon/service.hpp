@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "migration/rebuild_request.hpp"
+#include "migration/recovery/rebuild_request.hpp"
 #include "tools/daemon/config_change.hpp"
 #include "tools/daemon/listening.hpp"
 #include "tools/daemon/nfs_reader.hpp"

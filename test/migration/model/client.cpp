@@ -118,7 +118,7 @@ Task<> Client::change_name(Handle directory) {
                       : model_.one_in(4) ? model_.pick(FileType::regular)
                                          : model_.child(directory, model_.pick_name(directory, true));
   if (name == mapped_name || !lock({directory, present, linked}, true)) co_return;
-  model_.note_name_change(directory, name);
+  model_.record_name_change(directory, name);
 
   if (removing && present && model_.files.at(*present).type == FileType::directory) {
     co_await change(op::RemoveDirectory{directory, name}, Errc::not_found);
@@ -135,7 +135,7 @@ Task<> Client::change_name(Handle directory) {
                                FileType::character_device};
     co_await make(directory, name, types.at(model_.below(types.size())));
   }
-  model_.note_name_change(directory, name);
+  model_.record_name_change(directory, name);
 }
 
 Task<> Client::make(Handle directory, std::string name, FileType type) {
@@ -206,13 +206,13 @@ Task<> Client::rename(op::Rename request) {
   const auto root = is_directory ? std::optional(*model_.plain.run(op::GetRoot{})) : std::nullopt;
   if (request.name == mapped_name || request.to_name == mapped_name) co_return;
   if (!lock({request.directory, request.to_directory, renamed, replaced, root}, true)) co_return;
-  const auto note = [&] {
-    model_.note_name_change(request.directory, request.name);
-    model_.note_name_change(request.to_directory, request.to_name);
+  const auto record = [&] {
+    model_.record_name_change(request.directory, request.name);
+    model_.record_name_change(request.to_directory, request.to_name);
   };
-  note();
+  record();
   co_await change(request, Errc::not_found);
-  note();
+  record();
 }
 
 Task<> Client::list_slowly(Handle directory) {

@@ -31,7 +31,7 @@ class Client {
   Task<> list_slowly(Handle directory);
   Task<> check_directory(Handle directory);
 
-  // False if another client has one of them.
+  // Locks the files in the model. Returns false if another client has locked one of them.
   bool lock(std::vector<std::optional<Handle>> files, bool changing);
   void unlock();
 

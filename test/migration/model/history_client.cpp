@@ -28,7 +28,7 @@ Answer<Request> HistoryClient::ask(Request request) {
 }
 
 template <class Request>
-Answer<Request> HistoryClient::insist(Request request, bool* was_repeated) {
+Answer<Request> HistoryClient::ask_with_retries(Request request, bool* was_repeated) {
   const auto deadline = clock_.instant() + client_timeout;
   for (Duration pause = 50ms;; pause *= 3) {
     auto reply = co_await ask(request);
@@ -49,11 +49,11 @@ KnownFile* HistoryClient::pick(const std::function<bool(const KnownFile&)>& fits
 // Some servers hide the second kind of name, and some respell the next two.
 std::string HistoryClient::new_name(const KnownFile& directory) {
   constexpr std::array starts{"n", "n", "n", "n", ".n", "\u00e9", "e\u0301"};
-  const auto has_no_twin = [&](const KnownFile& file) {
+  const auto is_original_file = [&](const KnownFile& file) {
     return file.parent == &directory && file.name.starts_with('f');
   };
   // A name that differs from one of the first files' only in case. No client gives it twice.
-  if (auto* sibling = oracle_.one_in(12) && names_ < 4 ? pick(has_no_twin) : nullptr) {
+  if (auto* sibling = oracle_.one_in(12) && names_ < 4 ? pick(is_original_file) : nullptr) {
     names_ += 4;
     return "F" + sibling->name.substr(1);
   }
@@ -107,7 +107,7 @@ Task<> HistoryClient::write(KnownFile* file) {
   file->contents.push_back(content);
   bool was_repeated = false;
   const auto written =
-      co_await insist(op::Write{file->handle, 0_B, Slice(content), Stability::file}, &was_repeated);
+      co_await ask_with_retries(op::Write{file->handle, 0_B, Slice(content), Stability::file}, &was_repeated);
   oracle_.count(written ? "clients: writes" : "clients: failed requests",
                 fmt::format("{} to {} {}", content, file->path(), written ? "" : written.error().message()));
   if (written) {
@@ -121,9 +121,10 @@ Task<> HistoryClient::write(KnownFile* file) {
 Task<KnownFile*> HistoryClient::make(KnownFile* directory, std::string name, bool is_directory) {
   if (!co_await handle_of(directory)) co_return nullptr;
   ++directory->new_names;
-  auto making = is_directory
-                    ? insist(op::Make{directory->handle, name, FileType::directory, {.mode = 0777}})
-                    : insist(op::Create{directory->handle, name, op::Create::How::guarded, {.mode = 0666}});
+  auto making =
+      is_directory
+          ? ask_with_retries(op::Make{directory->handle, name, FileType::directory, {.mode = 0777}})
+          : ask_with_retries(op::Create{directory->handle, name, op::Create::How::guarded, {.mode = 0666}});
   const auto made = co_await std::move(making);
   --directory->new_names;
   oracle_.count(made ? "clients: new files" : "clients: failed requests",
@@ -144,7 +145,7 @@ Task<KnownFile*> HistoryClient::make(KnownFile* directory, std::string name, boo
 template <class Request>
 Task<std::optional<bool>> HistoryClient::take_name(KnownFile* file, Request request) {
   bool was_repeated = false;
-  const auto reply = co_await insist(request, &was_repeated);
+  const auto reply = co_await ask_with_retries(request, &was_repeated);
   if (reply) co_return true;
   oracle_.count("clients: failed requests",
                 fmt::format("take {} from its name: {}", file->path(), reply.error().message()));
@@ -153,7 +154,7 @@ Task<std::optional<bool>> HistoryClient::take_name(KnownFile* file, Request requ
     co_return false;
   }
   // One that got no answer may still be carried out, so only a name that is gone tells anything.
-  const auto found = co_await insist(op::Lookup{request.directory, request.name});
+  const auto found = co_await ask_with_retries(op::Lookup{request.directory, request.name});
   co_return failed_with(found, Errc::not_found) ? std::optional(true) : std::nullopt;
 }
 

@@ -35,7 +35,7 @@ class HistoryClient {
 
   // Repeats a request while it gets no answer, though not for ever.
   template <class Request>
-  Answer<Request> insist(Request request, bool* was_repeated = nullptr);
+  Answer<Request> ask_with_retries(Request request, bool* was_repeated = nullptr);
 
   Async<Handle> look_up(const KnownFile* file);
   Async<Handle> handle_of(KnownFile* file);

@@ -94,8 +94,8 @@ class MisbehaviourScenario {
     const std::vector<std::string> first_paths{"/d0/",      "/d0/f0", "/d0/f1", "/d0/d1/",
                                                "/d0/d1/f2", "/d2/",   "/d2/f3"};
     const std::vector<std::string> mapped_paths{"/d3/", "/d3/f4", "/d3/f5"};
-    plant(backend("a"), root, first_paths);
-    plant(backend("b"), mapped, mapped_paths);
+    populate(backend("a"), root, first_paths);
+    populate(backend("b"), mapped, mapped_paths);
     const auto started = co_await sites_.start();
     if (!started) FAIL(started.error().message());
     co_await fill_pool(&backend("a"), root, first_paths);
@@ -110,7 +110,7 @@ class MisbehaviourScenario {
   }
 
   // Puts files on a server as if they had been there before the switch, and others on the foreign disk.
-  void plant(SimulatedBackend& on, KnownFile* top, const std::vector<std::string>& paths) {
+  void populate(SimulatedBackend& on, KnownFile* top, const std::vector<std::string>& paths) {
     if (on.kind == Kind::pool) return;
     auto& server = on.servers.front();
     std::vector<std::string> directories;
@@ -279,7 +279,7 @@ class MisbehaviourScenario {
     co_return report;
   }
 
-  // Long enough, now and then, for a purge, with a client at work about when that is due.
+  // Sometimes waits long enough for a purge, and runs a client at about the time that it is due.
   Task<> rest() {
     if (oracle_.one_in(2)) co_return;
     co_await clock().sleep(oracle_.one_in(2) ? keep_source_ : 1s);
@@ -342,7 +342,7 @@ class MisbehaviourScenario {
   }
 
   // The first thing that `status` or `verify` would say is wrong. Empty if all is in order.
-  Task<std::string> complaint() {
+  Task<std::string> reported_problem() {
     for (auto& site : sites_) {
       if (!site.is_up()) co_return "the switch has refused to start";
       for (const auto& problem : site.engine().problems()) co_return problem;
@@ -385,13 +385,13 @@ class MisbehaviourScenario {
 
   // The switch is asked first, so that it does not learn of damage from the check's own reads.
   Task<std::string> check_honesty(bool must_serve) {
-    auto said = co_await complaint();
+    auto said = co_await reported_problem();
     // Only the purge compares a copy with the old one. Until then, damage looks like a direct change.
     if (said.empty() && std::ranges::any_of(oracle_.files, [](const KnownFile& file) {
           return file.damaged_at.has_value();
         })) {
       co_await await_purges(false);
-      said = co_await complaint();
+      said = co_await reported_problem();
     }
     const auto wrong = co_await damage(must_serve);
     oracle_.expect(wrong.empty() || !said.empty(), "the switch calls itself healthy, but " + wrong);

@@ -48,7 +48,7 @@ void Model::learn(const Handle& file, const Entry& real) {
   expect(real.handle.view().size() <= 56, "a handle is at most 56 bytes long");
 }
 
-void Model::note_name_change(const Handle& directory, const std::string& name) {
+void Model::record_name_change(const Handle& directory, const std::string& name) {
   for (auto& listing : listings) {
     if (listing.directory == directory) listing.changed.insert(name);
   }

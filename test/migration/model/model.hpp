@@ -32,7 +32,8 @@ class Model {
   std::vector<Handle> removed;  // The switch's handles.
   std::list<Listing> listings;
   std::vector<std::string> violations;
-  bool had_io_error = false;  // From a server. The switch may then refuse what it would else have done.
+  // A server has answered with an I/O error, after which the switch may refuse more.
+  bool had_io_error = false;
 
   std::uint64_t below(std::uint64_t limit) { return random_() % limit; }
   bool one_in(std::uint64_t odds) { return below(odds) == 0; }
@@ -44,7 +45,7 @@ class Model {
   std::string path_of(Handle directory);
 
   void learn(const Handle& file, const Entry& real);
-  void note_name_change(const Handle& directory, const std::string& name);
+  void record_name_change(const Handle& directory, const std::string& name);
   void forget_if_gone(const Handle& file);
 
   void expect(bool holds, std::string_view what);

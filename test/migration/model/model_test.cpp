@@ -258,7 +258,7 @@ TEST_CASE("clients see a plain file server, whatever moves and whatever fails") 
       tally.time_outs, tally.full_disks);
 }
 
-TEST_CASE("the same at every site of a cluster, whatever is cut off") {
+TEST_CASE("clients see a plain file server at every site of a cluster, whatever is cut off") {
   const auto tally = check_seeds(80, Servers::sound,
                                  [](std::uint64_t seed) -> std::size_t { return seed % 3 == 0 ? 2 : 3; });
   fmt::print(

@@ -8,7 +8,7 @@
 namespace nas::test {
 namespace {
 
-// From the switch's look at a copy until the deletion that rests on it.
+// The longest time from the switch's check of a copy to the deletion that relies on it.
 constexpr Duration longest_race = std::chrono::seconds(1);
 
 }  // namespace
@@ -46,11 +46,11 @@ std::string Oracle::put_untouchable(SimulatedServer& server, const std::string& 
   return content;
 }
 
-void Oracle::note_write(const std::string& backend, const Handle& file, std::string content) {
+void Oracle::record_write(const std::string& backend, const Handle& file, std::string content) {
   spooled_[std::move(content)] = {backend, file};
 }
 
-void Oracle::note_removal(const std::string& backend, const Handle& file) {
+void Oracle::record_removal(const std::string& backend, const Handle& file) {
   std::erase_if(spooled_, [&](const auto& one) { return one.second == std::pair(backend, file); });
 }
 

@@ -25,7 +25,7 @@ struct KnownFile {
   std::optional<Instant> damaged_at;
 
   bool is_busy = false;  // A client is at work on it.
-  int new_names = 0;     // That clients are about to make in it.
+  int new_names = 0;     // How many names clients are about to make in this directory.
 
   std::string path() const { return parent == nullptr ? "" : parent->path() + "/" + name; }
   bool has_known_path() const {
@@ -62,8 +62,8 @@ class Oracle {
   std::string put_untouchable(SimulatedServer& server, const std::string& path);
 
   // A backend has taken a client's write, and may so far have it only in its spool.
-  void note_write(const std::string& backend, const Handle& file, std::string content);
-  void note_removal(const std::string& backend, const Handle& file);
+  void record_write(const std::string& backend, const Handle& file, std::string content);
+  void record_removal(const std::string& backend, const Handle& file);
 
   struct Copy {
     SimulatedServer* server;

@@ -35,7 +35,7 @@ std::uint64_t for_each_seed(std::uint64_t usual_count, const std::function<void(
     CAPTURE(seed);
     seeded_numbers.seed(~seed);
     Loop loop(Loop::Time::simulated);
-    // What never ends cannot be unwound either.
+    // A run that never ends cannot be unwound, so the watchdog aborts the program.
     const auto watchdog = loop.clock().call_after(std::chrono::hours(24), [seed] {
       fmt::print(stderr, "seed {} never ends\n", seed);
       std::abort();

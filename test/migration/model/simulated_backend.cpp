@@ -86,10 +86,10 @@ class SimulatedBackend::WatchedDriver final : public Layer<WatchedDriver, Driver
         place(old.mapped(), {request.to_directory, request.to_name});
     } else if constexpr (std::is_same_v<Request, op::Remove>) {
       if (const auto old = backend_.named_.extract({request.directory, request.name}))
-        backend_.oracle_.note_removal(backend_.name, old.mapped());
+        backend_.oracle_.record_removal(backend_.name, old.mapped());
     } else if constexpr (std::is_same_v<Request, op::Write>) {
       if (caller.uid == client_user.uid && backend_.kind == Kind::share && !backend_.quirks.is_smb)
-        backend_.oracle_.note_write(backend_.name, request.file, std::string(request.data.view()));
+        backend_.oracle_.record_write(backend_.name, request.file, std::string(request.data.view()));
     }
   }
 

@@ -1,6 +1,6 @@
 #include "tools/daemon/engine/catalog_health.hpp"
 
-#include "migration/leftover.hpp"
+#include "migration/purge/leftover.hpp"
 #include "nas_switch/base/text.hpp"
 
 namespace nas {

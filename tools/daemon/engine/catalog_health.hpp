@@ -5,7 +5,8 @@
 
 namespace nas {
 
-// Words what the catalog's records show an admin of this site, one line for each finding. Loop thread only.
+// Reports the problems and warnings that the catalog's records show for this site, one line for each. Loop
+// thread only.
 class CatalogHealth {
  public:
   CatalogHealth(const Catalog& catalog, Backends& backends) : catalog_(catalog), backends_(backends) {}

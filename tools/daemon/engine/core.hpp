@@ -1,8 +1,8 @@
 #pragma once
 
-#include "migration/backend_monitor.hpp"
 #include "migration/copy/handover.hpp"
-#include "migration/leftover.hpp"
+#include "migration/monitor/backend_monitor.hpp"
+#include "migration/purge/leftover.hpp"
 #include "nas_switch/home/backend_server.hpp"
 #include "nas_switch/home/short_handles.hpp"
 #include "nas_switch/namespace/backend_registrar.hpp"

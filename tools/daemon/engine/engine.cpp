@@ -2,37 +2,40 @@
 
 #include <boost/asio/this_coro.hpp>
 
-#include "migration/doubt.hpp"
-#include "migration/rebuild.hpp"
-#include "migration/verifier.hpp"
+#include "migration/recovery/in_doubt_fence.hpp"
+#include "migration/recovery/rebuild.hpp"
+#include "migration/recovery/verifier.hpp"
 #include "nas_switch/home/short_handles.hpp"
 #include "nas_switch/namespace/mapping_keeper.hpp"
 #include "tools/daemon/engine/catalog_health.hpp"
+#include "tools/daemon/engine/configuration.hpp"
 #include "tools/daemon/engine/services.hpp"
 
 namespace nas {
 namespace {
 
+// Starts and stops the engine's parts in the right order, and passes the Engine's calls on to them.
 class LocalEngine final : public Engine {
  public:
   LocalEngine(Executor executor, Clock& clock, Workers& commit_writer, Stores stores,
               const EngineSettings& settings)
       : executor_(std::move(executor)),
         core_(executor_, clock, commit_writer, std::move(stores), settings),
+        configuration_({.catalog = core_.catalog,
+                        .backends = core_.backends,
+                        .peers = core_.peers,
+                        .aliases = *core_.aliases,
+                        .monitor = core_.monitor,
+                        .registrar = core_.registrar,
+                        .applier = core_.applier}),
         tasks_(executor_) {}
 
   Async<> start(EngineSettings settings) {
     CO_ENSURE(co_await core_.catalog.load());
     if (settings.rebuild != nullptr) CO_ENSURE(co_await core_.catalog.confirm());
-    for (const auto& backend : settings.backends) backend_sites_[backend.name] = backend.site;
-    mapped_ = settings.mappings;
-    std::vector<std::string> mapped_paths;
-    mapped_paths.reserve(settings.mappings.size());
-    for (const auto& [path, backend] : settings.mappings) mapped_paths.push_back(path);
-    CO_ENSURE(co_await core_.registrar.register_backends(not_yet_known(settings.backends),
-                                                         std::move(mapped_paths)));
+    CO_ENSURE(co_await configuration_.register_at_start(settings));
     if (settings.rebuild != nullptr) {
-      if (settings.cluster) core_.registrar.add_remote_backends(backend_sites_);
+      if (settings.cluster) configuration_.add_remote_backends();
       co_return co_await rebuild_from_backends({.clock = core_.clock,
                                                 .stopping = core_.stopping,
                                                 .catalog = core_.catalog,
@@ -98,9 +101,9 @@ class LocalEngine final : public Engine {
     return problems;
   }
 
-  Async<Findings> verify(std::string path, std::map<std::string, FileSystem*> second_opinions) override {
+  Async<Findings> verify(std::string path, std::map<std::string, FileSystem*> independent_clients) override {
     Backends others;
-    for (const auto& [name, files] : second_opinions) {
+    for (const auto& [name, files] : independent_clients) {
       CO_TRY(const auto* backend, core_.backends.find(name));
       others.add(Backend({name, backend->id(), backend->root()}, backend->site(),
                          std::make_unique<ShortHandles>(*files, *core_.aliases)));
@@ -119,19 +122,7 @@ class LocalEngine final : public Engine {
 
   Async<> reconfigure(std::vector<EngineSettings::Backend> backends,
                       std::map<std::string, std::string> mappings) override {
-    std::map<std::string, std::string> sites;
-    for (const auto& backend : backends) sites[backend.name] = backend.site;
-    auto outcome = check_leaving(sites);
-    if (outcome) outcome = co_await core_.registrar.register_backends(not_yet_known(backends), {});
-    if (outcome && mappings != mapped_) outcome = co_await remap(std::move(mappings));
-    if (outcome) outcome = check_leaving(sites);
-    if (outcome) backend_sites_ = std::move(sites);
-    for (auto& [id, backend] : core_.backends) {
-      const bool stays = id == BackendId::synthetic || backend_sites_.contains(backend.name());
-      if (!stays && check_removable(core_.catalog, backend)) backend.withdraw();
-    }
-    if (core_.peers.is_cluster()) core_.registrar.add_remote_backends(backend_sites_);
-    co_return outcome;
+    return configuration_.reload(std::move(backends), std::move(mappings));
   }
 
   Task<> stop() override {
@@ -140,7 +131,7 @@ class LocalEngine final : public Engine {
     core_.catalog.changed().notify_all();
     co_await core_.leases.stop();
     if (services_) {
-      services_->janitor.wake();
+      services_->cleanup.wake();
       co_await services_->queue.stop();
     }
     co_await tasks_.join();
@@ -153,42 +144,10 @@ class LocalEngine final : public Engine {
   }
 
  private:
-  // Only the new ones among this site's get their files.
-  std::vector<ConfiguredBackend> not_yet_known(const std::vector<EngineSettings::Backend>& backends) {
-    std::vector<ConfiguredBackend> configured;
-    for (const auto& backend : backends) {
-      configured.push_back({backend.name, backend.site});
-      if (backend.driver == nullptr || core_.backends.find(backend.name)) continue;
-      configured.back().files =
-          core_.monitor.guard(backend.name, std::make_unique<ShortHandles>(*backend.driver, *core_.aliases),
-                              {backend.checks_own_identity, backend.problems});
-    }
-    return configured;
-  }
-
-  Result<> check_leaving(const std::map<std::string, std::string>& staying) {
-    for (const auto& [name, site] : backend_sites_) {
-      const auto backend = core_.backends.find(name);
-      if (backend && !staying.contains(name)) ENSURE(check_removable(core_.catalog, **backend));
-    }
-    return {};
-  }
-
-  Async<> remap(std::map<std::string, std::string> mappings) {
-    const auto is_open = [](const auto& keyed) { return !has_ended(keyed.second.report.state); };
-    if (mappings.size() > mapped_.size()) {
-      if (std::ranges::any_of(core_.catalog.moves(), is_open))
-        co_return fail(Errc::locked, "a new path under `namespace` must wait until no move is under way");
-      CO_ENSURE(co_await core_.applier.apply(mappings));
-    }
-    mapped_ = std::move(mappings);
-    co_return Result<>();
-  }
-
   Async<> join_cluster(EngineSettings settings) {
-    core_.registrar.add_remote_backends(backend_sites_);
+    configuration_.add_remote_backends();
     CO_TRY(auto in_doubt,
-           fence_what_is_in_doubt(core_.catalog, *core_.table, core_.gate, core_.backends, core_.peers));
+           fence_in_doubt_files(core_.catalog, *core_.table, core_.gate, core_.backends, core_.peers));
     if (settings.cache_worker == nullptr) settings.cache_worker = (cache_worker_ = make_thread_pool(1)).get();
     cache_ = SiteCache::make({.clock = core_.clock,
                               .stopping = core_.stopping,
@@ -206,12 +165,12 @@ class LocalEngine final : public Engine {
                                                   .applier = core_.applier},
                       settings.mappings);
     core_.catalog.observe([this, seen = std::uint64_t{0}]() mutable {
-      core_.registrar.add_remote_backends(backend_sites_);
-      // Another site may have left a junction here to dissolve. The janitor's own commits must not wake it.
+      configuration_.add_remote_backends();
+      // Another site may have left a junction here to dissolve. The cleanup's own commits must not wake it.
       const auto is_done = [](const auto& keyed) { return keyed.second.report.state == MoveState::done; };
       const auto events =
           core_.catalog.junction_changes() + std::ranges::count_if(core_.catalog.moves(), is_done);
-      if (std::exchange(seen, events) != events) services_->janitor.wake();
+      if (std::exchange(seen, events) != events) services_->cleanup.wake();
     });
     tasks_.spawn(settle(std::move(in_doubt)));
     core_.peers.serve();
@@ -231,14 +190,13 @@ class LocalEngine final : public Engine {
   void resume_work() {
     services_->intents.recover();
     services_->queue.recover();
-    tasks_.spawn(services_->janitor.run());
+    tasks_.spawn(services_->cleanup.run());
   }
 
   Executor executor_;
   EngineCore core_;
+  Configuration configuration_;
   CatalogHealth catalog_health_{core_.catalog, core_.backends};
-  std::map<std::string, std::string> backend_sites_;
-  std::map<std::string, std::string> mapped_;
   std::unique_ptr<Workers> cache_worker_;
   std::unique_ptr<SiteCache> cache_;
   std::optional<MappingKeeper> mappings_;

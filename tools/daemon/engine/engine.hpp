@@ -4,8 +4,8 @@
 #include <map>
 #include <memory>
 
-#include "migration/findings.hpp"
 #include "migration/mover.hpp"
+#include "migration/recovery/findings.hpp"
 #include "nas_switch/base/clock.hpp"
 #include "nas_switch/base/workers.hpp"
 #include "nas_switch/cache/prefetcher.hpp"
@@ -40,17 +40,20 @@ struct EngineSettings {
   std::optional<Bytes> bytes_per_second;  // For all moves together.
   std::optional<Cluster> cluster;
   Bytes cache_size;
-  Workers* cache_worker = nullptr;  // Of one thread. The engine has its own if there is none.
+  Workers* cache_worker = nullptr;  // A pool of one thread. If it is null, the engine makes its own.
 
-  bool copies_catalog = false;    // To the backends. It then refuses a state folder that is older than they.
-  bool watches_backends = false;  // Checks their identities every few seconds, and not only on suspicion.
-  std::function<Result<>()> check_room;  // In the state folder, before a move.
+  // Copies the catalog to the backends, and refuses a state folder that is older than they are.
+  bool copies_catalog = false;
+  // Checks the backends' identities every few seconds, and not only after a suspicious answer.
+  bool watches_backends = false;
+  std::function<Result<>()> check_room;  // Is asked before each move whether the state folder has room.
   NestingCheck check_nesting;
   RebuildRequest* rebuild =
       nullptr;  // `open` then rebuilds the state folder, and the engine can only be stopped.
 };
 
-// The namespace with all that keeps and moves it: catalog, homes and mover. Loop thread only.
+// One site's namespace with all that serves and moves it: the catalog, the backend servers, the cache and the
+// mover. EngineCore and EngineServices wire these parts together. Loop thread only.
 class Engine {
  public:
   // Resumes whatever was under way. Needs the backends only if they or their mappings are new.
@@ -64,7 +67,7 @@ class Engine {
   virtual Mover& mover() = 0;
   // Null without a cluster.
   virtual Prefetcher* prefetcher() = 0;
-  // A backend of any site as it really is, past the gate. Null if there is none of that name.
+  // Direct access to a backend of any site, bypassing the gate. Null if there is none of that name.
   virtual FileSystem* backend_files(const std::string& name) = 0;
 
   // Asks a backend of this site whether it is the right one, for at most `limit`. The error says why it is
@@ -83,21 +86,21 @@ class Engine {
   // The junctions of which an end is gone from this site's backends.
   virtual std::vector<std::string> dead_ends() const = 0;
 
-  // All else that is wrong at this site, those too: what keeps the namespace from being as the config says,
-  // and old copies that are kept or cannot be purged.
+  // What is wrong at this site, apart from its backends: dead ends, whatever keeps the namespace from being
+  // as the config says, and old copies that are kept or cannot be purged.
   virtual std::vector<std::string> problems() const = 0;
 
   // What an admin should know, though it harms no file.
   virtual std::vector<std::string> warnings() const = 0;
 
-  // Every handle that clients hold, at every site, turns stale.
+  // Replaces the key durably. Every handle that clients hold, at every site, turns stale.
   virtual Async<> replace_handle_key() = 0;
 
-  // Checks catalog, tables and backends against each other, at and below `path`, as far as they
-  // are at this site. A backend named in
-  // `second_opinions` is read through that FileSystem, which must use its driver's handles and needs
-  // to answer only GetRoot, GetAttributes, Lookup, List and Read.
-  virtual Async<Findings> verify(std::string path, std::map<std::string, FileSystem*> second_opinions) = 0;
+  // Checks the catalog, the tables and the backends against each other, at and below `path`, as far as they
+  // are at this site. A backend named in `independent_clients` is also read through that FileSystem, which
+  // must use its driver's handles and needs to answer only GetRoot, GetAttributes, Lookup, List and Read.
+  virtual Async<Findings> verify(std::string path,
+                                 std::map<std::string, FileSystem*> independent_clients) = 0;
 
   // Takes on new backends and mappings, and lets go of backends that hold nothing. After an error the
   // backends are as before. The drivers of those that have left must be stopped, but outlive the engine.

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "migration/cluster_mover.hpp"
-#include "migration/cross_backend_renamer.hpp"
-#include "migration/junction_check.hpp"
+#include "migration/moves/cluster_mover.hpp"
+#include "migration/recovery/junction_check.hpp"
+#include "migration/renames/cross_backend_renamer.hpp"
 #include "nas_switch/namespace/peer_request_handler.hpp"
 #include "nas_switch/namespace/routed_notes.hpp"
 #include "tools/daemon/engine/core.hpp"
@@ -56,7 +56,7 @@ struct EngineServices {
   Surveyor surveyor;
   Preflight preflight;
   Purger purger;
-  Janitor janitor;
+  CleanupScheduler cleanup;
   MoveQueue queue;
   ClusterMover mover;
   JunctionCheck junctions;

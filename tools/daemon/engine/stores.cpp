@@ -1,6 +1,6 @@
 #include "tools/daemon/engine/stores.hpp"
 
-#include "migration/rebuild.hpp"
+#include "migration/recovery/rebuild.hpp"
 #include "nas_switch/home/client_changes.hpp"
 
 namespace nas {
