@@ -12,7 +12,7 @@ class LoggingLayer final : public Layer<LoggingLayer, RoutedFileSystem> {
 
   std::optional<FileId> file_id_of(const Handle& handle) override { return files_.file_id_of(handle); }
   std::string_view backend_of(const Handle& handle) override { return files_.backend_of(handle); }
-  Notes& notes() override { return files_.notes(); }
+  FileState& file_state() override { return files_.file_state(); }
   Async<Place> locate(std::string path) override { return files_.locate(std::move(path)); }
   Async<std::vector<PlacedDirectory>> junctions() override { return files_.junctions(); }
 

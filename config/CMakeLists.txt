@@ -1,4 +1,4 @@
 find_package(yaml-cpp REQUIRED)
 find_library(cctz_library cctz REQUIRED)
 find_package(Boost 1.81 REQUIRED COMPONENTS url)
-nas_library(nas_config nas_fs Boost::url yaml-cpp ${cctz_library})
+nas_library(nas_config nas_access nas_fs Boost::url yaml-cpp ${cctz_library})

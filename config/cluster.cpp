@@ -5,9 +5,9 @@
 
 #include <fmt/format.h>
 
-#include "config/network.hpp"
 #include "config/text_file.hpp"
 #include "config/yaml.hpp"
+#include "nas_switch/frontends/access/network.hpp"
 
 namespace nas::config {
 namespace {

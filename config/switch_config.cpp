@@ -31,9 +31,9 @@ bool lies_within(const std::filesystem::path& path, const std::filesystem::path&
   return std::ranges::mismatch(folder, path).in1 == folder.end();
 }
 
-std::vector<Network> read_networks(const Value& value) {
-  std::vector<Network> networks;
-  for (const auto& item : value.list()) networks.push_back(item.accept(Network::parse(item.text())));
+std::vector<IpNetwork> read_networks(const Value& value) {
+  std::vector<IpNetwork> networks;
+  for (const auto& item : value.list()) networks.push_back(item.accept(IpNetwork::parse(item.text())));
   return networks;
 }
 
@@ -362,6 +362,12 @@ Words names_of(const std::vector<Named>& things) {
 }
 
 }  // namespace
+
+AccessSettings SwitchConfig::access_settings() const {
+  AccessSettings settings{.rules = access, .own_site = site};
+  for (const auto& known : sites) settings.sites.push_back({known.name, known.clients});
+  return settings;
+}
 
 Words SwitchConfig::site_names() const { return names_of(sites); }
 Words SwitchConfig::backend_names() const { return names_of(backends); }

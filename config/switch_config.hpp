@@ -9,9 +9,9 @@
 #include "config/http_settings.hpp"
 #include "config/key_scheme.hpp"
 #include "config/log_retention.hpp"
-#include "config/network.hpp"
 #include "config/words.hpp"
 #include "nas_switch/base/units.hpp"
+#include "nas_switch/frontends/access/access_settings.hpp"
 
 // switch.yaml, checked and with its defaults filled in. Paths are absolute, and a name that refers to a site
 // or a backend is spelled as where that is defined.
@@ -20,7 +20,7 @@ namespace nas::config {
 
 struct Site {
   std::string name;
-  std::vector<Network> clients;
+  std::vector<IpNetwork> clients;
   std::optional<Address> peer;  // `switch`: where the other switches of a cluster reach this site's.
 };
 
@@ -35,13 +35,6 @@ struct Backend {
   std::string url_place;         // In the file, for the driver's complaints about the URL.
   std::vector<Backend> members;  // Of a pool. They are not among the config's backends.
   Keying keying;
-};
-
-struct AccessRule {
-  std::vector<Network> clients;
-  bool read_only = false;
-  bool root_squash = true;
-  bool secure_ports = false;  // NFS only.
 };
 
 // What is absent is not served.
@@ -80,6 +73,7 @@ struct SwitchConfig {
   std::optional<Cluster> cluster;
   Words notes;  // Settings that were accepted but have no effect.
 
+  AccessSettings access_settings() const;
   Words site_names() const;
   Words backend_names() const;
 

@@ -87,7 +87,8 @@ Async<> Call::prepare() {
   target.precondition = precondition_of(request, target);
   if (destination) CO_ENSURE(check_overwrite());
   if (const auto text = request.header("If")) CO_ENSURE(co_await check_if_header(*text));
-  if (judge_conditions(request, target.entry ? &target.entry->attributes : nullptr) == Verdict::failed) {
+  if (evaluate_conditions(request, target.entry ? &target.entry->attributes : nullptr) ==
+      ConditionResult::failed) {
     co_return fail(Errc::guard_failed, "the file is not as the request's conditions expect");
   }
   co_return Result<>();
@@ -139,11 +140,11 @@ Async<Resource> Call::resolve(std::string path) {
   co_return resource;
 }
 
-Task<std::shared_ptr<void>> Call::take_turn(std::string path) {
-  while (!shared.busy_paths.insert(path).second) co_await shared.path_freed.wait();
+Task<std::shared_ptr<void>> Call::lock_path(std::string path) {
+  while (!shared.locked_paths.insert(path).second) co_await shared.path_unlocked.wait();
   co_return std::shared_ptr<void>(nullptr, [this, path](void*) {
-    shared.busy_paths.erase(path);
-    shared.path_freed.notify_all();
+    shared.locked_paths.erase(path);
+    shared.path_unlocked.notify_all();
   });
 }
 
@@ -185,14 +186,14 @@ Async<bool> Call::is_met(const IfList& list) {
   }
   if (std::ranges::any_of(list.conditions, &IfList::Condition::is_etag))
     resource.precondition = resource.same_version();
-  // A directory's lock guards the names in it, so it counts too.
+  // A directory's lock guards the names in it, so the parent's tokens count too.
   std::vector<Handle> lockable;
   const auto add = [&](const Resource& named) {
     if (named.entry) lockable.push_back(named.entry->handle);
     if (named.parent) lockable.push_back(*named.parent);
   };
   add(resource);
-  // Some clients send the destination's token without saying whose it is.
+  // Some clients send the destination's token without tagging it with the destination's URL.
   if (!list.url && destination) add(*destination);
   std::set<std::string> tokens;
   if (!std::ranges::all_of(list.conditions, &IfList::Condition::is_etag)) {
@@ -230,14 +231,14 @@ Async<> Call::require_unlocked(Handle file) {
   co_return Result<>();
 }
 
-Async<> Call::require_free_name(const Resource& resource) {
+Async<> Call::require_name_change(const Resource& resource) {
   if (resource.path == "/") co_return fail(Errc::access_denied, "the root cannot be removed or replaced");
   if (!resource.parent) co_return fail(Errc::not_directory, "the folder to hold it does not exist");
   CO_ENSURE(co_await require_unlocked(*resource.parent));
   co_return co_await require(*resource.parent, may::modify);
 }
 
-Caller Call::logged() const {
+Caller Call::caller_with_origin() const {
   auto client = caller;
   client.origin = origin_;
   return client;

@@ -4,6 +4,7 @@
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/http/server.hpp"
 #include "nas_switch/limits/webdav.hpp"
+#include "nas_switch/state/file_properties.hpp"
 #include "nas_switch/state/write_locks.hpp"
 #include "webdav_frontend/drafts.hpp"
 #include "webdav_frontend/frontend.hpp"
@@ -16,16 +17,16 @@ namespace nas::webdav {
 // What all requests share.
 struct Shared {
   Services services;
-  PropertyStore& properties;
+  FileProperties& properties;
   Drafts& drafts;
   SetAsides& asides;
   Mode umask;
   StopFlag& stop;
-  TaskGroup& errands;  // Work that outlasts its request.
+  TaskGroup& background_tasks;  // Work that outlasts its request.
   Semaphore batches{limits::upload_batches};
 
-  std::set<std::string> busy_paths;
-  Signal path_freed;
+  std::set<std::string> locked_paths;  // See Call::lock_path.
+  Signal path_unlocked;
 };
 
 // What a path names, if anything.
@@ -36,7 +37,7 @@ struct Resource {
   std::optional<Handle> parent;   // Absent for the root, and if there is no such directory.
   std::optional<Entry> entry;
   // What must still be true of the name when it is changed, for the request's conditions to hold. Absent if
-  // they say nothing of it.
+  // no condition is about this name.
   std::optional<Precondition> precondition;
 
   bool is_directory() const { return entry && entry->attributes.is_directory(); }
@@ -46,21 +47,22 @@ struct Resource {
   // The same file, once it has been given another name in its folder.
   Resource renamed(std::string new_name) const;
 
-  // Both say that the name is free, if it is so now.
+  // Preconditions that the name still leads to this file, or to this size and mtime of it. If the name is
+  // free now, both require that it still is.
   Precondition same_file() const;
   Precondition same_version() const;
 };
 
 bool meets(const std::optional<Entry>& entry, const Precondition& precondition);
 
-// Symlinks, devices and the like mean nothing in HTTP.
+// Only regular files and directories are served, since HTTP has no symlinks or devices. Drafts are hidden.
 bool is_served(std::string_view name, const Attributes& attributes);
 
-// A method's handler. One that has begun its answer itself returns an empty Response, or an error to
-// break the answer off.
+// The result of a method's handler. A handler that has begun to send the response itself returns an empty
+// Response, or an error to abort it.
 using Outcome = Async<http::Response>;
 
-// One request of a known user.
+// One request of an authenticated or anonymous user, with what its handler needs. Loop thread only.
 class Call {
  public:
   Call(Shared& shared, http::Exchange& exchange, Caller client, std::string path);
@@ -75,31 +77,32 @@ class Call {
   Resource target;
   std::optional<Resource> destination;
 
-  // Looks up the target and any destination, takes the caller's lock tokens from the If header, and checks
-  // it and HTTP's conditions: Errc::guard_failed if they do not hold.
+  // Looks up the target and any destination, and takes the caller's lock tokens from the If header. Fails
+  // with Errc::guard_failed if that header or HTTP's conditions do not hold.
   Async<> prepare();
 
-  // A failed precondition or a stale handle shows that somebody else has changed a name since `prepare`. The
-  // request's conditions may hold all the same, so they are judged again, and then `attempt` is repeated.
+  // Runs `attempt`. A failed precondition or a stale handle shows that somebody else has changed a name since
+  // `prepare`. The request's conditions may still hold, so they are evaluated again, and `attempt` is
+  // repeated.
   Outcome repeat_if_raced(std::function<Outcome(Call&)> attempt);
 
   Async<Resource> resolve(std::string path);
 
-  // Keeps this switch's other WebDAV requests from giving the path to a file, or locking it, until the result
-  // is dropped.
-  Task<std::shared_ptr<void>> take_turn(std::string path);
+  // Takes a mutex in memory. Until the result is dropped, no other WebDAV request at this switch can put a
+  // file at the path or LOCK it.
+  Task<std::shared_ptr<void>> lock_path(std::string path);
 
-  // Nothing if the body is empty.
+  // Parses the request's body, whose root must be DAV:`dav_root`. Returns nothing if the body is empty.
   Async<std::optional<XmlElement>> read_xml(std::string_view dav_root);
 
   Async<> require(Handle file, std::uint32_t rights);
   Async<> require_unlocked(Handle file);
 
-  // That names may be added to and removed from the resource's directory.
-  Async<> require_free_name(const Resource& resource);
+  // Fails unless the caller may add and remove names in the resource's directory.
+  Async<> require_name_change(const Resource& resource);
 
-  // The caller as the access log is to see it.
-  Caller logged() const;
+  // For the one step of a request that the access log is to record.
+  Caller caller_with_origin() const;
   const std::string& user() const { return origin_->user; }
   Caller as_root() const;
 

@@ -19,7 +19,7 @@ Async<> check_source(Call& call) {
   co_return Result<>();
 }
 
-// A file to a free name or over another file, which takes one rename.
+// Copies a file to a free name or over another file. One rename puts the copy in place.
 Async<> copy_file(Call& call) {
   const auto& from = *call.target.entry;
   const auto& to = *call.destination;
@@ -32,14 +32,14 @@ Async<> copy_file(Call& call) {
   CO_ENSURE(co_await check_source(call));
   CO_ENSURE(written);
   if (to.entry) CO_ENSURE(co_await await_flush(call, replacement.file(), *written));
-  const auto turn = co_await call.take_turn(to.path);
+  const auto path_lock = co_await call.lock_path(to.path);
   CO_ENSURE(co_await replacement.install(to, from.handle));
-  call.shared.services.record(call.logged(), Use::read, from.handle, *written);
-  call.shared.services.record(call.logged(), Use::write, replacement.file(), *written);
+  call.shared.services.record(call.caller_with_origin(), Use::read, from.handle, *written);
+  call.shared.services.record(call.caller_with_origin(), Use::write, replacement.file(), *written);
   co_return Result<>();
 }
 
-// A folder, or a file over a folder. The destination gets all of it or nothing.
+// Copies a folder, or a file over a folder. The destination gets all of it or nothing.
 class TreeCopy {
  public:
   TreeCopy(Call& call, Depth depth) : call_(call), depth_(depth), staged_(call) {}
@@ -74,7 +74,8 @@ class TreeCopy {
     CO_TRY(to.entry, co_await make_like(call_, *from.entry, to, mode));
     CO_ENSURE(co_await call_.shared.properties.copy(handle, to.entry->handle));
     if (is_file) CO_ENSURE(co_await copy_content(call_, *from.entry, to.entry->handle));
-    // A share may yet refuse what it has only spooled, and by then the old destination would be gone.
+    // A share's server can still refuse a spooled file, so the file is flushed before the old destination is
+    // deleted.
     if (is_file && call_.destination->entry)
       CO_ENSURE(co_await await_flush(call_, to.entry->handle, attributes.size));
     if (!from.is_directory() || depth_ == Depth::zero) co_return Result<>();

@@ -10,7 +10,7 @@ namespace nas::webdav {
 Result<> check_destination(const Call& call) {
   const auto& from = call.target;
   const auto& to = *call.destination;
-  // By identity, since a backend may take two spellings for one name.
+  // Handles are compared and not paths, since a backend may take two spellings for one name.
   const auto contains = [](const Resource& outer, const Resource& inner) {
     return outer.entry && std::ranges::count(inner.ancestors, outer.entry->handle) > 0;
   };
@@ -23,13 +23,13 @@ Result<> check_destination(const Call& call) {
   return {};
 }
 
-bool is_in_the_way(const Call& call) {
+bool must_set_destination_aside(const Call& call) {
   return call.destination->entry && (call.destination->is_directory() || call.target.is_directory());
 }
 
 Async<> replace_destination(Call& call, std::function<Async<>()> fill) {
   const auto& to = *call.destination;
-  auto turn = co_await call.take_turn(to.path);
+  auto path_lock = co_await call.lock_path(to.path);
   if (!to.entry) co_return co_await fill();
 
   auto& asides = call.shared.asides;
@@ -39,7 +39,7 @@ Async<> replace_destination(Call& call, std::function<Async<>()> fill) {
     co_await asides.restore(old);
     co_return filled;
   }
-  turn.reset();
+  path_lock.reset();
   co_await asides.forget(old);
 
   // The request has been carried out, and an error would tell its client that the destination is as it was.

@@ -10,11 +10,11 @@ namespace nas::webdav {
 Result<> check_destination(const Call& call);
 
 // Whether there is a destination that one rename cannot replace, because it or the source is a folder.
-bool is_in_the_way(const Call& call);
+bool must_set_destination_aside(const Call& call);
 
-// Runs `fill`, which must give the destination's name to the new file only if the name is free. What has the
-// name is set aside meanwhile: it is deleted if `fill` succeeds, and else gets its name back. The caller has
-// made sure, by check_removable, that it may be deleted.
+// Renames any existing destination aside and runs `fill`, which must give the new file the destination's name
+// only if that is free. The old destination is deleted if `fill` succeeds, and otherwise gets its name back.
+// The caller must have passed it through check_removable.
 Async<> replace_destination(Call& call, std::function<Async<>()> fill);
 
 }  // namespace nas::webdav

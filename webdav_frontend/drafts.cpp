@@ -43,7 +43,7 @@ Drafts::Drafts(FileSystem& files, Workers& worker, Clock& clock, sqlite::Databas
   }
 }
 
-Async<Drafts::Lease> Drafts::create(Caller caller, Handle directory, FileType type, Mode mode) {
+Async<Drafts::UploadGuard> Drafts::create(Caller caller, Handle directory, FileType type, Mode mode) {
   const bool is_folder = type == FileType::directory;
   const auto name = fmt::format("{}{:016x}{}", prefix, random_number(), is_folder ? folder_suffix : "");
   const auto journalled = co_await worker_.run([&] {
@@ -75,15 +75,15 @@ Async<Drafts::Lease> Drafts::create(Caller caller, Handle directory, FileType ty
   co_return draft;
 }
 
-Async<> Drafts::finish(Lease draft, std::string name, std::optional<Precondition> only_if_to) {
+Async<> Drafts::finish(UploadGuard draft, std::string name, std::optional<Precondition> only_if_to) {
   CO_ENSURE(co_await files_.call(
       draft->creator, op::Rename{draft->directory, draft->name, draft->directory, name, {}, only_if_to}));
   unfinished_.erase(draft->name);
-  co_await strike_out(draft->name);  // An entry that stays behind does no harm.
+  co_await erase_from_journal(draft->name);  // An entry that stays behind does no harm.
   co_return Result<>();
 }
 
-Task<> Drafts::discard(Lease draft) {
+Task<> Drafts::discard(UploadGuard draft) {
   unfinished_.erase(draft->name);
   co_await remove(*draft, &abandoned_);
 }
@@ -110,17 +110,18 @@ void Drafts::stop() {
   changed_.notify_all();
 }
 
-// The creator may have lost the right to remove it, and the backend may squash root.
+// It tries as the creator and then as root: the creator may have lost its rights, and the backend may squash
+// root.
 Task<> Drafts::remove(Draft draft, std::vector<Draft>* left) {
   auto removed = co_await remove_as(draft.creator, draft);
   if (!is_gone(removed) && !failed_with(removed, Errc::unavailable)) {
     removed = co_await remove_as(Caller::root(), draft);
   }
-  if (!is_gone(removed) || !co_await strike_out(draft.name)) left->push_back(std::move(draft));
+  if (!is_gone(removed) || !co_await erase_from_journal(draft.name)) left->push_back(std::move(draft));
 }
 
-// An NFS client may have given the draft's name to something else. Where that cannot be told, a folder is
-// still emptied only with its creator's rights.
+// An NFS client may have given the draft's name to another file, so the file id is checked if it is known.
+// Since it may not be, a folder is emptied only with its creator's rights, and never as root.
 Async<> Drafts::remove_as(Caller caller, Draft draft) {
   if (!draft.name.ends_with(folder_suffix)) {
     const auto only_if = draft.file_id ? std::optional(Precondition{draft.file_id}) : std::nullopt;
@@ -136,7 +137,7 @@ Async<> Drafts::remove_as(Caller caller, Draft draft) {
   co_return Result<>();
 }
 
-Async<> Drafts::strike_out(std::string name) {
+Async<> Drafts::erase_from_journal(std::string name) {
   co_return co_await worker_.run([&] {
     journal_.run("DELETE FROM drafts WHERE name = ?", name);
     return Result<>();

@@ -12,7 +12,8 @@ namespace nas::webdav {
 // promised.
 bool is_draft_name(std::string_view name);
 
-// Keeps a journal of drafts, and removes those that are never finished, also after a crash.
+// Keeps a journal of drafts, and removes those that are never finished, also after a crash. A power cut can
+// lose the newest entries, whose drafts then stay. Loop thread only.
 class Drafts {
  public:
   struct Draft {
@@ -20,38 +21,38 @@ class Drafts {
     std::string name;
     Caller creator;
     Handle file;
-    std::optional<FileId> file_id;  // Not known of a draft from an earlier run.
+    std::optional<FileId> file_id;  // Unknown for a draft from before the last start.
   };
 
-  // Abandons the draft when it is dropped, unless it was finished.
-  using Lease = std::shared_ptr<const Draft>;
+  // When its last copy is dropped, a draft that was not finished is handed to the sweep for removal.
+  using UploadGuard = std::shared_ptr<const Draft>;
 
   // `worker` must have one thread.
   static Async<std::unique_ptr<Drafts>> open(FileSystem& files, Workers& worker, Clock& clock,
                                              std::filesystem::path file);
   Drafts(FileSystem& files, Workers& worker, Clock& clock, sqlite::Database journal);
 
-  Async<Lease> create(Caller caller, Handle directory, FileType type, Mode mode);
+  Async<UploadGuard> create(Caller caller, Handle directory, FileType type, Mode mode);
 
-  // Gives the draft its real name, replacing what has it.
-  Async<> finish(Lease draft, std::string name, std::optional<Precondition> only_if_to);
+  // Renames the draft to `name`, replacing any file of that name.
+  Async<> finish(UploadGuard draft, std::string name, std::optional<Precondition> only_if_to);
 
-  // Removes it now, or leaves that to the sweep if it cannot.
-  Task<> discard(Lease draft);
+  // Removes the draft now, or leaves that to the sweep if it cannot.
+  Task<> discard(UploadGuard draft);
 
-  // Runs until stop() is called.
+  // Removes abandoned drafts until stop() is called.
   Task<> sweep();
   void stop();
 
  private:
   Task<> remove(Draft draft, std::vector<Draft>* left);
   Async<> remove_as(Caller caller, Draft draft);
-  Async<> strike_out(std::string name);
+  Async<> erase_from_journal(std::string name);
 
   FileSystem& files_;
   Workers& worker_;
   Clock& clock_;
-  sqlite::Database journal_;  // The worker's.
+  sqlite::Database journal_;  // Used on the worker's thread.
   std::set<std::string> unfinished_;
   std::vector<Draft> abandoned_;
   Signal changed_;

@@ -11,7 +11,7 @@ Async<> await_flush(Call& call, Handle file, Bytes size) {
   for (;;) {
     const auto flushed = co_await call.files.call(call.caller, op::Flush{file});
     if (flushed) co_return Result<>();
-    // An outage comes with its cause.
+    // Errc::unavailable has a detail if the server is down, and none if the upload is still running.
     const bool is_under_way = failed_with(flushed, Errc::unavailable) && flushed.error().detail.empty();
     if (!is_under_way || call.shared.stop.raised() || clock.instant() > deadline)
       co_return fail(flushed.error());

@@ -4,8 +4,8 @@
 #include "nas_switch/base/text.hpp"
 #include "nas_switch/http/syntax.hpp"
 #include "nas_switch/limits/namespace.hpp"
-#include "webdav_frontend/answers.hpp"
 #include "webdav_frontend/call.hpp"
+#include "webdav_frontend/responses.hpp"
 
 namespace nas::webdav {
 namespace {
@@ -32,7 +32,8 @@ http::Header allowed_methods() {
   return allow;
 }
 
-// The same for every path, and needs no login: Explorer and Office ask before they have one.
+// OPTIONS is the same for every path and needs no login, since Explorer and Office send it before they log
+// in.
 Response options() { return {.headers = {allowed_methods(), {"DAV", "1, 2, 3"}, {"MS-Author-Via", "DAV"}}}; }
 
 Response challenge() {
@@ -43,7 +44,7 @@ Response challenge() {
 
 Response refusal(const Error& error, std::string_view path) {
   if (error.code == Errc::locked)
-    return broken_condition(Status::locked, "lock-token-submitted", http::encode_path(path));
+    return failed_precondition(Status::locked, "lock-token-submitted", http::encode_path(path));
   auto response = http::text_response(status_of(error.code), printable(error.message()));
   if (response.status == Status::method_not_allowed) response.headers.push_back(allowed_methods());
   if (response.status == Status::unavailable) response.headers.push_back({"Retry-After", "2"});
@@ -55,7 +56,7 @@ Response refusal(const Error& error, std::string_view path) {
 class Frontend final : public Server, http::Handler {
  public:
   Frontend(const Executor& executor, Services services)
-      : services_(std::move(services)), errands_(executor) {}
+      : services_(std::move(services)), background_tasks_(executor) {}
 
   Async<> start(Settings settings) {
     CO_TRY(auto table, co_await store_->run([&] { return read_users(settings.webdav); }));
@@ -65,7 +66,7 @@ class Frontend final : public Server, http::Handler {
     CO_TRY(asides_,
            co_await SetAsides::open(services_.files, *store_, settings.state_folder / "set-aside.db"));
     shared_.emplace(
-        Shared{services_, properties_, *drafts_, *asides_, settings.webdav.umask, stop_, errands_});
+        Shared{services_, properties_, *drafts_, *asides_, settings.webdav.umask, stop_, background_tasks_});
 
     http::ServerOptions options{settings.endpoint.host, settings.endpoint.port};
     if (const auto& tls = settings.webdav.tls) options.tls = {tls->certificate, tls->key};
@@ -74,8 +75,8 @@ class Frontend final : public Server, http::Handler {
       spdlog::warn(
           "WebDAV passwords cross the network in the clear, and Windows will not send them; set webdav.tls");
     }
-    errands_.spawn(drafts_->sweep());
-    errands_.spawn(asides_->keep_restoring(&stop_));
+    background_tasks_.spawn(drafts_->sweep());
+    background_tasks_.spawn(asides_->keep_restoring(&stop_));
     co_await asides_->await_first_round(services_.clock, limits::startup_timeout);
     co_return Result<>();
   }
@@ -91,7 +92,7 @@ class Frontend final : public Server, http::Handler {
     co_await server_->stop();
     drafts_->stop();
     stop_.raise();
-    co_await errands_.join();
+    co_await background_tasks_.join();
   }
 
  private:
@@ -134,13 +135,13 @@ class Frontend final : public Server, http::Handler {
   Services services_;
   std::unique_ptr<Workers> store_ = make_thread_pool(1);
   std::optional<Users> users_;
-  PropertyStore properties_{services_.files.notes()};
+  FileProperties properties_{services_.files.file_state()};
   std::unique_ptr<Drafts> drafts_;
   std::unique_ptr<SetAsides> asides_;
   std::optional<Shared> shared_;
   std::unique_ptr<http::Server> server_;
   StopFlag stop_{services_.clock};
-  TaskGroup errands_;
+  TaskGroup background_tasks_;
 };
 
 }  // namespace

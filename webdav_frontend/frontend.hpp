@@ -11,16 +11,17 @@ enum class Use : std::uint8_t { read, write };
 
 struct Services {
   Clock& clock;
-  RoutedFileSystem& files;  // With a lock layer over `locks` in it.
+  RoutedFileSystem& files;  // It must include a lock layer that uses `locks`.
   WriteLocks& locks;
   const AccessPolicy& access;
 
-  // Told of each download and upload once. Their steps reach `files` with no origin; a MOVE's rename has one.
+  // Called once for each download and upload, for the access log. Their single steps reach `files` without an
+  // origin, and so are not logged. The rename of a MOVE has an origin.
   std::function<void(const Caller&, Use, const Handle&, Bytes)> record;
 };
 
 struct Settings {
-  config::Endpoint endpoint;
+  Endpoint endpoint;
   config::Webdav webdav;
   std::filesystem::path state_folder;
 };

@@ -2,8 +2,8 @@
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/fs/paths.hpp"
 #include "nas_switch/http/syntax.hpp"
-#include "webdav_frontend/answers.hpp"
 #include "webdav_frontend/call.hpp"
+#include "webdav_frontend/responses.hpp"
 #include "webdav_frontend/transfer.hpp"
 
 namespace nas::webdav {
@@ -30,14 +30,14 @@ std::string listing_row(const Resource& directory, const op::List::Item& item) {
 
 Outcome list_directory(Call& call) {
   const auto& path = call.target.path;
-  StreamedAnswer answer(
+  StreamedResponse response(
       call.exchange,
       {.headers = {{"Content-Type", "text/html; charset=utf-8"},
                    {"Content-Security-Policy", "default-src 'none'; style-src 'unsafe-inline'"},
                    {"Cache-Control", "private, no-cache"}},
        .body = fmt::format(page_start, markup_text(path))});
   if (path != "/") {
-    answer.text() +=
+    response.text() +=
         fmt::format("<tr><td><a href=\"{}\">../</a>\n", href_of(path.substr(0, path.rfind('/')), true));
   }
   std::vector<op::List::Item> items;
@@ -49,15 +49,15 @@ Outcome list_directory(Call& call) {
       return std::pair(!item.entry->attributes.is_directory(), std::string_view(item.name));
     });
     for (const auto& item : std::exchange(items, {})) {
-      if (is_served(item.name, item.entry->attributes)) answer.text() += listing_row(call.target, item);
-      if (answer.is_due()) CO_ENSURE(co_await answer.flush());
+      if (is_served(item.name, item.entry->attributes)) response.text() += listing_row(call.target, item);
+      if (response.should_flush()) CO_ENSURE(co_await response.flush());
     }
   }
-  answer.text() += "</table>\n";
-  co_return co_await answer.finish();
+  response.text() += "</table>\n";
+  co_return co_await response.finish();
 }
 
-// A file's answer: some of its ranges, each after an introduction if there are several.
+// The response for a file: all of it, one range, or several ranges, each after its multipart header.
 class Download {
  public:
   Download(Call& call, http::Headers headers) : call_(call), headers_(std::move(headers)) {}
@@ -96,7 +96,7 @@ class Download {
       co_await reader.close();
     }
     if (call_.request.method == "GET" && (outcome || sent_ > 0_B)) {
-      call_.shared.services.record(call_.logged(), Use::read, call_.target.entry->handle, sent_);
+      call_.shared.services.record(call_.caller_with_origin(), Use::read, call_.target.entry->handle, sent_);
     }
     CO_ENSURE(outcome);
     begin();
@@ -109,7 +109,7 @@ class Download {
     ByteRange range;
   };
 
-  // Reads before it begins the answer, so that a refusal can still be told.
+  // The first read comes before the response begins, so that its failure can still become an error status.
   Async<> send_part(RangeReader& reader, std::string_view introduction) {
     while (true) {
       CO_TRY(const auto piece, co_await reader.next());
@@ -144,7 +144,7 @@ Outcome send_file(Call& call) {
                         {"Accept-Ranges", "bytes"},
                         {"Cache-Control", "private, no-cache"},
                         {"Content-Security-Policy", "sandbox"}};
-  if (judge_conditions(call.request, &attributes) == Verdict::not_modified) {
+  if (evaluate_conditions(call.request, &attributes) == ConditionResult::not_modified) {
     co_return http::Response{Status::not_modified, headers};
   }
   const auto ranges = ranges_of(call.request, attributes);
@@ -152,7 +152,8 @@ Outcome send_file(Call& call) {
     co_return http::Response{Status::range_not_satisfiable,
                              {{"Content-Range", fmt::format("bytes */{}", attributes.size.count())}}};
   }
-  // NFS lets an owner, and anybody who may run a file, read it, and leaves the rest to its clients.
+  // An NFS server lets a file's owner, and anybody who may execute it, read it whatever its mode is, and
+  // expects its clients to check. So the switch checks.
   const bool all_may_read = (attributes.mode & 0444) == 0444;
   if (!all_may_read) CO_ENSURE(co_await call.require(handle, may::read));
 

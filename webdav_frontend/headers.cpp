@@ -26,7 +26,7 @@ std::optional<bool> modified_since(std::optional<std::string_view> header, const
   return std::chrono::floor<std::chrono::seconds>(file->mtime) > *date;
 }
 
-// Empty if it lies outside the file, and nothing if it is malformed.
+// Returns an empty range if it lies outside the file, and nothing if it is malformed.
 std::optional<ByteRange> parse_range(std::string_view text, Bytes size) {
   const auto dash = text.find('-');
   if (dash == std::string_view::npos) return std::nullopt;
@@ -165,19 +165,20 @@ std::chrono::seconds lock_time_of(const http::Request& request) {
 }
 
 // In the order of RFC 9110, section 13.2.2.
-Verdict judge_conditions(const http::Request& request, const Attributes* file) {
+ConditionResult evaluate_conditions(const http::Request& request, const Attributes* file) {
   if (const auto wanted = request.header("If-Match")) {
-    if (!lists_etag(*wanted, file, false)) return Verdict::failed;
+    if (!lists_etag(*wanted, file, false)) return ConditionResult::failed;
   } else if (modified_since(request.header("If-Unmodified-Since"), file) == true) {
-    return Verdict::failed;
+    return ConditionResult::failed;
   }
   const bool fetches = request.method == "GET" || request.method == "HEAD";
   if (const auto known = request.header("If-None-Match")) {
-    if (lists_etag(*known, file, true)) return fetches ? Verdict::not_modified : Verdict::failed;
+    if (lists_etag(*known, file, true))
+      return fetches ? ConditionResult::not_modified : ConditionResult::failed;
   } else if (fetches && modified_since(request.header("If-Modified-Since"), file) == false) {
-    return Verdict::not_modified;
+    return ConditionResult::not_modified;
   }
-  return Verdict::go_on;
+  return ConditionResult::proceed;
 }
 
 std::optional<std::vector<ByteRange>> ranges_of(const http::Request& request, const Attributes& file) {

@@ -7,7 +7,7 @@ namespace nas::webdav {
 inline const PropertyName win32_mtime{"urn:schemas-microsoft-com:", "Win32LastModifiedTime"};
 
 // What live properties are made from.
-struct Subject {
+struct PropertySource {
   const Call& call;
   const Resource& resource;
   const WriteLocks::Locks& locks;
@@ -16,13 +16,13 @@ struct Subject {
 
 // A property in the DAV: namespace whose value comes from the file or its locks.
 struct LiveProperty {
-  enum class Of : std::uint8_t { all, files, space };  // Those of `space` are given only by name.
+  enum class Of : std::uint8_t { all, files, space };  // `space`: only if asked for by name.
 
   std::string_view name;
   Of of;
-  std::string (*value)(const Subject&);  // As XML.
+  std::string (*value)(const PropertySource&);  // As XML.
 
-  bool applies_to(const Subject& subject) const;
+  bool applies_to(const PropertySource& source) const;
 };
 
 std::span<const LiveProperty> live_properties();

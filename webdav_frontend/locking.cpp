@@ -1,16 +1,16 @@
 // LOCK and UNLOCK.
 
 #include "nas_switch/limits/locks.hpp"
-#include "webdav_frontend/answers.hpp"
 #include "webdav_frontend/live_properties.hpp"
 #include "webdav_frontend/metadata.hpp"
+#include "webdav_frontend/responses.hpp"
 
 namespace nas::webdav {
 namespace {
 
 using http::Status;
 
-// With a version 4 UUID.
+// A token holds a version 4 UUID.
 std::string new_token() {
   const auto high = random_number();
   const auto low = random_number();
@@ -38,7 +38,7 @@ Outcome refresh(Call& call) {
     CO_ENSURE(refreshed);
     co_return granted(call, Status::ok, lock);
   }
-  co_return broken_condition(Status::precondition_failed, "lock-token-matches-request-uri");
+  co_return failed_precondition(Status::precondition_failed, "lock-token-matches-request-uri");
 }
 
 Result<WriteLock> read_lock_info(const Call& call, const XmlElement& info) {
@@ -56,11 +56,11 @@ Result<WriteLock> read_lock_info(const Call& call, const XmlElement& info) {
                    .exclusive = chooses("lockscope", "exclusive"),
                    .deep = depth == Depth::infinity,
                    .holder = call.user(),
-                   .note = owner != nullptr ? serialize(*owner) : "",
+                   .owner_description = owner != nullptr ? serialize(*owner) : "",
                    .expires = expiry(call)};
 }
 
-// A lock on a free name makes an empty file. True if this call made it.
+// Locking a free name creates an empty file. Returns true if this call created it.
 Async<bool> ensure_file(Call& call) {
   auto& target = call.target;
   if (!target.entry) {
@@ -82,15 +82,16 @@ Async<bool> ensure_file(Call& call) {
   co_return false;
 }
 
-// The file could change until it was locked, and cannot now.
+// The file may have changed before the lock took effect, so the request's conditions are checked again under
+// it.
 Async<> confirm_conditions(Call& call, Handle locked) {
   CO_ENSURE(co_await call.prepare());
   if (call.target.entry && call.target.entry->handle == locked) co_return Result<>();
   co_return fail(Errc::guard_failed, "the file was replaced meanwhile");
 }
 
-// The lock may have been stored, but its client never learnt the token.
-Task<> withdraw(Shared* shared, WriteLock lock) {
+// Releases a lock that may have been stored, but whose token the client will never learn.
+Task<> release_unannounced(Shared* shared, WriteLock lock) {
   while (shared->services.clock.now() < lock.expires) {
     if (!failed_with(co_await shared->services.locks.release(lock), Errc::unavailable)) co_return;
     if (!co_await shared->stop.pause(limits::lock_withdrawal_pause)) co_return;
@@ -104,19 +105,20 @@ Outcome handle_lock(Call& call) {
   if (!info) co_return co_await refresh(call);
   CO_TRY(auto lock, read_lock_info(call, *info));
 
-  const auto turn = co_await call.take_turn(call.target.path);
+  const auto path_lock = co_await call.lock_path(call.target.path);
   CO_ENSURE(co_await call.prepare());
   CO_TRY(const bool created, co_await ensure_file(call));
   lock.root = call.target.entry->handle;
   const auto acquired = co_await call.locks.acquire(lock, call.target.ancestors);
-  if (failed_with(acquired, Errc::unavailable)) call.shared.errands.spawn(withdraw(&call.shared, lock));
+  if (failed_with(acquired, Errc::unavailable))
+    call.shared.background_tasks.spawn(release_unannounced(&call.shared, lock));
   if (failed_with(acquired, Errc::locked)) {
-    co_return broken_condition(Status::locked, "no-conflicting-lock", call.target.href());
+    co_return failed_precondition(Status::locked, "no-conflicting-lock", call.target.href());
   }
   CO_ENSURE(acquired);
   if (!created && call.target.precondition) {
     if (const auto confirmed = co_await confirm_conditions(call, lock.root); !confirmed) {
-      co_await withdraw(&call.shared, lock);
+      co_await release_unannounced(&call.shared, lock);
       co_return fail(confirmed.error());
     }
   }
@@ -132,12 +134,12 @@ Outcome handle_unlock(Call& call) {
 
   CO_TRY(const auto locks, co_await call.locks.covering(call.target.entry->handle));
   const auto lock = std::ranges::find(locks, token, &WriteLock::token);
-  if (lock == locks.end()) co_return broken_condition(Status::conflict, "lock-token-matches-request-uri");
+  if (lock == locks.end()) co_return failed_precondition(Status::conflict, "lock-token-matches-request-uri");
   if (lock->holder != call.user() && call.caller.uid != Uid::root) {
     co_return fail(Errc::access_denied, "the lock is another user's");
   }
   CO_ENSURE(co_await call.locks.release(*lock));
-  // It may have been left on a file that is no longer below its root.
+  // The lock may remain on a file that has been renamed out of the locked tree.
   const auto& file = call.target.entry->handle;
   if (file != lock->root) CO_ENSURE(co_await call.locks.uncover({*lock}, {file}));
   co_return http::Response{Status::no_content};

@@ -16,13 +16,13 @@ Async<> try_member(Resource member, Failures* failures, const MemberStep* step) 
 Async<> for_each_member(Call& call, Resource directory, Failures* failures, MemberStep step,
                         std::function<Async<>()> before_batch) {
   CO_TRY(auto items, co_await list_all(call.files, call.caller, directory.entry->handle));
-  const auto heavy = std::ranges::partition(items, [](const op::List::Item& item) {
+  const auto large = std::ranges::partition(items, [](const op::List::Item& item) {
     return !item.entry->attributes.is_directory() && item.entry->attributes.size <= limits::max_transfer;
   });
-  const auto light = items.size() - heavy.size();
+  const auto small_count = items.size() - large.size();
   for (std::size_t done = 0; done < items.size();) {
     if (before_batch) CO_ENSURE(co_await before_batch());
-    const auto batch = done < light ? std::min(light - done, limits::members_per_batch) : 1;
+    const auto batch = done < small_count ? std::min(small_count - done, limits::members_per_batch) : 1;
     CO_ENSURE(co_await for_each_index(batch, limits::removals_in_flight, [&](std::size_t i) {
       return try_member(directory.child(items[done + i].name, items[done + i].entry), failures, &step);
     }));

@@ -14,9 +14,9 @@ Async<Mode> permitted_mode(Call& call, Handle directory);
 Async<Acl> acl_of(Call& call, Handle file);
 Async<ExtendedAttributes> extended_attributes_of(Call& call, Handle file);
 
-// Gives a new file the extended attributes of another, but for those that grant privileges to the other's
-// content or vouch for it. False if there were such. Errc::not_supported if the backend cannot store the
-// rest.
+// Copies extended attributes to a new file, except for capabilities and integrity signatures, which belong to
+// the old content. Returns false if it left any out. Fails with Errc::not_supported if the backend cannot
+// store the rest.
 Async<bool> copy_extended_attributes(Call& call, Handle from, Handle to);
 
 // Gives a file that the caller has made the owner and group of `model`, as far as the backend allows.

@@ -13,23 +13,24 @@ Async<> rename(Call& call, std::optional<Precondition> only_if, std::optional<Pr
   const auto& from = call.target;
   const auto& to = *call.destination;
   CO_ENSURE(co_await call.files.call(
-      call.logged(), op::Rename{*from.parent, from.name, *to.parent, to.name, only_if, only_if_to}));
+      call.caller_with_origin(),
+      op::Rename{*from.parent, from.name, *to.parent, to.name, only_if, only_if_to}));
   co_return Result<>();
 }
 
 Async<> move_by_rename(Call& call) {
   const auto& from = call.target;
   const auto& to = *call.destination;
-  if (is_in_the_way(call)) {
+  if (must_set_destination_aside(call)) {
     CO_ENSURE(co_await check_removable(call, to));
     co_return co_await replace_destination(
         call, [&] { return rename(call, from.precondition.value_or(from.same_file()), Precondition()); });
   }
   if (to.entry && from.entry->attributes.type == FileType::regular)
     CO_ENSURE(co_await await_flush(call, from.entry->handle, from.entry->attributes.size));
-  const auto turn = co_await call.take_turn(to.path);
+  const auto path_lock = co_await call.lock_path(to.path);
   CO_ENSURE(co_await rename(call, from.precondition, to.precondition));
-  if (to.entry) co_await forget_properties(call, to.entry->handle);
+  if (to.entry) co_await erase_properties_if_deleted(call, to.entry->handle);
   co_return Result<>();
 }
 
@@ -39,9 +40,9 @@ Outcome try_move(Call& call) {
   CO_ENSURE(check_destination(call));
   CO_TRY(const auto own_locks, co_await call.locks.covering(from.entry->handle));
   if (!admits(call.caller, own_locks)) co_return fail(Errc::locked);
-  // A lock keeps its URL from others, also against a MOVE of a folder above it.
+  // A lock protects its URL, so it also prevents others from moving a folder above it.
   if (from.is_directory()) CO_ENSURE(co_await call.locks.check_below(call.caller, from.entry->handle));
-  CO_ENSURE(co_await call.require_free_name(from));
+  CO_ENSURE(co_await call.require_name_change(from));
 
   Failures failures;
   auto moved = co_await move_by_rename(call);

@@ -41,7 +41,7 @@ class MoveByCopy {
 
   Async<> run() {
     auto outcome = co_await stage();
-    if (outcome) outcome = co_await replace_destination(call_, [this] { return switch_over(); });
+    if (outcome) outcome = co_await replace_destination(call_, [this] { return commit(); });
     co_await staged_.end(outcome);
     if (outcome && source().is_directory()) co_await remove_members();
     co_return outcome;
@@ -61,7 +61,8 @@ class MoveByCopy {
           member,
           &member == &source() ? top : Resource{.name = member.name, .parent = copy_of(*member.parent)}));
     }
-    // Members before their folders, whose times they change and whose permissions they need.
+    // Members are finished before their folders, since that changes a folder's times and needs its
+    // permissions.
     std::set<Handle> finished;
     for (auto member = inventory_.rbegin(); member != inventory_.rend(); ++member) {
       if (finished.insert(member->entry->handle).second) CO_ENSURE(co_await finish(*member));
@@ -97,7 +98,8 @@ class MoveByCopy {
     co_return co_await call_.shared.stop.pause(step + limits::file_clock_tick);
   }
 
-  // Trying again at once would copy a file that is being written over and over.
+  // Without a condition this is Errc::unavailable, which is not retried here: a file that is being written
+  // would be copied again and again.
   Result<> source_changed() const {
     return fail(call_.target.precondition ? Errc::guard_failed : Errc::unavailable,
                 "the source was changed while it was being copied");
@@ -190,24 +192,25 @@ class MoveByCopy {
   }
 
   // The move is decided when the source loses its name.
-  Async<> switch_over() {
+  Async<> commit() {
     CO_ENSURE(co_await staged_.install());
     const auto flushed = co_await call_.files.call(call_.caller, op::Flush{*call_.destination->parent});
-    const auto decided = flushed ? co_await take_source_name() : fail(flushed.error());
+    const auto decided = flushed ? co_await remove_source_name() : fail(flushed.error());
     if (decided) co_return decided;
     if (flushed && co_await may_have_lost_source(decided.error().code)) co_return decided;
-    CO_ENSURE(co_await withdraw_copy());
+    CO_ENSURE(co_await take_copy_back());
     co_return failed_with(decided, Errc::guard_failed) ? source_changed() : decided;
   }
 
-  // What is withdrawn will be deleted, and other clients may have written into a folder while it had its
-  // name. The first check keeps a crash from deleting that; the second sees what has come since.
-  Async<> withdraw_copy() {
+  // A copy that is taken back into the draft will be deleted, but other clients may have written into a
+  // folder while it was installed. So it is checked before the rename, since the draft is swept after a
+  // crash, and again after it, for what was written in between.
+  Async<> take_copy_back() {
     auto copy = *call_.destination;
     copy.entry = copies_.at(source().entry->handle);
-    if (!copy.is_directory()) co_return co_await staged_.withdraw(copy.same_version());
+    if (!copy.is_directory()) co_return co_await staged_.uninstall(copy.same_version());
     if (co_await holds_only_copies(copy)) {
-      CO_ENSURE(co_await staged_.withdraw(copy.same_file()));
+      CO_ENSURE(co_await staged_.uninstall(copy.same_file()));
       if (co_await holds_only_copies(copy)) co_return Result<>();
       if (!co_await staged_.install()) {
         const auto kept = copy.renamed(aside_name(copy.name, "copied"));
@@ -231,8 +234,8 @@ class MoveByCopy {
     co_return walked&& is_untouched;
   }
 
-  // Then the copy may be the only one. A server that is sent a removal twice may make it and answer with an
-  // error, whereas a precondition fails before anything is sent.
+  // If the source may be gone, the copy may be the only one. A server that gets a removal twice may carry it
+  // out and still answer with an error, whereas a precondition fails before anything is sent.
   Task<bool> may_have_lost_source(Errc error) {
     if (error == Errc::guard_failed) co_return false;
     if (error == Errc::unavailable) co_return true;
@@ -240,9 +243,9 @@ class MoveByCopy {
     co_return !now || !meets(*now, source().same_file());
   }
 
-  // A folder is renamed before it is emptied, and for good. If half of it were left under its name, a client
-  // that tried again would replace the whole copy with that.
-  Async<> take_source_name() {
+  // A folder is renamed before it is emptied, and is never renamed back. If half of it were left under its
+  // name, a client that tried again would replace the complete copy with that half.
+  Async<> remove_source_name() {
     const auto& from = source();
     if (from.is_directory()) {
       retired_ = from.renamed(aside_name(from.name, "moved"));
@@ -252,7 +255,7 @@ class MoveByCopy {
     } else {
       CO_ENSURE(
           co_await call_.files.call(call_.caller, op::Remove{*from.parent, from.name, from.same_version()}));
-      co_await forget_properties(call_, from.entry->handle);
+      co_await erase_properties_if_deleted(call_, from.entry->handle);
     }
     co_return Result<>();
   }
@@ -267,7 +270,7 @@ class MoveByCopy {
               ? co_await call_.files.call(call_.caller, op::RemoveDirectory{*member.parent, member.name})
               : co_await call_.files.call(call_.caller,
                                           op::Remove{*member.parent, member.name, member.same_version()});
-      if (removed) co_await forget_properties(call_, member.entry->handle);
+      if (removed) co_await erase_properties_if_deleted(call_, member.entry->handle);
     }
     if (removed) co_return;
     spdlog::warn(

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "webdav_frontend/answers.hpp"
 #include "webdav_frontend/call.hpp"
+#include "webdav_frontend/responses.hpp"
 
 namespace nas::webdav {
 

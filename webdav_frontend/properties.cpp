@@ -2,8 +2,8 @@
 
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/http/syntax.hpp"
-#include "webdav_frontend/answers.hpp"
 #include "webdav_frontend/live_properties.hpp"
+#include "webdav_frontend/responses.hpp"
 
 namespace nas::webdav {
 namespace {
@@ -49,9 +49,9 @@ struct Query {
 class PropertyLister {
  public:
   PropertyLister(Call& call, Query query)
-      : answer(StreamedAnswer::multistatus(call.exchange)), call_(call), query_(std::move(query)) {}
+      : response(StreamedResponse::multistatus(call.exchange)), call_(call), query_(std::move(query)) {}
 
-  StreamedAnswer answer;
+  StreamedResponse response;
 
   Async<> add(std::vector<Resource> resources) {
     std::vector<Handle> handles;
@@ -62,63 +62,62 @@ class PropertyLister {
       CO_TRY(locks, co_await call_.locks.covering_each(handles));
     }
     for (std::size_t i = 0; i < resources.size(); ++i) {
-      Subject subject{call_, resources[i], locks[i]};
+      PropertySource source{call_, resources[i], locks[i]};
       if (resources[i].is_directory() && query_.wants_space()) {
         const auto space = co_await call_.files.call(call_.caller, op::GetSpace{handles[i]});
-        if (space) subject.space = *space;
+        if (space) source.space = *space;
       }
-      // Dead properties are as private as the content.
+      // Dead properties are shown only to those who may read the content.
       if (!dead[i].empty() && (resources[i].entry->attributes.mode & 0444) != 0444) {
         const auto readable = co_await call_.require(handles[i], may::read);
         if (failed_with(readable, Errc::unavailable)) co_return readable;
         if (!readable) dead[i].clear();
       }
-      describe(subject, dead[i]);
-      if (answer.is_due()) CO_ENSURE(co_await answer.flush());
+      describe(source, dead[i]);
+      if (response.should_flush()) CO_ENSURE(co_await response.flush());
     }
     co_return Result<>();
   }
 
  private:
-  void describe(const Subject& subject, const Properties& dead) {
+  void describe(const PropertySource& source, const Properties& dead) {
     found_.clear();
     missing_.clear();
-    if (query_.all) add_all(subject, dead);
-    for (const auto& name : query_.named) add_named(subject, dead, name);
+    if (query_.all) add_all(source, dead);
+    for (const auto& name : query_.named) add_named(source, dead, name);
 
-    auto& xml = answer.text();
-    xml.append("<D:response><D:href>").append(subject.resource.href()).append("</D:href>");
+    auto& xml = response.text();
+    xml.append("<D:response><D:href>").append(source.resource.href()).append("</D:href>");
     if (!found_.empty() || missing_.empty()) add_propstat(xml, found_, Status::ok);
     if (!missing_.empty()) add_propstat(xml, missing_, Status::not_found);
     xml.append("</D:response>\n");
   }
 
-  void add_all(const Subject& subject, const Properties& dead) {
+  void add_all(const PropertySource& source, const Properties& dead) {
     for (const auto& live : live_properties()) {
       const bool overridden =
           !dead.empty() && dead.contains({std::string(dav_space), std::string(live.name)});
-      if (live.of != LiveProperty::Of::space && live.applies_to(subject) && !overridden)
-        add_live(subject, live);
+      if (live.of != LiveProperty::Of::space && live.applies_to(source) && !overridden)
+        add_live(source, live);
     }
     for (const auto& [name, element] : dead) found_ += query_.values ? element : empty_element(name);
   }
 
-  void add_named(const Subject& subject, const Properties& dead, const PropertyName& name) {
+  void add_named(const PropertySource& source, const Properties& dead, const PropertyName& name) {
     const auto* live = find_live_property(name);
     if (const auto stored = dead.find(name); stored != dead.end()) {
       if (!query_.all) found_ += stored->second;
-    } else if (live != nullptr && live->applies_to(subject)) {
-      if (!query_.all || live->of == LiveProperty::Of::space) add_live(subject, *live);
+    } else if (live != nullptr && live->applies_to(source)) {
+      if (!query_.all || live->of == LiveProperty::Of::space) add_live(source, *live);
     } else if (name == win32_mtime) {
-      found_ +=
-          serialize({.name = name, .text = http::format_date(subject.resource.entry->attributes.mtime)});
+      found_ += serialize({.name = name, .text = http::format_date(source.resource.entry->attributes.mtime)});
     } else {
       missing_ += empty_element(name);
     }
   }
 
-  void add_live(const Subject& subject, const LiveProperty& live) {
-    const auto value = query_.values ? live.value(subject) : "";
+  void add_live(const PropertySource& source, const LiveProperty& live) {
+    const auto value = query_.values ? live.value(source) : "";
     found_.append("<D:").append(live.name);
     if (value.empty()) {
       found_.append("/>");
@@ -207,11 +206,11 @@ Outcome handle_propfind(Call& call) {
   CO_TRY(auto query, Query::from(body));
   const auto& top = call.target;
   if (top.is_directory() && depth == Depth::infinity) {
-    co_return broken_condition(Status::forbidden, "propfind-finite-depth");
+    co_return failed_precondition(Status::forbidden, "propfind-finite-depth");
   }
   PropertyLister lister(call, std::move(query));
   CO_ENSURE(co_await lister.add({top}));
-  if (!top.is_directory() || depth == Depth::zero) co_return co_await lister.answer.finish();
+  if (!top.is_directory() || depth == Depth::zero) co_return co_await lister.response.finish();
 
   for (DirectoryReader reader(call.files, call.caller, top.entry->handle); !reader.done();) {
     CO_TRY(auto page, co_await reader.next_page());
@@ -222,7 +221,7 @@ Outcome handle_propfind(Call& call) {
     }
     CO_ENSURE(co_await lister.add(std::move(members)));
   }
-  co_return co_await lister.answer.finish();
+  co_return co_await lister.response.finish();
 }
 
 Outcome handle_proppatch(Call& call) {

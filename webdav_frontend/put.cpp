@@ -34,7 +34,7 @@ Outcome install(Call& call, Replacement* replacement) {
 
 Outcome handle_put(Call& call) {
   if (call.request.header("Content-Range")) co_return fail(Errc::invalid, "PUT cannot write part of a file");
-  // ownCloud's header, by which rclone and others keep times.
+  // This is ownCloud's header, which rclone and others send to set the modification time.
   const auto mtime = parse_unix_time(call.request.header("X-OC-Mtime").value_or(""));
 
   Replacement replacement(call);
@@ -47,10 +47,10 @@ Outcome handle_put(Call& call) {
   CO_TRY(const auto attributes, co_await final_attributes(call, replacement.file(), !mtime));
   if (call.target.entry) CO_ENSURE(co_await await_flush(call, replacement.file(), size));
 
-  const auto turn = co_await call.take_turn(call.target.path);
+  const auto path_lock = co_await call.lock_path(call.target.path);
   CO_ENSURE(co_await call.prepare());
   CO_TRY(auto response, co_await call.repeat_if_raced([&](Call&) { return install(call, &replacement); }));
-  call.shared.services.record(call.logged(), Use::write, replacement.file(), size);
+  call.shared.services.record(call.caller_with_origin(), Use::write, replacement.file(), size);
 
   response.headers.push_back({"ETag", etag_of(attributes)});
   if (mtime) response.headers.push_back({"X-OC-Mtime", "accepted"});

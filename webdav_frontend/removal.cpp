@@ -16,13 +16,14 @@ Async<bool> is_real_directory(Call& call, const Resource& resource) {
   co_return true;
 }
 
-// A folder that is being emptied, and those above it that are too.
+// A folder that is being emptied, linked to the enclosing folders of the same removal.
 struct Ancestry {
   const Resource* directory;
   const Ancestry* above;
 };
 
-// Members are removed by their folder's handle, which would follow the folder if somebody moved it to safety.
+// Fails if a folder has been renamed. Members are removed by their folder's handle, so the removal would
+// otherwise go on in a folder that somebody has moved elsewhere.
 Async<> check_in_place(Call& call, const Ancestry* ancestry) {
   for (; ancestry != nullptr; ancestry = ancestry->above) {
     const auto& directory = *ancestry->directory;
@@ -52,7 +53,7 @@ Async<> remove(Call& call, Resource resource, Failures* failures, const Ancestry
           : co_await call.files.call(call.caller,
                                      op::Remove{*resource.parent, resource.name, resource.precondition});
   if (!removed && !failed_with(removed, Errc::not_found)) co_return fail(removed.error());
-  if (removed) co_await forget_properties(call, handle);
+  if (removed) co_await erase_properties_if_deleted(call, handle);
   co_return Result<>();
 }
 
@@ -96,7 +97,7 @@ Async<> remove_resource(Call& call, Resource resource, Failures* failures) {
 }
 
 Async<> check_removable(Call& call, Resource resource, std::function<void(const Resource&)> visit) {
-  CO_ENSURE(co_await call.require_free_name(resource));
+  CO_ENSURE(co_await call.require_name_change(resource));
   CO_TRY(const auto parent, co_await call.files.call(call.caller, op::GetAttributes{*resource.parent}));
   CO_ENSURE(check_sticky_bit(call.caller, parent, resource));
   CO_ENSURE(co_await call.require_unlocked(resource.entry->handle));
@@ -105,7 +106,7 @@ Async<> check_removable(Call& call, Resource resource, std::function<void(const 
   co_return co_await check_tree(call, std::move(resource), &visit);
 }
 
-Task<> forget_properties(Call& call, Handle file) {
+Task<> erase_properties_if_deleted(Call& call, Handle file) {
   const auto properties = co_await call.shared.properties.read(std::vector{file});
   if (!properties || properties->front().empty()) co_return;
   const auto left = co_await call.files.call(call.caller, op::GetAttributes{file});

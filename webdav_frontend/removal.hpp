@@ -1,7 +1,7 @@
 #pragma once
 
-#include "webdav_frontend/answers.hpp"
 #include "webdav_frontend/call.hpp"
+#include "webdav_frontend/responses.hpp"
 
 namespace nas::webdav {
 
@@ -10,11 +10,11 @@ namespace nas::webdav {
 Async<> remove_resource(Call& call, Resource resource, Failures* failures);
 
 // Fails, naming the member, if permissions, locks or the config would keep any of it from being removed. It
-// changes nothing. `visit` is told of the resource and all below it, each folder before its members.
+// changes nothing. `visit` is called for the resource and all below it, each folder before its members.
 Async<> check_removable(Call& call, Resource resource, std::function<void(const Resource&)> visit = {});
 
-// For a file that has lost a name. Its properties stay unless it has really gone, since it may have other
-// names, or have been renamed just before.
-Task<> forget_properties(Call& call, Handle file);
+// Call it after removing or replacing one of a file's names. The properties stay if the file still exists,
+// since it may have other hard links, or have been renamed just before.
+Task<> erase_properties_if_deleted(Call& call, Handle file);
 
 }  // namespace nas::webdav

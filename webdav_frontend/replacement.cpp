@@ -6,7 +6,7 @@
 namespace nas::webdav {
 
 Async<Bytes> Replacement::write(Resource place, Mode mode, Source source) {
-  // If the old file has gone since it was looked up, `install` judges whatever has its name then.
+  // If the old file has gone since it was looked up, `install` checks whichever file has the name by then.
   const auto allowed = co_await check(place, place.entry.has_value());
   if (!failed_with(allowed, Errc::stale)) CO_ENSURE(allowed);
   if (place.entry) {
@@ -20,19 +20,20 @@ Async<Bytes> Replacement::write(Resource place, Mode mode, Source source) {
 }
 
 Async<> Replacement::install(Resource place, std::optional<Handle> properties_from) {
-  // The home checks the locks as it renames, but is misled by those that were borrowed.
+  // The home checks the locks as it renames, but it also accepts the tokens that check_locks has borrowed. If
+  // there are any, the locks are checked here too.
   CO_ENSURE(co_await check(place, writer_.lock_tokens != call_.caller.lock_tokens));
   if (place.parent != draft_->directory)
     co_return fail(Errc::not_directory, "its folder was replaced meanwhile");
   auto& properties = call_.shared.properties;
-  if (place.entry) CO_ENSURE(co_await imitate(*place.entry));
+  if (place.entry) CO_ENSURE(co_await copy_metadata(*place.entry));
   bool had_properties = true;
   if (properties_from) {
     CO_TRY(const bool copied, co_await properties.copy(*properties_from, file()));
     if (place.entry && place.entry->handle == properties_from) had_properties = copied;
   }
   CO_ENSURE(co_await call_.shared.drafts.finish(draft_, place.name, place.precondition));
-  if (place.entry && had_properties) co_await forget_properties(call_, place.entry->handle);
+  if (place.entry && had_properties) co_await erase_properties_if_deleted(call_, place.entry->handle);
   co_return Result<>();
 }
 
@@ -40,15 +41,15 @@ Async<> Replacement::check(const Resource& place, bool with_locks) {
   if (place.is_directory()) co_return fail(Errc::is_directory, "a folder has this name");
   if (!place.parent) co_return fail(Errc::not_directory, "the folder to hold it does not exist");
   if (!place.entry) co_return with_locks ? co_await call_.require_unlocked(*place.parent) : Result<>();
-  // A rename asks nothing of the file that it replaces.
+  // A rename needs no right to the file that it replaces, so that right is checked here.
   if (!with_locks) co_return co_await call_.require(place.entry->handle, may::modify);
   co_return co_await for_each_index(2, 2, [&](std::size_t step) {
     return step == 0 ? check_locks(place) : call_.require(place.entry->handle, may::modify);
   });
 }
 
-// To replace a file leaves its directory's names as they were, so a lock on those is no obstacle, and is
-// borrowed.
+// Replacing a file leaves its directory's names as they were, so a lock on the directory must not prevent it.
+// The tokens of such locks are borrowed, in order to create and rename the draft.
 Async<> Replacement::check_locks(const Resource& place) {
   CO_TRY(const auto locks, co_await call_.locks.covering_each({place.entry->handle, *place.parent}));
   if (!admits(call_.caller, locks[0])) co_return fail(Errc::locked);
@@ -59,14 +60,14 @@ Async<> Replacement::check_locks(const Resource& place) {
   co_return Result<>();
 }
 
-Async<> Replacement::imitate(Entry old) {
+Async<> Replacement::copy_metadata(Entry old) {
   auto& files = call_.files;
   const auto& [uid, gid] = std::pair(old.attributes.uid, old.attributes.gid);
-  // An earlier try has made it another user's.
-  if (std::exchange(given_away_, false))
+  // An earlier attempt has given the draft to another user, so it is taken back first.
+  if (std::exchange(owner_changed_, false))
     (void)co_await files.call(call_.as_root(), op::SetAttributes{file(), {.uid = writer_.uid}});
   CO_ENSURE(co_await copy_extended_attributes(call_, old.handle, file()));
-  // Without the set-id bits, which a write clears too.
+  // The set-id bits are dropped, as they would be by a write in place.
   CO_TRY(
       const auto changed,
       co_await files.call(draft_->creator, op::SetAttributes{file(), {.mode = old.attributes.mode & 0777}}));
@@ -75,7 +76,7 @@ Async<> Replacement::imitate(Entry old) {
   if (wanted != inherited) CO_ENSURE(co_await files.call(draft_->creator, op::SetAcl{file(), wanted}));
 
   if (changed.after && changed.after->uid == uid && changed.after->gid == gid) co_return Result<>();
-  given_away_ = true;
+  owner_changed_ = true;
   co_return co_await copy_owner(call_, old.attributes, file());
 }
 

@@ -5,7 +5,8 @@
 
 namespace nas::webdav {
 
-// New content for a name, which appears all at once or not at all.
+// Writes new content for a name into a draft, and renames that into place, so that it appears whole or not at
+// all.
 class Replacement {
  public:
   explicit Replacement(Call& call) : call_(call), writer_(call.caller) {}
@@ -24,12 +25,12 @@ class Replacement {
  private:
   Async<> check(const Resource& place, bool with_locks);
   Async<> check_locks(const Resource& place);
-  Async<> imitate(Entry old);
+  Async<> copy_metadata(Entry old);
 
   Call& call_;
   Caller writer_;
-  Drafts::Lease draft_;
-  bool given_away_ = false;
+  Drafts::UploadGuard draft_;
+  bool owner_changed_ = false;
 };
 
 }  // namespace nas::webdav

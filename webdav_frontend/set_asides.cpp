@@ -59,7 +59,7 @@ Async<SetAsides::Item> SetAsides::set_aside(Caller caller, Handle directory, std
   const auto renamed = co_await files_.call(
       caller, op::Rename{directory, name, directory, item.aside, expected, Precondition()});
   if (renamed) co_return item;
-  // It may have been made all the same.
+  // The rename may have been made in spite of the error.
   if (failed_with(renamed, Errc::unavailable)) {
     pending_.push_back(item);
   } else {
@@ -72,7 +72,7 @@ Task<> SetAsides::restore(Item item) {
   const op::Rename back{item.directory,          item.aside,    item.directory, item.name,
                         Precondition{item.file}, Precondition()};
   auto restored = co_await files_.call(item.caller, back);
-  // The journal has none of the user's other groups.
+  // The journal does not keep the user's supplementary groups, so the user may now be refused.
   if (failed_with(restored, Errc::access_denied)) restored = co_await files_.call(Caller::root(), back);
   if (failed_with(restored, Errc::guard_failed)) {
     if (co_await files_.call(item.caller, op::Lookup{item.directory, item.aside})) {

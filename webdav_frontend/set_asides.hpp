@@ -12,7 +12,7 @@ std::string aside_name(std::string_view name, std::string_view reason);
 
 // Renames files and folders out of the way of a request that may yet fail, and keeps a journal of them, so
 // that they get their names back even after a crash. It removes nothing, and every client sees what is set
-// aside, so the loss of the journal loses no file.
+// aside, so the loss of the journal loses no file. An entry is durable before its rename. Loop thread only.
 class SetAsides {
  public:
   struct Item {
@@ -29,15 +29,15 @@ class SetAsides {
                                                 std::filesystem::path file);
   SetAsides(FileSystem& files, Workers& worker, sqlite::Database journal);
 
-  // `expected` must name a file. After an error it has its name, or gets it back later.
+  // `expected` must name a file. After an error the file still has its name, or gets it back later.
   Async<Item> set_aside(Caller caller, Handle directory, std::string name, Precondition expected,
                         std::string_view reason);
 
-  // Gives it its name back, unless something else has that now. If the backend does not let it, this is left
-  // to `keep_restoring`.
+  // Renames the item back, unless another file has taken its name. If the rename fails, `keep_restoring`
+  // tries it again.
   Task<> restore(Item item);
 
-  // From now on it stays where it is.
+  // Removes the item from the journal, so that it is never renamed back.
   Task<> forget(Item item);
 
   // Restores what an earlier run has left, and what could not be restored at once, until `stop` is raised.
@@ -49,7 +49,7 @@ class SetAsides {
  private:
   FileSystem& files_;
   Workers& worker_;
-  sqlite::Database journal_;  // The worker's.
+  sqlite::Database journal_;  // Used on the worker's thread.
   std::vector<Item> pending_;
   bool first_round_over_ = false;
   Signal round_over_;

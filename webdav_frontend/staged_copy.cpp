@@ -9,7 +9,8 @@ constexpr const char* name_in_draft = "copy";
 
 }  // namespace
 
-// The draft hands down the default ACL and the set-group-id bit of the destination's folder.
+// The draft lies in the destination's folder, so that the copy inherits the default ACL and the set-group-id
+// bit from there.
 Async<Resource> StagedCopy::begin() {
   const auto& to = *call_.destination;
   CO_TRY(draft_, co_await call_.shared.drafts.create(call_.caller, *to.parent, FileType::directory, 0700));
@@ -23,7 +24,7 @@ Async<> StagedCopy::install_as(std::string name) {
   co_return Result<>();
 }
 
-Async<> StagedCopy::withdraw(Precondition expected) {
+Async<> StagedCopy::uninstall(Precondition expected) {
   const auto& to = *call_.destination;
   CO_ENSURE(co_await call_.files.call(
       call_.caller, op::Rename{*to.parent, to.name, draft_->file, name_in_draft, expected}));
@@ -42,8 +43,8 @@ Async<> copy_content(Call& call, Entry from, Handle to) {
       co_await fill_file(call.files, call.caller, to, [&] { return reader.next(); }, call.shared.batches);
   co_await reader.close();
   CO_ENSURE(written);
-  call.shared.services.record(call.logged(), Use::read, from.handle, *written);
-  call.shared.services.record(call.logged(), Use::write, to, *written);
+  call.shared.services.record(call.caller_with_origin(), Use::read, from.handle, *written);
+  call.shared.services.record(call.caller_with_origin(), Use::write, to, *written);
   co_return Result<>();
 }
 

@@ -14,21 +14,21 @@ class StagedCopy {
 
   // Renames the copy to the destination, if that name is free.
   Async<> install() { return install_as(call_.destination->name); }
-  // The same with another name in that folder.
+  // Like `install`, but with another name in the destination's folder.
   Async<> install_as(std::string name);
 
-  // Takes it back into the draft, if it is still as expected.
-  Async<> withdraw(Precondition expected);
+  // Renames the installed copy back into the draft, if it still meets `expected`.
+  Async<> uninstall(Precondition expected);
 
   // Removes the draft, with the copy if that is in it. After Errc::unavailable this is left to the sweep.
   Task<> end(Result<> outcome);
 
  private:
   Call& call_;
-  Drafts::Lease draft_;
+  Drafts::UploadGuard draft_;
 };
 
-// Writes the content of a regular file to a new one, and tells the access log.
+// Writes the content of a regular file to a new one, and records a read and a write in the access log.
 Async<> copy_content(Call& call, Entry from, Handle to);
 
 // Makes an empty file, a folder, a symlink or a special file like `from`.

@@ -16,9 +16,9 @@ struct Batch {
   std::set<WriteVerifier> verifiers;  // All that the present attempt has seen.
 };
 
-class Filler {
+class FileWriter {
  public:
-  Filler(const Executor& executor, FileSystem& files, Caller caller, const Handle& file)
+  FileWriter(const Executor& executor, FileSystem& files, Caller caller, const Handle& file)
       : files_(files), caller_(std::move(caller)), file_(file), stores_(executor) {}
 
   Async<Bytes> fill(Source source, Semaphore& batches) {
@@ -89,9 +89,9 @@ class Filler {
 }  // namespace
 
 Async<Slice> RangeReader::next() {
-  if (slots_.empty() && unasked_.length == 0_B) co_return Slice();
-  if (slots_.empty() && unasked_.length <= limits::max_transfer) co_return co_await read(take_request());
-  while (slots_.size() < limits::reads_in_flight && unasked_.length > 0_B) {
+  if (slots_.empty() && unrequested_.length == 0_B) co_return Slice();
+  if (slots_.empty() && unrequested_.length <= limits::max_transfer) co_return co_await read(take_request());
+  while (slots_.size() < limits::reads_in_flight && unrequested_.length > 0_B) {
     reads_.spawn(read_ahead(take_request(), &slots_.emplace_back()));
   }
   while (!slots_.front()) co_await arrived_.wait();
@@ -101,8 +101,8 @@ Async<Slice> RangeReader::next() {
 }
 
 op::Read RangeReader::take_request() {
-  const op::Read request{file_, unasked_.offset, std::min(unasked_.length, limits::max_transfer)};
-  unasked_ = {unasked_.offset + request.length, unasked_.length - request.length};
+  const op::Read request{file_, unrequested_.offset, std::min(unrequested_.length, limits::max_transfer)};
+  unrequested_ = {unrequested_.offset + request.length, unrequested_.length - request.length};
   return request;
 }
 
@@ -118,8 +118,8 @@ Task<> RangeReader::read_ahead(op::Read request, std::optional<Result<Slice>>* s
 }
 
 Async<Bytes> fill_file(FileSystem& files, Caller caller, Handle file, Source source, Semaphore& batches) {
-  Filler filler(co_await boost::asio::this_coro::executor, files, std::move(caller), file);
-  co_return co_await filler.fill(std::move(source), batches);
+  FileWriter writer(co_await boost::asio::this_coro::executor, files, std::move(caller), file);
+  co_return co_await writer.fill(std::move(source), batches);
 }
 
 }  // namespace nas::webdav

@@ -7,9 +7,9 @@
 #include <pwd.h>
 
 #include "config/text_file.hpp"
-#include "nas_switch/frontends/access/access_policy.hpp"
 #include "nas_switch/base/hash.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/frontends/access/access_policy.hpp"
 #include "nas_switch/http/syntax.hpp"
 
 namespace nas::webdav {
@@ -54,7 +54,7 @@ bool matches(const std::string& password, const std::string& hash) {
          CRYPTO_memcmp(result, hash.data(), hash.size()) == 0;
 }
 
-// So that no password stays in memory.
+// Logins are remembered by this digest, so that no password stays in memory.
 std::string digest_of(std::string_view credentials) {
   static const auto salt = random_number();
   const auto salted = fmt::format("{}:{}", salt, credentials);
@@ -124,7 +124,7 @@ Task<std::optional<Login>> Users::verify(std::string name, std::string password)
   const auto table = table_;
   if (table->empty()) co_return std::nullopt;
   const auto user = table->find(name);
-  // An unknown name takes as long as a wrong password.
+  // An unknown name is checked against another user's hash, so that it takes as long as a wrong password.
   const auto& hash = (user == table->end() ? table->begin() : user)->second.hash;
   const auto right = co_await hasher_->run([&]() -> Result<bool> { return matches(password, hash); });
   if (user == table->end() || !right.value_or(false)) co_return std::nullopt;

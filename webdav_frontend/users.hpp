@@ -21,7 +21,7 @@ struct User {
 using UserTable = std::map<std::string, User>;
 
 // Reads the htpasswd file, if there is one. A user's ids come from the config, or else from this machine's
-// account of that name, or else are nobody's. Blocks.
+// account of that name, or else are those of `nobody`. It blocks, so call it on a worker thread.
 Result<UserTable> read_users(const config::Webdav& settings);
 
 // Checks passwords, and notices when the file has been edited. Loop thread only.
@@ -33,7 +33,7 @@ class Users {
 
   bool have_passwords() const { return settings_.users_file.has_value(); }
 
-  // From an Authorization header. Nothing if the client may not come in.
+  // Takes the request's Authorization header. Returns nothing if the client is refused.
   Task<std::optional<Login>> log_in(std::optional<std::string_view> authorization);
 
  private:

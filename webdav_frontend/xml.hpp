@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "nas_switch/state/property_store.hpp"
+#include "nas_switch/state/properties.hpp"
 
 namespace nas::webdav {
 

@@ -31,15 +31,15 @@ struct Handover::PruneEntries {
 };
 
 // A stub's origin may be a directory that was left behind, and is in use.
-Async<> Handover::drop_notes(TransferId transfer, Location Forward::* side) {
-  for (Location after; !notes_.empty();) {
+Async<> Handover::drop_file_state(TransferId transfer, Location Forward::* side) {
+  for (Location after; !file_state_.empty();) {
     CO_TRY(const auto entries, table_.page(transfer, after));
     if (entries.empty()) break;
     std::vector<Location> files;
     for (const auto& entry : entries) {
       if (!entry.stub) files.push_back(entry.*side);
     }
-    CO_ENSURE(co_await notes_.replace(std::move(files), {}));
+    CO_ENSURE(co_await file_state_.replace(std::move(files), {}));
     after = entries.back().origin;
     co_await Yielder::yield();
   }
@@ -61,14 +61,14 @@ Answer<Handover::SaveEntries> Handover::save_here(SaveEntries message) {
   for (const auto& entry : batch.entries) copies.push_back(entry.location);
   CO_ENSURE(
       co_await table_.save(message.transfer, std::move(batch.entries), std::move(batch.dropped_origins)));
-  CO_ENSURE(co_await notes_.replace(std::move(copies), std::move(batch.notes)));
+  CO_ENSURE(co_await file_state_.replace(std::move(copies), std::move(batch.file_state)));
   co_return table_.revision();
 }
 
 Answer<Handover::DiscardEntries> Handover::discard_here(DiscardEntries message) {
   const auto permit = co_await receiving_.acquire();
   if (!catalog_.uncommitted().contains(message.transfer)) co_return Result<>();
-  CO_ENSURE(co_await drop_notes(message.transfer, &Forward::location));
+  CO_ENSURE(co_await drop_file_state(message.transfer, &Forward::location));
   co_return co_await table_.discard(message.transfer);
 }
 
@@ -84,9 +84,9 @@ Answer<Handover::PruneEntries> Handover::prune_here(PruneEntries message) {
   co_return co_await table_.prune(message.transfer, in_use, catalog_.uncommitted());
 }
 
-Handover::Handover(Catalog& catalog, ForwardingTable& table, NoteStore& notes, Backends& backends,
+Handover::Handover(Catalog& catalog, ForwardingTable& table, LocalFileState& file_state, Backends& backends,
                    Peers& peers)
-    : catalog_(catalog), table_(table), notes_(notes), backends_(backends), peers_(peers) {
+    : catalog_(catalog), table_(table), file_state_(file_state), backends_(backends), peers_(peers) {
   answer(peers, this, &Handover::save_here);
   answer(peers, this, &Handover::discard_here);
   answer(peers, this, &Handover::prune_here);
@@ -108,12 +108,14 @@ Async<> Handover::discard(TransferId transfer, const Backend& target) {
 }
 
 Async<std::vector<TransferId>> Handover::prune(TransferId transfer, BackendId target) {
-  CO_ENSURE(co_await drop_old_notes(transfer));
+  CO_ENSURE(co_await drop_old_file_state(transfer));
   if (const auto remote = backends_.find(target); remote && !(*remote)->is_here())
     CO_ENSURE(co_await ask(peers_, (*remote)->home(), PruneEntries{transfer}));
   co_return co_await ask(peers_, peers_.own_site(), PruneEntries{transfer});
 }
 
-Async<> Handover::drop_old_notes(TransferId transfer) { return drop_notes(transfer, &Forward::origin); }
+Async<> Handover::drop_old_file_state(TransferId transfer) {
+  return drop_file_state(transfer, &Forward::origin);
+}
 
 }  // namespace nas

@@ -4,13 +4,13 @@
 #include "nas_switch/cluster/peers.hpp"
 #include "nas_switch/home/backend.hpp"
 #include "nas_switch/home/forwarding_table.hpp"
-#include "nas_switch/home/note_store.hpp"
+#include "nas_switch/state/local_file_state.hpp"
 
 namespace nas {
 
 struct EntryBatch {
   std::vector<Forward> entries;
-  std::vector<Note> notes;  // All the locks and properties that the entries' copies are to have.
+  std::vector<FileRecords> file_state;  // All the locks and properties that the entries' copies are to have.
   std::vector<Location> dropped_origins;
 };
 
@@ -19,7 +19,8 @@ struct EntryBatch {
 // copies along with the entries. Each call is durable when it returns, and can be repeated. Loop thread only.
 class Handover {
  public:
-  Handover(Catalog& catalog, ForwardingTable& table, NoteStore& notes, Backends& backends, Peers& peers);
+  Handover(Catalog& catalog, ForwardingTable& table, LocalFileState& file_state, Backends& backends,
+           Peers& peers);
 
   // Returns the revision of the target's forwarding table.
   Async<TableRevision> save(TransferId transfer, const Backend& target, EntryBatch batch);
@@ -34,7 +35,7 @@ class Handover {
   Async<std::vector<TransferId>> prune(TransferId transfer, BackendId target);
 
   // Drops the locks and properties that are stored for the old copy.
-  Async<> drop_old_notes(TransferId transfer);
+  Async<> drop_old_file_state(TransferId transfer);
 
  private:
   struct SaveEntries;
@@ -45,11 +46,11 @@ class Handover {
   Async<> discard_here(DiscardEntries message);
   Async<std::vector<TransferId>> prune_here(PruneEntries message);
   Async<> check_open(TransferId transfer) const;
-  Async<> drop_notes(TransferId transfer, Location Forward::* side);
+  Async<> drop_file_state(TransferId transfer, Location Forward::* side);
 
   Catalog& catalog_;
   ForwardingTable& table_;
-  NoteStore& notes_;
+  LocalFileState& file_state_;
   Backends& backends_;
   Peers& peers_;
   // One call at a time, so that a save whose sender has given up cannot undo what followed it.

@@ -147,11 +147,11 @@ Async<> Mirror::save(std::size_t at_least) {
   const auto lock = co_await saving_.acquire();
   while (tree_.unsaved.size() >= at_least) {
     EntryBatch batch;
-    Bytes noted;
+    Bytes state_size;
     Yielder yielder;
     while (!tree_.unsaved.empty() &&
            batch.entries.size() + batch.dropped_origins.size() < limits::entries_per_save &&
-           noted < limits::notes_per_save) {
+           state_size < limits::file_state_per_save) {
       if (yielder.is_due()) co_await Yielder::yield();
       const auto origin = transfer_.source.at(tree_.unsaved.extract(tree_.unsaved.begin()).value());
       const auto* node = tree_.find(origin.handle);
@@ -161,10 +161,10 @@ Async<> Mirror::save(std::size_t at_least) {
       }
       batch.entries.push_back(entry_of(*node));
       if (node->stub) continue;
-      CO_TRY(auto notes, deps_.notes.all_of(origin));
-      for (auto& note : notes) {
-        noted += Bytes(note.text.size());
-        batch.notes.push_back({transfer_.target.at(node->copy), note.kind, std::move(note.text)});
+      CO_TRY(auto state, deps_.file_state.read_file(origin));
+      for (auto& [file, kind, records] : state) {
+        state_size += size_of(records);
+        batch.file_state.push_back({transfer_.target.at(node->copy), kind, std::move(records)});
       }
     }
     CO_TRY(target_table_, co_await deps_.handover.save(transfer_.id, transfer_.target, std::move(batch)));

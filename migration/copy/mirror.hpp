@@ -7,7 +7,7 @@
 #include "nas_switch/home/forwarding_table.hpp"
 #include "nas_switch/home/gate.hpp"
 #include "nas_switch/home/location_map.hpp"
-#include "nas_switch/home/note_store.hpp"
+#include "nas_switch/state/local_file_state.hpp"
 
 namespace nas {
 
@@ -24,7 +24,7 @@ class Mirror final : private Gate::Watcher {
     ForwardingTable& table;
     LocationMap& locations;
     Gate& gate;
-    NoteStore& notes;
+    LocalFileState& file_state;
     Handover& handover;
   };
 

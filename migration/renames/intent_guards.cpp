@@ -62,8 +62,7 @@ Async<Gate::ExclusiveGuard> IntentGuards::hold_here(Intent intent, Hold message)
   CO_TRY(auto guard, co_await deps_.gate.enter_exclusive(files_of(intent)));
   for (const auto& file : message.changed) {
     CO_TRY(const auto current, deps_.locations.location_of(file));
-    if (!deps_.notes.admits(message.caller, current.location, deps_.clock.now()))
-      co_return fail(Errc::locked);
+    if (!deps_.file_state.admits(message.caller, current.location)) co_return fail(Errc::locked);
   }
   CO_ENSURE(co_await deps_.leases.recall(files_of(intent)));
   co_return guard;

@@ -1,13 +1,12 @@
 #pragma once
 
-#include "nas_switch/base/clock.hpp"
 #include "nas_switch/catalog/catalog.hpp"
 #include "nas_switch/cluster/peers.hpp"
 #include "nas_switch/home/backend.hpp"
 #include "nas_switch/home/gate.hpp"
 #include "nas_switch/home/leases.hpp"
 #include "nas_switch/home/location_map.hpp"
-#include "nas_switch/home/note_store.hpp"
+#include "nas_switch/state/local_file_state.hpp"
 
 namespace nas {
 
@@ -17,12 +16,11 @@ namespace nas {
 class IntentGuards {
  public:
   struct Dependencies {
-    Clock& clock;
     Catalog& catalog;
     LocationMap& locations;
     Gate& gate;
     Backends& backends;
-    NoteStore& notes;
+    LocalFileState& file_state;
     Peers& peers;
     Leases& leases;
   };

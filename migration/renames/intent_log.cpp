@@ -215,7 +215,7 @@ Async<> IntentLog::follow_up(const Intent* intent, Objections* to_old_file) {
 Async<> IntentLog::remove_old(const Intent* intent, Objections* to_old_file) {
   CO_TRY(auto* source, deps_.backends.find(intent->old_name->directory.backend));
   if (!intent->made) {
-    CO_ENSURE(co_await deps_.handover.drop_old_notes(intent->id));
+    CO_ENSURE(co_await deps_.handover.drop_old_file_state(intent->id));
     const auto left = co_await deps_.leftovers.remove(as_move(*intent, MoveState::done));
     *to_old_file = left.value_or(Objections());
     if (!left) to_old_file->add({left.error().message()});

@@ -4,9 +4,10 @@
 #include <vector>
 
 #include "nas_switch/fs/file_system.hpp"
-#include "nas_switch/fs/notes.hpp"
 
 namespace nas {
+
+class FileState;
 
 struct Place {
   std::string backend;  // Empty, like the rest, in the synthetic tree.
@@ -26,7 +27,8 @@ class RoutedFileSystem : public FileSystem {
   virtual std::optional<FileId> file_id_of(const Handle& handle) = 0;
   virtual std::string_view backend_of(const Handle& handle) = 0;
 
-  virtual Notes& notes() = 0;
+  // The locks and properties of these files; see nas_switch/state/file_state.hpp.
+  virtual FileState& file_state() = 0;
 
   virtual Async<Place> locate(std::string path) = 0;
 

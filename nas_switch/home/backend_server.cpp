@@ -207,13 +207,13 @@ Answer<Request> BackendServer::serve(Caller caller, Request request, Affected af
     }
     bool knows_all_affected = !std::is_same_v<Request, op::Remove>;
     if constexpr (std::is_same_v<Request, op::Remove>) {
-      if (deps_.notes.has_write_locks() || deps_.leases.any() || deps_.client_changes.is_recording()) {
+      if (deps_.file_state.has_write_locks() || deps_.leases.any() || deps_.client_changes.is_recording()) {
         CO_TRY(affected.removed, co_await occupant(caller, request.directory, request.name));
         if (affected.removed) files.push_back(affected.removed->file_id());
         knows_all_affected = true;
       }
     }
-    if (deps_.notes.has_write_locks()) CO_ENSURE(check_write_locks(caller, locals, affected.removed));
+    if (deps_.file_state.has_write_locks()) CO_ENSURE(check_write_locks(caller, locals, affected.removed));
     auto recording = [&] {
       if constexpr (ChangesFile<Request>)
         return recording_of(deps_.client_changes, backend_, request, changed_file, first.generation);
@@ -308,7 +308,7 @@ Async<std::optional<Identity>> BackendServer::occupant(Caller caller, Handle dir
 Result<> BackendServer::check_write_locks(const Caller& caller, const LocalFiles& locals,
                                           const std::optional<Identity>& removed) {
   const auto admits = [&](const CurrentLocation& current) {
-    return deps_.notes.admits(caller, current.location, deps_.clock.now());
+    return deps_.file_state.admits(caller, current.location);
   };
   TRY(const bool may_remove, removed ? deps_.locations.location_of(*removed).map(admits) : true);
   if (!may_remove || !std::ranges::all_of(locals, admits)) return fail(Errc::locked);

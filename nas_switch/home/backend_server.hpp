@@ -8,8 +8,8 @@
 #include "nas_switch/home/gate.hpp"
 #include "nas_switch/home/leases.hpp"
 #include "nas_switch/home/location_map.hpp"
-#include "nas_switch/home/note_store.hpp"
 #include "nas_switch/home/preconditions.hpp"
+#include "nas_switch/state/local_file_state.hpp"
 
 namespace nas {
 
@@ -33,7 +33,7 @@ class BackendServer final : public Layer<BackendServer> {
     Catalog& catalog;
     LocationMap& locations;
     Gate& gate;
-    NoteStore& notes;
+    LocalFileState& file_state;
     Peers& peers;
     Leases& leases;
     ClientChanges& client_changes;

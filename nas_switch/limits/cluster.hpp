@@ -27,8 +27,4 @@ inline constexpr Duration progress_interval = std::chrono::milliseconds(100);
 // Two renames at different sites that wait for each other both step back, for up to this long.
 inline constexpr Duration rename_back_off = std::chrono::milliseconds(200);
 
-// Files in one call for notes. With the largest notes, its reply still fits a message.
-inline constexpr std::size_t notes_per_call = 1024;
-inline constexpr Bytes max_note = 2_MiB;
-
 }  // namespace nas::limits

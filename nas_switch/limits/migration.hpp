@@ -29,7 +29,7 @@ inline constexpr std::size_t max_changed_names_per_directory = 16'384;
 
 // Forwarding entries are saved this often, so that a crash costs little work.
 inline constexpr std::size_t entries_per_save = 2048;
-inline constexpr Bytes notes_per_save = 1_MiB;  // So that a save fits into one message.
+inline constexpr Bytes file_state_per_save = 1_MiB;  // So that a save fits into one message.
 
 // The first fence is lifted again after this long. The allowance doubles whenever slowing the writers
 // has not been enough for some rounds, so that a move ends on slow servers too.

@@ -37,10 +37,10 @@ inline constexpr std::size_t upload_batches = 32;  // Of all uploads together.
 inline constexpr std::size_t writes_per_batch = 2;
 inline constexpr int batch_attempts = 4;
 
-// Before the removal of a broken upload's file is tried again.
+// The pause before the removal of a broken upload's file is tried again.
 inline constexpr Duration upload_sweep_pause = std::chrono::seconds(30);
 
-// Before a file that was set aside is renamed back, if its backend did not let it at once. Clients miss it
+// The pause between tries to rename a file back that was set aside. Clients miss it
 // meanwhile, so this is short.
 inline constexpr Duration restore_pause = std::chrono::seconds(2);
 
@@ -59,8 +59,8 @@ inline constexpr std::size_t max_member_failures = 1000;
 // A listing page is sorted in runs of this many names, at about 300 bytes each.
 inline constexpr std::size_t max_sorted_names = 20'000;
 
-// A streamed answer leaves in pieces of about this size.
-inline constexpr Bytes answer_piece = 64_KiB;
+// A streamed response is sent in pieces of about this size.
+inline constexpr Bytes response_piece = 64_KiB;
 
 // bcrypt is slow on purpose, and clients send their password with every request.
 inline constexpr std::size_t remembered_logins = 4096;

@@ -30,14 +30,14 @@ class Namespace final : public Layer<Namespace, RoutedFileSystem> {
     Listings& listings;
     Renamer& renamer;
     StubUpdater& stubs;
-    Notes& notes;
+    FileState& file_state;
   };
 
   explicit Namespace(const Dependencies& deps);
 
   std::optional<FileId> file_id_of(const Handle& handle) override;
   std::string_view backend_of(const Handle& handle) override;
-  Notes& notes() override { return deps_.notes; }
+  FileState& file_state() override { return deps_.file_state; }
   Async<Place> locate(std::string path) override;
   Async<std::vector<PlacedDirectory>> junctions() override;
 

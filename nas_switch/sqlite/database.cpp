@@ -76,7 +76,8 @@ Result<Database> Database::open(const std::filesystem::path& file, Schema schema
       rows.next();
       return rows.get<int>(0);
     }();
-    if (version != 0 && version != schema.version) {
+    const bool needs_upgrade = version > 0 && version < schema.version && schema.upgrade != nullptr;
+    if (version != 0 && version != schema.version && !needs_upgrade) {
       return fail(
           Errc::not_supported,
           fmt::format("has format {}, but this nas-switch reads format {}; use the release that wrote it",
@@ -89,7 +90,19 @@ Result<Database> Database::open(const std::filesystem::path& file, Schema schema
         database.run_script(fmt::format("{}; PRAGMA user_version = {};", schema.sql, schema.version));
       });
     }
-    return database;
+    if (!needs_upgrade) return database;
+    const auto upgraded = guarded([&] {
+      database.transaction([&] {
+        schema.upgrade(database, version);
+        database.run_script(fmt::format("PRAGMA user_version = {};", schema.version));
+      });
+      return Result<>();
+    });
+    if (upgraded) return database;
+    return fail(
+        upgraded.error(),
+        fmt::format("cannot be upgraded from format {} to {}, which needs free space of twice its size",
+                    version, schema.version));
   });
   if (!opened) return fail(opened.error(), file.string());
   return opened;

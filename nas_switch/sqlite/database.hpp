@@ -94,9 +94,13 @@ class Rows {
   std::unique_ptr<sqlite3_stmt, Reset> statement_;
 };
 
+class Database;
+
 struct Schema {
   int version;
   std::string_view sql;  // Run when the file is new.
+  // Converts a file of any lower version. It runs inside the transaction that raises the version.
+  void (*upgrade)(Database& database, int from_version) = nullptr;
 };
 
 // One connection in WAL mode, for one thread at a time. Readers on other connections never wait for it.
@@ -107,7 +111,7 @@ class Database {
     relaxed,       // A power cut may lose the last commits, but leaves the file whole.
   };
 
-  // Creates the file if it is missing, and refuses one of another version.
+  // Creates the file if it is missing, and refuses one of another version that the schema cannot upgrade.
   static Result<Database> open(const std::filesystem::path& file, Schema schema, Durability durability);
 
   // Each text is prepared once, so one text cannot be run inside itself.

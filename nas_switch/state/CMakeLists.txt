@@ -1,1 +1,1 @@
-nas_library(nas_state nas_fs nas_sqlite)
+nas_library(nas_state nas_catalog nas_fs nas_sqlite)

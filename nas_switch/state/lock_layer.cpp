@@ -9,12 +9,12 @@ namespace {
 
 using Locks = WriteLocks::Locks;
 
-// The change itself has been made, and must not be reported as failed.
+// For steps that follow the client's change, which has been made and must not be reported as failed.
 void warn_if_failed(const Result<>& result) {
   if (!result) spdlog::warn("cannot record what a write lock covers: {}", result.error().message());
 }
 
-Locks only(Locks locks, bool deep) {
+Locks with_depth(Locks locks, bool deep) {
   std::erase_if(locks, [&](const WriteLock& lock) { return lock.deep != deep; });
   return locks;
 }
@@ -41,12 +41,12 @@ class LockLayer final : public Layer<LockLayer, RoutedFileSystem> {
 
   std::optional<FileId> file_id_of(const Handle& handle) override { return below_.file_id_of(handle); }
   std::string_view backend_of(const Handle& handle) override { return below_.backend_of(handle); }
-  Notes& notes() override { return below_.notes(); }
+  FileState& file_state() override { return below_.file_state(); }
   Async<Place> locate(std::string path) override { return below_.locate(std::move(path)); }
   Async<std::vector<PlacedDirectory>> junctions() override { return below_.junctions(); }
 
  private:
-  // Only WebDAV's callers hold locks, and it has no links.
+  // Only WebDAV clients hold write locks, and WebDAV cannot make hard links.
   Answer<op::Link> change(Caller caller, op::Link request) {
     return below_.call(std::move(caller), std::move(request));
   }
@@ -60,7 +60,7 @@ class LockLayer final : public Layer<LockLayer, RoutedFileSystem> {
 
   Async<> inherit(Handle directory, Handle file) {
     CO_TRY(auto locks, co_await locks_.covering(directory));
-    co_return co_await locks_.cover(only(std::move(locks), true), {file});
+    co_return co_await locks_.cover(with_depth(std::move(locks), true), {file});
   }
 
   template <OneOf<op::Remove, op::RemoveDirectory> Request>
@@ -83,29 +83,29 @@ class LockLayer final : public Layer<LockLayer, RoutedFileSystem> {
     CO_TRY(auto found, co_await locks_.covering_each(std::move(files)));
     found.resize(4);
     const auto &own = found[0], &of_source = found[1], &of_target = found[2], &of_replaced = found[3];
-    // The home would refuse it too, but only after the file had been covered.
+    // The home would refuse the rename too, but only after the locks below had been extended to the file.
     if (!admits(caller, of_source) || !admits(caller, of_target) || !admits(caller, of_replaced)) {
       co_return fail(Errc::locked);
     }
-    auto entered = only(of_target, true);
-    const auto left = without(only(of_source, true), entered);
-    for (auto lock : without(of_replaced, entered)) {
+    auto gained = with_depth(of_target, true);
+    const auto lost = without(with_depth(of_source, true), gained);
+    for (auto lock : without(of_replaced, gained)) {
       if (lock.root == replaced->handle) lock.root = file;
-      entered.push_back(std::move(lock));
+      gained.push_back(std::move(lock));
     }
-    entered = without(std::move(entered), own);
+    gained = without(std::move(gained), own);
 
     std::vector tree{file};
-    if (!left.empty() || !only(entered, true).empty()) {
+    if (!lost.empty() || !with_depth(gained, true).empty()) {
       CO_TRY(tree, co_await files_of_tree(below_, renamed.entry, limits::max_files_per_lock));
     }
-    // Covered beforehand, so that neither a rival nor a crash finds the new name unlocked.
-    auto covered = co_await locks_.cover(only(entered, true), tree);
-    if (covered) covered = co_await locks_.cover(only(entered, false), {file});
+    // The locks are extended before the rename, so that the new name is never unlocked, even after a crash.
+    auto covered = co_await locks_.cover(with_depth(gained, true), tree);
+    if (covered) covered = co_await locks_.cover(with_depth(gained, false), {file});
     auto reply = covered ? co_await below_.call(caller, request) : fail(covered.error());
     if (failed_with(reply, Errc::unavailable)) co_return reply;
 
-    warn_if_failed(co_await locks_.uncover(reply ? left : entered, tree));
+    warn_if_failed(co_await locks_.uncover(reply ? lost : gained, tree));
     if (reply && replaced) warn_if_failed(co_await locks_.uncover(of_replaced, {replaced->handle}));
     co_return reply;
   }

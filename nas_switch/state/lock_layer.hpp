@@ -4,8 +4,9 @@
 
 namespace nas {
 
-// Keeps track of what each lock covers as its holder changes names: a file that replaces a locked one takes
-// over its locks. Homes refuse such changes to everybody else, whose requests go straight through.
+// A layer that updates which files a write lock covers when its holder creates, removes or renames files. For
+// example, a file that replaces a locked one takes over its locks. Requests without a lock token pass
+// straight through, since the home refuses them where a lock applies. Loop thread only.
 std::unique_ptr<RoutedFileSystem> make_lock_layer(RoutedFileSystem& below, WriteLocks& locks);
 
 }  // namespace nas

@@ -7,16 +7,16 @@
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/fs/paths.hpp"
 #include "nas_switch/limits/locks.hpp"
-#include "nas_switch/state/property_store.hpp"
-#include "nas_switch/state/write_locks.hpp"
 #include "nas_switch/sqlite/database.hpp"
+#include "nas_switch/state/file_properties.hpp"
+#include "nas_switch/state/write_locks.hpp"
 
 namespace nas {
 namespace {
 
 namespace fs = std::filesystem;
 
-// For a file that a crash left before it had its tables.
+// These are used only for a file that a crash left without its tables.
 constexpr sqlite::Schema locks_schema{1, R"(
   CREATE TABLE locks (token, root, path, exclusive, deep, holder, note, expires);
   CREATE TABLE covered (token, file);
@@ -51,14 +51,14 @@ Result<std::vector<OldLock>> read_locks(const fs::path& file, Timestamp now) {
   return found;
 }
 
-// Those of the next files in the order of their handles.
+// The properties of the next batch of files, in the order of their handles.
 OldProperties read_properties(sqlite::Database& database, const Handle& after) {
   OldProperties found;
   auto rows = database.query("SELECT file, space, name, value FROM properties WHERE file > ? ORDER BY file",
                              sqlite::Blob{after.view()});
   while (rows.next()) {
     if (found.empty() || found.back().first != handle_at(rows, 0)) {
-      if (found.size() == limits::notes_in_flight) break;
+      if (found.size() == limits::state_changes_in_flight) break;
       found.emplace_back(handle_at(rows, 0), Properties());
     }
     found.back().second[{rows.get<std::string>(1), rows.get<std::string>(2)}] = rows.bytes(3);
@@ -83,38 +83,39 @@ Async<> mark_ancestors(FileSystem& files, WriteLocks& locks, WriteLock lock) {
   co_return co_await locks.mark(std::move(ancestors), lock.expires);
 }
 
-Async<> carry_locks(RoutedFileSystem& files, Clock& clock, Workers& worker, fs::path file) {
+Async<> import_locks(RoutedFileSystem& files, Clock& clock, Workers& worker, fs::path file) {
   CO_TRY(const auto found, co_await worker.run([&, now = clock.now()] { return read_locks(file, now); }));
   WriteLocks locks(files, clock);
-  bool marks = true;
+  bool can_mark = true;
   for (const auto& old : found) {
-    CO_ENSURE(co_await for_each_index(old.files.size(), limits::notes_in_flight, [&](std::size_t at) {
+    CO_ENSURE(co_await for_each_index(old.files.size(), limits::state_changes_in_flight, [&](std::size_t at) {
       return unless_gone(locks.cover({old.lock}, {old.files[at]}));
     }));
-    // Marks need the backend, for which a start does not wait. Without them a lock still guards its files.
-    marks = marks && !failed_with(co_await mark_ancestors(files, locks, old.lock), Errc::unavailable);
+    // Marking needs the backend, and a start does not wait for one that is down. A lock whose ancestors are
+    // not marked still guards its own files.
+    can_mark = can_mark && !failed_with(co_await mark_ancestors(files, locks, old.lock), Errc::unavailable);
   }
   co_return Result<>();
 }
 
-Async<> carry_properties(Notes& notes, Workers& worker, fs::path file) {
+Async<> import_properties(FileState& state, Workers& worker, fs::path file) {
   CO_TRY(auto database, co_await worker.run([&] {
     return sqlite::Database::open(file, properties_schema, sqlite::Database::Durability::every_commit);
   }));
-  PropertyStore store(notes);
+  FileProperties properties(state);
   for (Handle after;;) {
     CO_TRY(const auto found,
            co_await worker.run([&] { return Result<OldProperties>(read_properties(database, after)); }));
     if (found.empty()) co_return Result<>();
     CO_ENSURE(co_await for_each_index(found.size(), found.size(), [&](std::size_t at) {
-      return unless_gone(store.add(found[at].first, found[at].second));
+      return unless_gone(properties.add(found[at].first, found[at].second));
     }));
     after = found.back().first;
   }
 }
 
-// Durably: carried a second time, it would bring back what clients have removed since.
-Result<> set_aside(const fs::path& file) {
+// The rename must be durable: a second import would bring back what clients have removed since the first.
+Result<> rename_to_old(const fs::path& file) {
   fs::rename(file, file.string() + ".old");
   const int folder = open(file.parent_path().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   const bool is_synced = folder >= 0 && fsync(folder) == 0;
@@ -123,21 +124,22 @@ Result<> set_aside(const fs::path& file) {
   return {};
 }
 
-Async<> carry(Workers& worker, fs::path file, Async<> work) {
+Async<> import_if_present(Workers& worker, fs::path file, Async<> work) {
   CO_TRY(const bool exists, co_await worker.run([&] { return Result<bool>(fs::exists(file)); }));
   if (!exists) co_return Result<>();
-  auto carried = co_await std::move(work);
-  if (carried) carried = co_await worker.run([&] { return set_aside(file); });
-  if (carried) co_return carried;
-  co_return fail(carried.error(), fmt::format("cannot carry {} to the homes of its files", file.string()));
+  auto imported = co_await std::move(work);
+  if (imported) imported = co_await worker.run([&] { return rename_to_old(file); });
+  if (imported) co_return imported;
+  co_return fail(imported.error(), fmt::format("cannot import {}", file.string()));
 }
 
 }  // namespace
 
-Async<> carry_old_databases(RoutedFileSystem& files, Clock& clock, Workers& worker, fs::path folder) {
+Async<> import_old_databases(RoutedFileSystem& files, Clock& clock, Workers& worker, fs::path folder) {
   const auto locks = folder / "locks.db", properties = folder / "properties.db";
-  CO_ENSURE(co_await carry(worker, locks, carry_locks(files, clock, worker, locks)));
-  co_return co_await carry(worker, properties, carry_properties(files.notes(), worker, properties));
+  CO_ENSURE(co_await import_if_present(worker, locks, import_locks(files, clock, worker, locks)));
+  co_return co_await import_if_present(worker, properties,
+                                       import_properties(files.file_state(), worker, properties));
 }
 
 }  // namespace nas

@@ -8,9 +8,10 @@
 
 namespace nas {
 
-// Turns what is in a state folder's locks.db and properties.db into notes, and then adds ".old" to their
-// names. If it is cut short it can be run again, provided that no client has been served in between.
-Async<> carry_old_databases(RoutedFileSystem& files, Clock& clock, Workers& worker,
-                            std::filesystem::path folder);
+// The first release kept write locks in locks.db and properties in properties.db. This stores their contents
+// as file state, and then adds ".old" to their names. If it is interrupted it can be run again, provided that
+// no client has been served in between.
+Async<> import_old_databases(RoutedFileSystem& files, Clock& clock, Workers& worker,
+                             std::filesystem::path folder);
 
 }  // namespace nas

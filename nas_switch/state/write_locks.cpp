@@ -5,52 +5,28 @@
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/limits/locks.hpp"
-#include "nas_switch/state/note_change.hpp"
-#include "nas_switch/rpc/xdr.hpp"
 
 namespace nas {
-namespace {
-
-constexpr std::uint32_t mark_version = 1;
-
-// A `locks_below` note: the time by which all locks below the directory will have expired.
-std::string encode_mark(Timestamp until) {
-  xdr::Writer out;
-  out.u32(mark_version);
-  out.u64(static_cast<std::uint64_t>(until.time_since_epoch().count()));
-  return out.flatten();
-}
-
-Timestamp decode_mark(std::string_view note) {
-  xdr::Reader in(Slice(nullptr, note));
-  return in.u32() == mark_version ? Timestamp(Duration(in.u64())) : Timestamp();
-}
-
-void erase_lock(WriteLocks::Locks& locks, const WriteLock& lock) {
-  std::erase_if(locks, [&](const WriteLock& other) { return other.token == lock.token; });
-}
-
-}  // namespace
 
 Async<WriteLocks::Locks> WriteLocks::covering(Handle file) {
-  CO_TRY(const auto note, co_await read_note(files_.notes(), NoteKind::write_locks, file));
-  co_return decode_write_locks(note, clock_.now());
+  CO_TRY(const auto records, co_await files_.file_state().read_one(StateKind::write_locks, file));
+  co_return decode_write_locks(records, clock_.now());
 }
 
 Async<std::vector<WriteLocks::Locks>> WriteLocks::covering_each(std::vector<Handle> files) {
-  CO_TRY(const auto notes, co_await files_.notes().read(NoteKind::write_locks, std::move(files)));
+  CO_TRY(const auto stored, co_await files_.file_state().read(StateKind::write_locks, std::move(files)));
   std::vector<Locks> found;
-  for (const auto& note : notes) found.push_back(decode_write_locks(note, clock_.now()));
+  for (const auto& records : stored) found.push_back(decode_write_locks(records, clock_.now()));
   co_return found;
 }
 
-// The marks spare it a walk through all of the tree.
+// It descends only into the directories that are marked as having locks below them.
 Async<> WriteLocks::check_below(Caller caller, Handle directory) {
   for (std::vector level{directory}; !level.empty();) {
-    CO_TRY(const auto marks, co_await files_.notes().read(NoteKind::locks_below, level));
+    CO_TRY(const auto marks, co_await files_.file_state().read(StateKind::locks_below, level));
     std::vector<Handle> members, next;
     for (std::size_t at = 0; at < level.size(); ++at) {
-      if (decode_mark(marks[at]) <= clock_.now()) continue;
+      if (decode_locks_below(marks[at]) <= clock_.now()) continue;
       auto listed = co_await list_all(files_, Caller::root(), level[at]);
       if (failed_with(listed, Errc::access_denied)) listed = co_await list_all(files_, caller, level[at]);
       if (failed_with(listed, Errc::access_denied)) continue;
@@ -70,113 +46,79 @@ Async<> WriteLocks::check_below(Caller caller, Handle directory) {
 Async<> WriteLocks::mark(std::vector<Handle> ancestors, Timestamp expires) {
   if (ancestors.size() < 2) co_return Result<>();
   ancestors.erase(ancestors.begin());  // The top cannot be renamed.
-  auto& notes = files_.notes();
-  CO_TRY(const auto marks, co_await notes.read(NoteKind::locks_below, ancestors));
-  const NoteChange extend = [&](const std::string& note) {
-    return decode_mark(note) >= expires ? note : encode_mark(expires + limits::lock_mark_slack);
-  };
-  co_return co_await for_each_index(ancestors.size(), limits::notes_in_flight, [&](std::size_t at) {
-    return change_note(notes, NoteKind::locks_below, ancestors[at], marks[at], extend);
-  });
+  CO_TRY(const auto marks, co_await files_.file_state().read(StateKind::locks_below, ancestors));
+  std::vector<Handle> unmarked;
+  for (std::size_t at = 0; at < ancestors.size(); ++at) {
+    if (decode_locks_below(marks[at]) < expires) unmarked.push_back(ancestors[at]);
+  }
+  co_return co_await change_each(std::move(unmarked), state_op::MarkLocksBelow{expires});
 }
 
 Async<> WriteLocks::acquire(WriteLock lock, std::vector<Handle> ancestors) {
-  if (Bytes(lock.note.size()) > limits::max_lock_note) {
+  if (Bytes(lock.owner_description.size()) > limits::max_lock_owner_description) {
     co_return fail(Errc::file_too_big, "the lock's owner is described at too great a length");
   }
   CO_TRY(auto members, co_await members_of(lock, limits::max_files_per_lock));
   CO_ENSURE(co_await mark(std::move(ancestors), lock.expires));
-  CO_ENSURE(make_room(lock, members.size() + 1));
-  const Edit add = [&](Locks& locks) -> Result<> {
-    erase_lock(locks, lock);
-    if (!locks.empty() && (lock.exclusive || std::ranges::any_of(locks, &WriteLock::exclusive))) {
-      return fail(Errc::locked);
-    }
-    if (locks.size() >= limits::max_locks_per_file)
-      return fail(Errc::no_space, "the file has too many locks");
-    locks.push_back(lock);
-    return {};
-  };
-  // The root first, so that of two rivals for one tree only one goes on.
-  auto acquired = co_await edit({lock.root}, add);
-  if (!acquired) loads_.erase(lock.token);
+  CO_ENSURE(reserve(lock, members.size() + 1));
+  const state_op::AcquireWriteLock acquisition{lock};
+  // The root comes first, so that of two requests for one tree only one goes on to its members.
+  auto acquired = co_await files_.file_state().update(lock.root, acquisition);
+  if (!acquired) usage_.erase(lock.token);
   CO_ENSURE(acquired);
-  acquired = co_await spread(lock, std::move(members), add);
+  acquired = co_await change_members(lock, std::move(members), acquisition);
   if (acquired || failed_with(acquired, Errc::unavailable)) co_return acquired;
   CO_ENSURE(co_await release(lock));
   co_return acquired;
 }
 
 Async<> WriteLocks::refresh(WriteLock lock, std::vector<Handle> ancestors) {
-  bool is_alive = false;
-  const Edit extend = [&](Locks& locks) {
-    const auto found = std::ranges::find(locks, lock.token, &WriteLock::token);
-    is_alive = found != locks.end();
-    if (is_alive) found->expires = lock.expires;
-    return Result<>();
-  };
+  const state_op::RefreshWriteLock extension{lock.token, lock.expires};
   CO_ENSURE(co_await mark(std::move(ancestors), lock.expires));
-  CO_ENSURE(co_await edit({lock.root}, extend));
-  if (!is_alive) co_return fail(Errc::not_found, "the lock has ended");
-  if (const auto load = loads_.find(lock.token); load != loads_.end()) load->second.expires = lock.expires;
+  CO_ENSURE(co_await files_.file_state().update(lock.root, extension));
+  if (const auto usage = usage_.find(lock.token); usage != usage_.end()) usage->second.expires = lock.expires;
   CO_TRY(auto members, co_await members_of(lock));
-  co_return co_await spread(lock, std::move(members), extend);
+  co_return co_await change_members(lock, std::move(members), extension);
 }
 
-// The root last, so that a client which has to ask again still finds the lock.
+// The root comes last, so that a client which has to ask again still finds the lock.
 Async<> WriteLocks::release(WriteLock lock) {
-  const Edit remove = [&](Locks& locks) {
-    erase_lock(locks, lock);
-    return Result<>();
-  };
+  const state_op::RemoveWriteLocks removal{{lock.token}};
   CO_TRY(auto members, co_await members_of(lock));
-  CO_ENSURE(co_await spread(lock, std::move(members), remove));
-  CO_ENSURE(co_await edit({lock.root}, remove));
-  loads_.erase(lock.token);
+  CO_ENSURE(co_await change_members(lock, std::move(members), removal));
+  CO_ENSURE(co_await files_.file_state().update(lock.root, removal));
+  usage_.erase(lock.token);
   co_return Result<>();
 }
 
-Async<> WriteLocks::cover(Locks added, std::vector<Handle> files) {
-  if (added.empty()) co_return Result<>();
-  co_return co_await edit(std::move(files), [&](Locks& locks) {
-    for (const auto& lock : added) {
-      if (std::ranges::count(locks, lock.token, &WriteLock::token) == 0) locks.push_back(lock);
-    }
-    return Result<>();
-  });
+Async<> WriteLocks::cover(Locks locks, std::vector<Handle> files) {
+  if (locks.empty()) co_return Result<>();
+  co_return co_await change_each(std::move(files), state_op::AddWriteLocks{std::move(locks)});
 }
 
-Async<> WriteLocks::uncover(Locks removed, std::vector<Handle> files) {
-  if (removed.empty()) co_return Result<>();
-  for (const auto& lock : removed) {
-    if (lock.root == files.front()) loads_.erase(lock.token);
+Async<> WriteLocks::uncover(Locks locks, std::vector<Handle> files) {
+  if (locks.empty()) co_return Result<>();
+  state_op::RemoveWriteLocks removal;
+  for (const auto& lock : locks) {
+    if (lock.root == files.front()) usage_.erase(lock.token);
+    removal.tokens.push_back(lock.token);
   }
-  co_return co_await edit(std::move(files), [&](Locks& locks) {
-    for (const auto& lock : removed) erase_lock(locks, lock);
-    return Result<>();
-  });
+  co_return co_await change_each(std::move(files), std::move(removal));
 }
 
-Async<> WriteLocks::edit(std::vector<Handle> files, Edit change) {
-  const NoteChange on_note = [&](const std::string& note) -> Result<std::string> {
-    auto locks = decode_write_locks(note, clock_.now());
-    ENSURE(change(locks));
-    return encode_write_locks(locks);
-  };
-  auto& notes = files_.notes();
-  for (std::span left(files); !left.empty();) {
-    const auto batch = left.first(std::min(left.size(), limits::notes_in_flight));
-    left = left.subspan(batch.size());
-    CO_TRY(const auto old,
-           co_await notes.read(NoteKind::write_locks, std::vector(batch.begin(), batch.end())));
-    CO_ENSURE(co_await for_each_index(batch.size(), batch.size(), [&](std::size_t at) {
-      return change_note(notes, NoteKind::write_locks, batch[at], old[at], on_note);
-    }));
-  }
-  co_return Result<>();
+// A file that was put into a locked tree directly on its server has no lock to refresh, which is no error.
+Async<> WriteLocks::change_member(Handle file, StateChange change) {
+  const bool is_refresh = std::holds_alternative<state_op::RefreshWriteLock>(change);
+  const auto changed = co_await files_.file_state().update(file, std::move(change));
+  co_return is_refresh&& failed_with(changed, Errc::not_found) ? Result<>() : changed;
 }
 
-// All that it covers besides its root.
+Async<> WriteLocks::change_each(std::vector<Handle> files, StateChange change) {
+  co_return co_await for_each_index(files.size(), limits::state_changes_in_flight,
+                                    [&](std::size_t at) { return change_member(files[at], change); });
+}
+
+// All that a lock covers besides its root.
 Async<std::vector<Handle>> WriteLocks::members_of(WriteLock lock, std::size_t most) {
   if (!lock.deep) co_return std::vector<Handle>();
   const auto attributes = co_await files_.call(Caller::root(), op::GetAttributes{lock.root});
@@ -187,24 +129,26 @@ Async<std::vector<Handle>> WriteLocks::members_of(WriteLock lock, std::size_t mo
   co_return tree;
 }
 
-// Then it lists the tree once more, for files that were made before their directories had been changed.
-Async<> WriteLocks::spread(WriteLock lock, std::vector<Handle> members, Edit change) {
+// Changes the members, and then lists the tree again to find files that were created in a directory before
+// the change had reached it.
+Async<> WriteLocks::change_members(WriteLock lock, std::vector<Handle> members, StateChange change) {
   const std::unordered_set done(members.begin(), members.end());
-  CO_ENSURE(co_await edit(std::move(members), change));
+  CO_ENSURE(co_await change_each(std::move(members), change));
   CO_TRY(auto late, co_await members_of(lock));
   std::erase_if(late, [&](const Handle& file) { return done.contains(file); });
-  co_return co_await edit(std::move(late), change);
+  co_return co_await change_each(std::move(late), change);
 }
 
-Result<> WriteLocks::make_room(const WriteLock& lock, std::size_t files) {
-  std::erase_if(loads_, [now = clock_.now()](const auto& entry) { return entry.second.expires <= now; });
+// Counts a new lock against the limits of this switch.
+Result<> WriteLocks::reserve(const WriteLock& lock, std::size_t files) {
+  std::erase_if(usage_, [now = clock_.now()](const auto& entry) { return entry.second.expires <= now; });
   auto total = files;
-  for (const auto& [token, load] : loads_) total += load.files;
-  if (loads_.size() >= limits::max_write_locks || total > limits::max_locked_files ||
-      Bytes(encode_write_locks({lock}).size()) * files > limits::max_notes_per_lock) {
+  for (const auto& [token, usage] : usage_) total += usage.files;
+  if (usage_.size() >= limits::max_write_locks || total > limits::max_locked_files ||
+      size_of({record_of(lock)}) * files > limits::max_state_per_lock) {
     return fail(Errc::no_space, "too many files are locked");
   }
-  loads_[lock.token] = {files, lock.expires};
+  usage_[lock.token] = {files, lock.expires};
   return {};
 }
 

@@ -2,10 +2,10 @@
 
 #include <catch2/catch.hpp>
 
-#include "config/network.hpp"
 #include "config/quantities.hpp"
 #include "config/text_file.hpp"
 #include "config/words.hpp"
+#include "nas_switch/frontends/access/network.hpp"
 
 namespace nas::config {
 namespace {
@@ -98,7 +98,7 @@ TEST_CASE("a near word is suggested, and otherwise all are listed") {
 
 TEST_CASE("networks") {
   const auto holds = [](std::string_view network, std::string_view address) {
-    return Network::parse(network).value().contains(IpAddress::parse(address).value());
+    return IpNetwork::parse(network).value().contains(IpAddress::parse(address).value());
   };
   CHECK(holds("10.1.0.0/17", "10.1.127.255"));
   CHECK_FALSE(holds("10.1.0.0/17", "10.1.128.0"));
@@ -107,9 +107,9 @@ TEST_CASE("networks") {
   CHECK(holds("*", "::1"));
   CHECK_FALSE(holds("0.0.0.0/0", "2001:db8::1"));
   for (const auto* text : {"10.1.0.0/16", "10.1.0.5", "fd00::/8", "0.0.0.0/0", "*"})
-    CHECK(Network::parse(text).value().text() == text);
+    CHECK(IpNetwork::parse(text).value().text() == text);
   for (const auto* bad : {"", "10.1.0.0/33", "10.1.0.0/", "10.1", "10.1.0.5/16", "host.example.com"})
-    CHECK_FALSE(Network::parse(bad));
+    CHECK_FALSE(IpNetwork::parse(bad));
 }
 
 TEST_CASE("endpoints") {

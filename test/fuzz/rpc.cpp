@@ -81,7 +81,7 @@ class Server {
  private:
   test::Loop& loop_;
   Files files_;
-  AccessPolicy access_{{}, {}, "here"};
+  AccessPolicy access_{AccessSettings{.own_site = "here"}};
   Service service_;
   rpc::Ends ends_{"127.0.0.1", 700, "127.0.0.1", standard_port};
   rpc::Offers offers_{"0.0.0.0", standard_port, {{nfs_program, rpc::Transport::tcp}}};

@@ -9,15 +9,15 @@ namespace {
   std::string name_of(const op::Request&) { return #Request; }
 NAS_EACH_REQUEST(NAS_NAME)
 
-config::AccessRule for_loopback(config::AccessRule rule) {
-  rule.clients = {*config::Network::parse("127.0.0.1")};
+AccessRule for_loopback(AccessRule rule) {
+  rule.clients = {*IpNetwork::parse("127.0.0.1")};
   return rule;
 }
 
 }  // namespace
 
-MockServer::MockServer(MemoryFileSystem::Traits traits, config::AccessRule rule)
-    : access_({for_loopback(std::move(rule))}, {}, "here") {
+MockServer::MockServer(MemoryFileSystem::Traits traits, AccessRule rule)
+    : access_({.rules = {for_loopback(std::move(rule))}, .own_site = "here"}) {
   memory_.traits = traits;
   start();
 }

@@ -12,7 +12,7 @@ namespace nas::test {
 class MockServer final : private Layer<MockServer> {
  public:
   // The rule is for 127.0.0.1.
-  explicit MockServer(MemoryFileSystem::Traits traits = {}, config::AccessRule rule = {.root_squash = false});
+  explicit MockServer(MemoryFileSystem::Traits traits = {}, AccessRule rule = {.root_squash = false});
   ~MockServer() override;
 
   std::uint16_t port() const { return port_; }

@@ -46,17 +46,18 @@ TEST_CASE("conditions are judged in RFC 9110's order") {
   const std::string then = "Sun, 06 Nov 1994 08:49:37 GMT";
   const std::string before = "Sun, 06 Nov 1994 08:49:36 GMT";
   const auto judge = [&](const char* method, http::Headers headers) {
-    return judge_conditions({method, "/", std::move(headers)}, &file);
+    return evaluate_conditions({method, "/", std::move(headers)}, &file);
   };
-  CHECK(judge("GET", {{"If-None-Match", "\"x\", W/" + etag_of(file)}}) == Verdict::not_modified);
-  CHECK(judge("GET", {{"If-Modified-Since", then}}) == Verdict::not_modified);
-  CHECK(judge("GET", {{"If-Modified-Since", before}}) == Verdict::go_on);
-  CHECK(judge("GET", {{"If-Modified-Since", then}, {"If-None-Match", "\"x\""}}) == Verdict::go_on);
-  CHECK(judge("PUT", {{"If-None-Match", "*"}}) == Verdict::failed);
-  CHECK(judge("PUT", {{"If-Match", "W/" + etag_of(file)}}) == Verdict::failed);
-  CHECK(judge("PUT", {{"If-Unmodified-Since", before}}) == Verdict::failed);
-  CHECK(judge("PUT", {{"If-Unmodified-Since", before}, {"If-Match", etag_of(file)}}) == Verdict::go_on);
-  CHECK(judge_conditions({"PUT", "/", {{"If-Match", "*"}}}, nullptr) == Verdict::failed);
+  CHECK(judge("GET", {{"If-None-Match", "\"x\", W/" + etag_of(file)}}) == ConditionResult::not_modified);
+  CHECK(judge("GET", {{"If-Modified-Since", then}}) == ConditionResult::not_modified);
+  CHECK(judge("GET", {{"If-Modified-Since", before}}) == ConditionResult::proceed);
+  CHECK(judge("GET", {{"If-Modified-Since", then}, {"If-None-Match", "\"x\""}}) == ConditionResult::proceed);
+  CHECK(judge("PUT", {{"If-None-Match", "*"}}) == ConditionResult::failed);
+  CHECK(judge("PUT", {{"If-Match", "W/" + etag_of(file)}}) == ConditionResult::failed);
+  CHECK(judge("PUT", {{"If-Unmodified-Since", before}}) == ConditionResult::failed);
+  CHECK(judge("PUT", {{"If-Unmodified-Since", before}, {"If-Match", etag_of(file)}}) ==
+        ConditionResult::proceed);
+  CHECK(evaluate_conditions({"PUT", "/", {{"If-Match", "*"}}}, nullptr) == ConditionResult::failed);
 }
 
 TEST_CASE("an If header is read list by list") {

@@ -46,9 +46,9 @@ Outcome<Settings> read_settings(const Invocation& invocation) {
   return settings;
 }
 
-std::string url_of(const config::Endpoint& listener) {
+std::string url_of(const Endpoint& listener) {
   const bool is_any = listener.host == "0.0.0.0" || listener.host == "::";
-  const auto address = config::Endpoint{is_any ? "127.0.0.1" : listener.host, listener.port}.text();
+  const auto address = Endpoint{is_any ? "127.0.0.1" : listener.host, listener.port}.text();
   return fmt::format("nfs://{0}/?nfsport={1}&mountport={1}", address.substr(0, address.rfind(':')),
                      listener.port);
 }

@@ -12,7 +12,7 @@
 namespace nas {
 namespace {
 
-json::value endpoint_or_null(const std::optional<config::Endpoint>& endpoint) {
+json::value endpoint_or_null(const std::optional<Endpoint>& endpoint) {
   return endpoint ? json::value(json::string(endpoint->text())) : json::value();
 }
 

@@ -162,7 +162,7 @@ std::vector<std::string> Daemon::problems() {
 }
 
 Async<> Daemon::open_layers() {
-  CO_ENSURE(co_await carry_old_databases(engine_->files(), clock_, *lock_writer_, config_.state_dir));
+  CO_ENSURE(co_await import_old_databases(engine_->files(), clock_, *lock_writer_, config_.state_dir));
   locks_ = std::make_unique<WriteLocks>(engine_->files(), clock_);
   lock_layer_ = make_lock_layer(engine_->files(), *locks_);
 
@@ -193,10 +193,11 @@ Async<> Daemon::start_planner() {
   co_return Result<>();
 }
 
-Async<> Daemon::start_nfs(config::Endpoint endpoint) {
+Async<> Daemon::start_nfs(Endpoint endpoint) {
   auto& files = engine_->files();
-  CO_TRY(nlm_, co_await nlm::Service::open(executor_, {clock_, *lock_writer_, files, files.notes(), access_},
-                                           {config_.state_dir, config_.site, config_.lock_grace}));
+  CO_TRY(nlm_,
+         co_await nlm::Service::open(executor_, {clock_, *lock_writer_, files, files.file_state(), access_},
+                                     {config_.state_dir, config_.site, config_.lock_grace}));
   auto started = co_await nfs3::start_front_end(
       clock_, log_->files(), access_,
       {.address = endpoint.host,
@@ -213,7 +214,7 @@ Async<> Daemon::start_nfs(config::Endpoint endpoint) {
   co_return Result<>();
 }
 
-Async<> Daemon::start_webdav(config::Endpoint endpoint) {
+Async<> Daemon::start_webdav(Endpoint endpoint) {
   const auto record = [this](const Caller& caller, webdav::Use use, const Handle& file, Bytes bytes) {
     using accesslog::Operation;
     log_->record(caller, use == webdav::Use::read ? Operation::read : Operation::write, file, bytes);
@@ -251,7 +252,7 @@ Async<json::value> Daemon::warm(json::object arguments) {
   return call_at(&*sites_, std::move(site), "warm", std::move(arguments));
 }
 
-Result<> Daemon::start_admin(const config::Endpoint& endpoint) {
+Result<> Daemon::start_admin(const Endpoint& endpoint) {
   TRY(auto guard, admin::Guard::make(endpoint, config_.admin));
   admin_handler_.emplace(std::move(guard), methods_, *reporter_, *sites_, engine_->mover());
   http::ServerOptions options{.address = endpoint.host, .port = endpoint.port};

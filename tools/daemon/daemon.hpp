@@ -71,16 +71,16 @@ class Daemon {
   Async<> open_engine(RebuildRequest* rebuild = nullptr);
   Async<> open_layers();
   Async<> start_planner();
-  Async<> start_nfs(config::Endpoint endpoint);
-  Async<> start_webdav(config::Endpoint endpoint);
-  Result<> start_admin(const config::Endpoint& endpoint);
+  Async<> start_nfs(Endpoint endpoint);
+  Async<> start_webdav(Endpoint endpoint);
+  Result<> start_admin(const Endpoint& endpoint);
   void collect_methods();
   Async<json::value> warm(json::object arguments);
 
   Executor executor_;
   Clock& clock_;
   config::SwitchConfig config_;
-  AccessPolicy access_{config_};
+  AccessPolicy access_{config_.access_settings()};
   Listening listening_;
   ConfigSource config_source_;
   OpenNfsReader open_reader_;

@@ -51,7 +51,7 @@ Async<ConfigChange> Daemon::try_reload() {
   if (changed) {
     config_ = next;
     nesting_.search_again();
-    access_ = AccessPolicy(config_);
+    access_ = AccessPolicy(config_.access_settings());
     if (webdav_) webdav_->set_users(config_.webdav, std::move(users));
     for (const auto& backend : config_.backends) log_->add_backend(backend.name, backend.site);
     planner_->set_backends(backends_as<planner::Parts::Backend>(config_),

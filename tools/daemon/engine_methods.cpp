@@ -208,7 +208,7 @@ json::value describe(const std::string& path, const Place& place) {
       {"path", path}, {"backend", place.backend}, {"site", place.site}, {"backend_path", place.backend_path}};
 }
 
-json::value describe(const std::vector<config::Network>& networks) {
+json::value describe(const std::vector<IpNetwork>& networks) {
   json::array texts;
   for (const auto& network : networks) texts.emplace_back(network.text());
   return texts;

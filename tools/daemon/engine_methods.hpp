@@ -17,6 +17,6 @@ ControlMethods engine_methods(Engine& engine, const Drivers& drivers, Sites& sit
 // As --json shows them.
 json::value describe(const MoveReport& move);
 json::value describe(const std::string& path, const Place& place);
-json::value describe(const std::vector<config::Network>& networks);
+json::value describe(const std::vector<IpNetwork>& networks);
 
 }  // namespace nas

@@ -2,16 +2,16 @@
 
 #include <vector>
 
-#include "config/network.hpp"
+#include "nas_switch/frontends/access/network.hpp"
 
 namespace nas {
 
 // Where a running switch answers, with the ports that it really got.
 struct Listening {
-  std::vector<std::pair<std::string, config::Endpoint>> endpoints;  // By their keys under `listen`.
+  std::vector<std::pair<std::string, Endpoint>> endpoints;  // By their keys under `listen`.
   bool in_portmap = false;
 
-  const config::Endpoint* find(std::string_view key) const {
+  const Endpoint* find(std::string_view key) const {
     for (const auto& [name, endpoint] : endpoints)
       if (name == key) return &endpoint;
     return nullptr;

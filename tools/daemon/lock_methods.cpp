@@ -21,8 +21,8 @@ Async<std::optional<Handle>> file_in(FileSystem& files, json::object arguments) 
   co_return entry->handle;
 }
 
-json::object describe(json::object row, const nlm::Owner& owner, std::string_view kind) {
-  row["client"] = owner.name;
+json::object describe(json::object row, const LockOwner& owner, std::string_view kind) {
+  row["client"] = owner.host;
   row["address"] = owner.address;
   row["site"] = owner.site;
   row["process"] = owner.process;
@@ -30,7 +30,7 @@ json::object describe(json::object row, const nlm::Owner& owner, std::string_vie
   return row;
 }
 
-void add_locks(json::array& rows, const json::object& file, const nlm::LockTable& table) {
+void add_locks(json::array& rows, const json::object& file, const LockTable& table) {
   for (const auto& [owner, range, exclusive] : table.locks()) {
     auto row = describe(file, owner, exclusive ? "write" : "read");
     row["offset"] = range.first.count();
@@ -44,7 +44,7 @@ void add_locks(json::array& rows, const json::object& file, const nlm::LockTable
   }
 }
 
-// The log is the only part that knows paths, and the locks are worth showing without them.
+// Only the access log knows the paths of handles. If it cannot be read, the locks are shown without paths.
 Task<std::vector<std::string>> paths_of(accesslog::AccessLog& log, std::vector<accesslog::NodeId> nodes) {
   const auto paths = co_await log.read(
       [&](accesslog::LogReader& reader) { return Result<std::vector<std::string>>(reader.paths_of(nodes)); });

@@ -11,7 +11,7 @@ namespace nas {
 struct Membership {
   std::unique_ptr<peer::Network> network;
   std::unique_ptr<SharedStore> catalog;
-  config::Endpoint listener;
+  Endpoint listener;
 
   // Waits neither for etcd nor for the other sites.
   static Async<Membership> join(Executor executor, Clock& clock, const config::SwitchConfig& config);

@@ -1,1 +1,1 @@
-nas_library(nas_access nas_config)
+nas_library(nas_access nas_fs)

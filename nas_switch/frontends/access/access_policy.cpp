@@ -1,5 +1,7 @@
 #include "nas_switch/frontends/access/access_policy.hpp"
 
+#include <algorithm>
+
 #include <fmt/format.h>
 #include <netinet/in.h>
 
@@ -8,7 +10,7 @@ namespace nas {
 Caller Grant::caller_for(Caller claimed) const {
   if (!claimed.origin) claimed.origin = origin;
   if (!root_squash) return claimed;
-  // Backends take an id of -1 for "leave as it is", which would be root.
+  // An id of -1 is squashed too: backends read it as "leave the id unchanged", which would leave them root.
   const auto squashed = []<class Id>(Id id, Id nobody) {
     return id == Id::root || id == Id{~0U} ? nobody : id;
   };
@@ -19,25 +21,21 @@ Caller Grant::caller_for(Caller claimed) const {
   return caller;
 }
 
-AccessPolicy::AccessPolicy(std::vector<config::AccessRule> rules, std::vector<config::Site> sites,
-                           std::string own_site)
-    : is_default_(rules.empty()),
-      rules_(std::move(rules)),
-      sites_(std::move(sites)),
-      own_site_(std::move(own_site)) {
+AccessPolicy::AccessPolicy(AccessSettings settings)
+    : is_default_(settings.rules.empty()), settings_(std::move(settings)) {
   if (is_default_)
-    rules_.push_back({.clients = {*config::Network::parse("127.0.0.0/8"), *config::Network::parse("::1")},
-                      .root_squash = false});
+    settings_.rules.push_back(
+        {.clients = {*IpNetwork::parse("127.0.0.0/8"), *IpNetwork::parse("::1")}, .root_squash = false});
 }
 
 Result<Grant> AccessPolicy::admit(std::string_view address, std::optional<std::uint16_t> port) const {
-  const auto client = config::IpAddress::parse(address);
+  const auto client = IpAddress::parse(address);
   if (!client) return fail(Errc::access_denied, client.error().detail);
-  const auto rule = std::ranges::find_if(rules_, [&](const config::AccessRule& candidate) {
+  const auto rule = std::ranges::find_if(settings_.rules, [&](const AccessRule& candidate) {
     return std::ranges::any_of(candidate.clients,
                                [&](const auto& network) { return network.contains(*client); });
   });
-  if (rule == rules_.end())
+  if (rule == settings_.rules.end())
     return fail(Errc::access_denied,
                 fmt::format("{} matches nothing under `access`; add its network there", client->text()));
 
@@ -54,19 +52,19 @@ Result<Grant> AccessPolicy::admit(std::string_view address, std::optional<std::u
 
 std::vector<std::string> AccessPolicy::networks() const {
   std::vector<std::string> texts;
-  for (const auto& rule : rules_)
+  for (const auto& rule : settings_.rules)
     for (const auto& network : rule.clients) texts.push_back(network.text());
   return texts;
 }
 
 // The narrowest network decides: `sites` is a map, whose order should not matter.
-const std::string& AccessPolicy::site_of(const config::IpAddress& address) const {
-  const std::string* name = &own_site_;
+const std::string& AccessPolicy::site_of(const IpAddress& address) const {
+  const std::string* name = &settings_.own_site;
   std::optional<unsigned> narrowest;
-  for (const auto& site : sites_) {
+  for (const auto& site : settings_.sites) {
     for (const auto& network : site.clients) {
       if (!network.contains(address) || network.bits <= narrowest) continue;
-      name = &site.name;
+      name = &site.site;
       narrowest = network.bits;
     }
   }

@@ -1,6 +1,8 @@
 #pragma once
 
-#include "config/switch_config.hpp"
+#include <optional>
+
+#include "nas_switch/frontends/access/access_settings.hpp"
 #include "nas_switch/fs/caller.hpp"
 
 namespace nas {
@@ -10,36 +12,32 @@ inline constexpr Gid nobody_gid{65534};
 
 // What the client at the other end of one connection may do.
 struct Grant {
-  std::shared_ptr<const Origin> origin;  // With no user.
+  std::shared_ptr<const Origin> origin;  // It names the client and its site, but no user.
   bool read_only = false;                // The front end refuses every change.
   bool root_squash = true;
 
-  // The caller that a claimed identity comes to: squashed if need be, and with `origin` unless it has one.
+  // The identity to use for one that the client claims. Root is squashed if the grant says so, and `origin`
+  // is filled in unless the claim has one.
   Caller caller_for(Caller claimed) const;
 };
 
-// Decides who is let in, and at which site they are.
+// Decides which clients are admitted, what they may do, and at which site they are.
 class AccessPolicy {
  public:
-  // With no rules, only loopback is admitted, and root is believed only from a reserved port.
-  AccessPolicy(std::vector<config::AccessRule> rules, std::vector<config::Site> sites, std::string own_site);
-  explicit AccessPolicy(const config::SwitchConfig& config)
-      : AccessPolicy(config.access, config.sites, config.site) {}
+  explicit AccessPolicy(AccessSettings settings);
 
   // `address` is in digits. A front end that authenticates its users itself gives no port, and
-  // `secure_ports` then does not apply. A refusal is Errc::access_denied, with the remedy.
+  // `secure_ports` then does not apply. A refusal is Errc::access_denied, and its message gives the remedy.
   Result<Grant> admit(std::string_view address, std::optional<std::uint16_t> port) const;
 
   // The admitted networks, for `showmount -e`.
   std::vector<std::string> networks() const;
 
  private:
-  const std::string& site_of(const config::IpAddress& address) const;
+  const std::string& site_of(const IpAddress& address) const;
 
-  bool is_default_;
-  std::vector<config::AccessRule> rules_;
-  std::vector<config::Site> sites_;
-  std::string own_site_;
+  bool is_default_;  // No rules were given.
+  AccessSettings settings_;
 };
 
 }  // namespace nas

@@ -9,7 +9,7 @@ void Admission::renew() {
   if (now < expires_) return;
   expires_ = now + limits::admission_time;
   auto fresh = policy_.admit(address_, port_);
-  // The access log adds up the requests that share an origin.
+  // The origin object is kept if it is still right, since the access log adds up the requests that share one.
   if (fresh && grant_ && fresh->origin->site == grant_->origin->site) fresh->origin = grant_->origin;
   grant_ = std::move(fresh);
 }

@@ -1,11 +1,11 @@
 #pragma once
 
-#include "nas_switch/frontends/access/access_policy.hpp"
 #include "nas_switch/base/clock.hpp"
+#include "nas_switch/frontends/access/access_policy.hpp"
 
 namespace nas {
 
-// The grant of one connection, which follows a policy that a reload may replace.
+// The grant of one connection. It is checked again at intervals, since a reload may replace the policy.
 class Admission {
  public:
   Admission(const AccessPolicy& policy, const Clock& clock, std::string address, std::uint16_t port)

@@ -1,19 +1,22 @@
 #pragma once
 
+#include "nas_switch/frontends/nlm/callbacks.hpp"
+#include "nas_switch/frontends/nlm/monitored_clients.hpp"
 #include "nas_switch/fs/file_system.hpp"
-#include "nas_switch/frontends/nlm/locked_file.hpp"
+#include "nas_switch/state/byte_locks.hpp"
 
 namespace nas::nlm {
 
-// Carries out the requests of this switch's clients on the `byte_locks` notes. Loop thread only.
+// Translates NLM's procedures into requests to ByteLocks, and adds what is NLM's own: the grace period, the
+// check of permissions, and the detection of clients' reboots. Loop thread only.
 class LockManager {
  public:
   struct Parts {
     Clock& clock;
     FileSystem& files;
-    Notes& notes;
-    ClientBook& book;
-    CallBacks& call_backs;
+    FileState& file_state;
+    MonitoredClients& clients;
+    Callbacks& callbacks;
   };
   struct FileLocks {
     Handle file;
@@ -22,55 +25,59 @@ class LockManager {
   struct Released {
     std::size_t clients = 0;
     std::size_t files = 0;
-    std::size_t pending_files = 0;  // Their homes are away. They follow when they can.
+    std::size_t pending_files = 0;  // Their homes are unreachable. They are released when those return.
   };
 
-  // There is a grace period only if the book has a client.
+  // There is a grace period only if a client is being monitored.
   LockManager(const Executor& executor, Parts parts, std::string site, Duration grace);
 
-  // Tells the book's clients of our restart. Call it once they can reach us.
+  // Notifies the monitored clients that this switch has restarted. Call it once they can reach the switch.
   void start();
   // Requests that come later are told to try again.
   Task<> stop();
 
-  Task<Verdict> serve(Procedure procedure, Request request);
+  Task<Reply> serve(Procedure procedure, Request request);
 
-  // A machine at this address says that it has restarted.
+  // Releases the locks of a machine that has announced its own restart from `address`.
   Task<> on_restart(std::string address, std::string name, HostState state);
 
   Duration grace_left() const;
 
-  // Of the files on which our clients may hold locks, whoever holds them.
+  // All locks, whoever holds them, on the files that this switch's clients may have locked.
   Task<std::vector<FileLocks>> list();
   Task<FileLocks> list(Handle file);
 
-  // These go by a client's name or address, and do not tell it. The second also reaches other sites' clients.
+  // For admins. These take a client's name or address, and do not notify it. The first works on the clients
+  // of this switch, and the second on those of every site.
   Async<Released> release(std::string client);
   Async<Released> release(std::string client, Handle file);
 
  private:
-  std::shared_ptr<LockedFile> open(const Handle& file);
-  Owner owner_of(const Request& request) const;
+  LockOwner owner_of(const Request& request) const;
   ByteLock lock_of(const Request& request) const;
 
-  Async<Verdict> dispatch(Procedure procedure, Request request);
-  Async<Verdict> test(Request request);
+  Async<Reply> dispatch(Procedure procedure, Request request);
+  Async<Reply> test(Request request);
   Async<Status> acquire(Procedure procedure, Request request);
   Async<Status> acquire_once(Procedure procedure, Request request);
+  Async<> unshare(Request request);
   Async<> check_permission(const Request& request, bool writes, LockedFile& file);
-  Async<> change(Handle file, LockedFile::Change change);
+  Async<LockOutcome> apply(Handle file, LockOperation operation);
   Async<std::vector<Handle>> retire(std::function<bool(const Client&)> chosen);
-  Async<> look_into(FileLocks* locks);
-  Async<> settle(Handle file, std::size_t* pending);
+  Async<> fill_in(FileLocks* locks);
+  Async<> flush(Handle file, std::size_t* pending);
   Task<> announce_restart(rpc::Peer peer);
   Task<> keep_sweeping();
 
+  Clock& clock_;
   FileSystem& files_;
+  MonitoredClients& clients_;
+  Callbacks& callbacks_;
   std::string site_;
   Instant grace_end_;
-  std::map<Handle, std::weak_ptr<LockedFile>> open_;
-  Signal closed_;
-  LockedFile::Shared shared_;
+  ByteLocks locks_;
+  StopFlag stop_;
+  TaskGroup tasks_;
 };
 
 }  // namespace nas::nlm

@@ -9,7 +9,7 @@ struct Reading {
   xdr::Reader& in;
 
   void operator()(std::string& text) { text = in.opaque(limits::max_nlm_string); }
-  // One that is too long for NFS is none of ours, and so is stale like an empty one.
+  // A handle that is too long for NFS was not issued by the switch. It becomes the empty one, which is stale.
   void operator()(Handle& file) { file = Handle::from(in.opaque(limits::max_nlm_string)).value_or(Handle()); }
   void operator()(std::uint32_t& number) { number = in.u32(); }
   void operator()(HostState& state) { state = HostState(in.u32()); }
@@ -48,7 +48,7 @@ void code_arguments(Procedure procedure, auto& arguments, auto code) {
 Arguments read_arguments(Procedure procedure, xdr::Reader& in) {
   Arguments arguments;
   code_arguments(procedure, arguments, Reading{in});
-  if ((arguments.deny | arguments.access) > (Share::read | Share::write)) in.reject();
+  if ((arguments.deny | arguments.access) > (ShareReservation::read | ShareReservation::write)) in.reject();
   return arguments;
 }
 
@@ -56,15 +56,15 @@ void write_arguments(Procedure procedure, const Arguments& arguments, xdr::Write
   code_arguments(procedure, arguments, Writing{out});
 }
 
-void write_verdict(Procedure procedure, std::string_view cookie, const Verdict& verdict, xdr::Writer& out) {
+void write_reply(Procedure procedure, std::string_view cookie, const Reply& reply, xdr::Writer& out) {
   if (procedure == Procedure::free_all) return;
   out.opaque(cookie);
-  out.u32(raw(verdict.status));
+  out.u32(raw(reply.status));
   if (procedure == Procedure::share || procedure == Procedure::unshare) out.u32(0);  // The sequence.
-  if (const auto& holder = verdict.holder) {
+  if (const auto& holder = reply.holder) {
     out.boolean(holder->exclusive);
     out.u32(holder->owner.process);
-    out.opaque(holder->owner.handle);
+    out.opaque(holder->owner.opaque);
     out.u64(holder->range.first.count());
     out.u64(holder->range.length().count());
   }

@@ -1,16 +1,16 @@
 #pragma once
 
-#include "nas_switch/fs/handle.hpp"
-#include "nas_switch/frontends/nlm/lock_table.hpp"
 #include "nas_switch/frontends/nlm/protocol.hpp"
+#include "nas_switch/fs/handle.hpp"
 #include "nas_switch/rpc/single_call.hpp"
+#include "nas_switch/state/lock_table.hpp"
 
 namespace nas::nlm {
 
 // The arguments of any of the lock manager's procedures, each of which has only some of them.
 struct Arguments {
   std::string cookie;
-  std::string name;  // The client's own.
+  std::string name;  // The host name that the client gives itself.
   Handle file;
   std::string owner;
   std::uint32_t process = 0;
@@ -23,25 +23,25 @@ struct Arguments {
   std::uint32_t deny = 0;
   std::uint32_t access = 0;
 
-  Range range() const { return Range::of(offset, length); }
+  LockRange range() const { return LockRange::of(offset, length); }
   bool operator==(const Arguments&) const = default;
 };
 
 struct Request : Arguments {
   rpc::Peer peer;
   Caller caller{};
-  bool read_only = false;   // By the `access` rules.
-  bool by_message = false;  // It is then called back by a message too.
+  bool read_only = false;   // The `access` rules allow the client no changes.
+  bool by_message = false;  // It came as a _MSG procedure, so its callback must be one too.
 };
 
-struct Verdict {
+struct Reply {
   Status status = Status::granted;
-  std::optional<ByteLock> holder;  // Of a TEST that is denied.
+  std::optional<ByteLock> holder;  // For a TEST that is denied: the lock that conflicts.
 };
 
-// For a message, `procedure` is the plain one that it stands for.
+// For a _MSG or _RES procedure, `procedure` is the synchronous one that it stands for.
 Arguments read_arguments(Procedure procedure, xdr::Reader& in);
 void write_arguments(Procedure procedure, const Arguments& arguments, xdr::Writer& out);
-void write_verdict(Procedure procedure, std::string_view cookie, const Verdict& verdict, xdr::Writer& out);
+void write_reply(Procedure procedure, std::string_view cookie, const Reply& reply, xdr::Writer& out);
 
 }  // namespace nas::nlm

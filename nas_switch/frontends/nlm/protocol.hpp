@@ -9,7 +9,7 @@ namespace nas::nlm {
 inline constexpr rpc::Program lock_program{100'021, 4};
 inline constexpr rpc::Program status_program{100'024, 1};
 
-// Each of the first five also exists as a message, whose result comes back as a call of its own.
+// TEST to GRANTED also exist as asynchronous _MSG procedures, whose results come back as _RES calls.
 // clang-format off
 enum class Procedure : std::uint32_t {
   null, test, lock, cancel, unlock, granted,

@@ -31,13 +31,14 @@ class Service::Session final : public rpc::Session {
     if (!grant_ && !std::exchange(warned_, true) && peer_.transport == rpc::Transport::tcp) {
       spdlog::warn("NLM: {}", grant_.error().message());
     }
-    const bool is_known = co_await (program == lock_program ? manage(call, in, out) : monitor(call, in, out));
+    const bool is_known =
+        co_await (program == lock_program ? serve_nlm(call, in, out) : serve_nsm(call, in, out));
     if (!is_known) co_return refuse(call.xid, rpc::Refusal::no_such_procedure);
     co_return in.ok() ? out : refuse(call.xid, rpc::Refusal::garbage_arguments);
   }
 
  private:
-  Task<bool> manage(const rpc::Call& call, xdr::Reader& in, xdr::Writer& out) {
+  Task<bool> serve_nlm(const rpc::Call& call, xdr::Reader& in, xdr::Writer& out) {
     using enum Procedure;
     Procedure procedure{call.procedure};
     if (procedure == granted_res) take_grant_result(in);
@@ -48,27 +49,27 @@ class Service::Session final : public rpc::Session {
 
     Request request{read_arguments(procedure, in), peer_};
     if (!in.ok()) co_return true;
-    Verdict verdict{Status::failed};
+    Reply reply{Status::failed};
     if (grant_) {
       request.caller = grant_->caller_for(call.caller.value_or(Caller{nobody_uid, nobody_gid}));
       request.read_only = grant_->read_only;
       request.by_message = by_message;
-      verdict = co_await service_.manager_.serve(procedure, request);
+      reply = co_await service_.manager_.serve(procedure, request);
     }
-    // A stranger's address may be forged, so it is never called.
-    if (by_message && grant_) service_.call_backs_.send_result(procedure, request, verdict);
-    if (!by_message) write_verdict(procedure, request.cookie, verdict, out);
+    // A client that is not admitted is never called back, since its address may be forged.
+    if (by_message && grant_) service_.callbacks_.send_result(procedure, request, reply);
+    if (!by_message) write_reply(procedure, request.cookie, reply, out);
     co_return true;
   }
 
   void take_grant_result(xdr::Reader& in) {
     const std::string cookie(in.opaque(limits::max_nlm_string));
     const Status status{in.u32()};
-    if (in.ok() && grant_) service_.call_backs_.on_grant_result(peer_.address, cookie, status);
+    if (in.ok() && grant_) service_.callbacks_.on_grant_result(peer_.address, cookie, status);
   }
 
-  // It watches the lock manager's clients, and nobody on behalf of other programs.
-  Task<bool> monitor(const rpc::Call& call, xdr::Reader& in, xdr::Writer& out) {
+  // The status monitor serves only this switch's lock manager, so it refuses SM_MON from other programs.
+  Task<bool> serve_nsm(const rpc::Call& call, xdr::Reader& in, xdr::Writer& out) {
     using enum StatusProcedure;
     const StatusProcedure procedure{call.procedure};
     if (procedure == simu_crash || procedure > notify) co_return false;
@@ -79,7 +80,7 @@ class Service::Session final : public rpc::Session {
       co_return true;
     }
     if (procedure == stat || procedure == mon) out.u32(procedure == stat ? stat_succ : stat_fail);
-    out.u32(raw(service_.book_->own_state()));
+    out.u32(raw(service_.clients_->own_state()));
     co_return true;
   }
 
@@ -91,17 +92,17 @@ class Service::Session final : public rpc::Session {
 };
 
 Async<std::unique_ptr<Service>> Service::open(Executor executor, Parts parts, Settings settings) {
-  CO_TRY(auto book, co_await ClientBook::open(parts.writer, settings.state_folder / "nlm.db"));
-  co_return std::make_unique<Service>(executor, parts, settings, std::move(book));
+  CO_TRY(auto clients, co_await MonitoredClients::open(parts.writer, settings.state_folder / "nlm.db"));
+  co_return std::make_unique<Service>(executor, parts, settings, std::move(clients));
 }
 
 Service::Service(const Executor& executor, Parts parts, const Settings& settings,
-                 std::unique_ptr<ClientBook> book)
+                 std::unique_ptr<MonitoredClients> clients)
     : executor_(executor),
       access_(parts.access),
-      book_(std::move(book)),
-      call_backs_(executor, parts.clock),
-      manager_(executor, {parts.clock, parts.files, parts.notes, *book_, call_backs_}, settings.site,
+      clients_(std::move(clients)),
+      callbacks_(executor, parts.clock),
+      manager_(executor, {parts.clock, parts.files, parts.file_state, *clients_, callbacks_}, settings.site,
                settings.grace) {}
 
 std::unique_ptr<rpc::Session> Service::open_session(const rpc::Ends& ends, rpc::Transport transport) {
@@ -111,7 +112,7 @@ std::unique_ptr<rpc::Session> Service::open_session(const rpc::Ends& ends, rpc::
 Task<> Service::stop() {
   TaskGroup stopping(executor_);
   stopping.spawn(manager_.stop());
-  co_await call_backs_.stop();
+  co_await callbacks_.stop();
   co_await stopping.join();
 }
 

@@ -13,9 +13,9 @@ class Service {
  public:
   struct Parts {
     Clock& clock;
-    Workers& writer;  // Of one thread.
+    Workers& writer;  // It must have one thread.
     FileSystem& files;
-    Notes& notes;
+    FileState& file_state;
     const AccessPolicy& access;
   };
   struct Settings {
@@ -25,9 +25,10 @@ class Service {
   };
 
   static Async<std::unique_ptr<Service>> open(Executor executor, Parts parts, Settings settings);
-  Service(const Executor& executor, Parts parts, const Settings& settings, std::unique_ptr<ClientBook> book);
+  Service(const Executor& executor, Parts parts, const Settings& settings,
+          std::unique_ptr<MonitoredClients> clients);
 
-  // Takes the calls of both programs.
+  // A session answers the calls of both programs, NLM and NSM.
   std::unique_ptr<rpc::Session> open_session(const rpc::Ends& ends, rpc::Transport transport);
 
   LockManager& manager() { return manager_; }
@@ -38,8 +39,8 @@ class Service {
 
   Executor executor_;
   const AccessPolicy& access_;
-  std::unique_ptr<ClientBook> book_;
-  NetworkCallBacks call_backs_;
+  std::unique_ptr<MonitoredClients> clients_;
+  NetworkCallbacks callbacks_;
   LockManager manager_;
 };
 

@@ -2,10 +2,10 @@
 
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/fs/paths.hpp"
+#include "nas_switch/sqlite/database.hpp"
+#include "nas_switch/state/file_properties.hpp"
 #include "nas_switch/state/lock_layer.hpp"
 #include "nas_switch/state/old_databases.hpp"
-#include "nas_switch/state/property_store.hpp"
-#include "nas_switch/sqlite/database.hpp"
 #include "test/memory/switch_fixture.hpp"
 #include "test/support/inline_workers.hpp"
 
@@ -167,7 +167,8 @@ TEST_CASE_METHOD(LockFixture, "a directory knows of the locks below it for as lo
   CHECK(may_move("/d"));
 }
 
-TEST_CASE_METHOD(LockFixture, "the databases of the first release become notes, also if that is cut short") {
+TEST_CASE_METHOD(LockFixture,
+                 "the databases of the first release are imported, also if that is interrupted") {
   const auto file = tree.write("/d/file", "content");
   const auto expired = tree.write("/expired", "content");
   const sqlite::Blob blob{file.view()};
@@ -194,34 +195,34 @@ TEST_CASE_METHOD(LockFixture, "the databases of the first release become notes, 
         file BLOB, space TEXT, name TEXT, value TEXT NOT NULL, PRIMARY KEY (file, space, name)
       ) WITHOUT ROWID;)");
     old.run("INSERT INTO properties VALUES (x'00', '', 'gone', '')");
-    while (many.size() <= limits::notes_in_flight) {
+    while (many.size() <= limits::state_changes_in_flight) {
       many.push_back(tree.write(fmt::format("/many/{}", many.size()), ""));
       old.run("INSERT INTO properties VALUES (?1, 'urn:x', 'a', '1'), (?1, 'urn:x', 'b', '2')",
               sqlite::Blob{many.back().view()});
     }
   }
-  const auto carry = [&] {
-    return loop.run(carry_old_databases(real.engine().files(), loop.clock(), workers, state.path()));
+  const auto run_import = [&] {
+    return loop.run(import_old_databases(real.engine().files(), loop.clock(), workers, state.path()));
   };
   // The rename is the last step, and fails on a folder.
   std::filesystem::create_directory(state.path() / GENERATE("locks.db.old", "properties.db.old"));
-  CHECK(!carry());
+  CHECK(!run_import());
   for (const auto* name : {"locks.db.old", "properties.db.old"}) std::filesystem::remove(state.path() / name);
   reopen();
-  REQUIRE(carry());
+  REQUIRE(run_import());
 
   REQUIRE(covering("/d/file").size() == 1);
-  CHECK(covering("/d/file")[0].note == "<owner/>");
+  CHECK(covering("/d/file")[0].owner_description == "<owner/>");
   CHECK(failed_with(attempt(writing("/d/file"), claim_of("t", "bob")), Errc::locked));
   CHECK(attempt(writing("/d/file"), claim_of("t", "ann")));
   CHECK(!may_move("/d"));
   CHECK(!is_locked("/expired"));
-  PropertyStore store(layer->notes());
+  FileProperties properties(layer->file_state());
   const Properties both{{{"urn:x", "a"}, "1"}, {{"urn:x", "b"}, "2"}};
-  CHECK(loop.must(store.read(many)) == std::vector(many.size(), both));
-  loop.must(store.erase(many[0]));
-  REQUIRE(carry());
-  CHECK(loop.must(store.read({many[0]})).at(0).empty());
+  CHECK(loop.must(properties.read(many)) == std::vector(many.size(), both));
+  loop.must(properties.erase(many[0]));
+  REQUIRE(run_import());
+  CHECK(loop.must(properties.read({many[0]})).at(0).empty());
 }
 
 TEST_CASE_METHOD(LockFixture, "a shallow lock on a directory guards its names, not its files") {
@@ -265,20 +266,21 @@ TEST_CASE_METHOD(LockFixture, "a deep lock covers just what is below its root, w
 }
 
 TEST_CASE_METHOD(LockFixture, "properties change all at once or not at all, and are durable") {
-  const auto open = [&] { return std::make_unique<PropertyStore>(layer->notes()); };
+  const auto open = [&] { return std::make_unique<FileProperties>(layer->file_state()); };
   const auto one = tree.write("/one", "");
   const auto two = tree.write("/two", "");
   const PropertyName name{"urn:'; --", "name"};
-  auto store = open();
-  loop.must(store->change(one, {{name, "first"}, {{"", "gone"}, "x"}, {{"", "gone"}}, {name, "second"}}));
+  auto properties = open();
+  loop.must(
+      properties->change(one, {{name, "first"}, {{"", "gone"}, "x"}, {{"", "gone"}}, {name, "second"}}));
   const std::string huge(limits::max_properties_per_file.count(), 'x');
-  CHECK(failed_with(loop.run(store->change(one, {{name}, {{"", "huge"}, huge}})), Errc::no_space));
+  CHECK(failed_with(loop.run(properties->change(one, {{name}, {{"", "huge"}, huge}})), Errc::no_space));
 
   reopen();
-  store = open();
-  loop.must(store->copy(one, two));
-  loop.must(store->erase(one));
-  CHECK(loop.must(store->read({one, two})) == std::vector<Properties>{{}, {{name, "second"}}});
+  properties = open();
+  loop.must(properties->copy(one, two));
+  loop.must(properties->erase(one));
+  CHECK(loop.must(properties->read({one, two})) == std::vector<Properties>{{}, {{name, "second"}}});
 }
 
 }  // namespace

@@ -4,7 +4,7 @@
 
 namespace nas::test {
 
-// Once after each boot.
+// Call it once after each boot of the guest.
 void start_lockers(Guest& guest);
 
 // A process in a guest that has a file open, and does as it is told: see locker.py. It exits when dropped.

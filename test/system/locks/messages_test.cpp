@@ -153,14 +153,16 @@ TEST_CASE_METHOD(Fixture, "messages are answered by calls, and a grant by a mess
   expected.cookie = grant.cookie;
   CHECK(grant == expected);
   auto result = begin(lock_program, raw(granted_res));
-  write_verdict(granted, grant.cookie, {Status::granted}, result);
+  write_reply(granted, grant.cookie, {Status::granted}, result);
   must(mac.call(running.nfs_port(), result));
   CHECK(running.json({"locks"}).at("locks").at(0).at("process") == 2);
   send(unlock, by(2));
   wait_until("the lock is released", [&] { return count_locks() == 0; });
 }
 
-TEST_CASE_METHOD(Fixture, "shares and unmonitored locks last until FREE_ALL, and strangers get none") {
+TEST_CASE_METHOD(
+    Fixture,
+    "shares and unmonitored locks last until FREE_ALL, and a client that is not admitted gets none") {
   using enum Procedure;
   Machine windows(Transport::udp);
   const auto ask = [&](const xdr::Writer& call, const std::string& from = client_address) {

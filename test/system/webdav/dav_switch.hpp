@@ -43,7 +43,7 @@ class DavSwitch {
   // Starts it afresh, with more keys under `webdav` and at the top.
   void start(const std::string& webdav_keys = "", const std::string& top_keys = "");
 
-  // By curl. `path` is sent as it is.
+  // Sends a request with curl. `path` is sent as it is.
   Reply request(const std::string& method, const std::string& path, const Lines& headers = {},
                 const std::optional<std::string>& body = std::nullopt);
   Reply get(const std::string& path, const Lines& headers = {}) { return request("GET", path, headers); }

@@ -44,7 +44,7 @@ struct TwoSites {
       {.config = "namespace: {/: tokyo-nas, /far: osaka-nas}\nwebdav: {anonymous: {uid: 0, gid: 0}}\n"}};
 };
 
-TEST_CASE_METHOD(TwoSites, "of rivals at two sites, only one finds its conditions true") {
+TEST_CASE_METHOD(TwoSites, "of competing requests at two sites, only one finds its conditions true") {
   for (int round = 0; round < 10; ++round) {
     const auto folder = fmt::format("{}/{}", round % 2 == 0 ? "" : "/far", round);
     CAPTURE(folder);

@@ -22,7 +22,7 @@ bool is_same(std::optional<std::string_view> given, std::string_view token) {
 // A page on another site can point its own name at 127.0.0.1, but it cannot hide that name.
 bool names_this_machine(std::string_view host) {
   host = host.starts_with('[') ? host.substr(1, host.find(']') - 1) : host.substr(0, host.find(':'));
-  const auto address = config::IpAddress::parse(host);
+  const auto address = IpAddress::parse(host);
   return http::same_letters(host, "localhost") || (address && address->is_loopback());
 }
 
@@ -34,7 +34,7 @@ http::Response challenge(std::string_view scheme, std::string_view message) {
 
 }  // namespace
 
-Result<Guard> Guard::make(const config::Endpoint& listener, const config::Admin& settings) {
+Result<Guard> Guard::make(const Endpoint& listener, const config::Admin& settings) {
   if (!settings.token_file) {
     if (listener.is_loopback()) return Guard(true, std::nullopt);
     return fail(Errc::invalid,

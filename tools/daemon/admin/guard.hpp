@@ -10,7 +10,7 @@ namespace nas::admin {
 class Guard {
  public:
   // Fails if the listener needs a token and there is none, or none that is fit.
-  static Result<Guard> make(const config::Endpoint& listener, const config::Admin& settings);
+  static Result<Guard> make(const Endpoint& listener, const config::Admin& settings);
 
   bool has_token() const { return token_.has_value(); }
 

@@ -22,7 +22,7 @@ struct EngineCore {
   Catalog catalog;
   std::unique_ptr<ForwardingTable> table;
   std::unique_ptr<HandleAliases> aliases;
-  std::unique_ptr<NoteStore> notes;
+  std::unique_ptr<LocalFileState> file_state;
   Backends backends;  // Those of other sites too.
   LocationMap locations;
   Gate gate;

@@ -4,7 +4,7 @@
 #include "migration/recovery/junction_check.hpp"
 #include "migration/renames/cross_backend_renamer.hpp"
 #include "nas_switch/namespace/peer_request_handler.hpp"
-#include "nas_switch/namespace/routed_notes.hpp"
+#include "nas_switch/namespace/routed_file_state.hpp"
 #include "tools/daemon/engine/core.hpp"
 
 namespace nas {
@@ -45,7 +45,7 @@ struct EngineServices {
   LoopGuard loops;
   Renamer renamer;
   StubUpdater stubs;
-  RoutedNotes routed_notes;
+  RoutedFileState routed_file_state;
   PeerRequestHandler peer_requests;
   Namespace files;
   std::optional<ClientHandlePrefetcher> prefetcher;

@@ -2,6 +2,7 @@
 
 #include "migration/recovery/rebuild.hpp"
 #include "nas_switch/home/client_changes.hpp"
+#include "nas_switch/state/sqlite_state_store.hpp"
 
 namespace nas {
 namespace {
@@ -37,8 +38,9 @@ Async<Stores> open_stores(Clock& clock, Workers& commit_writer, Workers& table_w
            co_await ForwardingTable::open(table_writer, settings.state_folder / "forwarding.db"));
   }
   CO_TRY(stores.aliases, co_await HandleAliases::open(commit_writer, settings.state_folder / "handles.db"));
-  CO_TRY(stores.notes,
-         co_await NoteStore::open(commit_writer, settings.state_folder / "notes.db", clock.now()));
+  CO_TRY(auto state_store,
+         co_await open_sqlite_state_store(commit_writer, settings.state_folder / "notes.db"));
+  CO_TRY(stores.file_state, co_await LocalFileState::open(clock, std::move(state_store)));
   CO_TRY(stores.client_changes,
          co_await ClientChanges::open(commit_writer, settings.state_folder / "changes.db"));
   co_return stores;

@@ -2,8 +2,8 @@
 
 #include "nas_switch/catalog/store.hpp"
 #include "nas_switch/home/forwarding_table.hpp"
-#include "nas_switch/home/note_store.hpp"
 #include "nas_switch/home/short_handles.hpp"
+#include "nas_switch/state/local_file_state.hpp"
 #include "tools/daemon/engine/engine.hpp"
 
 namespace nas {
@@ -13,7 +13,7 @@ struct Stores {
   std::unique_ptr<LocalStore> catalog;
   std::unique_ptr<ForwardingTable> table;
   std::unique_ptr<HandleAliases> aliases;
-  std::unique_ptr<NoteStore> notes;
+  std::unique_ptr<LocalFileState> file_state;
   std::unique_ptr<sqlite::Database> client_changes;
 };
 

@@ -1,1 +1,1 @@
-nas_test(access_test nas_access)
+nas_test(access_test nas_access nas_config)

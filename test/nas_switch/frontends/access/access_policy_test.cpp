@@ -2,13 +2,16 @@
 
 #include <catch2/catch.hpp>
 
+#include "config/switch_config.hpp"
+
 namespace nas {
 namespace {
 
 AccessPolicy policy_of(const std::string& yaml) {
   return AccessPolicy(
       config::parse_switch_config("backends: {a: {url: 'file:a'}}\nnamespace: {/: a}\n" + yaml, "switch.yaml")
-          .value());
+          .value()
+          .access_settings());
 }
 
 TEST_CASE("by default only loopback is admitted, and root only from a reserved port") {

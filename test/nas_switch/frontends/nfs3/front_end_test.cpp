@@ -15,7 +15,7 @@ using namespace std::chrono_literals;
 using Tag = AclEntry::Tag;
 
 struct Served {
-  explicit Served(MemoryFileSystem::Traits traits = {}, config::AccessRule rule = {.root_squash = false})
+  explicit Served(MemoryFileSystem::Traits traits = {}, AccessRule rule = {.root_squash = false})
       : server(traits, std::move(rule)) {}
 
   template <class Reply, class Arguments>

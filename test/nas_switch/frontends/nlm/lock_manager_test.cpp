@@ -15,43 +15,44 @@ namespace {
 using namespace nlm;
 using namespace std::chrono_literals;
 
-// One file's note at a home that is slow, can be away, and can lose its answers.
-struct Home final : Notes {
+// One file's locks at a home that is slow, can be unreachable, and can lose its answers.
+struct Home final : FileState {
   explicit Home(Clock& clock) : clock(clock) {}
 
-  Async<std::vector<std::string>> read(NoteKind, std::vector<Handle>) override {
+  Async<std::vector<StateRecords>> read(StateKind, std::vector<Handle>) override {
     CO_ENSURE(co_await travel());
-    auto found = std::vector{note};
+    std::vector<StateRecords> found(1, records);
     CO_ENSURE(co_await travel());
     co_return found;
   }
 
-  Async<> swap(NoteKind, Handle, std::string expected, std::string wanted) override {
+  Async<LockOutcome> change(Handle, StateChange change) override {
     CO_ENSURE(co_await travel());
-    if (note != expected) co_return fail(Errc::guard_failed);
-    note = std::move(wanted);
-    away = away || std::exchange(leaves_after_swap, false);
-    co_return co_await travel();
+    CO_TRY(auto applied, apply_state_change(change, records, clock.now()));
+    if (applied.records != records) unreachable = unreachable || std::exchange(fails_after_write, false);
+    records = std::move(applied.records);
+    CO_ENSURE(co_await travel());
+    co_return std::move(applied.outcome);
   }
 
   Async<> travel() {
-    co_await clock.sleep(away ? Duration(30s) : 1us * static_cast<int>(random() % 2000));
-    if (away || random() % 100 < percent_lost) co_return fail(Errc::unavailable);
+    co_await clock.sleep(unreachable ? Duration(30s) : 1us * static_cast<int>(random() % 2000));
+    if (unreachable || random() % 100 < percent_lost) co_return fail(Errc::unavailable);
     co_return Result<>();
   }
 
   Clock& clock;
   std::mt19937_64 random;
-  std::string note;
-  bool away = false;
-  bool leaves_after_swap = false;
+  StateRecords records;
+  bool unreachable = false;
+  bool fails_after_write = false;
   unsigned percent_lost = 0;
 };
 
-struct Fixture : CallBacks {
+struct Fixture : Callbacks {
   struct Site {
     ScratchFolder state{"/dev/shm"};
-    std::unique_ptr<ClientBook> book;
+    std::unique_ptr<MonitoredClients> clients;
     std::unique_ptr<LockManager> manager;
   };
 
@@ -67,9 +68,9 @@ struct Fixture : CallBacks {
     auto& site = sites[number];
     if (site.manager) loop.run(site.manager->stop());
     site.manager.reset();
-    site.book = loop.must(ClientBook::open(workers, site.state.path() / "nlm.db"));
+    site.clients = loop.must(MonitoredClients::open(workers, site.state.path() / "nlm.db"));
     site.manager = std::make_unique<LockManager>(
-        loop.executor(), LockManager::Parts{loop.clock(), files, home, *site.book, *this}, "site", 15s);
+        loop.executor(), LockManager::Parts{loop.clock(), files, home, *site.clients, *this}, "site", 15s);
     site.manager->start();
   }
 
@@ -83,7 +84,7 @@ struct Fixture : CallBacks {
     co_return Result<>();
   }
 
-  // For the whole file. Clients named in capitals are at the second site.
+  // A request for the whole file. Clients named in capitals are at the second site.
   Request by(const std::string& client, bool block = false, bool exclusive = true) const {
     return {{.name = client, .file = file, .exclusive = exclusive, .block = block, .state = HostState(3)},
             {"address of " + client},
@@ -98,9 +99,9 @@ struct Fixture : CallBacks {
   void sleep(Duration length) { loop.run(loop.clock().sleep(length)); }
 
   std::string holders() const {
-    const auto table = LockTable::decode(home.note).value();
+    const auto table = LockTable::decode(home.records).value();
     std::string text;
-    for (const auto& held : table.locks()) text += held.owner.name + (held.exclusive ? "!" : "?");
+    for (const auto& held : table.locks()) text += held.owner.host + (held.exclusive ? "!" : "?");
     return text;
   }
 
@@ -121,24 +122,24 @@ TEST_CASE_METHOD(Fixture, "a lock binds at every site, and between machines of o
   twin.peer.address = "elsewhere";
   CHECK(lock(twin) == Status::denied);
   CHECK(ask(Procedure::unlock, twin) == Status::granted);
-  CHECK(loop.run(manager(by("B")).serve(Procedure::test, by("B"))).holder.value().owner.name == "a");
+  CHECK(loop.run(manager(by("B")).serve(Procedure::test, by("B"))).holder.value().owner.host == "a");
   CHECK(ask(Procedure::test, by("a")) == Status::granted);
 }
 
 TEST_CASE_METHOD(Fixture, "locks need the caller's permission") {
-  auto stranger = by("a");
-  stranger.caller = {Uid(7), Gid(7)};
-  CHECK(lock(stranger) == Status::failed);
-  stranger.exclusive = false;
-  CHECK(lock(stranger) == Status::granted);
+  auto other_user = by("a");
+  other_user.caller = {Uid(7), Gid(7)};
+  CHECK(lock(other_user) == Status::failed);
+  other_user.exclusive = false;
+  CHECK(lock(other_user) == Status::granted);
 
   files.run(op::SetAttributes{file, {.mode = 0}}).value();
-  CHECK(lock(stranger) == Status::failed);
-  stranger.reclaim = true;
-  CHECK(lock(stranger) == Status::granted);
+  CHECK(lock(other_user) == Status::failed);
+  other_user.reclaim = true;
+  CHECK(lock(other_user) == Status::granted);
   files.run(op::SetAttributes{file, {.uid = Uid(7)}}).value();
-  stranger.exclusive = true;
-  CHECK(lock(stranger) == Status::granted);
+  other_user.exclusive = true;
+  CHECK(lock(other_user) == Status::granted);
 
   auto reader = by("b");
   reader.read_only = true;
@@ -149,7 +150,7 @@ TEST_CASE_METHOD(Fixture, "locks need the caller's permission") {
 }
 
 TEST_CASE_METHOD(Fixture,
-                 "those who wait are served in order: at once after a local unlock, else by polling") {
+                 "blocked requests are served in order: at once after a local unlock, else by polling") {
   REQUIRE(lock(by("a")) == Status::granted);
   for (const auto* client : {"b", "c", "b"}) REQUIRE(lock(by(client, true)) == Status::blocked);
   sleep(1min);
@@ -216,29 +217,30 @@ TEST_CASE_METHOD(Fixture,
   CHECK(holders() == expected);
 }
 
-TEST_CASE_METHOD(Fixture, "what is asked of a home that is away is put right when it is back") {
+TEST_CASE_METHOD(Fixture,
+                 "requests that fail while the home is unreachable are completed or undone when it returns") {
   SECTION("a lock whose answer is lost") {
-    home.leaves_after_swap = true;
+    home.fails_after_write = true;
     CHECK(lock(by("a")) == Status::grace_period);
   }
   SECTION("an unlock") {
     REQUIRE(lock(by("a")) == Status::granted);
-    home.away = true;
+    home.unreachable = true;
     CHECK(unlock("a") == Status::grace_period);
   }
   SECTION("a reboot, with a restart of the switch after it") {
     REQUIRE(lock(by("a")) == Status::granted);
-    home.away = true;
+    home.unreachable = true;
     loop.run(sites[0].manager->on_restart("address of a", "a", HostState(5)));
     restart(0);
     CHECK(sites[0].manager->grace_left() == 0s);
   }
   sleep(5min);
   CHECK(holders() == "a!");
-  home.away = false;
+  home.unreachable = false;
   sleep(1min);
   CHECK(holders().empty());
-  CHECK(sites[0].book->clients().empty());
+  CHECK(sites[0].clients->clients().empty());
 }
 
 TEST_CASE_METHOD(Fixture, "a client's locks go when it has rebooted, and only then") {
@@ -254,8 +256,8 @@ TEST_CASE_METHOD(Fixture, "a client's locks go when it has rebooted, and only th
 
   SECTION("by its notice") { loop.run(site.on_restart("address of a", "A.example.com", HostState(5))); }
   SECTION("by FREE_ALL") { ask(Procedure::free_all, by("a")); }
-  SECTION("by an admin's word") { CHECK(loop.must(site.release("address of a")).files == 1); }
-  SECTION("by the word of an admin at another site") {
+  SECTION("by an admin's command") { CHECK(loop.must(site.release("address of a")).files == 1); }
+  SECTION("by the command of an admin at another site") {
     CHECK(loop.must(sites[1].manager->release("a")).clients == 0);
     CHECK(loop.must(sites[1].manager->release("a", file)).clients == 1);
   }
@@ -287,7 +289,7 @@ TEST_CASE_METHOD(Fixture, "after a restart only reclaims are taken for a while, 
   reclaim.reclaim = true;
   CHECK(lock(reclaim) == Status::denied);
   SECTION("reclaimed from a home that has lost it") {
-    home.note.clear();
+    home.records.clear();
     reclaim = by("a");
     reclaim.reclaim = true;
     CHECK(lock(reclaim) == Status::granted);
@@ -299,6 +301,63 @@ TEST_CASE_METHOD(Fixture, "after a restart only reclaims are taken for a while, 
   CHECK(lock(by("b")) == Status::granted);
 }
 
+TEST_CASE_METHOD(Fixture, "a lock whose answer is lost is undone only as far as its owner held before") {
+  REQUIRE(lock(by("a", false, false)) == Status::granted);
+  home.fails_after_write = true;
+  REQUIRE(lock(by("a")) == Status::grace_period);
+  CHECK(holders() == "a!");
+  home.unreachable = false;
+  sleep(1min);
+  CHECK(holders() == "a?");
+}
+
+TEST_CASE_METHOD(Fixture, "a client is monitored for as long as it holds or awaits something") {
+  auto reservation = by("c");
+  reservation.access = ShareReservation::read;
+  REQUIRE(lock(by("a")) == Status::granted);
+  REQUIRE(lock(by("b", true)) == Status::blocked);
+  REQUIRE(ask(Procedure::share, reservation) == Status::granted);
+  REQUIRE(lock(by("d")) == Status::denied);
+  const auto monitored = [&] {
+    sleep(1min);
+    return sites[0].clients->clients().size();
+  };
+  CHECK(monitored() == 3);
+  ask(Procedure::cancel, by("b", true));
+  CHECK(monitored() == 2);
+  ask(Procedure::unshare, reservation);
+  CHECK(monitored() == 1);
+  loop.must(sites[0].manager->release("a", file));
+  CHECK(monitored() == 0);
+}
+
+TEST_CASE("the list of clients that format 1 of nlm.db holds is read whole") {
+  ScratchFolder state{"/dev/shm"};
+  const auto path = state.path() / "nlm.db";
+  // A dump of what a release stored for one client with locks on one file.
+  constexpr std::string_view dump = R"(
+    CREATE TABLE clients (
+      id INTEGER PRIMARY KEY, name BLOB NOT NULL, address TEXT NOT NULL, own_address TEXT NOT NULL,
+      transport INTEGER NOT NULL, state INTEGER NOT NULL, gone INTEGER NOT NULL
+    );
+    INSERT INTO clients VALUES (-3411602745135666535, X'77733137', '127.0.1.1', '127.0.0.1', 0, 3, 0);
+    CREATE TABLE holdings (client INTEGER, file BLOB, PRIMARY KEY (client, file)) WITHOUT ROWID;
+    INSERT INTO holdings VALUES
+      (-3411602745135666535, X'0100016221A70000000000F503C6D7016221A7001744DEE09C2A5498B5CC19FE');
+    CREATE TABLE host (state INTEGER NOT NULL);
+    INSERT INTO host VALUES (3))";
+  REQUIRE(sqlite::Database::open(path, {1, dump}, sqlite::Database::Durability::relaxed));
+
+  Loop loop{Loop::Time::simulated};
+  InlineWorkers workers;
+  const auto clients = loop.must(MonitoredClients::open(workers, path));
+  CHECK(clients->own_state() == HostState(5));
+  const auto* client = clients->find({{.name = "ws17"}, {"127.0.1.1", "127.0.0.1"}});
+  REQUIRE(client != nullptr);
+  CHECK(client->id == ClientId(0xD0A78D60F570EA99));
+  CHECK(clients->unchecked_on(clients->files().at(0)) == std::vector{client->id});
+}
+
 // Clients that block, give up and lose answers, as Linux's does.
 struct Contest : Fixture {
   Task<> contend(std::string name) {
@@ -308,7 +367,7 @@ struct Contest : Fixture {
       const bool alone = std::exchange(holder, name).empty() && holders() == name + "!";
       co_await loop.clock().sleep(1ms * static_cast<int>(home.random() % 300));
       faults += alone && holders() == name + "!" ? 0 : 1;
-      ++turns;
+      ++acquisitions;
       holder.clear();
       co_await manager(by(name)).serve(Procedure::unlock, by(name));
     }
@@ -327,7 +386,7 @@ struct Contest : Fixture {
 
   std::set<std::string> waiting;
   std::string holder;
-  int turns = 0, faults = 0;
+  int acquisitions = 0, faults = 0;
 };
 
 TEST_CASE_METHOD(Contest, "clients of two sites never hold one lock together, and leave none behind") {
@@ -341,7 +400,7 @@ TEST_CASE_METHOD(Contest, "clients of two sites never hold one lock together, an
   loop.run(clients.join());
   sleep(1min);
   CHECK(faults == 0);
-  CHECK(turns > 10);
+  CHECK(acquisitions > 10);
   CHECK(holders().empty());
 }
 

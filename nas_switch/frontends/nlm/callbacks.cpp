@@ -1,4 +1,4 @@
-#include "nas_switch/frontends/nlm/call_backs.hpp"
+#include "nas_switch/frontends/nlm/callbacks.hpp"
 
 #include <netinet/in.h>
 
@@ -8,22 +8,22 @@
 namespace nas::nlm {
 namespace {
 
-xdr::Writer begin(rpc::Program program, std::uint32_t procedure) {
+xdr::Writer begin_callback(rpc::Program program, std::uint32_t procedure) {
   const auto root = Caller::root();
   return rpc::begin_call(rpc::Xid(static_cast<std::uint32_t>(random_number())), program, procedure, &root);
 }
 
 }  // namespace
 
-// Asked each time, since a message to a port that is out of date would fail unnoticed.
-Async<std::uint16_t> NetworkCallBacks::find_port(rpc::Peer peer, rpc::Program program) {
-  auto message = begin(rpc::portmap_program, rpc::portmap_procedure::get);
+// The port is looked up for each call, since a _MSG call to an outdated port would fail unnoticed.
+Async<std::uint16_t> NetworkCallbacks::find_port(rpc::Peer peer, rpc::Program program) {
+  auto message = begin_callback(rpc::portmap_program, rpc::portmap_procedure::get);
   const std::uint32_t protocol = peer.transport == rpc::Transport::tcp ? IPPROTO_TCP : IPPROTO_UDP;
   for (const auto word : {program.number, program.version, protocol, 0U}) message.u32(word);
   Result<Slice> reply = fail(Errc::unavailable);
   for (unsigned tries = 0; tries < limits::client_portmap_tries && failed_with(reply, Errc::unavailable);
        ++tries) {
-    reply = co_await calls_.call(peer, rpc::portmap_port, message, limits::call_back_timeout);
+    reply = co_await calls_.call(peer, rpc::portmap_port, message, limits::callback_timeout);
   }
   if (!reply) co_return fail(Errc::not_found, "its portmapper does not answer: " + reply.error().message());
   const auto port = xdr::Reader(*reply).at_most(UINT16_MAX);
@@ -31,14 +31,15 @@ Async<std::uint16_t> NetworkCallBacks::find_port(rpc::Peer peer, rpc::Program pr
   co_return static_cast<std::uint16_t>(port);
 }
 
-Async<bool> NetworkCallBacks::grant(Request request) {
+Async<bool> NetworkCallbacks::grant(Request request) {
   CO_TRY(const auto port, co_await find_port(request.peer, lock_program));
   request.cookie = fmt::format("{:08x}", static_cast<std::uint32_t>(random_number()));
-  auto message = begin(lock_program, raw(request.by_message ? Procedure::granted_msg : Procedure::granted));
+  auto message =
+      begin_callback(lock_program, raw(request.by_message ? Procedure::granted_msg : Procedure::granted));
   write_arguments(Procedure::granted, request, message);
   if (request.by_message) co_return co_await await_grant_result(std::move(request), port, std::move(message));
 
-  CO_TRY(auto reply, co_await calls_.call(request.peer, port, std::move(message), limits::call_back_timeout));
+  CO_TRY(auto reply, co_await calls_.call(request.peer, port, std::move(message), limits::callback_timeout));
   xdr::Reader in(std::move(reply));
   in.opaque();
   const Status status{in.u32()};
@@ -46,11 +47,11 @@ Async<bool> NetworkCallBacks::grant(Request request) {
   co_return status == Status::granted;
 }
 
-Async<bool> NetworkCallBacks::await_grant_result(Request request, std::uint16_t port, xdr::Writer message) {
+Async<bool> NetworkCallbacks::await_grant_result(Request request, std::uint16_t port, xdr::Writer message) {
   const auto [grant, is_new] = grants_.try_emplace({request.peer.address, request.cookie});
   if (!is_new) co_return fail(Errc::unavailable);
-  const auto sent = co_await calls_.send(request.peer, port, std::move(message), limits::call_back_timeout);
-  const auto deadline = clock_.instant() + limits::call_back_timeout;
+  const auto sent = co_await calls_.send(request.peer, port, std::move(message), limits::callback_timeout);
+  const auto deadline = clock_.instant() + limits::callback_timeout;
   while (sent && !grant->second && !stopped_ && clock_.instant() < deadline) {
     co_await answered_.wait_for(clock_, deadline - clock_.instant());
   }
@@ -60,7 +61,7 @@ Async<bool> NetworkCallBacks::await_grant_result(Request request, std::uint16_t 
   co_return status == Status::granted;
 }
 
-void NetworkCallBacks::on_grant_result(const std::string& address, const std::string& cookie, Status status) {
+void NetworkCallbacks::on_grant_result(const std::string& address, const std::string& cookie, Status status) {
   const auto grant = grants_.find({address, cookie});
   if (grant == grants_.end() || grant->second) return;
   grant->second = status;
@@ -68,29 +69,30 @@ void NetworkCallBacks::on_grant_result(const std::string& address, const std::st
 }
 
 // We cannot know by which name the client mounted us, but its monitor compares addresses.
-Async<> NetworkCallBacks::announce_restart(rpc::Peer peer, HostState state) {
+Async<> NetworkCallbacks::announce_restart(rpc::Peer peer, HostState state) {
   CO_TRY(const auto port, co_await find_port(peer, status_program));
-  auto message = begin(status_program, raw(StatusProcedure::notify));
+  auto message = begin_callback(status_program, raw(StatusProcedure::notify));
   message.opaque(peer.own_address);
   message.u32(raw(state));
-  CO_ENSURE(co_await calls_.call(peer, port, std::move(message), limits::call_back_timeout));
+  CO_ENSURE(co_await calls_.call(peer, port, std::move(message), limits::callback_timeout));
   co_return Result<>();
 }
 
-void NetworkCallBacks::send_result(Procedure procedure, const Request& request, const Verdict& verdict) {
+void NetworkCallbacks::send_result(Procedure procedure, const Request& request, const Reply& reply) {
   if (stopped_ || results_.running() >= limits::max_results_in_flight) return;
-  auto message = begin(lock_program, raw(procedure) - raw(Procedure::test) + raw(Procedure::test_res));
-  write_verdict(procedure, request.cookie, verdict, message);
+  auto message =
+      begin_callback(lock_program, raw(procedure) - raw(Procedure::test) + raw(Procedure::test_res));
+  write_reply(procedure, request.cookie, reply, message);
   results_.spawn(deliver(request.peer, std::move(message)));
 }
 
-Task<> NetworkCallBacks::deliver(rpc::Peer peer, xdr::Writer message) {
+Task<> NetworkCallbacks::deliver(rpc::Peer peer, xdr::Writer message) {
   const auto port = co_await find_port(peer, lock_program);
-  if (port) co_await calls_.send(peer, *port, std::move(message), limits::call_back_timeout);
+  if (port) co_await calls_.send(peer, *port, std::move(message), limits::callback_timeout);
   if (!port) spdlog::warn("NLM: cannot answer {}: {}", peer.address, port.error().message());
 }
 
-Task<> NetworkCallBacks::stop() {
+Task<> NetworkCallbacks::stop() {
   stopped_ = true;
   calls_.stop();
   answered_.notify_all();

@@ -1,4 +1,4 @@
-#include "nas_switch/frontends/nlm/lock_table.hpp"
+#include "nas_switch/state/lock_table.hpp"
 
 #include <random>
 
@@ -7,14 +7,12 @@
 namespace nas::test {
 namespace {
 
-using namespace nlm;
-
 // The model has a cell for each owner and byte. Its last byte stands for all that follow.
 constexpr std::size_t owners = 3, width = 12;
 enum class Hold : std::uint8_t { none, read, write };
 using Cells = std::array<std::array<Hold, width>, owners>;
 
-Owner owner(std::size_t number) {
+LockOwner owner(std::size_t number) {
   return {ClientId(1 + number / 2), std::uint32_t(number % 2), "oh", "name"};
 }
 
@@ -44,7 +42,7 @@ TEST_CASE("the lock table agrees with a table of single bytes, in as few ranges 
   Cells model{};
   for (int step = 0; step < 300; ++step) {
     const auto who = random() % owners, first = random() % width, last = first + random() % (width - first);
-    const auto range = Range::of(Bytes(first), Bytes(last == width - 1 ? 0 : last - first + 1));
+    const auto range = LockRange::of(Bytes(first), Bytes(last == width - 1 ? 0 : last - first + 1));
     const auto action = random() % 7;
     CAPTURE(seed, step, who, first, last, action);
     const auto cells = std::span(model[who]).subspan(first, last - first + 1);
@@ -73,36 +71,39 @@ TEST_CASE("the lock table agrees with a table of single bytes, in as few ranges 
     table = LockTable::decode(table.encode()).value();
     REQUIRE(cells_of(table) == model);
   }
-  table.drop([](const Owner&) { return true; });
+  table.drop([](const LockOwner&) { return true; });
   CHECK(table.encode().empty());
 }
 
 TEST_CASE("a range that overflows reaches to the end") {
-  CHECK(Range::of(5_B, 3_B) == Range{5_B, 7_B});
-  CHECK(Range::of(5_B, Bytes::max()) == Range::of(5_B, 0_B));
-  CHECK(Range::of(0_B, Bytes::max()).length() == Bytes::max());
-  CHECK(Range::of(Bytes::max(), 1_B) == Range{Bytes::max(), Bytes::max()});
+  CHECK(LockRange::of(5_B, 3_B) == LockRange{5_B, 7_B});
+  CHECK(LockRange::of(5_B, Bytes::max()) == LockRange::of(5_B, 0_B));
+  CHECK(LockRange::of(0_B, Bytes::max()).length() == Bytes::max());
+  CHECK(LockRange::of(Bytes::max(), 1_B) == LockRange{Bytes::max(), Bytes::max()});
 }
 
 TEST_CASE("a reservation is refused if either side denies what the other does") {
   LockTable table;
-  REQUIRE(table.share({owner(0), Share::read, Share::write}));
-  CHECK(!table.share({owner(1), Share::write, 0}));
-  CHECK(!table.share({owner(1), Share::read, Share::read}));
-  CHECK(table.share({owner(0), Share::read | Share::write, Share::write}));
-  CHECK(table.share({owner(1), Share::read, 0}));
+  REQUIRE(table.share({owner(0), ShareReservation::read, ShareReservation::write}));
+  CHECK(!table.share({owner(1), ShareReservation::write, 0}));
+  CHECK(!table.share({owner(1), ShareReservation::read, ShareReservation::read}));
+  CHECK(table.share({owner(0), ShareReservation::read | ShareReservation::write, ShareReservation::write}));
+  CHECK(table.share({owner(1), ShareReservation::read, 0}));
   CHECK(LockTable::decode(table.encode())->shares() == table.shares());
   table.unshare(owner(0));
-  CHECK(table.share({owner(2), Share::write, 0}));
+  CHECK(table.share({owner(2), ShareReservation::write, 0}));
 }
 
-TEST_CASE("a note that is cut short, or of another version, is refused") {
+TEST_CASE("a record that is cut short, or of an unknown type, is refused") {
   LockTable table;
-  table.lock({owner(0), Range::of(0_B, 0_B), true});
-  auto note = table.encode();
-  for (std::size_t size = 1; size < note.size(); ++size) CHECK(!LockTable::decode(note.substr(0, size)));
-  note[3] = 2;
-  CHECK(!LockTable::decode(note));
+  table.lock({owner(0), LockRange::of(0_B, 0_B), true});
+  auto [key, value] = table.encode().at(0);
+  for (std::size_t size = 0; size < key.size(); ++size)
+    CHECK(!LockTable::decode({{key.substr(0, size), value}}));
+  for (std::size_t size = 0; size < value.size(); ++size)
+    CHECK(!LockTable::decode({{key, value.substr(0, size)}}));
+  key[3] = 3;
+  CHECK(!LockTable::decode({{key, value}}));
 }
 
 }  // namespace

@@ -1,4 +1,4 @@
-#include "webdav_frontend/answers.hpp"
+#include "webdav_frontend/responses.hpp"
 
 #include "nas_switch/limits/webdav.hpp"
 
@@ -67,7 +67,7 @@ http::Response xml_response(Status status, std::string_view root, std::string_vi
   return response;
 }
 
-http::Response broken_condition(Status status, std::string_view condition, std::string_view href) {
+http::Response failed_precondition(Status status, std::string_view condition, std::string_view href) {
   const auto place = href.empty() ? "" : fmt::format("<D:href>{}</D:href>", href);
   return xml_response(status, "error", fmt::format("<D:{0}>{1}</D:{0}>", condition, place));
 }
@@ -85,22 +85,22 @@ void Failures::add(std::string_view href, Status status) {
                       status_line(status));
 }
 
-StreamedAnswer StreamedAnswer::multistatus(http::Exchange& exchange) {
-  StreamedAnswer answer(exchange, open_document(Status::multi_status, "multistatus"));
-  answer.ending_ = "</D:multistatus>\n";
-  return answer;
+StreamedResponse StreamedResponse::multistatus(http::Exchange& exchange) {
+  StreamedResponse response(exchange, open_document(Status::multi_status, "multistatus"));
+  response.ending_ = "</D:multistatus>\n";
+  return response;
 }
 
-bool StreamedAnswer::is_due() const { return Bytes(response_.body.size()) >= limits::answer_piece; }
+bool StreamedResponse::should_flush() const { return Bytes(response_.body.size()) >= limits::response_piece; }
 
-Async<> StreamedAnswer::flush() {
+Async<> StreamedResponse::flush() {
   if (!exchange_.begun()) exchange_.begin(response_.status, response_.headers, std::nullopt);
   CO_ENSURE(co_await exchange_.write(text()));
   text().clear();
   co_return Result<>();
 }
 
-Async<http::Response> StreamedAnswer::finish() {
+Async<http::Response> StreamedResponse::finish() {
   text() += ending_;
   if (!exchange_.begun()) co_return std::move(response_);
   CO_ENSURE(co_await exchange_.finish(text()));

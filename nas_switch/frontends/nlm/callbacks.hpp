@@ -7,30 +7,30 @@
 
 namespace nas::nlm {
 
-// What the lock manager tells its clients. Each is tried once. Errc::not_found means that the client is sure
-// not to have heard it; after any other error it may have.
-class CallBacks {
+// The calls that the lock manager makes to its clients. Each is tried once. Errc::not_found means that the
+// client has certainly not received the call; after any other error it may have.
+class Callbacks {
  public:
-  virtual ~CallBacks() = default;
+  virtual ~Callbacks() = default;
 
-  // Whether the client takes the lock that it was waiting for.
+  // Returns whether the client accepts the lock that it was waiting for.
   virtual Async<bool> grant(Request request) = 0;
   virtual Async<> announce_restart(rpc::Peer peer, HostState state) = 0;
 };
 
 // Finds each client's lock manager and status monitor through its portmapper. Loop thread only.
-class NetworkCallBacks final : public CallBacks {
+class NetworkCallbacks final : public Callbacks {
  public:
-  NetworkCallBacks(const Executor& executor, Clock& clock)
+  NetworkCallbacks(const Executor& executor, Clock& clock)
       : clock_(clock), calls_(executor, clock), results_(executor) {}
 
   Async<bool> grant(Request request) override;
   Async<> announce_restart(rpc::Peer peer, HostState state) override;
 
-  // Answers a message. One that is lost is asked for again.
-  void send_result(Procedure procedure, const Request& request, const Verdict& verdict);
+  // Answers a _MSG procedure. It is sent once, since a client that gets no answer asks again.
+  void send_result(Procedure procedure, const Request& request, const Reply& reply);
 
-  // For the answer to a grant that went as a message.
+  // Takes the GRANTED_RES that answers a GRANTED_MSG.
   void on_grant_result(const std::string& address, const std::string& cookie, Status status);
 
   Task<> stop();

@@ -5,7 +5,7 @@
 
 #include "nas_switch/base/result.hpp"
 
-namespace nas::config {
+namespace nas {
 
 // IPv4 is held as ::ffff:a.b.c.d, which is also how a dual-stack listener sees it.
 class IpAddress {
@@ -16,7 +16,7 @@ class IpAddress {
   bool is_loopback() const;
   std::string text() const;
 
-  // With all but the first `bits` of the 128 cleared.
+  // The address with all but the first `bits` of its 128 bits cleared.
   IpAddress prefix(unsigned bits) const;
 
   bool operator==(const IpAddress&) const = default;
@@ -25,19 +25,20 @@ class IpAddress {
   std::array<std::uint8_t, 16> bytes_{};
 };
 
-struct Network {
+// A range of addresses that share a prefix.
+struct IpNetwork {
   IpAddress base;
-  unsigned bits = 0;  // Of 128.
+  unsigned bits = 0;  // The length of the prefix, out of 128 also for IPv4.
 
   // "10.1.0.0/16", "fd00::/8", one address, or "*" for all.
-  static Result<Network> parse(std::string_view text);
+  static Result<IpNetwork> parse(std::string_view text);
 
   bool contains(const IpAddress& address) const { return address.prefix(bits) == base; }
   std::string text() const;
-  bool operator==(const Network&) const = default;
+  bool operator==(const IpNetwork&) const = default;
 };
 
-// Where to listen.
+// An address and a port to listen on.
 struct Endpoint {
   std::string host;        // An address in digits; IPv6 without brackets.
   std::uint16_t port = 0;  // 0 takes a free one.
@@ -50,4 +51,4 @@ struct Endpoint {
   bool operator==(const Endpoint&) const = default;
 };
 
-}  // namespace nas::config
+}  // namespace nas

@@ -27,7 +27,7 @@ Outcome try_delete(Call& call) {
   CO_TRY(const auto depth, depth_of(call.request));
   if (target.is_directory()) {
     if (depth != Depth::infinity) co_return fail(Errc::invalid, "a folder is deleted with all that is in it");
-    CO_ENSURE(co_await call.require_free_name(target));
+    CO_ENSURE(co_await call.require_name_change(target));
     CO_ENSURE(co_await call.require_unlocked(target.entry->handle));
   }
   Failures failures;
@@ -46,10 +46,10 @@ Outcome handle_mkcol(Call& call) {
   if (target.entry) co_return fail(Errc::exists);
   if (!target.parent) co_return fail(Errc::not_directory, "the folder to hold it does not exist");
   CO_TRY(const auto mode, co_await permitted_mode(call, *target.parent));
-  const auto turn = co_await call.take_turn(target.path);
+  const auto path_lock = co_await call.lock_path(target.path);
   const auto made = co_await call.files.call(
       call.caller, op::Make{.directory = *target.parent, .name = target.name, .attributes = {.mode = mode}});
-  // Somebody else was first, which the request's conditions may forbid.
+  // Somebody else has created the name meanwhile. If that breaks the request's conditions, the status is 412.
   if (failed_with(made, Errc::exists) && target.precondition) CO_ENSURE(co_await call.prepare());
   CO_ENSURE(made);
   co_return Response{Status::created};

@@ -1,4 +1,4 @@
-#include "nas_switch/frontends/nlm/client_book.hpp"
+#include "nas_switch/frontends/nlm/monitored_clients.hpp"
 
 #include "nas_switch/limits/nlm.hpp"
 
@@ -19,19 +19,19 @@ constexpr sqlite::Schema schema{1, R"(
 
 }  // namespace
 
-Async<std::unique_ptr<ClientBook>> ClientBook::open(Workers& writer, std::filesystem::path file) {
-  co_return co_await writer.run([&]() -> Result<std::unique_ptr<ClientBook>> {
+Async<std::unique_ptr<MonitoredClients>> MonitoredClients::open(Workers& writer, std::filesystem::path file) {
+  co_return co_await writer.run([&]() -> Result<std::unique_ptr<MonitoredClients>> {
     TRY(auto database, sqlite::Database::open(file, schema, sqlite::Database::Durability::every_commit));
-    auto book = std::make_unique<ClientBook>(writer, std::move(database));
-    book->load();
-    return book;
+    auto clients = std::make_unique<MonitoredClients>(writer, std::move(database));
+    clients->load();
+    return clients;
   });
 }
 
-ClientBook::ClientBook(Workers& writer, sqlite::Database database)
+MonitoredClients::MonitoredClients(Workers& writer, sqlite::Database database)
     : writer_(writer), database_(std::move(database)) {}
 
-void ClientBook::load() {
+void MonitoredClients::load() {
   database_.run("UPDATE host SET state = state + 2");
   database_.run("DELETE FROM clients WHERE id NOT IN (SELECT client FROM holdings)");
   for (auto rows = database_.query("SELECT state FROM host"); rows.next();)
@@ -53,12 +53,13 @@ void ClientBook::load() {
   }
 }
 
-// Linux numbers its processes anew for each address of a server, so ours is part of the key.
-ClientBook::Key ClientBook::key_of(const std::string& name, const rpc::Peer& peer) {
+// Linux numbers its lock owners separately for each address of a server, so the address that the client
+// called is part of the key.
+MonitoredClients::Key MonitoredClients::key_of(const std::string& name, const rpc::Peer& peer) {
   return {peer.address, peer.own_address, name};
 }
 
-std::vector<Handle> ClientBook::files() const {
+std::vector<Handle> MonitoredClients::files() const {
   std::vector<Handle> files;
   for (const auto& [holding, use] : holdings_) {
     if (files.empty() || files.back() != holding.first) files.push_back(holding.first);
@@ -66,17 +67,17 @@ std::vector<Handle> ClientBook::files() const {
   return files;
 }
 
-bool ClientBook::is_gone(ClientId client) const {
+bool MonitoredClients::is_gone(ClientId client) const {
   const auto found = clients_.find(client);
   return found != clients_.end() && found->second.gone;
 }
 
-const Client* ClientBook::find(const Request& request) const {
+const Client* MonitoredClients::find(const Request& request) const {
   const auto found = present_.find(key_of(request.name, request.peer));
   return found == present_.end() ? nullptr : &clients_.at(found->second);
 }
 
-Async<ClientId> ClientBook::enter(const Request& request) {
+Async<ClientId> MonitoredClients::monitor(const Request& request) {
   const auto* known = find(request);
   const auto id = known != nullptr ? known->id : ClientId(random_number() | 1);
   const std::pair holding(request.file, id);
@@ -101,7 +102,7 @@ Async<ClientId> ClientBook::enter(const Request& request) {
   co_return stored.map([&] { return id; });
 }
 
-std::vector<Handle> ClientBook::retire(ClientId id) {
+std::vector<Handle> MonitoredClients::retire(ClientId id) {
   auto& client = clients_.at(id);
   if (!std::exchange(client.gone, true)) present_.erase(key_of(client.name, client.peer));
   std::vector<Handle> files;
@@ -113,26 +114,31 @@ std::vector<Handle> ClientBook::retire(ClientId id) {
   return files;
 }
 
-Async<> ClientBook::save(ClientId client) {
+Async<> MonitoredClients::save(ClientId client) {
   if (!clients_.contains(client)) co_return Result<>();
   co_return co_await store([this, copy = clients_.at(client)] { write(copy); });
 }
 
-bool ClientBook::is_unchecked(const Handle& file) const {
+std::vector<ClientId> MonitoredClients::unchecked_on(const Handle& file) const {
+  std::vector<ClientId> unchecked;
   for (auto at = holdings_.lower_bound({file, {}}); at != holdings_.end() && at->first.first == file; ++at) {
-    if (at->second == Use::unchecked) return true;
+    if (at->second == Use::unchecked) unchecked.push_back(at->first.second);
   }
-  return false;
+  return unchecked;
 }
 
-void ClientBook::record_use(const Handle& file, const std::function<bool(ClientId)>& uses) {
-  for (auto at = holdings_.lower_bound({file, {}}); at != holdings_.end() && at->first.first == file; ++at) {
-    const auto client = at->first.second;
-    at->second = !uses(client) ? Use::idle : is_gone(client) ? Use::unchecked : Use::used;
-  }
+void MonitoredClients::record_use(const Handle& file, ClientId client, bool is_used) {
+  const auto holding = holdings_.find({file, client});
+  if (holding == holdings_.end()) return;
+  holding->second = !is_used ? Use::idle : is_gone(client) ? Use::unchecked : Use::used;
 }
 
-Async<> ClientBook::sweep() {
+void MonitoredClients::record_removal(const Handle& file) {
+  for (auto at = holdings_.lower_bound({file, {}}); at != holdings_.end() && at->first.first == file; ++at)
+    at->second = Use::idle;
+}
+
+Async<> MonitoredClients::sweep() {
   std::vector<std::pair<Handle, ClientId>> idle;
   for (auto at = holdings_.begin(); at != holdings_.end();) {
     if (at->second == Use::idle) idle.push_back(at->first);
@@ -147,7 +153,7 @@ Async<> ClientBook::sweep() {
   });
 }
 
-ClientBook::Holdings::iterator ClientBook::forget(Holdings::iterator holding) {
+MonitoredClients::Holdings::iterator MonitoredClients::forget(Holdings::iterator holding) {
   const auto client = clients_.find(holding->first.second);
   if (--client->second.files == 0) {
     if (!client->second.gone) present_.erase(key_of(client->second.name, client->second.peer));
@@ -156,13 +162,13 @@ ClientBook::Holdings::iterator ClientBook::forget(Holdings::iterator holding) {
   return holdings_.erase(holding);
 }
 
-void ClientBook::write(const Client& client) {
+void MonitoredClients::write(const Client& client) {
   database_.run("INSERT OR REPLACE INTO clients VALUES (?, ?, ?, ?, ?, ?, ?)", client.id, Blob{client.name},
                 client.peer.address, client.peer.own_address, client.peer.transport, client.state,
                 client.gone);
 }
 
-Async<> ClientBook::store(std::function<void()> job) {
+Async<> MonitoredClients::store(std::function<void()> job) {
   co_return co_await writer_.run([&] {
     return sqlite::guarded([&] {
       database_.transaction(job);

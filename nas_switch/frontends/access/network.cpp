@@ -1,4 +1,4 @@
-#include "config/network.hpp"
+#include "nas_switch/frontends/access/network.hpp"
 
 #include <algorithm>
 #include <charconv>
@@ -7,9 +7,9 @@
 #include <arpa/inet.h>
 #include <fmt/format.h>
 
-#include "config/words.hpp"
+#include "nas_switch/fs/folded.hpp"
 
-namespace nas::config {
+namespace nas {
 namespace {
 
 constexpr std::array<std::uint8_t, 12> v4_prefix{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff};
@@ -54,8 +54,8 @@ IpAddress IpAddress::prefix(unsigned bits) const {
   return masked;
 }
 
-Result<Network> Network::parse(std::string_view text) {
-  if (text == "*") return Network{};
+Result<IpNetwork> IpNetwork::parse(std::string_view text) {
+  if (text == "*") return IpNetwork{};
   if (text.find_first_of(",; ") != std::string_view::npos)
     return fail(Errc::invalid,
                 fmt::format("'{}' is not one network; write a list like [10.1.0.0/16, 10.2.0.0/16]", text));
@@ -66,20 +66,20 @@ Result<Network> Network::parse(std::string_view text) {
         Errc::invalid,
         fmt::format("'{}' is not an address or a network; write it in digits, like 10.1.0.0/16 or 10.1.0.5",
                     text));
-  if (slash == std::string_view::npos) return Network{*address, all_bits};
+  if (slash == std::string_view::npos) return IpNetwork{*address, all_bits};
   const unsigned skipped = text.find(':') == std::string_view::npos ? v4_prefix_bits : 0;
   const auto bits = parse_at_most(text.substr(slash + 1), all_bits - skipped);
   if (!bits)
     return fail(Errc::invalid,
                 fmt::format("'{}' has a bad prefix length; use 0 to {}", text, all_bits - skipped));
-  const Network network{address->prefix(skipped + *bits), skipped + *bits};
+  const IpNetwork network{address->prefix(skipped + *bits), skipped + *bits};
   if (network.base == *address) return network;
   return fail(Errc::invalid,
               fmt::format("'{}' is ambiguous; write {} for the network, or {} for the one client", text,
                           network.text(), address->text()));
 }
 
-std::string Network::text() const {
+std::string IpNetwork::text() const {
   if (bits == 0) return "*";
   if (bits == all_bits) return base.text();
   return fmt::format("{}/{}", base.text(), base.is_v4() ? bits - v4_prefix_bits : bits);
@@ -91,7 +91,7 @@ Result<Endpoint> Endpoint::parse(std::string_view text, std::string_view usual_h
   auto host = port_alone || colon == 0 ? usual_host : text.substr(0, colon);
   const auto port = parse_at_most(port_alone ? text : text.substr(colon + 1), 65535);
   if (host.starts_with('[') && host.ends_with(']')) host = host.substr(1, host.size() - 2);
-  const auto address = IpAddress::parse(lower_case(host) == "localhost" ? "127.0.0.1" : host);
+  const auto address = IpAddress::parse(folded(host) == "localhost" ? "127.0.0.1" : host);
   if (address && port) return Endpoint{address->text(), static_cast<std::uint16_t>(*port)};
   return fail(Errc::invalid,
               fmt::format("'{}' is not ADDRESS:PORT; write an address in digits and a port up to "
@@ -109,4 +109,4 @@ std::string Endpoint::text() const {
   return fmt::format("{}:{}", host, port);
 }
 
-}  // namespace nas::config
+}  // namespace nas
