@@ -5,8 +5,8 @@
 
 #include <fmt/format.h>
 
-#include "config/network.hpp"
 #include "config/yaml.hpp"
+#include "nas_switch/frontends/access/network.hpp"
 #include "nas_switch/fs/text_file.hpp"
 
 namespace nas::config {

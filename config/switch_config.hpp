@@ -8,11 +8,11 @@
 #include "config/cluster.hpp"
 #include "config/http_settings.hpp"
 #include "config/log_retention.hpp"
-#include "config/network.hpp"
 #include "config/words.hpp"
 #include "nas_switch/backends/kind.hpp"
 #include "nas_switch/backends/pool/layout/key_scheme.hpp"
 #include "nas_switch/base/units.hpp"
+#include "nas_switch/frontends/access/access_settings.hpp"
 
 // switch.yaml, checked and with its defaults filled in. Paths are absolute, and a name that refers to a site
 // or a backend is spelled as where that is defined.
@@ -21,7 +21,7 @@ namespace nas::config {
 
 struct Site {
   std::string name;
-  std::vector<Network> clients;
+  std::vector<IpNetwork> clients;
   std::optional<Address> peer;  // `switch`: where the other switches of a cluster reach this site's.
 };
 
@@ -34,13 +34,6 @@ struct Backend : backends::ParsedUrl {
   pool::Keying keying;
 
   bool is_pool() const;
-};
-
-struct AccessRule {
-  std::vector<Network> clients;
-  bool read_only = false;
-  bool root_squash = true;
-  bool secure_ports = false;  // NFS only.
 };
 
 // What is absent is not served.
@@ -79,6 +72,7 @@ struct SwitchConfig {
   std::optional<Cluster> cluster;
   Words notes;  // Settings that were accepted but have no effect.
 
+  AccessSettings access_settings() const;
   Words site_names() const;
   Words backend_names() const;
 
