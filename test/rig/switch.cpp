@@ -61,7 +61,7 @@ void Switch::restart() {
 }
 
 Command Switch::command(const Command& arguments) const {
-  Command words{program()};
+  Command words{program_};
   words.insert(words.end(), arguments.begin(), arguments.end());
   words.insert(words.end(), {"-c", folder() / "switch.yaml"});
   return words;

@@ -24,6 +24,9 @@ class Switch {
   // the latter if there is a `webdav` key), `portmap: off`, and `access` for loopback and guests with root.
   void configure(const std::string& config);
 
+  // For a comparison with another build or release. Call it before start().
+  void use_program(std::filesystem::path path) { program_ = std::move(path); }
+
   void start();     // Waits for `ready`.
   void kill();      // SIGKILL
   Finished stop();  // SIGTERM
@@ -50,6 +53,7 @@ class Switch {
   std::string diagnostics() const;
 
  private:
+  std::filesystem::path program_ = program();
   ScratchFolder home_;
   std::uint16_t nfs_port_ = free_port();
   std::uint16_t webdav_port_ = free_port();

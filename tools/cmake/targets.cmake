@@ -40,6 +40,12 @@ file(CONFIGURE OUTPUT ${PROJECT_BINARY_DIR}/empty.cpp CONTENT "")
 add_library(nas_precompiled OBJECT ${PROJECT_BINARY_DIR}/empty.cpp)
 target_precompile_headers(nas_precompiled PRIVATE ${NAS_COMMON_HEADERS})
 
+# Optimising for size takes little more than half the time, since far less is inlined into the coroutines.
+set(NAS_FOR_SIZE $<$<CONFIG:Release>:$<IF:$<CXX_COMPILER_ID:Clang>,-Oz,-Os>>)
+add_library(nas_precompiled_for_size OBJECT ${PROJECT_BINARY_DIR}/empty.cpp)
+target_compile_options(nas_precompiled_for_size PRIVATE ${NAS_FOR_SIZE})
+target_precompile_headers(nas_precompiled_for_size PRIVATE ${NAS_COMMON_HEADERS})
+
 # Adds FOLDER and each folder below it that has a CMakeLists.txt, parents first.
 function(nas_add_folders folder)
   file(GLOB_RECURSE lists CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/${folder}/CMakeLists.txt)
@@ -49,12 +55,19 @@ function(nas_add_folders folder)
   endforeach()
 endfunction()
 
-# nas_library(NAME DEPENDENCY...): a library of the .cpp files in this folder.
+# nas_library(NAME [FOR_SIZE] DEPENDENCY...): a library of the .cpp files in this folder. FOR_SIZE is for code
+# that neither a client's request nor a file's bytes pass through.
 function(nas_library name)
+  cmake_parse_arguments(arg FOR_SIZE "" "" ${ARGN})
   file(GLOB sources CONFIGURE_DEPENDS *.cpp)
   add_library(${name} STATIC ${sources} ${PROJECT_BINARY_DIR}/empty.cpp)  # It may have only headers.
-  target_link_libraries(${name} PUBLIC ${ARGN})
-  target_precompile_headers(${name} REUSE_FROM nas_precompiled)
+  target_link_libraries(${name} PUBLIC ${arg_UNPARSED_ARGUMENTS})
+  if(arg_FOR_SIZE)
+    target_compile_options(${name} PRIVATE ${NAS_FOR_SIZE})
+    target_precompile_headers(${name} REUSE_FROM nas_precompiled_for_size)
+  else()
+    target_precompile_headers(${name} REUSE_FROM nas_precompiled)
+  endif()
 endfunction()
 
 # nas_test_library(NAME DEPENDENCY...): the same for code that tests share. Test code is never

@@ -1,5 +1,5 @@
-#include "tools/cli/loads/loads.hpp"
 #include "test/bench/nfs/measurements.hpp"
+#include "tools/cli/loads/loads.hpp"
 
 namespace nas::bench {
 namespace {
@@ -80,6 +80,17 @@ Target target(std::string name, const std::string& url, const std::string& path)
   return {std::move(name), std::move(client), file};
 }
 
+// It gets a folder of its own on the server, since two installations must not share a root.
+void start_baseline(Switch& baseline, const std::filesystem::path& program, const Ganesha& server) {
+  must(mount(server.url()).make_directories("/baseline"));
+  auto url = server.url();
+  url.insert(url.find('?'), "/baseline");
+  baseline.use_program(program);
+  baseline.configure(fmt::format("backends: {{a: {{url: '{}'}}}}\nnamespace: {{/: a}}\n", url));
+  baseline.start();
+  make_file(baseline.url(), "/stays");
+}
+
 }  // namespace
 
 void measure_lan() {
@@ -98,6 +109,11 @@ void measure_lan() {
   targets.push_back(target("HAProxy", relay.url(), "/stays/file"));
   targets.push_back(target("nas-switch", nas.url(), "/stays/file"));
   targets.push_back(target("after a move", nas.url(), "/moved/file"));
+  Switch baseline;
+  if (const char* other_program = std::getenv("NAS_SWITCH_BASELINE")) {
+    start_baseline(baseline, other_program, server);
+    targets.push_back(target("baseline", baseline.url(), "/stays/file"));
+  }
   targets.push_back(target("Ganesha's proxy", proxy.url(), "/stays/file"));
   targets.push_back(target("direct", server.url(), "/stays/file"));
   fmt::print("{}", table_of(targets, must(compare(targets, 9, 700ms))));
