@@ -127,9 +127,10 @@ Answer<RoutedFileState::ChangeFileState> RoutedFileState::change_here(ChangeFile
   CO_TRY(const auto location, location_here(message.file));
   // Nothing may wait between this check and the change's joining the file's queue.
   if (!order_.accept(file_id, message.stamp)) co_return fail(Errc::guard_failed);
-  auto outcome = co_await deps_.file_state.change(location, std::move(message.change));
-  if (may_write) deps_.gate.report({file_id});
-  co_return outcome;
+  // Only a real change is reported. A move takes a report as the explanation of the file's new times, and
+  // would then overlook a write that was made directly on the server.
+  co_return co_await deps_.file_state.change(location, std::move(message.change),
+                                             [this, file_id] { deps_.gate.report({file_id}); });
 }
 
 }  // namespace nas

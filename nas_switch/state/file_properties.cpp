@@ -30,9 +30,9 @@ Async<> FileProperties::add(Handle file, Properties properties) {
 }
 
 Async<bool> FileProperties::copy(Handle from, Handle to) {
-  CO_TRY(const auto found, co_await read(std::vector{from}));
-  if (found.front().empty()) co_return false;
-  CO_ENSURE(co_await state_.update(to, state_op::ReplaceProperties{as_changes(found.front())}));
+  CO_TRY(auto records, co_await state_.read_one(StateKind::properties, from));
+  if (records.empty()) co_return false;
+  CO_ENSURE(co_await state_.update(to, state_op::ReplaceProperties{std::move(records)}));
   co_return true;
 }
 

@@ -38,23 +38,29 @@ Result<StateRecords> LocalFileState::read(const Location& file, StateKind kind) 
   return store_->read(file, kind);
 }
 
-Async<LockOutcome> LocalFileState::change(Location file, StateChange change) {
+Async<LockOutcome> LocalFileState::change(Location file, StateChange change,
+                                          std::function<void()> after_write) {
   auto& mutex = mutexes_[file];
   ++mutex.users;
   auto permit = co_await mutex.semaphore.acquire();
-  auto outcome = co_await change_exclusively(file, std::move(change));
+  auto outcome = co_await change_exclusively(file, std::move(change), std::move(after_write));
   permit.reset();
   if (--mutex.users == 0) mutexes_.erase(file);
   co_return outcome;
 }
 
-Async<LockOutcome> LocalFileState::change_exclusively(Location file, StateChange change) {
+Async<LockOutcome> LocalFileState::change_exclusively(Location file, StateChange change,
+                                                      std::function<void()> after_write) {
   const auto kind = kind_of(change);
   CO_TRY(const auto before, store_->read(file, kind));
   CO_TRY(auto applied, apply_state_change(change, before, clock_.now()));
   std::vector<RecordWrite> writes;
   append_difference(writes, file, kind, before, applied.records);
-  if (!writes.empty()) CO_ENSURE(co_await store_->write(std::move(writes)));
+  if (!writes.empty()) {
+    const auto written = co_await store_->write(std::move(writes));
+    if (after_write) after_write();
+    CO_ENSURE(written);
+  }
   if (kind == StateKind::write_locks) index_write_locks(file, applied.records);
   co_return std::move(applied.outcome);
 }

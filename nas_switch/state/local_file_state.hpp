@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <unordered_map>
 
@@ -23,8 +24,9 @@ class LocalFileState {
   Result<StateRecords> read(const Location& file, StateKind kind);
   Result<std::vector<FileRecords>> read_file(const Location& file) { return store_->read_file(file); }
 
-  // Changes to one file are applied one at a time, in the order of the calls.
-  Async<LockOutcome> change(Location file, StateChange change);
+  // Changes to one file are applied one at a time, in the order of the calls. `after_write` is called if
+  // a write was tried, and so not for a change that is refused or alters nothing.
+  Async<LockOutcome> change(Location file, StateChange change, std::function<void()> after_write = {});
 
   // Leaves `files` with the records in `wanted`, and no others. It is for the copies that a move makes and
   // the originals that it leaves behind, which no client can be changing.
@@ -45,7 +47,7 @@ class LocalFileState {
     std::size_t users = 0;
   };
 
-  Async<LockOutcome> change_exclusively(Location file, StateChange change);
+  Async<LockOutcome> change_exclusively(Location file, StateChange change, std::function<void()> after_write);
   void index_write_locks(const Location& file, const StateRecords& records);
 
   Clock& clock_;

@@ -36,9 +36,11 @@ struct LockOperationRunner {
   }
 
   void answer(const ByteLock& lock) {
-    const auto* conflict = table.conflict(lock);
-    outcome.answers.push_back({conflict != nullptr ? std::optional(*conflict) : std::nullopt,
-                               table.locks_of(lock.owner, lock.range)});
+    if (const auto* conflict = table.conflict(lock)) {
+      outcome.answers.push_back({.conflict = *conflict});
+    } else {
+      outcome.answers.push_back({.held = table.locks_of(lock.owner, lock.range)});
+    }
   }
 };
 

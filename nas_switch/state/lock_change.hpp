@@ -66,7 +66,8 @@ struct LockChange {
 // The state of one lock's range just before it was tested or taken.
 struct LockAnswer {
   std::optional<ByteLock> conflict;
-  std::vector<HeldRange> held;  // By the lock's own owner.
+  // By the lock's own owner. Empty after a conflict, so that polling many blocked locks costs little.
+  std::vector<HeldRange> held;
 
   bool was_held(const ByteLock& lock) const {
     return held == std::vector{HeldRange{lock.range, lock.exclusive}};

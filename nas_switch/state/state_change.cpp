@@ -100,9 +100,7 @@ struct StateChangeRunner {
   }
 
   Result<AppliedChange> operator()(const state_op::ReplaceProperties& replace) const {
-    Properties properties;
-    add_missing(properties, replace.properties);
-    return AppliedChange{encode_properties(properties)};
+    return AppliedChange{replace.records};
   }
 };
 

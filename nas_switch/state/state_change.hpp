@@ -46,9 +46,10 @@ struct AddProperties {
   std::vector<PropertyChange> properties;
 };
 
-// Discards all that the file has, also if it is damaged. The limit does not apply.
+// Discards all that the file has, and gives it records that were read from another file. Neither are decoded,
+// so damaged properties do not keep a file from being saved or copied. The limit does not apply.
 struct ReplaceProperties {
-  std::vector<PropertyChange> properties;
+  StateRecords records;
 };
 
 }  // namespace state_op

@@ -283,5 +283,18 @@ TEST_CASE_METHOD(LockFixture, "properties change all at once or not at all, and 
   CHECK(loop.must(properties->read({one, two})) == std::vector<Properties>{{}, {{name, "second"}}});
 }
 
+TEST_CASE_METHOD(LockFixture, "damaged properties are copied as they are, so that their file can be saved") {
+  tree.write("/old", "");
+  tree.write("/new", "");
+  auto& files = layer->file_state();
+  const StateRecords damaged{{"", "cut short"}};
+  loop.must(files.update(tree.handle("/old"), state_op::ReplaceProperties{damaged}));
+  FileProperties properties(files);
+  REQUIRE_FALSE(loop.run(properties.read({tree.handle("/old")})));
+
+  CHECK(loop.must(properties.copy(tree.handle("/old"), tree.handle("/new"))));
+  CHECK(loop.must(files.read_one(StateKind::properties, tree.handle("/new"))).at(0).value == "cut short");
+}
+
 }  // namespace
 }  // namespace nas::test

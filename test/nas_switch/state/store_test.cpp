@@ -106,6 +106,29 @@ TEST_CASE_METHOD(StoreFixture, "among 1,000 locks on a file, a change writes onl
   CHECK(table().shares() == std::vector{reservation});
 }
 
+TEST_CASE_METHOD(StoreFixture, "only a change that tries to write is announced") {
+  open();
+  const auto is_announced = [&](StateChange change) {
+    bool announced = false;
+    (void)loop.run(state->change(file, std::move(change), [&] { announced = true; }));
+    return announced;
+  };
+  CHECK(is_announced(taking(lock_at(0, 5))));
+  CHECK_FALSE(is_announced(taking(lock_at(0, 5, 2))));
+  CHECK_FALSE(is_announced(unlocking(lock_at(10, 5))));
+  store->is_full = true;
+  CHECK(is_announced(taking(lock_at(10, 5))));
+}
+
+TEST_CASE_METHOD(StoreFixture, "the answer to a lock that conflicts does not list its owner's other locks") {
+  open();
+  loop.must(state->change(file, LockChange{.operation = lock_op::Take{{lock_at(0, 1), lock_at(5, 1, 2)}}}));
+  const auto outcome =
+      loop.must(state->change(file, LockChange{.operation = lock_op::Test{{lock_at(0, 10)}}}));
+  CHECK(outcome.answers.at(0).conflict == lock_at(5, 1, 2));
+  CHECK(outcome.answers.at(0).held.empty());
+}
+
 TEST_CASE_METHOD(StoreFixture, "a write lock or a property among many is one record") {
   open();
   state_op::AddWriteLocks locks;
