@@ -9,7 +9,8 @@ namespace {
 using accesslog::LogReader;
 
 struct AskNews {
-  static constexpr auto topic = "news";
+  static constexpr std::string_view procedure = "news";
+  static constexpr auto traits = control_procedure;
   using Reply = accesslog::News;
   Timestamp after;
 };

@@ -8,13 +8,15 @@ namespace nas {
 
 // The next rows of one site's log.
 struct AskRecords {
-  static constexpr auto topic = "records";
+  static constexpr std::string_view procedure = "records";
+  static constexpr auto traits = control_procedure;
   using Reply = accesslog::RecordPage;
   accesslog::Selection selection;
 };
 
 struct AskTraffic {
-  static constexpr auto topic = "traffic";
+  static constexpr std::string_view procedure = "traffic";
+  static constexpr auto traits = control_procedure;
   using Reply = std::vector<accesslog::Traffic>;
 };
 
@@ -24,7 +26,7 @@ class SiteLogs {
  public:
   SiteLogs(Executor executor, Clock& clock, Sites& sites, accesslog::AccessLog& log);
 
-  // Call it together with the sites' stop.
+  // Call it together with the engine's stop.
   Task<> stop();
 
   // Hears all that the other sites have renamed so far. Fails if one is missing, after hearing the rest.

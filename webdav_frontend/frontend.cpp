@@ -2,6 +2,7 @@
 
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/frontends/retries/request_id_layer.hpp"
 #include "nas_switch/http/syntax.hpp"
 #include "nas_switch/limits/namespace.hpp"
 #include "webdav_frontend/call.hpp"
@@ -56,7 +57,9 @@ Response refusal(const Error& error, std::string_view path) {
 class Frontend final : public Server, http::Handler {
  public:
   Frontend(const Executor& executor, Services services)
-      : services_(std::move(services)), background_tasks_(executor) {}
+      : files_(make_request_id_layer(services.files, services.clock)),
+        services_{services.clock, *files_, services.locks, services.access, std::move(services.record)},
+        background_tasks_(executor) {}
 
   Async<> start(Settings settings) {
     CO_TRY(auto table, co_await store_->run([&] { return read_users(settings.webdav); }));
@@ -132,6 +135,7 @@ class Frontend final : public Server, http::Handler {
         : refusal(outcome.error(), *path);
   }
 
+  std::unique_ptr<RoutedFileSystem> files_;
   Services services_;
   std::unique_ptr<Workers> store_ = make_thread_pool(1);
   std::optional<Users> users_;

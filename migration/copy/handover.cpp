@@ -27,7 +27,7 @@ struct Handover::PruneEntries {
   using Reply = std::vector<TransferId>;
   TransferId transfer{};
 
-  static bool is_errand() { return true; }
+  static bool is_long() { return true; }
 };
 
 // A stub's origin may be a directory that was left behind, and is in use.

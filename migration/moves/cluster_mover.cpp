@@ -14,7 +14,7 @@ struct ClusterMover::Preview {
   using Reply = MoveReport;
   MoveRequest request;
 
-  static bool is_errand() { return true; }
+  static bool is_long() { return true; }
 };
 
 struct ClusterMover::Start {
@@ -22,7 +22,7 @@ struct ClusterMover::Start {
   using Reply = MoveId;
   MoveRequest request;
 
-  static bool is_errand() { return true; }
+  static bool is_long() { return true; }
 };
 
 struct ClusterMover::Measure {
@@ -30,7 +30,7 @@ struct ClusterMover::Measure {
   using Reply = TreeSize;
   std::string path;
 
-  static bool is_errand() { return true; }
+  static bool is_long() { return true; }
 };
 
 struct ClusterMover::Steer {
@@ -40,7 +40,7 @@ struct ClusterMover::Steer {
   MoveId id{};
   Command command{};
 
-  static bool is_errand() { return true; }
+  static bool is_long() { return true; }
 };
 
 struct ClusterMover::Purge {
@@ -48,7 +48,7 @@ struct ClusterMover::Purge {
   using Reply = std::string;
   MoveId id{};
 
-  static bool is_errand() { return true; }
+  static bool is_long() { return true; }
 };
 
 struct ClusterMover::Inquire {

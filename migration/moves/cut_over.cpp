@@ -14,6 +14,7 @@ Async<> CutOver::run() {
   // them from. They are recalled before the fence goes up, since a site that is cut off has to be waited for.
   Leases::Pause no_leases;
   while (true) {
+    CO_ENSURE(co_await await_retries(&no_leases));
     CO_ENSURE(co_await catch_up());
     CO_ENSURE(co_await await_catalog(&no_leases));
     CO_TRY(const bool committed, co_await try_fence());
@@ -37,6 +38,25 @@ Async<> CutOver::await_catalog(Leases::Pause* no_leases) {
   move_.report.message.clear();
   if (*no_leases == nullptr) *no_leases = deps_.leases.pause();
   co_return co_await deps_.leases.recall_everything();
+}
+
+bool CutOver::has_change_in_doubt() const {
+  return deps_.outcomes.any_in_doubt([this](FileId file) { return mirror_.covers(file); });
+}
+
+// Only the source can tell the outcome of a change that it has not answered, so the client's retry must reach
+// it before the commit.
+Async<> CutOver::await_retries(Leases::Pause* no_leases) {
+  while (has_change_in_doubt()) {
+    move_.report.message = fmt::format("waiting for a client to repeat a change that {} has not answered",
+                                       transfer_.source.name());
+    mirror_.release_writers();
+    no_leases->reset();
+    const auto paused = co_await transfer_.interrupted->pause(limits::retry_pause);
+    move_.report.message.clear();
+    CO_ENSURE(paused);
+  }
+  co_return Result<>();
 }
 
 Duration CutOver::link_time() const {
@@ -109,6 +129,7 @@ Async<bool> CutOver::finish_behind(const Gate::Fence* fence, Instant deadline) {
     if (!co_await deps_.gate.drain(*fence, deadline - transfer_.clock.instant())) break;
     CO_TRY(const bool complete, co_await mirror_.is_complete());
     CO_ENSURE(transfer_.interrupted->check());
+    if (has_change_in_doubt()) break;
     if (complete && *fence && deps_.gate.is_drained(*fence)) co_return true;
     CO_ENSURE(co_await mirror_.run(Mirror::Round::fenced));
   }

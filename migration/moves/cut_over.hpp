@@ -6,6 +6,7 @@
 #include "nas_switch/home/forwarding_table.hpp"
 #include "nas_switch/home/gate.hpp"
 #include "nas_switch/home/leases.hpp"
+#include "nas_switch/home/request_outcomes.hpp"
 
 namespace nas {
 
@@ -19,6 +20,7 @@ class CutOver {
     ForwardingTable& table;
     Gate& gate;
     Leases& leases;
+    RequestOutcomes& outcomes;
     BackendMonitor& monitor;
   };
 
@@ -30,6 +32,8 @@ class CutOver {
  private:
   Async<> catch_up();
   Async<> await_catalog(Leases::Pause* no_leases);
+  bool has_change_in_doubt() const;
+  Async<> await_retries(Leases::Pause* no_leases);
   Async<bool> try_fence();
   Duration link_time() const;
   Async<bool> finish_behind(const Gate::Fence* fence, Instant deadline);

@@ -18,7 +18,7 @@ HomeLink::HomeLink(Executor executor, Clock& clock, StopFlag& stopping, Location
 Task<HomeLink::Fetched> HomeLink::send(const Backend* backend, Caller caller, AnyRequest request, Keep keep) {
   const auto asked = clock_.instant();
   auto& lease = leases_[backend->home()];
-  AtHome message{backend->id(), keep == Keep::if_granted, std::move(caller), std::move(request)};
+  ForwardedRequest message{backend->id(), keep == Keep::if_granted, std::move(caller), std::move(request)};
   const bool changes = message.options().once;
   auto answered = co_await ask(peers_, backend->home(), std::move(message));
   if (!answered) {

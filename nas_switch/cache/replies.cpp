@@ -1,6 +1,6 @@
 #include "nas_switch/cache/replies.hpp"
 
-#include "nas_switch/cluster/link/codec.hpp"
+#include "nas_switch/cluster/codec.hpp"
 #include "nas_switch/fs/request_traits.hpp"
 #include "nas_switch/home/backend_server.hpp"
 

@@ -8,7 +8,8 @@ namespace nas {
 namespace {
 
 struct CallMethod {
-  static constexpr auto topic = "method";
+  static constexpr std::string_view procedure = "method";
+  static constexpr auto traits = control_procedure;
   using Reply = std::string;
   std::string method;
   std::string arguments;
@@ -21,7 +22,7 @@ Result<json::value> parse(std::string_view text) {
   return Result<json::value>(tl::in_place, std::move(value));
 }
 
-Async<std::string> answer(const ControlMethods* methods, CallMethod call) {
+Async<std::string> run_method(const ControlMethods* methods, CallMethod call) {
   const auto method = methods->find(call.method);
   if (method == methods->end())
     co_return fail(Errc::not_supported,
@@ -34,7 +35,7 @@ Async<std::string> answer(const ControlMethods* methods, CallMethod call) {
 }  // namespace
 
 void answer_methods(Sites& sites, const ControlMethods& methods) {
-  sites.answer<CallMethod>(std::bind_front(answer, &methods));
+  sites.answer<CallMethod>(std::bind_front(run_method, &methods));
 }
 
 Async<json::value> call_at(Sites* sites, std::string site, std::string method, json::object arguments) {

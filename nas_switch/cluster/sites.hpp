@@ -1,11 +1,7 @@
 #pragma once
 
-#include <any>
-
-#include "nas_switch/base/workers.hpp"
 #include "nas_switch/catalog/shared_store.hpp"
-#include "nas_switch/cluster/codec.hpp"
-#include "nas_switch/cluster/courier.hpp"
+#include "nas_switch/cluster/messages.hpp"
 
 namespace nas {
 
@@ -21,18 +17,18 @@ struct Gathered {
   }
 };
 
-// The switches of a cluster, this one included, as the planner and the commands see them. A single process is
-// a cluster of one. Loop thread only.
-//
-// A question is a struct with a `topic` and a `Reply`, which wire::encode can write.
+// The switches of a cluster, this one included, as the planner, the access log and the commands see them. It
+// tells which one plans, and makes calls to one or several of them through Peers. The procedures must declare
+// `control_procedure` as their traits. A single process is a cluster of one. Loop thread only.
 class Sites {
  public:
-  explicit Sites(std::string own) : all_{std::move(own)} {}
+  // For a switch that is in no cluster.
+  Sites(Peers& peers, std::string own) : peers_(peers), all_{std::move(own)} {}
 
-  // `coder` is for long messages, and runs nothing that takes longer. All must outlive this.
-  Sites(Executor executor, Clock& clock, peer::Network& network, const SharedStore& catalog, Workers& coder);
+  // `coder` encodes and decodes the replies, and must run no long jobs. All arguments must outlive this.
+  Sites(Peers& peers, const SharedStore& catalog, Workers& coder);
 
-  bool is_cluster() const { return network_ != nullptr; }
+  bool is_cluster() const { return catalog_ != nullptr; }
   const std::string& own() const { return all_.front(); }
   const std::vector<std::string>& all() const { return all_; }
   std::vector<std::string> others() const { return {all_.begin() + 1, all_.end()}; }
@@ -41,75 +37,49 @@ class Sites {
   bool plans() const { return !is_cluster() || catalog_->is_elected(); }
   std::optional<std::string> planner() const { return plans() ? own() : catalog_->elected(); }
 
-  // Of a cluster only.
-  const peer::Network& network() const { return *network_; }
+  // Only in a cluster.
+  const peer::Network& network() const { return peers_.network(); }
   const SharedStore& catalog() const { return *catalog_; }
 
-  // Names a site whose link is down.
+  // Fails, and names the site, if the link to any site is down.
   Result<> check_links() const;
 
-  template <class Question>
-  using Answerer = std::function<Async<typename Question::Reply>(Question)>;
-
-  template <class Question>
-  void answer(Answerer<Question> answerer) {
-    topics_[Question::topic] = {answerer, std::bind_front(&Sites::answer_remote<Question>, this)};
+  template <class Message>
+  void answer(std::function<Answer<Message>(Message)> answerer) {
+    static_assert(traits_of<Message>.service == peer::Service::control);
+    nas::answer<Message>(
+        peers_, [answerer](const std::string&, Message message) { return answerer(std::move(message)); });
   }
 
-  // Once every topic has its answerer. Other sites' questions wait until then.
-  void serve();
+  // Call it once every procedure has its answerer. Other sites' calls wait until then.
+  void serve() { peers_.serve(peer::Service::control); }
 
-  // Call it together with the network's stop, and with that of whatever answers.
-  Task<> stop();
-
-  // Another site's error starts with the site's name.
-  template <class Question>
-  Async<typename Question::Reply> ask(std::string site, Question question,
-                                      std::optional<Duration> timeout = {}) {
-    if (site == own()) return answerer<Question>()(std::move(question));
-    return ask_remote(std::move(site), std::move(question), timeout);
+  // The message of another site's error starts with the site's name.
+  template <class Message>
+  Answer<Message> ask(std::string site, Message message, std::optional<Duration> timeout = {}) {
+    if (site == own()) co_return co_await nas::ask(peers_, peers_.own_site(), std::move(message));
+    CO_ENSURE(check_known(site));
+    auto reply = co_await nas::ask(peers_, site, std::move(message), timeout);
+    if (!reply) co_return fail(reply.error(), "site " + site);
+    co_return reply;
   }
 
-  // Asks these sites at once. Fails only with the own site's error.
-  template <class Question>
-  Async<Gathered<typename Question::Reply>> gather(std::vector<std::string> sites, Question question,
-                                                   std::optional<Duration> timeout = {}) {
-    Gathered<typename Question::Reply> gathered;
+  // Calls these sites in parallel. It fails only with the own site's error.
+  template <class Message>
+  Async<Gathered<typename Message::Reply>> gather(std::vector<std::string> sites, Message message,
+                                                  std::optional<Duration> timeout = {}) {
+    Gathered<typename Message::Reply> gathered;
     CO_ENSURE(co_await for_each_index(sites.size(), sites.size(), [&](std::size_t index) {
-      return collect(sites[index], question, timeout, &gathered);
+      return collect(sites[index], message, timeout, &gathered);
     }));
     co_return gathered;
   }
 
  private:
-  struct Topic {
-    std::any local;  // An Answerer.
-    std::function<Async<std::string>(Slice)> remote;
-  };
-
-  template <class Question>
-  const Answerer<Question>& answerer() const {
-    return std::any_cast<const Answerer<Question>&>(topics_.at(Question::topic).local);
-  }
-
-  template <class Question>
-  Async<std::string> answer_remote(Slice bytes) {
-    CO_TRY(auto question, wire::decode<Question>(std::move(bytes)));
-    CO_TRY(const auto reply, co_await answerer<Question>()(std::move(question)));
-    co_return co_await coder_->run([&] { return Result<std::string>(wire::encode(reply)); });
-  }
-
-  template <class Question>
-  Async<typename Question::Reply> ask_remote(std::string site, Question question,
-                                             std::optional<Duration> timeout) {
-    CO_TRY(const auto bytes, co_await carry(site, Question::topic, wire::encode(question), timeout));
-    co_return co_await coder_->run([&] { return wire::decode<typename Question::Reply>(bytes); });
-  }
-
-  template <class Question>
-  Async<> collect(std::string site, Question question, std::optional<Duration> timeout,
-                  Gathered<typename Question::Reply>* gathered) {
-    auto reply = co_await ask(site, std::move(question), timeout);
+  template <class Message>
+  Async<> collect(std::string site, Message message, std::optional<Duration> timeout,
+                  Gathered<typename Message::Reply>* gathered) {
+    auto reply = co_await ask(site, std::move(message), timeout);
     if (reply)
       gathered->replies.emplace(site, std::move(*reply));
     else if (site == own())
@@ -119,16 +89,11 @@ class Sites {
     co_return Result<>();
   }
 
-  Async<Slice> carry(std::string site, std::string topic, std::string question,
-                     std::optional<Duration> timeout);
-  Async<std::string> dispatch(std::string topic, Slice question);
+  Result<> check_known(const std::string& site) const;
 
+  Peers& peers_;
   std::vector<std::string> all_;
-  peer::Network* network_ = nullptr;
   const SharedStore* catalog_ = nullptr;
-  Workers* coder_ = nullptr;
-  std::optional<Courier> courier_;
-  std::map<std::string, Topic> topics_;
 };
 
 }  // namespace nas

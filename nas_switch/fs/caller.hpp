@@ -38,6 +38,10 @@ struct Origin {
   std::string user;  // A login name, or empty if the uid is all that is known.
 };
 
+// Names one change that a client has asked for, and is the same in each of the client's retries. A front end
+// gives it to the requests that must not run twice, and it travels with them to the home and the driver.
+enum class RequestId : std::uint64_t { none = 0 };
+
 // Who asks, after any squashing.
 struct Caller {
   Uid uid;
@@ -48,6 +52,8 @@ struct Caller {
   // Work that clients should not queue behind. A write and its commit must agree on it, or their verifiers
   // may differ. It does not travel between sites.
   bool in_background = false;
+  // A layer that makes several requests for one of its own may pass the same id with all of them.
+  RequestId request_id = RequestId::none;
 
   static Caller root() { return {.uid = Uid::root, .gid = Gid::root}; }
   static Caller background() { return {.uid = Uid::root, .gid = Gid::root, .in_background = true}; }

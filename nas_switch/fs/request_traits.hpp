@@ -21,6 +21,11 @@ concept ChangesName =
 template <class Request>
 concept Changes = ChangesFile<Request> || ChangesName<Request>;
 
+// The requests that can carry a RequestId. Run a second time, they would fail because of their first run. Of
+// SetAttributes that is true only with `only_if_ctime`.
+template <class Request>
+concept RunsOnce = ChangesName<Request> || std::same_as<Request, op::SetAttributes>;
+
 // A backend that neither spools nor has inexact listings answers these with an empty reply.
 template <class Request>
 concept ForShares = OneOf<Request, op::Flush, op::ExamineListing>;

@@ -14,4 +14,33 @@ peer::CallOptions options_for(const Caller& caller, const AnyRequest& request) {
           .for_client = caller.origin != nullptr};
 }
 
+bool changes_name(const AnyRequest& request) {
+  return std::visit([]<class Request>(const Request&) { return ChangesName<Request>; }, request);
+}
+
+RequestId request_id_of(const Caller& caller, const AnyRequest& request) {
+  if (caller.request_id == RequestId::none) return RequestId::none;
+  const bool runs_once = changes_name(request) || std::holds_alternative<op::SetAttributes>(request);
+  return runs_once ? caller.request_id : RequestId::none;
+}
+
+std::vector<Handle> handles_in(const AnyRequest& request) {
+  std::vector<Handle> handles;
+  const auto add = [&](const Handle& handle) { handles.push_back(handle); };
+  std::visit([&](const auto& typed) { for_each_handle(typed, add); }, request);
+  return handles;
+}
+
+std::vector<Handle> entries_in(const AnyReply& reply) {
+  std::vector<Handle> handles;
+  const auto add = [&](const Entry& entry) { handles.push_back(entry.handle); };
+  std::visit([&](const auto& typed) { for_each_entry(typed, add); }, reply);
+  return handles;
+}
+
+template peer::Encoder& peer::Encoder::put(const AnyRequest&);
+template peer::Encoder& peer::Encoder::put(const AnyReply&);
+template void peer::Decoder::get(AnyRequest&);
+template void peer::Decoder::get(AnyReply&);
+
 }  // namespace nas

@@ -2,6 +2,7 @@
 
 #include <variant>
 
+#include "nas_switch/cluster/codec.hpp"
 #include "nas_switch/cluster/link/network.hpp"
 #include "nas_switch/fs/file_system.hpp"
 
@@ -44,8 +45,28 @@ Result<typename Request::Reply> reply_to(Result<AnyReply> reply) {
   return std::move(*typed);
 }
 
+template <class Request>
+Answer<Request> narrow(Async<AnyReply> answer) {
+  co_return reply_to<Request>(co_await std::move(answer));
+}
+
+bool changes_name(const AnyRequest& request);
+
+// The caller's request id, or none if the request is of a kind that may run twice.
+RequestId request_id_of(const Caller& caller, const AnyRequest& request);
+
+// The handles that a request names, and those of the files that a reply introduces.
+std::vector<Handle> handles_in(const AnyRequest& request);
+std::vector<Handle> entries_in(const AnyReply& reply);
+
 // How the peer link is to send the request: whether it is bulk data, must run at most once, and keeps a
 // client waiting.
 peer::CallOptions options_for(const Caller& caller, const AnyRequest& request);
+
+// The codecs of these are slow to compile, so any_request.cpp has the only copy.
+extern template peer::Encoder& peer::Encoder::put(const AnyRequest&);
+extern template peer::Encoder& peer::Encoder::put(const AnyReply&);
+extern template void peer::Decoder::get(AnyRequest&);
+extern template void peer::Decoder::get(AnyReply&);
 
 }  // namespace nas

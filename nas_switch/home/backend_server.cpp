@@ -102,6 +102,42 @@ Cookie scramble(Cookie cookie, Generation generation) {
   return Cookie(raw(cookie) ^ hash_bytes("cookie", raw(generation)) >> 2);
 }
 
+// Points at the handles and names in a request of any type, so that the steps need not be templates.
+struct BackendServer::Operands {
+  struct Name {
+    const Handle* directory;
+    const std::string* name;
+  };
+
+  template <class Request>
+  explicit Operands(Request& request) : makes_name(OneOf<Request, op::Create, op::Make, op::Link>) {
+    for_each_handle(request, [this](Handle& handle) { handles.push_back(&handle); });
+    if constexpr (requires { request.name; }) name = Name{&request.directory, &request.name};
+    if constexpr (requires { request.to_name; }) to_name = Name{&request.to_directory, &request.to_name};
+    if constexpr (std::is_same_v<Request, op::Lookup>) looks_up_parent = request.name == "..";
+  }
+
+  boost::container::static_vector<Handle*, 2> handles;
+  std::optional<Name> name;
+  std::optional<Name> to_name;
+  bool makes_name;
+  bool looks_up_parent = false;
+};
+
+// What the steps of one request hand on to each other.
+struct BackendServer::Context {
+  Context(const Operands& operands, const Affected& known) : affected(known) {
+    for (const auto* handle : operands.handles) files.push_back(identity_of(*handle).file_id());
+    if (affected.renamed) files.push_back(affected.renamed->file_id());
+    if (affected.removed) files.push_back(affected.removed->file_id());
+  }
+
+  Affected affected;
+  FileSet files;  // Those of the request's handles, and then the others that it affects.
+  bool knows_all_files = true;
+  LocalFiles locals;  // Where the file of each handle is.
+};
+
 BackendServer::BackendServer(const Dependencies& deps, Backend& backend)
     : deps_(deps), backend_(backend), backend_verifiers_(limits::remembered_directories) {}
 
@@ -158,92 +194,169 @@ Answer<op::Create> BackendServer::create_or_resize(Caller caller, op::Create req
   co_return created;
 }
 
+// The steps of a request, and why they come in this order. A request that changes nothing takes only steps
+// 1 to 4, 9 and 13.
+//
+//  1. Enter the gate. It comes first because a file can move until then, and the guard is held to the end.
+//     A conditional request enters exclusively, so that its check and its change are one step.
+//  2. Check the junctions. The Renamer looked at them before the gate, and must start again if they changed.
+//  3. Resolve identities to the backend's handles. Behind the gate, the result stays true.
+//  4. Protect the reserved directory, which is known by the backend's handle.
+//  5. Check the preconditions. Like the next two steps, it may refuse the request before anything is
+//  recorded.
+//  6. Find the file that a Remove takes away, if steps 7, 8 or 14 need to know it.
+//  7. Check the write locks.
+//  8. Record the client's change for the purge. That comes before the change, so that no crash leaves a
+//  changed
+//     copy without its record. Then stop granting leases, since a read could mix old data with new
+//     attributes.
+//  9. Call the backend.
+// 10. Lift the exclusive fence, since others need not wait for the remaining steps. Complete the record of 8.
+// 11. Report the change to the moves that watch the gate, even after an error, which may hide a change.
+// 12. Record whether the backend has answered. Like 11, it must be known to a cut-over once the guard is
+// gone.
+// 13. Translate the reply into the handles, fileids and times that clients see.
+// 14. Recall other sites' leases. The reply waits for that, so no site serves old data once it has been sent.
 template <class Request>
 Answer<Request> BackendServer::serve(Caller caller, Request request, Affected affected) {
-  FileSet files;
-  for_each_handle(request, [&](const Handle& handle) { files.push_back(identity_of(handle).file_id()); });
-  for (const auto& other : {affected.renamed, affected.removed}) {
-    if (other) files.push_back(other->file_id());
-  }
-  Gate::ExclusiveGuard held;
-  if constexpr (MayBeConditional<Request>) {
-    if (is_conditional(request)) {
-      CO_TRY(held, co_await deps_.gate.enter_exclusive(with_expected_file(files, request)));
-    }
-  }
-  if (!held.shared) {
-    CO_TRY(held.shared, co_await deps_.gate.enter(files, change_size(request)));
-  }
-  if (affected.removed && deps_.catalog.junction_of(*affected.removed) != nullptr)
-    co_return fail(Errc::moved);
-  // Another site's cross-backend rename takes no lock on names here, so it may have put a stub in the way.
-  if (affected.junction_changes.value_or(deps_.catalog.junction_changes()) !=
-      deps_.catalog.junction_changes())
-    co_return fail(Errc::moved);
-
+  const Operands operands(request);
+  Context context(operands, affected);
   [[maybe_unused]] Identity changed_file;
   if constexpr (ChangesFile<Request>) changed_file = identity_of(request.file);
 
-  LocalFiles locals;
-  Result<> resolved;
-  for_each_handle(request, [&](Handle& handle) {
-    const auto local = resolve(request, handle);
-    if (!local) {
-      resolved = fail(local.error());
-      return;
+  Gate::ExclusiveGuard guard;
+  if constexpr (MayBeConditional<Request>) {
+    if (is_conditional(request)) {
+      CO_TRY(guard, co_await deps_.gate.enter_exclusive(with_expected_file(context.files, request)));
     }
-    handle = locals.emplace_back(*local).location.handle;
-  });
-  CO_ENSURE(resolved);
-  CO_ENSURE(protect_reserved_directory(request));
-
-  const auto& first = locals.front();
-  if constexpr (std::is_same_v<Request, op::SetAttributes>) {
-    if (request.only_if_ctime == first.masks.ctime.shown) request.only_if_ctime = first.masks.ctime.actual;
   }
-  if constexpr (Changes<Request>) {
-    if constexpr (MayBeConditional<Request>) {
-      if (held.fence) CO_ENSURE(co_await deps_.preconditions.consume(&backend_, caller, &request));
-    }
-    bool knows_all_affected = !std::is_same_v<Request, op::Remove>;
-    if constexpr (std::is_same_v<Request, op::Remove>) {
-      if (deps_.file_state.has_write_locks() || deps_.leases.any() || deps_.client_changes.is_recording()) {
-        CO_TRY(affected.removed, co_await occupant(caller, request.directory, request.name));
-        if (affected.removed) files.push_back(affected.removed->file_id());
-        knows_all_affected = true;
-      }
-    }
-    if (deps_.file_state.has_write_locks()) CO_ENSURE(check_write_locks(caller, locals, affected.removed));
-    auto recording = [&] {
-      if constexpr (ChangesFile<Request>)
-        return recording_of(deps_.client_changes, backend_, request, changed_file, first.generation);
-      else
-        return recording_of(deps_.client_changes, deps_.locations, backend_, affected.removed);
-    }();
-    if (recording && recording->is_needed()) co_await recording->begin();
+  if (!guard.shared) {
+    CO_TRY(guard.shared, co_await deps_.gate.enter(context.files, change_size(request)));
+  }
+  CO_ENSURE(check_junctions(context.affected));
+  CO_ENSURE(resolve(operands, context));
+  CO_ENSURE(protect_reserved_directory(operands));
+  const auto& first = context.locals.front();
 
-    const auto changing = deps_.leases.begin_change(files);
-    auto reply = co_await backend_.files().call(std::move(caller), request);
-    held.fence.reset();  // Others need not wait for the recall of leases.
-    if (recording && recording->is_needed()) co_await recording->end(reply ? nullptr : &reply.error());
-    report(deps_.gate, request, files,
-           failed_with(reply, Errc::access_denied) || failed_with(reply, Errc::not_permitted));
-    translate_reply(request, locals, reply);
-    if (!deps_.peers.is_cluster()) co_return reply;
-    if (affected.remote != nullptr) std::ranges::copy(files, std::back_inserter(affected.remote->changed));
-    if (!knows_all_affected) CO_ENSURE(co_await deps_.leases.recall_everything());
-    CO_ENSURE(co_await deps_.leases.recall(files, affected.remote != nullptr ? affected.remote->site : ""));
-    co_return reply;
-  } else {
+  if constexpr (!Changes<Request>) {
     Result<typename Request::Reply> reply;
     if constexpr (std::is_same_v<Request, op::List>) {
       reply = co_await list(std::move(caller), request, first.generation);
     } else {
       reply = co_await backend_.files().call(std::move(caller), request);
     }
-    translate_reply(request, locals, reply);
+    translate_reply(request, context.locals, reply);
+    co_return reply;
+  } else {
+    if constexpr (std::is_same_v<Request, op::SetAttributes>) {
+      if (request.only_if_ctime == first.masks.ctime.shown) request.only_if_ctime = first.masks.ctime.actual;
+    }
+    if constexpr (MayBeConditional<Request>) {
+      if (guard.fence) CO_ENSURE(co_await deps_.preconditions.consume(&backend_, caller, &request));
+    }
+    if constexpr (std::is_same_v<Request, op::Remove>) {
+      context.knows_all_files = needs_removed_file();
+      if (context.knows_all_files) CO_ENSURE(co_await find_removed_file(caller, &request, &context));
+    }
+    CO_ENSURE(check_write_locks(caller, context));
+    auto recording = [&] {
+      if constexpr (ChangesFile<Request>)
+        return recording_of(deps_.client_changes, backend_, request, changed_file, first.generation);
+      else
+        return recording_of(deps_.client_changes, deps_.locations, backend_, context.affected.removed);
+    }();
+    if (recording && recording->is_needed()) co_await recording->begin();
+    const auto no_leases = deps_.leases.begin_change(context.files);
+
+    [[maybe_unused]] const auto id = caller.request_id;
+    auto reply = co_await backend_.files().call(std::move(caller), request);
+
+    guard.fence.reset();
+    const auto* error = reply ? nullptr : &reply.error();
+    if (recording && recording->is_needed()) co_await recording->end(error);
+    report(deps_.gate, request, context.files,
+           failed_with(reply, Errc::access_denied) || failed_with(reply, Errc::not_permitted));
+    if constexpr (RunsOnce<Request>) record_outcome(id, context, error);
+    translate_reply(request, context.locals, reply);
+    if (deps_.peers.is_cluster()) CO_ENSURE(co_await recall_leases(&context));
     co_return reply;
   }
+}
+
+Result<> BackendServer::check_junctions(const Affected& affected) const {
+  if (affected.removed && deps_.catalog.junction_of(*affected.removed) != nullptr) return fail(Errc::moved);
+  // Another site's cross-backend rename takes no lock on names here, so it may have put a stub in the way.
+  if (affected.junction_changes && *affected.junction_changes != deps_.catalog.junction_changes())
+    return fail(Errc::moved);
+  return {};
+}
+
+// Replaces each identity in the request with the file's handle on this backend.
+Result<> BackendServer::resolve(const Operands& operands, Context& context) {
+  for (auto* handle : operands.handles) {
+    const auto identity = identity_of(*handle);
+    TRY(auto current, deps_.locations.location_of(identity));
+    const auto* junction = operands.looks_up_parent ? deps_.catalog.junction_of(identity) : nullptr;
+    if (junction != nullptr) current.location = junction->stub;
+    if (current.location.backend != backend_.id()) return fail(Errc::moved);
+    *handle = current.location.handle;
+    context.locals.push_back({current, context.files[context.locals.size()]});
+  }
+  return {};
+}
+
+Result<> BackendServer::protect_reserved_directory(const Operands& operands) const {
+  const auto is_reserved = [this](const std::optional<Operands::Name>& name) {
+    return name && backend_.is_reserved_directory(*name->directory, *name->name);
+  };
+  if (is_reserved(operands.to_name)) return fail(Errc::access_denied);
+  if (is_reserved(operands.name)) return fail(operands.makes_name ? Errc::access_denied : Errc::not_found);
+  return {};
+}
+
+// The lookup costs a request to the backend, so it is left out while nothing depends on it.
+bool BackendServer::needs_removed_file() const {
+  return deps_.file_state.has_write_locks() || deps_.leases.any() || deps_.client_changes.is_recording();
+}
+
+// The name is looked up as the caller, since a server may refuse root what it allows a user.
+Async<> BackendServer::find_removed_file(Caller caller, const op::Remove* request, Context* context) {
+  CO_TRY(const auto found,
+         co_await look_up(backend_.files(), std::move(caller), request->directory, request->name));
+  if (!found) co_return Result<>();
+  CO_TRY(context->affected.removed, deps_.locations.identity_at(backend_.at(found->handle)));
+  context->files.push_back(context->affected.removed->file_id());
+  co_return Result<>();
+}
+
+Result<> BackendServer::check_write_locks(const Caller& caller, const Context& context) {
+  if (!deps_.file_state.has_write_locks()) return {};
+  const auto admits = [&](const CurrentLocation& current) {
+    return deps_.file_state.admits(caller, current.location);
+  };
+  const auto& removed = context.affected.removed;
+  TRY(const bool may_remove, removed ? deps_.locations.location_of(*removed).map(admits) : true);
+  if (!may_remove || !std::ranges::all_of(context.locals, admits)) return fail(Errc::locked);
+  return {};
+}
+
+void BackendServer::record_outcome(RequestId id, const Context& context, const Error* error) {
+  const bool is_answered = error == nullptr || error->code != Errc::unavailable;
+  deps_.outcomes.record(id, {context.files, context.affected.renamed, context.affected.removed}, is_answered);
+}
+
+Async<> BackendServer::recall_leases(const Context* context) {
+  auto* remote = context->affected.remote;
+  if (remote != nullptr) std::ranges::copy(context->files, std::back_inserter(remote->changed));
+  if (!context->knows_all_files) return recall_all_leases(context);
+  return deps_.leases.recall(context->files, remote != nullptr ? remote->site : "");
+}
+
+// For a Remove that does not know which file it took away.
+Async<> BackendServer::recall_all_leases(const Context* context) {
+  CO_ENSURE(co_await deps_.leases.recall_everything());
+  const auto* remote = context->affected.remote;
+  co_return co_await deps_.leases.recall(context->files, remote != nullptr ? remote->site : "");
 }
 
 // Replaces the backend's handles, fileids, times and write verifier with those that clients see.
@@ -268,51 +381,6 @@ void BackendServer::translate_reply(const Request& request, const LocalFiles& lo
     // A file that has moved between WRITE and COMMIT gets another verifier, so the client writes again.
     reply->verifier = WriteVerifier(raw(reply->verifier) ^ incarnation_);
   }
-}
-
-template <class Request>
-Result<BackendServer::LocalFile> BackendServer::resolve(const Request& request, const Handle& handle) {
-  const auto identity = identity_of(handle);
-  TRY(auto current, deps_.locations.location_of(identity));
-  if constexpr (std::is_same_v<Request, op::Lookup>) {
-    const auto* junction = request.name == ".." ? deps_.catalog.junction_of(identity) : nullptr;
-    if (junction != nullptr) current.location = junction->stub;
-  }
-  if (current.location.backend != backend_.id()) return fail(Errc::moved);
-  return LocalFile{current, identity.file_id()};
-}
-
-template <class Request>
-Result<> BackendServer::protect_reserved_directory(const Request& request) const {
-  if constexpr (requires { request.to_name; }) {
-    if (backend_.is_reserved_directory(request.to_directory, request.to_name))
-      return fail(Errc::access_denied);
-  }
-  if constexpr (requires { request.name; }) {
-    if (backend_.is_reserved_directory(request.directory, request.name)) {
-      return fail(OneOf<Request, op::Create, op::Make, op::Link> ? Errc::access_denied : Errc::not_found);
-    }
-  }
-  return {};
-}
-
-// The file that has this name, if any. It is looked up as the caller, since a server may refuse root what it
-// allows a user.
-Async<std::optional<Identity>> BackendServer::occupant(Caller caller, Handle directory, std::string name) {
-  CO_TRY(const auto found, co_await look_up(backend_.files(), std::move(caller), directory, std::move(name)));
-  if (!found) co_return std::nullopt;
-  CO_TRY(const auto identity, deps_.locations.identity_at(backend_.at(found->handle)));
-  co_return identity;
-}
-
-Result<> BackendServer::check_write_locks(const Caller& caller, const LocalFiles& locals,
-                                          const std::optional<Identity>& removed) {
-  const auto admits = [&](const CurrentLocation& current) {
-    return deps_.file_state.admits(caller, current.location);
-  };
-  TRY(const bool may_remove, removed ? deps_.locations.location_of(*removed).map(admits) : true);
-  if (!may_remove || !std::ranges::all_of(locals, admits)) return fail(Errc::locked);
-  return {};
 }
 
 Result<> BackendServer::translate_entry(Entry& entry) {

@@ -9,6 +9,7 @@
 #include "nas_switch/home/leases.hpp"
 #include "nas_switch/home/location_map.hpp"
 #include "nas_switch/home/preconditions.hpp"
+#include "nas_switch/home/request_outcomes.hpp"
 #include "nas_switch/state/local_file_state.hpp"
 
 namespace nas {
@@ -38,6 +39,7 @@ class BackendServer final : public Layer<BackendServer> {
     Leases& leases;
     ClientChanges& client_changes;
     PreconditionChecker& preconditions;
+    RequestOutcomes& outcomes;
   };
 
   // The other site that sent a request. The reply tells that site which files have changed, so its lease need
@@ -70,22 +72,28 @@ class BackendServer final : public Layer<BackendServer> {
   };
   using LocalFiles = boost::container::static_vector<LocalFile, 2>;
 
+  struct Operands;
+  struct Context;
+
+  // Runs the steps below. Their order, and the reasons for it, are written at its definition.
   template <class Request>
   Answer<Request> serve(Caller caller, Request request, Affected affected = {});
   Answer<op::GetRoot> serve(Caller caller, op::GetRoot request, Affected affected = Affected());
   Answer<op::Create> serve(Caller caller, op::Create request, Affected affected = Affected());
   Answer<op::Create> create_or_resize(Caller caller, op::Create request, Affected affected);
+
+  Result<> check_junctions(const Affected& affected) const;
+  Result<> resolve(const Operands& operands, Context& context);
+  Result<> protect_reserved_directory(const Operands& operands) const;
+  bool needs_removed_file() const;
+  Async<> find_removed_file(Caller caller, const op::Remove* request, Context* context);
+  Result<> check_write_locks(const Caller& caller, const Context& context);
+  void record_outcome(RequestId id, const Context& context, const Error* error);
+  Async<> recall_leases(const Context* context);
+  Async<> recall_all_leases(const Context* context);
   template <class Request>
   void translate_reply(const Request& request, const LocalFiles& locals,
                        Result<typename Request::Reply>& reply);
-
-  template <class Request>
-  Result<LocalFile> resolve(const Request& request, const Handle& identity);
-  template <class Request>
-  Result<> protect_reserved_directory(const Request& request) const;
-  Async<std::optional<Identity>> occupant(Caller caller, Handle directory, std::string name);
-  Result<> check_write_locks(const Caller& caller, const LocalFiles& locals,
-                             const std::optional<Identity>& removed);
   Result<> translate_entry(Entry& entry);
   Answer<op::List> list(Caller caller, op::List request, Generation generation);
 

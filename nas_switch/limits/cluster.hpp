@@ -12,10 +12,22 @@ inline constexpr std::size_t remembered_catalog_changes = 256;
 // A read or write of more than this goes over the link's bulk connections.
 inline constexpr Bytes bulk_size = 32_KiB;
 
-// Outcomes kept for a site that lost the link while it waited for them, at about 600 bytes each.
-inline constexpr std::size_t remembered_errands = 32'768;
-// A call that takes longer is answered "still running", well within the caller's patience.
-inline constexpr Duration errand_timeout = std::chrono::seconds(10);
+// The request and the reply of a long call travel in pieces, on the link's bulk connection. A small piece
+// uses the other connection, so that it does not wait behind file data.
+inline constexpr Bytes peer_piece = 1_MiB;
+inline constexpr Bytes peer_small_piece = 64_KiB;
+
+// A long call that is still running is answered "not yet" this often, well within request_timeout.
+inline constexpr Duration peer_poll_interval = std::chrono::seconds(5);
+
+// A long call that its caller has not polled for this long is forgotten.
+inline constexpr Duration abandoned_call_lifetime = std::chrono::minutes(2);
+
+// A call that does not wait for a broken link checks this often whether the link has failed.
+inline constexpr Duration peer_watch_interval = std::chrono::milliseconds(250);
+
+// Replies to other sites' changes that a home keeps in case the link has lost them, at about 600 bytes each.
+inline constexpr std::size_t remembered_outcomes = 32'768;
 
 // A request that is told "moved" this often in a row waits a little before each further try.
 inline constexpr int quick_redirections = 8;

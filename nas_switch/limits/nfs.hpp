@@ -68,10 +68,6 @@ inline constexpr Duration stop_grace = std::chrono::seconds(2);
 // For rpcbind, and for a server that it names, on this machine.
 inline constexpr Duration rpcbind_timeout = std::chrono::seconds(2);
 
-// Changes whose outcome a backend never told. Clients try again 5 s after being told to.
-inline constexpr std::size_t max_unsettled_changes = 1024;
-inline constexpr Duration unsettled_memory = std::chrono::seconds(60);
-
 // The size of a page of a listing. The least holds any one entry.
 inline constexpr Bytes least_listing_page = 4_KiB;
 inline constexpr Bytes max_listing_page = 128_KiB;

@@ -1,42 +1,27 @@
 #include "nas_switch/namespace/peer_request_handler.hpp"
 
 #include "nas_switch/cluster/messages.hpp"
-#include "nas_switch/fs/request_traits.hpp"
 
 namespace nas {
-namespace {
-
-std::vector<Handle> handles_in(const AnyRequest& request) {
-  std::vector<Handle> handles;
-  const auto add = [&](const Handle& handle) { handles.push_back(handle); };
-  std::visit([&](const auto& typed) { for_each_handle(typed, add); }, request);
-  return handles;
-}
-
-std::vector<Handle> entries_in(const AnyReply& reply) {
-  std::vector<Handle> handles;
-  const auto add = [&](const Entry& entry) { handles.push_back(entry.handle); };
-  std::visit([&](const auto& typed) { for_each_entry(typed, add); }, reply);
-  return handles;
-}
-
-}  // namespace
 
 PeerRequestHandler::PeerRequestHandler(const Dependencies& deps) : deps_(deps) {
-  answer<AtHome>(deps_.peers, std::bind_front(&PeerRequestHandler::receive, this));
+  answer<ForwardedRequest>(deps_.peers, std::bind_front(&PeerRequestHandler::receive, this));
 }
 
-Answer<AtHome> PeerRequestHandler::receive(std::string site, AtHome message) {
+Answer<ForwardedRequest> PeerRequestHandler::receive(std::string site, ForwardedRequest message) {
   const auto asked = deps_.clock.instant();
   const auto subjects = handles_in(message.request);
   BackendServer::RemoteOrigin remote{site};
   Result<AnyReply> answered = fail(Errc::moved);
   if (deps_.backends.is_here(message.backend)) {
-    auto& home = deps_.servers.of(**deps_.backends.find(message.backend));
-    answered = co_await home.call(std::move(message.caller), std::move(message.request), &remote);
+    auto& server = deps_.servers.of(**deps_.backends.find(message.backend));
+    const auto id = request_id_of(message.caller, message.request);
+    auto serving = server.call(std::move(message.caller), std::move(message.request), &remote);
+    answered = co_await (id == RequestId::none ? std::move(serving)
+                                               : deps_.outcomes.run_once(id, std::move(serving)));
   }
 
-  AtHome::Reply reply{.changed = std::move(remote.changed)};
+  ForwardedRequest::Reply reply{.changed = std::move(remote.changed)};
   if (answered) reply.reply = std::move(*answered);
   if (!answered) reply.error = answered.error();
   const auto entries = entries_in(reply.reply);
@@ -55,7 +40,8 @@ Answer<AtHome> PeerRequestHandler::receive(std::string site, AtHome message) {
   co_return reply;
 }
 
-Result<> PeerRequestHandler::add_hints(const std::vector<Handle>& files, AtHome::Reply& reply) const {
+Result<> PeerRequestHandler::add_hints(const std::vector<Handle>& files,
+                                       ForwardedRequest::Reply& reply) const {
   for (const auto& file : files) {
     TRY(const auto current, deps_.locations.location_of(identity_of(file)));
     if (current.generation != Generation::born)

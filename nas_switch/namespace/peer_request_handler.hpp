@@ -7,6 +7,7 @@
 #include "nas_switch/home/forwarded_request.hpp"
 #include "nas_switch/home/leases.hpp"
 #include "nas_switch/home/location_map.hpp"
+#include "nas_switch/home/request_outcomes.hpp"
 #include "nas_switch/namespace/listings.hpp"
 
 namespace nas {
@@ -22,14 +23,15 @@ class PeerRequestHandler {
     Peers& peers;
     Leases& leases;
     BackendServers& servers;
+    RequestOutcomes& outcomes;
     Listings& listings;
   };
 
   explicit PeerRequestHandler(const Dependencies& deps);
 
  private:
-  Answer<AtHome> receive(std::string site, AtHome message);
-  Result<> add_hints(const std::vector<Handle>& files, AtHome::Reply& reply) const;
+  Answer<ForwardedRequest> receive(std::string site, ForwardedRequest message);
+  Result<> add_hints(const std::vector<Handle>& files, ForwardedRequest::Reply& reply) const;
 
   Dependencies deps_;
 };

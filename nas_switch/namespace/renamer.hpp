@@ -7,6 +7,7 @@
 #include "nas_switch/home/backend_server.hpp"
 #include "nas_switch/home/location_map.hpp"
 #include "nas_switch/home/locator.hpp"
+#include "nas_switch/home/request_outcomes.hpp"
 #include "nas_switch/namespace/cross_backend_changes.hpp"
 #include "nas_switch/namespace/loop_guard.hpp"
 #include "nas_switch/namespace/router.hpp"
@@ -16,6 +17,7 @@ namespace nas {
 // Renames and directory removals, which must know what they affect before they are made: a backend
 // would take a junction's stub for an empty directory, and cannot see a loop that runs through one.
 // They are made by the home of the directory that loses the name. Its handles are identities.
+// Loop thread only.
 class Renamer {
  public:
   struct Dependencies {
@@ -26,6 +28,7 @@ class Renamer {
     Peers& peers;
     Locator& locator;
     BackendServers& servers;
+    RequestOutcomes& outcomes;
     Router& router;
     LoopGuard& loops;
     CrossBackendChanges& cross_backend;
@@ -46,27 +49,25 @@ class Renamer {
 
   template <class Request>
   Answer<Request> send(Caller caller, Request request);
+  template <class Request>
+  Answer<Request> receive(std::string site, AtDirectory<Request> message);
   // These two fail with Errc::moved if they should be sent again.
-  Answer<op::Rename> rename_here(AtDirectory<op::Rename> message);
-  Answer<op::RemoveDirectory> remove_here(AtDirectory<op::RemoveDirectory> message);
+  Answer<op::Rename> serve_here(Caller caller, op::Rename request);
+  Answer<op::RemoveDirectory> serve_here(Caller caller, op::RemoveDirectory request);
 
   template <class Request>
-  Answer<Request> make_at_home(Caller caller, Request request, BackendServer::Affected affected);
-  template <class Request>
-  std::optional<BackendServer::Affected> take_unanswered(const Caller& caller, const Request& request);
+  Answer<Request> call_backend(Caller caller, Request request, BackendServer::Affected affected);
+  std::optional<BackendServer::Affected> earlier_try(RequestId id);
+  Answer<op::Rename> settle_rename(Caller caller, op::Rename request, BackendServer::Affected earlier);
 
   Result<Backend*> backend_here(const Handle& directory);
   Async<std::optional<Found>> find(Caller caller, Handle directory, std::string name);
   Answer<op::Rename> dispatch(Caller caller, op::Rename request, BackendServer::Affected affected);
-  Task<op::Rename::Reply> present_state(op::Rename request);
-  Task<WccData> present_state(Handle directory);
+  Task<op::Rename::Reply> post_op_attributes(op::Rename request);
+  Task<WccData> post_op_attributes(Handle directory);
 
   Dependencies deps_;
   Gate names_;  // Keeps a name from changing between its lookup and its use.
-
-  // Changes that a backend may have made without answering, by a hash of client and request. When they come
-  // again their name is gone, and only the driver can tell whether they took it.
-  RecentMap<std::uint64_t, std::pair<BackendServer::Affected, Instant>> unanswered_;
 };
 
 }  // namespace nas

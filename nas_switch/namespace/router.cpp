@@ -9,11 +9,6 @@ namespace nas {
 namespace {
 
 template <class Request>
-Answer<Request> narrow(Async<AnyReply> answer) {
-  co_return reply_to<Request>(co_await std::move(answer));
-}
-
-template <class Request>
 Handle subject_of(const Request& request) {
   if constexpr (requires { request.directory; }) {
     return request.directory;
@@ -55,6 +50,12 @@ Answer<Request> Router::call(Caller caller, Request request) {
     }
     co_return reply;
   }
+  if constexpr (RunsOnce<Request>) {
+    if (deps_.outcomes.was_unanswered(caller.request_id)) {
+      if (auto earlier = co_await deps_.outcomes.recover(caller.request_id))
+        co_return reply_to<Request>(std::move(*earlier));
+    }
+  }
   for (auto redirects = deps_.locator.redirects();;) {
     if constexpr (std::is_same_v<Request, op::Link>) CO_ENSURE(co_await check_same_backend(request));
     CO_TRY(auto* backend, reachable_backend(subject));
@@ -62,6 +63,8 @@ Answer<Request> Router::call(Caller caller, Request request) {
       CO_TRY(backend, co_await deps_.locator.likely_backend(identity_of(subject)));
     }
     reply = co_await send(*backend, caller, request);
+    if (RunsOnce<Request> && failed_with(reply, Errc::unavailable) && !backend->is_here())
+      deps_.outcomes.note_unanswered(caller.request_id, backend->home());
     if (!failed_with(reply, Errc::moved)) break;
     CO_ENSURE(co_await redirects.go_on());
   }

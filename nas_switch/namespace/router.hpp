@@ -9,6 +9,7 @@
 #include "nas_switch/home/backend_server.hpp"
 #include "nas_switch/home/location_map.hpp"
 #include "nas_switch/home/locator.hpp"
+#include "nas_switch/home/request_outcomes.hpp"
 
 namespace nas {
 
@@ -24,6 +25,7 @@ class Router {
     Peers& peers;
     Locator& locator;
     BackendServers& servers;
+    RequestOutcomes& outcomes;
   };
 
   // Other sites' files are reached through `cache`, which is null without a cluster.

@@ -45,10 +45,10 @@ class Pool {
  private:
   struct Spare {
     std::vector<std::unique_ptr<char[]>> buffers;
-    std::size_t unused = 0;  // So many of the first have not been taken since the last trimming.
+    std::size_t unused = 0;  // This many, from the front, have not been used since the last trimming.
   };
 
-  // Or memory would stay at the height of the largest burst so far.
+  // Without trimming, the pool would keep as much memory as the largest burst so far has needed.
   void drop_unused() {
     const auto before = held_;
     for (auto& [size, spare] : spare_) {

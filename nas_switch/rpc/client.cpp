@@ -75,7 +75,7 @@ void Client::on_end(std::string_view why) {
   spdlog::debug("{}", message);
   channel_.reset();
   if (!settings_.lasting) return fail_all(message);
-  // Servers close idle connections, which is no trouble. Closing one that never carried a reply is.
+  // Servers close idle connections, which is no error. Closing one that never carried a reply is.
   if (reconnect_pause_ != Duration::zero()) connect_error_ = message;
   start_connecting();
 }
@@ -140,7 +140,7 @@ Async<> Client::connect() {
 }
 
 void Client::send_pending() {
-  // Its reply shows that the trouble is over.
+  // The reply to this NULL call shows that the server answers again.
   if (pending_.empty()) channel_->send(begin(null_procedure));
   std::vector<Pending*> calls;
   calls.reserve(pending_.size());

@@ -45,7 +45,7 @@ class Client final : private Channel::Owner {
   // Whether the server has owed us a reply for some seconds, and sent none.
   bool silent() const;
 
-  // The present one, as in Reply; nothing between two.
+  // The number of the present connection, as in Reply. Nothing while there is none.
   std::optional<std::uint64_t> connection() const {
     return channel_ ? std::optional(connections_) : std::nullopt;
   }

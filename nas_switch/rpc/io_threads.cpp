@@ -58,7 +58,7 @@ class Bridge final : public Channel, private Channel::Owner, public std::enable_
   }
 
  private:
-  // What the other thread has to tell.
+  // The events that the I/O thread passes to the loop.
   struct News {
     std::vector<Slice> records;
     Bytes sent;
@@ -99,7 +99,7 @@ class Bridge final : public Channel, private Channel::Owner, public std::enable_
 
   // The rest runs on the other thread.
 
-  // With the mutex held.
+  // Call it with the mutex held.
   News& news() {
     if (!news_) asio::post(loop_, [self = shared_from_this()] { self->take_news(); });
     return news_ ? *news_ : news_.emplace();
@@ -138,10 +138,10 @@ class Bridge final : public Channel, private Channel::Owner, public std::enable_
   const Executor loop_;
   const Executor io_;
 
-  std::shared_ptr<Channel> inner_;  // The other thread's, like the next.
+  std::shared_ptr<Channel> inner_;  // Only the I/O thread uses this and the next member.
   Bytes passed_on_;
 
-  const Ends ends_ = inner_->ends();  // The loop's, like the next five.
+  const Ends ends_ = inner_->ends();  // Only the loop uses this and the next five members.
   Channel::Owner* owner_ = nullptr;
   std::deque<Slice> received_;
   std::optional<std::string> end_;

@@ -8,7 +8,7 @@
 
 namespace nas::rpc {
 
-// A machine that has called us, and the way it came.
+// A client that has called us, with the address and the transport that it used.
 struct Peer {
   std::string address;
   std::string own_address;  // Clients know a server by it, so calls to them must come from there.

@@ -41,13 +41,13 @@ class Channel {
   // While it is held no records are delivered or read, so that TCP slows the peer down.
   virtual void hold(bool held) = 0;
 
-  // All that is sent in one turn of the loop leaves in one system call.
+  // All that is sent in one iteration of the loop leaves in one system call.
   virtual void send(const xdr::Writer& message) = 0;
   virtual Bytes unsent() const = 0;
 };
 
 // Connects to one host, one connection after another. Each comes from the port of the last if it can, since
-// servers know a repeated call by that; else from a reserved port if we may use one.
+// servers recognise a retransmission by its port. Otherwise it comes from a reserved port if we may use one.
 class Dialer {
  public:
   virtual ~Dialer() = default;

@@ -146,9 +146,9 @@ Async<json::value> answer_flush(Sites* sites, accesslog::AccessLog* log) {
 
 // The question and the page travel encoded, as between sites.
 Async<json::value> answer_page(Sites* sites, json::object arguments) {
-  CO_TRY(auto question, wire::decode<AskRecords>(Slice(text_at(arguments, "question"))));
+  CO_TRY(auto question, peer::decode<AskRecords>(Slice(text_at(arguments, "question"))));
   CO_TRY(const auto page, co_await sites->ask(text_at(arguments, "site"), std::move(question)));
-  co_return Result<json::value>(tl::in_place, json::string(wire::encode(page)));
+  co_return Result<json::value>(tl::in_place, json::string(peer::encode(page)));
 }
 
 }  // namespace

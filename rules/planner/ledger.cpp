@@ -46,7 +46,8 @@ void write(sqlite::Database& database, const Ledger::Entries& entries, const Led
 
 // The asker's copy. The reply is the other site's, if that has more to it.
 struct Ledger::Exchange {
-  static constexpr auto topic = "ledger";
+  static constexpr std::string_view procedure = "ledger";
+  static constexpr auto traits = control_procedure;
   using Reply = std::optional<Entries>;
   Entries entries;
 };

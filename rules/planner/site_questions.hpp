@@ -20,7 +20,8 @@ struct Scores {
 };
 
 struct AskScores {
-  static constexpr auto topic = "scores";
+  static constexpr std::string_view procedure = "scores";
+  static constexpr auto traits = control_procedure;
   using Reply = Scores;
   Timestamp began;
   Timestamp since;
@@ -29,7 +30,8 @@ struct AskScores {
 };
 
 struct AskSpace {
-  static constexpr auto topic = "space";
+  static constexpr std::string_view procedure = "space";
+  static constexpr auto traits = control_procedure;
   using Reply = rules::Space;
   std::string backend;
 };

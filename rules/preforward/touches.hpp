@@ -1,7 +1,7 @@
 #pragma once
 
-#include "rules/events.hpp"
 #include "accesslog/site_logs.hpp"
+#include "rules/events.hpp"
 
 namespace nas::preforward {
 
@@ -13,7 +13,8 @@ struct TouchPage {
 };
 
 struct AskTouches {
-  static constexpr auto topic = "touches";
+  static constexpr std::string_view procedure = "touches";
+  static constexpr auto traits = control_procedure;
   using Reply = TouchPage;
   Timestamp since;
   std::optional<std::set<std::string>> users;  // By default all.

@@ -1,5 +1,5 @@
 #include "nas_switch/catalog/catalog.hpp"
-#include "nas_switch/cluster/link/codec.hpp"
+#include "nas_switch/cluster/codec.hpp"
 #include "nas_switch/home/any_request.hpp"
 #include "nas_switch/home/forwarding_table.hpp"
 #include "test/fuzz/target.hpp"

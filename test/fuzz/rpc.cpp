@@ -68,7 +68,7 @@ class Server {
         files_(loop.clock()),
         service_{loop.clock(), files_.memory, access_, DuplicateCache(loop.clock()),
                  TaskGroup(loop.executor())} {}
-  ~Server() { loop_.run(service_.errands.join()); }
+  ~Server() { loop_.run(service_.background_tasks.join()); }
 
   bool answer(const rpc::Call& call) {
     auto& session = call.program.number == rpc::portmap_program.number ? *portmapper_ : *session_;

@@ -1,1 +1,1 @@
-nas_test_library(nas_test_memory nas_engine nas_test_support)
+nas_test_library(nas_test_memory nas_engine nas_retries nas_test_support)

@@ -1,7 +1,10 @@
 #include "test/memory/simulated_switch.hpp"
 
+#include <any>
+
 #include <spdlog/spdlog.h>
 
+#include "nas_switch/cluster/codec.hpp"
 #include "nas_switch/fs/request_traits.hpp"
 #include "nas_switch/limits/fs.hpp"
 
@@ -14,6 +17,8 @@ NAS_EACH_REQUEST(NAS_NAME)
 
 }  // namespace
 
+// The driver of a backend in memory. Like the NFS driver with its server, it answers the retry of a change
+// whose reply was lost with that reply.
 class SimulatedSwitch::Link final : public Layer<Link> {
  public:
   Link(SimulatedSwitch& owner, std::string name) : owner_(owner), name_(std::move(name)) {}
@@ -22,15 +27,29 @@ class SimulatedSwitch::Link final : public Layer<Link> {
   Answer<Request> serve(Caller caller, Request request) {
     Step step{name_, name_of(request), Changes<Request> || std::is_same_v<Request, op::Commit>};
     CO_ENSURE(co_await owner_.survive(step));
-    auto reply = co_await owner_.backend(name_).call(caller, request);
+    using Reply = Result<typename Request::Reply>;
+    std::string key;
+    if constexpr (RunsOnce<Request>) {
+      if (caller.request_id != RequestId::none)
+        key = peer::Encoder().put(caller.request_id).put(step.request).put(request).finish().flatten();
+    }
+    Reply reply;
+    if (auto earlier = lost_replies_.extract(key)) {
+      reply = std::any_cast<Reply>(earlier.mapped());
+    } else {
+      reply = co_await owner_.backend(name_).call(caller, request);
+    }
     step.done = true;
-    CO_ENSURE(co_await owner_.survive(step));
+    const auto delivered = co_await owner_.survive(step);
+    if (!key.empty() && failed_with(delivered, Errc::unavailable)) lost_replies_[key] = reply;
+    CO_ENSURE(delivered);
     co_return reply;
   }
 
  private:
   SimulatedSwitch& owner_;
   std::string name_;
+  std::map<std::string, std::any> lost_replies_;
 };
 
 class SimulatedSwitch::StateWriter final : public Workers {
@@ -112,6 +131,7 @@ Async<> SimulatedSwitch::open() {
   }
   auto opened = co_await Engine::open(loop_.clock(), *commit_writer_, *table_writer_, settings);
   if (opened) engine_ = std::move(*opened);
+  request_ids_.emplace(loop_.clock());
   if (!opened && member_ != nullptr) co_await member_->leave();
   if (!opened) {
     co_await stop_drivers();
@@ -180,7 +200,9 @@ Async<> SimulatedSwitch::survive(Step step) {
 
 template <class Request>
 Answer<Request> SimulatedSwitch::serve(Caller caller, Request request) {
-  return with_engine([caller, request](Engine& engine) { return engine.files().call(caller, request); });
+  return with_engine([this, caller, request](Engine& engine) {
+    return request_ids_->call(engine.files(), caller, request);
+  });
 }
 
 Async<MoveReport> SimulatedSwitch::move(MoveRequest request) {

@@ -3,6 +3,7 @@
 #include <random>
 
 #include "nas_switch/base/task_group.hpp"
+#include "nas_switch/frontends/retries/request_ids.hpp"
 #include "nas_switch/fs/driver.hpp"
 #include "test/memory/memory_file_system.hpp"
 #include "test/memory/simulated_network.hpp"
@@ -31,6 +32,7 @@ enum class Fault : std::uint8_t {
 // The real engine over backends in memory, in simulated time. Every step takes a random while, and can be
 // made to fail. After a crash the old engine can do nothing more, and a new one starts from its state folder.
 // As a FileSystem it is what a client sees: Errc::unavailable if the switch died before it answered.
+// It gives request ids as a front end does.
 class SimulatedSwitch final : public Layer<SimulatedSwitch> {
  public:
   // Has the backends "a", "b" and "c", with "/" on "a".
@@ -112,6 +114,7 @@ class SimulatedSwitch final : public Layer<SimulatedSwitch> {
   std::string site_;
   std::shared_ptr<SimulatedNetwork::Member> member_;
   std::unique_ptr<Engine> engine_;
+  std::optional<RequestIds> request_ids_;
   bool dead_ = false;
   std::uint64_t crashes_ = 0;
   std::size_t users_ = 0;

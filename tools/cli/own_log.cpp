@@ -2,12 +2,12 @@
 
 #include <fmt/format.h>
 
+#include "accesslog/site_logs.hpp"
 #include "config/quantities.hpp"
 #include "nas_switch/base/text.hpp"
-#include "rules/times.hpp"
 #include "nas_switch/base/text_table.hpp"
+#include "rules/times.hpp"
 #include "tools/cli/arguments.hpp"
-#include "accesslog/site_logs.hpp"
 
 namespace nas {
 namespace {
@@ -36,8 +36,8 @@ class SitePages {
     if (current() != nullptr || !page_.next) return {};
     selection_.interval.since = *page_.next;
     TRY(const auto answer,
-        invocation_->ask("log.page", {{"site", site_}, {"question", wire::encode(AskRecords{selection_})}}));
-    TRY(page_, wire::decode<accesslog::RecordPage>(Slice(std::string(answer.as_string()))));
+        invocation_->ask("log.page", {{"site", site_}, {"question", peer::encode(AskRecords{selection_})}}));
+    TRY(page_, peer::decode<accesslog::RecordPage>(Slice(std::string(answer.as_string()))));
     taken_ = 0;
     return {};
   }

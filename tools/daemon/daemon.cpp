@@ -169,9 +169,9 @@ Async<> Daemon::open_layers() {
 
 Async<> Daemon::start_planner() {
   if (cluster_) {
-    sites_.emplace(executor_, clock_, *cluster_->network, *cluster_->catalog, *site_coder_);
+    sites_.emplace(engine_->peers(), *cluster_->catalog, *site_coder_);
   } else {
-    sites_.emplace(config_.site);
+    sites_.emplace(engine_->peers(), config_.site);
   }
   site_logs_.emplace(executor_, clock_, *sites_, *log_);
   planner::Parts parts{clock_, *planner_worker_, engine_->files(), engine_->mover(), *sites_, *site_logs_};
@@ -277,7 +277,6 @@ Task<> Daemon::stop() {
   if (preforwarder_) stopping.spawn(preforwarder_->stop());
   if (planner_) stopping.spawn(planner_->stop());
   if (site_logs_) stopping.spawn(site_logs_->stop());
-  if (sites_) stopping.spawn(sites_->stop());
   if (engine_) stopping.spawn(engine_->stop());
   stopping.spawn(nesting_.stop());
   if (cluster_) {

@@ -42,7 +42,7 @@ MountedExport::MountedExport(const Executor& executor, Clock& clock, NfsUrl url,
               {url_.host, [this] { return find_port(nfs3::nfs_program); }, nfs3::nfs_program, true}),
       background_(executor, clock,
                   {url_.host, [this] { return find_port(nfs3::nfs_program); }, nfs3::nfs_program, true}),
-      unsettled_(clock),
+      unanswered_(clock),
       stop_(clock),
       tasks_(executor) {}
 
@@ -167,8 +167,8 @@ xdr::Writer MountedExport::begin(nfs3::AclProcedure procedure, const Caller& cal
 
 Async<Results> MountedExport::call(const Caller& caller, Call& call, Instant deadline) {
   if (call.is_acl && server_.connection() == connection_without_acls_) co_return fail(Errc::not_supported);
-  const bool once = caller.origin && call.names;
-  const bool resumed = once && unsettled_.resume(*caller.origin, call.message, *call.names);
+  const bool once = call.request_id != RequestId::none;
+  const bool resumed = once && unanswered_.reuse_xid(call.request_id, call.message);
   const auto weight = std::max({call.message.size(), call.reply_size, limits::least_call_weight});
   if (caller.origin && !resumed && load_ + weight > limits::silent_backend_load && server_.silent()) {
     co_return fail(Errc::unavailable);
@@ -179,8 +179,7 @@ Async<Results> MountedExport::call(const Caller& caller, Call& call, Instant dea
   auto reply = co_await (caller.in_background ? background_ : server_).call(call.message, deadline);
   load_ -= weight;
   call.repeated = resumed || (reply && reply->repeated);
-  if (once && failed_with(reply, Errc::unavailable))
-    unsettled_.remember(*caller.origin, call.message, *call.names);
+  if (once && failed_with(reply, Errc::unavailable)) unanswered_.remember(call.request_id, call.message);
 
   if (call.is_acl && failed_with(reply, Errc::not_supported)) {
     CO_ENSURE(co_await check_export(deadline));

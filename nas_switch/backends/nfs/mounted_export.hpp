@@ -1,14 +1,15 @@
 #pragma once
 
 #include "nas_switch/backends/nfs/nfs_url.hpp"
-#include "nas_switch/backends/nfs/unsettled_changes.hpp"
+#include "nas_switch/backends/nfs/unanswered_calls.hpp"
 #include "nas_switch/rpc/client.hpp"
 #include "nas_switch/rpc/nfs3/messages.hpp"
 #include "nas_switch/rpc/nfs3/protocol.hpp"
 
 namespace nas {
 
-// Our link to one export: finds its ports, mounts it, carries calls to it, and knows what is wrong with it.
+// The driver's connections to one export. It finds the server's ports, mounts the export, sends calls to it,
+// and reports why it cannot be reached. Loop thread only.
 class MountedExport {
  public:
   struct Mount {
@@ -21,9 +22,9 @@ class MountedExport {
   struct Call {
     xdr::Writer message;
     bool is_acl = false;
-    Bytes reply_size;                              // If it may be long.
-    std::optional<UnsettledChanges::Names> names;  // For a call that must not run twice.
-    bool repeated = false;                         // Set by call(): the server may have run it before.
+    Bytes reply_size;        // Set only if the reply may be long.
+    RequestId request_id{};  // Only for a call that must not run twice.
+    bool repeated = false;   // Set by call(): the server may have run it before.
   };
 
   // What follows the status of a call that succeeded.
@@ -90,7 +91,7 @@ class MountedExport {
   Signal attempt_ended_;
   Bytes load_;
   std::uint64_t connection_without_acls_ = 0;  // Spares such a server a call for every file.
-  UnsettledChanges unsettled_;
+  UnansweredCalls unanswered_;
   StopFlag stop_;
   TaskGroup tasks_;
 };

@@ -30,16 +30,14 @@ WriteVerifier for_connection(WriteVerifier verifier, std::uint64_t connection, s
   return WriteVerifier(raw(verifier) ^ ((connection - 1 + (root_changes << 32)) * scatter));
 }
 
+// Other calls can be made twice without harm, and must get a fresh answer.
 template <class Arguments>
-std::optional<UnsettledChanges::Names> names_if_run_once(const Arguments& arguments) {
-  if constexpr (std::same_as<Arguments, op::Rename>) {
-    return UnsettledChanges::Names{arguments.name, arguments.to_name};
-  } else if constexpr (ChangesName<Arguments> || std::derived_from<Arguments, op::Make>) {
-    return UnsettledChanges::Names{arguments.name};
-  } else if constexpr (std::same_as<Arguments, op::SetAttributes>) {
-    if (arguments.only_if_ctime) return UnsettledChanges::Names();
+RequestId id_if_run_once(const Caller& caller, const Arguments& arguments) {
+  if constexpr (std::same_as<Arguments, op::SetAttributes>) {
+    if (arguments.only_if_ctime) return caller.request_id;
   }
-  return std::nullopt;
+  return ChangesName<Arguments> || std::derived_from<Arguments, op::Make> ? caller.request_id
+                                                                          : RequestId::none;
 }
 
 // NFS-Ganesha takes a name with a slash as a path, and Linux takes a long one as a malformed call.
@@ -60,41 +58,41 @@ class NfsDriver final : public Layer<NfsDriver, Driver> {
   Answer<op::GetRoot> serve(Caller, op::GetRoot) { return export_.present_root(); }
 
   Answer<op::GetAttributes> serve(Caller caller, op::GetAttributes request) {
-    return pass(Procedure::getattr, std::move(caller), request);
+    return relay(Procedure::getattr, std::move(caller), request);
   }
   Answer<op::SetAttributes> serve(Caller caller, op::SetAttributes request) {
-    return pass(Procedure::setattr, std::move(caller), request);
+    return relay(Procedure::setattr, std::move(caller), request);
   }
   Answer<op::CheckAccess> serve(Caller caller, op::CheckAccess request) {
-    return pass(Procedure::access, std::move(caller), request);
+    return relay(Procedure::access, std::move(caller), request);
   }
   Answer<op::ReadLink> serve(Caller caller, op::ReadLink request) {
-    return pass(Procedure::readlink, std::move(caller), request);
+    return relay(Procedure::readlink, std::move(caller), request);
   }
   Answer<op::Read> serve(Caller caller, op::Read request) {
-    return pass(Procedure::read, std::move(caller), request);
+    return relay(Procedure::read, std::move(caller), request);
   }
   Answer<op::Write> serve(Caller caller, op::Write request) {
-    return pass(Procedure::write, std::move(caller), std::move(request));
+    return relay(Procedure::write, std::move(caller), std::move(request));
   }
   Answer<op::Commit> serve(Caller caller, op::Commit request) {
     if (request.length > Bytes(UINT32_MAX)) request.length = 0_B;
-    return pass(Procedure::commit, std::move(caller), request);
+    return relay(Procedure::commit, std::move(caller), request);
   }
   Answer<op::Remove> serve(Caller caller, op::Remove request) {
-    return pass(Procedure::remove, std::move(caller), std::move(request));
+    return relay(Procedure::remove, std::move(caller), std::move(request));
   }
   Answer<op::RemoveDirectory> serve(Caller caller, op::RemoveDirectory request) {
-    return pass(Procedure::rmdir, std::move(caller), std::move(request));
+    return relay(Procedure::rmdir, std::move(caller), std::move(request));
   }
   Answer<op::Rename> serve(Caller caller, op::Rename request) {
-    return pass(Procedure::rename, std::move(caller), std::move(request));
+    return relay(Procedure::rename, std::move(caller), std::move(request));
   }
   Answer<op::Link> serve(Caller caller, op::Link request) {
-    return pass(Procedure::link, std::move(caller), std::move(request));
+    return relay(Procedure::link, std::move(caller), std::move(request));
   }
   Answer<op::GetSpace> serve(Caller caller, op::GetSpace request) {
-    return pass(Procedure::fsstat, std::move(caller), request);
+    return relay(Procedure::fsstat, std::move(caller), request);
   }
 
   Answer<op::FindData> serve(Caller, op::FindData request) { co_return request.offset; }
@@ -197,7 +195,7 @@ class NfsDriver final : public Layer<NfsDriver, Driver> {
 
     MountedExport::Call call{.message = export_.begin(procedure, caller),
                              .is_acl = std::same_as<Number, AclProcedure>,
-                             .names = names_if_run_once(arguments)};
+                             .request_id = id_if_run_once(caller, arguments)};
     if constexpr (std::same_as<Arguments, op::Read>) {
       call.reply_size = arguments.length = std::min(arguments.length, mount->max_read);
     }
@@ -207,7 +205,7 @@ class NfsDriver final : public Layer<NfsDriver, Driver> {
 
     auto answer = co_await export_.call(caller, call, deadline);
     // A server that has restarted no longer knows that our first try took the name away. The switch's
-    // own callers look for themselves.
+    // own callers get the error, and check for themselves whether the change was made.
     if constexpr (OneOf<Arguments, op::Remove, op::RemoveDirectory, op::Rename>) {
       if (caller.origin && call.repeated && failed_with(answer, Errc::not_found)) {
         spdlog::info("a repeated call finds {} gone", printable(arguments.name));
@@ -236,7 +234,7 @@ class NfsDriver final : public Layer<NfsDriver, Driver> {
   }
 
   template <class Request>
-  Answer<Request> pass(Procedure procedure, Caller caller, Request request) {
+  Answer<Request> relay(Procedure procedure, Caller caller, Request request) {
     return ask<typename Request::Reply>(procedure, std::move(caller), std::move(request));
   }
 

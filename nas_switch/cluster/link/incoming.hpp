@@ -6,46 +6,47 @@
 
 namespace nas::peer {
 
-// Takes the other sites' calls, and runs each change once however often it is sent.
+// Accepts the other sites' connections and runs their calls. A call that is marked `once` runs only once,
+// however often a reconnect makes its caller send it. Loop thread only.
 class Incoming {
  public:
-  Incoming(Self& self, const std::vector<std::string>& sites);
+  Incoming(LocalNode& node, const std::vector<std::string>& sites);
 
   void serve(Service service, Network::Handler handler);
-  void beat();
+  void heartbeat();
   void stop();
 
  private:
-  struct Run {
-    std::weak_ptr<Wire> wire;  // On which the call came last.
+  struct ReceivedCall {
+    std::weak_ptr<Wire> wire;  // The one on which the call last arrived, which gets the reply.
     std::optional<Result<xdr::Writer>> outcome;
   };
 
-  // One life of one site.
+  // The calls from one incarnation of one site.
   struct Session {
     std::string site;
     Incarnation incarnation = Incarnation::unknown;
     CallId oldest{};  // Calls before it have been answered or given up.
-    std::map<CallId, Run> runs;
+    std::map<CallId, ReceivedCall> calls;
   };
 
-  struct Visit {
+  struct Connection {
     std::shared_ptr<Wire> wire;
-    std::string site;  // Empty until it has been welcomed.
+    std::string site;  // Empty until its hello has been accepted.
     Incarnation incarnation = Incarnation::unknown;
   };
 
   Task<> listen();
-  Task<> attend(std::list<Visit>::iterator visit);
-  Async<> converse(Visit* visit);
-  Async<> greet(Visit* visit);
-  std::shared_ptr<Session> session_of(const Visit& visit);
-  Result<> take_call(const Visit& visit, xdr::Reader call);
+  Task<> serve_connection(std::list<Connection>::iterator connection);
+  Async<> exchange_messages(Connection* connection);
+  Async<> greet(Connection* connection);
+  std::shared_ptr<Session> session_of(const Connection& connection);
+  Result<> take_call(const Connection& connection, xdr::Reader call);
   Task<> run(std::shared_ptr<Session> session, CallId id, Service service, bool once, Slice request);
 
-  Self& self_;
+  LocalNode& node_;
   std::map<std::string, std::shared_ptr<Session>> sessions_;
-  std::list<Visit> visits_;
+  std::list<Connection> connections_;
   std::map<Service, Network::Handler> handlers_;
   Signal handler_added_;
   Instant quiet_until_ = Instant::min();

@@ -10,7 +10,7 @@
 
 namespace nas::peer {
 
-// The parts of a switch that talk to their like at other sites. These numbers travel.
+// Groups of procedures that a switch starts to serve at different times. These numbers are sent on the link.
 enum class Service : std::uint8_t { engine = 1, control = 2 };
 
 struct CallOptions {

@@ -16,15 +16,15 @@ Bytes weight_of(CallOptions options) {
 
 }  // namespace
 
-Outgoing::Outgoing(Self& self, std::string site, Address address)
-    : self_(self), site_(std::move(site)), address_(std::move(address)) {
-  for (auto& lane : lanes_) self_.tasks.spawn(keep_connected(&lane));
+Outgoing::Outgoing(LocalNode& node, std::string site, Address address)
+    : node_(node), site_(std::move(site)), address_(std::move(address)) {
+  for (auto& lane : lanes_) node_.tasks.spawn(keep_connected(&lane));
 }
 
 Async<Slice> Outgoing::call(Service service, xdr::Writer request, CallOptions options) {
-  if (self_.stopping.raised()) co_return fail(Errc::unavailable, "the switch is stopping");
+  if (node_.stopping.raised()) co_return fail(Errc::unavailable, "the switch is stopping");
   if (request.size() + 1_KiB > limits::max_peer_message) co_return fail(Errc::file_too_big);
-  Waiting call{service, std::move(request), options, self_.clock.instant() + limits::request_timeout};
+  SentCall call{service, std::move(request), options, node_.clock.instant() + limits::request_timeout};
   const auto weight = weight_of(options);
   if (options.for_client && !lane_for(call).is_up && client_load_ >= limits::silent_backend_load)
     co_return fail(Errc::unavailable);
@@ -33,8 +33,8 @@ Async<Slice> Outgoing::call(Service service, xdr::Writer request, CallOptions op
   waiting_.emplace(id, &call);
   client_load_ += weight;
   if (lane_for(call).is_up) send(id, call);
-  while (!call.outcome && !self_.stopping.raised() && self_.clock.instant() < call.deadline)
-    co_await call.ended.wait_for(self_.clock, call.deadline - self_.clock.instant());
+  while (!call.outcome && !node_.stopping.raised() && node_.clock.instant() < call.deadline)
+    co_await call.ended.wait_for(node_.clock, call.deadline - node_.clock.instant());
   client_load_ -= weight;
   waiting_.erase(id);
   if (call.outcome) co_return std::move(*call.outcome);
@@ -47,8 +47,8 @@ std::optional<std::string> Outgoing::last_error() const {
   return fmt::format("no link to port {} of {}: {}", address_.port, address_.host, lanes_[0].last_error);
 }
 
-void Outgoing::beat() {
-  const auto now = self_.clock.instant();
+void Outgoing::heartbeat() {
+  const auto now = node_.clock.instant();
   for (auto& lane : lanes_) {
     if (lane.wire && now - lane.wire->last_heard() > limits::peer_silence) lane.wire->close();
     if (!lane.is_up) continue;
@@ -65,28 +65,29 @@ void Outgoing::stop() {
 }
 
 Task<> Outgoing::keep_connected(Lane* lane) {
-  if (self_.stopping.raised()) co_return;
+  if (node_.stopping.raised()) co_return;
   do {
-    lane->wire = self_.wires->make_wire();
-    const auto ended = co_await converse(lane);
+    lane->wire = node_.wires->make_wire();
+    const auto ended = co_await exchange_messages(lane);
     std::exchange(lane->wire, nullptr)->close();
     const bool refused = failed_with(ended, Errc::access_denied);
     const auto before = std::exchange(
         lane->last_error, refused ? "it refuses the handshake; give every site the same cluster.secret_file"
                                   : ended.error().message());
-    const bool is_news = std::exchange(lane->is_up, false) || (refused && before != lane->last_error);
-    if (is_news && lane == lanes_.data() && !self_.stopping.raised())
+    const bool is_worth_logging =
+        std::exchange(lane->is_up, false) || (refused && before != lane->last_error);
+    if (is_worth_logging && lane == lanes_.data() && !node_.stopping.raised())
       spdlog::warn("site {}: {}", site_, *last_error());
-  } while (co_await self_.stopping.pause(limits::peer_redial));
+  } while (co_await node_.stopping.pause(limits::peer_redial));
 }
 
 // Ends only with an error.
-Async<> Outgoing::converse(Lane* lane) {
+Async<> Outgoing::exchange_messages(Lane* lane) {
   CO_ENSURE(co_await lane->wire->connect(address_));
   CO_ENSURE(co_await greet(lane->wire.get()));
   lane->is_up = true;
   if (lane == lanes_.data()) spdlog::info("site {}: connected", site_);
-  beat();
+  heartbeat();
   for (const auto& [id, call] : waiting_)
     if (&lane_for(*call) == lane && !call->outcome) send(id, *call);
   while (true) {
@@ -98,9 +99,9 @@ Async<> Outgoing::converse(Lane* lane) {
 Async<> Outgoing::greet(Wire* wire) {
   xdr::Writer hello;
   hello.u32(protocol_version);
-  hello.opaque(self_.site);
+  hello.opaque(node_.site);
   hello.opaque(site_);
-  hello.u64(raw(self_.incarnation));
+  hello.u64(raw(node_.incarnation));
   wire->send(hello);
   CO_TRY(auto answer, co_await wire->receive());
   xdr::Reader welcome(std::move(answer));
@@ -108,14 +109,14 @@ Async<> Outgoing::greet(Wire* wire) {
     co_return fail(Errc::unavailable, printable(refusal));
   const auto incarnation = Incarnation(welcome.u64());
   if (!welcome.ok()) co_return fail(Errc::unavailable, "its greeting is damaged");
-  // The other wire may still lead to the earlier life.
+  // The other wire may still lead to the earlier incarnation.
   for (auto& other : lanes_)
     if (other.is_up && incarnation != their_incarnation_) other.wire->close();
   their_incarnation_ = incarnation;
   co_return Result<>();
 }
 
-void Outgoing::send(CallId id, Waiting& call) {
+void Outgoing::send(CallId id, SentCall& call) {
   const auto earlier = std::exchange(call.sent_to, their_incarnation_);
   if (call.options.once && earlier != Incarnation::unknown && earlier != their_incarnation_) {
     call.outcome = fail(Errc::unavailable, fmt::format("site {} has restarted", site_));
@@ -135,10 +136,10 @@ xdr::Writer Outgoing::call_head(CallId id) const {
   return head;
 }
 
-// Bulk calls wait their turn for as long as those before them are being answered. If they gave up, their
+// Bulk calls keep waiting for as long as those before them are being answered. If they gave up, their
 // bytes would still take up a slow link, and their repetitions would queue behind them for ever.
 void Outgoing::note_progress(CallId answered) {
-  const auto now = self_.clock.instant();
+  const auto now = node_.clock.instant();
   if (now - progress_noted_ < limits::peer_heartbeat) return;
   progress_noted_ = now;
   for (auto later = waiting_.upper_bound(answered); later != waiting_.end(); ++later) {
@@ -150,7 +151,7 @@ void Outgoing::take_reply(xdr::Reader reply) {
   const auto id = CallId(reply.u64());
   if (id == CallId::ping) {
     const auto sent = reply.u64();
-    const auto taken = self_.clock.instant() - Instant(Duration(sent));
+    const auto taken = node_.clock.instant() - Instant(Duration(sent));
     // Queues only ever add to it, so it falls at once and rises slowly.
     if (sent != 0)
       round_trip_ = round_trip_ == Duration::zero() ? taken : std::min(taken, round_trip_ + round_trip_ / 64);

@@ -7,8 +7,8 @@
 
 namespace nas::peer {
 
-// What the two halves of a network share.
-struct Self {
+// This switch's end of the links: what Incoming and each Outgoing share.
+struct LocalNode {
   Clock& clock;
   std::string site;
   Incarnation incarnation;
@@ -20,13 +20,13 @@ struct Self {
 // The calls to one other site. It keeps its wires connected, and sends again what a broken one has lost.
 class Outgoing {
  public:
-  Outgoing(Self& self, std::string site, Address address);
+  Outgoing(LocalNode& node, std::string site, Address address);
 
   Async<Slice> call(Service service, xdr::Writer request, CallOptions options);
   std::optional<std::string> last_error() const;
   Duration round_trip() const { return round_trip_; }
 
-  void beat();
+  void heartbeat();
   void stop();
 
  private:
@@ -36,7 +36,7 @@ class Outgoing {
     std::string last_error = "it has not answered yet";
   };
 
-  struct Waiting {
+  struct SentCall {
     Service service;
     xdr::Writer request;
     CallOptions options;
@@ -47,20 +47,20 @@ class Outgoing {
   };
 
   Task<> keep_connected(Lane* lane);
-  Async<> converse(Lane* lane);
+  Async<> exchange_messages(Lane* lane);
   Async<> greet(Wire* wire);
-  void send(CallId id, Waiting& call);
+  void send(CallId id, SentCall& call);
   void take_reply(xdr::Reader reply);
   void note_progress(CallId answered);
   xdr::Writer call_head(CallId id) const;
-  Lane& lane_for(const Waiting& call) { return lanes_[call.options.bulk ? 1 : 0]; }
+  Lane& lane_for(const SentCall& call) { return lanes_[call.options.bulk ? 1 : 0]; }
 
-  Self& self_;
+  LocalNode& node_;
   std::string site_;
   Address address_;
   std::array<Lane, 2> lanes_;  // For small calls, and for bulk.
   Incarnation their_incarnation_ = Incarnation::unknown;
-  std::map<CallId, Waiting*> waiting_;
+  std::map<CallId, SentCall*> waiting_;
   Bytes client_load_;
   std::uint64_t calls_ = 0;
   Duration round_trip_{};

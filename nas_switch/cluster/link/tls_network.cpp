@@ -11,17 +11,17 @@ class TlsNetwork final : public Network {
  public:
   TlsNetwork(const Executor& executor, Clock& clock, const TlsNetworkSettings& settings,
              std::unique_ptr<Wires> wires)
-      : self_{clock,           settings.site,      Incarnation(random_number() | 1), std::move(wires),
+      : node_{clock,           settings.site,      Incarnation(random_number() | 1), std::move(wires),
               StopFlag(clock), TaskGroup(executor)} {
     for (const auto& [site, address] : settings.others) {
       others_.push_back(site);
-      outgoing_.try_emplace(site, self_, site, address);
+      outgoing_.try_emplace(site, node_, site, address);
     }
-    incoming_.emplace(self_, others_);
-    self_.tasks.spawn(beat());
+    incoming_.emplace(node_, others_);
+    node_.tasks.spawn(heartbeat());
   }
 
-  const std::string& own_site() const override { return self_.site; }
+  const std::string& own_site() const override { return node_.site; }
   const std::vector<std::string>& other_sites() const override { return others_; }
 
   Async<Slice> call(std::string site, Service service, xdr::Writer request, CallOptions options) override {
@@ -42,21 +42,21 @@ class TlsNetwork final : public Network {
   }
 
   Task<> stop() override {
-    self_.stopping.raise();
+    node_.stopping.raise();
     incoming_->stop();
     for (auto& [site, link] : outgoing_) link.stop();
-    co_await self_.tasks.join();
+    co_await node_.tasks.join();
   }
 
  private:
-  Task<> beat() {
-    while (co_await self_.stopping.pause(limits::peer_heartbeat)) {
-      incoming_->beat();
-      for (auto& [site, link] : outgoing_) link.beat();
+  Task<> heartbeat() {
+    while (co_await node_.stopping.pause(limits::peer_heartbeat)) {
+      incoming_->heartbeat();
+      for (auto& [site, link] : outgoing_) link.heartbeat();
     }
   }
 
-  Self self_;
+  LocalNode node_;
   std::vector<std::string> others_;
   std::map<std::string, Outgoing> outgoing_;
   std::optional<Incoming> incoming_;

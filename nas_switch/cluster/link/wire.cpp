@@ -9,9 +9,9 @@
 #include <openssl/hmac.h>
 #include <sys/ioctl.h>
 
-#include "nas_switch/limits/peer.hpp"
 #include "nas_switch/cluster/link/compression.hpp"
 #include "nas_switch/cluster/link/protocol.hpp"
+#include "nas_switch/limits/peer.hpp"
 
 namespace nas::peer {
 namespace {
@@ -88,7 +88,7 @@ class TlsWire final : public Wire, public std::enable_shared_from_this<TlsWire> 
       packed_.append(body.tail_padding(), '\0');
     }
     if (!std::exchange(sending_, true))
-      asio::post(stream_.get_executor(), [self = shared_from_this()] { self->send_more(); });
+      asio::post(stream_.get_executor(), [node = shared_from_this()] { node->send_more(); });
   }
 
   Async<Slice> receive() override {
@@ -170,12 +170,12 @@ class TlsWire final : public Wire, public std::enable_shared_from_this<TlsWire> 
     if (!sending_) return;
     const auto bytes = unsent_.front().view();
     stream_.async_write_some(asio::buffer(bytes.data(), bytes.size()),
-                             [self = shared_from_this()](Failure failure, std::size_t count) {
-                               if (failure) return self->close();
-                               auto& first = self->unsent_.front();
+                             [node = shared_from_this()](Failure failure, std::size_t count) {
+                               if (failure) return node->close();
+                               auto& first = node->unsent_.front();
                                first = first.part(Bytes(count));
-                               if (first.empty()) self->unsent_.pop_front();
-                               self->send_more();
+                               if (first.empty()) node->unsent_.pop_front();
+                               node->send_more();
                              });
   }
 

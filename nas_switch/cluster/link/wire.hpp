@@ -14,7 +14,7 @@ class Wire {
   virtual Async<> connect(Address address) = 0;
   virtual Async<> accept() = 0;  // The handshake, for a wire from Wires::await_caller.
 
-  // One message: `head`, then `body`. Those of one turn of the loop leave together.
+  // One message: `head`, then `body`. Those sent in one iteration of the loop leave together.
   virtual void send(const xdr::Writer& head, const xdr::Writer& body = {}) = 0;
   virtual Async<Slice> receive() = 0;
 

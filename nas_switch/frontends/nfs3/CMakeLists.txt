@@ -1,1 +1,1 @@
-nas_library(nas_nfs3 nas_nfs3_wire nas_access)
+nas_library(nas_nfs3 nas_nfs3_wire nas_access nas_retries)

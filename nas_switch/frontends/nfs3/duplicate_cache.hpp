@@ -8,7 +8,9 @@
 
 namespace nas::nfs3 {
 
-// Lets a call that a client sends again be answered without running twice. Loop thread only.
+// The duplicate-request cache. It answers a retransmission, which has the xid of the first call, with that
+// call's reply. A retry after NFS3ERR_JUKEBOX has a new xid, and is recognised by RequestIds instead.
+// Loop thread only.
 class DuplicateCache {
  public:
   // The client's port is no part of it, since that may change with each connection.

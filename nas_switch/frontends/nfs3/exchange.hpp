@@ -1,9 +1,10 @@
 #pragma once
 
-#include "nas_switch/frontends/access/access_policy.hpp"
 #include "nas_switch/base/task_group.hpp"
-#include "nas_switch/fs/file_system.hpp"
+#include "nas_switch/frontends/access/access_policy.hpp"
 #include "nas_switch/frontends/nfs3/duplicate_cache.hpp"
+#include "nas_switch/frontends/retries/request_ids.hpp"
+#include "nas_switch/fs/file_system.hpp"
 #include "nas_switch/rpc/nfs3/messages.hpp"
 #include "nas_switch/rpc/nfs3/protocol.hpp"
 #include "nas_switch/rpc/server.hpp"
@@ -16,8 +17,9 @@ struct Service {
   FileSystem& files;
   const AccessPolicy& access;
   DuplicateCache duplicates;
-  TaskGroup errands;  // Requests that their call may stop waiting for.
+  TaskGroup background_tasks;  // Requests that go on after their call has stopped waiting for them.
   rpc::Server::OpenSession open_lock_session;
+  RequestIds request_ids{clock};
 };
 
 // One call on its way through a handler, which reads the arguments and appends the results. If the handler
@@ -39,7 +41,7 @@ struct Exchange {
 
   template <class Request>
   Answer<Request> ask(Request request) {
-    return service.files.call(caller, std::move(request));
+    return service.request_ids.call(service.files, caller, std::move(request));
   }
 };
 

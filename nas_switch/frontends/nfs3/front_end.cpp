@@ -49,7 +49,7 @@ class RunningFrontEnd final : public FrontEnd {
     for (auto& registration : registrations_) co_await registration.leave();
     co_await portmapper_.stop();
     co_await server_.stop();
-    co_await service_.errands.join();
+    co_await service_.background_tasks.join();
   }
 
  private:

@@ -14,7 +14,7 @@ class ParentSearch {
  public:
   static std::shared_ptr<ParentSearch> start(Exchange& call, const Handle& directory) {
     auto search = std::make_shared<ParentSearch>();
-    call.service.errands.spawn(run(search, call.ask(op::Lookup{directory, ".."})));
+    call.service.background_tasks.spawn(run(search, call.ask(op::Lookup{directory, ".."})));
     return search;
   }
 

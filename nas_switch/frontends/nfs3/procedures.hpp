@@ -8,8 +8,8 @@ namespace nas::nfs3 {
 
 enum class Effect : std::uint8_t {
   none,
-  repeatable_change,  // A copy that comes while it runs must wait for it, lest it land after a later one.
-  single_change,      // A copy gets the first reply.
+  repeatable_change,  // A retransmission waits for the running call, or it could undo a later change.
+  single_change,      // A retransmission gets the reply of the first call.
 };
 
 struct ProcedureInfo {

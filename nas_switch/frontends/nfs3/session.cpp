@@ -3,9 +3,9 @@
 #include <spdlog/spdlog.h>
 
 #include "nas_switch/frontends/access/admission.hpp"
-#include "nas_switch/limits/nfs.hpp"
 #include "nas_switch/frontends/nfs3/procedures.hpp"
 #include "nas_switch/frontends/nlm/protocol.hpp"
+#include "nas_switch/limits/nfs.hpp"
 
 namespace nas::nfs3 {
 namespace {
@@ -44,7 +44,7 @@ class ClientSession final : public rpc::Session {
     if (procedure.handler == nullptr) return at_once(rpc::begin_reply(call.xid));
     admission_.renew();
     if (procedure.parts_of_failure) {
-      if (!grant_) return at_once(turn_away(call, procedure));
+      if (!grant_) return at_once(refuse_client(call, procedure));
       if (grant_->read_only && procedure.effect != Effect::none)
         return at_once(deny(call, procedure, Errc::read_only));
     }
@@ -68,7 +68,7 @@ class ClientSession final : public rpc::Session {
     return out;
   }
 
-  xdr::Writer turn_away(const rpc::Call& call, const ProcedureInfo& procedure) {
+  xdr::Writer refuse_client(const rpc::Call& call, const ProcedureInfo& procedure) {
     if (!std::exchange(warned_, true)) spdlog::warn("NFS: {}", grant_.error().message());
     return deny(call, procedure, Errc::access_denied);
   }

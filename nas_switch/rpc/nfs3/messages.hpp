@@ -26,7 +26,7 @@ struct MakeDirectory : op::Make {};
 struct MakeSymlink : op::Make {};
 struct MakeNode : op::Make {};
 
-// READDIR. The types that they are made from stand for READDIRPLUS.
+// READDIR's arguments and results. Their base types are coded as those of READDIRPLUS.
 struct ListNames : op::List {};
 struct NamesPage : op::List::Reply {};
 

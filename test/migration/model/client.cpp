@@ -6,6 +6,7 @@
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/fs/request_traits.hpp"
 #include "nas_switch/limits/migration.hpp"
+#include "nas_switch/limits/retries.hpp"
 
 namespace nas::test {
 namespace {
@@ -15,6 +16,12 @@ using namespace std::chrono_literals;
 template <class T>
 std::string outcome_of(const Result<T>& result) {
   return result ? "success" : std::string(describe(result.error().code));
+}
+
+std::uint64_t crashes_in(SimulatedCluster& cluster) {
+  std::uint64_t crashes = 0;
+  for (const auto& site : cluster) crashes += site.crashes();
+  return crashes;
 }
 
 }  // namespace
@@ -27,8 +34,13 @@ Answer<Request> Client::ask(Request request) {
       handle = known->second.real;
   });
   auto& site = real_.at(real_.size() > 1 ? model_.below(real_.size()) : 0);
+  const auto start = clock_.instant();
+  const auto crashes = crashes_in(real_);
+  outcome_may_be_lost_ = false;
   for (repeated_ = false;; repeated_ = true) {
     auto reply = co_await site.call(Caller::root(), request);
+    outcome_may_be_lost_ |= crashes_in(real_) != crashes || failed_with(reply, Errc::io) ||
+                            clock_.instant() - start >= limits::in_doubt_lifetime;
     const bool passes = failed_with(reply, Errc::unavailable) || failed_with(reply, Errc::no_space) ||
                         (model_.had_io_error && failed_with(reply, Errc::io));
     if (!passes) co_return reply;
@@ -49,7 +61,8 @@ Task<> Client::change(Request request, std::optional<Errc> if_done_before) {
     if (failed_with(real, Errc::cross_backend) && (hard_linked || model_.had_io_error)) co_return;
   }
   const auto wanted = model_.plain.run(request);
-  const bool done_before = wanted && repeated_ && if_done_before && failed_with(real, *if_done_before);
+  const bool done_before =
+      wanted && repeated_ && outcome_may_be_lost_ && if_done_before && failed_with(real, *if_done_before);
   model_.expect(done_before || outcome_of(real) == outcome_of(wanted),
                 fmt::format("{} gives {}, not {}", boost::core::demangle(typeid(Request).name()),
                             outcome_of(wanted), outcome_of(real)));

@@ -4,6 +4,7 @@
 
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/cluster/link/compression.hpp"
+#include "nas_switch/cluster/link/wire.hpp"
 #include "test/rig/must.hpp"
 #include "test/rig/network.hpp"
 #include "test/rig/wan.hpp"
@@ -161,6 +162,45 @@ TEST_CASE_METHOD(Pair, "after a restart a question is asked again, and a change 
   CHECK(question->value() == "question");
   CHECK(failed_with(*change, Errc::unavailable));
   CHECK(runs == 3);
+}
+
+TEST_CASE_METHOD(Pair, "a switch that speaks version 1 of the link is told why it is refused") {
+  const auto wires =
+      test::must(Wires::listen(loop.executor(), loop.clock(), {"127.0.0.1", test::free_port()}, "right"));
+  const auto wire = wires->make_wire();
+  loop.must(wire->connect({"127.0.0.1", osaka_port}));
+  xdr::Writer hello;
+  hello.u32(1);
+  hello.opaque("tokyo");
+  hello.opaque("osaka");
+  hello.u64(5);
+  wire->send(hello);
+  xdr::Reader welcome(loop.must(wire->receive()));
+  CHECK(welcome.opaque() == "it speaks version 2 of the peer link, not 1; upgrade the older switch");
+  wire->close();
+  wires->stop_listening();
+}
+
+TEST_CASE_METHOD(Pair, "the refusal by a switch that speaks version 1 of the link is reported") {
+  loop.run(osaka->stop());
+  const auto wires =
+      test::must(Wires::listen(loop.executor(), loop.clock(), {"127.0.0.1", osaka_port}, "right"));
+  const std::string refusal = "it speaks version 1 of the peer link, not 2; upgrade the older switch";
+  const auto is_reported = [&] { return tokyo->last_error("osaka").value_or("").ends_with(refusal); };
+  for (int connections = 0; connections < 10 && !is_reported(); ++connections) {
+    const auto wire = loop.must(wires->await_caller());
+    const auto hello = loop.run(wire->accept()).and_then([&] { return loop.run(wire->receive()); });
+    if (!hello) continue;
+    CHECK(xdr::Reader(*hello).u32() == 2);
+    xdr::Writer welcome;
+    welcome.opaque(refusal);
+    welcome.u64(5);
+    wire->send(welcome);
+    (void)loop.run(wire->receive());  // Tokyo hangs up.
+    wire->close();
+  }
+  CHECK(is_reported());
+  wires->stop_listening();
 }
 
 TEST_CASE_METHOD(Pair, "a peer with another secret, or of another site, gets no call") {

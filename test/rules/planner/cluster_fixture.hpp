@@ -37,7 +37,9 @@ class ClusterFixture : public SwitchFixture {
         : member(cluster.network.admit(name)),
           network(member->network()),
           ballot(name, cluster.elected),
-          sites(cluster.loop.executor(), cluster.calendar, network, ballot, worker),
+          stopping(cluster.calendar),
+          peers(cluster.loop.executor(), cluster.calendar, stopping, nullptr, &network),
+          sites(peers, ballot, worker),
           log(cluster.loop.must(accesslog::AccessLog::open(
               cluster.calendar, worker, worker, cluster.real.engine().files(), {state.path(), homes}))),
           logs(cluster.loop.executor(), cluster.calendar, sites, *log),
@@ -49,6 +51,8 @@ class ClusterFixture : public SwitchFixture {
     std::shared_ptr<SimulatedNetwork::Member> member;
     peer::Network& network;
     Ballot ballot;
+    StopFlag stopping;
+    Peers peers;
     Sites sites;
     std::unique_ptr<accesslog::AccessLog> log;
     SiteLogs logs;
@@ -68,7 +72,8 @@ class ClusterFixture : public SwitchFixture {
     for (auto& [name, site] : sites_) {
       if (site.planner) stopping.spawn(site.planner->stop());
       stopping.spawn(site.logs.stop());
-      stopping.spawn(site.sites.stop());
+      site.stopping.raise();
+      stopping.spawn(site.peers.join());
       stopping.spawn(site.network.stop());
     }
     loop.run(stopping.join());

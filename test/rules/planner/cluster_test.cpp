@@ -21,7 +21,8 @@ Paths written_at(ClusterFixture& cluster, const std::string& site) {
 }
 
 struct Echo {
-  static constexpr auto topic = "echo";
+  static constexpr std::string_view procedure = "echo";
+  static constexpr auto traits = control_procedure;
   using Reply = std::string;
   std::string text;
   Duration delay{};
@@ -67,17 +68,17 @@ TEST_CASE_METHOD(ClusterFixture, "sites answer at any length and pace, and a los
 
 TEST_CASE("a message keeps its bytes, and one that is cut short or too long is refused") {
   const accesslog::News news{Timestamp(1ns), {{accesslog::NodeId(-2), accesslog::NodeId(3), "\xff", true}}};
-  const auto bytes = wire::encode(news);
+  const auto bytes = peer::encode(news);
   CHECK(to_hex(bytes) ==
         "000000010000000000000001"
-        "0000000000000001"
+        "00000001"
         "fffffffffffffffe000000000000000300000001ff0000000000000100000000"
         "000000000000000000000000");
-  CHECK(wire::encode(*wire::decode<accesslog::News>(Slice(bytes))) == bytes);
+  CHECK(peer::encode(*peer::decode<accesslog::News>(Slice(bytes))) == bytes);
   for (std::size_t length = 0; length < bytes.size(); ++length)
-    CHECK_FALSE(wire::decode<accesslog::News>(Slice(bytes.substr(0, length))));
-  CHECK_FALSE(wire::decode<accesslog::News>(Slice(bytes + "more")));
-  CHECK_FALSE(wire::decode<std::vector<std::string>>(Slice(std::string(8, '\xff'))));
+    CHECK_FALSE(peer::decode<accesslog::News>(Slice(bytes.substr(0, length))));
+  CHECK_FALSE(peer::decode<accesslog::News>(Slice(bytes + "more")));
+  CHECK_FALSE(peer::decode<std::vector<std::string>>(Slice(std::string(8, '\xff'))));
 }
 
 TEST_CASE_METHOD(ClusterFixture, "every log follows renames that were made through other sites") {

@@ -23,7 +23,7 @@ class Fixture : public LogFixture {
 
   void start_planner() {
     stop_planner();
-    sites_.emplace("tokyo");
+    sites_.emplace(real.engine().peers(), "tokyo");
     logs_.emplace(loop.executor(), loop.clock(), *sites_, *log);
     planner::Parts parts{loop.clock(), reader, real.engine().files(), mover(), *sites_, *logs_};
     for (const auto& [name, site] : settings.backend_sites)

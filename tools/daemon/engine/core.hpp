@@ -28,6 +28,7 @@ struct EngineCore {
   Gate gate;
   Peers peers;
   Leases leases;
+  RequestOutcomes outcomes;
   ClientChanges client_changes;
   Locator locator;
   PreconditionChecker preconditions;

@@ -57,6 +57,7 @@ class LocalEngine final : public Engine {
 
   RoutedFileSystem& files() override { return services_->files; }
   Mover& mover() override { return services_->mover; }
+  Peers& peers() override { return core_.peers; }
   Prefetcher* prefetcher() override { return services_->prefetcher ? &*services_->prefetcher : nullptr; }
 
   FileSystem* backend_files(const std::string& name) override {

@@ -13,6 +13,7 @@
 
 namespace nas {
 
+class Peers;
 class SharedStore;
 struct RebuildRequest;
 namespace peer {
@@ -65,6 +66,8 @@ class Engine {
 
   virtual RoutedFileSystem& files() = 0;
   virtual Mover& mover() = 0;
+  // The switch's RPC to other switches. It stops with the engine.
+  virtual Peers& peers() = 0;
   // Null without a cluster.
   virtual Prefetcher* prefetcher() = 0;
   // Direct access to a backend of any site, bypassing the gate. Null if there is none of that name.

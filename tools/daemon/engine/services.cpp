@@ -31,6 +31,7 @@ MoveRun::Dependencies for_move_runs(EngineCore& core, Preflight& preflight, Reti
                        .table = *core.table,
                        .gate = core.gate,
                        .leases = core.leases,
+                       .outcomes = core.outcomes,
                        .monitor = core.monitor}};
 }
 
@@ -76,7 +77,8 @@ EngineServices::EngineServices(EngineCore& core, const Executor& executor, const
               .backends = core.backends,
               .peers = core.peers,
               .locator = core.locator,
-              .servers = core.servers},
+              .servers = core.servers,
+              .outcomes = core.outcomes},
              executor, cache),
       listings({.clock = core.clock,
                 .catalog = core.catalog,
@@ -99,6 +101,7 @@ EngineServices::EngineServices(EngineCore& core, const Executor& executor, const
                .peers = core.peers,
                .locator = core.locator,
                .servers = core.servers,
+               .outcomes = core.outcomes,
                .router = router,
                .loops = loops,
                .cross_backend = cross_backend}),
@@ -116,6 +119,7 @@ EngineServices::EngineServices(EngineCore& core, const Executor& executor, const
                      .peers = core.peers,
                      .leases = core.leases,
                      .servers = core.servers,
+                     .outcomes = core.outcomes,
                      .listings = listings}),
       files({.catalog = core.catalog,
              .locations = core.locations,

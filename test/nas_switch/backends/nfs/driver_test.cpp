@@ -1,9 +1,10 @@
 #include <catch2/catch.hpp>
 
 #include "nas_switch/backends/nfs/nfs_url.hpp"
-#include "nas_switch/backends/nfs/unsettled_changes.hpp"
+#include "nas_switch/backends/nfs/unanswered_calls.hpp"
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/limits/nfs.hpp"
+#include "nas_switch/limits/retries.hpp"
 #include "test/nfs_mocks/driven.hpp"
 #include "test/nfs_mocks/mock_server.hpp"
 #include "test/nfs_mocks/raw_client.hpp"
@@ -150,6 +151,7 @@ TEST_CASE("a change that outlasts its deadline runs once, though the client asks
   Driven nfs(server.url(), brief);
   insist(nfs, op::GetRoot{});
   nfs.caller = client;
+  nfs.caller.request_id = RequestId(1);
   server.hold("Remove");
   CHECK(failed_with(nfs.call(remove), Errc::unavailable));
   server.wait_for("Remove", 1);
@@ -173,25 +175,23 @@ TEST_CASE_METHOD(Relayed,
   CHECK(nfs.call(rename));
 }
 
-TEST_CASE("an unsettled change is resumed only by the same call from the same client, and not for ever") {
+TEST_CASE("an xid is reused only by the same call with the same request id, and not for ever") {
   Loop loop(Loop::Time::simulated);
-  UnsettledChanges changes(loop.clock());
+  UnansweredCalls calls(loop.clock());
   const auto remove = [] { return nfs_call(Procedure::remove, op::Remove{{}, "a"}); };
   const auto first = remove();
-  changes.remember(*client.origin, first, {"a"});
+  calls.remember(RequestId(1), first);
   auto again = remove();
 
   SECTION("the same call takes its xid, once") {
-    CHECK_FALSE(changes.resume({"10.0.0.8"}, again, {"a"}));
-    CHECK(changes.resume(*client.origin, again, {"a"}));
+    auto other = nfs_call(Procedure::remove, op::Remove{{}, "b"});
+    CHECK_FALSE(calls.reuse_xid(RequestId(1), other));
+    CHECK_FALSE(calls.reuse_xid(RequestId(2), again));
+    CHECK(calls.reuse_xid(RequestId(1), again));
     CHECK(again.head() == first.head());
   }
-  SECTION("another use of the name ends it") {
-    auto rename = nfs_call(Procedure::rename, op::Rename{{}, "b", {}, "a"});
-    CHECK_FALSE(changes.resume(*client.origin, rename, {"b", "a"}));
-  }
-  SECTION("time ends it") { loop.run(loop.clock().sleep(limits::unsettled_memory)); }
-  CHECK_FALSE(changes.resume(*client.origin, again, {"a"}));
+  SECTION("time ends it") { loop.run(loop.clock().sleep(limits::in_doubt_lifetime)); }
+  CHECK_FALSE(calls.reuse_xid(RequestId(1), again));
 }
 
 TEST_CASE("a silent server is reported, and given only so many of clients' calls") {

@@ -68,7 +68,8 @@ struct Surroundings {
 };
 
 struct AskUsage {
-  static constexpr auto topic = "usage";
+  static constexpr std::string_view procedure = "usage";
+  static constexpr auto traits = control_procedure;
   using Reply = SiteUsage;
   accesslog::Interval interval;
   std::size_t depth = limits::directory_depth_on_page;

@@ -15,8 +15,8 @@ Task<> remove_at(FileSystem* site, op::Remove request) {
 }
 
 // The files are at site-a, but for /b and /c. The client is at site-c.
-struct FarClient {
-  FarClient() {
+struct RemoteClient {
+  RemoteClient() {
     for (auto& site : cluster) site.settings.mappings.insert({{"/b", "b"}, {"/c", "c"}});
     loop.must(cluster.start());
   }
@@ -27,47 +27,47 @@ struct FarClient {
       if (step.request == "Rename" && step.done) cluster.network.cut_off("site-c", 35s);
       return Fault::none;
     };
-    REQUIRE(failed_with(far.attempt(rename, client), Errc::unavailable));
+    REQUIRE(failed_with(remote.attempt(rename, client), Errc::unavailable));
     cluster.at(0).on_step = {};
   }
 
   Loop loop{Loop::Time::simulated};
   SimulatedCluster cluster{loop, 1, 3};
   Tree home{loop, cluster.at(0)};
-  Tree far{loop, cluster.at(2)};
+  Tree remote{loop, cluster.at(2)};
   Caller client{.uid = Uid::root, .origin = std::make_shared<Origin>(Origin{"client", "site-c"})};
 };
 
-TEST_CASE_METHOD(FarClient, "a rename whose answer was lost gets that answer when it is repeated") {
+TEST_CASE_METHOD(RemoteClient, "a rename whose answer was lost gets that answer when it is repeated") {
   home.write("/draft", "first");
-  const auto rename = far.renaming("/draft", "/final");
+  const auto rename = remote.renaming("/draft", "/final");
   lose_answer_to(rename);
-  CHECK(far.attempt(rename, client));
-  CHECK(failed_with(far.attempt(rename, client), Errc::not_found));
+  CHECK(remote.attempt(rename, client));
+  CHECK(failed_with(remote.attempt(rename, client), Errc::not_found));
 }
 
-TEST_CASE_METHOD(FarClient, "a home that restarts during a slow change does not make it again") {
-  const op::Create create{far.handle("/"), "new"};
+TEST_CASE_METHOD(RemoteClient, "a home that restarts during a slow change does not make it again") {
+  const op::Create create{remote.handle("/"), "new"};
   int made = 0;
   cluster.at(0).on_step = [&](const Step& step) {
     return step.request == "Create" && step.done && ++made == 1 ? Fault::time_out : Fault::none;
   };
-  const auto asked_again = loop.clock().instant() + limits::errand_timeout + cluster.network.round_trip;
+  const auto asked_again = loop.clock().instant() + limits::peer_poll_interval + cluster.network.round_trip;
   cluster.network.on_message = [&](const Message& message) {
     if (message.site == "site-c" && loop.clock().instant() > asked_again && cluster.at(0).crashes() == 0)
       cluster.at(0).crash();
     return Verdict::deliver;
   };
-  CHECK(failed_with(far.attempt(create, client), Errc::unavailable));
+  CHECK(failed_with(remote.attempt(create, client), Errc::unavailable));
   cluster.network.on_message = {};
   cluster.at(0).on_step = {};
   CHECK(cluster.at(0).crashes() == 1);
   CHECK(made == 1);
 }
 
-TEST_CASE_METHOD(FarClient, "a change that its home could not begin gets a new try") {
-  const op::Create create{far.handle("/"), "new"};
-  far.make_directory("/c/d");
+TEST_CASE_METHOD(RemoteClient, "a change that its home could not begin gets a new try") {
+  const op::Create create{remote.handle("/"), "new"};
+  remote.make_directory("/c/d");
   cluster.network.catalog_lag = 1h;
   loop.must(cluster.at(2).engine().mover().start({"/c/d", "b"}));
   // The home is cut off as it asks for the catalog that the change depends on.
@@ -75,29 +75,29 @@ TEST_CASE_METHOD(FarClient, "a change that its home could not begin gets a new t
     if (message.site == "site-a") cluster.network.cut_off("site-a", 45s);
     return Verdict::deliver;
   };
-  REQUIRE(failed_with(far.attempt(create, client), Errc::unavailable));
+  REQUIRE(failed_with(remote.attempt(create, client), Errc::unavailable));
   cluster.network.on_message = {};
-  CHECK(far.attempt(create, client));
+  CHECK(remote.attempt(create, client));
 }
 
-TEST_CASE_METHOD(FarClient, "a site that is cut off does not deny a move that it may not have heard of") {
+TEST_CASE_METHOD(RemoteClient, "a site that is cut off does not deny a move that it may not have heard of") {
   auto& mover = cluster.at(2).engine().mover();
   CHECK(failed_with(loop.run(mover.wait(MoveId(9))), Errc::not_found));
   cluster.network.cut_off("site-c", 1min);
   CHECK(failed_with(loop.run(mover.wait(MoveId(9))), Errc::unavailable));
 }
 
-TEST_CASE_METHOD(FarClient, "a client that saves afresh does not get the answer to its earlier rename") {
+TEST_CASE_METHOD(RemoteClient, "a client that saves afresh does not get the answer to its earlier rename") {
   home.write("/draft", "first");
-  const auto rename = far.renaming("/draft", "/final");
+  const auto rename = remote.renaming("/draft", "/final");
   lose_answer_to(rename);
-  const auto draft = far.attempt(op::Create{rename.directory, "draft"}, client).value().entry.handle;
-  far.call(op::Write{draft, 0_B, Slice("second")});
-  CHECK(far.attempt(rename, client));
+  const auto draft = remote.attempt(op::Create{rename.directory, "draft"}, client).value().entry.handle;
+  remote.call(op::Write{draft, 0_B, Slice("second")});
+  CHECK(remote.attempt(rename, client));
   CHECK(home.read("/final") == "second");
 }
 
-TEST_CASE_METHOD(FarClient,
+TEST_CASE_METHOD(RemoteClient,
                  "a repeated rename whose server gave no answer goes to the driver, which can tell") {
   home.write("/draft", "first");
   const auto rename = home.renaming("/draft", "/final");
@@ -111,7 +111,7 @@ TEST_CASE_METHOD(FarClient,
   CHECK(sent == 2);
 }
 
-TEST_CASE_METHOD(FarClient,
+TEST_CASE_METHOD(RemoteClient,
                  "a refused rename across a junction frees the other site's files before clearing up") {
   home.make_directory("/draft");
   home.write("/b/full/f", "x");
@@ -121,11 +121,11 @@ TEST_CASE_METHOD(FarClient,
   };
   CHECK(failed_with(home.attempt(home.renaming("/draft", "/b/full"), client), Errc::not_empty));
   const auto start = loop.clock().instant();
-  CHECK(far.attempt(op::Create{full, "g"}, client));
+  CHECK(remote.attempt(op::Create{full, "g"}, client));
   CHECK(loop.clock().instant() - start < 1s);
 }
 
-TEST_CASE_METHOD(FarClient,
+TEST_CASE_METHOD(RemoteClient,
                  "a rename across a junction finds out that another site has removed what it would replace") {
   home.write("/draft", "new");
   home.write("/b/final", "old");
@@ -142,7 +142,7 @@ TEST_CASE_METHOD(FarClient,
   loop.run(removal.join());
   cluster.at(1).on_step = {};
   CHECK(has_begun);
-  CHECK(far.read("/b/final") == "new");
+  CHECK(remote.read("/b/final") == "new");
 }
 
 }  // namespace

@@ -1,0 +1,1 @@
+nas_library(nas_retries nas_fs)
