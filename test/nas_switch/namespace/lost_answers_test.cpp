@@ -105,7 +105,7 @@ TEST_CASE("a move goes on when the client never retries, and does not make the c
 
 TEST_CASE("an answer that the link has lost is found after the directory has moved to another site") {
   const auto kind = GENERATE(from_range(changes_of_names));
-  const std::string target = GENERATE("b", "c");  // The client is at the site of c.
+  const auto target = GENERATE(as<std::string>(), "b", "c");  // The client is at the site of c.
   CAPTURE(kind, target);
   LostAnswer test(3);
   test.after_change(kind, [&] {
