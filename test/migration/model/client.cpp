@@ -36,11 +36,15 @@ Answer<Request> Client::ask(Request request) {
   auto& site = real_.at(real_.size() > 1 ? model_.below(real_.size()) : 0);
   const auto start = clock_.instant();
   const auto crashes = crashes_in(real_);
+  const auto state_folder_failures = model_.state_folder_failures;
   outcome_may_be_lost_ = false;
   for (repeated_ = false;; repeated_ = true) {
     auto reply = co_await site.call(Caller::root(), request);
     outcome_may_be_lost_ |= crashes_in(real_) != crashes || failed_with(reply, Errc::io) ||
                             clock_.instant() - start >= limits::in_doubt_lifetime;
+    // A new file with a long handle is made before its alias can be stored.
+    if (OneOf<Request, op::Create, op::Make> && model_.state_folder_failures != state_folder_failures)
+      outcome_may_be_lost_ = true;
     const bool passes = failed_with(reply, Errc::unavailable) || failed_with(reply, Errc::no_space) ||
                         (model_.had_io_error && failed_with(reply, Errc::io));
     if (!passes) co_return reply;

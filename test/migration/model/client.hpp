@@ -46,7 +46,7 @@ class Client {
   std::vector<Handle> locked_;
   bool repeated_ = false;
   // The last request met one of the events after which a retry need not get the outcome of its first try: a
-  // switch crashed, a server reported an I/O error for it, or it stayed unanswered for too long.
+  // switch crashed, a server or a state folder failed with an error, or it stayed unanswered for too long.
   bool outcome_may_be_lost_ = false;
 };
 

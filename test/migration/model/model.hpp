@@ -34,6 +34,7 @@ class Model {
   std::vector<std::string> violations;
   // A server has answered with an I/O error, after which the switch may refuse more.
   bool had_io_error = false;
+  std::uint64_t state_folder_failures = 0;
 
   std::uint64_t below(std::uint64_t limit) { return random_() % limit; }
   bool one_in(std::uint64_t odds) { return below(odds) == 0; }

@@ -114,6 +114,7 @@ class Scenario {
     switch (model_.below(5)) {
       case 0:
         ++tally_.time_outs;
+        if (step.backend.empty()) ++model_.state_folder_failures;
         return Fault::time_out;
       case 1:
         ++tally_.server_restarts;
