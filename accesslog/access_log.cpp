@@ -27,6 +27,8 @@ Result<Storage> open_storage(const std::filesystem::path& state_folder) {
   return Storage{std::move(database), std::move(reader), totals};
 }
 
+// The implementation of AccessLog. One background task writes the collector's batches, and another rolls up
+// old rows.
 class BatchingLog final : public AccessLog {
  public:
   BatchingLog(Clock& clock, Executor executor, Workers& writer, Workers& reader, RoutedFileSystem& files,
@@ -84,7 +86,8 @@ class BatchingLog final : public AccessLog {
 
   Async<> hear(std::string site, News news) override {
     if (news.began) collector_.begin_by(*news.began);
-    co_await flush();  // A name that is still waiting would undo the news.
+    // A name that is still in the batch would otherwise overwrite a rename from the feed.
+    co_await flush();
     const auto now = clock_.now();
     co_return co_await writer_.run([&] {
       write_news(storage_.database, site, news, now);
@@ -118,7 +121,8 @@ class BatchingLog final : public AccessLog {
     }
   }
 
-  // A batch that cannot be written is kept for the next try.
+  // Writes the batch that was taken from the collector. If that fails, it keeps the batch for the next try
+  // and returns false.
   Task<bool> write_taken() {
     if (taken_.empty()) co_return true;
     const auto now = clock_.now();

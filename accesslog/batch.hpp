@@ -17,7 +17,8 @@ struct BackendSite {
   std::string site;
 };
 
-// A Source that costs no copying of strings.
+// The client and the backend of an access. It stands for a Source, but points to the strings and does not
+// copy them.
 struct Asker {
   std::shared_ptr<const Origin> origin;
   Uid uid{};
@@ -27,31 +28,35 @@ struct Asker {
 };
 
 struct Name {
-  NodeId parent{};  // None for the root.
+  NodeId parent{};  // NodeId::none for the root.
   std::string name;
 };
 
+// The name under which a reply showed a file or a directory.
 struct Sighting {
   NodeId node{};
   Name name;
   bool is_directory = false;
-  bool may_be_stale = false;  // A rename may have overtaken it, so it replaces nothing.
+  // A concurrent rename may have outdated it, so it must not replace a stored name.
+  bool may_be_stale = false;
 };
 
+// A rename that succeeded.
 struct Renaming {
   Name from;
   Name to;
   Timestamp time;
-  std::optional<Asker> asker;  // Absent if it is not counted.
+  std::optional<Asker> asker;  // Absent for the switch's own renames, which are not counted as accesses.
 };
 
-// What is waiting to be written.
+// The names and access counts that are waiting to be written in one transaction.
 struct Batch {
   struct Key {
     NodeId file{};
     Asker asker;
     Operation operation = Operation::read;
-    std::int64_t interval = 0;  // So that a late batch still tells its seconds apart.
+    // The number of the second, so that a batch that is written late keeps a row for each.
+    std::int64_t interval = 0;
 
     bool operator==(const Key&) const = default;
   };
@@ -67,7 +72,7 @@ struct Batch {
     Bytes bytes;
   };
 
-  std::vector<std::variant<Sighting, Renaming>> names;  // In order.
+  std::vector<std::variant<Sighting, Renaming>> names;  // In the order in which they were observed.
   std::unordered_map<Key, Tally, Hash> tallies;
   std::map<Asker, Caller> callers;
   std::uint64_t accesses = 0;
@@ -75,7 +80,7 @@ struct Batch {
   bool empty() const { return names.empty() && tallies.empty(); }
 };
 
-// Since the log began.
+// Counters that cover the whole life of the log, across restarts.
 struct Totals {
   std::optional<Timestamp> began;
   std::uint64_t recorded = 0;

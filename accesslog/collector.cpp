@@ -17,10 +17,11 @@ NodeId node_of(const Handle& handle) { return static_cast<NodeId>(hash_bytes(han
 Collector::Collector(Clock& clock, const std::map<std::string, std::string>& backend_sites, Totals totals)
     : clock_(clock), totals_(totals), slots_(limits::log_remembered_names) {
   for (const auto& [backend, site] : backend_sites) backends_.push_back({backend, site});
-  backends_.emplace_back();  // For a file that is on none of them.
+  backends_.emplace_back();  // The last entry stands for a file that is on no known backend.
 }
 
-// Rows that wait refer to the earlier ones, so those stay.
+// Rows in the batch point to the existing entries, so a changed backend gets a new entry and the old one
+// stays.
 void Collector::add_backend(const std::string& name, const std::string& site) {
   if (asker_of({}, name).backend->site != site) backends_.push_front({name, site});
 }
@@ -70,8 +71,8 @@ void Collector::learn(Epoch asked, const Handle& directory, const std::string& n
   const auto name_hash = hash_name(parent, name);
   const bool is_directory = entry.attributes.is_directory();
 
-  // A file's ctime changes when it gains or loses another name. The date makes sure that a name in use is
-  // written now and then, which keeps it from expiring.
+  // The fingerprint includes the ctime, which changes when a file gains or loses a hard link. It also
+  // includes the date, so that a name in use is written again each day and does not expire.
   const auto ctime = is_directory ? 0 : entry.attributes.ctime.time_since_epoch().count();
   const auto fingerprint =
       name_hash ^ static_cast<std::uint64_t>(raw(node) ^ ctime ^ (clock_.now().time_since_epoch() / day));
@@ -108,7 +109,8 @@ void Collector::note_growth() {
   if (entries == 1 || entries == limits::log_batch_entries) grown.notify_all();
 }
 
-// Rows keep their order, and a time of their own, even on a clock that is too coarse to tell them apart.
+// Returns the time for a new row. Times rise strictly, even if the clock is too coarse to tell two rows
+// apart.
 Timestamp Collector::stamp(Timestamp now) {
   const bool too_soon = now <= last_stamp_ && last_stamp_ - now < limits::log_batch_interval;
   last_stamp_ = too_soon ? last_stamp_ + Duration(1) : now;

@@ -23,14 +23,15 @@ class Collector {
              Bytes bytes);
   void rename(const Caller& caller, std::string_view backend, const op::Rename& request);
 
-  // Taken before a request that may show names, and handed to `learn` after it.
+  // The number of renames so far. Take it before a request that may return names, and pass it to `learn`
+  // afterwards, which can then tell whether a rename ran in between.
   enum class Epoch : std::uint64_t {};
   Epoch epoch() const { return Epoch(renames_); }
 
   void learn(Epoch asked, const Handle& directory, const std::string& name, const Entry& entry);
   void learn_root(const Handle& root);
 
-  // Another site's log began then.
+  // Takes another site's start time as this log's, if it is earlier.
   void begin_by(Timestamp time) { totals_.began = std::min(time, totals_.began.value_or(time)); }
 
   const Batch& batch() const { return batch_; }
@@ -48,8 +49,9 @@ class Collector {
   Asker asker_of(const Caller& caller, std::string_view backend) const;
 
   struct Slot {
-    std::uint64_t stored = 0;      // A fingerprint of the last sighting.
-    std::uint64_t renamed_in = 0;  // The epoch that the last rename from or to this name began.
+    // A fingerprint of the name that was last added to a batch, to avoid adding it again.
+    std::uint64_t stored = 0;
+    std::uint64_t renamed_in = 0;  // The epoch of the last rename from or to this name.
   };
   Slot& slot_of(std::uint64_t name_hash) { return slots_[name_hash % slots_.size()]; }
 

@@ -13,6 +13,7 @@
 namespace nas::accesslog {
 namespace {
 
+// Reads rows of the table `sources` by id, and caches them for the length of one query.
 class SourceBook {
  public:
   explicit SourceBook(sqlite::Database& database) : database_(database) {}
@@ -119,8 +120,8 @@ void LogReader::read_records(const Selection& selection, const std::function<boo
   }
 }
 
-// Each row names its directory, since a join with `names` would take several times as long as the scan. The
-// few files that have changed directory since are corrected here.
+// Each row stores its file's directory, because a join with `names` would take several times as long as the
+// scan. The few files that have changed directory since are corrected here.
 void LogReader::for_each_access(Interval interval, const std::function<void(const DirectoryAccess&)>& visit) {
   std::unordered_map<NodeId, NodeId> relocated;
   for (auto rows = database_.query("SELECT id, parent FROM names WHERE relocated AND NOT is_directory");

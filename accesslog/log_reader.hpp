@@ -12,8 +12,10 @@
 
 namespace nas::accesslog {
 
+// The part of the log that a query covers.
 struct Selection {
-  std::string path = "/";  // This and all below it. Must be normal; only for_each_record takes a file.
+  // Selects this path and all below it. It must be normalised. Only for_each_record accepts a file's path.
+  std::string path = "/";
   Interval interval;
 };
 
@@ -27,8 +29,9 @@ struct TimedVolume {
   Volume volume;
 };
 
+// The accesses from one site's clients to one site's backends.
 struct Traffic {
-  std::string site;  // The clients'.
+  std::string site;  // The site of the clients.
   std::string backend_site;
   Volume volume;
 };
@@ -49,7 +52,8 @@ struct BeforeAndAfter {
   Volume after;
 };
 
-// READs or WRITEs of the files directly in one directory. The pointers last for the visit.
+// READs or WRITEs of the files directly in one directory. `source` is valid only during the call to the
+// visitor.
 struct DirectoryAccess {
   Timestamp time;
   NodeId directory{};
@@ -59,38 +63,41 @@ struct DirectoryAccess {
   Bytes bytes;
 };
 
-// Queries, on a connection of their own. They block, and throw sqlite::Failure. One thread at a time.
+// Runs queries on the access log, over a database connection of its own. They block, and throw
+// sqlite::Failure. Only one thread may use it at a time.
 class LogReader {
  public:
-  // Also while no switch runs. Errc::not_found if there is no log.
+  // Works whether or not a switch is running. Fails with Errc::not_found if there is no log.
   static Result<LogReader> open(const std::filesystem::path& state_folder);
 
-  // Oldest first.
+  // Calls `visit` for each selected record, oldest first.
   void for_each_record(const Selection& selection, const std::function<void(const Record&)>& visit);
 
-  // The first `most`, and any more that have the same time as the last of those.
+  // Returns the first `max_count` records, and any more that have the same time as the last of those.
   RecordPage page(const Selection& selection, std::size_t most);
 
-  // The ids with which a user last came to this switch.
+  // The uid and groups with which a user last made a request of this switch.
   std::optional<Caller> caller_of(const std::string& user);
 
-  // Oldest first. A file counts towards the directory that it is in now.
+  // Calls `visit` for each READ or WRITE row, oldest first. A file counts towards the directory that it is in
+  // now.
   void for_each_access(Interval interval, const std::function<void(const DirectoryAccess&)>& visit);
 
-  // Accesses for which there was no room, since the log began.
+  // The number of accesses that were dropped because the database fell behind, since the log began.
   std::uint64_t dropped();
 
-  // An empty path for a node that is not known.
+  // Returns the present path of each node, or an empty string for a node that is not known.
   std::vector<std::string> paths_of(const std::vector<NodeId>& nodes);
 
-  // Steps without accesses are left out. Steps of whole hours come from a summary and are quick; the
-  // interval then counts to the hour.
+  // Returns the volume in each step of the interval, leaving out steps without accesses. If `step` is a whole
+  // number of hours, the answer comes quickly from the hourly summary, and the interval is rounded to hours.
   std::vector<TimedVolume> over_time(Interval interval, Duration step);
 
-  // Quick, and to the hour.
+  // Returns the volume between each pair of sites. It uses the hourly summary, so the interval is rounded to
+  // hours.
   std::vector<Traffic> traffic(Interval interval);
 
-  // These read every row of the interval.
+  // The queries below read every row of the interval, and so can be slow.
   std::vector<UserVolume> users_of(const Selection& selection);  // The busiest first.
   BeforeAndAfter around(const std::string& path, Timestamp moment, Duration reach);
 
@@ -101,7 +108,7 @@ class LogReader {
  private:
   explicit LogReader(sqlite::Database database) : database_(std::move(database)) {}
 
-  // Until `visit` gives false.
+  // Calls `visit` for each selected record until it returns false.
   void read_records(const Selection& selection, const std::function<bool(const Record&)>& visit);
 
   using PathVisit = std::function<void(const DirectoryAccess&, const std::string& directory)>;

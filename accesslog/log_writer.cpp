@@ -18,6 +18,7 @@ std::string user_of(const Asker& asker) {
   return asker.origin->user.empty() ? std::to_string(raw(asker.uid)) : asker.origin->user;
 }
 
+// Writes the parts of one batch, inside the caller's transaction.
 class BatchWriter {
  public:
   BatchWriter(sqlite::Database& database, Timestamp now) : database_(database), now_(now) {}
@@ -31,7 +32,8 @@ class BatchWriter {
                   sighting.may_be_stale, now_ - day);
   }
 
-  // Files that had the old name earlier go along: a program that saves by replacing a file makes many.
+  // All nodes that ever had the old name are renamed, because a program that saves by replacing a file leaves
+  // many nodes with one name, and their accesses belong together.
   void operator()(const Renaming& renaming) {
     const auto& [from, to, time, asker] = renaming;
     const auto node = node_named(from);
@@ -133,7 +135,7 @@ Totals load_totals(sqlite::Database& database) {
 }
 
 void write_batch(sqlite::Database& database, const Batch& batch, const Totals& totals, Timestamp now) {
-  // In the order of the table's key, so that its pages fill up.
+  // Rows are inserted in the order of the table's key, so that SQLite fills its pages.
   std::vector<const std::pair<const Batch::Key, Batch::Tally>*> rows;
   rows.reserve(batch.tallies.size());
   for (const auto& row : batch.tallies) rows.push_back(&row);

@@ -3,7 +3,7 @@
 #include "accesslog/batch.hpp"
 #include "nas_switch/sqlite/database.hpp"
 
-// These block, and throw sqlite::Failure.
+// Writes to the access log's database. These functions block, and throw sqlite::Failure.
 
 namespace nas::accesslog {
 

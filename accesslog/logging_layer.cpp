@@ -4,7 +4,7 @@
 
 namespace nas::accesslog {
 
-// Not a coroutine, so that a request of no interest costs one call.
+// This is not a coroutine, so a request that is not logged costs only one more function call.
 template <class Request>
 Answer<Request> LoggingLayer::serve(Caller caller, Request request) {
   if constexpr (OneOf<Request, op::Read, op::Write>) {

@@ -5,7 +5,8 @@
 
 namespace nas::accesslog {
 
-// Passes every request on, and tells the collector what the answers show.
+// The layer that feeds the access log. It passes every request on, and reports the accesses and the names in
+// the replies to the collector.
 class LoggingLayer final : public Layer<LoggingLayer, RoutedFileSystem> {
  public:
   LoggingLayer(RoutedFileSystem& files, Collector& collector) : files_(files), collector_(collector) {}

@@ -19,7 +19,8 @@ std::optional<Timestamp> last_rename(sqlite::Database& database, NodeId node) {
 }
 
 void write_name(sqlite::Database& database, const News::Name& name, Timestamp now) {
-  // A file that nobody here has named has no rows here. A directory may turn out to be an ancestor.
+  // A file whose name is unknown here has no accesses here either, so it is skipped. A directory is always
+  // stored, since it may be the ancestor of a known file.
   if (name.is_directory) {
     database.run("INSERT OR IGNORE INTO names (id, parent, name, is_directory, seen) VALUES (?, ?, ?, 1, ?)",
                  name.node, name.parent, name.name, now);
@@ -34,8 +35,9 @@ void write_name(sqlite::Database& database, const News::Name& name, Timestamp no
 
 }  // namespace
 
-// Later than this switch's last, since other sites go by the time. And later than the file's last anywhere,
-// whatever that site's clock said.
+// The stored time is made later than this switch's previous rename, because other sites use it as their
+// position in the feed. It is also made later than the file's previous rename at any site, whatever that
+// site's clock said.
 void note_rename(sqlite::Database& database, NodeId node, Timestamp time) {
   for (const auto earlier : {fact<Timestamp>(database, "renamed_until"), last_rename(database, node)}) {
     if (earlier) time = std::max(time, *earlier + Duration(1));

@@ -6,34 +6,38 @@
 #include "accesslog/records.hpp"
 #include "nas_switch/sqlite/database.hpp"
 
-// What the logs of a cluster tell each other. The functions block, and throw sqlite::Failure.
+// How the logs of a cluster tell each other of renames, so that every site shows a file under the same path.
+// The functions block, and throw sqlite::Failure.
 
 namespace nas::accesslog {
 
+// One page of a site's renames, oldest first, and the time at which its log began.
 struct News {
   struct Name {
     NodeId node{};
     NodeId parent{};
     std::string name;
     bool is_directory = false;
-    std::optional<Timestamp> renamed;  // Absent for an ancestor, which the hearer may not know.
+    // Absent for an ancestor, which is included because the receiver may not know its name.
+    std::optional<Timestamp> renamed;
   };
 
   std::optional<Timestamp> began;
   std::vector<Name> names;
-  Timestamp until;  // Of the last rename in it.
+  Timestamp until;  // The time of the last rename in this page.
   bool has_more = false;
 };
 
-// For a rename through this switch.
+// Adds a rename that was made through this switch to this site's feed.
 void note_rename(sqlite::Database& database, NodeId node, Timestamp time);
 
-// The first `most` renames through this switch that came after `after`.
+// Returns the first `max_count` renames that were made through this switch after the time `after`.
 News read_news(sqlite::Database& database, Timestamp after, std::size_t most);
 
 Timestamp heard_until(sqlite::Database& database, const std::string& site);
 
-// The latest rename of a file counts, in whatever order the sites are heard.
+// Applies a page of another site's feed in one transaction. A file's latest rename wins, in whatever order
+// the sites' feeds arrive.
 void write_news(sqlite::Database& database, const std::string& site, const News& news, Timestamp now);
 
 }  // namespace nas::accesslog

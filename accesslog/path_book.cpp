@@ -10,7 +10,7 @@ const std::string& PathBook::path_of(NodeId node) {
 
   std::vector<std::pair<NodeId, std::string>> unspelt;
   std::string path;
-  // Renames made behind the switch's back can leave a loop among the names.
+  // The depth is bounded because renames made directly on a server can leave a cycle in the table.
   for (auto at = node; path.empty() && unspelt.size() < limits::max_depth;) {
     auto rows = database_.query("SELECT parent, name FROM names WHERE id = ?", at);
     if (!rows.next()) break;

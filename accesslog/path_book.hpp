@@ -7,12 +7,14 @@
 
 namespace nas::accesslog {
 
-// Spells out paths from the table `names`. It does not notice later renames, so each query makes its own.
+// Builds nodes' paths from the table `names`, and caches them. It does not notice later renames, so each
+// query makes its own.
 class PathBook {
  public:
   explicit PathBook(sqlite::Database& database) : database_(database) {}
 
-  // Empty if the node or one of its ancestors is not known. Lasts until the next call.
+  // Returns an empty string if the node or one of its ancestors is not known. The result is valid until the
+  // next call.
   const std::string& path_of(NodeId node);
 
   NodeId parent_of(NodeId node);

@@ -8,7 +8,7 @@
 
 namespace nas::accesslog {
 
-// These numbers are stored.
+// These numbers are stored in the database, and must not change.
 enum class Operation : std::uint8_t { read = 0, write = 1, rename = 2 };
 
 constexpr std::string_view name_of(Operation operation) {
@@ -16,42 +16,44 @@ constexpr std::string_view name_of(Operation operation) {
   return operation == Operation::read ? "READ" : "WRITE";
 }
 
-// A file or a directory: the hash of its client handle, so it is the same under any name and at any site.
+// Identifies a file or a directory in the log. It is the hash of the client handle, so it is the same under
+// any name and at any site.
 enum class NodeId : std::int64_t { none = 0 };
 
-// Who asked, and who answered.
+// The client that made an access, and the backend that served it.
 struct Source {
   std::string client;
   std::string site;
   std::string user;
   std::string backend;
-  std::string backend_site;  // At the time.
+  std::string backend_site;  // The backend's site at the time of the access.
 
   bool is_local() const { return site == backend_site; }
   auto operator<=>(const Source&) const = default;
 };
 
-// From `since`, up to but without `until`.
+// The time from `since`, inclusive, to `until`, exclusive.
 struct Interval {
   Timestamp since = Timestamp::min();
   Timestamp until = Timestamp::max();
 };
 
-// Like accesses that came close together.
+// One row of the log: accesses of the same kind, to one file and from one source, that came close together.
 struct Record {
-  Timestamp time;  // Of the first.
+  Timestamp time;  // The time of the first of them.
   Source source;
   Operation operation = Operation::read;
 
-  // Where the file is now, or empty if no client has named it. A RENAME has the paths of its time. Once
-  // rolled up by directory, the path is the directory's followed by "/*".
+  // The file's present path, or empty if no client has named it. For a RENAME, `path` and `to` are the old
+  // and new paths at that time. For a row that has been rolled up by directory, it is the directory's path
+  // followed by "/*".
   std::string path;
   std::string to;
   std::uint64_t count = 0;
   Bytes bytes;
 };
 
-// READs and WRITEs.
+// The totals of some READs and WRITEs.
 struct Volume {
   std::uint64_t reads = 0;
   std::uint64_t writes = 0;
@@ -60,7 +62,7 @@ struct Volume {
 
   std::uint64_t accesses() const { return reads + writes; }
 
-  // From 0 to 1, and 0 without accesses.
+  // The fraction of the accesses that were local, or 0 if there were none.
   double local_share() const {
     return accesses() == 0 ? 0 : static_cast<double>(local) / static_cast<double>(accesses());
   }

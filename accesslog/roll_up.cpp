@@ -28,7 +28,8 @@ Timestamp RollUp::end_of_step(Timestamp start, Timestamp limit) {
   return rows.next() ? std::min(limit, rows.get<Timestamp>(0) + Duration(1)) : limit;
 }
 
-// Hours and days are counted from the first record, as periods are, so no access changes its period.
+// Merges rows older than `limit` into rows of one `span`. Hours and days are counted from the first record,
+// as the rules' periods are, so no access ends up in another period.
 bool RollUp::merge(Duration span, std::string_view progress, Timestamp limit) {
   const auto start = reached(progress);
   if (start >= limit) return false;
@@ -63,7 +64,8 @@ bool RollUp::expire() {
   return end < limit;
 }
 
-// `seen` can lag a day behind a file's last access. A directory outlives its children and its daily rows.
+// Deletes names that no row needs. It allows a day of slack, because `seen` is updated only daily. A
+// directory is kept for as long as it has children or daily rows.
 bool RollUp::forget_names() {
   if (!next_name_) return false;
   const auto first = *next_name_;
@@ -80,7 +82,8 @@ bool RollUp::forget_names() {
   return true;
 }
 
-// Detail goes before history does.
+// If the database is too large, halves one retention time. Detail is given up first, and the length of the
+// history last.
 bool RollUp::shorten_retention() {
   auto rows = database_.query(R"(
     SELECT (page_count - freelist_count) * page_size

@@ -14,8 +14,8 @@ class RollUp {
   RollUp(sqlite::Database& database, config::LogRetention retention, Timestamp now)
       : database_(database), retention_(retention), now_(now) {}
 
-  // Does a bounded piece of the work in one transaction; false when none is left. Blocks, and throws
-  // sqlite::Failure.
+  // Does a bounded piece of the work in one transaction, and returns false when none is left. Blocks, and
+  // throws sqlite::Failure.
   bool step();
 
  private:

@@ -46,8 +46,8 @@ CREATE VIEW log AS
   FROM accesses JOIN sources ON source = sources.id LEFT JOIN paths ON file = paths.id
 )"};
 
-// A log that lacks these gets them when it is opened. A release that does not know them works as before, so
-// the version stays.
+// Tables that were added after version 1 was released. A log that lacks them gets them when it is opened.
+// Older releases ignore them, so the version need not change.
 constexpr std::array additions{
     "CREATE TABLE IF NOT EXISTS renames (id INTEGER PRIMARY KEY, time INTEGER NOT NULL, is_own INTEGER NOT "
     "NULL)",

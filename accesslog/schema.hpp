@@ -12,10 +12,10 @@ inline constexpr Duration day = std::chrono::days(1);
 
 std::filesystem::path database_file(const std::filesystem::path& state_folder);
 
-// Creates it if it is missing.
+// Opens the log's database, and creates it if it is missing.
 Result<sqlite::Database> open_database(const std::filesystem::path& state_folder);
 
-// A row of the table `facts`.
+// Reads a value from the table `facts`, which holds the log's counters and progress marks by name.
 template <class T>
 std::optional<T> fact(sqlite::Database& database, std::string_view name) {
   auto rows = database.query("SELECT value FROM facts WHERE name = ?", name);

@@ -22,7 +22,7 @@ bool is_host_name(std::string_view host) {
   const auto fits = [](unsigned char letter) {
     return std::isalnum(letter) != 0 || letter == '.' || letter == '-' || letter == '_';
   };
-  // What has only digits and dots is a mistyped address, or a port without its host.
+  // Text with only digits and dots is a mistyped address, or a port without its host.
   return std::ranges::all_of(host, fits) && host.find_first_not_of("0123456789.") != std::string_view::npos;
 }
 
@@ -63,7 +63,8 @@ Result<std::string> read_bytes(const std::filesystem::path& file) {
   return bytes;
 }
 
-// A secret in letters stays the same whichever editor has saved it. Any other is taken byte for byte.
+// A secret that is plain text is decoded and trimmed, so that it stays the same whichever editor has saved
+// it. A binary one is taken byte for byte.
 std::string without_wrapping(std::string bytes) {
   const auto text = decode_text(bytes, "");
   const auto is_plain = [](char letter) { return letter == '\n' || (letter >= ' ' && letter <= '~'); };

@@ -7,12 +7,12 @@
 
 namespace nas::config {
 
-// Where to connect.
+// The host and port of a server to connect to.
 struct Address {
   std::string host;  // A name or an address; IPv6 without brackets.
   std::uint16_t port = 0;
 
-  // "HOST:PORT" or "[IPV6]:PORT". A host alone has `usual_port`.
+  // Parses "HOST:PORT" or "[IPV6]:PORT". A host without a port gets `usual_port`.
   static Result<Address> parse(std::string_view text, std::uint16_t usual_port);
 
   std::string text() const;
@@ -29,14 +29,15 @@ struct EtcdUrl {
   bool operator==(const EtcdUrl&) const = default;
 };
 
+// How to reach etcd, and where the secret is with which the switches authenticate each other.
 struct Cluster {
   std::vector<EtcdUrl> etcd;
-  std::string prefix = "/nas-switch/";  // Of our keys in etcd. It ends with a slash.
+  std::string prefix = "/nas-switch/";  // The prefix of our keys in etcd. It ends with a slash.
   std::filesystem::path secret_file;
   std::optional<std::string> user;
-  std::optional<std::filesystem::path> password_file;  // There is one if there is a user.
+  std::optional<std::filesystem::path> password_file;  // Set exactly when `user` is.
   std::optional<std::filesystem::path> ca;
-  std::optional<Tls> identity;  // What the switch shows to etcd.
+  std::optional<Tls> identity;  // The client certificate that the switch presents to etcd.
 };
 
 Cluster read_cluster(const Value& value);
@@ -46,7 +47,7 @@ struct ClusterSecrets {
   std::string password;
 };
 
-// No error holds anything of the files' contents.
+// Reads the secret and the etcd password from their files. Errors never quote the files' contents.
 Result<ClusterSecrets> load_secrets(const Cluster& cluster);
 
 }  // namespace nas::config

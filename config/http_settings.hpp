@@ -16,6 +16,7 @@ struct Tls {
   std::filesystem::path key;
 };
 
+// The ids with which a WebDAV user's requests run.
 struct Account {
   std::uint32_t uid = 0;
   std::uint32_t gid = 0;

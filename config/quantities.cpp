@@ -50,7 +50,7 @@ bool take_suffix(std::string_view& text, std::string_view suffix) {
   return true;
 }
 
-// "", "k", "Mi" and so on.
+// The factor of a unit's prefix, such as "", "k" or "Mi".
 std::optional<double> multiplier(std::string_view prefix, double base) {
   if (prefix.empty()) return 1;
   if (take_suffix(prefix, "i")) base = 1024;
@@ -100,7 +100,8 @@ Result<Bytes> parse_rate(std::string_view text) {
   if (amount == 0 && unit.empty()) return 0_B;
   const bool bps = unit.size() >= 3 && lower_case(unit).ends_with("bps");
   if (!take_suffix(unit, "/s")) take_suffix(unit, "ps");
-  // A lone b is a bit and a lone B a byte, but only where the letter case was evidently minded.
+  // "b" means bits and "B" bytes, but only if the text ends in "bps" or its capitals show that letter case
+  // was meant.
   const bool minded = unit.size() >= 2 && lower_case(unit.substr(0, 1)) != unit.substr(0, 1);
   const bool lone_bit = unit.ends_with('b') && (bps || minded);
   const bool bits =

@@ -78,7 +78,8 @@ void read_weights(const Value& value, Weights& weights) {
   if (weights.read + weights.write == 0) value.reject("both are 0, so nothing would count; raise one");
 }
 
-// A setting of the other policy is checked and left unused, so that one word switches between them.
+// The settings of the policy that is not in use are checked too, and then ignored, so that an admin can
+// change policy by editing one word.
 void read_scoring(const Section& keys, Rule& rule) {
   if (const auto weights = keys.find("weights")) read_weights(*weights, rule.weights);
   if (const auto history = keys.find("history")) {

@@ -22,6 +22,7 @@ enum class Policy : std::uint8_t { adaptive, classic, none, pin };
 std::string_view name_of(RuleMode mode);
 std::string_view name_of(Policy policy);
 
+// What one READ and one WRITE add to a site's score.
 struct Weights {
   double read = 1;
   double write = 10;
@@ -34,20 +35,21 @@ struct ClassicSettings {
 };
 
 struct AdaptiveSettings {
-  double horizon = 8;  // Periods within which a move must pay for itself.
+  double horizon = 8;  // The number of periods within which a move must pay for itself.
   double margin = 0.1;
   Bytes move_cost = 256_KiB;
 };
 
-// One of the two is set.
+// Where a pin keeps its directories. Exactly one of the two is set.
 struct Destination {
   std::string site;
   std::string backend;
 };
 
+// Directories that have been unused for `after` are sent to an archive.
 struct Cold {
   Duration after{};
-  std::string to;  // A backend.
+  std::string to;  // The name of a backend.
 };
 
 struct MoveLimits {
@@ -55,10 +57,10 @@ struct MoveLimits {
   std::optional<Bytes> max_size;
   std::optional<std::uint64_t> max_files;
   Duration cooldown{};
-  std::vector<Window> windows;  // Empty is always.
-  std::optional<Bytes> budget;  // For each period.
+  std::vector<Window> windows;  // If empty, moves may run at any time.
+  std::optional<Bytes> budget;  // The bytes that the rule may move in each period.
   std::optional<double> max_fill;
-  Words backends;  // In order of preference. Empty is any.
+  Words backends;  // The allowed targets, in order of preference. If empty, any backend.
 };
 
 struct Rule {
@@ -83,17 +85,20 @@ struct Rules {
   std::vector<Rule> rules;
 };
 
+// The sites and backends that rules may name.
 struct KnownNames {
   Words sites;
   Words backends;
 };
 
-// Without `known`, any name of a site or a backend is taken, and a pin names a site.
+// Parses and checks the text of a rules file. Without `known`, any name of a site or a backend is accepted,
+// and a pin is taken to name a site.
 Result<Rules> parse_rules(const std::string& text, const std::filesystem::path& file,
                           const std::optional<KnownNames>& known);
 Result<Rules> load_rules(const std::filesystem::path& file, const std::optional<KnownNames>& known);
 
-// Proposes by the adaptive policy, everywhere.
+// The rules in force without a rules file: one rule that covers everything, and only proposes moves, by the
+// adaptive policy.
 Rules default_rules();
 
 }  // namespace nas::config

@@ -16,13 +16,13 @@ class PathPattern {
 
   const std::string& text() const { return text_; }
 
-  // Paths must be normal.
+  // These take normalised paths.
   bool matches(std::string_view path) const;
   bool may_match_below(std::string_view path) const;
   bool matches_all_below(std::string_view path) const;
 
  private:
-  // Bit n: the first n parts can have matched the path.
+  // The state of a match. Bit n is set if the first n parts of the pattern can match the path so far.
   using Progress = std::bitset<64>;
   Progress follow(std::string_view path) const;
 

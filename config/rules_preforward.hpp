@@ -6,7 +6,7 @@
 
 namespace nas::config {
 
-// docs/preforwarding.md explains each setting.
+// A rule's `preforward` settings. docs/preforwarding.md explains each.
 struct Preforward {
   bool sends_all = false;
   Duration gap = std::chrono::hours(2);
@@ -14,7 +14,7 @@ struct Preforward {
   double overlap = 0.5;
   std::chrono::weeks look_back{2};
   std::chrono::days recent{7};
-  std::chrono::minutes send_at = std::chrono::hours(20);  // After midnight.
+  std::chrono::minutes send_at = std::chrono::hours(20);  // The time of day, counted from midnight.
   std::optional<Bytes> max_file_size;
   double cache_share = 0.5;
 

@@ -20,7 +20,7 @@ bool is_off(const Value& value) {
   return find_word(value.text(), {"off", "false", "no", "none"}).has_value();
 }
 
-// Names are typed on command lines, and are columns in traces.
+// Names are restricted because they are typed on command lines and appear in traces.
 std::string checked_name(std::string name, const Value& place) {
   const auto unfit = [](unsigned char letter) { return letter < ' ' || letter == '/' || letter == 0x7f; };
   if (name.starts_with('-') || name.starts_with('.') || std::ranges::any_of(name, unfit))
@@ -76,7 +76,8 @@ std::string name_site(const Value& value, SwitchConfig& config) {
 void check_apart(const Backend& backend, const Value& url, const SwitchConfig& config) {
   const bool local = !backend.folder.empty();
   for (const auto& other : config.backends) {
-    if (local && config.cluster && other.site != backend.site) continue;  // On two machines.
+    // They are on different machines.
+    if (local && config.cluster && other.site != backend.site) continue;
     const bool nested =
         local && !other.folder.empty() &&
         (lies_within(backend.folder, other.folder) || lies_within(other.folder, backend.folder));
@@ -106,7 +107,8 @@ void check_has_switch(const std::string& site, const Value& place, const SwitchC
         usual_peer_port));
 }
 
-// The file must mean the same at every site, so nothing defaults to the switch's own.
+// Reads a backend's site in a cluster. It is required there, because the file must mean the same at every
+// site, and so cannot default to the reader's own.
 std::string read_home(const Section& backend, const SwitchConfig& config) {
   const auto site = backend.require("site", config.sites.front().name);
   auto name = site.one_of(config.site_names());
@@ -134,7 +136,7 @@ void read_backends(const Value& value, bool sites_are_listed, SwitchConfig& conf
     value.reject(fmt::format("is empty; add one, like filer: {{url: {}}}", example_url));
 }
 
-// A mistyped `site` would put clients at a site to which nothing can ever move.
+// Guards against a mistyped `site`, which would put clients at a site to which nothing can ever move.
 void check_own_site(const Value& value, const Words& listed, SwitchConfig& config) {
   auto others = config.site_names();
   std::erase(others, config.site);
@@ -204,14 +206,15 @@ void read_listeners(const Value& value, SwitchConfig& config) {
     config.notes.emplace_back("listen.peer is not used: one process serves all sites");
 }
 
-// The port that the other sites call, on every address that could be meant.
+// The default listener for the peer link: the port that the other sites call, on all addresses of its family,
+// or only on loopback if it is announced there.
 Endpoint usual_peer_listener(const Address& announced) {
   const auto address = IpAddress::parse(announced.host);
   if (address && address->is_loopback()) return {address->text(), announced.port};
   return {address && !address->is_v4() ? "::" : "0.0.0.0", announced.port};
 }
 
-// What sets this switch apart from the others that read the same file.
+// Reads the settings under `sites` that apply only to this switch, out of a file that all sites share.
 void read_own_entry(const Section& document, SwitchConfig& config) {
   const auto sites = *document.find("sites");
   check_has_switch(config.site, sites, config);

@@ -7,7 +7,7 @@
 namespace nas::config {
 namespace {
 
-// Letters added, dropped, changed or swapped.
+// The number of letters that must be added, dropped, changed or swapped to turn one word into the other.
 std::size_t edit_distance(std::string_view from, std::string_view to) {
   std::vector cost(from.size() + 1, std::vector<std::size_t>(to.size() + 1));
   for (std::size_t i = 0; i <= from.size(); ++i) {

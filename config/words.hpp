@@ -11,10 +11,10 @@ using Words = std::vector<std::string>;
 
 std::string lower_case(std::string_view text);
 
-// Without the spaces, tabs and no-break spaces around it.
+// Removes leading and trailing spaces, tabs, newlines and no-break spaces.
 std::string_view trimmed(std::string_view text);
 
-// Where `word` is among `known`, in any letter case.
+// The index of `word` in `known`, ignoring letter case.
 std::optional<std::size_t> find_word(std::string_view word, const Words& known);
 
 // The known word that `word` is probably a mistyping of.

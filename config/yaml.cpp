@@ -16,7 +16,7 @@ struct Value::Node {
   YAML::Node yaml;
   std::filesystem::path file;
   int line;
-  std::string key;  // From the top, such as "access[2].mode".
+  std::string key;  // The path of keys from the top, such as "access[2].mode".
 };
 
 namespace {
@@ -38,7 +38,8 @@ std::string line_of(const std::string& text, int number) {
   return line;
 }
 
-// Traces of copying and pasting. The parser would blame another line for them, or none.
+// Finds mistakes that come from copying and pasting. The YAML parser would blame another line for them, or
+// not notice.
 std::string_view pasting_fault(std::string_view line) {
   const auto content = trimmed(line);
   if (content.empty() || content.starts_with('#')) return {};
@@ -61,7 +62,8 @@ Result<> check_lines(const std::string& text, const std::filesystem::path& file)
   return {};
 }
 
-// By eye, because after some stray characters yaml-cpp's LoadAll finds empty documents for ever.
+// This scans the lines itself, because after some stray characters yaml-cpp's LoadAll returns empty documents
+// for ever.
 Result<> check_one_document(const std::string& text, const Value::Node& first) {
   std::istringstream lines(text);
   bool ended = false;

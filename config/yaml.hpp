@@ -9,14 +9,15 @@
 #include "nas_switch/base/result.hpp"
 #include "nas_switch/base/units.hpp"
 
-// Strict reading of YAML. Whatever is wrong ends the reading, by an exception that read_yaml turns into
-// "FILE:LINE: KEY: what is wrong; the likely fix". Keys and keywords may have any letter case.
+// Strict reading of YAML. The first mistake ends the reading with an exception, which read_yaml turns into
+// the error "FILE:LINE: KEY: what is wrong; the likely fix". Keys and keywords may have any letter case.
 
 namespace nas::config {
 
 class Section;
 
-// A part of a document, which knows where it stands.
+// A node of a document, which knows its file, line and key. Each accessor rejects a value that is not of its
+// kind.
 class Value {
  public:
   struct Node;
@@ -30,14 +31,14 @@ class Value {
   double number(double least, double most) const;
   std::uint64_t whole_number(std::uint64_t least, std::uint64_t most) const;
   Bytes size() const;
-  Bytes rate() const;  // Per second.
+  Bytes rate() const;  // In bytes per second.
   Duration duration() const;
   std::filesystem::path path() const;  // Absolute; a relative one is taken from the file's folder.
 
-  // A keyword, or the name of something defined elsewhere, as `known` spells it.
+  // The entry of `known` that this value names, ignoring letter case. Any other value is an error.
   std::string one_of(const Words& known) const;
 
-  // Anything but a list counts as a list of one.
+  // The items of a list. A single value counts as a list of one.
   std::vector<Value> list() const;
 
   // A map with fixed keys. Any other key is an error, as is a repeated one.
@@ -46,7 +47,7 @@ class Value {
   // A map whose keys the user chooses, in the file's order. A repeated key is an error.
   std::vector<std::pair<std::string, Value>> entries() const;
 
-  // "FILE:LINE: KEY", for a check that can be made only later.
+  // The value's position as "FILE:LINE: KEY", for the message of a check that can be made only later.
   std::string place() const;
 
   [[noreturn]] void reject(std::string_view problem) const;
@@ -62,6 +63,7 @@ class Value {
   std::shared_ptr<const Node> node_;
 };
 
+// A map whose keys have been checked against a fixed list; see Value::section.
 class Section {
  public:
   Section(Value whole, std::vector<std::pair<std::string, Value>> entries)
@@ -69,7 +71,7 @@ class Section {
 
   std::optional<Value> find(std::string_view key) const;
 
-  // `example` is a value to show if the key is missing.
+  // Rejects the section if the key is missing. The message shows `example` as a possible value.
   Value require(std::string_view key, std::string_view example) const;
 
  private:

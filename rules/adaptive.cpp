@@ -7,7 +7,8 @@
 namespace nas::rules {
 namespace {
 
-// Leaving a subdirectory behind copies nothing, but adds a junction. As a part of a move's price.
+// The price of leaving a subdirectory behind, as a fraction of a move's price. It copies nothing, but adds a
+// junction.
 constexpr double junction_price = 0.25;
 
 void add_all(BySite& sum, const BySite& values) {
@@ -63,7 +64,7 @@ void AdaptivePlacement::forecast_traffic() {
   for (auto index = directories.size(); index-- > 0;) {
     const auto& directory = directories[index];
     if (const auto* rule = scoring_rule(index); rule != nullptr && !layout_[index].has_obstacle()) {
-      // A young log is not trusted further ahead than it reaches back.
+      // The forecast reaches no further ahead than the log reaches back.
       const auto ended = layout_.situation.due.at(*directory.scored_by);
       const double traffic = directory.forecast.traffic_per_period(ended) *
                              std::min(rule->adaptive.horizon, static_cast<double>(ended));
@@ -76,8 +77,9 @@ void AdaptivePlacement::forecast_traffic() {
   }
 }
 
-// A surveyed directory is charged with all in its tree that no survey further down accounts for. What has
-// not been surveyed counts as empty, which makes it look worth moving, and so gets it surveyed.
+// Returns the size, in round trips, that each directory itself adds to a move. A scanned directory is charged
+// with all in its tree that no deeper scan accounts for. An unscanned one counts as empty, which makes it
+// look worth moving, and so gets it scanned.
 std::vector<double> AdaptivePlacement::own_sizes() const {
   const auto& directories = layout_.evidence.directories();
   std::vector<double> own(directories.size());
@@ -90,8 +92,9 @@ std::vector<double> AdaptivePlacement::own_sizes() const {
   return own;
 }
 
-// On entry, values[directory, place] is the best that its children can do if it is at that place. This adds
-// the best that it can do with them to its parent's values.
+// Makes the directory's choice for each place that its parent may have. On entry, values[directory, place] is
+// the best total value of its children if it is at that place. The best value of the directory with its
+// children is added to its parent's values.
 void AdaptivePlacement::choose(std::size_t directory, double size, std::vector<double>& values) {
   const auto& facts = layout_[directory];
   const auto& known = layout_.evidence.directories()[directory];

@@ -49,7 +49,7 @@ Result<std::vector<const BackendState*>> Allowance::targets(const config::Rule& 
   auto targets = layout_.targets(rule, wish.site);
   if (targets.empty()) return refuse("the rule has no backend at {}", wish.site);
   if (rule.limits.backends.empty()) {
-    // On its parent's backend a directory needs no junction.
+    // Prefer the parent's backend, where the directory needs no junction, and then the most free space.
     std::ranges::sort(targets, std::greater(), [&](const BackendState* backend) {
       return std::tuple(backend == parent, space_left(*backend).value_or(Space()).available,
                         layout_.situation.backends.data() - backend);
@@ -94,7 +94,7 @@ Result<> Allowance::check(const config::Rule& rule, const BackendState& target, 
   return {};
 }
 
-// The source gains no room: its copy is kept for a while.
+// The source's free space does not grow, because the old copy is kept for a while.
 void Allowance::use(const config::Rule& rule, const BackendState& target, Bytes bytes) {
   spent_[&rule] += bytes;
   promised_[&target] += bytes;

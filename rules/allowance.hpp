@@ -4,13 +4,14 @@
 
 namespace nas::rules {
 
-// The limits of the rules, and how much of them the moves of one plan have used up. Each error says in
-// plain words which limit stands in the way.
+// Checks moves against their rules' limits, and keeps track of the budget and the free space that the earlier
+// moves of the same plan have used up. Each error says in plain words which limit stands in the way.
 class Allowance {
  public:
   explicit Allowance(const Layout& layout);
 
-  // The backends that would meet the wish, best first. `parent` is where the directory's parent ends up.
+  // The backends that would satisfy `desired`, best first. `parent` is the backend on which the directory's
+  // parent ends up.
   Result<std::vector<const BackendState*>> targets(const config::Rule& rule, const Wish& wish,
                                                    const BackendState* parent) const;
 

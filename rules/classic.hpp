@@ -8,7 +8,8 @@
 
 namespace nas::rules {
 
-// A number for each site, by its index in Evidence::sites(). May end early; the rest are 0.
+// A number for each site, by its index in AccessStats::sites(). The vector may be short; the missing values
+// are 0.
 using BySite = std::vector<double>;
 
 inline double at_site(const BySite& values, std::size_t site) {
@@ -20,7 +21,8 @@ inline void add_at_site(BySite& values, std::size_t site, double amount) {
   values[site] += amount;
 }
 
-// One directory's raw scores in the periods that have ended.
+// One directory's raw scores in the periods that have ended, from which the classic policy computes its
+// weighted scores.
 class ScoreHistory {
  public:
   // Ends a period with these raw scores, and then `idle` periods without accesses.
@@ -32,11 +34,14 @@ class ScoreHistory {
   std::vector<BySite> periods_;  // The latest first.
 };
 
+// The index of the site that wins a directory, if one does, and the reason in words.
 struct Verdict {
   std::optional<std::size_t> winner;
   std::string reason;
 };
 
+// The classic policy: the site with the highest score wins, if it has no equal and reaches both the threshold
+// and the share.
 Verdict judge(const BySite& scores, std::span<const std::string> sites,
               const config::ClassicSettings& settings);
 

@@ -8,7 +8,8 @@
 
 namespace nas::rules {
 
-// RFC 4180 with any separator, over text whose lines end in "\n". Spaces around a cell or its quotes go.
+// Reads CSV as in RFC 4180, but with any separator. Lines must end in "\n". Spaces around a cell or its
+// quotes are dropped.
 class CsvReader {
  public:
   CsvReader(std::string_view text, char separator) : rest_(text), separator_(separator) {}
@@ -16,7 +17,7 @@ class CsvReader {
   bool done() const { return rest_.empty(); }
   Result<std::vector<std::string>> next_row();
 
-  // On which the last row began.
+  // The number of the line on which the last row began.
   std::size_t line() const { return line_; }
 
  private:
@@ -28,7 +29,8 @@ class CsvReader {
   std::size_t next_line_ = 1;
 };
 
-// Printable, quoted where need be, and such that no spreadsheet takes a cell for a formula. Ends the line.
+// Formats one line of CSV, with its newline. Cells are made printable, quoted where necessary, and escaped so
+// that no spreadsheet takes one for a formula.
 std::string csv_row(std::span<const std::string> cells);
 
 }  // namespace nas::rules

@@ -11,7 +11,8 @@
 namespace nas::rules {
 namespace {
 
-// Goes from the top down. Of the directories whose parents are settled, the most urgent goes first.
+// Builds a plan by placing directories from the root down. Of the directories whose parents have been placed,
+// the most urgent goes first.
 class Placer {
  public:
   Placer(const Evidence& evidence, const Situation& situation, Explain explain)
@@ -41,7 +42,7 @@ class Placer {
   };
 
   struct Cargo {
-    std::vector<std::size_t> carried;  // The top first.
+    std::vector<std::size_t> carried;  // The directories that move, starting with the top one.
     std::vector<std::size_t> left_behind;
   };
 
@@ -105,7 +106,8 @@ class Placer {
     return cargo;
   }
 
-  // Nothing if a survey is missing, which is then asked for.
+  // Returns the size of what would move. If a scan is missing, it adds that to the plan's `to_scan` and
+  // returns nothing.
   std::optional<TreeSize> size_of(const Cargo& cargo, const config::Rule& rule) {
     const bool needs_size = Allowance::needs_size(rule);
     bool complete = true;
@@ -177,7 +179,8 @@ class Placer {
   Allowance allowance_;
   Explain explain_;
   std::vector<Outcome> outcomes_;
-  std::priority_queue<std::pair<double, std::size_t>> waiting_;  // By urgency, and then the earliest known.
+  // Ordered by urgency, and then by lowest directory index.
+  std::priority_queue<std::pair<double, std::size_t>> waiting_;
   Plan plan_;
 };
 

@@ -6,7 +6,8 @@ namespace nas::rules {
 
 enum class Explain : std::uint8_t { moves, everything };
 
-// What the live switch and the simulator both decide with. The evidence must be settled for the situation.
+// Applies the rules and returns the moves that they ask for. It is a pure function, which the running switch
+// and the simulator share. Call AccessStats::advance_to with the same state first.
 Plan decide(const Evidence& evidence, const Situation& situation, Explain explain);
 
 }  // namespace nas::rules

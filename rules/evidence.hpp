@@ -17,6 +17,7 @@ inline double in_round_trips(Bytes bytes) {
   return static_cast<double>(bytes.count()) / static_cast<double>(round_trip.count());
 }
 
+// One or more READs or WRITEs from one site, which is given by its index in AccessStats::sites().
 struct Access {
   Timestamp time;
   std::size_t site = 0;
@@ -25,16 +26,19 @@ struct Access {
   Bytes bytes;
 };
 
+// The statistics of one directory. Other directories and rules are referred to by index.
 struct Directory {
   std::string path;
-  std::size_t parent = 0;  // The root is its own.
+  std::size_t parent = 0;  // The root is its own parent.
   std::vector<std::size_t> children;
 
-  std::optional<std::size_t> rule;       // The first that matches it and does not exclude it.
-  std::optional<std::size_t> scored_by;  // Its rule, or that of the ancestor with which it would move.
+  std::optional<std::size_t> rule;  // The first rule that matches it and does not exclude it.
+  // Its rule, or else the rule of the ancestor with which it would move.
+  std::optional<std::size_t> scored_by;
   std::vector<std::size_t> excluded_by;  // The rules that exclude it or an ancestor.
-  bool is_anchored = false;              // Excluded here, or under an earlier rule than its parent.
-  Timestamp last_used;                   // Of the files directly in it.
+  // It stays when its parent moves, because it is excluded or an earlier rule covers it.
+  bool is_anchored = false;
+  Timestamp last_used;  // The last access to a file directly in it.
 
   ScoreHistory history;
   Forecast forecast;
@@ -45,29 +49,33 @@ struct Directory {
     double accesses = 0;
     double traffic = 0;
   };
+  // The sums of the period that has not ended yet.
   Period open;
 };
 
-// All that the rules know of how directories are used. Its size does not grow with the number of accesses.
+// Per-directory, per-site statistics of accesses, which are all that the rules know of how directories are
+// used. Directories and sites are referred to by index. Its size does not grow with the number of accesses.
+// One thread at a time may use it.
 class Evidence {
  public:
   // `rules` must outlive it. Periods are counted from `began`.
   Evidence(const config::Rules& rules, Timestamp began);
 
-  // These give the index, and add what is new. The path must be normal.
+  // These return the index of a site or a directory, and add it if it is new. The path must be normalised.
   std::size_t site(const std::string& name);
   std::size_t directory(std::string_view path);
 
-  // Oldest first. One that comes late counts in the directory's open period.
+  // Counts an access. Add them oldest first; one that comes late counts in the directory's open period.
   void add(std::size_t directory, const Access& access);
 
-  // Keeps a directory from counting as cold, and scores nothing.
+  // Records a use that keeps a directory from counting as cold, but adds nothing to its scores.
   void touch(std::size_t directory, Timestamp time);
 
-  // Call it before deciding: ends the periods that are due, and adds the paths and sites in `situation`.
+  // Ends the periods that are due, and adds the paths and sites that `system_state` names. Call it before
+  // deciding.
   void settle(const Situation& situation);
 
-  // Accesses before this make no difference to the rules that are due.
+  // Accesses before the returned time make no difference to the rules that are due, and need not be added.
   Timestamp horizon(const Situation& situation) const;
 
   const config::Rules& rules() const { return *rules_; }

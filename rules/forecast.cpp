@@ -7,22 +7,23 @@
 namespace nas::rules {
 namespace {
 
-// What each memory keeps from one period to the next: half-lives of 23, 4 and 1 periods.
+// The fraction that each average keeps from one period to the next: half-lives of 23, 4 and 1 periods.
 constexpr std::array kept{0.97, 0.85, 0.5};
 
-// A shorter memory has to earn its trust, since acting on it means more moves.
+// The shorter averages start with less weight, since following them means more moves.
 constexpr std::array first_trust{1.0, 1.0 / 4, 1.0 / 16};
 
-// Exponential weighting of experts, by their squared error over about the last ten periods of use.
+// The averages are weighted exponentially ("experts" in online learning) by their squared error over about
+// the last ten periods of use.
 constexpr double learning_rate = 2;
 constexpr double errors_kept = 0.9;
 
-// The family counts as much as one period with 16 accesses.
+// The siblings count as much as one period of the directory's own with 16 accesses.
 constexpr double family_evidence = 4;
 
 double sum_of(const BySite& values) { return std::accumulate(values.begin(), values.end(), 0.0); }
 
-// Long idleness shrinks sums to nothing.
+// `whole` can be zero, since sums decay to nothing in a long idle time.
 double ratio_of(double part, double whole) { return whole > 0 ? part / whole : 0; }
 
 double squared_error(const BySite& expected, const BySite& actual) {
@@ -39,7 +40,7 @@ double squared_error(const BySite& expected, const BySite& actual) {
 }  // namespace
 
 void Forecast::end_period(const BySite& raw_scores, double accesses, double traffic, std::int64_t idle) {
-  // Accesses come in bursts, so n in one period are evidence of about the square root of n visits.
+  // Accesses come in bursts, so n of them in one period count as about sqrt(n) independent observations.
   const double evidence_per_score = ratio_of(std::sqrt(accesses), sum_of(raw_scores));
   for (std::size_t length = 0; length < kept.size(); ++length) {
     auto& memory = memories_[length];

@@ -6,14 +6,14 @@
 
 namespace nas::rules {
 
-// What one directory's past says of its future. It keeps a long, a middling and a short memory of which
-// sites use it, and trusts each by how well it has predicted: the long one where use is steady and noisy, the
-// short one soon after a team has changed site.
+// Predicts each site's share of one directory's traffic. It keeps three exponential moving averages of the
+// sites' use, with a long, a medium and a short half-life, and weights each by how well it has predicted so
+// far. The long one wins where use is steady and noisy, and the short one soon after a team has changed site.
 class Forecast {
  public:
   using Memories = std::array<BySite, 3>;
 
-  // After this many periods, even the long memory has kept under 1%.
+  // After this many periods, an access has under 1% of its weight left even in the longest average.
   static constexpr std::int64_t periods_remembered = 156;
 
   // Ends a period with these raw scores, accesses and traffic, and then `idle` periods without any.
@@ -21,11 +21,12 @@ class Forecast {
 
   const Memories& memories() const { return memories_; }
 
-  // Each site's expected share of the traffic. With little evidence of its own, a directory is taken to be
-  // like its `family`: the sum of the memories of all under its parent.
+  // Each site's expected share of the traffic. A directory with few accesses of its own is assumed to
+  // resemble its `siblings`: the sum of the averages of everything under its parent.
   BySite shares(const Memories& family) const;
 
-  // In the unit given to end_period. `periods` have ended since the log began.
+  // The expected traffic in one period, in the unit given to end_period. `periods` is the number that have
+  // ended since the log began.
   double traffic_per_period(std::int64_t periods) const;
 
  private:

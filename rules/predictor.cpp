@@ -29,7 +29,8 @@ Timestamp Predictor::begin_history(Timestamp now) {
 }
 
 void Predictor::add(const Touch& touch) {
-  // The log has no name for the first, and has rolled the second up by directory.
+  // An empty path is a file whose name the log does not know, and "/*" marks a row that was rolled up by
+  // directory.
   if (touch.path.empty() || touch.path.ends_with("/*") || touch.user.empty() || touch.count == 0) return;
   const auto rule = directories_->directories()[directories_->directory(parent_path(touch.path))].scored_by;
   if (!rule || !diaries_.contains(*rule)) return;

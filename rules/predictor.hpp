@@ -5,17 +5,18 @@
 
 namespace nas::rules {
 
-// A file to be copied into a site's cache.
+// A file that is due to be copied into a site's cache for a user.
 struct Shipment {
   std::size_t rule = 0;
   std::string user;
   std::string site;
   std::string path;
   Timestamp last_used;
-  Timestamp until;  // The end of the day that it is for.
+  Timestamp until;  // The end of the day for which it is wanted.
 };
 
-// Decides what to pre-forward and when, for the running switch and for the simulator alike.
+// Decides which files to pre-forward and when. It does no I/O, and both the running switch and the simulator
+// use it. One thread at a time may call it.
 class Predictor {
  public:
   // `rules` must outlive it.
@@ -24,38 +25,41 @@ class Predictor {
   // Whether some rule pre-forwards. If none does, nothing else may be called.
   bool is_on() const { return !diaries_.empty(); }
 
-  // Once a day the history is told anew, with the names that files have by then. This says whether it is
-  // time.
+  // Whether it is time for begin_history. Once a day the accesses are added again from the start, under the
+  // names that the files have by then.
   bool needs_history(Timestamp now) const { return now >= next_round_; }
 
-  // Forgets the history, but not what was handed out. Gives the time from which to tell it.
+  // Forgets all accesses, but not the requests that were issued. Returns the time from which accesses must be
+  // added again.
   Timestamp begin_history(Timestamp now);
 
-  // Each site's must come oldest first.
+  // Adds an access. Those of each site must come oldest first.
   void add(const Touch& touch);
 
-  // What has become due since the last call, for today and tomorrow.
+  // Returns the requests for today and tomorrow that have become due since the last call.
   std::vector<Shipment> take_due(Timestamp now);
 
-  // Unless more is added, nothing becomes due before this.
+  // Unless more accesses are added, nothing becomes due before this time.
   Timestamp next_due() const;
 
  private:
   struct Diary {
     std::vector<Event> events;
-    std::map<std::string, std::size_t> latest;  // By site.
-    std::set<std::size_t> open;                 // Events whose end has not been acted on.
+    std::map<std::string, std::size_t> latest;  // The index of the latest event at each site.
+    std::set<std::size_t> open;                 // The events whose end has not been acted on yet.
     std::size_t files = 0;
     bool is_new = true;
   };
-  using Handed = std::map<std::tuple<std::string, std::string, std::string>, Timestamp>;  // User, site, path.
+  // By user, site and path: the file's last change when it was requested.
+  using Handed = std::map<std::tuple<std::string, std::string, std::string>, Timestamp>;
 
   void hand_out(std::size_t rule, const std::string& user, cctz::civil_day day, Timestamp now,
                 std::vector<Shipment>& due);
   const config::Preforward& settings_of(std::size_t rule) const { return *rules_.rules[rule].preforward; }
 
   const config::Rules& rules_;
-  std::optional<Evidence> directories_;                          // Says whose rule a directory is.
+  // Used only to find the rule that covers a directory.
+  std::optional<Evidence> directories_;
   std::map<std::size_t, std::map<std::string, Diary>> diaries_;  // By rule and user.
   std::map<cctz::civil_day, Handed> handed_;
   Timestamp next_round_ = Timestamp::min();

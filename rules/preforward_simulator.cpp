@@ -16,6 +16,7 @@ double share_or_zero(std::uint64_t part, std::uint64_t whole) {
   return whole == 0 ? 0 : static_cast<double>(part) / static_cast<double>(whole);
 }
 
+// One run of simulate_preforward. It tracks which sites' caches hold a current copy of each file.
 class PreforwardReplay {
  public:
   PreforwardReplay(const Trace& trace, const config::Rules& rules, const std::string& home)
@@ -42,7 +43,8 @@ class PreforwardReplay {
     Bytes size;
     std::size_t week = 0;
     bool was_used = false;
-    bool was_written = false;  // At its own site. It still has hits, but is sent again when next due.
+    // It was written at its own site. It still gives hits, but is sent again when next due.
+    bool was_written = false;
   };
   struct File {
     Bytes size;
@@ -63,7 +65,8 @@ class PreforwardReplay {
     return week;
   }
 
-  // As a switch reads the logs: now and then, and under the files' present names.
+  // Feeds the predictor as a switch does, at intervals and under the files' present names, and sends what is
+  // due.
   void look(Timestamp now) {
     if (predictor_.needs_history(now)) {
       const auto start = predictor_.begin_history(now);
@@ -111,7 +114,7 @@ class PreforwardReplay {
       std::erase_if(file.copies, [&](const auto& copy) { return copy.first != site; });
   }
 
-  // A copy belongs to the file, so it follows a rename, and goes when the file is replaced.
+  // A cached copy belongs to the file, so it follows a rename, and is dropped when the file is replaced.
   void rename(const std::string& from, const std::string& to) {
     if (is_within(to, from) || to == "/") return;
     tree_.rename(from, to);

@@ -11,6 +11,7 @@ namespace {
 
 using accesslog::Operation;
 
+// One run of simulate. It serves the trace's accesses in order, and runs the rules at the end of each period.
 class Replay {
  public:
   Replay(const Trace& trace, const config::Rules& rules, std::vector<BackendState> backends,
@@ -56,7 +57,8 @@ class Replay {
     idle_rounds_ = 0;
   }
 
-  using Served = std::pair<const Trace::Entry*, std::size_t>;  // With the number of its file.
+  // An access, and the number of its file in the tree.
+  using Served = std::pair<const Trace::Entry*, std::size_t>;
 
   std::size_t learn(const Served& served) {
     const auto& [entry, file] = served;
@@ -85,7 +87,8 @@ class Replay {
     return start_of_period(rules_.rules[rule], began_, ended_[rule] + 1);
   }
 
-  // Short periods could take for ever to cross a long silence. Only the last of each rule is kept.
+  // With short periods, a long gap in the trace could take very many rounds. After this many without an
+  // access, the replay skips to each rule's last period in the gap.
   static constexpr int max_idle_rounds = 100;
   void skip_to(Timestamp time) {
     for (std::size_t index = 0; index < ended_.size(); ++index)
@@ -136,14 +139,14 @@ class Replay {
   Evidence evidence_;
   bool evidence_is_stale_ = false;
   std::vector<Served> served_;
-  std::vector<std::int64_t> ended_;   // Periods, by rule.
-  std::vector<PlannedMove> waiting_;  // For a window.
+  std::vector<std::int64_t> ended_;   // The number of periods that have ended, by rule.
+  std::vector<PlannedMove> waiting_;  // The moves that wait for their rule's window.
   int idle_rounds_ = 0;
   std::string home_site_;
   Simulation result_;
 };
 
-// Periods are those of the first rule that follows its users.
+// Uses the period of the first rule that has a classic or an adaptive policy.
 std::uint64_t local_with_hindsight(const Trace& trace, const config::Rules& rules) {
   const auto found = std::ranges::find_if(rules.rules, [](const auto& rule) {
     return rule.policy == config::Policy::classic || rule.policy == config::Policy::adaptive;

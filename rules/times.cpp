@@ -12,7 +12,7 @@
 namespace nas::rules {
 namespace {
 
-// Nanoseconds since 1970 reach to 2262, and rules add years to them.
+// A Timestamp reaches only to the year 2262, and rules may add years to a time, so later times are refused.
 constexpr std::chrono::sys_seconds latest = std::chrono::sys_days(std::chrono::year(2200) / 1 / 1);
 
 struct Format {

@@ -18,7 +18,7 @@ class TimeReader {
 
   Result<Timestamp> read(std::string_view text);
 
-  // Whether some time would have been another, or wrong, in the other order.
+  // Whether any time so far had a format whose meaning depends on the order of day and month.
   bool has_used_order() const { return has_used_order_; }
 
  private:
@@ -28,7 +28,8 @@ class TimeReader {
   DateOrder order_;
   bool has_used_order_ = false;
   std::size_t last_format_ = 0;
-  std::optional<Duration> unit_;  // Of plain numbers, settled by the first.
+  // The unit of times that are plain numbers. The size of the first one decides it.
+  std::optional<Duration> unit_;
 };
 
 // RFC 3339 in UTC, with as many decimals as it needs.

@@ -34,7 +34,8 @@ struct Table {
   Row header;
 };
 
-// The separator is the one that makes a header of some line.
+// Finds the header and the separator: the line and the separator that give the most of the needed column
+// names.
 Result<Table> find_table(std::string_view text, std::string_view name) {
   Table best{CsvReader(text, ',')};
   for (const char separator : {',', ';', '\t', '|'}) {
@@ -57,7 +58,7 @@ Result<Table> find_table(std::string_view text, std::string_view name) {
   return best;
 }
 
-// 1.000 is one in some countries and a thousand in others.
+// Refuses a number like 1.000, which means one in some countries and a thousand in others.
 Result<> check_no_grouping(const std::string& text) {
   const auto mark = text.find_first_of(".,");
   if (mark == std::string::npos || text.size() - mark != 4 ||
@@ -85,6 +86,7 @@ Result<Operation> parse_operation(const std::string& text) {
   return fail(Errc::invalid, fmt::format("'{}' is not known; use READ, WRITE or RENAME", text));
 }
 
+// Checks the rows of a CSV trace and adds them to a Trace. It finds the columns by the header's names.
 class RowReader {
  public:
   RowReader(const Row& header, DateOrder order) : header_(header), times_(order) {

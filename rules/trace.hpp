@@ -9,10 +9,10 @@
 
 namespace nas::rules {
 
-// For a file that the log has no name for. It lies in the root, which no policy moves.
+// The path of a file that the log has no name for. It lies in the root, which no policy moves.
 inline const std::string unknown_path = "/(unknown)";
 
-// Numbers the texts that a trace repeats.
+// Gives each distinct string a number, so that a trace stores it only once.
 class Names {
  public:
   std::uint32_t number(const std::string& name);
@@ -24,36 +24,38 @@ class Names {
   std::unordered_map<std::string, std::uint32_t> numbers_;
 };
 
+// A list of accesses for the simulators to replay. Entries refer to sites, users and paths by number.
 struct Trace {
   struct Entry {
     Timestamp time;
     std::uint32_t site = 0;
     std::uint32_t user = 0;
     std::uint32_t path = 0;
-    std::uint32_t to = 0;  // Of a RENAME.
+    std::uint32_t to = 0;  // The new path of a RENAME.
     accesslog::Operation operation = accesslog::Operation::read;
     std::uint64_t count = 1;
-    Bytes bytes;                // Transferred.
-    std::optional<Bytes> size;  // Of the file.
+    Bytes bytes;                // The bytes transferred.
+    std::optional<Bytes> size;  // The file's size.
   };
 
-  // Its paths must be normal, or empty. A site is spelled as when it first came, whatever its letter case.
+  // Adds a record, whose paths must be normalised or empty. Site names that differ only in letter case are
+  // one site, and keep the first spelling.
   void add(const accesslog::Record& record, std::optional<Bytes> size = std::nullopt);
 
-  // Oldest first; entries of one time keep their order.
+  // Sorts the entries oldest first. Entries with the same time keep their order.
   void sort();
 
   Names sites;
-  Names users;  // One may be empty.
+  Names users;  // The name is empty for rows that have no user.
   Names paths;
   std::vector<Entry> entries;
 };
 
-// `text` is decoded already, and `name` serves for messages. Dates like 01/02/2024 need an `order`, unless
-// only one order fits them all. The trace comes sorted.
+// Parses a CSV trace and sorts it. `text` must be UTF-8 already, and `name` is used in error messages. Dates
+// like 01/02/2024 need an `order`, unless only one order fits them all.
 Result<Trace> parse_trace(std::string_view text, std::string_view name, std::optional<DateOrder> order);
 
-// The lines of a trace that parse_trace reads.
+// These format the header and the rows of a trace that parse_trace can read.
 std::string trace_header();
 std::string trace_line(const accesslog::Record& record);
 

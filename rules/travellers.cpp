@@ -20,16 +20,16 @@ constexpr std::size_t files_per_job = 20;
 constexpr std::size_t archived_files = 2000;
 constexpr Timestamp first_monday = std::chrono::sys_days(std::chrono::year(2024) / 1 / 1);
 
-// In per cent. Of a half day:
+// Probabilities, in per cent. For each half day:
 constexpr std::size_t absent = 10;
-constexpr std::size_t unplanned = 10;  // It is spent on any job, at any site.
-constexpr std::size_t prepares = 50;   // Its user also works for the same time tomorrow.
-// Of an access:
+constexpr std::size_t unplanned = 10;  // The half day is spent on a random job, at a random site.
+constexpr std::size_t prepares = 50;   // The user also prepares the job of the same half day tomorrow.
+// For each access:
 constexpr std::size_t archive = 5;
 constexpr std::size_t other_job = 5;
 constexpr std::size_t new_file = 4;
 constexpr std::size_t writes = 25;
-// Of a job, each week:
+// For each job, each week:
 constexpr std::size_t new_project = 10;
 constexpr std::size_t new_site = 5;
 
@@ -54,6 +54,8 @@ struct Job {
   std::vector<File> files;  // The newest first, and those are used most.
 };
 
+// Gives each user a few jobs, each with its own site and kinds of file, and a weekly timetable that the user
+// mostly keeps.
 class Generator {
  public:
   explicit Generator(std::uint64_t seed) : random_(seed) {
@@ -68,7 +70,7 @@ class Generator {
   }
 
  private:
-  // The standard's distributions differ between libraries.
+  // The standard distributions are avoided, because their results differ between libraries.
   std::size_t below(std::size_t limit) { return random_() % limit; }
   bool chance(std::size_t percent) { return below(100) < percent; }
   std::size_t mostly_low(std::size_t limit) {

@@ -4,11 +4,11 @@
 
 namespace nas::rules {
 
-// Where the synthetic travellers' data lies. None of them works there.
+// The site that holds the synthetic trace's data. None of its users works there.
 inline const std::string travellers_home = "data-centre";
 
-// A synthetic trace of 11 users at up to 36 sites over 6 weeks, from a Monday, with days in UTC. A seed gives
-// the same trace on any machine.
+// Generates a trace of 11 travelling users at up to 36 sites over 6 weeks, from a Monday, with days in UTC. A
+// seed gives the same trace on any machine.
 Trace synthetic_travellers(std::uint64_t seed);
 
 }  // namespace nas::rules

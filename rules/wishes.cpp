@@ -26,7 +26,8 @@ std::size_t leader_of(const BySite& values) {
 
 }  // namespace
 
-// The rule, if it decides by this policy. Being cold comes first.
+// Returns the directory's rule if it is due and has this policy, or else null. It is null for a cold
+// directory too.
 const config::Rule* Wishes::rule_with(std::size_t directory, Policy policy) const {
   const auto* rule = layout_.deciding_rule(directory);
   return rule != nullptr && rule->policy == policy && !layout_[directory].is_cold ? rule : nullptr;

@@ -4,16 +4,17 @@
 
 namespace nas::rules {
 
-// What a directory's rule wants for it, before any limits. With neither a site nor a backend, it goes
-// wherever its parent goes.
+// Where a directory's rule wants it to be, before any limits apply. If neither a site nor a backend is set,
+// it goes wherever its parent goes.
 struct Wish {
   std::string_view site;
   const BackendState* backend = nullptr;
   bool is_win = false;
-  double urgency = 0;  // Who gets the budget and the room first.
+  double urgency = 0;  // More urgent directories get the budget and the free space first.
 };
 
-// Asks pins, cold rules and policies, in that order.
+// Works out each directory's DesiredPlacement, and explains it in words. A pin comes first, then a cold rule,
+// and then the rule's policy.
 class Wishes {
  public:
   explicit Wishes(const Layout& layout) : layout_(layout), adaptive_(layout) {}
@@ -23,15 +24,16 @@ class Wishes {
 
   bool is_met(std::size_t directory, const Wish& wish, const BackendState& backend) const;
 
-  // The grounds for the wish, or for having none.
+  // The reason for the desired placement, or for having none.
   std::string explain(std::size_t directory) const;
   std::map<std::string, double> scores(std::size_t directory) const;
 
-  // What to add to the grounds for a move of these directories, the first of which has the wish.
+  // Text to append to that reason when these directories move. The first is the one whose rule asked for the
+  // move.
   std::string explain_move(const std::vector<std::size_t>& carried, const BackendState& target,
                            std::optional<Bytes> bytes) const;
 
-  // What to add to the grounds for staying.
+  // Text to append to that reason when the directory does not move.
   std::string explain_stay(std::size_t directory) const;
 
  private:

@@ -9,15 +9,16 @@
 namespace nas {
 namespace {
 
+// The real clock, with Asio's timers.
 class SystemClock final : public Clock {
  public:
   explicit SystemClock(Executor executor) : executor_(std::move(executor)) {}
 
   Timestamp now() const override { return std::chrono::system_clock::now(); }
 
-  // Leases run out at the other sites while this machine is suspended, and std::chrono::steady_clock stands
-  // still meanwhile. So never compare the two. Alarms do stand still, and may ring late: what is safe only
-  // until some instant must ask for the time, and not rely on an alarm.
+  // This clock counts the time for which the machine is suspended, because leases run out at the other sites
+  // meanwhile. std::chrono::steady_clock does not, so never compare the two. Alarms do not either, and may
+  // fire late: code that is safe only until some instant must read the time, and not rely on an alarm.
   Instant instant() const override {
     timespec time{};
     clock_gettime(CLOCK_BOOTTIME, &time);

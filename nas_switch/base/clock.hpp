@@ -8,10 +8,10 @@
 
 namespace nas {
 
-// All time comes from here, so that tests can run it by hand. Loop thread only.
+// The source of all time and timers, so that tests can substitute a simulated one. Loop thread only.
 class Clock {
  public:
-  // Dropping it cancels the call.
+  // A pending call. Destroying the last copy cancels it.
   using Alarm = std::shared_ptr<void>;
 
   virtual ~Clock() = default;
@@ -19,7 +19,8 @@ class Clock {
   virtual Instant instant() const = 0;
   [[nodiscard]] virtual Alarm call_after(Duration delay, std::function<void()> callback) = 0;
 
-  // Cannot be cut short; a wait that must end on stopping uses Signal::wait_for.
+  // A sleep cannot be cut short. A wait that must end when the switch stops uses StopFlag::pause or
+  // Signal::wait_for.
   Task<> sleep(Duration delay);
 };
 

@@ -8,8 +8,8 @@
 
 namespace nas {
 
-// What a command asks of the running switch. It runs on the loop thread. An exception, as from a missing
-// argument, becomes Errc::invalid.
+// A function that a command can call in the running switch, through the control socket. It runs on the loop
+// thread. An exception, such as from a missing argument, becomes Errc::invalid.
 using ControlMethod = std::function<Async<json::value>(json::object arguments)>;
 using ControlMethods = std::map<std::string, ControlMethod>;
 

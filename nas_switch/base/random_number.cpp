@@ -1,4 +1,4 @@
-// Alone in its file, so that the model test can link a seeded one in its place.
+// This function has a file to itself, so that the model test can link a seeded one in its place.
 
 #include <random>
 

@@ -6,9 +6,9 @@
 
 namespace nas {
 
-// A cache of at most `capacity` entries that keeps those used lately: when the young half is full,
-// the old half is dropped. A value with a `weight` counts as that many entries.
-// Pointers into it last until the next call.
+// An approximate LRU cache of at most `capacity` entries. It keeps two generations: when the young one is
+// half the capacity, the old one is dropped and the young one takes its place. A value with a `weight` member
+// counts as that many entries. Pointers into it are valid until the next call. It is not thread-safe.
 template <class Key, class Value, class Hash = std::hash<Key>>
 class RecentMap {
  public:
@@ -56,7 +56,7 @@ class RecentMap {
   std::unordered_map<Key, Value, Hash> young_;
   std::unordered_map<Key, Value, Hash> old_;
   std::unordered_map<Key, Value, Hash>
-      dropped_;  // Freeing it at once would hold up the loop for milliseconds.
+      dropped_;  // Freed a few entries at a time, since all at once would stall the loop.
 };
 
 }  // namespace nas

@@ -9,6 +9,7 @@
 
 namespace nas {
 
+// The kinds of failure. Most correspond to an NFSv3 status, and each front end maps them to its protocol's.
 enum class Errc : std::uint8_t {
   not_permitted,
   not_found,
@@ -28,7 +29,7 @@ enum class Errc : std::uint8_t {
   over_quota,
   stale,
   bad_handle,
-  guard_failed,  // A guarded SetAttributes saw another ctime.
+  guard_failed,  // A guarded SetAttributes found a different ctime than it expected.
   bad_cookie,
   not_supported,
   bad_type,
@@ -42,9 +43,9 @@ std::string_view describe(Errc code);
 
 struct Error {
   Errc code;
-  std::string detail;  // For people: the cause and the remedy. Empty on the request path.
+  std::string detail;  // The cause and the remedy, for people. Usually empty on the request path.
 
-  // The detail, or else the code in words.
+  // Returns the detail, or if there is none, the code in words.
   std::string message() const;
 };
 
@@ -56,7 +57,7 @@ inline tl::unexpected<Error> fail(Errc code, std::string detail = {}) {
 }
 inline tl::unexpected<Error> fail(Error error) { return tl::unexpected(std::move(error)); }
 
-// The same error, with "context: " before its message.
+// Returns the same error, with "context: " before its message.
 tl::unexpected<Error> fail(const Error& error, std::string_view context);
 
 template <class T>

@@ -12,7 +12,7 @@ class Signal {
  public:
   Task<> wait();
 
-  // False if the time ran out first.
+  // Like wait, but returns false if the timeout passes first.
   Task<bool> wait_for(Clock& clock, Duration timeout);
 
   // Waiters resume later, never inside this call.
@@ -25,7 +25,8 @@ class Signal {
   std::vector<std::shared_ptr<Waiter>> waiters_;
 };
 
-// Lets a limited number of coroutines in at a time, in the order of their coming. Loop thread only.
+// Admits a limited number of coroutines at a time, first come first served. With one permit it is a mutex.
+// Loop thread only.
 class Semaphore {
   struct Release {
     void operator()(Semaphore* semaphore) const;

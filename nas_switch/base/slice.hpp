@@ -8,7 +8,8 @@
 
 namespace nas {
 
-// Read-only bytes that share ownership of the buffer they lie in, so file data is passed on uncopied.
+// A read-only view of bytes that shares ownership of their buffer, so that file data can be passed on without
+// copying.
 class Slice {
  public:
   Slice() = default;

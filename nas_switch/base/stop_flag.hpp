@@ -16,7 +16,7 @@ class StopFlag {
     signal_.notify_all();
   }
 
-  // Sleeps, and fails with Errc::cancelled once the flag is up.
+  // Sleeps for `length`, or until the flag is raised, in which case it fails with Errc::cancelled.
   Async<> pause(Duration length) {
     if (!raised_) co_await signal_.wait_for(clock_, length);
     co_return check();

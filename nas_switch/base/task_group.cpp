@@ -6,6 +6,7 @@
 namespace nas {
 namespace {
 
+// The state that the concurrent workers of for_each_index share.
 struct Sweep {
   std::size_t count;
   std::function<Async<>(std::size_t)> step;

@@ -6,8 +6,8 @@
 
 namespace nas {
 
-// Owns running coroutines; must be joined before it is destroyed. An exception that leaves one is a
-// bug and ends the loop. Loop thread only.
+// Owns running coroutines, and must be joined before it is destroyed. An exception that escapes from one is a
+// bug, and ends the loop. Loop thread only.
 class TaskGroup {
  public:
   explicit TaskGroup(Executor executor) : executor_(std::move(executor)) {}

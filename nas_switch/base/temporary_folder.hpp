@@ -5,7 +5,7 @@
 
 namespace nas {
 
-// Removed with the object.
+// A new folder with a random name, which is removed with its contents when the object is destroyed.
 class TemporaryFolder {
  public:
   explicit TemporaryFolder(const std::string& stem,

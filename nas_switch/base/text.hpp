@@ -15,7 +15,7 @@ std::string printable(std::string_view bytes);
 std::string to_hex(std::string_view bytes);
 std::optional<std::string> from_hex(std::string_view hex);
 
-// For people: "512 B", "1.5 GiB".
+// Formats a size for people: "512 B", "1.5 GiB".
 std::string format_size(Bytes size);
 
 }  // namespace nas

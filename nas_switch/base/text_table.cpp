@@ -9,7 +9,8 @@
 namespace nas {
 namespace {
 
-// In terminal cells: fmt knows which characters are wide, and tells by how much it pads.
+// The text's width in terminal cells. fmt knows which characters are wide, so this is derived from how much
+// it pads.
 std::size_t width_of(const std::string& text) {
   const auto room = 2 * text.size();
   return room - (fmt::formatted_size("{:{}}", text, room) - text.size());

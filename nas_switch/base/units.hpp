@@ -8,8 +8,10 @@
 namespace nas {
 
 using Duration = std::chrono::nanoseconds;
-using Timestamp = std::chrono::sys_time<Duration>;                             // Calendar time.
-using Instant = std::chrono::time_point<std::chrono::steady_clock, Duration>;  // For deadlines.
+// Wall-clock time, which may be set back.
+using Timestamp = std::chrono::sys_time<Duration>;
+// Monotonic time, for deadlines.
+using Instant = std::chrono::time_point<std::chrono::steady_clock, Duration>;
 
 // A size, or an offset into a file.
 class Bytes {
@@ -36,7 +38,7 @@ constexpr Bytes operator""_KiB(unsigned long long count) { return Bytes(count <<
 constexpr Bytes operator""_MiB(unsigned long long count) { return Bytes(count << 20); }
 constexpr Bytes operator""_GiB(unsigned long long count) { return Bytes(count << 30); }
 
-// The number inside an id.
+// The underlying number of an id, or of any other enum.
 template <class Id>
 constexpr std::underlying_type_t<Id> raw(Id id) {
   return static_cast<std::underlying_type_t<Id>>(id);

@@ -32,7 +32,7 @@ class Workers {
   }
 
  protected:
-  // A simulated crash may leave the job out.
+  // Runs the job and waits for it. A test that simulates a crash may return without running it.
   virtual Task<> execute(std::function<void()> job) = 0;
 };
 

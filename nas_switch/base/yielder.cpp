@@ -13,7 +13,7 @@ namespace {
 
 namespace asio = boost::asio;
 
-// Each loop has one.
+// The queue of coroutines that have yielded. As an Asio service, there is one for each loop.
 struct Line final : asio::execution_context::service {
   using key_type = Line;
   static inline asio::execution_context::id id;

@@ -4,8 +4,9 @@
 
 namespace nas {
 
-// Lets requests in while a coroutine works through a long list. Those who breathe go on one at a time, so a
-// turn of the loop is no longer for there being many.
+// Lets other requests run while a coroutine works through a long list. Call is_due at each step, and await
+// yield when it says so. Coroutines that yield resume one at a time, so one iteration of the loop takes no
+// longer when there are many of them. Loop thread only.
 class Yielder {
  public:
   bool is_due() { return steps_++ % steps_between_yields == steps_before_first_yield; }
@@ -13,7 +14,8 @@ class Yielder {
 
  private:
   static constexpr unsigned steps_between_yields = 64;
-  // Few, since many lists may arrive together. Not none, or work behind a fence would wait in line.
+  // Small, since many lists may arrive together. Not zero, or short work behind a fence would have to queue
+  // too.
   static constexpr unsigned steps_before_first_yield = 8;
   unsigned steps_ = 0;
 };

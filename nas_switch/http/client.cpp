@@ -11,7 +11,7 @@ namespace {
 
 namespace beast = boost::beast;
 
-// Keeps a reply's head, and copies its body into `room`.
+// Parses a response. It keeps the head, and copies the body into `room`, which the caller sets.
 class ReplyParser final : public beast::http::basic_parser<false> {
  public:
   explicit ReplyParser(bool bodiless) {
@@ -54,9 +54,10 @@ class ReplyParser final : public beast::http::basic_parser<false> {
 struct Connection {
   std::unique_ptr<ClientSocket> socket;
   std::vector<char> buffer = std::vector<char>(2 * limits::max_http_head.count());
-  std::optional<Instant> idle_since;  // Nothing until it has carried a call.
+  std::optional<Instant> idle_since;  // Unset until the connection has carried a call.
 };
 
+// The connections to one server. It limits how many are in use, and keeps idle ones for reuse.
 class Pool {
  public:
   Pool(Clock& clock, ClientSocketMaker make_socket, std::size_t capacity)
@@ -64,7 +65,7 @@ class Pool {
 
   Clock& clock;
 
-  // One that was kept, or else one that is not yet connected.
+  // Returns an idle connection, or else a new one that is not yet connected. Waits if all are busy.
   Async<std::unique_ptr<Connection>> take(Instant deadline) {
     while (!stopped_ && busy_.size() >= capacity_) {
       if (!co_await freed_.wait_for(clock, deadline - clock.instant()))
@@ -90,7 +91,8 @@ class Pool {
     idle_.push_back(std::move(connection));
   }
 
-  // What has broken one connection has probably broken the idle ones, and may not have told them.
+  // Drops the idle connections, since whatever broke this one has probably broken them too, unnoticed.
+  // Returns the error to report.
   Error note_failure(Error error) {
     idle_.clear();
     return stopped_ ? Error{Errc::cancelled} : std::move(error);
@@ -116,7 +118,7 @@ Instant step_deadline(const Call& call, const Clock& clock) {
   return std::min(clock.instant() + call.timeout, call.deadline.value_or(Instant::max()));
 }
 
-// One call on one connection.
+// One request and its response, on a connection that is borrowed from the pool.
 class RoundTrip final : public Reply {
  public:
   RoundTrip(Pool& pool, std::unique_ptr<Connection> connection, Call call)
@@ -136,7 +138,7 @@ class RoundTrip final : public Reply {
     co_return Result<>();
   }
 
-  // Whether the server had closed a kept connection just as the call went out.
+  // Whether the failure came from reusing a connection that the server had just closed.
   bool met_closed_connection() {
     return connection_->idle_since && !socket().has_timed_out() && !heard_anything_;
   }
@@ -188,7 +190,8 @@ class RoundTrip final : public Reply {
 
   Async<> send_whole(std::string head) {
     auto body = call_.body.view();
-    if (call_.body.size() <= limits::max_http_head) head += std::exchange(body, {});  // One packet, not two.
+    // A small body shares the head's packet.
+    if (call_.body.size() <= limits::max_http_head) head += std::exchange(body, {});
     CO_ENSURE(co_await send(head));
     co_return co_await send(body);
   }
@@ -196,7 +199,8 @@ class RoundTrip final : public Reply {
   Async<> send_stream(std::string head) {
     CO_ENSURE(co_await send(head));
     const auto length = call_.stream_length;
-    // The last byte of a body makes it whole, so it waits until the stream is known to end there.
+    // The last piece completes the body for the server, so it is held back until the stream is known to end
+    // there.
     Slice last;
     for (Bytes given;;) {
       CO_TRY(const auto piece, co_await call_.stream());
@@ -236,7 +240,7 @@ class RoundTrip final : public Reply {
     co_return Slice(buffer, {buffer.get(), size - room.size()});
   }
 
-  // Parses a little, or else receives a little.
+  // Parses some of the buffered input, or receives more if the parser needs it.
   Async<> advance() {
     beast::error_code failure = beast::http::error::need_more;
     if (!input_.empty()) {
@@ -264,7 +268,7 @@ class RoundTrip final : public Reply {
   }
 
   Pool& pool_;
-  std::unique_ptr<Connection> connection_;  // Until the reply is whole.
+  std::unique_ptr<Connection> connection_;  // Null once the reply has been read to its end.
   Call call_;
   std::optional<ReplyParser> parser_;
   std::string_view input_;  // Received, and not yet parsed.
@@ -273,6 +277,8 @@ class RoundTrip final : public Reply {
   bool abandoned_ = false;
 };
 
+// The implementation of Client. It formats each request's head, and repeats a call once where that is
+// allowed.
 class PooledClient final : public Client {
  public:
   PooledClient(Clock& clock, ClientSocketMaker make_socket, const ClientOptions& options)

@@ -33,7 +33,8 @@ Result<TlsContext> load_tls(const ClientTls& tls) {
   return context;
 }
 
-// The system's resolver cannot be interrupted, so a look-up may outlive whoever asked.
+// The state of a DNS look-up. The system's resolver cannot be interrupted, so this may outlive the socket
+// that asked.
 struct LookUp {
   explicit LookUp(const Executor& executor) : resolver(executor) {}
 
@@ -43,6 +44,7 @@ struct LookUp {
   Signal ended;
 };
 
+// The implementation of ClientSocket over Asio's TCP and TLS streams.
 class TcpSocket final : public ClientSocket {
  public:
   TcpSocket(const Executor& executor, Clock& clock, std::string host, std::uint16_t port, TlsContext context)
@@ -52,7 +54,7 @@ class TcpSocket final : public ClientSocket {
     CO_TRY(const auto addresses, co_await resolve(deadline));
     Failure failure = asio::error::host_not_found;
     for (auto left = std::ssize(addresses); left > 0 && failure && !closed_; --left) {
-      // An address that swallows packets must leave time for the others.
+      // The time is divided among the addresses, so that one that drops packets leaves some for the others.
       const auto now = clock_.instant();
       const auto alarm = close_at(now + (deadline - now) / left);
       close_socket();
@@ -144,7 +146,8 @@ class TcpSocket final : public ClientSocket {
 
   void close_socket() {
     Failure ignored;
-    // With a reset, so that the kernel does not go on delivering a request that has been given up.
+    // After a timeout, close with a reset, so that the kernel stops delivering a request that has been given
+    // up.
     if (timed_out_) socket_.set_option(tcp::socket::linger(true, 0), ignored);
     socket_.close(ignored);
   }

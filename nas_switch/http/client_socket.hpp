@@ -12,12 +12,12 @@ class ClientSocket {
   virtual ~ClientSocket() = default;
 
   virtual Async<> connect(Instant deadline) = 0;
-  // Says how much was sent.
+  // Sends some of the bytes, and returns how many.
   virtual Async<std::size_t> send(std::string_view bytes, Instant deadline) = 0;
-  // Zero if the server has ended the connection in good order.
+  // Returns the number of bytes received, or zero if the server has closed the connection in good order.
   virtual Async<std::size_t> receive(std::span<char> room, Instant deadline) = 0;
 
-  // Whether it is open, and the server has neither said anything nor hung up.
+  // Whether it can be reused: it is open, and the server has neither sent anything nor closed it.
   virtual bool is_quiet() = 0;
   virtual bool has_timed_out() const = 0;
   virtual void close() = 0;

@@ -42,7 +42,7 @@ class Parser final : public beast::http::basic_parser<true> {
     return taken;
   }
 
-  // A body of known length goes past the parser, straight to where it is wanted.
+  // A body of known length bypasses the parser, and is read straight into its buffer.
   std::size_t on_body_impl(Text, Failure&) override { return 0; }
   void on_response_impl(int, Text, int, Failure&) override {}
   void on_header_impl(Failure&) override {}
@@ -53,7 +53,7 @@ class Parser final : public beast::http::basic_parser<true> {
   Request& request_;
 };
 
-// A transport with deadlines, and the input that has arrived but is not yet used.
+// Wraps a transport with deadlines, and buffers the input that has arrived but is not yet used.
 class Wire {
  public:
   Wire(Transport& transport, Clock& clock) : transport(transport), clock(clock) {}
@@ -107,12 +107,13 @@ class Wire {
   std::vector<char> buffer_ = std::vector<char>(2 * limits::max_http_head.count());
 };
 
+// The implementation of Exchange. It parses one request from the connection, and frames its response.
 class WireExchange final : public Exchange {
  public:
   explicit WireExchange(Wire& wire)
       : wire_(wire), request_{.client = wire.transport.client, .secure = wire.transport.secure} {}
 
-  // False if the connection cannot carry another request.
+  // Reads and answers one request. Returns false if the connection cannot carry another.
   Task<bool> run(Handler& handler) {
     wire_.transport.awaits_request = true;
     const auto failure = co_await read_head();
@@ -185,7 +186,7 @@ class WireExchange final : public Exchange {
       return text_response(Status::head_too_large, "the request's head is too long");
     }
     if (failure) return text_response(Status::bad_request, "malformed request: " + failure.message());
-    // To guess where such a body ends is to let one request hide inside another.
+    // Other codings are refused, because guessing where such a body ends would allow request smuggling.
     const auto coding = request_.header("Transfer-Encoding");
     if (coding && !same_letters(*coding, "chunked")) {
       return text_response(Status::not_implemented, "the only transfer coding supported is chunked");
@@ -231,7 +232,7 @@ class WireExchange final : public Exchange {
     co_return Result<>();
   }
 
-  // No value can end its line and begin a header of its own.
+  // Control characters become spaces, so that a value cannot end its line and inject a header.
   void add_header(std::string_view name, std::string_view value) {
     head_.append(name).append(": ");
     for (const char letter : value) head_ += static_cast<unsigned char>(letter) < ' ' ? ' ' : letter;
@@ -255,11 +256,11 @@ class WireExchange final : public Exchange {
   Wire& wire_;
   Request request_;
   Parser parser_{request_};
-  Bytes unread_;  // Of a body of known length.
+  Bytes unread_;  // What is left of a body of known length.
   bool awaits_continue_ = false;
-  bool broken_ = false;  // Where the next request begins is not known.
+  bool broken_ = false;  // The start of the next request cannot be found, so the connection must close.
 
-  std::string head_;  // Until it is sent.
+  std::string head_;  // The response's head, until it is sent.
   bool begun_ = false;
   bool finished_ = false;
   bool keep_alive_ = false;

@@ -4,19 +4,20 @@
 
 namespace nas::http {
 
-// A client's bytes, with or without TLS.
+// The server's end of a client's connection, with or without TLS.
 class Transport {
  public:
   virtual ~Transport() = default;
 
-  // Zero once the connection has ended.
+  // Returns the number of bytes received, or zero once the connection has ended.
   virtual Task<std::size_t> receive(std::span<char> room) = 0;
 
-  // Sends a leading part of the three, and says how much; zero once the connection has ended.
+  // Sends some bytes from the start of the three parts, taken in order. Returns how many, or zero once the
+  // connection has ended.
   virtual Task<std::size_t> send(std::array<std::string_view, 3> parts) = 0;
   virtual void stop_sending() = 0;
 
-  // Whoever owns the transport ends it when the deadline passes.
+  // The transport's owner closes it when this passes.
   std::optional<Instant> deadline;
   bool awaits_request = true;
 

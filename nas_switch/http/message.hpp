@@ -39,7 +39,7 @@ enum class Status : std::uint16_t {
   insufficient_storage = 507,
 };
 
-// "HTTP/1.1 404 Not Found"
+// Returns a line such as "HTTP/1.1 404 Not Found".
 std::string status_line(Status status);
 
 struct Header {
@@ -48,17 +48,17 @@ struct Header {
 };
 using Headers = std::vector<Header>;
 
-// Names match in any letter case. A value for a name that is there already follows it after a comma.
+// Header names match in any letter case. join_header appends to an existing header's value, after a comma.
 std::optional<std::string_view> find_header(const Headers& headers, std::string_view name);
 void join_header(Headers& headers, std::string_view name, std::string_view value);
 
 struct Request {
   std::string method;
-  std::string target;  // As sent.
-  Headers headers;     // Those of one name are joined with commas.
+  std::string target;  // As it was sent, still percent-encoded.
+  Headers headers;     // Headers with the same name are joined with commas.
   bool has_body = false;
 
-  std::string client;  // Its address, without the port.
+  std::string client;  // The client's IP address, without the port.
   bool secure = false;
 
   std::optional<std::string_view> header(std::string_view name) const { return find_header(headers, name); }
@@ -70,7 +70,7 @@ struct Response {
   std::string body;
 };
 
-// One line of plain text.
+// Makes a response whose body is one line of plain text.
 Response text_response(Status status, std::string_view message);
 
 }  // namespace nas::http

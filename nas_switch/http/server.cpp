@@ -26,6 +26,7 @@ std::string client_address(const tcp::socket& socket) {
   return make_address_v4(asio::ip::v4_mapped, address.to_v6()).to_string();
 }
 
+// A Transport over an accepted TCP socket.
 class SocketTransport final : public Transport {
  public:
   SocketTransport(tcp::socket socket, std::optional<asio::ssl::context>& tls) : socket_(std::move(socket)) {
@@ -70,6 +71,7 @@ Result<asio::ssl::context> load_server_tls(const TlsFiles& files) {
   return context;
 }
 
+// The implementation of Server. It accepts connections, limits their number, and enforces their deadlines.
 class SocketServer final : public Server {
  public:
   SocketServer(tcp::acceptor acceptor, std::optional<asio::ssl::context> tls, Clock& clock, Handler& handler)
@@ -112,6 +114,8 @@ class SocketServer final : public Server {
     }
   }
 
+  // At the limit of connections, closes one for the newcomer: an idle one if there is any, or else one of the
+  // client that has most. Returns false if the newcomer is to be refused instead.
   bool make_room(const tcp::socket& newcomer) {
     if (transports_.size() < limits::max_http_connections) return true;
     std::map<std::string, std::ptrdiff_t> counts;
@@ -137,7 +141,8 @@ class SocketServer final : public Server {
     transports_.erase(&transport);
   }
 
-  // One sweep for all is cheaper than a timer for each read and write.
+  // Closes the connections whose deadline has passed, and a client's excess of stalled ones. One periodic
+  // check of all is cheaper than a timer for each read and write.
   Task<> enforce_deadlines() {
     while (co_await stopping_.pause(limits::http_tick)) {
       const auto now = clock_.instant();

@@ -9,7 +9,8 @@
 
 namespace nas::http {
 
-// One request and its answer. When the client has gone or stalled, calls fail with Errc::cancelled.
+// One request and its response, as a Handler sees them. When the client has gone or stalled, calls fail with
+// Errc::cancelled.
 class Exchange {
  public:
   virtual ~Exchange() = default;
@@ -20,20 +21,22 @@ class Exchange {
   // client waits for it.
   virtual Async<Slice> read(Bytes size) = 0;
 
-  // Starts an answer, which is chunked if its length is not known. Its head leaves with the first write.
-  // An answer that is begun and not finished breaks the connection, so that no client takes it for whole.
+  // Starts the response, which is chunked if its length is not known. Its head is sent with the first write.
+  // If a response is begun and not finished, the connection is closed, so that the client cannot take it for
+  // complete.
   virtual void begin(Status status, const Headers& headers, std::optional<Bytes> length) = 0;
   virtual bool begun() const = 0;
 
-  // Nothing of a body is sent in answer to HEAD.
+  // Sends part of the body. In a response to HEAD, the bytes are dropped.
   virtual Async<> write(std::string_view bytes) = 0;
   virtual Async<> finish(std::string_view last_bytes) = 0;
 
-  // Errc::file_too_big if the body is longer than `limit`.
+  // Reads the whole body. Fails with Errc::file_too_big if it is longer than `limit`.
   Async<Slice> read_all(Bytes limit);
   Async<> respond(Response response);
 };
 
+// What a server calls for each request, on the loop thread.
 class Handler {
  public:
   virtual ~Handler() = default;
@@ -47,17 +50,18 @@ struct TlsFiles {
 
 struct ServerOptions {
   std::string address;
-  std::uint16_t port = 0;  // Zero takes any that is free.
+  std::uint16_t port = 0;  // Zero picks any free port.
   std::optional<TlsFiles> tls;
 };
 
-// An HTTP/1.1 server. It must be stopped before it is destroyed.
+// An HTTP/1.1 server. It must be stopped before it is destroyed. Loop thread only.
 class Server {
  public:
   virtual ~Server() = default;
   virtual std::uint16_t port() const = 0;
 
-  // Breaks every connection, and waits for the handlers.
+  // Stops accepting, gives running transfers a short time to finish, closes every connection, and waits for
+  // the handlers.
   virtual Task<> stop() = 0;
 };
 

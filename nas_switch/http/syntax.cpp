@@ -181,7 +181,7 @@ std::string escape_markup(std::string_view text) {
       case '\'':
       case '\t':
       case '\n':
-      case '\r':  // A parser would normalise these three.
+      case '\r':  // An XML parser would turn these three into spaces in an attribute.
         escaped += fmt::format("&#{};", int{letter});
         break;
       default:

@@ -7,19 +7,19 @@
 
 #include "nas_switch/base/units.hpp"
 
-// The small grammars of HTTP.
+// Parsers and formatters for the small pieces of HTTP's syntax: URLs, dates, numbers and credentials.
 
 namespace nas::http {
 
-// Equal but for the case of ASCII letters.
+// Compares two strings, ignoring the case of ASCII letters.
 bool same_letters(std::string_view one, std::string_view other);
 
 std::string_view trimmed(std::string_view text);
 
-// The trimmed parts that are not empty.
+// Splits the text, trims each part, and leaves out the empty ones.
 std::vector<std::string_view> split(std::string_view text, char separator);
 
-// Decimal digits and nothing else.
+// Accepts decimal digits and nothing else.
 std::optional<std::uint64_t> parse_number(std::string_view text);
 
 // Encodes all but unreserved characters and slashes, so the result is also safe in XML, HTML and headers.
@@ -36,21 +36,21 @@ struct Url {
   std::optional<std::string> parameter(std::string_view name) const;
 };
 
-// "Sun, 06 Nov 1994 08:49:37 GMT". Parsing also takes the two obsolete forms.
+// Formats a date like "Sun, 06 Nov 1994 08:49:37 GMT". parse_date also accepts HTTP's two obsolete forms.
 std::string format_date(Timestamp time);
 std::optional<Timestamp> parse_date(std::string_view text);
 
-// "1994-11-06T08:49:37Z"
+// Formats a date like "1994-11-06T08:49:37Z".
 std::string format_iso_date(Timestamp time);
 
 // What follows `scheme` in an Authorization header.
 std::optional<std::string_view> credentials(std::string_view header, std::string_view scheme);
 
 std::string encode_base64(std::string_view bytes);
-// Empty if it is not Base64.
+// Returns an empty string if the text is not Base64.
 std::string decode_base64(std::string_view text);
 
-// Text for XML or HTML, between tags or in quotes.
+// Escapes text for XML or HTML, for use between tags or in a quoted attribute.
 std::string escape_markup(std::string_view text);
 
 }  // namespace nas::http

@@ -8,7 +8,7 @@ class context;
 
 namespace nas::http {
 
-// Makes `context` show this certificate.
+// Loads the certificate and its key into `context`, which then presents them to its peers.
 Result<> use_identity(boost::asio::ssl::context& context, const TlsFiles& files);
 
 }  // namespace nas::http

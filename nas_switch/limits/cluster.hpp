@@ -6,7 +6,8 @@
 
 namespace nas::limits {
 
-// Changes of the catalog that are kept for a site that is behind. One further behind gets all of it.
+// The number of catalog changes kept for a site that is behind. A site that is further behind is sent the
+// whole catalog.
 inline constexpr std::size_t remembered_catalog_changes = 256;
 
 // A read or write of more than this goes over the link's bulk connections.
@@ -33,10 +34,10 @@ inline constexpr std::size_t remembered_outcomes = 32'768;
 inline constexpr int quick_redirections = 8;
 inline constexpr Duration redirection_pause = std::chrono::milliseconds(20);
 
-// How often a site asks how another site's move is getting on.
+// How often a site polls the progress of a move that another site runs.
 inline constexpr Duration progress_interval = std::chrono::milliseconds(100);
 
-// Two renames at different sites that wait for each other both step back, for up to this long.
+// Two renames at different sites that wait for each other both back off, for up to this long.
 inline constexpr Duration rename_back_off = std::chrono::milliseconds(200);
 
 }  // namespace nas::limits

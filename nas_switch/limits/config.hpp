@@ -4,7 +4,8 @@
 
 namespace nas::limits {
 
-// For YAML and users files. Room for 50,000 users; parsed YAML takes about 100 times its size.
+// The largest YAML or users file. It has room for 50,000 users, and parsed YAML takes about 100 times its
+// size in memory.
 inline constexpr Bytes max_config_file = 4_MiB;
 
 }  // namespace nas::limits

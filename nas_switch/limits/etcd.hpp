@@ -7,13 +7,14 @@
 
 namespace nas::limits {
 
-// A member that is silent for this long is passed over. It covers a few round trips between continents.
+// After this much silence from one etcd member, the next is tried. It covers a few round trips between
+// continents.
 inline constexpr Duration etcd_member_timeout = std::chrono::seconds(3);
 
-// For one member's whole answer, which may be the catalog on a slow link.
+// The timeout for one member's whole answer, which may be the entire catalog over a slow link.
 inline constexpr Duration etcd_answer_timeout = std::chrono::seconds(20);
 
-// With its defaults, etcd replaces a leader within two seconds. Calls wait that out.
+// How long calls keep trying while etcd has no leader. With its defaults, etcd elects one within two seconds.
 inline constexpr Duration etcd_election_timeout = std::chrono::seconds(3);
 inline constexpr Duration etcd_election_pause = std::chrono::milliseconds(100);
 
@@ -29,22 +30,24 @@ inline constexpr Duration etcd_watch_silence = std::chrono::seconds(45);
 // How long SharedStore::watch waits for a change.
 inline constexpr Duration etcd_watch_timeout = std::chrono::seconds(5);
 
-// The planner stands down well before etcd gives its place away, whatever the clocks' rates, and even if a
-// deposed leader renewed the lease last.
+// The planner's lease in etcd, and the shorter time for which the planner relies on it. The margin covers
+// clocks that run at different rates, and a last renewal by an etcd leader that had been deposed.
 inline constexpr std::chrono::seconds planner_lease{9};
 inline constexpr Duration planner_term = std::chrono::seconds(6);
 
-// A switch that stops spends no more than this on handing the lease back.
+// A switch that is stopping spends no more than this on releasing the planner's lease.
 inline constexpr Duration etcd_farewell = std::chrono::seconds(1);
 
 // etcd allows 128 operations in a transaction and one inside it together. So 61 groups of this size, the
 // most that one commit can have, fit beside its own three keys.
 inline constexpr std::size_t etcd_group_size = 64;
 
-// Of an import, in one request. etcd takes 1.5 MiB, and a slow link must carry it in time.
+// The most of a catalog import that goes in one request. etcd accepts 1.5 MiB, but a slow link must carry it
+// in time.
 inline constexpr Bytes etcd_import_batch = 256_KiB;
 
-// Far above any catalog; it stops a server that is not etcd from filling the memory.
+// The largest answer accepted from etcd. It is far above any catalog, and stops a server that is not etcd
+// from filling the memory.
 inline constexpr Bytes max_etcd_answer = 512_MiB;
 
 }  // namespace nas::limits

@@ -7,20 +7,21 @@
 
 namespace nas::limits {
 
-// The largest READ or WRITE. Linux's client and server both stop here.
+// The largest READ or WRITE, which is also the limit of Linux's client and server.
 inline constexpr Bytes max_transfer = 1_MiB;
 
-// NAME_MAX nearly everywhere.
+// The longest file name, which is NAME_MAX on nearly every file system.
 inline constexpr std::size_t max_name_length = 255;
 
-// How long a request waits for a backend or a fence before the client is told to try again. Under the
-// 60 s after which Linux's client sends it again on its own.
+// How long a request waits for a backend or a fence before the client is told to try again. It is below the
+// 60 s after which Linux's client retransmits by itself.
 inline constexpr Duration request_timeout = std::chrono::seconds(30);
 
-// Enough to hide the round trip when a tree is deleted, without crowding out clients.
+// Concurrent removals when a tree is deleted: enough to hide the round trip, without crowding out clients.
 inline constexpr std::size_t removals_in_flight = 16;
 
-// A listing that must have no gaps reads this part of each page twice, and starts again so many times.
+// A listing that must have no gaps reads the last sixteenth of each page again with the next, and starts
+// afresh up to `listing_tries` times.
 inline constexpr std::size_t listing_overlap_divisor = 16;
 inline constexpr int listing_tries = 3;
 

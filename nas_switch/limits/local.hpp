@@ -7,7 +7,8 @@
 
 namespace nas::limits {
 
-// For each file:// backend. They mostly wait for fsync, and those that wait together share a journal commit.
+// The worker threads of each file:// backend. They mostly wait for fsync, and those that wait together share
+// a journal commit.
 inline constexpr std::size_t local_threads = 16;
 
 // Cached answers are given on the loop thread. One in this many goes to a thread anyway, so that a caller
@@ -17,8 +18,9 @@ inline constexpr std::size_t local_answers_in_a_row = 64;
 // Leaves room for what the namespace adds, within a client handle's 56 bytes.
 inline constexpr std::size_t max_local_handle = 40;
 
-// Names remembered, at about 110 bytes each. With root they only save a change of threads. Without, they are
-// how a handle is opened, and one that has been forgotten costs a search of the tree.
+// The names that are remembered, at about 110 bytes each. When the switch runs as root they only save a
+// hand-over to a worker thread. Otherwise they are the only way to open a handle, and a forgotten one costs a
+// search of the tree.
 inline constexpr std::size_t cached_local_names = 131'072;
 inline constexpr std::size_t indexed_local_names = 4'000'000;
 inline constexpr std::size_t names_per_local_file = 16;
@@ -29,7 +31,7 @@ inline constexpr std::size_t cached_local_facts = 65'536;
 // A search reads changed directories again, so a file escapes it only by being renamed during every round.
 inline constexpr int local_search_rounds = 4;
 
-// Linux stamps files from a clock that ticks at least every 10 ms. Only a stamp older than this is sure to
+// Linux takes file times from a clock that ticks at least every 10 ms. Only a time older than this is sure to
 // differ after the next change.
 inline constexpr Duration file_clock_tick = std::chrono::milliseconds(20);
 

@@ -7,39 +7,42 @@
 
 namespace nas::limits {
 
-// A move keeps about 1 KiB in memory for each file.
+// The most files in one move, which keeps about 1 KiB in memory for each.
 inline constexpr std::uint64_t max_files_per_move = 5'000'000;
 
-// Enough to hide the round trips of small files, and to fill a long link with large ones.
+// A move's concurrency: enough to hide the round trips of small files, and to fill a long link with large
+// ones.
 inline constexpr std::size_t files_in_flight = 32;
 inline constexpr std::size_t remote_files_in_flight = 256;
 inline constexpr std::size_t chunks_in_flight_per_file = 32;
 inline constexpr std::size_t chunks_in_flight = 32;  // Each holds up to two buffers of max_transfer.
-// A smaller chunk does not count as one, and goes to another site as a stable write, which saves a round
-// trip.
+// A chunk smaller than this does not count towards those limits. To another site it is sent as a stable
+// write, which saves a round trip.
 inline constexpr Bytes small_chunk = 64_KiB;
 inline constexpr std::size_t directories_per_wave = 64;
 
 // Holes and differences are found in blocks of this size, which is that of most file systems.
 inline constexpr Bytes block_size = 4_KiB;
 
-// Past these, a record of changes gets coarser instead of longer.
+// Past these, the record of what clients have changed becomes coarser instead of longer.
 inline constexpr std::size_t max_ranges_per_file = 16'384;
 inline constexpr std::size_t max_changed_names_per_directory = 16'384;
 
-// Forwarding entries are saved this often, so that a crash costs little work.
+// Forwarding entries are saved in batches of this many, so that a crash loses little work.
 inline constexpr std::size_t entries_per_save = 2048;
 inline constexpr Bytes file_state_per_save = 1_MiB;  // So that a save fits into one message.
 
-// The first fence is lifted again after this long. The allowance doubles whenever slowing the writers
-// has not been enough for some rounds, so that a move ends on slow servers too.
+// The first attempt at a cut-over lifts its fence again after this long. The time doubles whenever throttling
+// the writers has not been enough for `rounds_per_allowance` rounds, so that a move ends on slow servers too.
 inline constexpr Duration first_fence_allowance = std::chrono::milliseconds(60);
 inline constexpr Duration max_fence_allowance = std::chrono::seconds(10);
 inline constexpr int rounds_per_allowance = 10;
-// To another site it is longer by the round trips of one new file: create, write, compare, attributes, entry.
+// For a move to another site, a fence may last longer by the round trips of one new file: create, write,
+// compare, set attributes, and save its forwarding entry.
 inline constexpr int round_trips_per_round = 5;
 
-// Writers who outrun the copy wait this long for each change or each 64 KiB. It doubles from round to round.
+// Writers who outrun the copy are delayed this long for each change or each 64 KiB. The delay doubles from
+// round to round.
 inline constexpr Duration first_brake = std::chrono::microseconds(250);
 inline constexpr Duration max_brake = std::chrono::milliseconds(64);
 inline constexpr Bytes bytes_per_brake = 64_KiB;
@@ -48,48 +51,54 @@ inline constexpr Duration max_brake_delay = std::chrono::seconds(2);
 // With the writers all but stopped, a tree that has not settled after this many rounds never will.
 inline constexpr int max_rounds = 400;
 
-// A file that differs this often with no client writing to it is not being stored faithfully.
+// If a copy differs this often although no client writes to the file, the target is not storing it
+// faithfully.
 inline constexpr int max_unexplained_repairs = 4;
 
-// A file that its directory shows this often although it cannot be opened has a name that the server
-// respells. A server's cache may show a deleted one a few times.
+// If a listing shows a name this often although it cannot be opened, the server is respelling it. A few times
+// are normal, since a server's cache may still show a deleted name.
 inline constexpr int max_listings_of_missing_file = 64;
 
-// How long the copier repeats a request before the move starts afresh, which frees any writers that it slows.
+// How long the copier retries a request before the move starts afresh, which releases any writers that it
+// throttles.
 inline constexpr Duration copier_timeout = std::chrono::minutes(2);
 
-// Fresh starts after the target turned out not to be as the move left it, or a direct change broke a listing.
+// How often a move may start afresh because the target was not as it had left it, or because a direct change
+// broke a listing.
 inline constexpr int max_restarts = 3;
 
-// A purge waits until listings of the old copy have been quiet this long, but not for ever.
+// A purge waits until nobody has listed the old copy for `listing_grace`, but no longer than
+// `max_listing_grace`.
 inline constexpr Duration listing_grace = std::chrono::seconds(30);
 inline constexpr Duration max_listing_grace = std::chrono::minutes(10);
 
-// A rename stamps the file and its new directory at about the same time. A file whose ctime is later than
-// that by more is compared with its copy.
+// A rename sets the ctime of the file and of its new directory at about the same time. A file whose ctime is
+// later than the directory's by more than this is compared with its copy.
 inline constexpr Duration rename_time_slack = std::chrono::milliseconds(20);
 
-// Before tidying is tried again after an error.
+// The pause before a failed clean-up is tried again.
 inline constexpr Duration tidy_pause = std::chrono::seconds(30);
 
-// How often each backend is asked whether it is still the same, besides whenever an answer suggests that it
-// is not.
+// How often each backend's identity is checked. It is also checked whenever a reply suggests that it has
+// changed.
 inline constexpr Duration identity_check_interval = std::chrono::seconds(5);
 
-// Clients are held while a move's source is told of the commit. If that takes longer, it is done behind them.
+// Clients are held while the commit is marked on a move's source. If that takes longer than this, they are
+// released and it finishes in the background.
 inline constexpr Duration commit_marker_timeout = std::chrono::seconds(1);
 
 // How long `verify` waits for a backend's first answer before it reports it as not checked.
 inline constexpr Duration verify_backend_timeout = std::chrono::seconds(10);
 
-// A move's checks try this many of the tree's extended attributes on the target. The copy finds the rest.
+// The checks before a move try this many of the tree's extended attributes on the target. Problems with the
+// rest show during the copy.
 inline constexpr std::size_t tried_extended_attributes = 64;
 
 // `verify` stops listing problems here.
 inline constexpr std::size_t max_findings = 1000;
 
-// A target without holes takes a file with fewer than this, as zeros. So many places are read to tell a file
-// with holes from a compressed one.
+// A file with less than this in holes may go to a target that has no sparse files, which stores them as
+// zeros. `hole_samples` places are read to tell a sparse file from a compressed one.
 inline constexpr Bytes least_notable_holes = 1_MiB;
 inline constexpr std::uint64_t hole_samples = 16;
 

@@ -7,7 +7,8 @@
 
 namespace nas::limits {
 
-// ESXi takes handles of at most 56 bytes, and our envelope needs 11 of them.
+// The longest backend handle that fits into a client handle. ESXi accepts at most 56 bytes, and our encoding
+// adds 11.
 inline constexpr std::size_t max_backend_handle = 45;
 
 // Entries in each cache of the forwarding and handle tables: about 15 MiB each. A miss costs one
@@ -26,18 +27,19 @@ inline constexpr Duration junction_timeout = std::chrono::milliseconds(250);
 // PATH_MAX allows no deeper tree, so a longer walk upwards has met a loop.
 inline constexpr std::size_t max_depth = 2048;
 
-// Between tries at a backend or a catalog that did not answer.
+// The pause between tries at a backend or a catalog that did not answer.
 inline constexpr Duration retry_pause = std::chrono::milliseconds(500);
 
-// For clearing up past the point of no return, which would otherwise leave something behind for good.
+// Retries of a clean-up step after the point of no return, where giving up would leave something behind for
+// good.
 inline constexpr int retries_after_errors = 3;
 
 // A request in a backend's root directory waits for a new check of the backend's identity if the last is
-// older than this. A check takes three requests, which is too many for each.
+// older than this. A check takes three requests, which is too many to make every time.
 inline constexpr Duration root_check_lifetime = std::chrono::seconds(1);
 
-// At start-up, how long the backends get to show that the state folder is too old. Later news stops the
-// serving instead of the start.
+// How long a start waits for the backends to reveal that the state folder is out of date. If one reveals that
+// later, the running switch stops serving.
 inline constexpr Duration startup_timeout = std::chrono::seconds(2);
 
 }  // namespace nas::limits

@@ -15,7 +15,7 @@ inline constexpr Bytes max_record = max_transfer + rpc_overhead;
 inline constexpr Bytes quiet_receive_buffer = 8_KiB;
 inline constexpr Bytes busy_receive_buffer = 128_KiB;
 
-// From here on a record gets a buffer of its own, so that at most its first bytes are ever copied.
+// A record of this size or more gets a buffer of its own, so that at most its first bytes are ever copied.
 inline constexpr Bytes large_record = 32_KiB;
 
 // Buffers kept for reuse. Fresh ones cost a page fault for every 4 KiB.
@@ -26,9 +26,9 @@ inline constexpr Bytes spare_buffers = 48_MiB;
 inline constexpr Bytes connection_window = 32_MiB;
 inline constexpr Bytes least_call_weight = 32_KiB;
 
-// A backend that has said nothing for this long is given no more than `silent_backend_load` of clients'
-// calls, weighed as above. A connection that they have filled meanwhile gets a second window a little
-// later. Together these keep a client's one connection open for the other backends.
+// A backend that has been silent for `backend_silence` is given no more than `silent_backend_load` of
+// clients' calls, weighed as above. A connection whose window those calls have filled gets a second window
+// after `second_window_delay`. Together these keep a client's one connection usable for the other backends.
 inline constexpr Duration backend_silence = std::chrono::seconds(3);
 inline constexpr Bytes silent_backend_load = 8_MiB;
 inline constexpr Duration second_window_delay = std::chrono::seconds(4);
@@ -40,42 +40,42 @@ inline constexpr std::size_t max_connections = 4096;
 inline constexpr Bytes max_datagram = 4_KiB;
 inline constexpr std::size_t datagrams_in_flight = 64;
 
-// Replies kept for calls that come again, at about 400 bytes each. Linux's client repeats a call at most
-// 10 minutes after the last try.
+// The duplicate request cache, at about 400 bytes for each reply. Linux's client retransmits a call at most
+// 10 minutes after its last try.
 inline constexpr std::size_t remembered_replies = 32'768;
 inline constexpr Duration reply_memory = std::chrono::minutes(10);
 
-// Between tries to connect; the pause doubles.
+// The pause between tries to connect, which doubles up to the maximum.
 inline constexpr Duration first_reconnect_pause = std::chrono::milliseconds(20);
 inline constexpr Duration max_reconnect_pause = std::chrono::seconds(1);
 
-// A call that was sent again on a new connection is repeated after this, and then ever more slowly.
+// A call that was resent on a new connection is retransmitted after this long, and then at growing intervals.
 inline constexpr Duration repetition_timeout = std::chrono::seconds(1);
 
-// Long enough for two lost SYN packets.
+// The timeout for connecting, which is long enough for two lost SYN packets.
 inline constexpr Duration connect_timeout = std::chrono::seconds(5);
 
-// Whoever asks for the root of a server that is known to be down has often waited for it once already. This
-// is long enough for one try to connect.
+// How long a request for the root waits while the server is known to be down. Its caller has often waited
+// once already, so this allows just one try to connect.
 inline constexpr Duration root_check_in_outage = 2 * max_reconnect_pause;
 
-// How often deadlines are looked at, which is cheaper than a timer for each call.
+// How often calls' deadlines are checked, which is cheaper than a timer for each call.
 inline constexpr Duration deadline_check = std::chrono::milliseconds(100);
 
-// On stopping, running calls get this long before their backends are cut off.
+// When the switch stops, running calls get this long before their backends are disconnected.
 inline constexpr Duration stop_grace = std::chrono::seconds(2);
 
-// For rpcbind, and for a server that it names, on this machine.
+// The timeout of a call to this machine's rpcbind, or to a server that it names.
 inline constexpr Duration rpcbind_timeout = std::chrono::seconds(2);
 
-// The size of a page of a listing. The least holds any one entry.
+// The bounds on the size of a page of a listing. The smallest holds any single entry.
 inline constexpr Bytes least_listing_page = 4_KiB;
 inline constexpr Bytes max_listing_page = 128_KiB;
 
 // A listing waits this long for "..", which may be on a backend that hangs.
 inline constexpr Duration parent_timeout = std::chrono::milliseconds(250);
 
-// NFS_ACL_MAX_ENTRIES and MNTPATHLEN, of the protocols.
+// The protocols' own limits, NFS_ACL_MAX_ENTRIES and MNTPATHLEN.
 inline constexpr std::size_t max_acl_entries = 1024;
 inline constexpr std::size_t max_mount_path = 1024;
 

@@ -17,7 +17,8 @@ inline constexpr Duration holding_sweep = std::chrono::seconds(10);
 // Clients treat "try again" as the failure of a reclaim, so a reclaim waits this long for the file's home.
 inline constexpr Duration reclaim_timeout = std::chrono::minutes(2);
 
-// For a client's portmapper, lock manager or status monitor. Only the portmapper is asked more than once.
+// The timeout of a call to a client's portmapper, lock manager or status monitor. Only the portmapper is
+// asked more than once.
 inline constexpr Duration callback_timeout = std::chrono::seconds(2);
 inline constexpr unsigned client_portmap_tries = 3;
 inline constexpr std::size_t max_results_in_flight = 256;

@@ -7,11 +7,11 @@
 
 namespace nas::limits::pool {
 
-// An object in memory takes about 1 KiB, as do four entries of a directory.
+// The size of a pool's cache. An object takes about 1 KiB, as do four entries of a directory.
 inline constexpr std::size_t cached_objects = 131'072;
 inline constexpr std::size_t entries_per_cached_object = 4;
 
-// A directory is read whole, on the loop thread.
+// The most entries in a directory, which is read whole, on the loop thread.
 inline constexpr std::size_t max_entries = 1'000'000;
 
 // A file's inode lists all its names, and is written again for each.
@@ -23,7 +23,8 @@ inline constexpr std::size_t max_path_length = 4096;
 // An inode file is compacted when it has this many records more than twice its directory entries.
 inline constexpr std::size_t spare_records = 64;
 
-// Only the pool changes its files, but a member that restarts may lose unstable writes unnoticed.
+// How long cached attributes are trusted. Only the pool changes its files, but a member that restarts may
+// lose unstable writes unnoticed.
 inline constexpr Duration attribute_age = std::chrono::seconds(1);
 
 // Requests wait this long for a member that has just gone down, so that one lost answer fails only one
@@ -34,8 +35,8 @@ inline constexpr Duration probe_pause = std::chrono::milliseconds(500);
 // How often each member's label is read back, so that one that goes away unused is noticed.
 inline constexpr Duration check_interval = std::chrono::seconds(2);
 
-// A member keeps this share of its size in reserve, within these bounds. The most is enough to record a
-// thousand renames or removals that free nothing. It is given up a block at a time.
+// A member keeps 1/32 of its size in reserve, within these bounds. The largest reserve is enough to record a
+// thousand renames or removals that free nothing. It is released a block at a time.
 inline constexpr std::uint64_t reserve_divisor = 32;
 inline constexpr Bytes least_reserve = 16_KiB;
 inline constexpr Bytes most_reserve = 256_KiB;
@@ -52,13 +53,13 @@ inline constexpr Duration evacuation_timeout = std::chrono::seconds(10);
 inline constexpr Bytes least_inode_size = 512_B;
 inline constexpr Bytes inode_size_step = 64_KiB;
 
-// More damaged files than this would drown the other problems in `status`.
+// `status` names at most this many damaged files, so that they do not drown its other problems.
 inline constexpr std::size_t max_reported_damage = 10;
 
 // How long a silent member may hold up a listing, or the search for another member's object.
 inline constexpr Duration straggler_timeout = std::chrono::seconds(2);
 
-// Each may cost three requests, all in flight at once.
+// The entries in a page of a listing. Each may cost three requests, all in flight at once.
 inline constexpr std::size_t entries_per_page = 256;
 
 // Enough to hide the round trips of small files without crowding out clients.
@@ -78,13 +79,14 @@ inline constexpr std::size_t chunks_per_commit = 64;
 inline constexpr std::size_t chunks_while_held = 2;
 inline constexpr int max_rounds = 24;
 
-// After these rounds the copy ignores the bandwidth limit and slows the file's writers, so that it ends.
+// After this many rounds the copy ignores the bandwidth limit and throttles the file's writers, so that it
+// ends.
 inline constexpr int rate_limited_rounds = 2;
 
-// Before work in the background is tried again after an error.
+// The pause before background work is tried again after an error.
 inline constexpr Duration retry_pause = std::chrono::seconds(2);
 
-// A larger pool is planned from a sample, which then is off by about a thousandth.
+// A pool with more files is planned from a sample of this many, which is accurate to about a thousandth.
 inline constexpr std::size_t max_counted_files = 1'000'000;
 
 }  // namespace nas::limits::pool

@@ -4,7 +4,8 @@
 
 namespace nas::limits::pool {
 
-// The list of damage is written whole to each member. With more than this, a whole member needs restoring.
+// The most damaged files that are recorded. The list is written whole to each member, and with more than
+// this, a whole member needs restoring anyway.
 inline constexpr std::size_t max_remembered_damage = 1000;
 
 // Damaged files that are examined again at a time. Each costs a few requests to every member.

@@ -10,10 +10,10 @@ namespace nas::limits {
 // The timeout of a call to another site that takes no work, or no more than status_timeout.
 inline constexpr Duration site_timeout = std::chrono::seconds(5);
 
-// Logs exchange their renames this often, and also before each query.
+// How often the sites' logs exchange their renames. They also do so before each query.
 inline constexpr Duration log_news_interval = std::chrono::seconds(5);
 
-// Rows in one answer, which both sides hold in memory: a few MiB.
+// The rows of the log in one answer between sites, which both sides hold in memory: a few MiB.
 inline constexpr std::size_t log_rows_per_page = 20'000;
 
 }  // namespace nas::limits

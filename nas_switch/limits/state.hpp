@@ -4,14 +4,15 @@
 
 namespace nas::limits {
 
-// Room on the state disk that is given up when that is full, for what file service must store: two of
-// SQLite's write-ahead logs at their largest. On a small disk it is an eighth.
+// Space reserved on the state folder's disk, and released when the disk is full so that clients can still be
+// served. It holds two of SQLite's write-ahead logs at their largest. On a small disk, the reserve is an
+// eighth of the disk.
 inline constexpr Bytes state_reserve = 8_MiB;
 inline constexpr Duration state_disk_check = std::chrono::milliseconds(500);
 
-// Between copies of the catalog to the backends, so that a burst of changes costs one.
+// The pause between copies of the catalog to the backends, so that a burst of changes costs one copy.
 inline constexpr Duration catalog_copy_pause = std::chrono::milliseconds(200);
-// Before a backend that has not taken its copy is tried again.
+// The pause before a failed copy to a backend is tried again.
 inline constexpr Duration catalog_copy_retry = std::chrono::seconds(10);
 
 }  // namespace nas::limits

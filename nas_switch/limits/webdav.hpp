@@ -7,33 +7,36 @@
 
 namespace nas::limits {
 
-// Clients' documents are a few KiB at most, and nest less than ten deep.
+// The bounds of a request's XML. Real clients' documents are a few KiB at most, and nest less than ten deep.
 inline constexpr Bytes max_xml_size = 1_MiB;
 inline constexpr std::size_t max_xml_depth = 64;
 
-// A namespace is declared once but held with every name that uses it, so both need a bound.
+// An XML namespace is declared once but stored with every name that uses it, so both their number and their
+// length need a bound.
 inline constexpr std::size_t max_xml_names = 4096;
 inline constexpr std::size_t max_xml_name_length = 1024;
 
 // PATH_MAX.
 inline constexpr std::size_t max_url_path = 4096;
 
-// More ranges than this get the whole file, as RFC 9110 allows.
+// A GET with more ranges than this gets the whole file, as RFC 9110 allows.
 inline constexpr std::size_t max_ranges = 64;
 
-// Each tagged list of an If header costs a walk along its path.
+// The most lists in an If header. Each tagged one costs a look-up of its path.
 inline constexpr std::size_t max_if_lists = 256;
 
-// A client that dies keeps others from a file for this long at most. Office and Finder refresh sooner.
+// The longest WebDAV lock, and so the longest that a dead client keeps others from a file. Office and Finder
+// refresh sooner.
 inline constexpr std::chrono::seconds max_lock_time = std::chrono::hours(1);
 
-// Reads ahead of a download, of max_transfer each.
+// The reads that run ahead of a download, of max_transfer each.
 inline constexpr std::size_t reads_in_flight = 4;
 
-// An upload is committed in batches, each kept until it is safe so that it can be written again.
+// An upload is committed in batches. Each stays in memory until it is durable, so that it can be written
+// again.
 inline constexpr Bytes upload_batch = 8_MiB;
 inline constexpr std::size_t batches_per_upload = 3;
-inline constexpr std::size_t upload_batches = 32;  // Of all uploads together.
+inline constexpr std::size_t upload_batches = 32;  // For all uploads together.
 inline constexpr std::size_t writes_per_batch = 2;
 inline constexpr int batch_attempts = 4;
 
@@ -47,10 +50,10 @@ inline constexpr Duration restore_pause = std::chrono::seconds(2);
 // Tries at reading or changing a file that others replace over and over.
 inline constexpr int stale_attempts = 8;
 
-// A DELETE makes sure that a folder has not been moved away before each batch of this many members.
+// A DELETE checks that a folder has not been moved away before each batch of this many members.
 inline constexpr std::size_t members_per_batch = 64;
 
-// The coarsest clock of any file system, which is FAT's.
+// The coarsest time resolution of any file system, which is FAT's.
 inline constexpr Duration max_time_step = std::chrono::seconds(2);
 
 // A DELETE or COPY of a tree gives up after this many members have failed.
@@ -62,7 +65,8 @@ inline constexpr std::size_t max_sorted_names = 20'000;
 // A streamed response is sent in pieces of about this size.
 inline constexpr Bytes response_piece = 64_KiB;
 
-// bcrypt is slow on purpose, and clients send their password with every request.
+// Successful logins are cached, because bcrypt is slow on purpose and clients send their password with every
+// request.
 inline constexpr std::size_t remembered_logins = 4096;
 inline constexpr Duration users_file_check = std::chrono::seconds(1);
 

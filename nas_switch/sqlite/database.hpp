@@ -19,9 +19,10 @@ namespace nas::sqlite {
 // Thrown by everything here but Database::open. Workers::run and `guarded` turn it into a Result.
 struct Failure : std::runtime_error {
   Failure(Errc kind, const std::string& message) : std::runtime_error(message), code(kind) {}
-  Errc code;  // no_space or io.
+  Errc code;  // Errc::no_space or Errc::io.
 };
 
+// Runs `job`, which returns a Result, and turns a Failure that it throws into an error.
 template <class Job>
 std::invoke_result_t<Job&> guarded(Job job) {
   try {
@@ -36,7 +37,8 @@ struct Blob {
   std::string_view bytes;
 };
 
-// A statement being run. Ids, sizes, durations and timestamps are stored as integers (nanoseconds).
+// A running statement, and a cursor over its result. Ids, sizes, durations and timestamps are stored as
+// integers, the last two in nanoseconds.
 class Rows {
  public:
   bool next();
@@ -96,6 +98,7 @@ class Rows {
 
 class Database;
 
+// A database's tables, and the version of their format, which is stored as its user_version.
 struct Schema {
   int version;
   std::string_view sql;  // Run when the file is new.
@@ -103,7 +106,8 @@ struct Schema {
   void (*upgrade)(Database& database, int from_version) = nullptr;
 };
 
-// One connection in WAL mode, for one thread at a time. Readers on other connections never wait for it.
+// One SQLite connection in WAL mode. Calls block, and only one thread may use it at a time. Readers on other
+// connections never wait for it.
 class Database {
  public:
   enum class Durability : std::uint8_t {
@@ -114,7 +118,8 @@ class Database {
   // Creates the file if it is missing, and refuses one of another version that the schema cannot upgrade.
   static Result<Database> open(const std::filesystem::path& file, Schema schema, Durability durability);
 
-  // Each text is prepared once, so one text cannot be run inside itself.
+  // Runs a statement with these values bound. Each SQL text is prepared once and reused, so it must not be
+  // run again while its Rows exist.
   template <class... Values>
   Rows query(std::string_view sql, const Values&... values) {
     Rows rows(prepare(sql));
@@ -129,7 +134,7 @@ class Database {
     }
   }
 
-  // Commits if `job` returns, and rolls back if it throws.
+  // Runs `job` in one transaction. It commits if `job` returns, and rolls back if it throws.
   template <class Job>
   void transaction(Job job) {
     run("BEGIN IMMEDIATE");

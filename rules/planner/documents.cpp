@@ -127,8 +127,8 @@ Async<json::value> plan_here(Planner* planner, json::object arguments) {
   co_return Result<json::value>(tl::in_place, std::move(answer));
 }
 
-// The elected planner's rules are the ones in force. With none, this switch can still say what its own would
-// do.
+// The request goes to the elected planner, whose rules are the ones in force. If there is none, or a link is
+// down, this switch answers by its own rules.
 Async<json::value> answer_plan(Planner* planner, json::object arguments) {
   auto& sites = planner->sites();
   const auto site = sites.planner().value_or(sites.own());

@@ -23,7 +23,7 @@ bool any(const Patterns& patterns, bool (PathPattern::*test)(std::string_view) c
   return std::ranges::any_of(patterns, [&](const PathPattern& pattern) { return (pattern.*test)(path); });
 }
 
-// What we may not list we cannot move either.
+// Such directories are skipped, because one that cannot be listed cannot be moved either.
 bool is_out_of_reach(const Error& error) {
   return error.code == Errc::not_found || error.code == Errc::stale || error.code == Errc::not_directory ||
          error.code == Errc::access_denied;
@@ -39,7 +39,7 @@ Async<> Explorer::find_pinned() {
     for (const auto& rule : rules) {
       if (is_pin(rule) && any(rule.paths, &PathPattern::matches, path)) evidence_.directory(path);
     }
-    // The first rule that takes all that is below leaves nothing there to later ones.
+    // Once a rule matches everything below this path, later rules cannot apply there.
     for (const auto& rule : rules) {
       const bool takes_all = any(rule.paths, &PathPattern::matches_all_below, path);
       if (takes_all && rule.exclude.empty()) return false;
@@ -62,7 +62,7 @@ Async<> Explorer::find_cold(const rules::Situation* situation) {
   const auto last_uses = evidence_.last_uses();
   co_return co_await walk("/", [&](const std::string& path, const Attributes& attributes) {
     if (path != "/" && any(covered, &PathPattern::matches, path)) {
-      // Making a directory is not logged, and a new one is not cold.
+      // The mtime counts as a use, because making a directory is not logged, and a new one is not cold.
       const auto index = evidence_.directory(path);
       evidence_.touch(index, attributes.mtime);
       const auto last_use =

@@ -6,8 +6,9 @@
 
 namespace nas::planner {
 
-// The log shows only what is used, but pins, exclusions and cold rules are also about what is not. This finds
-// such directories by listing no more than their patterns need, and adds them to the evidence.
+// Finds directories that the rules cover but the access log does not show. The log has only what is used, but
+// pins, exclusions and cold rules also apply to what is not. It lists no more of the namespace than the
+// rules' patterns need, and adds what it finds to the statistics. Loop thread only.
 class Explorer {
  public:
   Explorer(FileSystem& files, const StopFlag& stopping, rules::Evidence& evidence)
@@ -16,11 +17,11 @@ class Explorer {
   Async<> find_pinned();
   Async<> find_cold(const rules::Situation* situation);
 
-  // Those that must stay if `path` moves.
+  // Finds the subdirectories that must stay behind if `path` moves.
   Async<> find_anchored_below(std::string path);
 
  private:
-  // Says whether to go into a directory.
+  // Called for each directory. It returns whether to descend into it.
   using Visit = std::function<bool(const std::string& path, const Attributes&)>;
   using Directories = std::vector<std::pair<std::string, Handle>>;
 

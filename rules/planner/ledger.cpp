@@ -12,7 +12,8 @@ CREATE TABLE held (move INTEGER PRIMARY KEY)
 )"};
 
 Ledger::Entries read(sqlite::Database& database) {
-  // A release that does not know this table works as before, so the version stays.
+  // This table was added after version 1 was released. Older releases ignore it, so the version need not
+  // change.
   database.run("CREATE TABLE IF NOT EXISTS changed (time INTEGER NOT NULL)");
   Ledger::Entries entries;
   for (auto rows = database.query("SELECT time FROM changed"); rows.next();)
@@ -23,7 +24,8 @@ Ledger::Entries read(sqlite::Database& database) {
     entries.won.insert(rows.get<accesslog::NodeId>(0));
   for (auto rows = database.query("SELECT move FROM held"); rows.next();)
     entries.held.insert(rows.get<MoveId>(0));
-  // A site that has never planned must not overrule one whose ledger has no time.
+  // A ledger from before that table has no time. It must still win over that of a site that has never
+  // planned.
   if (!entries.decided.empty()) entries.changed = std::max(entries.changed, Timestamp(Duration(1)));
   return entries;
 }
@@ -44,7 +46,7 @@ void write(sqlite::Database& database, const Ledger::Entries& entries, const Led
 
 }  // namespace
 
-// The asker's copy. The reply is the other site's, if that has more to it.
+// Sends the caller's copy. The reply is the other site's copy after the merge, if that differs.
 struct Ledger::Exchange {
   static constexpr std::string_view procedure = "ledger";
   static constexpr auto traits = control_procedure;
@@ -90,7 +92,8 @@ Async<std::optional<Ledger::Entries>> Ledger::answer(Exchange exchange) {
   co_return entries_ == exchange.entries ? std::nullopt : std::optional(entries_);
 }
 
-// The later copy says which rules and held moves there are, but no win and no decided period is undone.
+// The copy that changed last says which rules and held moves there are. Won directories and decided periods
+// are never undone, so those are merged from both.
 void Ledger::take_in(Entries other) {
   if (other.changed > entries_.changed) std::swap(entries_, other);
   entries_.won.merge(other.won);

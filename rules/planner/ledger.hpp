@@ -6,14 +6,14 @@
 
 #include "accesslog/records.hpp"
 #include "nas_switch/catalog/move_record.hpp"
-#include "nas_switch/sqlite/database.hpp"
 #include "nas_switch/cluster/sites.hpp"
+#include "nas_switch/sqlite/database.hpp"
 
 namespace nas::planner {
 
-// The little that the planner must remember across restarts. All else comes from the log and the moves.
-// Every site keeps a copy. A planner consults them all before it decides, so a change counts even if it
-// reached no other site. Loop thread only.
+// What the planner must remember across restarts, stored in planner.sqlite. All else comes from the access
+// log and the list of moves. Every site keeps a copy. A planner merges all copies before it decides, so a
+// change counts even if it reached no other site at the time. Loop thread only.
 class Ledger {
  public:
   struct Entries {
@@ -22,7 +22,8 @@ class Ledger {
     // By rule: periods that ended up to this time have been dealt with.
     std::map<std::string, Timestamp> decided;
 
-    // By identity, so that a directory keeps its place when it is renamed.
+    // The directories that a site has won under a classic rule. They are kept by id, so that one keeps its
+    // place when it is renamed.
     std::set<accesslog::NodeId> won;
 
     // Moves that were paused because a window closed, unlike those that an admin paused.
@@ -36,10 +37,12 @@ class Ledger {
   Async<> open();
   const Entries& entries() const { return entries_; }
 
-  // Shows at once. On return it is durable here, and at the sites that answer.
+  // Applies `edit`, which entries() shows at once. On return the change is durable here, and at the sites
+  // that answered.
   Async<> change(std::function<void(Entries&)> edit);
 
-  // Takes in the other sites' copies. Fails if one is missing, after taking in the rest.
+  // Exchanges copies with the other sites and merges them. If a site does not answer, it merges the rest and
+  // then fails.
   Async<> consult();
 
  private:

@@ -1,22 +1,24 @@
 #pragma once
 
-#include "migration/mover.hpp"
 #include "accesslog/site_logs.hpp"
+#include "migration/mover.hpp"
 
 namespace nas::planner {
 
-// What the planner works with. All of it must outlive the planner.
+// The components of the switch that the planner and the pre-forwarder use. All of them must outlive those
+// two.
 struct Parts {
   struct Backend {
     std::string name;
     std::string site;
     FileSystem* driver;     // Null if its home is another switch.
-    bool is_share = false;  // It cannot hold every tree.
+    bool is_share = false;  // A share cannot hold every tree, so a move to it is previewed first.
   };
 
   Clock& clock;
-  Workers& worker;          // One thread, which nothing on the request path uses.
-  RoutedFileSystem& files;  // From below the access log, which is not to learn what the planner lists.
+  Workers& worker;  // One thread, which nothing on the request path uses.
+  // The namespace below the access log, so that the planner's listings are not logged.
+  RoutedFileSystem& files;
   Mover& mover;
   Sites& sites;
   SiteLogs& logs;

@@ -34,7 +34,7 @@ Async<> Planner::start() {
   co_await file_.refresh();
   if (!file_.error().empty()) co_return fail(Errc::invalid, file_.error());
   CO_ENSURE(co_await ledger_.open());
-  // A switch that is starting waits for no other.
+  // In a cluster this is left to the background task, so that starting does not wait for other sites.
   if (!parts_.sites.is_cluster()) CO_ENSURE(co_await mind_rules());
   tasks_.spawn(watch());
   tasks_.spawn(run_schedule());
@@ -76,11 +76,13 @@ Async<> Planner::mind_rules() {
   co_return co_await mind_windows();
 }
 
-// A new rule first decides when its present period ends: an admin who adds one has not seen the last.
+// Updates the ledger after the rules have changed. A new rule first decides when its present period ends, so
+// that adding one does not start moves at once.
 Async<> Planner::adopt_rules() {
   const auto rules = file_.rules();
   if (adopted_ == rules) co_return Result<>();
-  (void)co_await ledger_.consult();  // A missing site is consulted before anything is decided.
+  // A failure is harmless here, since every decision synchronises the ledger again.
+  (void)co_await ledger_.consult();
   adopted_ = rules;
   pins_checked_.clear();
   open_windows_.reset();
@@ -91,7 +93,7 @@ Async<> Planner::adopt_rules() {
   });
 }
 
-// Pauses a rule's moves when its window closes, and lets them go on when it opens.
+// Pauses a rule's moves when its window closes, and resumes them when it opens.
 Async<> Planner::mind_windows() {
   const auto rules = adopted_;
   std::vector<bool> open;
@@ -108,8 +110,9 @@ Async<> Planner::mind_windows() {
   co_return Result<>();
 }
 
-// The mover refuses if the move has committed or ended meanwhile, which is as good. If it cannot be reached,
-// the windows are minded again.
+// Pauses or resumes a move for its rule's window. The mover refuses if the move has committed or ended
+// meanwhile, which is harmless. If the mover cannot be reached, this fails, and the next check of the windows
+// tries again.
 Async<> Planner::hold(MoveId move, bool is_held) {
   if (!is_held) {
     if (const auto resumed = co_await parts_.mover.resume(move); failed_with(resumed, Errc::unavailable))
@@ -131,13 +134,13 @@ Async<> Planner::hold(MoveId move, bool is_held) {
 Task<> Planner::run_schedule() {
   auto pause = limits::rules_check_interval;
   while (co_await stopping_.pause(pause)) {
-    // Apart, so that no move is planned on the strength of one that is only proposed.
+    // The two modes are planned separately, so that no real move depends on one that is only proposed.
     auto outcome = co_await hold_round(RuleMode::propose);
     if (outcome) outcome = co_await hold_round(RuleMode::automatic);
     const auto last_error = outcome || stopping_.raised() ? "" : outcome.error().message();
     if (std::exchange(last_error_, last_error) != last_error && !last_error.empty())
       spdlog::error("rules: cannot plan: {}", printable(last_error));
-    // Finding that a link is still down costs nothing.
+    // While a link is down the retry comes soon, because finding that it is still down costs nothing.
     pause = outcome || !parts_.sites.check_links() ? limits::rules_check_interval
             : parts_.sites.is_cluster() && failed_with(outcome, Errc::unavailable)
                 ? limits::plan_site_retry_pause
@@ -163,7 +166,8 @@ rules::DueRules Planner::due_rules(RuleMode mode) const {
       is_due |= checked == pins_checked_.end() ||
                 (now - checked->second >= limits::pin_check_interval && is_quick_to_find(rule));
     }
-    // A window that has only just opened may have a held move to go on with first.
+    // Wait until enforce_windows has seen the window open, so that a paused move resumes before new ones are
+    // planned.
     const bool may_move = open_windows_ && (*open_windows_)[index] && is_open(rule, *adopted_);
     if (is_due && rule.mode == mode && (mode == RuleMode::propose || may_move)) due[index] = ended;
   }
@@ -192,10 +196,12 @@ Async<> Planner::hold_round(RuleMode mode) {
     } else if (proposal.attempts[index].may_work_later) {
       co_return fail(Errc::unavailable, proposal.attempts[index].refusal);
     } else if (!proposal.attempts[index].report && proposal.attempts[index].refusal.empty()) {
-      due.erase(move.rule_index);  // It decides again in its next window, or as it has been edited.
+      // The move was not tried. The rule stays due, and decides again in its next window or after its edit.
+      due.erase(move.rule_index);
     }
   }
-  // A planner that has been replaced meanwhile still notes what it has finished.
+  // The finished round is recorded even if another planner has been elected meanwhile, but not if the rules
+  // have changed.
   if (rules != file_.rules()) co_return Result<>();
   co_return co_await ledger_.change([&](Ledger::Entries& entries) {
     for (const auto& [index, ended] : due)
@@ -203,7 +209,7 @@ Async<> Planner::hold_round(RuleMode mode) {
   });
 }
 
-// Learns when periods begin, and what earlier planners have decided.
+// Learns from the other sites when periods begin, and what earlier planners have decided.
 Async<> Planner::consult_sites() {
   auto outcome = parts_.sites.check_links();
   if (outcome) outcome = co_await parts_.logs.catch_up();
@@ -218,7 +224,7 @@ Async<Proposal> Planner::propose(Rules rules, rules::DueRules due, rules::Explai
                        {std::move(rules), std::move(due), {won.begin(), won.end()}, explain});
 }
 
-// Those from before a restart, or from an earlier window.
+// Waits for the rules' moves that are still running from before a restart, or from an earlier window.
 Async<> Planner::await_earlier_moves() {
   if (const auto links = parts_.sites.check_links(); !links) co_return without_scores(links.error());
   for (const auto& move : parts_.mover.reports()) {
@@ -240,7 +246,7 @@ Async<Proposal> Planner::plan() {
 }
 
 Async<Proposal> Planner::apply() {
-  // Before the turn, which may be held by a move that waits for the site.
+  // Check before taking the lock, whose holder may be waiting for a move that needs the missing site.
   if (const auto links = parts_.sites.check_links(); !links) co_return without_scores(links.error());
   if (!parts_.sites.plans()) {
     co_return fail(Errc::unavailable, "moves wait until a planner is elected: " +
@@ -253,7 +259,8 @@ Async<Proposal> Planner::apply() {
   co_return proposal;
 }
 
-// One at a time, so that a closing window, an edit of the rules or a lost election stops those not yet begun.
+// Runs the moves one at a time, so that a closing window, an edit of the rules or a lost election stops those
+// not yet begun.
 Async<> Planner::carry_out(Proposal* proposal, Who who) {
   const auto& rules = *proposal->rules;
   const auto is_allowed = [&](std::size_t index) {

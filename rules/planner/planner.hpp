@@ -13,22 +13,24 @@ struct PlannerSettings {
   config::KnownNames known;
 };
 
-// Applies the rules to the running switch: at the end of each period, and when asked. In a cluster only the
-// elected one acts. Loop thread only.
+// Applies the rules to the running switch, at the end of each period and when an admin asks. In a cluster
+// only the elected planner starts moves. Loop thread only.
 class Planner {
  public:
   Planner(Executor executor, Parts parts, PlannerSettings settings);
 
-  // Fails if the rules are bad.
+  // Loads the rules and the ledger, and starts the schedule. Fails if the rules file is invalid.
   Async<> start();
 
-  // Call it together with the engine's stop, which ends the wait for a move. Also after a start that failed.
+  // Run this concurrently with the engine's stop, since the planner may be waiting for a move. It must be
+  // called after a failed start too.
   Task<> stop();
 
   // What every rule would do if its period ended now. It reads the log, and may walk trees to measure them.
   Async<Proposal> plan();
 
-  // The same, carried out whatever the rules' mode, but only within their windows.
+  // Makes a plan and carries it out, even for rules that only propose. Moves still run only within their
+  // rules' windows.
   Async<Proposal> apply();
 
   const Parts& parts() const { return parts_; }
@@ -40,16 +42,16 @@ class Planner {
 
   const config::Rules& rules() const { return *file_.rules(); }
 
-  // A new object after each good edit.
+  // Each valid edit of the rules file makes a new object, so comparing pointers detects a change.
   const std::shared_ptr<const config::Rules>& shared_rules() const { return file_.rules(); }
 
-  // What is wrong with the rules file, or nothing.
+  // What is wrong with the rules file; empty if it is valid.
   const std::string& rules_error() const { return file_.error(); }
 
-  // Why the last scheduled plan could not be made, or nothing.
+  // Why the last scheduled plan could not be made; empty if it could.
   const std::string& last_error() const { return last_error_; }
 
-  // Nothing until the log has its first record.
+  // When the rule's present period ends. Unknown until the log has its first record.
   std::optional<Timestamp> end_of_period(const config::Rule& rule) const;
 
  private:
@@ -74,9 +76,12 @@ class Planner {
   Parts parts_;
   RulesFile file_;
   Ledger ledger_;
-  Rules adopted_;                                  // Null while another switch plans.
-  std::map<std::string, Timestamp> pins_checked_;  // Since the rules were loaded.
-  std::optional<std::vector<bool>> open_windows_;  // By rule, when last minded.
+  // The rules that the ledger has been updated for. Null while another switch is the planner.
+  Rules adopted_;
+  // When each rule last decided, since the rules were loaded.
+  std::map<std::string, Timestamp> pins_checked_;
+  // Whether each rule's window was open at the last check.
+  std::optional<std::vector<bool>> open_windows_;
   std::string last_error_;
   Semaphore moving_{1};
   StopFlag stopping_;

@@ -4,9 +4,9 @@
 
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/limits/rules.hpp"
-#include "rules/schedule.hpp"
 #include "rules/planner/explorer.hpp"
 #include "rules/planner/site_questions.hpp"
+#include "rules/schedule.hpp"
 
 namespace nas::planner {
 namespace {
@@ -15,6 +15,8 @@ using accesslog::NodeId;
 
 std::string reason_prefix(std::string_view rule) { return fmt::format("rule {}: ", rule); }
 
+// Makes one proposal. It reads the logs, decides, scans the directories that the decision asks about, and
+// decides again until nothing more is needed.
 class Planning {
  public:
   Planning(const Parts& parts, const StopFlag& stopping, Question question)
@@ -101,7 +103,8 @@ class Planning {
           rules::start_of_period(question_.rules->rules[*rule], evidence_.began(), situation_.due.at(*rule));
   }
 
-  // What came after a rule's last period ended only shows that a directory is not cold.
+  // An access after the end of the rule's last period is not scored. It only shows that the directory is not
+  // cold.
   void add(NodeId node, const std::string& site, rules::Access access) {
     const auto& [index, end] = directories_.at(node);
     if (!index) return;
@@ -130,7 +133,8 @@ class Planning {
     });
   }
 
-  // False if a move would be refused for what its target cannot hold, which the surveys then tell.
+  // Previews the moves to shares. If a share cannot hold a tree, this records that in the tree's scan and
+  // returns false, so that the plan is made again.
   Async<bool> check_shares(const rules::Plan* plan) {
     bool fits = true;
     for (const auto& move : plan->moves) {
@@ -176,7 +180,7 @@ class Planning {
   }
 
   struct Known {
-    std::optional<std::size_t> index;  // In the evidence, if it has a path.
+    std::optional<std::size_t> index;  // Its index in the statistics, if its path is known.
     Timestamp end = Timestamp::min();
   };
 
@@ -187,9 +191,10 @@ class Planning {
   rules::Evidence evidence_;
   Explorer explorer_;
   std::unordered_map<NodeId, Known> directories_;
-  std::unordered_map<std::size_t, NodeId> nodes_;  // By directory.
+  std::unordered_map<std::size_t, NodeId> nodes_;  // By the directory's index in the statistics.
   std::size_t measured_ = 0;
-  std::set<std::pair<std::string, std::string>> previewed_;  // Paths and targets.
+  // The paths and targets that have been previewed.
+  std::set<std::pair<std::string, std::string>> previewed_;
 };
 
 }  // namespace

@@ -7,6 +7,7 @@
 
 namespace nas::planner {
 
+// What a plan is to be made from: the rules, which of them are due, and the ledger's won directories.
 struct Question {
   std::shared_ptr<const config::Rules> rules;
   rules::DueRules due;
@@ -14,7 +15,7 @@ struct Question {
   rules::Explain explain = rules::Explain::everything;
 };
 
-// What became of a planned move. Neither is set for one that was not tried.
+// What became of a planned move. If it was not tried, there is neither a report nor a refusal.
 struct Attempt {
   std::optional<MoveReport> report;
   std::string refusal;
@@ -23,20 +24,24 @@ struct Attempt {
   bool is_done() const { return report && report->state == MoveState::done; }
 };
 
+// A plan, with the rules that it was made by and, once it has been carried out, the outcome of each move.
 struct Proposal {
   Timestamp time;
   std::shared_ptr<const config::Rules> rules;
   rules::Plan plan;
-  std::vector<accesslog::NodeId> won;  // One for each of plan.won.
+  std::vector<accesslog::NodeId> won;  // The id of each directory in plan.won, in the same order.
   std::vector<Attempt> attempts;       // One for each move, if the plan was carried out.
 };
 
-// Gathers the evidence and the situation from the running switch, and decides. Changes nothing.
+// Gathers the access statistics and the system's state from the running switch, and decides. It changes
+// nothing.
 Async<Proposal> make_proposal(const Parts* parts, const StopFlag* stopping, Question question);
 
+// Wraps the error of an unreachable site in the explanation that nothing is decided without it.
 tl::unexpected<Error> without_scores(const Error& missing);
 
-// A move's reason starts with the rule that asked for it, by which its budget and windows find it again.
+// A move's reason starts with the name of the rule that asked for it. rule_behind finds the rule again by
+// that, to apply its budget and windows.
 std::string reason_for(const rules::PlannedMove& move);
 const config::Rule* rule_behind(const MoveReport& move, const config::Rules& rules);
 

@@ -8,7 +8,7 @@
 
 namespace nas::planner {
 
-// The last good rules from a file that may be edited at any time. Loop thread only.
+// Holds the last valid rules from a file that may be edited at any time. Loop thread only.
 class RulesFile {
  public:
   // With no file, the default rules are in force.
@@ -16,19 +16,20 @@ class RulesFile {
             config::KnownNames known)
       : clock_(clock), worker_(worker), file_(std::move(file)), known_(std::move(known)) {}
 
-  // Reads the file again.
+  // Reads the file again. A change is accepted only if a second read shortly afterwards agrees, since an
+  // editor may be half way through saving.
   Task<> refresh();
 
-  // They apply from the next refresh on.
+  // Sets the site and backend names that rules may use. They apply from the next refresh on.
   void set_names(config::KnownNames known) {
     known_ = std::move(known);
     if (!error_.empty()) text_.reset();
   }
 
-  // A new object after each good edit.
+  // Each valid edit of the file makes a new object, so comparing pointers detects a change.
   const std::shared_ptr<const config::Rules>& rules() const { return rules_; }
 
-  // What is wrong with the file as it is now, or nothing.
+  // What is wrong with the file as it is now; empty if it is valid.
   const std::string& error() const { return error_; }
 
  private:
@@ -38,7 +39,7 @@ class RulesFile {
   Workers& worker_;
   std::optional<std::filesystem::path> file_;
   config::KnownNames known_;
-  std::optional<std::string> text_;  // As last read, good or not.
+  std::optional<std::string> text_;  // The text as last read, whether valid or not.
   std::shared_ptr<const config::Rules> rules_ = std::make_shared<config::Rules>(config::default_rules());
   std::string error_;
   bool has_loaded_ = false;

@@ -44,7 +44,8 @@ Async<json::value> Preforwarder::warm(json::object arguments) {
   return warm_tree(&parts_, &shipper_, text_at(arguments, "path"), text_at(arguments, "user"));
 }
 
-// By the calendar, which may be set, and not by the time that has passed.
+// The schedule follows the wall clock, not the elapsed time. If the clock is set back, prediction starts
+// afresh.
 Task<> Preforwarder::keep_predicting() {
   Timestamp last;
   while (co_await stopping_.pause(limits::rules_check_interval)) {
@@ -73,7 +74,8 @@ Async<> Preforwarder::predict() {
     visitors_.clear();
   }
   CO_ENSURE(co_await read_log(parts_.sites.own()));
-  // A site that is missing is read when it is back, and `status` tells of it.
+  // The log of an unreachable site is read when it returns. `status` reports such a site, so the error is
+  // ignored here.
   for (const auto& site : parts_.sites.others()) {
     if (!visitors_.empty()) (void)co_await read_log(site);
   }
@@ -116,7 +118,8 @@ Task<> Preforwarder::keep_sending() {
   }
 }
 
-// The files that were used last come first, since they get the room if there is not enough.
+// Sends the queued files whose rule's window is open. The most recently used go first, so they get the cache
+// space if there is not enough for all.
 Async<> Preforwarder::send_waiting() {
   const auto now = parts_.clock.now();
   const auto rules = rules_;
@@ -146,7 +149,7 @@ Async<> Preforwarder::send_waiting() {
       [&](std::size_t index) { return send(orders[index].second, rules, &callers); });
 }
 
-// Out of the queue meanwhile, so that a change to the file can queue it again.
+// The request leaves the queue while it is being sent, so that a change to the file can queue it again.
 Async<> Preforwarder::send(Order order, Rules rules, const Callers* callers) {
   CO_ENSURE(stopping_.check());
   if (!waiting_.contains(order) || !may_send(waiting_.at(order), rules)) co_return Result<>();

@@ -7,21 +7,23 @@
 
 namespace nas::preforward {
 
-// Fills this site's cache with what its expected visitors will want. Every site does so for itself, from the
-// logs of all, so it needs no election and goes on while a site is missing. Loop thread only.
+// Fills this site's cache with the files of the users who are expected here. Every site does so for itself,
+// from the logs of all sites, so it needs no election and goes on while a site is unreachable. Loop thread
+// only.
 class Preforwarder {
  public:
-  // The planner has the rules. It and the cache must outlive this.
+  // The rules come from the planner. The planner and the cache must outlive this object.
   Preforwarder(Executor executor, const planner::Planner& planner, Prefetcher& cache,
                std::optional<Bytes> bytes_per_second);
 
-  // Call it together with the stops of the engine and of the sites.
+  // Run this concurrently with the stops of the engine and of the calls between sites, which it may be
+  // waiting for.
   Task<> stop();
 
-  // For `status`. What needs an admin's attention is added to `problems`.
+  // Describes its state for `status`. What needs an admin's attention is added to `problems`.
   json::object describe(json::array& problems) const;
 
-  // The method behind `warm`, at the site that is to be warmed.
+  // The control method behind the command `warm`. It runs at the site whose cache is to be filled.
   Async<json::value> warm(json::object arguments);
 
  private:
@@ -29,7 +31,7 @@ class Preforwarder {
   using Callers = std::map<std::string, Caller>;
   using Order = std::pair<std::string, std::string>;  // A user and a path.
 
-  // The files that have been given room for one day.
+  // The cache space that has been allotted to the files for one day.
   struct Room {
     std::map<Handle, Bytes> files;
     Bytes taken;
@@ -52,7 +54,8 @@ class Preforwarder {
   Rules rules_;
   std::optional<rules::Predictor> predictor_;
   std::map<std::string, Timestamp> read_until_;  // By site.
-  std::set<std::string> visitors_;               // Only those who have been here can be expected.
+  // The users who have used this site. Only they can be expected here again.
+  std::set<std::string> visitors_;
   std::string last_error_;
 
   std::map<Order, rules::Shipment> waiting_;

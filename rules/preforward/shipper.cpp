@@ -18,7 +18,8 @@ Async<Bytes> Shipper::send(Caller caller, Handle file, std::function<bool()> may
   co_return co_await cache_.fetch(std::move(caller), file, std::bind_front(&Shipper::pace, this, &may_go_on));
 }
 
-// A move keeps to the limit by itself, so the two would take twice as much together.
+// Waits until the next piece may be sent. It yields to a move towards this site, because a move applies the
+// same limit separately, and the two together would use twice the bandwidth.
 Async<> Shipper::pace(const std::function<bool()>* may_go_on, Bytes piece) {
   if (bandwidth_.is_set()) {
     while (is_move_arriving() && (*may_go_on)())

@@ -6,7 +6,7 @@
 
 namespace nas::preforward {
 
-// Brings single files into this site's cache, within the bandwidth limit. Loop thread only.
+// Fetches single files into this site's cache, within the bandwidth limit. Loop thread only.
 class Shipper {
  public:
   Shipper(const planner::Parts& parts, Prefetcher& cache, std::optional<Bytes> bytes_per_second,
@@ -16,7 +16,8 @@ class Shipper {
   // Whether it is a regular file of another site.
   bool is_remote_file(const Entry& entry) const;
 
-  // Gives the bytes that crossed the link. Errc::cancelled as soon as `may_go_on` says no.
+  // Fetches the file, and returns the number of bytes that crossed the link. Fails with Errc::cancelled as
+  // soon as `may_go_on` returns false.
   Async<Bytes> send(Caller caller, Handle file, std::function<bool()> may_go_on);
 
   const Prefetcher& cache() const { return cache_; }

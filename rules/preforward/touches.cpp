@@ -7,7 +7,8 @@ namespace {
 
 using accesslog::Operation;
 
-// A file that is read for minutes has a row for each second, and one for each minute is enough.
+// Merges the rows of one user, file and operation by the minute. The log has one for each second, which is
+// more than prediction needs.
 Result<TouchPage> read_page(const std::string& site, const AskTouches& asked, accesslog::LogReader& log) {
   const auto rows = log.page({.interval = {.since = asked.since}}, limits::log_rows_per_page);
   TouchPage page{.next = rows.records.empty() ? asked.since : rows.records.back().time + Duration(1),

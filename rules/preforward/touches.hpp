@@ -7,7 +7,8 @@ namespace nas::preforward {
 
 struct TouchPage {
   std::vector<rules::Touch>
-      touches;  // Oldest first. Their site is the switch's, since its cache serves them.
+      // Oldest first. Their site is that of the switch that logged them, whose cache serves those clients.
+      touches;
   Timestamp next;
   bool has_more = false;
 };
@@ -17,7 +18,7 @@ struct AskTouches {
   static constexpr auto traits = control_procedure;
   using Reply = TouchPage;
   Timestamp since;
-  std::optional<std::set<std::string>> users;  // By default all.
+  std::optional<std::set<std::string>> users;  // If absent, all users.
 };
 
 void answer_touches(Sites& sites, SiteLogs& logs);

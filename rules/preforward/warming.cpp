@@ -10,6 +10,7 @@
 namespace nas::preforward {
 namespace {
 
+// One run of the command `warm`: walks a tree, fetches its remote files, and counts the outcomes.
 class Warming {
  public:
   Warming(FileSystem& files, Shipper& shipper, Caller caller)
@@ -70,7 +71,8 @@ class Warming {
     co_return Result<>();
   }
 
-  // Gives up if the rest would fail too.
+  // Records a file's failure. It returns an error, which ends the walk, only if the other files would fail
+  // too.
   Result<> note(const std::string& path, const Error& error) {
     if (error.code == Errc::unavailable || error.code == Errc::cancelled) return fail(error, printable(path));
     if (error.code == Errc::stale) return {};  // Removed meanwhile.

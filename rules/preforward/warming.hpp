@@ -5,7 +5,8 @@
 
 namespace nas::preforward {
 
-// Fetches a file, or all below a directory, as far as the cache has room. As root, if `user` is empty.
+// Fetches a file, or all files below a directory, into the cache as far as it has room. It reads with the
+// rights of `user`, or as root if that is empty.
 Async<json::value> warm_tree(const planner::Parts* parts, Shipper* shipper, std::string path,
                              std::string user);
 

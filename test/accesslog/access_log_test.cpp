@@ -16,6 +16,7 @@ using accesslog::Record;
 using std::chrono::days;
 using Counts = std::map<std::string, std::uint64_t>;
 
+// Adds queries of the log to LogFixture.
 struct Fixture : LogFixture {
   template <class Query>
   auto ask(Query query) {

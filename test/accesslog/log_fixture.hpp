@@ -5,7 +5,7 @@
 
 namespace nas::test {
 
-// Runs jobs at once, or fails them like a full disk.
+// Runs jobs on the calling thread. While `is_broken`, it fails them, as a full disk would.
 class InlineWorkers final : public Workers {
  public:
   bool is_broken = false;
@@ -32,7 +32,8 @@ class LogFixture : public SwitchFixture {
         loop.must(accesslog::AccessLog::open(loop.clock(), writer, reader, real.engine().files(), settings));
   }
 
-  // As clients see it, though with no origin.
+  // The namespace through the access log. Its requests have no origin, so they teach the log names but are
+  // not counted.
   Tree logged() { return {loop, log->files()}; }
 
   Caller from(const std::string& site, const std::string& user = "") {

@@ -15,7 +15,7 @@ using Catch::Contains;
 
 const std::filesystem::path examples = EXAMPLES_FOLDER;
 
-// Four lines.
+// The smallest valid config. It has four lines, so what a test appends starts on line 5.
 const std::string least = "backends:\n  disk: {url: 'file:///srv/data'}\nnamespace:\n  /: disk\n";
 
 Result<SwitchConfig> parse(const std::string& text) {

@@ -1,7 +1,7 @@
 #include "nas_switch/namespace/handle_codec.hpp"
 #include "test/fuzz/target.hpp"
 
-// The handles that clients send.
+// Fuzzes the decoding of the handles that clients send.
 
 namespace nas::fuzz {
 namespace {

@@ -4,7 +4,7 @@
 #include "nas_switch/home/forwarding_table.hpp"
 #include "test/fuzz/target.hpp"
 
-// The bodies of the messages between sites.
+// Fuzzes the decoding of the messages between sites.
 
 namespace nas::fuzz {
 namespace {

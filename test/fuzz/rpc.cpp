@@ -6,7 +6,8 @@
 #include "test/memory/memory_file_system.hpp"
 #include "test/support/loop.hpp"
 
-// A stream of RPC records. Calls are served from files in memory; replies are decoded as the driver would.
+// Fuzzes a stream of RPC records. Calls are served from files in memory, and replies are decoded as the
+// driver would.
 
 namespace nas::fuzz {
 namespace {

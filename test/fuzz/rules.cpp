@@ -4,7 +4,7 @@
 #include "nas_switch/fs/text_file.hpp"
 #include "test/fuzz/target.hpp"
 
-// A YAML file, read as rules and as a config.
+// Fuzzes a YAML file, which is read both as rules and as a config.
 
 namespace nas::fuzz {
 

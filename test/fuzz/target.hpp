@@ -9,7 +9,7 @@
 
 namespace nas::fuzz {
 
-// Takes any bytes. True if they were accepted as valid.
+// Runs the target on any bytes. Returns true if they were accepted as valid.
 bool run(std::string_view input);
 
 // Valid inputs, to start from.

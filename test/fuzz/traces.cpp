@@ -2,7 +2,7 @@
 #include "rules/trace.hpp"
 #include "test/fuzz/target.hpp"
 
-// The CSV files that `simulate` reads.
+// Fuzzes the CSV files that `simulate` reads.
 
 namespace nas::fuzz {
 

@@ -7,7 +7,7 @@
 #include "webdav_frontend/headers.hpp"
 #include "webdav_frontend/xml.hpp"
 
-// The bytes of a WebDAV connection. Each request goes through every parser of headers and bodies.
+// Fuzzes the bytes of a WebDAV connection. Each request goes through every parser of headers and bodies.
 
 namespace nas::fuzz {
 namespace {

@@ -5,8 +5,8 @@
 
 namespace nas::test {
 
-// A new authority, and a certificate from it that serves for 127.0.0.1 as a server and as a client. It has no
-// common name, since etcd's gateway refuses a client that has one.
+// A new certificate authority, and a certificate from it for 127.0.0.1 that serves both a server and a
+// client. It has no common name, since etcd's gateway refuses a client that has one.
 class Certificates {
  public:
   Certificates() {

@@ -9,7 +9,7 @@ namespace nas::test {
 struct ClusterOptions {
   std::vector<std::string> sites{"tokyo", "osaka"};
   std::size_t etcd_members = 1;
-  bool ganesha = false;  // Else the backends are folders, and no sandbox is needed.
+  bool ganesha = false;  // If false, the backends are local folders, and no sandbox is needed.
   WanOptions link;       // Between any two sites.
   WanOptions etcd_link;
   // More top-level keys for every switch. Without `namespace`, `/` is on the first site's backend.
@@ -35,18 +35,19 @@ class Cluster {
   static std::string backend_at(const std::string& site) { return site + "-nas"; }
   std::filesystem::path disk_at(const std::string& site) const;
 
-  // As the switch at `asked` has it.
+  // Where `path` is stored, according to the switch at the site `asked`.
   std::string site_of(const std::string& path, const std::string& asked) const;
   std::filesystem::path on_disk(const std::string& path, const std::string& asked) const;
 
   Wan& link(const std::string& one, const std::string& other) { return links_.at(std::minmax(one, other)); }
   Wan& etcd_link(const std::string& site) { return sites_.at(site).etcd_link; }
 
-  // From the other sites and from etcd, silently. Its clients and its backend still reach its switch.
+  // Silently cuts a site off from the other sites and from etcd. Its switch still reaches its clients and its
+  // backend.
   void cut_off(const std::string& site);
   void heal();
 
-  // The `backends` section.
+  // The text of the config's `backends` section.
   std::string backends() const;
 
  private:

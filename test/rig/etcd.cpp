@@ -67,7 +67,8 @@ void Etcd::lose_data() {
 }
 
 void Etcd::isolate(std::size_t member) {
-  // A member names its own URL in the head of each call to another.
+  // A member sends its own URL in the head of each call to another, which identifies its outgoing
+  // connections.
   for (auto& other : members_) other.entrance.cut(members_[member].peer_url);
   members_[member].entrance.cut();
 }

@@ -12,7 +12,7 @@ namespace nas::test {
 
 struct EtcdOptions {
   std::size_t members = 1;
-  const Certificates* tls = nullptr;  // Clients must then show one too.
+  const Certificates* tls = nullptr;  // If set, clients must present a certificate too.
   Command flags;
 };
 
@@ -27,16 +27,16 @@ class Etcd {
 
   void kill(std::size_t member);
   void kill();
-  // Starts those that do not run, and waits until all answer.
+  // Starts the members that are not running, and waits until all answer.
   void start();
-  // Starts again with nothing.
+  // Deletes all members' data, and starts them again.
   void lose_data();
 
   // Cuts a member off from the others. Its clients still reach it.
   void isolate(std::size_t member);
   void heal();
 
-  // Calls the v3 gateway, for what an admin would do.
+  // Calls etcd's v3 HTTP gateway, to do what an admin would.
   boost::json::value call(std::string_view path, std::string_view body, std::size_t member = 0) const;
 
  private:

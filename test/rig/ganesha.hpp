@@ -8,8 +8,9 @@ namespace nas::test {
 struct GaneshaOptions {
   bool squash_root = false;
   bool reserved_ports_only = false;
-  bool registered = false;  // Whether rpcbind goes on naming it, as it can for only one NFS server.
-  bool version_4 = false;   // Also serves NFSv4, as /export.
+  // Whether it stays registered with rpcbind, which can name only one NFS server.
+  bool registered = false;
+  bool version_4 = false;  // Also serves NFSv4, as /export.
 };
 
 // NFS-Ganesha, serving a new folder over NFSv3. It answers once it is constructed.
@@ -17,7 +18,8 @@ class Ganesha {
  public:
   explicit Ganesha(GaneshaOptions options = {});
 
-  // The export on disk, which is also its name. Ganesha notices changes made there only after a while.
+  // The exported folder, whose path is also the export's name. Ganesha notices changes made there only after
+  // a while.
   const std::filesystem::path& folder() const { return folder_; }
   std::uint16_t nfs_port() const { return nfs_port_; }
   std::uint16_t mount_port() const { return mount_port_; }

@@ -18,7 +18,7 @@ class Guest {
 
   std::string address() const { return network_ + ".2"; }
 
-  // Has the same path on both sides, and is where jobs start.
+  // A folder that has the same path on the host and in the guest. Jobs start in it.
   const std::filesystem::path& folder() const { return home_.path(); }
 
   // Runs bash code, which stops at the first command that fails.
@@ -28,7 +28,7 @@ class Guest {
   bool has_ended(Job job);
   Finished wait(Job job, Duration timeout = std::chrono::minutes(10));
 
-  // Cuts the power, and boots again.
+  // Simulates a power cut, and boots again.
   void restart();
 
  private:

@@ -9,7 +9,8 @@
 
 namespace nas::test {
 
-// The value of a result that must be good. Unlike Catch2's assertions, it may be used on any thread.
+// Returns the value of a result, or throws its error. Unlike Catch2's assertions, it may be used on any
+// thread.
 template <class T>
 T must(Result<T> result, std::source_location place = std::source_location::current()) {
   if (!result) {

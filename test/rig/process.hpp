@@ -17,7 +17,7 @@ namespace nas::test {
 
 using Command = std::vector<std::string>;
 
-// Generous, since tests share the machine.
+// This is generous, since tests share the machine.
 inline constexpr Duration default_timeout = std::chrono::seconds(120);
 
 struct Finished {
@@ -25,11 +25,11 @@ struct Finished {
   std::string output;
   std::string errors;
 
-  // The output, if the status is 0.
+  // Returns the output if the status is 0, and throws otherwise.
   std::string must() const;
 };
 
-// A child in a process group of its own, which is killed with the object.
+// A child process in a process group of its own. The group is killed when the object is destroyed.
 class Process {
  public:
   explicit Process(const Command& command, const std::filesystem::path& folder = ".");
@@ -50,7 +50,7 @@ class Process {
   std::string output() const;
   std::string errors() const;
 
-  // So far.
+  // The resources that it has used so far.
   Bytes peak_memory() const;
   Duration processor_time() const;
   Duration busiest_thread_time() const;
@@ -68,7 +68,7 @@ Finished run(const Command& command, Duration timeout = default_timeout);
 // Runs bash code, which stops at the first command that fails.
 Finished shell(const std::string& code, Duration timeout = default_timeout);
 
-// One word for a shell.
+// Quotes the text as one word for a shell.
 std::string shell_word(std::string_view text);
 
 void wait_until(std::string_view what, const std::function<bool()>& condition,

@@ -10,13 +10,14 @@ namespace nas::test {
 // The nas-switch program, which lies beside the test programs.
 std::filesystem::path program();
 
-// A `nas-switch serve` process with a folder of its own. Its diagnostics are shown if an exception ends it.
+// A `nas-switch serve` process with a folder of its own. If an exception destroys the object, the switch's
+// standard error is printed.
 class Switch {
  public:
-  // Neither configured nor started, for tests that need the folder or the ports first.
+  // Makes a switch that is neither configured nor started, for tests that need its folder or its ports first.
   Switch() = default;
 
-  // Configured and started.
+  // Configures the switch and starts it.
   explicit Switch(const std::string& config);
   ~Switch();
 
@@ -25,15 +26,15 @@ class Switch {
   void configure(const std::string& config);
 
   void start();     // Waits for `ready`.
-  void kill();      // SIGKILL
-  Finished stop();  // SIGTERM
-  void restart();   // After SIGKILL.
+  void kill();      // Sends SIGKILL.
+  Finished stop();  // Sends SIGTERM, and waits.
+  void restart();   // Kills it and starts it again.
 
   // Runs nas-switch with these arguments on this config.
   Finished run(const Command& arguments, Duration timeout = default_timeout) const;
   Command command(const Command& arguments) const;
 
-  // The same with --json, for a command that must succeed.
+  // Like run, but adds --json and parses the output. The command must succeed.
   boost::json::value json(Command arguments, Duration timeout = default_timeout) const;
 
   const std::filesystem::path& folder() const { return home_.path(); }

@@ -54,7 +54,7 @@ void turn_on(int socket, int level, int option) {
 struct Flow {
   struct Piece {
     Instant due;
-    std::string bytes;  // Empty for the end.
+    std::string bytes;  // Empty for the end of the stream.
   };
 
   int source;
@@ -66,7 +66,7 @@ struct Flow {
 
   bool is_over() const { return source_ended && pieces.empty(); }
 
-  // False if the sink is full.
+  // Sends the pieces that are due. Returns false if the sink is full.
   bool deliver(Instant now) {
     for (; !pieces.empty() && pieces.front().due <= now; pieces.pop_front()) {
       auto& bytes = pieces.front().bytes;
@@ -109,6 +109,7 @@ struct Connection {
 
 }  // namespace
 
+// The thread that carries all connections of one link. Other threads alter it only through change().
 class Wan::Relay {
  public:
   explicit Relay(WanOptions options) : options_(options) {}
@@ -183,7 +184,7 @@ class Wan::Relay {
 
   std::string_view receive(Flow& flow) {
     const Instant now = Clock::now();
-    // A flow with nothing under way always gets its turn, so that bulk data cannot starve it.
+    // A flow with nothing under way may always receive, so that bulk data cannot starve it.
     if (flow.source_ended || flow.held > max_held ||
         (*flow.wire_free > now + router_queue && !flow.pieces.empty()))
       return {};

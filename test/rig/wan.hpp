@@ -20,17 +20,18 @@ class Wan {
   explicit Wan(WanOptions options = {});
   ~Wan();
 
-  // Gives a port that leads over the link to `port`. Connections that start at the far end share the rate
-  // the other way round.
+  // route_to returns a port whose connections lead over the link to `port`. `from` says at which end they
+  // start, and so which direction's bandwidth each half of them uses.
   enum class From : std::uint8_t { near_end, far_end };
   std::uint16_t route_to(std::uint16_t port, From from = From::near_end);
 
-  // Nothing passes, and neither end is told. With `greeting`, only on connections whose first bytes hold it.
+  // Stops all traffic, without telling either end. With `marker`, it stops only the connections whose first
+  // bytes contain that text.
   void cut(std::string greeting = {});
-  // What was under way arrives now, however late.
+  // Lets traffic pass again. Data that was under way arrives now, however late.
   void heal();
 
-  // So far, both ways together.
+  // The bytes carried so far, in both directions together.
   Bytes carried() const;
 
  private:

@@ -10,13 +10,13 @@
 
 namespace nas::test {
 
-// Changes a directory of its own at random, on its own thread, as a client with a hard mount does. It looks
-// nothing up twice, and knows what each of its handles must show.
+// An NFS client that changes a directory of its own at random, on its own thread, and retries as a hard mount
+// does. It keeps its handles, and knows what each file must contain.
 class Writer {
  public:
   Writer(const std::string& url, const std::string& path, std::uint64_t seed, Duration pause = {});
 
-  // Throws what went wrong, if anything has.
+  // If the thread has failed, throws its error.
   void check() const;
 
   // Ends the thread, and compares every file with what was acknowledged.
@@ -41,7 +41,8 @@ class Writer {
   void remove(Files::iterator file);
   void compare(const std::string& name, const File& file);
 
-  // A change that was sent again may find that it has been made, and then fails with `if_repeated`.
+  // Sends a rename or a removal. If it had to be sent again, the error `if_repeated` is accepted, since the
+  // first try may have succeeded.
   template <class Request>
   void change_name(const Request& request, Errc if_repeated);
 
@@ -49,7 +50,7 @@ class Writer {
   Handle directory_;
   std::mt19937_64 random_;
   Files files_;
-  Duration pause_;  // After each step.
+  Duration pause_;  // The pause after each step.
   unsigned names_ = 0;
   std::atomic<std::uint64_t> changes_ = 0;
   std::exception_ptr failure_;

@@ -13,7 +13,8 @@ using Catch::Contains;
 using std::chrono::days;
 using Lines = std::vector<std::string>;
 
-// Everything starts on t, in tokyo. Periods last 14 days.
+// The inputs of the rules, which a test fills in before it asks for the moves. Everything starts on the
+// backend t, in tokyo. Periods last 14 days.
 class Estate {
  public:
   explicit Estate(const std::string& rules)
@@ -40,7 +41,8 @@ class Estate {
     surveys[path].size = {.files = 10, .bytes = size};
   }
 
-  // "PATH>BACKEND -LEFT -BEHIND" for each move.
+  // Decides after this many periods. Each move is given as "PATH>BACKEND", followed by " -PATH" for each
+  // directory that it leaves behind.
   Lines moves(int periods = 1) {
     situation.now = day_zero + days(14) * periods;
     for (std::size_t index = 0; index < rules_.rules.size(); ++index) situation.due[index] = periods;

@@ -34,7 +34,7 @@ std::vector<Extensions> keys_of_clusters(const std::vector<Event>& events) {
   return keys;
 }
 
-// One user's accesses, told to a predictor as a switch would.
+// Collects one user's accesses, and feeds them to a predictor as a switch would.
 struct Traveller {
   config::Rules rules = forwarding();
   std::vector<Touch> touches;
@@ -88,7 +88,8 @@ TEST_CASE("an event joins a cluster of its site that has at least half of its ke
         2);
   CHECK(keys_of_clusters({first, event_with({{"a", 1}, {"b", 1}}, 1, "kyoto")}).size() == 2);
 
-  // The half is of the event's extensions, and those that a cluster has gained count.
+  // The half is counted of the event's extensions, and those that a cluster gained from earlier events count
+  // too.
   CHECK(keys_of_clusters({event_with({{"a", 1}, {"b", 1}, {"c", 1}}), event_with({{"a", 1}}, 1)}).size() ==
         1);
   CHECK(keys_of_clusters({event_with({{"c", 1}}, 2), first, event_with({{"a", 1}, {"c", 1}}, 1)}).size() ==
@@ -121,7 +122,7 @@ TEST_CASE_METHOD(Traveller, "the look-back begins and ends at midnight") {
                                                                  {day(-7), false}}));
   read(visit, "osaka", "/old.doc");
   read(day(10), "tokyo", "/new.doc");
-  due(day(13, 19h));  // What is for that day itself.
+  due(day(13, 19h));  // Takes what is due for day 13 itself, so that only day 14's files remain.
   CHECK(due(day(13, 20h)).contains("osaka/new.doc") == is_sent);
 }
 

@@ -4,7 +4,7 @@
 
 namespace nas::test {
 
-// Throws the error.
+// Parses rules, and throws if they are invalid.
 inline config::Rules rules_from(const std::string& yaml) {
   auto rules = config::parse_rules(yaml, "rules.yaml",
                                    config::KnownNames{{"tokyo", "osaka", "kyoto"}, {"t", "o", "o2", "tape"}});

@@ -38,7 +38,8 @@ rules::Simulation run(const rules::Trace& trace, const std::string& settings) {
 
 const std::string header = "time,site,user,op,path,to,count,size\n";
 
-// Teams that each use a few directories from one site, with bursts from visitors, and that sometimes move.
+// Generates a trace of teams that each use a few directories from one site, and sometimes change site. Other
+// sites add bursts of accesses.
 rules::Trace team_trace(std::uint64_t seed, double chance_of_moving, std::uint64_t busy) {
   const std::vector<std::string> sites{"tokyo", "osaka", "kyoto"};
   std::mt19937_64 random(seed);

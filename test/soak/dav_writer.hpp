@@ -8,7 +8,8 @@
 
 namespace nas::test {
 
-// Changes a directory of its own at random through curl, and knows what each file must hold. Throws.
+// A WebDAV client that changes a directory of its own at random through curl, and knows what each file must
+// contain. It throws on any failure.
 class DavWriter {
  public:
   DavWriter(std::string url, std::uint64_t seed);
@@ -17,7 +18,7 @@ class DavWriter {
   std::uint64_t requests() const { return requests_; }
   const std::map<std::string, std::string>& files() const { return files_; }
 
-  // The body of the answer. It tries again for as long as the switch asks it to.
+  // Makes a request, and returns the response's body. It retries while the switch asks it to.
   std::string request(const std::string& method, const std::string& name, const Command& options = {});
 
  private:

@@ -32,7 +32,8 @@ struct Usage {
   }
 };
 
-// The first quarter is for filling buffers and caches.
+// Whether the samples stay level. The first quarter is ignored, since buffers and caches are still filling
+// then.
 bool is_flat(std::string_view what, std::vector<std::int64_t> samples) {
   const auto quarter = std::ssize(samples) / 4;
   std::array<std::int64_t, 4> medians{};
@@ -46,7 +47,7 @@ bool is_flat(std::string_view what, std::vector<std::int64_t> samples) {
   return flat;
 }
 
-// Sums what each way of reading gives.
+// Compares checksums of the files as uploaded, and as read by WebDAV, by NFS and from the disk.
 bool have_equal_checksums(TwoServers& servers, DavWriter& dav) {
   auto client = must(libnfs::Client::mount(servers.nas.url()));
   std::array<std::uint64_t, 4> sums{};

@@ -4,7 +4,7 @@
 
 namespace nas::test {
 
-// Simulated time cannot wait for a thread.
+// Runs jobs on the calling thread, since simulated time cannot wait for another thread.
 class InlineWorkers final : public Workers {
   Task<> execute(std::function<void()> job) override { co_return job(); }
 };

@@ -11,14 +11,14 @@ class io_context;
 
 namespace nas::test {
 
-// Time that passes only when a Loop has nothing else to do.
+// A clock whose time passes only when its Loop has nothing else to do.
 class SimulatedClock final : public Clock {
  public:
   Timestamp now() const override;
   Instant instant() const override { return Instant(elapsed_); }
   Alarm call_after(Duration delay, std::function<void()> callback) override;
 
-  // Jumps to the next alarm and rings it; false if none is set.
+  // Advances to the next alarm and fires it. Returns false if none is set.
   bool ring_next();
 
  private:
@@ -48,7 +48,7 @@ class Loop {
     return std::move(*value);
   }
 
-  // The same for a task that must succeed: its error is thrown.
+  // Like run, for a task that must succeed. Returns its value, or throws its error.
   template <class T>
   T must(Async<T> task) {
     auto result = run(std::move(task));

@@ -8,7 +8,7 @@
 
 namespace nas::test {
 
-// Bytes that cannot be compressed, the same for the same seed.
+// Returns bytes that cannot be compressed. The same seed gives the same bytes.
 inline std::string noise(Bytes size, std::uint64_t seed) {
   std::mt19937_64 random(seed);
   std::string bytes(size.count(), '\0');

@@ -4,6 +4,7 @@
 
 namespace nas::test {
 
+// A temporary folder for a test.
 struct ScratchFolder : TemporaryFolder {
   explicit ScratchFolder(const std::filesystem::path& parent = std::filesystem::temp_directory_path())
       : TemporaryFolder("nas-switch-test", parent) {}

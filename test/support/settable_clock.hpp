@@ -4,7 +4,8 @@
 
 namespace nas::test {
 
-// Another clock, with a calendar that can jump. Deadlines and leases run on as before.
+// Wraps a clock so that a test can set its wall-clock time. Monotonic time, and so deadlines and leases, run
+// on as before.
 class SettableClock final : public Clock {
  public:
   explicit SettableClock(Clock& clock) : clock_(clock) {}

@@ -7,7 +7,8 @@
 namespace nas {
 
 Outcome<std::string> path_argument(const std::string& text) {
-  // An empty one is more likely a script's unset variable than a wish for the whole namespace.
+  // An empty path is refused, since it is more likely a script's unset variable than a request for the whole
+  // namespace.
   const auto path = normal_path(text);
   if (path && text.starts_with('/')) return *path;
   return bad_usage(

@@ -4,13 +4,13 @@
 
 namespace nas {
 
-// A path in the namespace, made normal.
+// Checks and normalises an argument that is a path in the namespace.
 Outcome<std::string> path_argument(const std::string& text);
 
-// The name as the config spells it.
+// Checks that the option names a backend, and returns the name as the config spells it.
 Outcome<std::string> backend_argument(const Invocation& invocation, const std::string& option);
 
-// "a, b, c" for a list of strings.
+// Joins a JSON array of strings as "a, b, c".
 std::string joined(const json::value& texts);
 
 }  // namespace nas

@@ -53,7 +53,7 @@ std::string url_of(const Endpoint& listener) {
                      listener.port);
 }
 
-// Each gets a file, which is removed with this object.
+// The servers being measured. Each gets a test file, which is removed when this object is destroyed.
 struct Targets {
   ~Targets() {
     for (auto& target : all) {

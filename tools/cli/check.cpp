@@ -73,7 +73,7 @@ config::Words rule_lines(const json::value& rules) {
   return lines;
 }
 
-// With the keys of switch.yaml.
+// The settings in force, with defaults filled in, under the keys of switch.yaml.
 json::object effective_settings(const config::SwitchConfig& config, const config::Rules& rules) {
   json::object sites;
   for (const auto& site : config.sites) {

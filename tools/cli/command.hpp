@@ -3,15 +3,17 @@
 #include "config/switch_config.hpp"
 #include "tools/daemon/control/control.hpp"
 
-// What a command of the program is. tools/cli/command_table.cpp lists them.
+// The types with which the program's commands are declared and run. tools/cli/command_table.cpp lists the
+// commands.
 
 namespace nas {
 
 enum class Exit : std::uint8_t { done = 0, failed = 1, bad_usage = 2 };
 
+// Why a command failed: its exit code, and the message for standard error.
 struct Failure {
   Failure(Exit exit, std::string message) : exit(exit), message(std::move(message)) {}
-  // Implicit, so that TRY passes any error on as "failed".
+  // Implicit, so that TRY turns any Error into exit code 1.
   Failure(const Error& error) : Failure(Exit::failed, error.message()) {}
 
   Exit exit;
@@ -26,13 +28,15 @@ inline tl::unexpected<Failure> bad_usage(std::string message) {
   return fail(Failure(Exit::bad_usage, std::move(message)));
 }
 
-// For what was parsed from an argument or a config file: its error means exit code 2.
+// Converts the result of parsing an argument or a config file. An error there is the user's, and gives exit
+// code 2.
 template <class T>
 Outcome<T> from_user(Result<T> parsed) {
   return std::move(parsed).map_error(
       [](const Error& error) { return Failure(Exit::bad_usage, error.message()); });
 }
 
+// An option or a positional argument of a command.
 struct Option {
   std::string name;  // "--to", or "PATH" for a positional one.
   std::string help;
@@ -41,7 +45,8 @@ struct Option {
   bool repeated = false;
 };
 
-// One run of a command. Every command has --config, --site and --json.
+// One run of a command: its parsed arguments, and the means to reach the switch and print the result. Every
+// command has --config, --site and --json.
 class Invocation {
  public:
   explicit Invocation(std::map<std::string, std::vector<std::string>> given) : given_(std::move(given)) {}
@@ -54,14 +59,14 @@ class Invocation {
   std::filesystem::path config_file() const;
   Outcome<config::SwitchConfig> config() const;
 
-  // Calls a method of the switch that runs with config().
+  // Calls a control method of the running switch that config() describes, and blocks until it answers.
   Outcome<json::value> ask(std::string_view method, json::object arguments = {});
 
   // Prints the result: with --json the document, else whatever `for_people` prints. Either way every string
   // in it has been made printable.
   void answer(json::value document, const std::function<void(const json::value&)>& for_people);
 
-  // For --json and a list too long to hold: prints each item as `produce` adds it.
+  // With --json, prints a list that is too long to hold in memory, item by item as `produce` adds them.
   using AddItem = std::function<void(json::value)>;
   Outcome<> answer_with_list(const std::function<Outcome<>(const AddItem&)>& produce);
 
@@ -73,6 +78,7 @@ class Invocation {
   bool answered_ = false;
 };
 
+// A subcommand of the program, with its help text and the function that runs it.
 struct Command {
   std::string name;
   std::string summary;

@@ -25,7 +25,8 @@ void declare(const Command& command, CLI::App& program) {
   }
 }
 
-// On the program and again on each command, so that they may come before or after its name.
+// These are declared on the program and again on each command, so that they may come before or after the
+// command's name.
 void declare_common_options(CLI::App& parser) {
   parser.add_option("-c,--config")->description("The config (default: switch.yaml)")->type_name("FILE");
   parser.add_option("--site")->description("This switch's site, instead of the config's")->type_name("NAME");

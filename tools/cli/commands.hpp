@@ -4,7 +4,7 @@
 
 namespace nas {
 
-// In the order of --help.
+// All commands, in the order in which --help lists them.
 std::vector<Command> all_commands();
 
 Command demo_command();

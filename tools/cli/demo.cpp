@@ -47,7 +47,7 @@ rules:
     weights: {read: 1, write: 10}
 )";
 
-// Zero, which takes any free port, if this one is in use.
+// Returns `port` if it is free, or else zero, which makes the listener pick any free port.
 std::uint16_t if_free(std::uint16_t port) {
   const int probe = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
   const int yes = 1;
@@ -59,7 +59,8 @@ std::uint16_t if_free(std::uint16_t port) {
   return free ? port : 0;
 }
 
-// The files are the user's own, so that they can be changed through a mount. Root plays a plain user.
+// The demo's files belong to the user who runs it, so that they can be changed through a mount. Under root
+// they belong to uid 1000.
 Caller demo_user() {
   if (geteuid() == 0) return {.uid = Uid{1000}, .gid = Gid{1000}};
   return {.uid = Uid{geteuid()}, .gid = Gid{getegid()}};

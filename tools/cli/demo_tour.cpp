@@ -34,6 +34,7 @@ Result<> review(libnfs::Client& client, std::string_view project) {
   return {};
 }
 
+// The steps of the demo, with one NFS client for each site.
 struct Tour {
   const config::SwitchConfig& config;
   const std::function<void(const std::string&)>& say;
@@ -64,7 +65,8 @@ struct Tour {
   Result<> work(int first_revision) {
     for (int revision = first_revision; revision < first_revision + revisions; ++revision) {
       ENSURE(revise(osaka, bridge, revision));
-      if (revision <= revisions) ENSURE(review(tokyo, bridge));  // Only during the hand-over.
+      // Tokyo reads the bridge's drawings only before the move.
+      if (revision <= revisions) ENSURE(review(tokyo, bridge));
       ENSURE(revise(tokyo, tower, revision));
     }
     return {};

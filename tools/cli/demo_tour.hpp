@@ -8,10 +8,11 @@
 
 namespace nas {
 
-// On loopback, the address that a client calls from picks its site.
+// The address from which the demo's Osaka client connects. On loopback, the source address decides a client's
+// site.
 inline constexpr std::string_view demo_osaka_address = "127.0.2.1";
 
-// Plays two teams at work on the demo's switch, lets the rule move a directory, and checks that no client
+// Simulates two teams at work on the demo's switch, lets the rule move a directory, and checks that no client
 // could tell. Returns the move as `plan --apply` shows it.
 Result<json::value> give_tour(const config::SwitchConfig& config, std::uint16_t nfs_port, const Caller& user,
                               const std::function<void(const std::string&)>& say);

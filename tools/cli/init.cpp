@@ -47,7 +47,7 @@ struct Found {
   backends::ProbeReport probe;
 };
 
-// From the last part of the URL's path, in letters that need no quotes anywhere.
+// Derives a unique backend name from the last part of the URL's path, in characters that never need quoting.
 std::string name_for(const std::string& url, const std::vector<Found>& earlier) {
   auto path = url.substr(0, url.find('?'));
   path.erase(path.find_last_not_of('/') + 1);
@@ -105,7 +105,7 @@ Outcome<> init(Invocation& invocation) {
     ENSURE(from_user(backends::check_url(address)));
     config::Backend backend{address};
     backend.name = name_for(backend.url, found);
-    // Side by side, so that no backend needs a stub on another.
+    // Several backends are mapped side by side, so that none needs a stub on another.
     found.push_back({.backend = backend, .path = urls.size() == 1 ? "/" : "/" + backend.name});
   }
   if (const auto valid = config::parse_switch_config(config_text(found), file); !valid)

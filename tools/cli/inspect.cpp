@@ -1,4 +1,4 @@
-// The commands that look and change nothing: status, locate and verify.
+// The commands that only inspect a running switch: status, locate and verify.
 
 #include <fmt/format.h>
 

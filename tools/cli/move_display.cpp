@@ -86,7 +86,7 @@ Outcome<json::value> follow_move(Invocation& invocation, const json::value& star
     fmt::print(stderr, "Move {}: {} to {}. Ctrl-C leaves it running.\n", count_at(started, "id"),
                printable(text_at(started, "path")), printable(text_at(started, "to")));
   ProgressLine line;
-  // Short at first, so that a small move is not kept waiting.
+  // The pause is short at first, so that a small move is reported as done at once.
   for (Duration pause = limits::progress_interval / 32;;
        pause = std::min(2 * pause, limits::progress_interval)) {
     auto move = invocation.ask("move.show", which);

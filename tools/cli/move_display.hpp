@@ -2,16 +2,16 @@
 
 #include "tools/cli/command.hpp"
 
-// Moves for people, from the documents that the switch sends.
+// Formats moves for people, from the JSON documents that the switch sends.
 
 namespace nas {
 
 std::string table_of_moves(const json::array& moves);
 
-// "12 files in 3 directories, 4.0 MiB".
+// The size of a move, such as "12 files in 3 directories, 4.0 MiB".
 std::string contents_of(const json::value& move);
 
-// Each on a new line.
+// The move's notes to the admin, each preceded by a newline.
 std::string notes_of(const json::value& move);
 
 // A sentence or two on what has become of the move.

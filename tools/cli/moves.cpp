@@ -94,7 +94,7 @@ Outcome<> moves(Invocation& invocation) {
   return {};
 }
 
-// The moves that have kept a copy on the backend.
+// Returns the ids of the moves that have left a kept copy on the backend.
 Outcome<json::array> kept_on(Invocation& invocation, const std::string& backend) {
   TRY(const auto moves, invocation.ask("moves"));
   json::array kept;

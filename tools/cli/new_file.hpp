@@ -6,7 +6,7 @@
 
 namespace nas {
 
-// Never replaces a file, and leaves none behind if it fails.
+// Writes a new file. It never replaces an existing one, and leaves none behind if it fails.
 Result<> write_new_file(const std::filesystem::path& file, std::string_view content);
 
 }  // namespace nas

@@ -24,6 +24,7 @@ Outcome<Timestamp> time_argument(const Invocation& invocation, const std::string
       "{}: '{}' is not a time; write one like 2024-01-31T09:30:00Z, or how long ago, like 2h", option, text));
 }
 
+// A cursor over one site's log, which it fetches through the running switch a page at a time.
 class SitePages {
  public:
   SitePages(Invocation& invocation, std::string site, accesslog::Selection selection)
@@ -31,7 +32,7 @@ class SitePages {
     page_.next = selection_.interval.since;
   }
 
-  // Makes sure that `current` is set, unless the log has ended.
+  // Fetches the next page if necessary, so that current() is null only at the end of the log.
   Outcome<> fill() {
     if (current() != nullptr || !page_.next) return {};
     selection_.interval.since = *page_.next;
@@ -55,7 +56,8 @@ class SitePages {
   std::size_t taken_ = 0;
 };
 
-// A site that is missing from the start is left out. One that is lost halfway is an error.
+// Merges the sites' logs by time. Another site that is unreachable from the start is left out with a warning,
+// but one that is lost halfway is an error.
 Outcome<> merge_logs(Invocation& invocation, const config::Words& sites,
                      const accesslog::Selection& selection,
                      const std::function<void(const accesslog::Record&)>& visit) {

@@ -5,17 +5,18 @@
 
 namespace nas {
 
-// The part of the switch's access log that --path, --since and --until select. It is read from the database,
-// so its length costs the switch nothing, and no switch has to run. The other logs of a cluster come
-// through the running switch, page by page.
+// Reads the part of the switch's access log that --path, --since and --until select. A single switch's log is
+// read straight from its database, so the switch need not be running and is not slowed. In a running cluster,
+// the sites' logs come through the switch, page by page, and are merged.
 class OwnLog {
  public:
   static std::vector<Option> options();
 
-  // A running switch first writes what it has counted. Warns if accesses are missing.
+  // Opens the log. A running switch is first asked to write what it has counted. Prints a warning if accesses
+  // are missing.
   static Outcome<OwnLog> open(Invocation& invocation);
 
-  // Oldest first.
+  // Calls `visit` for each record, oldest first.
   Outcome<> for_each(const std::function<void(const accesslog::Record&)>& visit);
 
  private:
@@ -29,7 +30,7 @@ class OwnLog {
   Invocation* invocation_;
   accesslog::LogReader reader_;
   accesslog::Selection selection_;
-  config::Words sites_;  // Of a running cluster.
+  config::Words sites_;  // Empty unless the switch is part of a cluster and is running.
 };
 
 }  // namespace nas

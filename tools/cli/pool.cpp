@@ -89,7 +89,7 @@ Outcome<> plan(Invocation& invocation, const config::Backend& pool) {
   return {};
 }
 
-// Returns the pool's status at the end.
+// Shows the progress of a rebalance until it ends, and returns the pool's status then.
 Outcome<json::value> follow(Invocation& invocation, const json::value& plan) {
   ProgressLine line;
   for (Duration pause = limits::progress_interval / 32;;

@@ -5,7 +5,8 @@
 
 namespace nas {
 
-// The config, once all that can be checked without a server has been: URLs, and the files that it names.
+// Loads the config, and checks all that can be checked without a server: the URLs, and the files that it
+// names.
 Outcome<config::SwitchConfig> checked_config(const Invocation& invocation);
 
 // The rules that the config names, or else the default ones.

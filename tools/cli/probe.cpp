@@ -30,7 +30,8 @@ Error explain_failed_mount(const std::string& url, Error error, const libnfs::Op
   }
   error.detail += fmt::format("; the server exports {}",
                               exports->empty() ? "nothing" : fmt::to_string(fmt::join(*exports, ", ")));
-  // Servers refuse a port in different ways, NFS-Ganesha by not accepting the call at all.
+  // Any other error may be about a reserved port, since servers refuse one in different ways. NFS-Ganesha
+  // rejects the whole call.
   if (error.code == Errc::not_found) return error;
   error.detail += "; check that the export admits this machine";
   if (geteuid() != 0) error.detail += fmt::format("; if it wants a reserved port, {}", reserved_port_remedy);

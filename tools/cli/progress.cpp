@@ -5,8 +5,8 @@
 #include <unistd.h>
 
 #include "nas_switch/base/text.hpp"
-#include "nas_switch/limits/control.hpp"
 #include "nas_switch/base/text_table.hpp"
+#include "nas_switch/limits/control.hpp"
 
 namespace nas {
 
@@ -34,7 +34,7 @@ std::string Progress::line(Instant now, const std::string& phase, Bytes done, By
         whole < std::chrono::minutes(1) ? fmt::format("{} s", whole.count()) : format_elapsed(whole));
   }
 
-  // The bar keeps its length, and is the first to go on a narrow terminal.
+  // The bar's length depends only on the terminal's width, and a narrow one gets no bar.
   constexpr std::size_t room_for_text = 68;
   const auto length = std::min<std::size_t>(width - std::min(width, room_for_text), 30);
   const auto filled = static_cast<std::size_t>(share * static_cast<double>(length));

@@ -7,10 +7,12 @@
 
 namespace nas {
 
-// Turns readings of a job that goes through phases into a line with a bar, the rate and the time left.
+// Formats a job's progress as a line with a bar, the rate and the time left. The job may go through several
+// phases.
 class Progress {
  public:
-  // At most `width` columns. The rate is that of the last few seconds of this phase.
+  // Adds a reading, and returns a line of at most `width` columns. The rate is that of the last few seconds
+  // of this phase.
   std::string line(Instant now, const std::string& phase, Bytes done, Bytes total, std::size_t width);
 
  private:
@@ -18,7 +20,8 @@ class Progress {
   std::deque<std::pair<Instant, Bytes>> readings_;
 };
 
-// Redraws one line on a terminal. Anywhere else it writes a line now and then, which suits a log.
+// Shows progress on standard error. On a terminal it redraws one line; anywhere else it writes a line now and
+// then, which suits a log.
 class ProgressLine {
  public:
   ProgressLine();

@@ -101,7 +101,7 @@ Outcome<Setup> set_up_travellers(const Invocation& invocation) {
   return setup;
 }
 
-// Shown so that a misspelt site stands out.
+// These counts are shown so that a misspelt site stands out.
 json::object accesses_by_site(const rules::Trace& trace) {
   std::map<std::string, std::uint64_t> counts;
   for (const auto& entry : trace.entries) {

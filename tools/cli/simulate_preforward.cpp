@@ -53,7 +53,7 @@ Outcome<> show_preforwarding(Invocation& invocation, const rules::Trace& trace, 
   const auto result = rules::simulate_preforward(trace, rules::with_preforward(rules, *method == 1), home);
   auto document = describe(result.from_week(0));
   document.insert({{"home", home}, {"preforward", methods[*method]}});
-  // Shown so that a misspelt one stands out.
+  // The sites are shown so that a misspelt one stands out.
   document["sites"] = json::array(trace.sites.all().begin(), trace.sites.all().end());
   document["users"] =
       trace.users.all().size() - static_cast<std::size_t>(std::ranges::count(trace.users.all(), ""));

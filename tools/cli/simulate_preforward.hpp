@@ -6,7 +6,7 @@
 
 namespace nas {
 
-// `simulate --preforward`.
+// Runs `simulate --preforward` and prints the result.
 Outcome<> show_preforwarding(Invocation& invocation, const rules::Trace& trace, const config::Rules& rules,
                              const std::string& home);
 

@@ -1,4 +1,4 @@
-// The commands that look after an installation: reload, backup, restore, rebuild and rekey.
+// The commands that save and recover the state folder: backup, restore and rebuild.
 
 #include <fmt/format.h>
 
@@ -31,7 +31,7 @@ Outcome<> reload(Invocation& invocation) {
 Outcome<> backup(Invocation& invocation) {
   TRY(const auto config, invocation.config());
   const auto folder = invocation.value("FOLDER");
-  (void)invocation.ask("flush_log");  // The switch need not be running.
+  (void)invocation.ask("flush_log");  // A failure is ignored, since the switch need not be running.
   TRY(const auto size, make_backup(config.state_dir, folder));
   invocation.answer({{"backup", folder}, {"files", size.files}, {"bytes", size.bytes.count()}},
                     [&](const json::value& made) {

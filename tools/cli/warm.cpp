@@ -18,7 +18,8 @@ void print_warmed(const json::value& warmed) {
     fmt::print("{} stored at that site.\n", counted(local, "more file is", "more files are"));
 }
 
-// Here --site names the site to warm, so the switch to ask is whichever of the config's runs on this machine.
+// Finds the switch to ask. In this command --site names the site to warm, so it is whichever of the config's
+// switches runs on this machine.
 std::filesystem::path running_state_folder(const config::SwitchConfig& config) {
   for (const auto& site : config.site_names()) {
     const auto other = config::load_switch_config(config.file, site);

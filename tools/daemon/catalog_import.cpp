@@ -12,7 +12,8 @@
 namespace nas {
 namespace {
 
-// Half-made copies and staged files are known to this state folder alone, and not to their future homes.
+// Fails while a move or a cross-backend rename is unfinished. Its partial copy is known only to this state
+// folder, and not to the switches that will be its backends' homes.
 Result<> check_at_rest(const CatalogStore::Contents& contents) {
   constexpr std::string_view remedy =
       "run the switch without `cluster` until that has ended, then import again";
@@ -28,6 +29,8 @@ Result<> check_at_rest(const CatalogStore::Contents& contents) {
   return {};
 }
 
+// Reads the state folder's catalog, and can copy it to etcd. It runs an event loop of its own, for callers
+// that block.
 class Importer {
  public:
   explicit Importer(const config::SwitchConfig& config) : config_(config) {}
@@ -57,7 +60,8 @@ class Importer {
     const auto claim = ControlServer::claim(context_.get_executor(), *clock_, config_.state_dir);
     if (!claim) co_return fail(claim.error(), "the switch must be stopped for an import");
     CO_ENSURE(co_await read());
-    // A cluster that has lost its etcd cannot finish anything until it has one again.
+    // A former member of a cluster is exempt, since a cluster that has lost its etcd cannot finish anything
+    // until it has one again.
     CO_TRY(const auto site, marked_site(config_.state_dir));
     if (!site) CO_ENSURE(check_at_rest(contents_));
     co_return co_await etcd::import_contents(*clock_, std::move(settings), contents_);

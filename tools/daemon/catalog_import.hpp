@@ -9,10 +9,10 @@ struct CatalogSummary {
   std::size_t records = 0;
 };
 
-// Of the catalog in the state folder, also while the switch runs. Both calls block.
+// Summarises the catalog in the state folder. It works while the switch runs. Both functions block.
 Result<CatalogSummary> summarise_catalog(const config::SwitchConfig& config);
 
-// Carries that catalog to the cluster's etcd, which must have none.
+// Copies the state folder's catalog to the cluster's etcd, which must have none yet.
 Result<CatalogSummary> import_catalog(const config::SwitchConfig& config);
 
 }  // namespace nas

@@ -12,6 +12,7 @@ const json::value* named(const json::value& list, std::string_view name) {
   return nullptr;
 }
 
+// Merges the other sites' status documents into this site's.
 class ClusterStatus {
  public:
   ClusterStatus(json::object& status, const Gathered<json::value>& others, const Sites& sites)
@@ -37,7 +38,7 @@ class ClusterStatus {
       for (const auto& problem : answer->at("problems").as_array())
         add_problem(fmt::format("site {}: {}", name, std::string_view(problem.as_string())));
       for (const auto& link : answer->at("links").as_array()) {
-        // A site that is missing here too has been named.
+        // A site that this one cannot reach either has been reported already.
         if (link.as_object().contains("trouble") && answer_of(text_at(link, "to")) != nullptr) {
           add_problem(fmt::format("site {} cannot reach site {}: {}", name, text_at(link, "to"),
                                   text_at(link, "trouble")));
@@ -67,7 +68,8 @@ class ClusterStatus {
     status_["backends"] = std::move(backends);
   }
 
-  // The planner's rules are those in force.
+  // Adds the state of etcd and of the planner. The planner's rules are the ones in force, so other sites' are
+  // compared with them.
   void add_planner() {
     const auto planner = sites_.planner();
     const auto last_error = sites_.catalog().last_error();

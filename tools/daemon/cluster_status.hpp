@@ -5,7 +5,8 @@
 
 namespace nas {
 
-// Makes this site's status that of the whole cluster. `others` are the other sites' own.
+// Extends this site's status document to cover the whole cluster. `others` are the other sites' own
+// documents.
 void add_cluster(json::object& status, const Gathered<json::value>& others, const Sites& sites,
                  const config::SwitchConfig& config);
 

@@ -31,7 +31,8 @@ void compare_backends(const SwitchConfig& present, const SwitchConfig& edited, C
   }
 }
 
-// The tree above the backends is made at start, and a cluster's sites share the work of a new mapping.
+// Whether the new mappings can be applied without a restart. They cannot grow over a synthetic tree, which is
+// made at start, or in a cluster, whose sites must make a new mapping together.
 bool can_remap(const SwitchConfig& present, const SwitchConfig& edited) {
   const auto stays = [&](const auto& mapping) {
     const auto now = edited.mappings.find(mapping.first);

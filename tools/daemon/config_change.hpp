@@ -5,15 +5,15 @@
 
 namespace nas {
 
-// A config with all that can be checked offline. Blocks.
+// Loads the config afresh, and checks all that can be checked offline. It blocks.
 using ConfigSource = std::function<Result<config::SwitchConfig>()>;
 
-// What a running switch takes from an edited config.
+// The outcome of comparing an edited config with the one that a running switch uses.
 struct ConfigChange {
-  config::SwitchConfig next;  // The one in force, with the edits that need no restart.
-  config::Words added;        // Backends.
+  config::SwitchConfig next;  // The config in force, with the edits applied that need no restart.
+  config::Words added;        // The names of new backends.
   config::Words removed;
-  config::Words need_restart;  // Keys.
+  config::Words need_restart;  // The keys whose changes wait for a restart.
 };
 
 ConfigChange compare_configs(const config::SwitchConfig& present, const config::SectionTexts& at_start,

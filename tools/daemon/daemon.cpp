@@ -135,7 +135,8 @@ Async<> Daemon::open_engine(RebuildRequest* rebuild) {
   co_return Result<>();
 }
 
-// The engine knows only that a backend did not answer; its driver knows why.
+// Appends the drivers' last errors. The engine knows only that a backend did not answer, but its driver knows
+// why.
 Error Daemon::with_drivers_problems(Error error) const {
   auto message = error.message();
   for (const auto& [name, driver] : drivers_)
@@ -261,8 +262,8 @@ Result<> Daemon::start_admin(const Endpoint& endpoint) {
 }
 
 Task<> Daemon::stop() {
-  // Whatever takes requests hangs up first, but can finish only when the parts below it have refused
-  // the requests that still wait there.
+  // The front ends stop accepting first. They can finish only when the components below them have stopped
+  // too, and so refused the requests that still wait there.
   TaskGroup stopping(executor_);
   stopping_ = true;
   disk_.stop();
@@ -271,7 +272,8 @@ Task<> Daemon::stop() {
   co_await await_end(clock_, stopping, limits::transfer_stop_grace);
   if (nfs_) stopping.spawn(nfs_->stop());
   if (nlm_) stopping.spawn(nlm_->stop());
-  // A change that is cut off after a backend has made it would fail when its client sends it again.
+  // Running calls get time to finish, because a change that is cut off after a backend has made it would fail
+  // when its client retries.
   co_await await_end(clock_, stopping, limits::stop_grace);
   if (admin_) stopping.spawn(admin_->stop());
   if (preforwarder_) stopping.spawn(preforwarder_->stop());

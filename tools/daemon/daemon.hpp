@@ -20,7 +20,8 @@
 
 namespace nas {
 
-// The parts of a switch, wired together. Members stand in the order in which they start. Loop thread only.
+// The whole running switch. It owns the components, wires them together, and starts and stops them in order.
+// The members are declared in the order in which they start. Loop thread only.
 class Daemon {
  public:
   Daemon(Executor executor, Clock& clock, config::SwitchConfig config, OpenNfsReader open_reader = {},
@@ -28,12 +29,12 @@ class Daemon {
 
   Async<> start();
 
-  // In place of start(). Serves nobody.
+  // Call this instead of start() to restore or rebuild the state folder. No clients are served.
   Async<> rebuild(std::optional<std::filesystem::path> backup, RebuildRequest* request);
 
   Async<json::value> reload();
 
-  // Also after a start that failed.
+  // Must be called after a failed start too.
   Task<> stop();
 
   const Listening& listening() const { return listening_; }
@@ -101,7 +102,8 @@ class Daemon {
   std::unique_ptr<Workers> config_reader_ = make_thread_pool(1);
   Drivers drivers_;
   std::vector<std::unique_ptr<Driver>> retired_drivers_;
-  std::size_t stopped_drivers_ = 0;                                            // Of those.
+  // How many of the retired drivers have been stopped.
+  std::size_t stopped_drivers_ = 0;
   std::map<std::pair<std::string, std::string>, FileSystem*> member_drivers_;  // By pool and member.
   nesting::Monitor nesting_{executor_, clock_, [this] { return volumes(); }};
   std::optional<Membership> cluster_;

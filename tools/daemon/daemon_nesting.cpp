@@ -1,4 +1,4 @@
-// What an Daemon tells the search for backends that lie inside one another.
+// How the Daemon uses the search for backends that lie inside one another.
 #include "tools/daemon/daemon.hpp"
 #include "tools/daemon/volumes.hpp"
 
@@ -14,7 +14,8 @@ std::vector<nesting::Volume> Daemon::volumes() {
       volumes.back().is_here = is_here;
     }
     if (backend.is_pool()) continue;
-    // Not the driver: through the engine, a backend whose disk is away is down, and not an empty folder.
+    // This goes through the engine and not straight to the driver, so that a backend whose disk is missing
+    // counts as down, and not as an empty folder.
     volumes.push_back(volume_of(backend, engine_->backend_files(backend.name)));
     volumes.back().is_here = is_here;
     volumes.back().is_mapped = std::ranges::any_of(

@@ -1,4 +1,4 @@
-// How a running Daemon takes on an edited config.
+// How a running Daemon applies an edited config.
 #include <spdlog/spdlog.h>
 
 #include "nas_switch/base/text.hpp"
@@ -45,7 +45,7 @@ Async<ConfigChange> Daemon::try_reload() {
 
   const auto changed = co_await change_backends(&change);
   for (const auto& name : changed ? change.removed : change.added) {
-    // Requests that are on their way may still refer to it.
+    // The driver is kept alive, since requests in flight may still refer to it.
     if (auto driver = drivers_.extract(name)) retired_drivers_.push_back(std::move(driver.mapped()));
   }
   if (changed) {

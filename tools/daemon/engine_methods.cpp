@@ -22,7 +22,8 @@ Result<json::value> described(const Result<MoveReport>& move) {
   return move.map([](const MoveReport& report) { return describe(report); });
 }
 
-// The move itself learns of a silent server only when a request has timed out.
+// Adds a message if one of the move's backends is down. The move itself notices that only when a request has
+// timed out.
 MoveReport with_cause_of_waiting(MoveReport move, const Engine& engine, const Drivers& drivers) {
   if (!move.message.empty() || has_ended(move.state) || move.state == MoveState::paused) return move;
   for (const auto& backend : {move.from, move.to}) {
@@ -39,7 +40,8 @@ Async<json::value> locate(Engine* engine, json::value arguments) {
   co_return describe(path, place);
 }
 
-// The engine knows only that a backend did not answer; its driver knows why.
+// Appends the drivers' last errors to a timeout. The engine knows only that a backend did not answer, but its
+// driver knows why.
 tl::unexpected<Error> given_up(const Error& error, const Engine& engine, const Drivers& drivers) {
   if (error.code != Errc::unavailable) return fail(error);
   auto message = "gave up waiting for a server: " + error.message();
@@ -128,9 +130,9 @@ Async<json::value> verify_here(Engine* engine, const Sites* sites, const config:
                         {"problems", json::array(findings.problems.begin(), findings.problems.end())}};
 }
 
-// Each site checks what lies on its own backends. A site that is missing counts as a problem.
+// Each site checks what lies on its own backends. An unreachable site counts as a problem.
 Async<json::value> verify_everywhere(Sites* sites, json::object arguments) {
-  // The others' checks would wait for its backends.
+  // Fail at once if a link is down, since the other sites' checks would wait for that site's backends.
   if (const auto links = sites->check_links(); !links)
     co_return fail(links.error(), "verify needs every site");
   CO_TRY(const auto gathered,

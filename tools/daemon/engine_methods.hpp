@@ -8,13 +8,14 @@
 
 namespace nas {
 
-// The methods behind `locate`, `move`, `moves`, `drain` and `verify`. The arguments must outlive them.
+// The control methods behind the commands `locate`, `move`, `moves`, `drain`, `verify` and `rekey`. The
+// arguments must outlive them.
 ControlMethods engine_methods(Engine& engine, const Drivers& drivers, Sites& sites,
                               const config::SwitchConfig& config,
                               std::function<std::vector<std::string>()> nested_backends,
                               OpenNfsReader open_reader);
 
-// As --json shows them.
+// The JSON forms that --json prints.
 json::value describe(const MoveReport& move);
 json::value describe(const std::string& path, const Place& place);
 json::value describe(const std::vector<IpNetwork>& networks);

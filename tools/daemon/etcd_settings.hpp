@@ -5,7 +5,8 @@
 
 namespace nas {
 
-// Fails unless the secret, the password and the certificates can all be used.
+// Builds the etcd client's settings from the config. Fails unless the secret, the password and the
+// certificates can all be used.
 Result<etcd::Settings> etcd_settings(const config::Cluster& cluster);
 
 }  // namespace nas

@@ -6,7 +6,7 @@
 
 namespace nas {
 
-// Where a running switch answers, with the ports that it really got.
+// The addresses on which a running switch listens, with the ports that it really got.
 struct Listening {
   std::vector<std::pair<std::string, Endpoint>> endpoints;  // By their keys under `listen`.
   bool in_portmap = false;

@@ -7,13 +7,14 @@
 
 namespace nas {
 
-// What ties a switch to the others of its cluster. Both parts must be stopped before they are destroyed.
+// A switch's connections to its cluster: the peer link and the catalog in etcd. Both must be stopped before
+// they are destroyed.
 struct Membership {
   std::unique_ptr<peer::Network> network;
   std::unique_ptr<SharedStore> catalog;
   Endpoint listener;
 
-  // Waits neither for etcd nor for the other sites.
+  // Starts both, without waiting for etcd or for the other sites.
   static Async<Membership> join(Executor executor, Clock& clock, const config::SwitchConfig& config);
 };
 

@@ -7,8 +7,8 @@
 
 namespace nas {
 
-// Opens an NFS export with a client that the switch's authors did not write, so that `verify` does not
-// depend on the driver that made the copy. See Engine::verify for what the reader must answer.
+// Opens an NFS export with an independent client, so that `verify` does not depend on the driver that made
+// the copy. See Engine::verify for what the reader must answer.
 using OpenNfsReader = std::function<std::unique_ptr<FileSystem>(std::string url)>;
 
 }  // namespace nas

@@ -72,11 +72,11 @@ Async<json::value> locate_in_pool(pool::Pool* pool, json::value arguments) {
       {"position", found->key.position()}, {"member_path", found->member_path}};
 }
 
-// What plans are made from.
+// The state of a pool from which a rebalance is planned.
 struct PlanInput {
   pool::Layout layout;
   pool::UsageScan usage;
-  Members members;  // Those that are to own ranges.
+  Members members;  // The members that are to own key ranges.
   std::map<std::string, op::GetSpace::Reply> spaces;
 };
 
@@ -117,7 +117,7 @@ json::object describe(const Plan& plan) {
   return document;
 }
 
-// The plan's own figures stand at the top.
+// The plan's figures are at the document's top level, and the pool's present ones are under "now".
 json::object describe(const PlanInput& input, const Plan& plan, const json::value& arguments) {
   auto members = input.members;
   for (const auto& owner : input.layout.ranges.owners()) {
@@ -130,7 +130,7 @@ json::object describe(const PlanInput& input, const Plan& plan, const json::valu
   return document;
 }
 
-// Planning a million files takes seconds, which clients should not have to wait.
+// This runs on a worker thread, because planning a million files takes seconds, and would stall clients.
 Async<std::vector<Plan>> plan_on_worker(const PlanInput* input, Members methods) {
   const auto worker = make_thread_pool(1);
   co_return co_await worker->run([&]() -> Result<std::vector<Plan>> {
@@ -181,7 +181,8 @@ Async<json::value> at_home(const std::map<std::string, std::unique_ptr<Driver>>*
                    fmt::format("the switch knows no pool {}; restart it", printable(wanted)));
   if (!config->is_home_of(*backend))
     co_return co_await call_at(sites, backend->site, name, std::move(arguments));
-  // A plan without a member that was just added to the file would seem to have worked.
+  // The command's config must match the running one, or a plan without a newly added member would seem to
+  // have worked.
   if (const auto* members = arguments.if_contains("url");
       members != nullptr && *members != backend->url.c_str())
     co_return fail(Errc::invalid, fmt::format("the switch still runs with {}; restart it", backend->url));

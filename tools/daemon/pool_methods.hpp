@@ -8,7 +8,8 @@ namespace nas {
 
 class Sites;
 
-// The methods behind `pool`. Those for another site's pool are passed on. All must outlive them.
+// The control methods behind the command `pool`. A call for another site's pool is forwarded to its home. The
+// arguments must outlive them.
 ControlMethods pool_methods(const std::map<std::string, std::unique_ptr<Driver>>& drivers, Sites& sites,
                             const config::SwitchConfig& config);
 

@@ -16,7 +16,7 @@ void notify_service_manager(std::string_view state) {
   if (path == nullptr) return;
   sockaddr_un address{.sun_family = AF_UNIX};
   const auto length = std::string_view(path).copy(address.sun_path, sizeof address.sun_path);
-  if (address.sun_path[0] == '@') address.sun_path[0] = '\0';  // An abstract name.
+  if (address.sun_path[0] == '@') address.sun_path[0] = '\0';  // A socket in the abstract namespace.
 
   const int sender = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
   if (sendto(sender, state.data(), state.size(), MSG_NOSIGNAL, reinterpret_cast<const sockaddr*>(&address),

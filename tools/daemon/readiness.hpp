@@ -4,7 +4,8 @@
 
 namespace nas {
 
-// Sends a line of sd_notify(3), such as "READY=1", if a service manager has asked for them.
+// Sends a line of sd_notify(3), such as "READY=1", if the process runs under a service manager that listens
+// for them.
 void notify_service_manager(std::string_view state);
 
 }  // namespace nas

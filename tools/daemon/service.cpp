@@ -47,6 +47,8 @@ void prepare_process() {
   }
 }
 
+// The implementation of Service. The main thread talks to the loop thread only by posting to it, and through
+// the promise of the start.
 class ThreadedService final : public Service {
  public:
   ThreadedService(config::SwitchConfig config, OpenNfsReader open_reader, ConfigSource source)
@@ -84,7 +86,8 @@ class ThreadedService final : public Service {
   }
 
  private:
-  // Every other thread is started from this one, and so leaves the signals to the main thread too.
+  // The loop thread. It blocks the stop signals, and every other thread inherits that from it, so only the
+  // main thread receives them.
   void run(config::SwitchConfig config, OpenNfsReader open_reader, ConfigSource source) {
     mask_stop_signals(SIG_BLOCK);
     const auto clock = make_system_clock(context_.get_executor());

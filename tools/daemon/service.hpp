@@ -9,10 +9,11 @@
 
 namespace nas {
 
-// A switch that runs on a thread of its own until the object is destroyed. For the main thread.
+// Runs a Daemon on a thread of its own until the object is destroyed. Only the main thread may call it.
 class Service {
  public:
-  // Returns once the switch answers. From then on SIGINT and SIGTERM wait for await_signal().
+  // Returns once the switch is serving. From then on SIGINT and SIGTERM are blocked until await_signal()
+  // takes them.
   static Result<std::unique_ptr<Service>> start(config::SwitchConfig config, OpenNfsReader open_reader,
                                                 ConfigSource source = {});
 
@@ -24,8 +25,8 @@ class Service {
 
   virtual const Listening& listening() const = 0;
 
-  // Waits for SIGINT or SIGTERM. A second one ends the process at once, which loses nothing either.
-  // SIGHUP reloads the config, if there is a source for it, and else counts as SIGTERM.
+  // Waits for SIGINT or SIGTERM. A second one ends the process at once, which loses no data either. SIGHUP
+  // reloads the config if a ConfigSource was given, and otherwise counts as SIGTERM.
   virtual void await_signal() = 0;
 };
 

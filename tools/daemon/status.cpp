@@ -24,13 +24,14 @@ Async<op::GetSpace::Reply> space_of(FileSystem* backend) {
 struct Status::Answers {
   std::map<std::string, Result<op::GetSpace::Reply>> spaces;
   bool has_checked_junctions = false;
-  std::optional<json::value> junctions;  // Null if they cannot be had.
+  std::optional<json::value> junctions;  // JSON null if they could not be listed.
   std::optional<Gathered<json::value>> others;
   Signal arrived;
 };
 
 Task<> Status::probe_backend(std::shared_ptr<Answers> answers, std::string name) {
-  auto* driver = sources_.drivers.at(name).get();  // A reload may retire it meanwhile.
+  // Taken now, since a reload may remove the entry meanwhile.
+  auto* driver = sources_.drivers.at(name).get();
   const auto checked = co_await sources_.engine.check_backend(name, limits::request_timeout);
   auto space = checked ? co_await space_of(driver) : fail(checked.error());
   answers->spaces.emplace(name, std::move(space));

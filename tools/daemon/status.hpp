@@ -13,7 +13,8 @@ namespace nas {
 
 using Drivers = std::map<std::string, std::unique_ptr<Driver>>;
 
-// Gathers the document that `status` shows. It answers in time even if a backend or a site hangs.
+// Gathers the document that `status` shows. It answers in time even if a backend or a site hangs. Loop thread
+// only.
 class Status {
  public:
   struct Sources {
@@ -24,15 +25,16 @@ class Status {
     Engine& engine;
     accesslog::AccessLog& log;
     const planner::Planner& planner;
-    std::function<std::vector<std::string>()> problems;  // Of the config and the state disk.
-    const preforward::Preforwarder* preforwarder;        // Null without a cluster.
+    // Problems of the config, the state disk and nested backends.
+    std::function<std::vector<std::string>()> problems;
+    const preforward::Preforwarder* preforwarder;  // Null without a cluster.
   };
 
   Status(Executor executor, Sources sources) : sources_(sources), probes_(std::move(executor)) {}
 
   Async<json::value> gather();
 
-  // What only this switch knows. It asks no other.
+  // The status of this switch alone, without asking other sites.
   Async<json::value> gather_here();
 
   // Waits for the probes that gather() gave up on.

@@ -5,7 +5,8 @@
 
 namespace nas {
 
-// For a backend that is no pool, or for a member of `pool`. It is at this site and not mapped.
+// Describes a backend that is not a pool, or a member of `pool`, as a volume. The caller sets `is_here` and
+// `is_mapped` where their defaults do not apply.
 nesting::Volume volume_of(const config::Backend& backend, FileSystem* files, const std::string& pool = {});
 
 }  // namespace nas

@@ -2,8 +2,8 @@
 
 #include <spdlog/spdlog.h>
 
-#include "nas_switch/namespace/nesting/real_paths.hpp"
 #include "nas_switch/fs/operations.hpp"
+#include "nas_switch/namespace/nesting/real_paths.hpp"
 
 namespace nas::nesting {
 
@@ -76,7 +76,8 @@ Task<> Monitor::keep_watching() {
   }
 }
 
-// A volume that is up is only asked for its root's handle and attributes, which costs next to nothing.
+// Checks which volumes are up. One that was up is asked only for its root's handle and attributes, which
+// costs next to nothing.
 Task<> Monitor::poll() {
   const auto volumes = volumes_();
   if (volumes.size() < 2) co_return;
@@ -98,13 +99,14 @@ Task<> Monitor::ping(Volume volume) {
   const auto deadline = clock_.instant() + limits::nesting::root_timeout;
   const auto root = co_await look_up_path(*volume.files, Caller::background(), "/");
   state.is_pinging = false;
-  // A late answer is that of a server that was away meanwhile.
+  // A late answer means that the server was down meanwhile, and may have changed.
   if (!root || !state.root || root->handle != state.root->directory.entry.handle ||
       clock_.instant() > deadline)
     state.is_up = false;
 }
 
-// Those that answer in time. A volume that has not answered an earlier reading is not waited for again.
+// Returns the roots of the volumes that answer in time. A volume that has still not answered an earlier read
+// is not waited for again.
 Task<std::vector<Root>> Monitor::read_roots(std::vector<Volume> volumes) {
   for (const auto& volume : volumes) {
     auto& state = states_[volume.title()];
@@ -162,7 +164,7 @@ Task<> Monitor::search(limits::nesting::Walk limit) {
   });
 }
 
-// Never fails, so that the others go on.
+// Searches one volume. It never fails, so that the searches of the others go on.
 Async<> Monitor::walk(Root outer, std::vector<Root> inners, limits::nesting::Walk limit) {
   const auto title = outer.volume.title();
   const auto searched = co_await search_in(std::move(outer), std::move(inners), limit);
@@ -170,10 +172,12 @@ Async<> Monitor::walk(Root outer, std::vector<Root> inners, limits::nesting::Wal
   co_return Result<>();
 }
 
-// Whoever stops answering counts as down, so that the search is repeated when it is back.
+// Searches `outer` for the roots of `inners`, and updates the findings. A volume that stops answering is
+// marked as down, so that the search is repeated when it is back.
 Async<> Monitor::search_in(Root outer, std::vector<Root> inners, limits::nesting::Walk limit) {
   const auto title = outer.volume.title();
-  std::set<std::string> rechecked;  // Another search may find more meanwhile, which this one cannot refute.
+  // Only these findings may be dropped: a concurrent search may add others, which this one has not checked.
+  std::set<std::string> rechecked;
   for (auto& inner : inners) {
     const auto known = findings_.find({title, inner.volume.title()});
     if (known == findings_.end()) continue;

@@ -1,4 +1,4 @@
-// Whether a move would take files from another volume.
+// The check, before a move, that it would not take files from another volume.
 #include <fmt/format.h>
 
 #include "nas_switch/base/text.hpp"
@@ -8,7 +8,8 @@
 namespace nas::nesting {
 namespace {
 
-// By their URLs alone: the path from the root of `outer` to that of `inner`, if that is deeper.
+// If the URLs show that `inner` lies below `outer`, returns the path from the root of `outer` to that of
+// `inner`.
 std::optional<std::string> path_by_urls(const Volume& outer, const Volume& inner) {
   const auto trimmed = [](const std::string& path) { return path.substr(0, path.find_last_not_of('/') + 1); };
   const auto top = trimmed(outer.path), below = trimmed(inner.path);
@@ -27,6 +28,7 @@ tl::unexpected<Error> refusal(const std::string& cause) {
 
 }  // namespace
 
+// One run of Monitor::check_move.
 class MoveCheck {
  public:
   MoveCheck(Monitor& monitor, std::string source, std::vector<Directory> tree)
@@ -41,7 +43,8 @@ class MoveCheck {
     if (others_.empty() || tree_.empty()) co_return Result<>();
     answering_ = co_await monitor_.read_roots(others_);
     for (const auto& source : sources) {
-      // The directories of a pool exist on no server, and it can be moved from while a member is down.
+      // A pool's directories are not real directories on any server, so they are not checked. A move off a
+      // pool can then start while a member is down.
       if (source.pool.empty()) {
         CO_TRY(auto root, co_await read_root(source));
         CO_ENSURE(co_await check_tree(&root));
@@ -52,7 +55,8 @@ class MoveCheck {
   }
 
  private:
-  // No other root may be one of the tree's directories, nor, if its volume uses the tree, one above them.
+  // Checks that no other volume's root is one of the tree's directories, or lies above the tree if that
+  // volume uses the tree.
   Async<> check_tree(const Root* source) {
     CO_ENSURE(co_await climb(source));
     for (std::size_t first = 0; first < tree_.size(); first += limits::nesting::directories_per_batch) {
@@ -69,8 +73,7 @@ class MoveCheck {
     co_return Result<>();
   }
 
-  // Appends the directories above the tree, which have no path. The backend's root is left to
-  // check_surroundings.
+  // Appends the tree's ancestors to `tree_`, without paths. The backend's root is left to check_source_root.
   Async<> climb(const Root* source) {
     const auto& root = source->directory.entry.handle;
     Handle below = tree_.front().entry.handle;
@@ -107,7 +110,7 @@ class MoveCheck {
     co_return Result<>();
   }
 
-  // Whether the move takes anything from a volume whose root is this directory.
+  // Whether the move takes anything from a volume whose root is the directory `root`.
   Async<bool> is_harmed(const Root* source, const Volume* other, const Directory* root) {
     const auto child = children_.find(root->entry.handle);
     if (child == children_.end() || other->is_mapped) co_return true;
@@ -122,8 +125,9 @@ class MoveCheck {
     return fmt::format("{} {} the root of {}", printable(place), verb, other.title());
   }
 
-  // For a volume that cannot be asked. Its root is where it was found before, or where the URLs put it, or
-  // has the inode number that it had, or has the folder that every volume of its kind has.
+  // Checks against a volume that does not answer. A directory is suspected of being its root if the root was
+  // found there before, if the URLs put it there, if it has the root's last known inode number, or if it
+  // holds that kind of volume's reserved directory.
   Async<> check_by_memory(const Root* source, const Volume* other) {
     const auto known = monitor_.findings_.find({source->volume.title(), other->title()});
     auto path = other->pool.empty() ? path_by_urls(source->volume, *other) : std::nullopt;
@@ -164,8 +168,9 @@ class MoveCheck {
                     describe(*directory, "seems to be", *other)));
   }
 
-  // The source's own root may not lie where another volume uses it. The background has usually walked the
-  // others, and then only the places are tried to which paths and findings lead.
+  // Checks that the source's own root does not lie in a part of another volume that is in use. The background
+  // search has usually walked the others already, and then only the places are tried to which paths and
+  // findings lead.
   Async<> check_surroundings(Volume source) {
     const auto roots = co_await monitor_.read_roots({source});
     if (!roots.empty()) {
@@ -184,7 +189,8 @@ class MoveCheck {
     co_return Result<>();
   }
 
-  // A volume that stops answering is judged by what was known of it.
+  // Searches another volume for the source's root. If that volume stops answering, the earlier findings
+  // apply.
   Async<> search_in(Root outer, Root source) {
     const auto title = outer.volume.title();
     const bool is_clear =
@@ -198,8 +204,8 @@ class MoveCheck {
   std::string source_;
   std::vector<Directory> tree_;
   std::unordered_map<Handle, Handle>
-      children_;  // For each directory above the tree, the next on the way down.
-  // The directories that lack an own folder of that name, which is the same for many volumes.
+      children_;  // For each ancestor of the tree, its child on the way to the tree.
+  // By the name of a reserved directory, which many volumes share: the directories known not to hold one.
   std::map<std::string, std::unordered_set<Handle>> without_folder_;
   std::vector<Volume> others_;
   std::vector<Root> answering_;

@@ -9,7 +9,7 @@
 namespace nas::nesting {
 namespace {
 
-// The kernel writes a space, for one, as \040.
+// Decodes the octal escapes in /proc/self/mountinfo, such as \040 for a space.
 std::string unescaped(const std::string& field) {
   std::string text;
   for (std::size_t at = 0; at < field.size(); ++at) {

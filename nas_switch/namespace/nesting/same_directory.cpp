@@ -8,15 +8,15 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// What speaks for a directory being a root.
+// The ways in which a directory resembles a volume's root.
 struct Likeness {
   bool inode = false;
   bool mtime = false;
-  bool names = false;  // It has most of the root's, and there are some.
+  bool names = false;  // It has at least half of the root's sampled names, and at least one.
   bool both_empty = false;
 };
 
-// Names with a dot in front do not count, since some servers hide them.
+// The directory's names, without those that start with a dot, since some servers hide them.
 std::vector<std::string> plain_names(const Directory& directory) {
   std::vector<std::string> names;
   std::ranges::copy_if(directory.names, std::back_inserter(names),
@@ -24,7 +24,7 @@ std::vector<std::string> plain_names(const Directory& directory) {
   return names;
 }
 
-// WebDAV tells whole seconds, and SMB tenths of a microsecond.
+// Compares at the coarser resolution: WebDAV reports whole seconds, and SMB tenths of a microsecond.
 bool is_same_time(Timestamp one, Timestamp other) {
   const bool coarse = one.time_since_epoch() % 1s == 0s || other.time_since_epoch() % 1s == 0s;
   return std::chrono::abs(one - other) < (coarse ? Duration(1s) : Duration(1us));
@@ -80,10 +80,12 @@ Async<std::vector<Verdict>> probe(FileSystem* maker, Handle place, FileSystem* v
 struct Candidate {
   const Directory* directory;
   Likeness likeness;
-  std::optional<Handle> reserved_directory;  // What would be the inner volume's.
+  // Its subdirectory with the name of the inner volume's reserved directory.
+  std::optional<Handle> reserved_directory;
   Verdict verdict = Verdict::unknown;
 };
 
+// One run of find_root_among: picks the directories that resemble the root, and probes them.
 class Comparison {
  public:
   Comparison(const Root& inner, const Volume& outer, std::span<const Directory> directories)
@@ -96,7 +98,7 @@ class Comparison {
     }
   }
 
-  // The tests go from the one that disturbs least to the one that disturbs most.
+  // Runs the tests in order, from the one that disturbs clients least to the one that disturbs them most.
   Async<const Directory*> run() {
     if (inner_.reserved_directory) CO_ENSURE(co_await probe_reserved_directory());
     if (found() == nullptr) CO_ENSURE(co_await probe_root());
@@ -124,7 +126,8 @@ class Comparison {
     co_return Result<>();
   }
 
-  // No client sees a file there, and no directory of theirs gets a new time.
+  // Probes inside the inner volume's reserved directory, where no client sees the file and no client's
+  // directory gets a new mtime.
   Async<> probe_reserved_directory() {
     std::vector<Candidate*> tested;
     std::vector<Handle> views;
@@ -142,7 +145,8 @@ class Comparison {
     co_return co_await probe_inner(*inner_.reserved_directory, std::move(tested), std::move(views));
   }
 
-  // A share may hide the own folder, or what is in it, from its user.
+  // Probes in the inner volume's root. This is needed on a share, which may hide the reserved directory or
+  // its contents.
   Async<> probe_root() {
     std::vector<Candidate*> tested;
     std::vector<Handle> views;
@@ -154,7 +158,8 @@ class Comparison {
     return probe_inner(inner_.directory.entry.handle, std::move(tested), std::move(views));
   }
 
-  // For a root that takes no file, and for a share's server that answers from a cached listing.
+  // Probes in the other direction, from each candidate. This covers a root that refuses new files, and a
+  // share's server that answers from a cached listing.
   Async<> probe_candidates() {
     std::size_t probed = 0;
     for (auto& candidate : candidates_) {
@@ -184,7 +189,8 @@ class Comparison {
     co_return open.front();
   }
 
-  // The last resort, where both sides are read-only or full. No copy of a file has the same ctime.
+  // Compares attributes or names, as the last resort where both sides are read-only or full. A copy never has
+  // its original's ctime.
   bool looks_identical(const Candidate& candidate) const {
     if (by_names())
       return candidate.likeness.names && plain_names(inner_.directory) == plain_names(*candidate.directory);

@@ -2,18 +2,18 @@
 
 #include <fmt/format.h>
 
-#include "nas_switch/namespace/nesting/same_directory.hpp"
 #include "nas_switch/base/text.hpp"
+#include "nas_switch/namespace/nesting/same_directory.hpp"
 
 namespace nas::nesting {
 namespace {
 
-// A filer's snapshots repeat its whole tree many times.
+// Snapshot directories are skipped, because they repeat a filer's whole tree many times.
 bool holds_snapshots(const Directory& directory) {
   return directory.path.ends_with("/.snapshot") || directory.path.ends_with("/.zfs");
 }
 
-// For "/a/b", these are "/a/b" and "/b".
+// Returns all suffixes of the paths. For "/a/b", these are "/a/b" and "/b".
 std::set<std::string> tails_of(const std::vector<std::string>& paths) {
   std::set<std::string> tails;
   for (auto path : paths) {
@@ -93,7 +93,7 @@ Async<> Search::walk(limits::nesting::Walk limit) {
     }
     for (const auto& inner : inners_) co_await compare(&inner, batch);
   }
-  // Those that were listed but not read can still be told by their attributes.
+  // Directories that the walk found but did not read can still be compared by their attributes.
   const std::vector rest(unread.begin(), unread.end());
   for (const auto& inner : inners_) {
     if (!compares_names(inner.volume, outer_.volume)) co_await compare(&inner, rest);

@@ -1,32 +1,32 @@
 #pragma once
 
-#include "nas_switch/namespace/nesting/volume.hpp"
 #include "nas_switch/base/stop_flag.hpp"
 #include "nas_switch/limits/nesting.hpp"
+#include "nas_switch/namespace/nesting/volume.hpp"
 
 namespace nas::nesting {
 
-// The root of `inner` is a directory of `outer`.
+// A discovery that the root of `inner` is a directory of `outer`.
 struct Finding {
   Volume outer;
   Volume inner;
   std::string path;  // From the root of `outer`; empty if the two are the same folder.
 
-  // Without a remedy. Both findings about one folder have the same.
+  // Describes it, without a remedy. If two volumes are the same folder, both findings have the same text.
   std::string text() const;
 };
 
-// For any finding, once the volumes are in use.
+// The advice for any finding about volumes that are already in use.
 inline constexpr std::string_view remedy =
     "stop the switch and give each a folder of its own, outside the other, or take one out of the config";
 
-// Looks for other volumes' roots in the tree of one: where the tails of their paths lead, at any depth, and
-// then by a walk within a limit.
+// Looks for other volumes' roots in the tree of one volume. It first tries each suffix of their paths, at any
+// depth, and then walks the tree within a limit.
 class Search {
  public:
   Search(Clock& clock, const StopFlag& stop, Root outer, std::vector<Root> inners);
 
-  // Fails if `outer` stops answering, or on stopping. What was found until then stays valid.
+  // Fails if `outer` stops answering, or the switch stops. What was found until then stays valid.
   Async<> run(limits::nesting::Walk limit);
 
   const std::vector<Finding>& findings() const { return findings_; }

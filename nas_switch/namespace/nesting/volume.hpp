@@ -9,24 +9,27 @@ namespace nas::nesting {
 // A backend, or a member of a pool: something that has a root directory on a server. A pool itself has none.
 struct Volume {
   std::string name;
-  std::string pool;                // Empty for a backend.
-  FileSystem* files = nullptr;     // Null if this switch cannot reach it.
-  std::string reserved_directory;  // What the switch or the pool keeps at its root, out of clients' sight.
-  std::string server;              // This and the path are from its URL.
+  std::string pool;             // Empty for a backend.
+  FileSystem* files = nullptr;  // Null if this switch cannot reach it.
+  // The name of the directory that the switch or the pool keeps at its root, hidden from clients.
+  std::string reserved_directory;
+  std::string server;  // The server and the path are those of its URL.
   std::string path;
   bool is_here = true;     // Its home is this switch.
-  bool is_folder = false;  // file://
+  bool is_folder = false;  // It is a file:// backend.
   bool is_share = false;   // Its inode numbers and times are not the server's, and it may hide names.
-  bool is_mapped = false;  // Clients see all of its tree, and not only what was moved into its own folder.
+  // Clients see all of its tree, and not only what was moved into its reserved directory.
+  bool is_mapped = false;
 
-  // Such as "member 'disk1' of pool 'big'". No two volumes have the same.
+  // Its name for messages, such as "member 'disk1' of pool 'big'". It is unique, and so also serves as a key.
   std::string title() const;
 };
 
+// A directory of a volume, with its path from that volume's root.
 struct Directory {
   std::string path;
   Entry entry;
-  std::set<std::string> names;  // Folded. Needed only where a share is compared.
+  std::set<std::string> names;  // Case-folded. They are needed only when a share is compared.
   bool expected = false;        // The path of a URL, or an earlier finding, leads here.
 };
 
@@ -35,27 +38,29 @@ struct Root {
   Volume volume;
   Directory directory;  // With a sample of its names.
   std::optional<Handle> reserved_directory;
-  std::vector<std::string> paths;  // By which its server may know it.
+  std::vector<std::string> paths;  // The paths by which its server may know it.
 };
 
-// Also removes the probe files that a crash has left on a volume of this switch.
+// Reads a volume's root. If this switch is its home, it also removes probe files that a crash has left there.
 Async<Root> read_root(Volume volume);
 
 // Fills in about `most` of a directory's names, and returns the subdirectories among them. A directory that
-// is gone or closed has none. Removes leftover probe files likewise.
+// is gone or unreadable has none. Like read_root, it removes leftover probe files.
 Async<std::vector<Directory>> read_names(const Volume* volume, Directory* directory, std::size_t most);
 
-// Nothing if there is no such directory or it is closed. Fails only if the server does not answer.
+// Looks up a subdirectory, and returns nothing if it is missing or access is denied. Fails only if the server
+// does not answer.
 Async<std::optional<Entry>> find_directory(FileSystem* files, Handle parent, std::string name);
 
-// Like the above, for a path from `top`.
+// Like find_directory, but follows a whole path from `top`.
 Async<std::optional<Entry>> follow_path(FileSystem* files, Entry top, std::string path);
 
-// It starts with no dot, since some servers hide such names.
+// Returns a random name for a probe file. It does not start with a dot, since some servers hide such names.
 std::string new_probe_name();
 bool is_probe_name(std::string_view name);
 
-// Whether an error says nothing about the file, since the server or the switch is away.
+// Whether the error means that the server is unreachable or the switch is stopping, and so says nothing about
+// the file.
 template <class T>
 bool is_outage(const Result<T>& result) {
   return failed_with(result, Errc::unavailable) || failed_with(result, Errc::cancelled);

@@ -41,7 +41,7 @@ void measure_cutover(unsigned files) {
   probes.emplace_back("reader outside", servers.nas.url(), "/outside", Probe::Load::read);
   probes.emplace_back("reader without the switch", servers.a.url(), "/control", Probe::Load::read);
 
-  // The source is retired right after the commit, which shows on its disk.
+  // The cut-over is detected on the source's disk, since the old copy is retired right after the commit.
   const Instant start = steady_clock::now();
   auto moving = std::async(std::launch::async, [&] { return move_tree(servers); });
   while (fs::exists(servers.a.folder() / "tree/read") &&

@@ -4,7 +4,7 @@
 
 namespace nas::bench {
 
-// Each prints its figures.
+// Each of these runs one benchmark and prints its figures.
 void measure_cutover(unsigned files);
 void measure_rate(unsigned rounds);
 

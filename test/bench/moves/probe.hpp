@@ -19,8 +19,9 @@ class Probe {
   const std::string& label() const { return label_; }
   void stop();
 
-  // These two are for after `stop`.
-  Duration longest_wait_around(Instant moment) const;  // Within a second.
+  // These two may be called only after `stop`.
+  // Considers the requests within a second of `moment`.
+  Duration longest_wait_around(Instant moment) const;
   std::string summary() const;
 
  private:

@@ -33,7 +33,8 @@ void fill_with_large_files(const std::filesystem::path& top) {
   sync();
 }
 
-// The plainest copy that keeps both servers busy: read a chunk, write it, and commit each file at its end.
+// The baseline: the simplest copy that keeps both servers busy. It reads each chunk, writes it, and commits
+// each file at its end.
 struct PlainCopy {
   FileSystem& source;
   FileSystem& target;
@@ -84,7 +85,8 @@ double move_rate() {
   return total_mib / seconds("copy_ms");
 }
 
-// In a run of its own, since the plain copy has no such company.
+// Measures how long other clients wait during a move. This is a separate run, because the baseline has no
+// other clients.
 void print_waits() {
   test::TwoServers servers("24h");
   fill_with_large_files(servers.a.folder());

@@ -1,5 +1,5 @@
-#include "tools/cli/loads/loads.hpp"
 #include "test/bench/nfs/measurements.hpp"
+#include "tools/cli/loads/loads.hpp"
 
 namespace nas::bench {
 namespace {
@@ -7,7 +7,7 @@ namespace {
 using namespace test;
 using namespace std::chrono_literals;
 
-// Another program in front of the server.
+// Another proxy in front of the server, to compare the switch with.
 class Peer {
  public:
   static Peer haproxy(const Ganesha& server) { return {server, true}; }

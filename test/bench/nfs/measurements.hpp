@@ -12,7 +12,7 @@
 
 namespace nas::bench {
 
-// Each prints its figures.
+// Each of these runs one benchmark and prints its figures.
 void measure_lan();
 void measure_threads();
 void measure_read_ahead();
@@ -50,7 +50,7 @@ inline void in_parallel(unsigned threads, unsigned count, const std::function<vo
   for (auto& run : runs) run.get();
 }
 
-// Directories named 0, 1 and so on below `top`, each with files named alike.
+// Makes directories named 0, 1 and so on below `top`, each with files that are numbered in the same way.
 inline void make_tree(const std::filesystem::path& top, unsigned directories, unsigned files_in_each,
                       Bytes size) {
   for (unsigned directory = 0; directory < directories; ++directory) {

@@ -33,7 +33,7 @@ double move_under_writer(Cluster& cluster, const std::string& path) {
   return time;
 }
 
-// As cp makes it: each file is made and written before the next.
+// The baseline: a copy as cp makes it, in which each file is created and written before the next.
 double files_per_second_one_by_one() {
   constexpr unsigned files = 200;
   const Ganesha server;

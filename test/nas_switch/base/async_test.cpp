@@ -46,7 +46,7 @@ TEST_CASE("many who work through long lists take turns, and hold up the loop no 
   int steps = 0;
   TaskGroup workers(loop.executor());
   workers.spawn(work_through_lists(32, &steps));
-  loop.run(Yielder::yield());  // By now all have made their first few steps.
+  loop.run(Yielder::yield());  // By now every coroutine has made its first few steps.
   CHECK(steps < 32 * 2 * 64);
   CHECK(loop.run(most_steps_in_a_turn(&steps, 32'000)) == 64);
   loop.run(workers.join());

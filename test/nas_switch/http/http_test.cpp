@@ -40,6 +40,7 @@ class ScriptedClient final : public Transport {
   std::mt19937_64 random_;
 };
 
+// Answers with the request's body in brackets. Some targets make it refuse, stream or break off.
 class Echo final : public Handler {
   Task<> serve(Exchange& exchange) override {
     const auto& target = exchange.request().target;

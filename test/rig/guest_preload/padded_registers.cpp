@@ -1,6 +1,6 @@
-// User Mode Linux 6.1 restores a process's vector registers from a buffer of a fixed size, and the host takes
-// only a whole set. With AMX that is larger, and the guest dies at boot. This pads the buffer with zeros, of
-// which the host reads as many as it needs.
+// User Mode Linux 6.1 restores a process's vector registers from a buffer of a fixed size, but the host
+// accepts only a whole register set. With AMX that set is larger, and the guest dies at boot. This preloaded
+// library pads the buffer with zeros, of which the host reads as many as it needs.
 
 #include <array>
 #include <cstdint>

@@ -9,7 +9,7 @@
 
 namespace nas::test {
 
-// Only the election, which the test holds.
+// A SharedStore that supports only the planner's election, whose winner the test sets.
 class Ballot final : public SharedStore {
  public:
   Ballot(std::string site, const std::optional<std::string>& winner)
@@ -111,7 +111,7 @@ class ClusterFixture : public SwitchFixture {
       loop.must(at(site).log->files().call(at(site).client, op::Write{file, 0_B, Slice("data")}));
   }
 
-  // As a client does it, which looks the name up first.
+  // Renames as a client does, by looking the name up first.
   void rename(const std::string& site, const std::string& path, const std::string& to) {
     at(site).tree.entry(path);
     loop.must(at(site).log->files().call(at(site).client, at(site).tree.renaming(path, to)));

@@ -92,7 +92,7 @@ TEST_CASE_METHOD(ClusterFixture, "every log follows renames that were made throu
   CHECK(written_at(*this, "osaka") == Paths{"/e/one", "/new/deep/second"});
   CHECK(written_at(*this, "kyoto") == Paths{"/d/other"});
 
-  // The later rename is heard first.
+  // The later rename reaches osaka before the earlier one.
   cut("kyoto");
   rename("kyoto", "/e", "/f");
   rename("tokyo", "/f", "/g");

@@ -12,7 +12,7 @@ namespace {
 using namespace std::chrono_literals;
 using Catch::Contains;
 
-// Time starts at midnight.
+// A planner on a single simulated switch. Time starts at midnight.
 class Fixture : public LogFixture {
  public:
   ~Fixture() { stop_planner(); }

@@ -1,7 +1,7 @@
 #include <catch2/catch.hpp>
 
-#include "test/rules/planner/cluster_fixture.hpp"
 #include "rules/preforward/preforwarder.hpp"
+#include "test/rules/planner/cluster_fixture.hpp"
 
 namespace nas::test {
 namespace {
@@ -9,7 +9,8 @@ namespace {
 using namespace std::chrono_literals;
 using Catch::Contains;
 
-// Reads files as it is asked to, and keeps nothing.
+// A stand-in for the site cache. It reads the files that it is asked to fetch and records which they were,
+// but keeps no data.
 class Recorder final : public Prefetcher {
  public:
   explicit Recorder(FileSystem& files) : files_(files) {}
@@ -41,7 +42,8 @@ class Recorder final : public Prefetcher {
   FileSystem& files_;
 };
 
-// Ann works at osaka on day 0, so her files are due there at 20:00 on day 6.
+// A cluster with a pre-forwarder at each site. In these tests Ann works at osaka on day 0, so her files are
+// due there at 20:00 on day 6.
 class Travelling : public ClusterFixture {
  public:
   ~Travelling() {

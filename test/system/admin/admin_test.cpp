@@ -21,7 +21,7 @@ struct Answer {
   std::string body;
 };
 
-// Two sites on local folders, with everything at tokyo.
+// A switch with an admin listener, and two sites on local folders. Everything starts at tokyo.
 struct Office {
   Switch server;
   std::uint16_t port = free_port();
@@ -60,7 +60,7 @@ rules: rules.yaml
     return fetch(route, {"-H", "Authorization: Bearer " + token, "--data-binary", body});
   }
 
-  // Enough for the classic rule to want the directory at osaka.
+  // Writes enough for the classic rule to want the directory at osaka.
   void write_from_osaka(const std::string& directory, std::size_t size = 10) const {
     auto client = must(libnfs::Client::mount(server.url(), {.source_address = "127.0.2.1"}));
     must(client.make_directories(directory));

@@ -20,7 +20,8 @@ Browser::Browser() : driver_({"chromedriver", fmt::format("--port={}", port_)}) 
                     "--hide-scrollbars",
                     "--window-size=1240,1400",
                     "--user-data-dir=" + profile_.path().string()};
-  if (geteuid() == 0) flags.emplace_back("--no-sandbox");  // Or it refuses to start.
+  // Chromium refuses to start as root without this.
+  if (geteuid() == 0) flags.emplace_back("--no-sandbox");
   const json::object wishes{{"goog:chromeOptions", json::object{{"args", flags}}},
                             {"unhandledPromptBehavior", "ignore"}};
   const auto started = send("", json::object{{"capabilities", json::object{{"alwaysMatch", wishes}}}});
@@ -58,7 +59,7 @@ void Browser::wait_for_text(const std::string& selector, const std::string& part
              [&] { return text(selector).find(part) != std::string::npos; });
 }
 
-// By script, since the page may replace an element between finding it and clicking it.
+// Clicks by script, since the page may replace an element between finding it and clicking it.
 void Browser::click(const std::string& selector) {
   try {
     evaluate(fmt::format("document.querySelector({}).click()", json::serialize(selector)));

@@ -16,7 +16,7 @@ class Browser {
   void open(const std::string& url);
   boost::json::value evaluate(const std::string& expression);
 
-  // What a person sees of the first element that matches; empty if none does.
+  // The visible text of the first element that matches, or an empty string if none does.
   std::string text(const std::string& selector);
   void wait_for_text(const std::string& selector, const std::string& part);
 
@@ -26,7 +26,7 @@ class Browser {
   // Errors of scripts, and whatever the page was not allowed to load.
   std::vector<std::string> errors();
 
-  // Only if $SCREENSHOTS names a folder.
+  // Saves a screenshot, if $SCREENSHOTS names a folder.
   void screenshot(const std::string& name);
 
  private:

@@ -8,7 +8,7 @@ namespace {
 
 namespace fs = std::filesystem;
 
-// Its move of /docs takes minutes.
+// Two sites with a bandwidth limit and a large file, so that a move of /docs takes minutes.
 struct SlowSites : TwoSites {
   SlowSites() : TwoSites("migration: {bandwidth: 1MiB/s}") {
     shell("head -c 200M /dev/zero | tr '\\0' x >" + shell_word((folder() / "east/docs/large").string()))

@@ -8,7 +8,8 @@ namespace {
 
 namespace fs = std::filesystem;
 
-// The build folder may be out of that user's reach, so it runs a copy.
+// A command that runs nas-switch as the user nobody. It runs a copy, since that user may not reach the build
+// folder.
 Command as_nobody(const ScratchFolder& scratch, const Command& arguments) {
   fs::permissions(scratch.path(), fs::perms::all);
   fs::copy_file(program(), scratch.path() / "nas-switch", fs::copy_options::skip_existing);

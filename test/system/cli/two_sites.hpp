@@ -5,8 +5,8 @@
 
 #include "test/rig/must.hpp"
 #include "test/rig/switch.hpp"
-#include "tools/daemon/control/control.hpp"
 #include "tools/cli/libnfs/client.hpp"
+#include "tools/daemon/control/control.hpp"
 
 namespace nas::test {
 
@@ -34,7 +34,7 @@ struct TwoSites : Switch {
   }
 };
 
-// What a command that must fail with `status` says.
+// Checks that a command failed with `status`, and returns its standard error.
 inline std::string complaint(const Finished& finished, int status) {
   CAPTURE(finished.output, finished.errors);
   CHECK(finished.status == status);

@@ -15,6 +15,7 @@ std::size_t number_from(const char* variable, std::size_t otherwise) {
   return given ? std::stoul(given) : otherwise;
 }
 
+// Moves /tree from site to site under a writer at each, and kills or cuts off one party during every move.
 class FaultyMoves : public ThreeSites {
  public:
   FaultyMoves() : ThreeSites("migration: {keep_source: 0s}") {
@@ -30,7 +31,8 @@ class FaultyMoves : public ThreeSites {
     return std::string(number * 5000, static_cast<char>(number));
   }
 
-  // Gives the state that the move was last seen in before the fault.
+  // Runs a move, and injects a fault when it reaches `state`. Returns the state in which it was last seen
+  // before the fault.
   std::string move_with_fault(const std::string& victim, bool kills, const std::string& state) {
     const auto planner = victim == "planner" ? await_planner() : "";
     auto others = sites();
@@ -100,7 +102,7 @@ class FaultyMoves : public ThreeSites {
     kills ? etcd().start() : heal();
   }
 
-  // A cut lasts until calls have been given up, so that they arrive late.
+  // Waits out the fault. A cut lasts until calls have timed out, so that they arrive late.
   static void outlast(bool kills) {
     std::this_thread::sleep_for(
         std::chrono::milliseconds(number_from("NAS_SWITCH_OUTAGE_MS", kills ? 200 : 3500)));
@@ -118,7 +120,7 @@ TEST_CASE("No kill or cut at any state of a move loses a write or leaves two wri
   const auto quiet = must(reader.list_all(must(reader.look_up("/tree/quiet")).handle));
 
   std::map<std::string, std::vector<std::string>> moments;
-  // Forty rounds make every combination, and any four make a mixed choice.
+  // Forty rounds cover every combination, and any four in a row give a varied sample.
   const auto first = number_from("NAS_SWITCH_FIRST_FAULT", 0);
   for (auto round = first; round < first + number_from("NAS_SWITCH_FAULTS", 4); ++round) {
     const auto& victim = victims[round % victims.size()];

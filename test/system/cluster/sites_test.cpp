@@ -22,7 +22,8 @@ TEST_CASE("A directory moves by rule to the site that uses it most, while a thir
     for (const auto& site : cluster.sites()) {
       auto client = client_of(cluster.at(site));
       CHECK(client.root() == tokyo.root());
-      CHECK(must(client.read_all(file.handle)) == content);  // Before this switch has looked it up.
+      // This switch has not looked the file up yet.
+      CHECK(must(client.read_all(file.handle)) == content);
       const auto found = must(client.look_up("/team/notes"));
       CHECK(found.handle == file.handle);
       CHECK(found.attributes.file_id == file.attributes.file_id);

@@ -16,7 +16,7 @@ inline libnfs::Client client_of(const Switch& nas, std::string_view path = "/") 
   return must(libnfs::Client::mount(nas.url(path), {.retry_for = default_timeout}));
 }
 
-// Three switches, each before an NFS-Ganesha, and an etcd of three members.
+// Three switches, each in front of an NFS-Ganesha, and an etcd of three members.
 struct ThreeSites : Cluster {
   explicit ThreeSites(std::string config)
       : Cluster({.sites = {"tokyo", "osaka", "kyoto"},
@@ -25,7 +25,7 @@ struct ThreeSites : Cluster {
                  .link = {.round_trip = std::chrono::milliseconds(10)},
                  .config = std::move(config)}) {}
 
-  // Quicker than a command, for tests that must catch a moment.
+  // Calls a control method directly. That is quicker than a command, for tests that must catch a moment.
   json::value ask(const std::string& site, std::string_view method) const {
     return must(ask_switch(at(site).folder() / "state", method));
   }
@@ -45,7 +45,7 @@ struct ThreeSites : Cluster {
     }
   }
 
-  // Every acknowledged write is in the one copy that all sites name.
+  // Stops the writers, and checks that every acknowledged write is in the one copy that all sites name.
   void finish_writers() {
     for (auto& writer : writers) writer.finish();
     for (auto path = paths.begin(); const auto& writer : writers) {

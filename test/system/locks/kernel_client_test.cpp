@@ -48,7 +48,7 @@ void check_blocking(const Guest& guest) {
   CHECK(two.ask("holder()") == "nobody");
 }
 
-// The lock is taken from under the client, so that only a reclaim can bring it back.
+// The lock is released behind the client's back, so that only a reclaim can bring it back.
 void check_reclaim(Switch& running, const Guest& guest) {
   Locker one(guest, "/mnt/one/kept"), two(guest, "/mnt/two/kept"), anchor(guest, "/mnt/one/anchor");
   REQUIRE(one.ask("lock('write')") == "ok");
@@ -77,7 +77,7 @@ TEST_CASE(
   const ScratchFolder disk;
   Switch running(config_for(disk));
   Guest guest;
-  // With two caches of the files, the guest cannot settle a conflict by itself.
+  // The two mounts have separate caches, so the guest cannot settle a lock conflict by itself.
   guest.run(locking_mount(host_address, "/mnt/one") + locking_mount(host_address, "/mnt/two")).must();
   start_lockers(guest);
   const auto all_released = [&] {

@@ -7,7 +7,8 @@ namespace nas::test {
 // Call it once after each boot of the guest.
 void start_lockers(Guest& guest);
 
-// A process in a guest that has a file open, and does as it is told: see locker.py. It exits when dropped.
+// A process in a guest that has a file open, and runs the lock commands that it is sent; see locker.py. It
+// exits when the object is destroyed.
 class Locker {
  public:
   Locker(const Guest& guest, const std::string& file);
@@ -15,7 +16,7 @@ class Locker {
   Locker& operator=(const Locker&) = delete;
   ~Locker();
 
-  // "ok" or another value, or the name of an errno.
+  // Sends a command and waits for its answer: "ok" or another value, or the name of an errno.
   std::string ask(const std::string& expression);
 
   void tell(const std::string& expression) const;

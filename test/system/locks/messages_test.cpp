@@ -1,4 +1,5 @@
-// What Linux's client never sends: the message forms of macOS and BSD, and the shares of Windows.
+// Tests of the NLM calls that Linux's client never sends: the asynchronous messages of macOS and BSD, and the
+// share reservations of Windows.
 
 #include "nas_switch/frontends/nlm/messages.hpp"
 
@@ -18,7 +19,7 @@ using rpc::Transport;
 
 constexpr auto client_address = "127.0.0.9", switch_address = "127.0.0.2";
 
-// A machine with a portmapper and a lock manager, which only keeps the calls that it gets.
+// A client machine with a portmapper and a lock manager, which only records the calls that it gets.
 class Machine {
  public:
   explicit Machine(Transport transport) : transport_(transport) {
@@ -145,7 +146,7 @@ TEST_CASE_METHOD(Fixture, "messages are answered by calls, and a grant by a mess
   CHECK(status_in(mac.next(cancel_res)) == Status::granted);
   wait_for_lock(2);
 
-  // Not as a message, whose result would race with the grant.
+  // This unlock is an ordinary call, because a message's result would race with the grant.
   must(mac.call(running.nfs_port(), message(unlock, unlock, by(1))));
   auto in = mac.next(granted_msg);
   const auto grant = read_arguments(granted, in);

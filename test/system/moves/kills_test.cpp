@@ -18,6 +18,7 @@ int kills_wanted() {
   return given ? std::stoi(given) : 8;
 }
 
+// A switch that keeps moving /tree between two servers.
 struct MovingTree : TwoServers {
   MovingTree() : TwoServers("0s") {
     std::filesystem::create_directories(a.folder() / "tree/quiet");

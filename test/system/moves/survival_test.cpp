@@ -18,7 +18,7 @@ using Picture = std::map<std::string, std::string>;
 
 constexpr int many = 120;
 
-// In the future, so that reading does not renew it.
+// The atime is in the future, so that reading does not renew it.
 const Timestamp atime(2'100'000'000s + 123'456'789ns);
 const Timestamp mtime(1'400'000'000s + 987'654'321ns);
 
@@ -58,7 +58,7 @@ void fill(Client& client) {
 
 enum class Atimes : std::uint8_t { compared, ignored };
 
-// All that a client can see of a tree and that a move keeps, by path.
+// Records, by path, all that a client can see of a tree and that a move must preserve.
 void take_picture(Client& client, const Handle& handle, const std::string& path, Atimes atimes,
                   Picture& picture) {
   const auto file = must(client.call(op::GetAttributes{handle}));

@@ -17,12 +17,13 @@ using Catch::Contains;
 
 std::string url_of(const fs::path& folder) { return "file://" + folder.string(); }
 
-// For a URL that has options.
+// Appends `path` to the path of a URL that has options.
 std::string below(std::string url, const std::string& path) {
   const auto options = url.find('?');
   return url.insert(options, url[options - 1] == '/' ? path.substr(1) : path);
 }
 
+// A switch that is not yet started, with helpers to nest its folders by bind mounts.
 struct Site {
   Site() = default;
   Site(const Site&) = delete;
@@ -41,7 +42,7 @@ struct Site {
     return mounts.emplace_back(folder(name));
   }
 
-  // What `init` refuses with; nothing if it writes a config.
+  // Runs `init`, and returns its error, or an empty string if it writes a config.
   std::string init(const std::string& one, const std::string& other) const {
     const ScratchFolder place;
     const auto done = run({program(), "init", one, other, "-c", place.path() / "switch.yaml"});
@@ -49,7 +50,7 @@ struct Site {
     return done.status == 0 ? "" : done.errors;
   }
 
-  // The backend `target` is added.
+  // Configures these backends, and one more named `target`.
   void configure(const std::map<std::string, std::string>& urls, const std::string& mappings,
                  const std::string& pools = "") {
     std::string backends = fmt::format("target: {{url: '{}'}}", url_of(folder("target")));
@@ -63,7 +64,7 @@ struct Site {
     wait_until("status says that " + text, [&] { return problems().find(text) != std::string::npos; });
   }
 
-  // Why it is refused; nothing if it is done.
+  // Runs a move, and returns why it was refused, or an empty string if it was done.
   std::string move(const std::string& path, const std::string& target = "target") const {
     const auto done = nas.run({"move", path, "--to", target});
     return done.status == 0 ? "" : done.output + done.errors;

@@ -24,7 +24,7 @@ namespace:
 
 inline std::string url_of(const ScratchFolder& folder) { return "file://" + folder.path().string(); }
 
-// Behaves as a hard mount does.
+// Mounts the switch with a client that retries as a hard mount does.
 inline libnfs::Client mount(const Switch& running, const std::string& path = "/") {
   return must(libnfs::Client::mount(running.url(path), {.retry_for = default_timeout}));
 }

@@ -9,7 +9,8 @@
 #include "test/rig/guest.hpp"
 #include "test/system/nfs/deployment.hpp"
 
-// Faults that other NFS proxies are known for. Those that need the kernel's client are in its file.
+// Tests for faults that other NFS proxies are known to have. Those that need the kernel's client are in
+// kernel_client_test.cpp.
 
 namespace nas::test {
 namespace {
@@ -83,7 +84,8 @@ TEST_CASE("10,000 entries are paged while others are deleted, or the directory m
   const bool moves = GENERATE(false, true);
   CAPTURE(from_nfs, moves);
   const std::string path = from_nfs ? "/many" : "/below/many";
-  // Filled elsewhere, since the server would keep a half-filled listing that the switch had asked for.
+  // The directory is filled elsewhere and renamed in, since the server would cache a half-filled listing that
+  // the switch had asked for.
   const ScratchFolder staging;
   const auto filled = staging.path() / "many";
   create_directory(filled);
@@ -106,7 +108,7 @@ TEST_CASE("10,000 entries are paged while others are deleted, or the directory m
 
     if (moves && pages == 20)
       site.running.run({"move", path, "--to", from_nfs ? "below" : "top"}, std::chrono::minutes(10)).must();
-    // One that lies anywhere, and the one whose cookie the listing goes on from.
+    // Deletes an arbitrary entry, and the one whose cookie the listing continues from.
     for (const auto& name :
          {std::to_string(pages * 37 % entries), page.items.empty() ? "" : page.items.back().name}) {
       if (survivors.erase(name) > 0) must(client.call(op::Remove{request.directory, name}));
@@ -141,7 +143,7 @@ TEST_CASE(
     second.send(message);
     if (still_running) {
       second.send(rpc::begin_call(new_xid(), nfs3::nfs_program, rpc::null_procedure));
-      REQUIRE(second.receive());  // So the copy has arrived.
+      REQUIRE(second.receive());  // This shows that the repeated call has arrived.
       server.release();
       first_reply = first.receive();
     }

@@ -18,7 +18,8 @@ TEST_CASE("the kernel's client mounts with no options, and copies, compares and 
   Guest guest;
   guest.run(plain_mount + "grep 'nfs .*vers=3' /proc/mounts").must();
 
-  // A real tree, with one file of each kind that it lacks. Ganesha does not set the times of symlinks.
+  // The tree is a real one, plus one file of each kind that it lacks. Ganesha does not set the times of
+  // symlinks.
   guest
       .run(R"(
     cp -a /usr/include/boost/asio/ip /run/tree; cd /run/tree
@@ -68,7 +69,7 @@ TEST_CASE("a client knows only port 111") {
   std::optional<WithoutRpcbind> without;
   if (!with_rpcbind) without.emplace();
   Switch running(two_backends(url_of(top), url_of(below)) + as_in_production);
-  running.restart();  // Over the entries that a killed switch leaves.
+  running.restart();  // It must register over the rpcbind entries that the killed switch left.
 
   CHECK_THAT(shell("showmount -e 127.0.0.1").must(), Contains("/ 127.0.0.0/8,10.77.0.0/16"));
   CHECK_THAT(shell("rpcinfo -p 127.0.0.1").must(), Contains("100003    3   tcp   2049"));

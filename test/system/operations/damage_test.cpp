@@ -1,5 +1,5 @@
-// What real servers' lost files, lost disks and silence do to old copies and to the switch's word on its
-// health.
+// Tests of how lost files, lost disks and silent servers affect old copies, and the health that the switch
+// reports.
 
 #include <csignal>
 
@@ -94,7 +94,7 @@ TEST_CASE("an old state folder is not served by a switch that starts before its 
   CHECK(nas.json({"locate", "/d/f"}).at("backend") == "b");
 }
 
-// /d/f has moved to `b`, whose files are on the disk `c`.
+// A running switch with /d/f on `a`. The folder `c` is mounted as the disk of `b`, and can be detached.
 struct OnDisk : TwoFolders {
   OnDisk() {
     fs::create_directory(nas.folder() / "a/d");

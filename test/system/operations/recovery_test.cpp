@@ -8,7 +8,7 @@ namespace {
 namespace fs = std::filesystem;
 using Catch::Contains;
 
-// /d/file and /e/file are on `a`, and the switch runs.
+// A running switch with /d/file and /e/file on `a`.
 struct WithFiles : TwoFolders {
   WithFiles() {
     nas.start();
@@ -50,7 +50,8 @@ struct WithFiles : TwoFolders {
   }
   static fs::path only_entry(const fs::path& folder) { return *fs::directory_iterator(folder); }
 
-  // Puts back the copies of the catalog as they are now, as if no later one had been written.
+  // Saves the backends' copies of the catalog. The returned function puts them back, as if no later one had
+  // been written.
   std::function<void()> freeze_copies() {
     nas.stop().must();
     shell(fmt::format("cd {}; tar cf copies.tar ?/.nas-switch/catalog", shell_word(nas.folder().string())))
@@ -102,7 +103,7 @@ TEST_CASE_METHOD(WithFiles, "a backup from before a move serves the new copy, an
   move_and_change();
   lose_state();
 
-  // By hand, and so unchecked.
+  // The backup is copied back by hand, and so is not checked against the backends.
   fs::copy(backup, state, fs::copy_options::recursive);
   CHECK_THAT(refusal_to_serve(), Contains("nas-switch restore"));
 

@@ -27,7 +27,7 @@ struct TwoFolders {
     return must(libnfs::Client::mount(nas.url(), options));
   }
 
-  // The status of the answer.
+  // Makes a WebDAV request, and returns the response's status.
   int curl(const std::string& path, const Command& options = {}) const {
     Command command{"curl", "-s", "--noproxy", "*", "-o", "/dev/null", "-w", "%{http_code}"};
     command.insert(command.end(), options.begin(), options.end());

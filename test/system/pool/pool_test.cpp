@@ -18,10 +18,11 @@ using Names = std::vector<std::string>;
 std::string content_of(int number) { return std::string(number * 700, static_cast<char>(1 + number)); }
 std::string path_of(int number) { return fmt::format("/quiet/{}", number); }
 
+// A switch with the pool `bulk`, and a set of files that no test changes, to check that they survive.
 struct PoolSwitch {
   static constexpr int quiet_files = 60;
 
-  // `others` are more backends.
+  // `others` are backends that are not members of the pool.
   void configure(const Names& members, const std::string& rest = "namespace: {/: bulk}",
                  const Names& others = {}) {
     std::string backends;
@@ -179,7 +180,7 @@ TEST_CASE_METHOD(PoolSwitch, "A rebalance under writers, with kills, loses nothi
              kills, cut_short, rebalances, changes);
 }
 
-// Mounts a small disk for as long as it lives.
+// Mounts a small disk for the object's lifetime.
 struct Disk {
   Disk(std::filesystem::path at, const std::string& options) : folder(std::move(at)) {
     std::filesystem::create_directory(folder);

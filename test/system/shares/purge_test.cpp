@@ -15,7 +15,8 @@ namespace fs = std::filesystem;
 using Catch::Contains;
 using Kind = ShareServer::Kind;
 
-// As another user of the server does it. All on the way is open to the server's own user.
+// Writes a file directly on the server, as another user would. It and its ancestors are made accessible to
+// the server's own user.
 void put(const fs::path& top, const fs::path& path, const std::string& content = "only copy") {
   fs::create_directories((top / path).parent_path());
   write_file(top / path, content);
@@ -30,6 +31,7 @@ std::vector<fs::path> find_all(const fs::path& top, const std::string& name) {
   return found;
 }
 
+// A switch with two backends: a real share and a local folder.
 struct ShareAndDisk {
   explicit ShareAndDisk(Kind kind, const std::string& settings = "") : share(kind, settings) {}
 
@@ -45,7 +47,7 @@ migration: {{keep_source: {}}})",
     nas.start();
   }
 
-  // Of the latest move.
+  // A field of the first move that `moves` lists.
   std::string field(const std::string& name) const { return text_at(nas.json({"moves"}).at(0), name); }
 
   void wait_for_source(const std::string& state) const {
@@ -148,7 +150,7 @@ TEST_CASE("no purge deletes through a link in an old copy, not even by command")
   rig.start("share", "1h");
   rig.nas.json({"move", "/project", "--to", "disk"});
   fs::create_directory_symlink(top / "library", find_all(top, "own").at(0).parent_path() / "link");
-  // The first finds a reason to keep it, and the others overrule that.
+  // The first purge finds a reason to keep the copy, and the later ones try to overrule that.
   for (int tries = 0; tries < 3; ++tries) CHECK(rig.nas.run({"moves", "purge", "1"}).status == 1);
   CHECK(rig.field("source") == "kept");
   CHECK(read_file(top / "library/precious") == "only copy");

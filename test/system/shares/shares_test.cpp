@@ -16,6 +16,7 @@ using namespace std::chrono_literals;
 using Catch::Contains;
 using Kind = ShareServer::Kind;
 
+// A running switch with an NFS, an SMB, a WebDAV and a local backend.
 struct FourKinds {
   FourKinds() {
     nas.configure(fmt::format(R"(

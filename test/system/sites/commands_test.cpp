@@ -2,8 +2,8 @@
 
 #include "test/rig/cluster.hpp"
 #include "test/rig/must.hpp"
-#include "tools/daemon/control/control.hpp"
 #include "tools/cli/libnfs/client.hpp"
+#include "tools/daemon/control/control.hpp"
 
 namespace nas::test {
 namespace {
@@ -12,6 +12,7 @@ using namespace std::chrono_literals;
 using Catch::Contains;
 using Texts = std::set<std::string>;
 
+// A running cluster of three switches that has elected its planner.
 struct ThreeSites {
   ThreeSites() {
     for (const auto& site : cluster.sites())
@@ -78,7 +79,7 @@ TEST_CASE_METHOD(
   at("kyoto").json({"plan", "--apply"});
   CHECK(cluster.site_of("/new", "tokyo") == "osaka");
   const auto findings = at("kyoto").json({"verify"});
-  CHECK(count_at(findings, "junctions") == 2);  // With the root.
+  CHECK(count_at(findings, "junctions") == 2);  // The root counts as one.
   CHECK(count_at(findings, "files") == 3);
   CHECK_THAT(at("osaka").run({"status"}).must(), Contains("etcd is up") && Contains("plans."));
 

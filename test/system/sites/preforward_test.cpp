@@ -21,15 +21,15 @@ using Catch::Contains;
 constexpr Timestamp monday = std::chrono::sys_days(std::chrono::year(2024) / 1 / 1);
 constexpr Bytes file_size = 2_MiB;
 
-// What a lookup, a revalidation and the switches' own talk stay under.
+// A look-up, a revalidation and the switches' own traffic together stay under this.
 constexpr Bytes no_file_data = 64_KiB;
 
-// Nothing that the link could compress.
+// File contents that the link cannot compress.
 std::string filled_with(char letter) { return noise(file_size, letter); }
 
 Task<> start_up(Daemon* daemon) { must(co_await daemon->start()); }
 
-// The rig's two switches, run in this process on a calendar that can jump. All files are at tokyo.
+// The rig's two switches, run in this process on a wall clock that the test can set. All files are at tokyo.
 class Travel {
  public:
   Travel() {
@@ -60,7 +60,7 @@ class Travel {
     loop_.call([&] { clock_.set(monday + std::chrono::days(day) + time); });
   }
 
-  // At osaka, as tokyo's report has it.
+  // One of osaka's pre-forwarding totals, from tokyo's report.
   Bytes preforwarded(std::string_view key) {
     const auto report = cluster.at("tokyo").json({"report"});
     for (const auto& site : report.at("preforward").as_array()) {
@@ -69,7 +69,7 @@ class Travel {
     return 0_B;
   }
 
-  // Gives the bytes that crossed the link meanwhile.
+  // Reads the file and checks its contents. Returns the bytes that crossed the link meanwhile.
   Bytes expect(libnfs::Client& reader, const std::string& path, char letter) {
     auto& link = cluster.link("tokyo", "osaka");
     const auto before = link.carried();
@@ -94,7 +94,7 @@ TEST_CASE_METHOD(Travel,
   auto ann_at_osaka = client("osaka", 1000);
   must(ann_at_osaka.write_file("/work/minutes.doc", "of Monday"));
 
-  // None of these has been at osaka.
+  // None of these files has been used at osaka.
   go_to(2, 10h);
   must(ann_at_tokyo.write_file("/work/offer.doc", filled_with('o'), 0600));
   must(ann_at_tokyo.write_file("/work/shared.doc", filled_with('s')));
@@ -106,7 +106,7 @@ TEST_CASE_METHOD(Travel,
   wait_until("both documents are at osaka", [&] { return preforwarded("bytes_sent") >= file_size * 2; });
   must(client("tokyo", 0).write_file("/work/shared.doc", filled_with('n')));
   go_to(7, 10h);
-  std::this_thread::sleep_for(limits::lease_term + 1s);  // Until the leases have lapsed.
+  std::this_thread::sleep_for(limits::lease_term + 1s);  // Waits until the leases have lapsed.
 
   CHECK(expect(ann_at_osaka, "/work/offer.doc", 'o') < no_file_data);
   CHECK(failed_with(client("osaka", 1001).read_file("/work/offer.doc"), Errc::access_denied));

@@ -39,7 +39,7 @@ TEST_CASE("a site that wakes from suspension serves nothing under a lease that h
   write_file(suspended, std::string(seconds.count(), 's'));
   cluster.at("osaka").process().signal(SIGCONT);
   const std::jthread link([&] {
-    std::this_thread::sleep_for(1s);  // So that the read comes before any recall.
+    std::this_thread::sleep_for(1s);  // The link heals late, so that the read comes before any recall.
     cluster.heal();
   });
   CHECK(read() == "new!");

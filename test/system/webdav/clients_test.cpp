@@ -1,4 +1,4 @@
-// litmus and rclone.
+// Tests with real WebDAV clients: litmus and rclone.
 
 #include <regex>
 

@@ -96,7 +96,7 @@ Reply DavSwitch::request(const std::string& method, const std::string& path, con
   command.insert(command.end(), curl_options.begin(), curl_options.end());
   Reply reply{.body = run(command).must()};
   reply.head = read_file(head_file);
-  reply.head.erase(0, reply.head.rfind("HTTP/1.1 "));  // Any "100 Continue".
+  reply.head.erase(0, reply.head.rfind("HTTP/1.1 "));  // Drops any "100 Continue".
   reply.status = std::stoi(reply.head.substr(9));
   return reply;
 }

@@ -1,4 +1,4 @@
-// What Finder, Explorer and Office do, and what NFS clients see of it.
+// Tests of what Finder, Explorer and Office do, and of what NFS clients see of it.
 
 #include <csignal>
 

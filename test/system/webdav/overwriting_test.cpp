@@ -1,4 +1,4 @@
-// What COPY, MOVE, PUT and DELETE must not destroy.
+// Tests of what COPY, MOVE, PUT and DELETE must not destroy.
 
 #include <sys/xattr.h>
 
@@ -10,6 +10,7 @@ namespace {
 using Catch::Contains;
 namespace fs = std::filesystem;
 
+// Adds helpers that prepare and inspect files directly on the backends' disks.
 struct Files : DavSwitch {
   using DavSwitch::DavSwitch;
 
@@ -23,7 +24,7 @@ struct Files : DavSwitch {
     return run({"env", "-C", disk, "bash", "-ec", code}).must();
   }
 
-  // Every name, with each file's content.
+  // Lists every name on the local backend, with each file's checksum.
   std::string state() const {
     return as_root("find . -name .nas-switch -prune -o -print -type f -exec cksum {} + | sort");
   }
@@ -121,7 +122,7 @@ TEST_CASE_METHOD(Files, "a switch that is killed during a MOVE or COPY puts the 
       return name.starts_with("folder.replaced-") || name.starts_with(".nas-switch-upload-");
     });
   };
-  // Without pauses, so that the copy is still under way.
+  // This polls without pauses, so that the copy is still under way at the kill.
   const auto deadline = std::chrono::steady_clock::now() + default_timeout;
   while (!has_begun()) {
     if (std::chrono::steady_clock::now() > deadline) FAIL("the request has not begun");

@@ -1,4 +1,4 @@
-// Requests with conditions, sent to two sites at once.
+// Tests of conditional requests that are sent to two sites at once.
 
 #include <list>
 #include <set>
@@ -19,7 +19,7 @@ struct Request {
 struct TwoSites {
   TwoSites() { cluster.start(); }
 
-  // Each goes to the next site. The statuses are sorted.
+  // Sends the requests together, to the two sites alternately, and returns their statuses.
   std::multiset<int> at_once(const std::vector<Request>& requests) {
     std::list<RawConnection> connections;
     for (std::size_t i = 0; i < requests.size(); ++i)

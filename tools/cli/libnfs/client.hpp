@@ -15,7 +15,7 @@ class Connection;
 // seen by the server. One thread at a time.
 class Client {
  public:
-  // nfs://HOST/EXPORT, with ?nfsport=N&mountport=N unless the server's portmapper knows them.
+  // Mounts nfs://HOST/EXPORT. Add ?nfsport=N&mountport=N unless the server's portmapper knows the ports.
   static Result<Client> mount(const std::string& url, Options options = {});
 
   // What `showmount -e` lists. The URL's path is ignored.
@@ -28,10 +28,11 @@ class Client {
   const Handle& root() const { return root_; }
   void act_as(Caller caller);
 
-  // How often a call has been sent again. A change that was repeated may fail for having been made.
+  // The number of times that a call has been sent again. A repeated change may fail because its first try
+  // succeeded.
   std::uint64_t repeats() const;
 
-  // By handle: one NFS call each.
+  // These work by handle, and make one NFS call each.
   Result<Attributes> call(const op::GetAttributes& request);
   Result<WccData> call(const op::SetAttributes& request);
   Result<op::Lookup::Reply> call(const op::Lookup& request);
@@ -46,18 +47,18 @@ class Client {
   Result<WccData> call(const op::RemoveDirectory& request);
   Result<op::Rename::Reply> call(const op::Rename& request);
   Result<op::Link::Reply> call(const op::Link& request);
-  Result<op::List::Reply> call(op::List request);  // Goes on past a page of only "." and "..".
+  Result<op::List::Reply> call(op::List request);  // Skips a page that holds only "." and "..".
   Result<op::GetSpace::Reply> call(const op::GetSpace& request);
 
-  // By handle, to the end. Writes are stable.
+  // These work by handle, and make as many calls as it takes. Writes are stable.
   Result<std::string> read_all(const Handle& file);
   Result<> write_all(const Handle& file, Bytes offset, std::string_view data);
   Result<std::vector<op::List::Item>> list_all(const Handle& directory);
 
-  // The one call that does not wait for each reply. The file must hold at least one block.
+  // Runs a benchmark load, with several calls in flight. The file must hold at least one block.
   Result<Throughput> put_under_load(const Handle& file, const Load& load);
 
-  // By path from the mounted directory. Errors name the path.
+  // These work by path from the mounted directory. Their errors name the path.
   Result<Entry> look_up(std::string_view path);
   Result<std::string> read_file(std::string_view path);
   Result<Entry> write_file(std::string_view path, std::string_view content, Mode mode = 0644);

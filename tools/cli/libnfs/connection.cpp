@@ -36,7 +36,7 @@ Result<> bind_source(int socket, int family, const Options& options) {
     TRY(const auto source, resolve(options.source_address, port, family));
     return bind(socket, source->ai_addr, source->ai_addrlen) == 0 ? 0 : errno;
   };
-  constexpr unsigned first = 665, count = 359;  // As Linux's client.
+  constexpr unsigned first = 665, count = 359;  // The reserved ports that Linux's client uses.
   const auto start = random_number() % count;
   for (unsigned step = 0; options.reserved_port && step < count; ++step) {
     TRY(const int error, bind_to(static_cast<std::uint16_t>(first + (start + step) % count)));
@@ -48,7 +48,7 @@ Result<> bind_source(int socket, int family, const Options& options) {
   return {};
 }
 
-// The events that came, or none by the deadline.
+// Polls the socket, and returns the events that occurred, or 0 if the deadline passes first.
 int await_events(int socket, int events, steady_clock::time_point deadline) {
   pollfd watched{.fd = socket, .events = static_cast<short>(events)};
   while (true) {
@@ -170,7 +170,7 @@ Result<> Connection::try_call(const Send& send, const Receive& receive) {
       pending.outcome = unavailable(ECONNRESET);
     }
   }
-  // A call that got no answer keeps its xid, by which the server knows it again.
+  // A call that got no answer is retried with the same xid, by which the server recognises it.
   if (pending.answered) {
     ++xid_;
   } else {
@@ -210,7 +210,7 @@ Result<> Connection::pipeline(unsigned depth, const std::function<bool()>& has_m
     if (events != 0 && rpc_service(rpc_, events) < 0 && calls.outcome)
       calls.outcome = unavailable(ECONNRESET);
   }
-  disconnect();  // Ends the calls that still refer to `calls`.
+  disconnect();  // Cancels the calls that still refer to `calls`.
   return calls.outcome;
 }
 

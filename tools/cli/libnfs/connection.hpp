@@ -16,7 +16,8 @@
 
 namespace nas::libnfs {
 
-// libnfs aligns the nodes of the lists that it decodes to four bytes only.
+// Copies a node of a list that libnfs has decoded. It cannot be read in place, because libnfs aligns it to
+// only four bytes.
 template <class Node>
 std::optional<Node> copy_of_node(const void* node) {
   if (node == nullptr) return std::nullopt;
@@ -25,14 +26,15 @@ std::optional<Node> copy_of_node(const void* node) {
   return copy;
 }
 
-// One TCP connection, made when it is needed. The socket is our own, since libnfs cannot choose its source
-// address.
+// One TCP connection to an RPC server, made when it is first needed. We open the socket ourselves, because
+// libnfs cannot choose a source address.
 class Connection {
  public:
   // Hands a call to libnfs, with the callback and its argument.
   using Send = std::function<int(rpc_context*, rpc_cb, void*)>;
 
-  // Copies from libnfs's decoded reply. False asks for the call to be made again later.
+  // Copies what it needs from libnfs's decoded reply. Returning false asks for the call to be made again
+  // later.
   using Receive = std::function<bool(void*)>;
 
   Connection(std::string host, std::uint16_t port, Options options);
@@ -42,8 +44,8 @@ class Connection {
 
   Result<> call(const Send& send, const Receive& receive);
 
-  // Keeps `depth` calls in flight while `has_more` says so. None is repeated, and `receive` ends it with
-  // false.
+  // Keeps `depth` calls in flight for as long as `has_more` returns true. No call is retried. `receive` can
+  // end the run by returning false.
   Result<> pipeline(unsigned depth, const std::function<bool()>& has_more, const Send& send,
                     const Receive& receive);
 

@@ -6,7 +6,8 @@
 
 namespace nas::libnfs {
 
-// Calls on one file, in order and round again unless `random`. Writes are unstable.
+// A stream of calls on one file. Its blocks are taken in order, over and over, unless `random` is set. Writes
+// are unstable.
 struct Load {
   enum class Call : std::uint8_t { getattr, read, write };
 
@@ -14,8 +15,8 @@ struct Load {
   Bytes block = 1_B;
   unsigned in_flight = 1;
   bool random = false;
-  Duration length = std::chrono::hours(1);                          // It ends after this,
-  std::uint64_t calls = std::numeric_limits<std::uint64_t>::max();  // or after so many calls.
+  Duration length = std::chrono::hours(1);                          // The load ends after this time.
+  std::uint64_t calls = std::numeric_limits<std::uint64_t>::max();  // It also ends after this many calls.
 };
 
 struct Throughput {

@@ -22,7 +22,7 @@ constexpr int tcp = 6;
 struct Export {
   std::string host;
   std::string path;
-  std::uint16_t nfs_port = 0;  // Zero, like mount_port, if the portmapper is to be asked.
+  std::uint16_t nfs_port = 0;  // If a port is zero, the portmapper is asked for it.
   std::uint16_t mount_port = 0;
 };
 
@@ -64,7 +64,7 @@ Result<Handle> root_from(const mountres3& reply, const Export& wanted) {
     const fhandle3& root = reply.mountres3_u.mountinfo.fhandle;
     return from_wire(nfs_fh3{{root.fhandle3_len, root.fhandle3_val}});
   }
-  // MOUNT's errors have the numbers of NFS's.
+  // MOUNT's error numbers are the same as NFS's.
   return fail(Error{from_wire(static_cast<nfsstat3>(reply.fhs_status))},
               fmt::format("cannot mount {}:{}", wanted.host, printable(wanted.path)));
 }

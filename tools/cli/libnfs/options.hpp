@@ -10,8 +10,10 @@ namespace nas::libnfs {
 
 struct Options {
   Caller caller = Caller::root();
-  std::string source_address;                   // On loopback, 127.0.2.1 or the like picks the client's site.
-  bool reserved_port = true;                    // If the process may.
+  // On loopback, an address such as 127.0.2.1 decides the client's site.
+  std::string source_address;
+  // Connect from a port below 1024, if the process is allowed to.
+  bool reserved_port = true;
   Duration timeout = std::chrono::seconds(40);  // For one try.
 
   // For this long, a call is sent again after a lost connection, a time-out or NFS3ERR_JUKEBOX, as on a

@@ -7,6 +7,7 @@
 namespace nas::libnfs {
 namespace {
 
+// The implementation of make_reader. It passes requests to a blocking Client on a worker thread.
 class Reader final : public Layer<Reader> {
  public:
   explicit Reader(std::string url) : url_(std::move(url)) {}

@@ -7,7 +7,7 @@
 #include <nfsc/libnfs-raw-nfs.h>
 // clang-format on
 
-// Between our types and libnfs's. What `to_wire` returns points into its argument.
+// Conversions between our types and libnfs's. What `to_wire` returns points into its argument.
 
 namespace nas::libnfs {
 

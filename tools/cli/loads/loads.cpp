@@ -16,7 +16,7 @@ constexpr std::array<std::pair<const char*, Load>, 5> loads{{{"getattr, 1", {get
                                                              {"read 1 MiB, 8", {read, 1_MiB, 8}},
                                                              {"write 1 MiB, 8", {write, 1_MiB, 8}}}};
 
-// The commit is not timed. Without it, one target's writes would go to disk during the next one's turn.
+// The commit is not timed. Without it, one target's writes would go to disk while the next is being measured.
 Result<double> measure(Target& target, Load load, Duration length) {
   load.length = length;
   TRY(const auto throughput, target.client.put_under_load(target.file, load));

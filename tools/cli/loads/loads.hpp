@@ -2,7 +2,7 @@
 
 #include "tools/cli/libnfs/client.hpp"
 
-// The five loads by which the request path is judged.
+// The five benchmark loads by which the speed of the request path is measured.
 
 namespace nas::bench {
 
@@ -20,10 +20,11 @@ struct Figures {
 // Fills a file with data that cannot be compressed, and commits it.
 Result<> fill(libnfs::Client& client, const Handle& file, Bytes size);
 
-// The targets take turns, so that a change in the machine's speed hits all alike.
+// Runs each load on each target. The targets alternate, so that a change in the machine's speed affects all
+// alike.
 Result<std::vector<Figures>> compare(std::vector<Target>& targets, unsigned rounds, Duration length);
 
-// With each figure's ratio to the first target's.
+// Formats the figures as a table, each with its ratio to the first target's.
 std::string table_of(const std::vector<Target>& targets, const std::vector<Figures>& figures);
 
 }  // namespace nas::bench

@@ -42,7 +42,7 @@ http::Status status_for(Errc code) {
   }
 }
 
-// "/api/moves/3/pause" as 3 and "pause".
+// Splits a path such as "/api/moves/3/pause" into 3 and "pause".
 std::optional<std::pair<std::uint64_t, std::string>> move_route(std::string_view path) {
   const auto parts = http::split(path, '/');
   if (!path.starts_with("/api/moves/") || parts.size() < 3 || parts.size() > 4) return std::nullopt;
@@ -100,7 +100,8 @@ Async<http::Response> AdminHandler::get(http::Url url) {
     co_return co_await call("move.show", {{"id", route->first}});
   if (path != "/healthz") co_return fail(Errc::not_found, "there is no such page");
 
-  // Only what keeps files from being served, and only at this site, since a supervisor may act on it.
+  // /healthz fails only for what keeps files from being served, and only at this site, since a supervisor may
+  // act on it.
   CO_TRY(const auto status, co_await methods_.at("status.here")({}));
   for (const auto& backend : status.at("backends").as_array()) {
     if (text_at(backend, "state") != "up")

@@ -7,8 +7,8 @@
 
 namespace nas::admin {
 
-// The dashboard, the JSON API, /metrics and /healthz. The API is the commands' own methods, so both give
-// the same documents.
+// Serves the admin listener: the dashboard, the JSON API, /metrics and /healthz. The API calls the same
+// control methods as the commands do, so both give the same documents. Loop thread only.
 class AdminHandler final : public http::Handler {
  public:
   AdminHandler(Guard guard, ControlMethods methods, report::Reporter& reporter, Sites& sites, Mover& mover)

@@ -19,7 +19,8 @@ bool is_same(std::optional<std::string_view> given, std::string_view token) {
          CRYPTO_memcmp(given->data(), token.data(), token.size()) == 0;
 }
 
-// A page on another site can point its own name at 127.0.0.1, but it cannot hide that name.
+// Guards against DNS rebinding: a foreign web page can point its own name at 127.0.0.1, but that name then
+// shows in the Host header.
 bool names_this_machine(std::string_view host) {
   host = host.starts_with('[') ? host.substr(1, host.find(']') - 1) : host.substr(0, host.find(':'));
   const auto address = IpAddress::parse(host);
@@ -55,7 +56,8 @@ std::optional<http::Response> Guard::check(const http::Request& request) const {
   const auto authorization = request.header("Authorization").value_or("");
   if (token_ && is_same(http::credentials(authorization, "Bearer"), *token_)) return std::nullopt;
 
-  // A browser sends a Basic password along with another site's requests too, so that changes nothing.
+  // Basic authentication is not enough for a change, because a browser also sends it with requests that a
+  // foreign page makes.
   if (request.method != "GET" && request.method != "HEAD") {
     if (token_) return challenge("Bearer", "this needs the admin token, as `Authorization: Bearer TOKEN`");
     return error_response(http::Status::forbidden,

@@ -5,16 +5,16 @@
 
 namespace nas::admin {
 
-// Says who may use the admin listener. Whatever changes state needs the token, and beyond loopback all else
-// does too.
+// Decides which requests the admin listener accepts. A request that changes anything needs the token. Unless
+// the listener is on loopback, so does every other.
 class Guard {
  public:
-  // Fails if the listener needs a token and there is none, or none that is fit.
+  // Fails if the listener needs a token and has none, or if the token file is invalid.
   static Result<Guard> make(const Endpoint& listener, const config::Admin& settings);
 
   bool has_token() const { return token_.has_value(); }
 
-  // The refusal, if there is one.
+  // Returns the response that refuses the request, or nothing if it is allowed.
   std::optional<http::Response> check(const http::Request& request) const;
 
  private:

@@ -8,6 +8,7 @@
 namespace nas::admin {
 namespace {
 
+// Collects metrics by name, and serialises them for Prometheus.
 class Families {
  public:
   // Names that end in _total are counters, and all others gauges. Values of the same name and labels add up.

@@ -6,7 +6,8 @@
 
 namespace nas::admin {
 
-// In Prometheus's text format. `status` is the document of that command, and `traffic` covers the whole log.
+// Formats the metrics in Prometheus's text format. `status` is the JSON document of that command, and
+// `traffic` covers the whole log.
 std::string metrics_text(const json::value& status, const std::vector<accesslog::Traffic>& traffic,
                          const std::vector<MoveReport>& moves);
 

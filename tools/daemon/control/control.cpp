@@ -29,6 +29,7 @@ using boost::system::error_code;
 
 constexpr const char* socket_name = "control.sock";
 
+// Owns a file descriptor of the state folder.
 class OpenFolder {
  public:
   explicit OpenFolder(const std::filesystem::path& path)
@@ -43,7 +44,8 @@ class OpenFolder {
   int descriptor() const { return descriptor_; }
   error_code error() const { return {error_, boost::system::system_category()}; }
 
-  // A socket's address holds 107 bytes, which the folder's own path may exceed.
+  // The path goes through the descriptor because a socket's address holds only 107 bytes, which the folder's
+  // own path may exceed.
   std::string socket_path() const { return fmt::format("/proc/self/fd/{}/{}", descriptor_, socket_name); }
 
  private:
@@ -57,6 +59,7 @@ json::value parse_raw(std::string_view text, error_code& error) {
 
 json::value refusal(const Error& error) { return {{"code", raw(error.code)}, {"error", error.message()}}; }
 
+// The implementation of ControlServer. A request is one line of JSON, and the reply ends with the connection.
 class Server final : public ControlServer {
  public:
   Server(const Executor& executor, Clock& clock, const std::filesystem::path& folder)
@@ -69,7 +72,7 @@ class Server final : public ControlServer {
     unlink(path.c_str());
     error_code error;
     if (acceptor_.open(Local(), error) || acceptor_.bind(path, error)) return fail(Errc::io, error.message());
-    // Nobody can connect before listen().
+    // There is no race here, since nobody can connect before listen().
     if (chmod(path.c_str(), S_IRUSR | S_IWUSR) != 0) return fail(Errc::io, std::strerror(errno));
     if (acceptor_.listen(Local::acceptor::max_listen_connections, error))
       return fail(Errc::io, error.message());
@@ -176,7 +179,7 @@ Result<std::unique_ptr<ControlServer>> ControlServer::claim(const Executor& exec
                                                             const std::filesystem::path& state_folder) {
   const auto context = fmt::format("cannot use state_dir {}", state_folder.string());
   std::error_code error;
-  // It holds the key to every handle, and a log of who read what.
+  // Only its owner may enter it, since it holds the handle key and a log of who read what.
   if (std::filesystem::create_directories(state_folder, error))
     std::filesystem::permissions(state_folder, std::filesystem::perms::owner_all, error);
   if (error) return fail(Error{Errc::io, error.message()}, context);

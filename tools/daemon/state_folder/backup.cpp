@@ -64,7 +64,8 @@ std::string checksum_of(const fs::path& file) {
   return fmt::format("{:016x}", sum);
 }
 
-// The catalog comes first: the other databases may be ahead of it, but must not lack what it refers to.
+// The catalog is copied first. The other databases may then be newer than it, but cannot lack what it refers
+// to.
 std::vector<fs::path> files_to_keep(const fs::path& state_folder) {
   std::vector<fs::path> files{catalog_name};
   for (fs::recursive_directory_iterator entry(state_folder); entry != end(entry); ++entry) {
@@ -161,7 +162,7 @@ Result<BackupSize> make_backup(const fs::path& state_folder, const fs::path& bac
     if (awaits_rebuild(state_folder))
       return fail(Errc::invalid, "the state folder is only half restored; run `nas-switch rebuild` first");
     ENSURE(check_apart(fs::absolute(backup), state_folder));
-    // It holds the key to every handle.
+    // Only its owner may enter it, since it holds the handle key.
     if (mkdir(backup.c_str(), S_IRWXU) != 0)
       return fail(Errc::io,
                   fmt::format("cannot make the folder {}: {}", backup.string(), std::strerror(errno)));

@@ -8,8 +8,9 @@ namespace nas {
 
 inline constexpr std::string_view reserve_name = "reserve";
 
-// Watches the room in the state folder. It keeps some in a file, and gives that up when the disk is full, so
-// that locks and handles can still be stored while the log and moves stand back. Loop thread only.
+// Watches the free space of the state folder's disk. It reserves some in a file, and deletes that when the
+// disk is full, so that locks and handles can still be stored while the access log and moves are suspended.
+// Loop thread only.
 class StateDisk {
  public:
   StateDisk(Clock& clock, std::filesystem::path folder) : folder_(std::move(folder)), stopping_(clock) {}
@@ -18,7 +19,7 @@ class StateDisk {
   Task<> watch();
   void stop() { stopping_.raise(); }
 
-  // Errc::no_space, with the remedy, while the disk is full.
+  // Fails with Errc::no_space and the remedy while the disk is full.
   Result<> check();
 
  private:

@@ -14,6 +14,7 @@ using namespace std::chrono_literals;
 using Catch::Contains;
 using test::must;
 
+// An HTTP server on loopback that echoes each body. Some targets make it refuse, break off or stall.
 struct Fixture : Handler {
   explicit Fixture(std::optional<TlsFiles> tls = std::nullopt) : options{.address = "127.0.0.1", .tls = tls} {
     start();
@@ -58,6 +59,7 @@ struct Fixture : Handler {
   int whole_requests = 0;
 };
 
+// A request body for Call::stream, which can be made to fail at its end.
 struct Pieces {
   Slice rest;
   bool fails_at_end = false;

@@ -16,6 +16,7 @@ constexpr double top = 14;
 constexpr double bottom = 174;
 constexpr int time_ticks = 5;
 
+// Maps times and shares to the chart's coordinates, and draws its grid.
 class Axes {
  public:
   explicit Axes(const Usage& usage)
@@ -59,7 +60,7 @@ class Axes {
 
 }  // namespace
 
-// Bars, since a step without accesses has no share and a line would invent one.
+// It is drawn as bars, since a step without accesses has no share, and a line would invent one.
 Html local_share_chart(const Report& report) {
   const auto& usage = report.usage;
   const Axes axes(usage);

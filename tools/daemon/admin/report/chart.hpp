@@ -5,7 +5,7 @@
 
 namespace nas::report {
 
-// The share of local accesses over time, with a mark at each move, as SVG.
+// Draws the share of local accesses over time as SVG, with a mark at each move.
 Html local_share_chart(const Report& report);
 
 }  // namespace nas::report

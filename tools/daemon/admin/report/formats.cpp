@@ -29,7 +29,7 @@ json::array decisions(const std::vector<Decision>& all) {
   return list;
 }
 
-// The columns of the CSV too.
+// These fields are also the columns of the CSV.
 json::object move_fields(const Report& report, const MoveReport& move) {
   return {{"id", raw(move.id)},
           {"path", move.path},

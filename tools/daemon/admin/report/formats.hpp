@@ -5,23 +5,23 @@
 
 namespace nas::report {
 
-// To the microsecond.
+// The time in milliseconds, rounded to the microsecond.
 double in_milliseconds(Duration time);
 
-// One row for each move.
+// The report's moves as CSV, with one row for each.
 std::string moves_csv(const Report& report);
 
 json::value report_json(const Report& report);
 
-// For a terminal.
+// The report as plain text for a terminal.
 std::string report_text(const Report& report);
 
-// Of a site in the document of `status`: "osaka 27 ms", "kyoto down".
+// Describes the links of one site in the document of `status`, like "osaka 27 ms" or "kyoto down".
 std::vector<std::string> links_in_words(const json::value& site);
 
 std::vector<Preforwarded> read_preforwarded(const json::value& status);
 
-// Starts with an empty line. Empty if there are no sites.
+// The table of pre-forwarding totals, preceded by a blank line. It is empty if there are no sites.
 std::string preforwarded_text(const std::vector<Preforwarded>& sites);
 
 }  // namespace nas::report

@@ -10,8 +10,8 @@
 
 namespace nas::report {
 
-// Markup. It can be made only from literal templates, and every string that fills one is escaped, so
-// that users' text stays text.
+// A piece of HTML that is safe from injection. It can be made only from a literal template, and every string
+// that is filled in is escaped.
 class Html {
   template <class Value>
   static auto filling(const Value& value) {

@@ -24,7 +24,7 @@ Html section(std::string_view id, std::string_view title, const Html& body, cons
 
 Html nothing(std::string_view why) { return Html(R"(<p class="empty">{}</p>)", why); }
 
-// A heading that starts with '>' is over numbers.
+// A heading that starts with '>' marks a column of numbers.
 Html table(const std::vector<std::string>& headings, const Html& rows) {
   Html head;
   for (const auto& heading : headings) {
@@ -40,6 +40,7 @@ Html tile(std::string_view name, std::string_view value, std::string_view detail
               detail);
 }
 
+// Renders the body of the dashboard, with one function for each section.
 class Page {
  public:
   Page(const Report& report, Audience audience)

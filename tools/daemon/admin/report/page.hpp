@@ -5,9 +5,9 @@
 namespace nas::report {
 
 enum class Audience : std::uint8_t {
-  file,    // One file that needs nothing else, and has no script.
-  reader,  // Refreshes itself through /dashboard.js.
-  admin,   // Also has buttons.
+  file,    // A self-contained file without scripts.
+  reader,  // A live page that refreshes itself through /dashboard.js.
+  admin,   // A live page that also has buttons to act with.
 };
 
 std::string html_page(const Report& report, Audience audience);

@@ -14,12 +14,12 @@ struct BackendHealth {
   std::optional<std::string> last_error;
 };
 
-// A site of a cluster.
+// The state of one site's switch in a cluster.
 struct Switch {
   std::string site;
   bool plans = false;
   std::optional<std::string> last_error;
-  std::vector<std::string> links;  // In words.
+  std::vector<std::string> links;  // As links_in_words gives them.
 };
 
 // What has been put into a site's cache ahead of its clients, since its switch started.
@@ -38,10 +38,10 @@ struct Directory {
   std::string path;
   Place place;
   bool junction = false;
-  std::map<std::string, accesslog::Volume> by_site;  // With all that is below it.
+  std::map<std::string, accesslog::Volume> by_site;  // Includes the accesses to all that is below it.
 };
 
-// From the access log.
+// The figures that come from the access logs.
 struct Usage {
   accesslog::Interval interval;
   Duration step{};
@@ -69,29 +69,32 @@ struct Proposals {
   std::vector<Decision> stays;
 };
 
+// Everything that one report shows. Reporter gathers it, and the functions in formats.hpp and page.hpp render
+// it.
 struct Report {
   std::string site;
   Timestamp made;
   std::vector<std::string> warnings;
   std::vector<std::string> sites;
-  std::vector<Switch> switches;  // None in a single process.
+  std::vector<Switch> switches;  // Empty unless the switch is part of a cluster.
   std::string etcd;              // "up" or "down", in a cluster.
   std::vector<BackendHealth> backends;
-  std::vector<Preforwarded> preforwarded;  // Of the sites that pre-forward, or were warmed.
+  // Only for the sites that pre-forward, or whose cache was warmed.
+  std::vector<Preforwarded> preforwarded;
   Usage usage;
   Proposals proposals;
   std::vector<MoveReport> moves;  // Oldest first.
 
-  // The share of a moved directory's accesses that were local, if it had any.
+  // The share of a moved directory's accesses that were local before or after its move, if it had any.
   std::optional<double> local_before(MoveId move) const;
   std::optional<double> local_after(MoveId move) const;
 };
 
-// Nothing without accesses.
+// The share of the accesses that were local, or nothing if there were none.
 std::optional<double> local_share_of(const accesslog::Volume& volume);
 std::string percent(std::optional<double> share);
 
-// From its start to its end, or to `now`.
+// The time from the move's start to its end, or to `now` if it is still running.
 Duration duration_of(const MoveReport& move, Timestamp now);
 
 }  // namespace nas::report

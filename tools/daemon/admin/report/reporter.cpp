@@ -114,7 +114,7 @@ Async<Report> Reporter::gather(Duration span, Freshness freshness) {
 
 Async<Reporter::Slow> Reporter::gather_slow(Duration span, std::vector<PlacedDirectory> junctions) {
   const auto start = clock_.instant();
-  (void)co_await logs_.catch_up();  // Another site's log may have begun first.
+  (void)co_await logs_.catch_up();  // Another site's log may have begun earlier than this one.
   const auto now = clock_.now();
   const auto moves = mover_.reports();
   auto began = logs_.own().began().value_or(now);

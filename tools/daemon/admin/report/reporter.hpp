@@ -12,10 +12,10 @@ class Reporter {
  public:
   enum class Freshness : std::uint8_t {
     exact,
-    recent,  // Moves and health are up to date; what is slow to find may be from an earlier report.
+    recent,  // Moves and health are up to date, but usage and proposals may come from an earlier report.
   };
 
-  // `methods` has "status" and "plan".
+  // `methods` must include "status" and "plan".
   Reporter(Clock& clock, Workers& worker, Sites& sites, SiteLogs& logs, Mover& mover, ControlMethods methods)
       : clock_(clock),
         logs_(logs),
@@ -25,10 +25,11 @@ class Reporter {
 
   Async<Report> gather(Duration span, Freshness freshness);
 
-  // The method behind the command `report`.
+  // The control method behind the command `report`.
   Async<json::value> answer_command(json::object arguments);
 
  private:
+  // The parts of a report that are slow to compute, with what decides whether they can be reused.
   struct Slow {
     Duration span{};
     std::size_t moves_ended = 0;
@@ -50,10 +51,10 @@ class Reporter {
   std::optional<Slow> last_;
 };
 
-// For the method "plan", over the whole namespace.
+// The arguments with which the control method "plan" covers the whole namespace.
 json::object plan_arguments(bool apply);
 
-// "7d"; the default if it is empty.
+// Parses a span of time such as "7d". An empty text gives the default.
 Result<Duration> parse_span(std::string_view text);
 
 }  // namespace nas::report

@@ -22,10 +22,11 @@ std::uint64_t accesses_of(const accesslog::DirectoryVolume& directory) {
   return sum;
 }
 
-// Every junction and the busiest directories, each before its children.
+// Chooses the rows of the directory table: every junction and the busiest directories, each before its
+// children.
 std::vector<Directory> choose_directories(std::vector<accesslog::DirectoryVolume> used,
                                           const std::vector<PlacedDirectory>& junctions) {
-  // Of two that are as busy, a parent comes first.
+  // If a parent and its child are equally busy, the parent comes first.
   std::ranges::sort(used, std::greater(),
                     [](const auto& one) { return std::pair(accesses_of(one), -std::ssize(one.path)); });
   std::map<std::vector<std::string>, Directory> chosen;
@@ -51,7 +52,7 @@ std::vector<Directory> choose_directories(std::vector<accesslog::DirectoryVolume
   return rows;
 }
 
-// What one log has to say.
+// The figures from one site's log.
 struct SiteUsage {
   std::vector<accesslog::TimedVolume> over_time;
   std::vector<accesslog::Traffic> traffic;
@@ -60,6 +61,7 @@ struct SiteUsage {
   std::map<MoveId, accesslog::BeforeAndAfter> effects;
 };
 
+// The times before and after a move's commit over which its effect is measured.
 struct Surroundings {
   std::string path;
   Timestamp committed;
@@ -78,7 +80,8 @@ struct AskUsage {
   Duration step() const { return step_for(interval.until - interval.since); }
 };
 
-// Up to the neighbouring moves of the same directory, whose effects are their own.
+// The window stops at the previous and the next move of the same directory, so that their effects are not
+// counted as this one's.
 Surroundings surroundings_of(const MoveReport& move, const std::vector<MoveReport>& moves) {
   Surroundings around{move.path, move.committed};
   for (const auto& other : moves) {
@@ -101,7 +104,7 @@ Result<SiteUsage> read_log(const AskUsage& asked, accesslog::LogReader& log) {
   return usage;
 }
 
-// One row for each key, in the keys' order.
+// Adds up the sites' rows that have the same key, and returns the sums in the order of the keys.
 template <class Row, class Key>
 std::vector<Row> add_up(const std::map<std::string, SiteUsage>& sites, std::vector<Row> SiteUsage::* rows,
                         Key key_of) {

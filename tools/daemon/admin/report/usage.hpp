@@ -1,11 +1,11 @@
 #pragma once
 
-#include "tools/daemon/admin/report/report.hpp"
 #include "accesslog/site_logs.hpp"
+#include "tools/daemon/admin/report/report.hpp"
 
 namespace nas::report {
 
-// Adds up the sites' logs. Loop thread only.
+// Queries every site's access log, and adds up the results. Loop thread only.
 class UsageReader {
  public:
   UsageReader(Sites& sites, SiteLogs& logs, Workers& worker);
@@ -16,7 +16,8 @@ class UsageReader {
  private:
   Sites& sites_;
   Workers& worker_;
-  std::map<MoveId, accesslog::BeforeAndAfter> settled_;  // Effects that can no longer change.
+  // The effects of moves that are so old that they can no longer change.
+  std::map<MoveId, accesslog::BeforeAndAfter> settled_;
 };
 
 }  // namespace nas::report
