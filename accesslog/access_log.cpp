@@ -44,7 +44,7 @@ class BatchingLog final : public AccessLog {
         stopping_(clock),
         tasks_(std::move(executor)) {
     tasks_.spawn(write_regularly());
-    tasks_.spawn(tidy_regularly());
+    tasks_.spawn(roll_up_regularly());
   }
 
   RoutedFileSystem& files() override { return layer_; }
@@ -54,7 +54,7 @@ class BatchingLog final : public AccessLog {
   }
 
   Task<> flush() override {
-    const auto turn = co_await writing_.acquire();
+    const auto lock = co_await writing_.acquire();
     if (!co_await write_taken()) co_return;
     taken_ = collector_.take_batch();
     taken_totals_ = collector_.totals();
@@ -74,23 +74,24 @@ class BatchingLog final : public AccessLog {
             .last_error = last_error_};
   }
 
-  Async<News> news(Timestamp after, std::size_t most) override {
+  Async<RenameFeed> rename_feed(Timestamp after, std::size_t max_count) override {
     co_await flush();
-    co_return co_await writer_.run([&] { return Result<News>(read_news(storage_.database, after, most)); });
+    co_return co_await writer_.run(
+        [&] { return Result<RenameFeed>(read_rename_feed(storage_.database, after, max_count)); });
   }
 
-  Async<Timestamp> heard_until(std::string site) override {
+  Async<Timestamp> feed_position(std::string site) override {
     return writer_.run(
-        [this, site] { return Result<Timestamp>(accesslog::heard_until(storage_.database, site)); });
+        [this, site] { return Result<Timestamp>(accesslog::feed_position(storage_.database, site)); });
   }
 
-  Async<> hear(std::string site, News news) override {
-    if (news.began) collector_.begin_by(*news.began);
+  Async<> apply_feed(std::string site, RenameFeed rename_feed) override {
+    if (rename_feed.began) collector_.merge_start_time(*rename_feed.began);
     // A name that is still in the batch would otherwise overwrite a rename from the feed.
     co_await flush();
     const auto now = clock_.now();
     co_return co_await writer_.run([&] {
-      write_news(storage_.database, site, news, now);
+      apply_rename_feed(storage_.database, site, rename_feed, now);
       return Result<>();
     });
   }
@@ -144,8 +145,8 @@ class BatchingLog final : public AccessLog {
     co_return true;
   }
 
-  Task<> tidy_regularly() {
-    while (co_await stopping_.pause(limits::log_tidy_interval)) {
+  Task<> roll_up_regularly() {
+    while (co_await stopping_.pause(limits::log_roll_up_interval)) {
       RollUp roll_up(storage_.database, retention_, clock_.now());
       Result<bool> more = true;
       while (more && *more && !stopping_.raised())

@@ -5,7 +5,7 @@
 #include <memory>
 
 #include "accesslog/log_reader.hpp"
-#include "accesslog/news.hpp"
+#include "accesslog/rename_feed.hpp"
 #include "config/log_retention.hpp"
 #include "nas_switch/base/clock.hpp"
 #include "nas_switch/base/workers.hpp"
@@ -68,9 +68,9 @@ class AccessLog {
   // In a cluster, the logs exchange their renames and start times (see RenameFeed). These three read this
   // site's feed, tell how far another site's feed has been applied here, and apply more of it. They run on
   // the writer's thread, so a long query does not delay them.
-  virtual Async<News> news(Timestamp after, std::size_t most) = 0;
-  virtual Async<Timestamp> heard_until(std::string site) = 0;
-  virtual Async<> hear(std::string site, News news) = 0;
+  virtual Async<RenameFeed> rename_feed(Timestamp after, std::size_t max_count) = 0;
+  virtual Async<Timestamp> feed_position(std::string site) = 0;
+  virtual Async<> apply_feed(std::string site, RenameFeed rename_feed) = 0;
 
   // The time of the earliest record, here or at any site whose feed has been applied. The rules count their
   // periods from it.

@@ -19,12 +19,12 @@ struct BackendSite {
 
 // The client and the backend of an access. It stands for a Source, but points to the strings and does not
 // copy them.
-struct Asker {
+struct SourceRef {
   std::shared_ptr<const Origin> origin;
   Uid uid{};
   const BackendSite* backend = nullptr;
 
-  auto operator<=>(const Asker&) const = default;
+  auto operator<=>(const SourceRef&) const = default;
 };
 
 struct Name {
@@ -33,7 +33,7 @@ struct Name {
 };
 
 // The name under which a reply showed a file or a directory.
-struct Sighting {
+struct ObservedName {
   NodeId node{};
   Name name;
   bool is_directory = false;
@@ -42,18 +42,19 @@ struct Sighting {
 };
 
 // A rename that succeeded.
-struct Renaming {
+struct ObservedRename {
   Name from;
   Name to;
   Timestamp time;
-  std::optional<Asker> asker;  // Absent for the switch's own renames, which are not counted as accesses.
+  // Absent for the switch's own renames, which are not counted as accesses.
+  std::optional<SourceRef> source_ref;
 };
 
 // The names and access counts that are waiting to be written in one transaction.
 struct Batch {
   struct Key {
     NodeId file{};
-    Asker asker;
+    SourceRef source_ref;
     Operation operation = Operation::read;
     // The number of the second, so that a batch that is written late keeps a row for each.
     std::int64_t interval = 0;
@@ -63,7 +64,7 @@ struct Batch {
   struct Hash {
     std::size_t operator()(const Key& key) const {
       return static_cast<std::size_t>(raw(key.file) ^ key.interval) ^
-             (std::hash<const Origin*>()(key.asker.origin.get()) * 31 + raw(key.asker.uid));
+             (std::hash<const Origin*>()(key.source_ref.origin.get()) * 31 + raw(key.source_ref.uid));
     }
   };
   struct Tally {
@@ -72,9 +73,9 @@ struct Batch {
     Bytes bytes;
   };
 
-  std::vector<std::variant<Sighting, Renaming>> names;  // In the order in which they were observed.
+  std::vector<std::variant<ObservedName, ObservedRename>> names;  // In the order in which they were observed.
   std::unordered_map<Key, Tally, Hash> tallies;
-  std::map<Asker, Caller> callers;
+  std::map<SourceRef, Caller> callers;
   std::uint64_t accesses = 0;
 
   bool empty() const { return names.empty() && tallies.empty(); }

@@ -23,13 +23,13 @@ Collector::Collector(Clock& clock, const std::map<std::string, std::string>& bac
 // Rows in the batch point to the existing entries, so a changed backend gets a new entry and the old one
 // stays.
 void Collector::add_backend(const std::string& name, const std::string& site) {
-  if (asker_of({}, name).backend->site != site) backends_.push_front({name, site});
+  if (source_ref_of({}, name).backend->site != site) backends_.push_front({name, site});
 }
 
 void Collector::count(const Caller& caller, std::string_view backend, Operation operation, const Handle& file,
                       Bytes bytes) {
   const auto now = clock_.now();
-  Batch::Key key{node_of(file), asker_of(caller, backend), operation,
+  Batch::Key key{node_of(file), source_ref_of(caller, backend), operation,
                  now.time_since_epoch() / limits::log_batch_interval};
   auto row = batch_.tallies.find(key);
   if (row == batch_.tallies.end()) {
@@ -37,9 +37,9 @@ void Collector::count(const Caller& caller, std::string_view backend, Operation 
       ++totals_.dropped;
       return;
     }
-    batch_.callers.try_emplace(key.asker, caller);
+    batch_.callers.try_emplace(key.source_ref, caller);
     row = batch_.tallies.emplace(std::move(key), Batch::Tally{.first = stamp(now)}).first;
-    note_growth();
+    notify_if_grown();
   }
   ++row->second.count;
   row->second.bytes += bytes;
@@ -48,17 +48,17 @@ void Collector::count(const Caller& caller, std::string_view backend, Operation 
 }
 
 void Collector::rename(const Caller& caller, std::string_view backend, const op::Rename& request) {
-  Renaming renaming{.from = {node_of(request.directory), request.name},
-                    .to = {node_of(request.to_directory), request.to_name},
-                    .time = clock_.now()};
+  ObservedRename observed_rename{.from = {node_of(request.directory), request.name},
+                                 .to = {node_of(request.to_directory), request.to_name},
+                                 .time = clock_.now()};
   ++renames_;
-  for (const auto* name : {&renaming.from, &renaming.to})
+  for (const auto* name : {&observed_rename.from, &observed_rename.to})
     slot_of(hash_name(name->parent, name->name)) = {.renamed_in = renames_};
   if (caller.origin) {
-    renaming.time = stamp(renaming.time);
-    renaming.asker = asker_of(caller, backend);
+    observed_rename.time = stamp(observed_rename.time);
+    observed_rename.source_ref = source_ref_of(caller, backend);
   }
-  const bool kept = add_name(std::move(renaming));
+  const bool kept = add_name(std::move(observed_rename));
   if (!caller.origin) return;
   ++(kept ? totals_.recorded : totals_.dropped);
   if (kept) ++batch_.accesses;
@@ -79,14 +79,14 @@ void Collector::learn(Epoch asked, const Handle& directory, const std::string& n
   auto& slot = slot_of(name_hash);
   if (slot.stored == fingerprint) return;
   const bool may_be_stale = slot.renamed_in > raw(asked);
-  if (add_name(Sighting{node, {parent, name}, is_directory, may_be_stale}) && !may_be_stale)
+  if (add_name(ObservedName{node, {parent, name}, is_directory, may_be_stale}) && !may_be_stale)
     slot.stored = fingerprint;
 }
 
 void Collector::learn_root(const Handle& root) {
   const auto fingerprint = static_cast<std::uint64_t>(node_of(root));
   auto& slot = slot_of(fingerprint);
-  if (slot.stored != fingerprint && add_name(Sighting{.node = node_of(root), .is_directory = true}))
+  if (slot.stored != fingerprint && add_name(ObservedName{.node = node_of(root), .is_directory = true}))
     slot.stored = fingerprint;
 }
 
@@ -94,17 +94,17 @@ bool Collector::has_large_batch() const {
   return batch_.names.size() + batch_.tallies.size() >= limits::log_batch_entries;
 }
 
-bool Collector::add_name(std::variant<Sighting, Renaming> change) {
+bool Collector::add_name(std::variant<ObservedName, ObservedRename> change) {
   if (batch_.names.size() >= limits::log_waiting_entries) {
     ++totals_.dropped_names;
     return false;
   }
   batch_.names.push_back(std::move(change));
-  note_growth();
+  notify_if_grown();
   return true;
 }
 
-void Collector::note_growth() {
+void Collector::notify_if_grown() {
   const auto entries = batch_.names.size() + batch_.tallies.size();
   if (entries == 1 || entries == limits::log_batch_entries) grown.notify_all();
 }
@@ -118,7 +118,7 @@ Timestamp Collector::stamp(Timestamp now) {
   return last_stamp_;
 }
 
-Asker Collector::asker_of(const Caller& caller, std::string_view backend) const {
+SourceRef Collector::source_ref_of(const Caller& caller, std::string_view backend) const {
   const auto found = std::find_if(backends_.begin(), backends_.end() - 1,
                                   [&](const auto& one) { return one.backend == backend; });
   return {caller.origin, caller.uid, &*found};

@@ -32,7 +32,7 @@ class Collector {
   void learn_root(const Handle& root);
 
   // Takes another site's start time as this log's, if it is earlier.
-  void begin_by(Timestamp time) { totals_.began = std::min(time, totals_.began.value_or(time)); }
+  void merge_start_time(Timestamp time) { totals_.began = std::min(time, totals_.began.value_or(time)); }
 
   const Batch& batch() const { return batch_; }
   const Totals& totals() const { return totals_; }
@@ -43,10 +43,10 @@ class Collector {
   Signal grown;
 
  private:
-  bool add_name(std::variant<Sighting, Renaming> change);
-  void note_growth();
+  bool add_name(std::variant<ObservedName, ObservedRename> change);
+  void notify_if_grown();
   Timestamp stamp(Timestamp now);
-  Asker asker_of(const Caller& caller, std::string_view backend) const;
+  SourceRef source_ref_of(const Caller& caller, std::string_view backend) const;
 
   struct Slot {
     // A fingerprint of the name that was last added to a batch, to avoid adding it again.

@@ -6,7 +6,7 @@
 
 #include <fmt/format.h>
 
-#include "accesslog/path_book.hpp"
+#include "accesslog/path_cache.hpp"
 #include "accesslog/schema.hpp"
 #include "nas_switch/fs/paths.hpp"
 
@@ -14,9 +14,9 @@ namespace nas::accesslog {
 namespace {
 
 // Reads rows of the table `sources` by id, and caches them for the length of one query.
-class SourceBook {
+class SourceCache {
  public:
-  explicit SourceBook(sqlite::Database& database) : database_(database) {}
+  explicit SourceCache(sqlite::Database& database) : database_(database) {}
 
   const Source& operator[](std::int64_t id) {
     const auto [known, is_new] = sources_.try_emplace(id);
@@ -39,8 +39,8 @@ Volume volume_of(const DirectoryAccess& access) {
   return volume;
 }
 
-template <class Visit>
-void for_each_hour(sqlite::Database& database, Interval interval, Visit visit) {
+template <class Visitor>
+void for_each_hour(sqlite::Database& database, Interval interval, Visitor visit) {
   auto rows = database.query(
       "SELECT hour, site, backend_site, reads, writes, bytes FROM traffic WHERE hour > ? - ? AND hour < ?",
       interval.since, hour, interval.until);
@@ -72,10 +72,10 @@ void LogReader::for_each_record(const Selection& selection, const std::function<
   });
 }
 
-RecordPage LogReader::page(const Selection& selection, std::size_t most) {
+RecordPage LogReader::page(const Selection& selection, std::size_t max_count) {
   RecordPage page;
   read_records(selection, [&](const Record& record) {
-    if (page.records.size() >= most && record.time > page.records.back().time)
+    if (page.records.size() >= max_count && record.time > page.records.back().time)
       page.next = record.time;
     else
       page.records.push_back(record);
@@ -94,8 +94,8 @@ std::optional<Caller> LogReader::caller_of(const std::string& user) {
 }
 
 void LogReader::read_records(const Selection& selection, const std::function<bool(const Record&)>& visit) {
-  PathBook paths(database_);
-  SourceBook sources(database_);
+  PathCache paths(database_);
+  SourceCache sources(database_);
   auto rows = database_.query(R"(
     SELECT time, span, file, source, operation, count, bytes, old_path, new_path
     FROM accesses WHERE time >= ? AND time < ? ORDER BY time)",
@@ -128,8 +128,8 @@ void LogReader::for_each_access(Interval interval, const std::function<void(cons
        rows.next();)
     relocated.emplace(rows.get<NodeId>(0), rows.get<NodeId>(1));
 
-  PathBook paths(database_);
-  SourceBook sources(database_);
+  PathCache paths(database_);
+  SourceCache sources(database_);
   auto rows = database_.query(R"(
     SELECT time, file, source, operation, directory, count, bytes
     FROM accesses WHERE time >= ? AND time < ? AND operation < 2 ORDER BY time)",
@@ -151,15 +151,15 @@ void LogReader::for_each_access(Interval interval, const std::function<void(cons
 std::uint64_t LogReader::dropped() { return fact<std::uint64_t>(database_, "dropped").value_or(0); }
 
 std::vector<std::string> LogReader::paths_of(const std::vector<NodeId>& nodes) {
-  PathBook book(database_);
+  PathCache path_cache(database_);
   std::vector<std::string> paths;
   paths.reserve(nodes.size());
-  for (const auto node : nodes) paths.push_back(book.path_of(node));
+  for (const auto node : nodes) paths.push_back(path_cache.path_of(node));
   return paths;
 }
 
-void LogReader::for_each_access_within(const Selection& selection, const PathVisit& visit) {
-  PathBook paths(database_);
+void LogReader::for_each_access_within(const Selection& selection, const PathVisitor& visit) {
+  PathCache paths(database_);
   for_each_access(selection.interval, [&](const DirectoryAccess& access) {
     const auto& directory = paths.path_of(access.directory);
     if (is_within(directory, selection.path)) visit(access, directory);

@@ -74,7 +74,7 @@ class LogReader {
   void for_each_record(const Selection& selection, const std::function<void(const Record&)>& visit);
 
   // Returns the first `max_count` records, and any more that have the same time as the last of those.
-  RecordPage page(const Selection& selection, std::size_t most);
+  RecordPage page(const Selection& selection, std::size_t max_count);
 
   // The uid and groups with which a user last made a request of this switch.
   std::optional<Caller> caller_of(const std::string& user);
@@ -111,8 +111,8 @@ class LogReader {
   // Calls `visit` for each selected record until it returns false.
   void read_records(const Selection& selection, const std::function<bool(const Record&)>& visit);
 
-  using PathVisit = std::function<void(const DirectoryAccess&, const std::string& directory)>;
-  void for_each_access_within(const Selection& selection, const PathVisit& visit);
+  using PathVisitor = std::function<void(const DirectoryAccess&, const std::string& directory)>;
+  void for_each_access_within(const Selection& selection, const PathVisitor& visit);
 
   sqlite::Database database_;
 };

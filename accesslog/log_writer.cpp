@@ -5,8 +5,8 @@
 
 #include <fmt/format.h>
 
-#include "accesslog/news.hpp"
-#include "accesslog/path_book.hpp"
+#include "accesslog/path_cache.hpp"
+#include "accesslog/rename_feed.hpp"
 #include "accesslog/schema.hpp"
 #include "nas_switch/fs/paths.hpp"
 #include "nas_switch/limits/access_log.hpp"
@@ -14,8 +14,8 @@
 namespace nas::accesslog {
 namespace {
 
-std::string user_of(const Asker& asker) {
-  return asker.origin->user.empty() ? std::to_string(raw(asker.uid)) : asker.origin->user;
+std::string user_of(const SourceRef& source_ref) {
+  return source_ref.origin->user.empty() ? std::to_string(raw(source_ref.uid)) : source_ref.origin->user;
 }
 
 // Writes the parts of one batch, inside the caller's transaction.
@@ -23,29 +23,29 @@ class BatchWriter {
  public:
   BatchWriter(sqlite::Database& database, Timestamp now) : database_(database), now_(now) {}
 
-  void operator()(const Sighting& sighting) {
+  void operator()(const ObservedName& observed_name) {
     database_.run(R"(
       INSERT INTO names (id, parent, name, is_directory, seen) VALUES (?1, ?2, ?3, ?4, ?5)
       ON CONFLICT DO UPDATE SET relocated = relocated OR parent != ?2, parent = ?2, name = ?3, seen = ?5
       WHERE NOT ?6 AND (parent != ?2 OR name != ?3 OR seen < ?7))",
-                  sighting.node, sighting.name.parent, sighting.name.name, sighting.is_directory, now_,
-                  sighting.may_be_stale, now_ - day);
+                  observed_name.node, observed_name.name.parent, observed_name.name.name,
+                  observed_name.is_directory, now_, observed_name.may_be_stale, now_ - day);
   }
 
   // All nodes that ever had the old name are renamed, because a program that saves by replacing a file leaves
   // many nodes with one name, and their accesses belong together.
-  void operator()(const Renaming& renaming) {
-    const auto& [from, to, time, asker] = renaming;
+  void operator()(const ObservedRename& observed_rename) {
+    const auto& [from, to, time, source_ref] = observed_rename;
     const auto node = node_named(from);
-    if (node != NodeId::none) note_rename(database_, node, time);
-    if (asker) {
-      PathBook paths(database_);
-      const auto spell = [&](const Name& name) {
+    if (node != NodeId::none) record_rename(database_, node, time);
+    if (source_ref) {
+      PathCache paths(database_);
+      const auto full_path = [&](const Name& name) {
         const auto& directory = paths.path_of(name.parent);
         return directory.empty() ? directory : join_path(directory, name.name);
       };
-      insert({.file = node, .asker = *asker, .operation = Operation::rename}, {.first = time, .count = 1},
-             to.parent, spell(from), spell(to));
+      insert({.file = node, .source_ref = *source_ref, .operation = Operation::rename},
+             {.first = time, .count = 1}, to.parent, full_path(from), full_path(to));
     }
     database_.run(R"(
       UPDATE names SET relocated = relocated OR parent != ?3, parent = ?3, name = ?4, seen = ?5
@@ -55,19 +55,19 @@ class BatchWriter {
 
   void add(const Batch::Key& key, const Batch::Tally& tally) {
     insert(key, tally, touch(key.file), std::nullopt, std::nullopt);
-    auto& volume = traffic_[{std::chrono::floor<std::chrono::hours>(tally.first), key.asker.origin->site,
-                             key.asker.backend->site}];
+    auto& volume = traffic_[{std::chrono::floor<std::chrono::hours>(tally.first), key.source_ref.origin->site,
+                             key.source_ref.backend->site}];
     (key.operation == Operation::read ? volume.reads : volume.writes) += tally.count;
     volume.bytes += tally.bytes;
   }
 
-  void remember(const Asker& asker, const Caller& caller) {
+  void remember(const SourceRef& source_ref, const Caller& caller) {
     std::string groups;
     for (const auto group : caller.groups.view()) groups += fmt::format("{} ", raw(group));
     database_.run(R"(
       INSERT INTO callers VALUES (?1, ?2, ?3, ?4)
       ON CONFLICT DO UPDATE SET uid = ?2, gid = ?3, groups = ?4 WHERE (uid, gid, groups) != (?2, ?3, ?4))",
-                  user_of(asker), caller.uid, caller.gid, groups);
+                  user_of(source_ref), caller.uid, caller.gid, groups);
   }
 
   void write_traffic() {
@@ -86,7 +86,7 @@ class BatchWriter {
     database_.run(R"(
       INSERT INTO accesses VALUES (?1, 0, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)
       ON CONFLICT DO UPDATE SET count = count + ?6, bytes = bytes + ?7)",
-                  tally.first, key.file, source_of(key.asker), key.operation, directory, tally.count,
+                  tally.first, key.file, source_of(key.source_ref), key.operation, directory, tally.count,
                   tally.bytes, old_path, new_path);
   }
 
@@ -106,22 +106,22 @@ class BatchWriter {
     return directory;
   }
 
-  std::int64_t source_of(const Asker& asker) {
-    const auto [known, is_new] = sources_.try_emplace(asker);
+  std::int64_t source_of(const SourceRef& source_ref) {
+    const auto [known, is_new] = sources_.try_emplace(source_ref);
     if (!is_new) return known->second;
-    const auto& origin = *asker.origin;
+    const auto& origin = *source_ref.origin;
     auto rows = database_.query(R"(
       INSERT INTO sources (client, site, user, backend, backend_site) VALUES (?, ?, ?, ?, ?)
       ON CONFLICT DO UPDATE SET client = client RETURNING id)",
-                                origin.client, origin.site, user_of(asker), asker.backend->backend,
-                                asker.backend->site);
+                                origin.client, origin.site, user_of(source_ref), source_ref.backend->backend,
+                                source_ref.backend->site);
     rows.next();
     return known->second = rows.get<std::int64_t>(0);
   }
 
   sqlite::Database& database_;
   Timestamp now_;
-  std::map<Asker, std::int64_t> sources_;
+  std::map<SourceRef, std::int64_t> sources_;
   std::map<std::tuple<Timestamp, std::string_view, std::string_view>, Volume> traffic_;
 };
 
@@ -148,7 +148,7 @@ void write_batch(sqlite::Database& database, const Batch& batch, const Totals& t
     BatchWriter writer(database, now);
     for (const auto& change : batch.names) std::visit(writer, change);
     for (const auto* row : rows) writer.add(row->first, row->second);
-    for (const auto& [asker, caller] : batch.callers) writer.remember(asker, caller);
+    for (const auto& [source_ref, caller] : batch.callers) writer.remember(source_ref, caller);
     writer.write_traffic();
     if (totals.began) set_fact(database, "began", *totals.began);
     set_fact(database, "recorded", totals.recorded);

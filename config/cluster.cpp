@@ -65,7 +65,7 @@ Result<std::string> read_bytes(const std::filesystem::path& file) {
 
 // A secret that is plain text is decoded and trimmed, so that it stays the same whichever editor has saved
 // it. A binary one is taken byte for byte.
-std::string without_wrapping(std::string bytes) {
+std::string trimmed_if_text(std::string bytes) {
   const auto text = decode_text(bytes, "");
   const auto is_plain = [](char letter) { return letter == '\n' || (letter >= ' ' && letter <= '~'); };
   if (!text || !std::ranges::all_of(*text, is_plain)) return bytes;
@@ -74,7 +74,7 @@ std::string without_wrapping(std::string bytes) {
 }
 
 Result<std::string> load_secret(const std::filesystem::path& file) {
-  TRY(auto secret, read_bytes(file).map(without_wrapping));
+  TRY(auto secret, read_bytes(file).map(trimmed_if_text));
   if (secret.size() >= min_secret_size) return secret;
   return fail(Errc::invalid, fmt::format("{} holds fewer than {} bytes", file.string(), min_secret_size));
 }

@@ -102,8 +102,8 @@ Result<Bytes> parse_rate(std::string_view text) {
   if (!take_suffix(unit, "/s")) take_suffix(unit, "ps");
   // "b" means bits and "B" bytes, but only if the text ends in "bps" or its capitals show that letter case
   // was meant.
-  const bool minded = unit.size() >= 2 && lower_case(unit.substr(0, 1)) != unit.substr(0, 1);
-  const bool lone_bit = unit.ends_with('b') && (bps || minded);
+  const bool case_matters = unit.size() >= 2 && lower_case(unit.substr(0, 1)) != unit.substr(0, 1);
+  const bool lone_bit = unit.ends_with('b') && (bps || case_matters);
   const bool bits =
       take_suffix(unit, "bits") || take_suffix(unit, "bit") || (lone_bit && take_suffix(unit, "b"));
   const auto factor = bits ? multiplier(unit, 1000) : bytes_in(unit);

@@ -24,8 +24,8 @@ BySite ScoreHistory::scores(const config::ClassicSettings& settings) const {
   return scores;
 }
 
-Verdict judge(const BySite& scores, std::span<const std::string> sites,
-              const config::ClassicSettings& settings) {
+ClassicResult pick_winner(const BySite& scores, std::span<const std::string> sites,
+                          const config::ClassicSettings& settings) {
   const double sum = std::accumulate(scores.begin(), scores.end(), 0.0);
   if (sum == 0) return {.reason = "no site has used the files in it lately"};
   const auto best = std::ranges::max_element(scores);

@@ -35,14 +35,14 @@ class ScoreHistory {
 };
 
 // The index of the site that wins a directory, if one does, and the reason in words.
-struct Verdict {
+struct ClassicResult {
   std::optional<std::size_t> winner;
   std::string reason;
 };
 
 // The classic policy: the site with the highest score wins, if it has no equal and reaches both the threshold
 // and the share.
-Verdict judge(const BySite& scores, std::span<const std::string> sites,
-              const config::ClassicSettings& settings);
+ClassicResult pick_winner(const BySite& scores, std::span<const std::string> sites,
+                          const config::ClassicSettings& settings);
 
 }  // namespace nas::rules

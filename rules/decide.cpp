@@ -5,7 +5,7 @@
 #include <fmt/format.h>
 
 #include "nas_switch/base/text.hpp"
-#include "rules/allowance.hpp"
+#include "rules/limit_checker.hpp"
 #include "rules/schedule.hpp"
 
 namespace nas::rules {
@@ -15,11 +15,11 @@ namespace {
 // the most urgent goes first.
 class Placer {
  public:
-  Placer(const Evidence& evidence, const Situation& situation, Explain explain)
-      : directories_(evidence.directories()),
-        layout_(evidence, situation),
-        wishes_(layout_),
-        allowance_(layout_),
+  Placer(const AccessStats& stats, const SystemState& system_state, Explain explain)
+      : directories_(stats.directories()),
+        layout_(stats, system_state),
+        policies_(layout_),
+        limit_checker_(layout_),
         explain_(explain),
         outcomes_(directories_.size()) {}
 
@@ -36,12 +36,12 @@ class Placer {
 
  private:
   struct Outcome {
-    Wish wish;
+    DesiredPlacement desired;
     const BackendState* backend = nullptr;
     std::optional<std::size_t> carried_by;
   };
 
-  struct Cargo {
+  struct MoveContents {
     std::vector<std::size_t> carried;  // The directories that move, starting with the top one.
     std::vector<std::size_t> left_behind;
   };
@@ -52,131 +52,133 @@ class Placer {
 
   void enqueue(std::size_t directory) {
     auto& outcome = outcomes_[directory];
-    outcome.wish = wishes_.of(directory, parent_backend(directory));
+    outcome.desired = policies_.of(directory, parent_backend(directory));
     if (!outcome.carried_by) outcome.backend = layout_[directory].backend;
-    waiting_.emplace(outcome.wish.urgency, directories_.size() - directory);
+    waiting_.emplace(outcome.desired.urgency, directories_.size() - directory);
   }
 
   void place(std::size_t directory) {
-    const auto& [wish, backend, carried_by] = outcomes_[directory];
-    if (backend != nullptr && !wishes_.is_met(directory, wish, *backend)) {
-      if (const auto moved = try_move(directory); !moved) return stay(directory, moved.error().detail);
+    const auto& [desired, backend, carried_by] = outcomes_[directory];
+    if (backend != nullptr && !policies_.is_met(directory, desired, *backend)) {
+      if (const auto moved = try_move(directory); !moved)
+        return record_unmoved(directory, moved.error().detail);
     } else {
-      stay(directory, {});
+      record_unmoved(directory, {});
     }
-    if (wish.is_win) plan_.won.push_back({directories_[directory].path, *directories_[directory].rule});
+    if (desired.is_win) plan_.won.push_back({directories_[directory].path, *directories_[directory].rule});
   }
 
   Result<> try_move(std::size_t directory) {
     const auto& rule = *layout_.deciding_rule(directory);
     if (layout_[directory].has_obstacle())
-      return fail(Errc::not_permitted, layout_[directory].survey->obstacle);
-    ENSURE(allowance_.check_cooldown(rule, directory));
-    TRY(const auto targets, allowance_.targets(rule, outcomes_[directory].wish, parent_backend(directory)));
+      return fail(Errc::not_permitted, layout_[directory].scan->obstacle);
+    ENSURE(limit_checker_.check_cooldown(rule, directory));
+    TRY(const auto targets,
+        limit_checker_.targets(rule, outcomes_[directory].desired, parent_backend(directory)));
     Result<> first_refusal;
     for (const auto* target : targets) {
-      const auto cargo = load(directory, *target);
-      const auto size = size_of(cargo, rule);
-      auto allowed = size ? allowance_.check(rule, *target, *size) : Result<>();
-      if (const auto* survey = layout_[directory].survey;
-          survey != nullptr && survey->unfit.contains(target->name))
-        allowed = fail(Errc::not_supported, survey->unfit.at(target->name));
+      const auto contents = contents_of(directory, *target);
+      const auto size = size_of(contents, rule);
+      auto allowed = size ? limit_checker_.check(rule, *target, *size) : Result<>();
+      if (const auto* scan = layout_[directory].scan; scan != nullptr && scan->unfit.contains(target->name))
+        allowed = fail(Errc::not_supported, scan->unfit.at(target->name));
       if (!allowed) {
         if (first_refusal) first_refusal = allowed;
         continue;
       }
-      add_move(rule, cargo, *target,
-               size && Allowance::needs_size(rule) ? std::optional(size->bytes) : std::nullopt);
+      add_move(rule, contents, *target,
+               size && LimitChecker::needs_size(rule) ? std::optional(size->bytes) : std::nullopt);
       return {};
     }
     return first_refusal;
   }
 
-  Cargo load(std::size_t top, const BackendState& target) const {
-    Cargo cargo{.carried = {top}};
-    for (std::size_t next = 0; next < cargo.carried.size(); ++next) {
-      for (const auto child : directories_[cargo.carried[next]].children) {
+  MoveContents contents_of(std::size_t top, const BackendState& target) const {
+    MoveContents contents{.carried = {top}};
+    for (std::size_t next = 0; next < contents.carried.size(); ++next) {
+      for (const auto child : directories_[contents.carried[next]].children) {
         const auto& facts = layout_[child];
         if (facts.is_junction) continue;
         const bool keeps_its_place = directories_[child].is_anchored || (facts.was_won && !facts.is_cold) ||
-                                     !wishes_.is_met(child, wishes_.of(child, &target), target);
-        (keeps_its_place ? cargo.left_behind : cargo.carried).push_back(child);
+                                     !policies_.is_met(child, policies_.of(child, &target), target);
+        (keeps_its_place ? contents.left_behind : contents.carried).push_back(child);
       }
     }
-    return cargo;
+    return contents;
   }
 
   // Returns the size of what would move. If a scan is missing, it adds that to the plan's `to_scan` and
   // returns nothing.
-  std::optional<TreeSize> size_of(const Cargo& cargo, const config::Rule& rule) {
-    const bool needs_size = Allowance::needs_size(rule);
+  std::optional<TreeSize> size_of(const MoveContents& contents, const config::Rule& rule) {
+    const bool needs_size = LimitChecker::needs_size(rule);
     bool complete = true;
-    const auto surveyed = [&](std::size_t directory) {
-      if (const auto* survey = layout_[directory].survey) return survey->size;
-      plan_.to_survey[directories_[directory].path] |= needs_size;
+    const auto scanned_size = [&](std::size_t directory) {
+      if (const auto* scan = layout_[directory].scan) return scan->size;
+      plan_.to_scan[directories_[directory].path] |= needs_size;
       complete = false;
       return TreeSize();
     };
-    auto size = surveyed(cargo.carried.front());
-    for (const auto directory : cargo.left_behind) {
-      const auto part = needs_size ? surveyed(directory) : TreeSize();
+    auto size = scanned_size(contents.carried.front());
+    for (const auto directory : contents.left_behind) {
+      const auto part = needs_size ? scanned_size(directory) : TreeSize();
       size.files -= std::min(size.files, part.files);
       size.bytes -= std::min(size.bytes, part.bytes);
     }
     return complete ? std::optional(size) : std::nullopt;
   }
 
-  void add_move(const config::Rule& rule, const Cargo& cargo, const BackendState& target,
+  void add_move(const config::Rule& rule, const MoveContents& contents, const BackendState& target,
                 std::optional<Bytes> bytes) {
-    const auto top = cargo.carried.front();
+    const auto top = contents.carried.front();
     PlannedMove move{describe(top), target.name};
-    move.reason += wishes_.explain_move(cargo.carried, target, bytes);
+    move.reason += policies_.explain_move(contents.carried, target, bytes);
     move.bytes = bytes;
     move.rule_index = *directories_[top].rule;
-    move.not_before = next_opening(rule, layout_.evidence.rules().time_zone, layout_.situation.now);
-    for (const auto directory : cargo.left_behind) move.leave_behind.push_back(directories_[directory].path);
+    move.not_before = next_opening(rule, layout_.stats.rules().time_zone, layout_.system_state.now);
+    for (const auto directory : contents.left_behind)
+      move.leave_behind.push_back(directories_[directory].path);
     plan_.moves.push_back(std::move(move));
 
-    allowance_.use(rule, target, bytes.value_or(0_B));
-    for (const auto directory : cargo.carried) {
+    limit_checker_.use(rule, target, bytes.value_or(0_B));
+    for (const auto directory : contents.carried) {
       outcomes_[directory].backend = &target;
       if (directory != top) outcomes_[directory].carried_by = top;
     }
   }
 
-  void stay(std::size_t directory, std::string obstacle) {
+  void record_unmoved(std::size_t directory, std::string obstacle) {
     if (explain_ != Explain::everything) return;
-    const auto& [wish, backend, carried_by] = outcomes_[directory];
-    if (layout_[directory].has_obstacle()) obstacle = layout_[directory].survey->obstacle;
-    Stay stay{describe(directory), !obstacle.empty()};
+    const auto& [desired, backend, carried_by] = outcomes_[directory];
+    if (layout_[directory].has_obstacle()) obstacle = layout_[directory].scan->obstacle;
+    UnmovedDirectory entry{describe(directory), !obstacle.empty()};
     if (carried_by)
-      stay.reason +=
+      entry.reason +=
           fmt::format("; it goes to {} with {}", backend->name, printable(directories_[*carried_by].path));
-    else if (stay.held_back)
-      stay.reason += ", but " + obstacle;
-    else if (const auto more = wishes_.explain_stay(directory); !more.empty())
-      stay.reason += more;
-    else if (wish.backend != nullptr || !wish.site.empty())
-      stay.reason += fmt::format("; it is on {} already", backend->name);
+    else if (entry.held_back)
+      entry.reason += ", but " + obstacle;
+    else if (const auto more = policies_.explain_no_move(directory); !more.empty())
+      entry.reason += more;
+    else if (desired.backend != nullptr || !desired.site.empty())
+      entry.reason += fmt::format("; it is on {} already", backend->name);
     else if (layout_[directory].was_won)
-      stay.reason += "; it keeps the place that it won earlier";
-    plan_.stays.push_back(std::move(stay));
+      entry.reason += "; it keeps the place that it won earlier";
+    plan_.unmoved.push_back(std::move(entry));
   }
 
   Decision describe(std::size_t directory) const {
     const auto& known = directories_[directory];
     const auto* backend = layout_[directory].backend;
     return {.path = known.path,
-            .rule = known.rule ? layout_.evidence.rules().rules[*known.rule].name : "",
+            .rule = known.rule ? layout_.stats.rules().rules[*known.rule].name : "",
             .from = backend != nullptr ? backend->name : "",
-            .scores = wishes_.scores(directory),
-            .reason = wishes_.explain(directory)};
+            .scores = policies_.scores(directory),
+            .reason = policies_.explain(directory)};
   }
 
   const std::deque<Directory>& directories_;
   Layout layout_;
-  Wishes wishes_;
-  Allowance allowance_;
+  PolicyEvaluator policies_;
+  LimitChecker limit_checker_;
   Explain explain_;
   std::vector<Outcome> outcomes_;
   // Ordered by urgency, and then by lowest directory index.
@@ -186,8 +188,8 @@ class Placer {
 
 }  // namespace
 
-Plan decide(const Evidence& evidence, const Situation& situation, Explain explain) {
-  return Placer(evidence, situation, explain).run();
+Plan decide(const AccessStats& stats, const SystemState& system_state, Explain explain) {
+  return Placer(stats, system_state, explain).run();
 }
 
 }  // namespace nas::rules

@@ -21,17 +21,17 @@ std::string extension_of(std::string_view path) {
   return dot == std::string_view::npos || dot == 0 ? "" : config::lower_case(name.substr(dot + 1));
 }
 
-void Event::add(const Touch& touch, const cctz::time_zone& zone) {
-  first = std::min(first, touch.time);
-  last = std::max(last, touch.time);
-  days.emplace(cctz::convert(touch.time, zone));
-  const auto [found, is_new] = files.try_emplace(touch.path);
+void Event::add(const FileAccess& access, const cctz::time_zone& zone) {
+  first = std::min(first, access.time);
+  last = std::max(last, access.time);
+  days.emplace(cctz::convert(access.time, zone));
+  const auto [found, is_new] = files.try_emplace(access.path);
   auto& file = found->second;
-  if (is_new) file = {extension_of(touch.path), touch.time, touch.time};
-  accesses[file.extension] += touch.count;
-  file.first = std::min(file.first, touch.time);
-  file.last = std::max(file.last, touch.time);
-  if (touch.is_write) file.written = std::max(file.written, touch.time);
+  if (is_new) file = {extension_of(access.path), access.time, access.time};
+  accesses[file.extension] += access.count;
+  file.first = std::min(file.first, access.time);
+  file.last = std::max(file.last, access.time);
+  if (access.is_write) file.written = std::max(file.written, access.time);
 }
 
 Extensions Event::key_extensions(double share) const {
@@ -44,12 +44,13 @@ Extensions Event::key_extensions(double share) const {
   return keys;
 }
 
-std::vector<Cluster> cluster_events(std::vector<const Event*> events, const config::Preforward& settings) {
+std::vector<EventCluster> cluster_events(std::vector<const Event*> events,
+                                         const config::Preforward& settings) {
   std::ranges::sort(events, {}, [](const Event* event) { return std::tie(event->first, event->site); });
-  std::vector<Cluster> clusters;
+  std::vector<EventCluster> clusters;
   for (const auto* event : events) {
     auto keys = event->key_extensions(settings.key_share);
-    Cluster* best = nullptr;
+    EventCluster* best = nullptr;
     std::size_t most = 0;
     for (auto& cluster : clusters) {
       const std::size_t shared =
@@ -59,14 +60,14 @@ std::vector<Cluster> cluster_events(std::vector<const Event*> events, const conf
       best = &cluster;
       most = shared;
     }
-    if (best == nullptr) best = &clusters.emplace_back(Cluster{event->site});
+    if (best == nullptr) best = &clusters.emplace_back(EventCluster{event->site});
     best->keys.merge(keys);
     best->events.push_back(event);
   }
   return clusters;
 }
 
-bool is_predicted(const Cluster& cluster, cctz::civil_day day, const config::Preforward& settings) {
+bool is_predicted(const EventCluster& cluster, cctz::civil_day day, const config::Preforward& settings) {
   return std::ranges::any_of(cluster.events, [&](const Event* event) {
     return std::ranges::any_of(event->days, [&](cctz::civil_day earlier) {
       const auto ago = day - earlier;

@@ -10,7 +10,7 @@
 namespace nas::rules {
 
 // One or more READs or WRITEs of one file by one user.
-struct Touch {
+struct FileAccess {
   Timestamp time;
   std::string user;
   std::string site;
@@ -41,7 +41,7 @@ struct Event {
   std::map<std::string, std::uint64_t> accesses;  // By extension.
   std::map<std::string, File> files;              // By path.
 
-  void add(const Touch& touch, const cctz::time_zone& zone);
+  void add(const FileAccess& access, const cctz::time_zone& zone);
   bool has_ended(Timestamp now, Duration gap) const { return now - last > gap; }
 
   // The extensions that have more than `share` of the event's accesses.
@@ -49,7 +49,7 @@ struct Event {
 };
 
 // Events at one site that used similar kinds of file. `keys` is the union of their key extensions.
-struct Cluster {
+struct EventCluster {
   std::string site;
   Extensions keys;
   std::vector<const Event*> events;
@@ -57,10 +57,11 @@ struct Cluster {
 
 // Groups similar events, taking them in the order in which they began. An event that fits several clusters
 // joins the one that has most of its key extensions, and on a tie the oldest.
-std::vector<Cluster> cluster_events(std::vector<const Event*> events, const config::Preforward& settings);
+std::vector<EventCluster> cluster_events(std::vector<const Event*> events,
+                                         const config::Preforward& settings);
 
 // Whether the cluster is expected on `day`: one of its events fell on the same weekday within the look-back.
-bool is_predicted(const Cluster& cluster, cctz::civil_day day, const config::Preforward& settings);
+bool is_predicted(const EventCluster& cluster, cctz::civil_day day, const config::Preforward& settings);
 
 // The time, on the day before `day`, at which the files for `day` are sent.
 Timestamp send_time(cctz::civil_day day, const config::Preforward& settings, const cctz::time_zone& zone);

@@ -11,7 +11,7 @@ namespace nas::rules {
 // far. The long one wins where use is steady and noisy, and the short one soon after a team has changed site.
 class Forecast {
  public:
-  using Memories = std::array<BySite, 3>;
+  using Averages = std::array<BySite, 3>;
 
   // After this many periods, an access has under 1% of its weight left even in the longest average.
   static constexpr std::int64_t periods_remembered = 156;
@@ -19,18 +19,18 @@ class Forecast {
   // Ends a period with these raw scores, accesses and traffic, and then `idle` periods without any.
   void end_period(const BySite& raw_scores, double accesses, double traffic, std::int64_t idle);
 
-  const Memories& memories() const { return memories_; }
+  const Averages& averages() const { return averages_; }
 
   // Each site's expected share of the traffic. A directory with few accesses of its own is assumed to
   // resemble its `siblings`: the sum of the averages of everything under its parent.
-  BySite shares(const Memories& family) const;
+  BySite shares(const Averages& siblings) const;
 
   // The expected traffic in one period, in the unit given to end_period. `periods` is the number that have
   // ended since the log began.
   double traffic_per_period(std::int64_t periods) const;
 
  private:
-  Memories memories_;
+  Averages averages_;
   std::array<double, 3> errors_{};
   double traffic_ = 0;
 };

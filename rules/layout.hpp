@@ -1,6 +1,6 @@
 #pragma once
 
-#include "rules/evidence.hpp"
+#include "rules/access_stats.hpp"
 
 namespace nas::rules {
 
@@ -8,7 +8,7 @@ namespace nas::rules {
 // tells which backend holds it and what else bears on moving it. Both arguments must outlive it.
 class Layout {
  public:
-  Layout(const Evidence& evidence, const Situation& situation);
+  Layout(const AccessStats& stats, const SystemState& system_state);
 
   struct Facts {
     const BackendState* backend = nullptr;  // Null for a directory of the synthetic tree.
@@ -17,9 +17,9 @@ class Layout {
     bool is_cold = false;  // It has been idle for long enough, according to a rule that is due.
     Timestamp last_used;   // The last access to anything in or below it.
     std::optional<Timestamp> last_moved;
-    const Survey* survey = nullptr;
+    const TreeScan* scan = nullptr;
 
-    bool has_obstacle() const { return survey != nullptr && !survey->obstacle.empty(); }
+    bool has_obstacle() const { return scan != nullptr && !scan->obstacle.empty(); }
   };
   const Facts& operator[](std::size_t directory) const { return facts_[directory]; }
 
@@ -36,8 +36,8 @@ class Layout {
   // they come in its order.
   std::vector<const BackendState*> targets(const config::Rule& rule, std::string_view site) const;
 
-  const Evidence& evidence;
-  const Situation& situation;
+  const AccessStats& stats;
+  const SystemState& system_state;
 
  private:
   std::vector<Facts> facts_;

@@ -34,7 +34,7 @@ struct PastMove {
 };
 
 // The result of examining a directory that might move.
-struct Survey {
+struct TreeScan {
   // The size of its tree, not counting what lies beyond junctions.
   TreeSize size;
   // Why it cannot move, for example that it no longer exists. Empty if it can.
@@ -44,7 +44,7 @@ struct Survey {
 };
 
 // A snapshot of the switch, or of the simulator's model of it, at the time of a decision.
-struct Situation {
+struct SystemState {
   Timestamp now;
   DueRules due;
   std::vector<BackendState> backends;
@@ -53,7 +53,7 @@ struct Situation {
   // The directories that a site has won under a classic rule in earlier periods.
   std::set<std::string> won;
   std::vector<PastMove> moves;
-  std::map<std::string, Survey> surveys;
+  std::map<std::string, TreeScan> scans;
 };
 
 // What the rules decided for one directory, with each site's score and the reason in words.
@@ -74,25 +74,25 @@ struct PlannedMove : Decision {
 };
 
 // A directory that gets no move of its own.
-struct Stay : Decision {
+struct UnmovedDirectory : Decision {
   bool held_back = false;  // The rule would have moved it, but a limit or an obstacle prevents that.
 };
 
 // A directory that a site has won under a classic rule. From then on it no longer follows its parent.
-struct Win {
+struct WonDirectory {
   std::string path;
   std::size_t rule_index = 0;
 };
 
 struct Plan {
-  std::vector<PlannedMove> moves;  // The most useful first, but a parent before its children.
-  std::vector<Stay> stays;         // The directories that no move of their own is planned for.
-  std::vector<Win> won;            // To be added to SystemState::won when the plan is carried out.
+  std::vector<PlannedMove> moves;         // The most useful first, but a parent before its children.
+  std::vector<UnmovedDirectory> unmoved;  // The directories that no move of their own is planned for.
+  std::vector<WonDirectory> won;          // To be added to SystemState::won when the plan is carried out.
 
   // Directories that must be scanned. While there are any, the plan is provisional: scan them and decide
   // again. The value is true if the size is needed, and false if it is enough to know that the directory
   // exists.
-  std::map<std::string, bool> to_survey;
+  std::map<std::string, bool> to_scan;
 };
 
 }  // namespace nas::rules

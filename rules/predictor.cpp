@@ -7,19 +7,19 @@ namespace nas::rules {
 
 Predictor::Predictor(const config::Rules& rules) : rules_(rules) {
   for (std::size_t rule = 0; rule < rules.rules.size(); ++rule) {
-    if (rules.rules[rule].preforward) diaries_[rule];
+    if (rules.rules[rule].preforward) histories_[rule];
   }
 }
 
 Timestamp Predictor::begin_history(Timestamp now) {
   const auto& zone = rules_.time_zone;
   const cctz::civil_day today(cctz::convert(now, zone));
-  handed_.erase(handed_.begin(), handed_.lower_bound(today));
+  issued_.erase(issued_.begin(), issued_.lower_bound(today));
   directories_.emplace(rules_, now);
   next_round_ = Timestamp::max();
   auto start = now;
-  for (auto& [rule, diaries] : diaries_) {
-    diaries.clear();
+  for (auto& [rule, histories] : histories_) {
+    histories.clear();
     const auto& settings = settings_of(rule);
     start = std::min(start, history_start(today, settings, zone));
     const auto tonight = send_time(today + 1, settings, zone);
@@ -28,53 +28,54 @@ Timestamp Predictor::begin_history(Timestamp now) {
   return start;
 }
 
-void Predictor::add(const Touch& touch) {
+void Predictor::add(const FileAccess& access) {
   // An empty path is a file whose name the log does not know, and "/*" marks a row that was rolled up by
   // directory.
-  if (touch.path.empty() || touch.path.ends_with("/*") || touch.user.empty() || touch.count == 0) return;
-  const auto rule = directories_->directories()[directories_->directory(parent_path(touch.path))].scored_by;
-  if (!rule || !diaries_.contains(*rule)) return;
-  auto& diary = diaries_[*rule][touch.user];
-  if (diary.files >= limits::preforward_files_per_user) return;
+  if (access.path.empty() || access.path.ends_with("/*") || access.user.empty() || access.count == 0) return;
+  const auto rule = directories_->directories()[directories_->directory(parent_path(access.path))].scored_by;
+  if (!rule || !histories_.contains(*rule)) return;
+  auto& history = histories_[*rule][access.user];
+  if (history.files >= limits::preforward_files_per_user) return;
 
-  const auto [latest, is_first] = diary.latest.try_emplace(touch.site);
-  if (is_first || diary.events[latest->second].has_ended(touch.time, settings_of(*rule).gap)) {
-    latest->second = diary.events.size();
-    diary.events.push_back({.site = touch.site});
+  const auto [latest, is_first] = history.latest.try_emplace(access.site);
+  if (is_first || history.events[latest->second].has_ended(access.time, settings_of(*rule).gap)) {
+    latest->second = history.events.size();
+    history.events.push_back({.site = access.site});
   }
-  auto& event = diary.events[latest->second];
-  if (!event.files.contains(touch.path)) ++diary.files;
-  event.add(touch, rules_.time_zone);
-  diary.open.insert(latest->second);
+  auto& event = history.events[latest->second];
+  if (!event.files.contains(access.path)) ++history.files;
+  event.add(access, rules_.time_zone);
+  history.open.insert(latest->second);
 }
 
-std::vector<Shipment> Predictor::take_due(Timestamp now) {
+std::vector<PrefetchRequest> Predictor::take_due(Timestamp now) {
   const cctz::civil_day today(cctz::convert(now, rules_.time_zone));
-  std::vector<Shipment> due;
-  for (auto& [rule, diaries] : diaries_) {
+  std::vector<PrefetchRequest> due;
+  for (auto& [rule, histories] : histories_) {
     const auto& settings = settings_of(rule);
-    for (auto& [user, diary] : diaries) {
-      const auto ended = std::erase_if(
-          diary.open, [&](std::size_t event) { return diary.events[event].has_ended(now, settings.gap); });
-      if (!std::exchange(diary.is_new, false) && ended == 0) continue;
+    for (auto& [user, history] : histories) {
+      const auto ended = std::erase_if(history.open, [&](std::size_t event) {
+        return history.events[event].has_ended(now, settings.gap);
+      });
+      if (!std::exchange(history.is_new, false) && ended == 0) continue;
       for (const auto day : {today, today + 1}) {
-        if (now >= send_time(day, settings, rules_.time_zone)) hand_out(rule, user, day, now, due);
+        if (now >= send_time(day, settings, rules_.time_zone)) issue_requests(rule, user, day, now, due);
       }
     }
   }
   return due;
 }
 
-void Predictor::hand_out(std::size_t rule, const std::string& user, cctz::civil_day day, Timestamp now,
-                         std::vector<Shipment>& due) {
+void Predictor::issue_requests(std::size_t rule, const std::string& user, cctz::civil_day day, Timestamp now,
+                               std::vector<PrefetchRequest>& due) {
   const auto& zone = rules_.time_zone;
   const Timestamp until = cctz::convert(day + 1, zone);
   for (const auto& [site, files] :
-       wanted_on(day, now, diaries_[rule][user].events, settings_of(rule), zone)) {
+       wanted_on(day, now, histories_[rule][user].events, settings_of(rule), zone)) {
     for (const auto& [path, file] : files) {
-      const auto [handed, is_new] = handed_[day].try_emplace({user, site, path}, file.changed);
-      if (!is_new && file.changed <= handed->second) continue;
-      handed->second = file.changed;
+      const auto [issued, is_new] = issued_[day].try_emplace({user, site, path}, file.changed);
+      if (!is_new && file.changed <= issued->second) continue;
+      issued->second = file.changed;
       due.push_back({rule, user, site, path, file.last_used, until});
     }
   }
@@ -82,10 +83,10 @@ void Predictor::hand_out(std::size_t rule, const std::string& user, cctz::civil_
 
 Timestamp Predictor::next_due() const {
   auto next = next_round_;
-  for (const auto& [rule, diaries] : diaries_) {
-    for (const auto& [user, diary] : diaries) {
-      for (const auto event : diary.open)
-        next = std::min(next, diary.events[event].last + settings_of(rule).gap + Duration(1));
+  for (const auto& [rule, histories] : histories_) {
+    for (const auto& [user, history] : histories) {
+      for (const auto event : history.open)
+        next = std::min(next, history.events[event].last + settings_of(rule).gap + Duration(1));
     }
   }
   return next;

@@ -1,12 +1,12 @@
 #pragma once
 
+#include "rules/access_stats.hpp"
 #include "rules/events.hpp"
-#include "rules/evidence.hpp"
 
 namespace nas::rules {
 
 // A file that is due to be copied into a site's cache for a user.
-struct Shipment {
+struct PrefetchRequest {
   std::size_t rule = 0;
   std::string user;
   std::string site;
@@ -23,7 +23,7 @@ class Predictor {
   explicit Predictor(const config::Rules& rules);
 
   // Whether some rule pre-forwards. If none does, nothing else may be called.
-  bool is_on() const { return !diaries_.empty(); }
+  bool is_on() const { return !histories_.empty(); }
 
   // Whether it is time for begin_history. Once a day the accesses are added again from the start, under the
   // names that the files have by then.
@@ -34,16 +34,16 @@ class Predictor {
   Timestamp begin_history(Timestamp now);
 
   // Adds an access. Those of each site must come oldest first.
-  void add(const Touch& touch);
+  void add(const FileAccess& access);
 
   // Returns the requests for today and tomorrow that have become due since the last call.
-  std::vector<Shipment> take_due(Timestamp now);
+  std::vector<PrefetchRequest> take_due(Timestamp now);
 
   // Unless more accesses are added, nothing becomes due before this time.
   Timestamp next_due() const;
 
  private:
-  struct Diary {
+  struct UserHistory {
     std::vector<Event> events;
     std::map<std::string, std::size_t> latest;  // The index of the latest event at each site.
     std::set<std::size_t> open;                 // The events whose end has not been acted on yet.
@@ -51,17 +51,17 @@ class Predictor {
     bool is_new = true;
   };
   // By user, site and path: the file's last change when it was requested.
-  using Handed = std::map<std::tuple<std::string, std::string, std::string>, Timestamp>;
+  using IssuedFiles = std::map<std::tuple<std::string, std::string, std::string>, Timestamp>;
 
-  void hand_out(std::size_t rule, const std::string& user, cctz::civil_day day, Timestamp now,
-                std::vector<Shipment>& due);
+  void issue_requests(std::size_t rule, const std::string& user, cctz::civil_day day, Timestamp now,
+                      std::vector<PrefetchRequest>& due);
   const config::Preforward& settings_of(std::size_t rule) const { return *rules_.rules[rule].preforward; }
 
   const config::Rules& rules_;
   // Used only to find the rule that covers a directory.
-  std::optional<Evidence> directories_;
-  std::map<std::size_t, std::map<std::string, Diary>> diaries_;  // By rule and user.
-  std::map<cctz::civil_day, Handed> handed_;
+  std::optional<AccessStats> directories_;
+  std::map<std::size_t, std::map<std::string, UserHistory>> histories_;  // By rule and user.
+  std::map<cctz::civil_day, IssuedFiles> issued_;
   Timestamp next_round_ = Timestamp::min();
 };
 

@@ -25,15 +25,15 @@ class PreforwardReplay {
   PreforwardSimulation run() {
     if (trace_.entries.empty() || !predictor_.is_on()) return {};
     first_day_ = day_of(trace_.entries.front().time);
-    auto next_look = trace_.entries.front().time;
+    auto next_check = trace_.entries.front().time;
     for (const auto& entry : trace_.entries) {
-      for (; next_look <= entry.time; next_look = predictor_.next_due()) look(next_look);
+      for (; next_check <= entry.time; next_check = predictor_.next_due()) run_predictor(next_check);
       if (entry.operation == Operation::rename) {
         rename(trace_.paths[entry.path], trace_.paths[entry.to]);
         continue;
       }
       access(entry);
-      next_look = std::min(next_look, entry.time + limits::preforward_check_interval);
+      next_check = std::min(next_check, entry.time + limits::preforward_check_interval);
     }
     return std::move(result_);
   }
@@ -67,28 +67,28 @@ class PreforwardReplay {
 
   // Feeds the predictor as a switch does, at intervals and under the files' present names, and sends what is
   // due.
-  void look(Timestamp now) {
+  void run_predictor(Timestamp now) {
     if (predictor_.needs_history(now)) {
       const auto start = predictor_.begin_history(now);
       while (!log_.empty() && log_.front().entry->time < start) log_.pop_front();
-      told_ = 0;
+      added_ = 0;
     }
-    for (; told_ < log_.size(); ++told_) {
-      const auto& [entry, file] = log_[told_];
+    for (; added_ < log_.size(); ++added_) {
+      const auto& [entry, file] = log_[added_];
       predictor_.add({entry->time, trace_.users[entry->user], trace_.sites[entry->site], tree_.path_of(file),
                       entry->count, entry->operation == Operation::write});
     }
-    for (const auto& shipment : predictor_.take_due(now)) send(shipment, now);
+    for (const auto& request : predictor_.take_due(now)) send(request, now);
   }
 
-  void send(const Shipment& shipment, Timestamp now) {
-    const auto file = files_.find(shipment.path);
-    if (shipment.site == home_ || file == files_.end()) return;
+  void send(const PrefetchRequest& request, Timestamp now) {
+    const auto file = files_.find(request.path);
+    if (request.site == home_ || file == files_.end()) return;
     auto& [size, copies] = file->second;
-    if (size > rules_.rules[shipment.rule].preforward->max_file_size.value_or(Bytes::max())) return;
+    if (size > rules_.rules[request.rule].preforward->max_file_size.value_or(Bytes::max())) return;
     const auto week = week_at(now);
-    if (copies.contains(shipment.site) && !copies.at(shipment.site).was_written) return;
-    copies[shipment.site] = {size, week};
+    if (copies.contains(request.site) && !copies.at(request.site).was_written) return;
+    copies[request.site] = {size, week};
     ++result_.weeks[week].files_sent;
     result_.weeks[week].bytes_sent += size;
   }
@@ -126,11 +126,11 @@ class PreforwardReplay {
   const config::Rules& rules_;
   const std::string& home_;
   Predictor predictor_;
-  Situation situation_{.junctions = {{"/", home_}}};
-  SimulatedTree tree_{situation_};
+  SystemState system_state_{.junctions = {{"/", home_}}};
+  SimulatedTree tree_{system_state_};
   std::map<std::string, File> files_;  // By path.
   std::deque<Logged> log_;
-  std::size_t told_ = 0;
+  std::size_t added_ = 0;
   cctz::civil_day first_day_;
   PreforwardSimulation result_;
 };

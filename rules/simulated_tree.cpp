@@ -36,12 +36,12 @@ bool SimulatedTree::rename(const std::string& from, const std::string& to) {
       file.numbers.push_back(number);
     }
   }
-  for (auto& old : take_tree(situation_.junctions, from))
-    situation_.junctions[renamed(old.key())] = old.mapped();
-  for (auto& old : take_tree(situation_.won, from)) situation_.won.insert(renamed(old.value()));
+  for (auto& old : take_tree(system_state_.junctions, from))
+    system_state_.junctions[renamed(old.key())] = old.mapped();
+  for (auto& old : take_tree(system_state_.won, from)) system_state_.won.insert(renamed(old.value()));
   // A directory renamed across a junction stays on its backend; a file goes to its new directory's.
   if (is_directory && relocates) {
-    situation_.junctions[to] = backend;
+    system_state_.junctions[to] = backend;
     dissolve_junctions();
   }
   return relocates;
@@ -50,7 +50,8 @@ bool SimulatedTree::rename(const std::string& from, const std::string& to) {
 std::map<std::string, std::string>::const_iterator SimulatedTree::junction_over(
     std::string_view directory) const {
   for (std::string path(directory);; path.resize(parent_path(path).size())) {
-    if (const auto found = situation_.junctions.find(path); found != situation_.junctions.end()) return found;
+    if (const auto found = system_state_.junctions.find(path); found != system_state_.junctions.end())
+      return found;
   }
 }
 
@@ -71,16 +72,16 @@ TreeSize SimulatedTree::measure(const std::string& directory) const {
 }
 
 Bytes SimulatedTree::move(const PlannedMove& move, Timestamp time) {
-  for (const auto& kept : move.leave_behind) situation_.junctions.try_emplace(kept, backend_of(kept));
+  for (const auto& kept : move.leave_behind) system_state_.junctions.try_emplace(kept, backend_of(kept));
   const auto bytes = measure(move.path).bytes;
-  situation_.junctions[move.path] = move.to;
-  situation_.moves.push_back({move.path, move.rule, time, bytes});
+  system_state_.junctions[move.path] = move.to;
+  system_state_.moves.push_back({move.path, move.rule, time, bytes});
   dissolve_junctions();
   return bytes;
 }
 
 void SimulatedTree::dissolve_junctions() {
-  std::erase_if(situation_.junctions, [&](const auto& junction) {
+  std::erase_if(system_state_.junctions, [&](const auto& junction) {
     return junction.first != "/" && backend_of(parent_path(junction.first)) == junction.second;
   });
 }

@@ -28,7 +28,7 @@ class SimulatedTree {
  public:
   // The junctions, won directories and past moves of `system_state` are kept up to date. It must have "/"
   // among its junctions.
-  explicit SimulatedTree(Situation& situation) : situation_(situation) {}
+  explicit SimulatedTree(SystemState& system_state) : system_state_(system_state) {}
 
   // Records a use of the file that has this path now, adding it if it is new. Returns the file's number.
   std::size_t use(const std::string& path, std::optional<Bytes> size);
@@ -52,7 +52,7 @@ class SimulatedTree {
   std::map<std::string, std::string>::const_iterator junction_over(std::string_view directory) const;
   void dissolve_junctions();
 
-  Situation& situation_;
+  SystemState& system_state_;
   std::map<std::string, File> files_;
   std::vector<std::string> paths_;
   bool has_sizes_ = false;

@@ -19,8 +19,8 @@ class Replay {
       : trace_(trace),
         rules_(rules),
         began_(trace.entries.front().time),
-        situation_{.backends = std::move(backends), .junctions = {{"/", home}}},
-        evidence_(rules, began_),
+        system_state_{.backends = std::move(backends), .junctions = {{"/", home}}},
+        stats_(rules, began_),
         ended_(rules.rules.size()),
         home_site_(site_of(home)) {}
 
@@ -28,7 +28,7 @@ class Replay {
     for (const auto& entry : trace_.entries) {
       run_until(entry.time);
       if (entry.operation == Operation::rename) {
-        evidence_is_stale_ |= tree_.rename(trace_.paths[entry.path], trace_.paths[entry.to]);
+        stats_are_stale_ |= tree_.rename(trace_.paths[entry.path], trace_.paths[entry.to]);
       } else {
         serve(entry);
       }
@@ -38,18 +38,18 @@ class Replay {
 
  private:
   const std::string& site_of(const std::string& backend) const {
-    return std::ranges::find(situation_.backends, backend, &BackendState::name)->site;
+    return std::ranges::find(system_state_.backends, backend, &BackendState::name)->site;
   }
 
   void serve(const Trace::Entry& entry) {
     const auto& path = trace_.paths[entry.path];
     const auto& site = trace_.sites[entry.site];
     // The live switch finds a pinned directory without waiting for a period to end.
-    const auto known = evidence_.directories().size();
+    const auto known = stats_.directories().size();
     served_.emplace_back(&entry, tree_.use(path, entry.size));
-    const auto rule = evidence_.directories()[learn(served_.back())].rule;
-    if (evidence_.directories().size() > known && rule && rules_.rules[*rule].policy == config::Policy::pin)
-      hold_round(entry.time, {});
+    const auto rule = stats_.directories()[learn(served_.back())].rule;
+    if (stats_.directories().size() > known && rule && rules_.rules[*rule].policy == config::Policy::pin)
+      run_round(entry.time, {});
 
     result_.accesses += entry.count;
     if (site == site_of(tree_.backend_of(parent_path(path)))) result_.local += entry.count;
@@ -62,9 +62,9 @@ class Replay {
 
   std::size_t learn(const Served& served) {
     const auto& [entry, file] = served;
-    const auto directory = evidence_.directory(parent_path(tree_.path_of(file)));
-    evidence_.add(directory, {entry->time, evidence_.site(trace_.sites[entry->site]), entry->operation,
-                              entry->count, entry->bytes});
+    const auto directory = stats_.directory(parent_path(tree_.path_of(file)));
+    stats_.add(directory, {entry->time, stats_.site(trace_.sites[entry->site]), entry->operation,
+                           entry->count, entry->bytes});
     return directory;
   }
 
@@ -78,7 +78,7 @@ class Replay {
       for (std::size_t index = 0; index < ended_.size(); ++index) {
         if (next_end(index) == next) due[index] = ++ended_[index];
       }
-      hold_round(next, std::move(due));
+      run_round(next, std::move(due));
       if (++idle_rounds_ > max_idle_rounds) skip_to(time);
     }
   }
@@ -95,25 +95,25 @@ class Replay {
       ended_[index] = std::max(ended_[index], period_at(rules_.rules[index], began_, time) - 1);
   }
 
-  void hold_round(Timestamp now, DueRules due) {
+  void run_round(Timestamp now, DueRules due) {
     // As the live switch does, count each file towards the directory that it is in now.
-    if (std::exchange(evidence_is_stale_, false)) {
-      evidence_ = Evidence(rules_, began_);
+    if (std::exchange(stats_are_stale_, false)) {
+      stats_ = AccessStats(rules_, began_);
       for (const auto& served : served_) learn(served);
     }
-    situation_.now = now;
-    situation_.due = std::move(due);
-    situation_.surveys.clear();
-    evidence_.settle(situation_);
-    auto plan = decide(evidence_, situation_, Explain::moves);
-    while (!plan.to_survey.empty()) {
-      for (const auto& [path, needs_size] : plan.to_survey) situation_.surveys[path] = {tree_.measure(path)};
-      plan = decide(evidence_, situation_, Explain::moves);
+    system_state_.now = now;
+    system_state_.due = std::move(due);
+    system_state_.scans.clear();
+    stats_.advance_to(system_state_);
+    auto plan = decide(stats_, system_state_, Explain::moves);
+    while (!plan.to_scan.empty()) {
+      for (const auto& [path, needs_size] : plan.to_scan) system_state_.scans[path] = {tree_.measure(path)};
+      plan = decide(stats_, system_state_, Explain::moves);
     }
 
-    for (const auto& win : plan.won) situation_.won.insert(win.path);
+    for (const auto& won_directory : plan.won) system_state_.won.insert(won_directory.path);
     std::erase_if(waiting_, [&](const auto& old) {
-      return situation_.due.contains(old.rule_index) ||
+      return system_state_.due.contains(old.rule_index) ||
              rules_.rules[old.rule_index].policy == config::Policy::pin;
     });
     waiting_.insert(waiting_.end(), plan.moves.begin(), plan.moves.end());
@@ -134,10 +134,10 @@ class Replay {
   const Trace& trace_;
   const config::Rules& rules_;
   Timestamp began_;
-  Situation situation_;
-  SimulatedTree tree_{situation_};
-  Evidence evidence_;
-  bool evidence_is_stale_ = false;
+  SystemState system_state_;
+  SimulatedTree tree_{system_state_};
+  AccessStats stats_;
+  bool stats_are_stale_ = false;
   std::vector<Served> served_;
   std::vector<std::int64_t> ended_;   // The number of periods that have ended, by rule.
   std::vector<PlannedMove> waiting_;  // The moves that wait for their rule's window.

@@ -176,7 +176,7 @@ Reading read_rows(Table table, std::string_view name, DateOrder order) {
 
 }  // namespace
 
-std::uint32_t Names::number(const std::string& name) {
+std::uint32_t StringTable::number(const std::string& name) {
   const auto [known, is_new] = numbers_.try_emplace(name, static_cast<std::uint32_t>(names_.size()));
   if (is_new) names_.push_back(name);
   return known->second;

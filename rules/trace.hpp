@@ -13,7 +13,7 @@ namespace nas::rules {
 inline const std::string unknown_path = "/(unknown)";
 
 // Gives each distinct string a number, so that a trace stores it only once.
-class Names {
+class StringTable {
  public:
   std::uint32_t number(const std::string& name);
   const std::string& operator[](std::uint32_t number) const { return names_[number]; }
@@ -45,9 +45,9 @@ struct Trace {
   // Sorts the entries oldest first. Entries with the same time keep their order.
   void sort();
 
-  Names sites;
-  Names users;  // The name is empty for rows that have no user.
-  Names paths;
+  StringTable sites;
+  StringTable users;  // The name is empty for rows that have no user.
+  StringTable paths;
   std::vector<Entry> entries;
 };
 

@@ -96,8 +96,8 @@ Async<> Call::prepare() {
 
 Result<> Call::check_overwrite() {
   const auto overwrite = request.header("Overwrite").value_or("T");
-  if (http::same_letters(overwrite, "T")) return {};
-  if (!http::same_letters(overwrite, "F")) return fail(Errc::invalid, "Overwrite must be T or F");
+  if (http::equals_ignoring_case(overwrite, "T")) return {};
+  if (!http::equals_ignoring_case(overwrite, "F")) return fail(Errc::invalid, "Overwrite must be T or F");
   if (destination->entry && destination->path != target.path)
     return fail(Errc::guard_failed, "the destination exists");
   destination->precondition = Precondition();
@@ -152,7 +152,8 @@ Result<std::string> Call::local_path(std::string_view url) const {
   const auto parsed = http::Url::parse(url);
   if (!parsed) return fail(Errc::invalid, "a URL in a header is malformed");
   const auto host = without_default_port(request.header("Host").value_or(parsed->authority));
-  if (!parsed->authority.empty() && !http::same_letters(without_default_port(parsed->authority), host)) {
+  if (!parsed->authority.empty() &&
+      !http::equals_ignoring_case(without_default_port(parsed->authority), host)) {
     return fail(Errc::cross_backend, "the destination is on another server");
   }
   return decode_path(parsed->path);

@@ -9,7 +9,7 @@
 namespace nas::webdav {
 namespace {
 
-using http::same_letters;
+using http::equals_ignoring_case;
 
 bool lists_etag(std::string_view list, const Attributes* file, bool weak_counts) {
   if (file == nullptr) return false;
@@ -49,7 +49,7 @@ class Scanner {
   bool done() const { return rest_.empty(); }
 
   bool take(std::string_view word) {
-    if (!same_letters(rest_.substr(0, word.size()), word)) return false;
+    if (!equals_ignoring_case(rest_.substr(0, word.size()), word)) return false;
     rest_ = http::trimmed(rest_.substr(word.size()));
     return true;
   }
@@ -134,7 +134,7 @@ std::string_view content_type_of(std::string_view name) {
   };
   const auto dot = name.rfind('.');
   for (const auto& [extension, type] : types) {
-    if (dot != std::string_view::npos && same_letters(name.substr(dot + 1), extension)) return type;
+    if (dot != std::string_view::npos && equals_ignoring_case(name.substr(dot + 1), extension)) return type;
   }
   return "application/octet-stream";
 }
@@ -150,13 +150,13 @@ Result<Depth> depth_of(const http::Request& request) {
   const auto depth = request.header("Depth").value_or("infinity");
   if (depth == "0") return Depth::zero;
   if (depth == "1") return Depth::one;
-  if (same_letters(depth, "infinity")) return Depth::infinity;
+  if (equals_ignoring_case(depth, "infinity")) return Depth::infinity;
   return fail(Errc::invalid, "Depth must be 0, 1 or infinity");
 }
 
 std::chrono::seconds lock_time_of(const http::Request& request) {
   for (const auto choice : http::split(request.header("Timeout").value_or(""), ',')) {
-    if (!same_letters(choice.substr(0, 7), "Second-")) break;
+    if (!equals_ignoring_case(choice.substr(0, 7), "Second-")) break;
     if (const auto seconds = http::parse_number(choice.substr(7))) {
       return std::chrono::seconds(std::clamp<std::uint64_t>(*seconds, 1, limits::max_lock_time.count()));
     }
@@ -183,7 +183,7 @@ ConditionResult evaluate_conditions(const http::Request& request, const Attribut
 
 std::optional<std::vector<ByteRange>> ranges_of(const http::Request& request, const Attributes& file) {
   const auto header = request.header("Range").value_or("");
-  if (request.method != "GET" || !same_letters(header.substr(0, 6), "bytes=")) return std::nullopt;
+  if (request.method != "GET" || !equals_ignoring_case(header.substr(0, 6), "bytes=")) return std::nullopt;
   const auto version = request.header("If-Range");
   if (version && version != etag_of(file) && version != http::format_date(file.mtime)) return std::nullopt;
 

@@ -7,7 +7,7 @@ namespace nas {
 namespace {
 
 // The state that the concurrent workers of for_each_index share.
-struct Sweep {
+struct IndexRun {
   std::size_t count;
   std::function<Async<>(std::size_t)> step;
   std::size_t next = 0;
@@ -37,12 +37,12 @@ Task<> TaskGroup::join(std::size_t left) {
 }
 
 Async<> for_each_index(std::size_t count, std::size_t width, std::function<Async<>(std::size_t)> step) {
-  Sweep sweep{.count = count, .step = std::move(step)};
+  IndexRun run{.count = count, .step = std::move(step)};
   TaskGroup others(co_await boost::asio::this_coro::executor);
-  for (std::size_t started = 1; started < std::min(count, width); ++started) others.spawn(sweep.work());
-  co_await sweep.work();
+  for (std::size_t started = 1; started < std::min(count, width); ++started) others.spawn(run.work());
+  co_await run.work();
   co_await others.join();
-  co_return sweep.outcome;
+  co_return run.outcome;
 }
 
 }  // namespace nas

@@ -10,6 +10,7 @@ namespace {
 
 namespace asio = boost::asio;
 
+// Workers on Asio's thread pool. The caller resumes on its own loop when the job has run.
 class ThreadPool final : public Workers {
  public:
   explicit ThreadPool(std::size_t threads) : pool_(threads) {}

@@ -14,21 +14,21 @@ namespace {
 namespace asio = boost::asio;
 
 // The queue of coroutines that have yielded. As an Asio service, there is one for each loop.
-struct Line final : asio::execution_context::service {
-  using key_type = Line;
+struct YieldQueue final : asio::execution_context::service {
+  using key_type = YieldQueue;
   static inline asio::execution_context::id id;
 
-  explicit Line(asio::execution_context& context) : service(context) {}
+  explicit YieldQueue(asio::execution_context& context) : service(context) {}
   void shutdown() override {}
 
-  Semaphore turn{1};
+  Semaphore lock{1};
 };
 
 }  // namespace
 
 Task<> Yielder::yield() {
   auto& loop = asio::query(co_await asio::this_coro::executor, asio::execution::context);
-  const auto turn = co_await asio::use_service<Line>(loop).turn.acquire();
+  const auto lock = co_await asio::use_service<YieldQueue>(loop).lock.acquire();
   co_await asio::post(asio::use_awaitable);
 }
 

@@ -75,7 +75,7 @@ class Pool {
     std::erase_if(idle_, [this](const auto& kept) {
       return clock.instant() - *kept->idle_since > limits::http_client_idle;
     });
-    while (!idle_.empty() && !idle_.back()->socket->is_quiet()) idle_.pop_back();
+    while (!idle_.empty() && !idle_.back()->socket->is_reusable()) idle_.pop_back();
     if (idle_.empty()) idle_.push_back(std::make_unique<Connection>(Connection{make_socket_()}));
     auto taken = std::move(idle_.back());
     idle_.pop_back();
@@ -93,7 +93,7 @@ class Pool {
 
   // Drops the idle connections, since whatever broke this one has probably broken them too, unnoticed.
   // Returns the error to report.
-  Error note_failure(Error error) {
+  Error handle_failure(Error error) {
     idle_.clear();
     return stopped_ ? Error{Errc::cancelled} : std::move(error);
   }
@@ -126,7 +126,7 @@ class RoundTrip final : public Reply {
   ~RoundTrip() override { release(); }
 
   Async<> begin(std::string head) {
-    if (!connection_->idle_since) CO_ENSURE(noted(co_await socket().connect(deadline())));
+    if (!connection_->idle_since) CO_ENSURE(checked(co_await socket().connect(deadline())));
     if (call_.may_have_arrived != nullptr) *call_.may_have_arrived = true;
     const auto sent = co_await (call_.stream ? send_stream(std::move(head)) : send_whole(std::move(head)));
     if (!sent && !broken_) co_return sent;
@@ -140,7 +140,7 @@ class RoundTrip final : public Reply {
 
   // Whether the failure came from reusing a connection that the server had just closed.
   bool met_closed_connection() {
-    return connection_->idle_since && !socket().has_timed_out() && !heard_anything_;
+    return connection_->idle_since && !socket().has_timed_out() && !received_anything_;
   }
 
   Status status() const override { return parser_->status; }
@@ -164,13 +164,13 @@ class RoundTrip final : public Reply {
   Instant deadline() const { return step_deadline(call_, pool_.clock); }
 
   template <class T>
-  Result<T> noted(Result<T> outcome) {
+  Result<T> checked(Result<T> outcome) {
     if (outcome) return outcome;
     broken_ = true;
-    return fail(abandoned_ ? Error{Errc::cancelled} : pool_.note_failure(outcome.error()));
+    return fail(abandoned_ ? Error{Errc::cancelled} : pool_.handle_failure(outcome.error()));
   }
 
-  Result<> broke(std::string why) { return noted<void>(fail(Errc::unavailable, std::move(why))); }
+  Result<> protocol_error(std::string why) { return checked<void>(fail(Errc::unavailable, std::move(why))); }
 
   void release() {
     if (!connection_) return;
@@ -182,7 +182,7 @@ class RoundTrip final : public Reply {
 
   Async<> send(std::string_view bytes) {
     while (!bytes.empty()) {
-      CO_TRY(const auto count, noted(co_await socket().send(bytes, deadline())));
+      CO_TRY(const auto count, checked(co_await socket().send(bytes, deadline())));
       bytes.remove_prefix(count);
     }
     co_return Result<>();
@@ -250,19 +250,19 @@ class RoundTrip final : public Reply {
     if (!failure) co_return Result<>();
     auto& buffer = connection_->buffer;
     if (failure != beast::http::error::need_more || input_.size() == buffer.size())
-      co_return broke("its answer is not valid HTTP: " + failure.message());
+      co_return protocol_error("its answer is not valid HTTP: " + failure.message());
 
     if (!input_.empty()) std::memmove(buffer.data(), input_.data(), input_.size());
     input_ = {buffer.data(), input_.size()};
     CO_TRY(const auto count,
-           noted(co_await socket().receive(std::span(buffer).subspan(input_.size()), deadline())));
+           checked(co_await socket().receive(std::span(buffer).subspan(input_.size()), deadline())));
     input_ = {buffer.data(), input_.size() + count};
     if (count > 0) {
-      heard_anything_ = true;
+      received_anything_ = true;
     } else if (parser_->is_header_done() && parser_->need_eof()) {
       parser_->put_eof(failure);
     } else {
-      co_return broke("it closed the connection before its answer was whole");
+      co_return protocol_error("it closed the connection before its answer was whole");
     }
     co_return Result<>();
   }
@@ -272,7 +272,7 @@ class RoundTrip final : public Reply {
   Call call_;
   std::optional<ReplyParser> parser_;
   std::string_view input_;  // Received, and not yet parsed.
-  bool heard_anything_ = false;
+  bool received_anything_ = false;
   bool broken_ = false;
   bool abandoned_ = false;
 };

@@ -63,7 +63,7 @@ class TcpSocket final : public ClientSocket {
     }
     if (failure || !socket_.is_open()) co_return explain(failure);
     socket_.set_option(tcp::no_delay(true), failure);
-    if (context_) CO_ENSURE(co_await shake_hands(deadline));
+    if (context_) CO_ENSURE(co_await handshake(deadline));
     co_return Result<>();
   }
 
@@ -87,7 +87,7 @@ class TcpSocket final : public ClientSocket {
     co_return count;
   }
 
-  bool is_quiet() override {
+  bool is_reusable() override {
     pollfd question{.fd = socket_.native_handle(), .events = POLLIN};
     return socket_.is_open() && poll(&question, 1, 0) == 0;
   }
@@ -118,7 +118,7 @@ class TcpSocket final : public ClientSocket {
     co_return fail(Errc::unavailable, "cannot look up its name: " + look_up_->failure.message());
   }
 
-  Async<> shake_hands(Instant deadline) {
+  Async<> handshake(Instant deadline) {
     auto* session = tls_.emplace(socket_, *context_).native_handle();
     auto* wanted = SSL_get0_param(session);
     if (X509_VERIFY_PARAM_set1_ip_asc(wanted, host_.c_str()) != 1) {

@@ -18,7 +18,7 @@ class ClientSocket {
   virtual Async<std::size_t> receive(std::span<char> room, Instant deadline) = 0;
 
   // Whether it can be reused: it is open, and the server has neither sent anything nor closed it.
-  virtual bool is_quiet() = 0;
+  virtual bool is_reusable() = 0;
   virtual bool has_timed_out() const = 0;
   virtual void close() = 0;
 };

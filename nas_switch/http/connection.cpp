@@ -54,9 +54,9 @@ class Parser final : public beast::http::basic_parser<true> {
 };
 
 // Wraps a transport with deadlines, and buffers the input that has arrived but is not yet used.
-class Wire {
+class BufferedTransport {
  public:
-  Wire(Transport& transport, Clock& clock) : transport(transport), clock(clock) {}
+  BufferedTransport(Transport& transport, Clock& clock) : transport(transport), clock(clock) {}
 
   Transport& transport;
   Clock& clock;
@@ -108,16 +108,16 @@ class Wire {
 };
 
 // The implementation of Exchange. It parses one request from the connection, and frames its response.
-class WireExchange final : public Exchange {
+class ConnectionExchange final : public Exchange {
  public:
-  explicit WireExchange(Wire& wire)
-      : wire_(wire), request_{.client = wire.transport.client, .secure = wire.transport.secure} {}
+  explicit ConnectionExchange(BufferedTransport& stream)
+      : stream_(stream), request_{.client = stream.transport.client, .secure = stream.transport.secure} {}
 
   // Reads and answers one request. Returns false if the connection cannot carry another.
   Task<bool> run(Handler& handler) {
-    wire_.transport.awaits_request = true;
+    stream_.transport.awaits_request = true;
     const auto failure = co_await read_head();
-    wire_.transport.awaits_request = false;
+    stream_.transport.awaits_request = false;
     if (failure == beast::http::error::end_of_stream) co_return false;
     if (auto refusal = check_head(failure)) {
       broken_ = true;
@@ -126,7 +126,7 @@ class WireExchange final : public Exchange {
       co_await handler.serve(*this);
     }
     if (!finished_) co_return false;
-    if (!keep_alive_) co_await wire_.linger();
+    if (!keep_alive_) co_await stream_.linger();
     if (keep_alive_ && !body_done()) co_return (co_await read(unread_)).has_value();
     co_return keep_alive_;
   }
@@ -136,7 +136,7 @@ class WireExchange final : public Exchange {
   Async<Slice> read(Bytes size) override {
     if (body_done()) co_return Slice();
     if (std::exchange(awaits_continue_, false)) {
-      CO_ENSURE(co_await wire_.send({"HTTP/1.1 100 Continue\r\n\r\n"}));
+      CO_ENSURE(co_await stream_.send({"HTTP/1.1 100 Continue\r\n\r\n"}));
     }
     if (!parser_.chunked()) size = std::min(size, unread_);
     const std::shared_ptr<char[]> buffer(new char[size.count()]);
@@ -158,7 +158,7 @@ class WireExchange final : public Exchange {
     sends_chunks_ = !length && parser_.is_http_1_1;
 
     head_ = status_line(status) + "\r\n";
-    add_header("Date", format_date(wire_.clock.now()));
+    add_header("Date", format_date(stream_.clock.now()));
     add_header("X-Content-Type-Options", "nosniff");
     for (const auto& header : headers) add_header(header.name, header.value);
     if (length && !bodiless) add_header("Content-Length", std::to_string(length->count()));
@@ -173,11 +173,11 @@ class WireExchange final : public Exchange {
 
  private:
   Task<beast::error_code> read_head() {
-    const auto deadline = wire_.clock.instant() + limits::http_head_timeout;
+    const auto deadline = stream_.clock.instant() + limits::http_head_timeout;
     while (true) {
-      while (wire_.input.starts_with("\r\n") && !parser_.got_some()) wire_.input.remove_prefix(2);
+      while (stream_.input.starts_with("\r\n") && !parser_.got_some()) stream_.input.remove_prefix(2);
       if (const auto failure = parse(); failure != beast::http::error::need_more) co_return failure;
-      if (!co_await wire_.receive_more(deadline)) co_return beast::http::error::end_of_stream;
+      if (!co_await stream_.receive_more(deadline)) co_return beast::http::error::end_of_stream;
     }
   }
 
@@ -188,20 +188,20 @@ class WireExchange final : public Exchange {
     if (failure) return text_response(Status::bad_request, "malformed request: " + failure.message());
     // Other codings are refused, because guessing where such a body ends would allow request smuggling.
     const auto coding = request_.header("Transfer-Encoding");
-    if (coding && !same_letters(*coding, "chunked")) {
+    if (coding && !equals_ignoring_case(*coding, "chunked")) {
       return text_response(Status::not_implemented, "the only transfer coding supported is chunked");
     }
     unread_ = Bytes(parser_.content_length().value_or(0));
     request_.has_body = !body_done();
     awaits_continue_ =
-        parser_.is_http_1_1 && same_letters(request_.header("Expect").value_or(""), "100-continue");
+        parser_.is_http_1_1 && equals_ignoring_case(request_.header("Expect").value_or(""), "100-continue");
     return std::nullopt;
   }
 
   beast::error_code parse() {
-    if (wire_.input.empty()) return beast::http::error::need_more;
+    if (stream_.input.empty()) return beast::http::error::need_more;
     beast::error_code failure;
-    wire_.input.remove_prefix(parser_.put(boost::asio::buffer(wire_.input), failure));
+    stream_.input.remove_prefix(parser_.put(boost::asio::buffer(stream_.input), failure));
     return failure;
   }
 
@@ -210,10 +210,10 @@ class WireExchange final : public Exchange {
   Async<> fill_directly() {
     auto& room = parser_.room;
     unread_ -= Bytes(room.size());
-    const auto buffered = wire_.input.copy(room.data(), room.size());
-    wire_.input.remove_prefix(buffered);
+    const auto buffered = stream_.input.copy(room.data(), room.size());
+    stream_.input.remove_prefix(buffered);
     for (room = room.subspan(buffered); !room.empty();) {
-      const auto count = co_await wire_.receive(room, wire_.body_deadline());
+      const auto count = co_await stream_.receive(room, stream_.body_deadline());
       if (count == 0) co_return fail(Errc::cancelled);
       room = room.subspan(count);
     }
@@ -224,7 +224,7 @@ class WireExchange final : public Exchange {
     while (!parser_.is_done() && !parser_.room.empty()) {
       const auto failure = parse();
       if (failure == beast::http::error::need_more) {
-        if (!co_await wire_.receive_more(wire_.body_deadline())) co_return fail(Errc::cancelled);
+        if (!co_await stream_.receive_more(stream_.body_deadline())) co_return fail(Errc::cancelled);
       } else if (failure) {
         co_return fail(Errc::invalid, "malformed body: " + failure.message());
       }
@@ -248,12 +248,12 @@ class WireExchange final : public Exchange {
       if (!bytes.empty()) before += fmt::format("{:x}\r\n", bytes.size());
       after = fmt::format("{}{}", bytes.empty() ? "" : "\r\n", last ? "0\r\n\r\n" : "");
     }
-    CO_ENSURE(co_await wire_.send({before, bytes, after}));
+    CO_ENSURE(co_await stream_.send({before, bytes, after}));
     finished_ = last;
     co_return Result<>();
   }
 
-  Wire& wire_;
+  BufferedTransport& stream_;
   Request request_;
   Parser parser_{request_};
   Bytes unread_;  // What is left of a body of known length.
@@ -282,9 +282,9 @@ Async<> Exchange::respond(Response response) {
 }
 
 Task<> serve_connection(Transport& transport, Clock& clock, Handler& handler) {
-  Wire wire(transport, clock);
+  BufferedTransport stream(transport, clock);
   for (bool open = true; open;) {
-    WireExchange exchange(wire);
+    ConnectionExchange exchange(stream);
     open = co_await exchange.run(handler);
   }
 }

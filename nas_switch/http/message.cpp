@@ -14,14 +14,14 @@ std::string status_line(Status status) {
 
 std::optional<std::string_view> find_header(const Headers& headers, std::string_view name) {
   for (const auto& header : headers) {
-    if (same_letters(header.name, name)) return header.value;
+    if (equals_ignoring_case(header.name, name)) return header.value;
   }
   return std::nullopt;
 }
 
 void join_header(Headers& headers, std::string_view name, std::string_view value) {
   for (auto& header : headers) {
-    if (!same_letters(header.name, name)) continue;
+    if (!equals_ignoring_case(header.name, name)) continue;
     header.value.append(", ").append(value);
     return;
   }

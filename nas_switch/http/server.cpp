@@ -37,7 +37,7 @@ class SocketTransport final : public Transport {
     if (tls) tls_.emplace(socket_, *tls);
   }
 
-  Task<bool> shake_hands() {
+  Task<bool> handshake() {
     if (tls_) co_await tls_->async_handshake(asio::ssl::stream_base::server, quietly());
     co_return !failure_;
   }
@@ -137,7 +137,7 @@ class SocketServer final : public Server {
     SocketTransport transport(std::move(socket), tls_);
     transports_.insert(&transport);
     transport.deadline = clock_.instant() + limits::http_head_timeout;
-    if (co_await transport.shake_hands()) co_await serve_connection(transport, clock_, handler_);
+    if (co_await transport.handshake()) co_await serve_connection(transport, clock_, handler_);
     transports_.erase(&transport);
   }
 

@@ -31,7 +31,7 @@ struct Calendar {
 
 }  // namespace
 
-bool same_letters(std::string_view one, std::string_view other) {
+bool equals_ignoring_case(std::string_view one, std::string_view other) {
   return std::ranges::equal(one, other, {}, lower, lower);
 }
 
@@ -89,7 +89,7 @@ std::optional<Url> Url::parse(std::string_view text) {
     text = text.substr(0, mark);
   }
   for (const std::string_view scheme : {"http://", "https://"}) {
-    if (!same_letters(text.substr(0, scheme.size()), scheme)) continue;
+    if (!equals_ignoring_case(text.substr(0, scheme.size()), scheme)) continue;
     text.remove_prefix(scheme.size());
     url.authority = text.substr(0, text.find('/'));
     text = url.authority.size() == text.size() ? "/" : text.substr(url.authority.size());
@@ -141,7 +141,7 @@ std::optional<Timestamp> parse_date(std::string_view text) {
 }
 
 std::optional<std::string_view> credentials(std::string_view header, std::string_view scheme) {
-  if (!same_letters(header.substr(0, header.find(' ')), scheme)) return std::nullopt;
+  if (!equals_ignoring_case(header.substr(0, header.find(' ')), scheme)) return std::nullopt;
   return trimmed(header.substr(scheme.size()));
 }
 

@@ -12,7 +12,7 @@
 namespace nas::http {
 
 // Compares two strings, ignoring the case of ASCII letters.
-bool same_letters(std::string_view one, std::string_view other);
+bool equals_ignoring_case(std::string_view one, std::string_view other);
 
 std::string_view trimmed(std::string_view text);
 

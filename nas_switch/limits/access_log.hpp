@@ -30,7 +30,7 @@ inline constexpr Bytes usual_log_cache = 2_MiB;
 
 // A roll-up handles this many rows in each transaction, so that new batches can be written in between.
 inline constexpr std::size_t log_rows_per_step = 20'000;
-inline constexpr Duration log_tidy_interval = std::chrono::minutes(30);
+inline constexpr Duration log_roll_up_interval = std::chrono::minutes(30);
 
 // The most rows that the command `log` prints as a table.
 inline constexpr std::size_t log_rows_shown = 1000;

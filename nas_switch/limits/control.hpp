@@ -23,7 +23,7 @@ inline constexpr Duration status_timeout = std::chrono::seconds(2);
 inline constexpr Duration probe_timeout = std::chrono::seconds(10);
 
 // How often a progress bar is redrawn, and the time over which its rate is averaged.
-inline constexpr Duration progress_interval = std::chrono::milliseconds(200);
+inline constexpr Duration progress_redraw_interval = std::chrono::milliseconds(200);
 inline constexpr Duration progress_window = std::chrono::seconds(5);
 
 }  // namespace nas::limits

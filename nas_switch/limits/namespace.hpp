@@ -15,7 +15,7 @@ inline constexpr std::size_t max_backend_handle = 45;
 // indexed read of SQLite.
 inline constexpr std::size_t cached_forwards = 65'536;
 
-// Cookies of long listings whose origin is remembered, at about 40 bytes each.
+// The cookies of long listings for which the switch remembers where they came from, at about 40 bytes each.
 inline constexpr std::size_t remembered_cookies = 262'144;
 
 // Directories whose name, or whose backend's listing verifier, is remembered.

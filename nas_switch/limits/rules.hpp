@@ -17,8 +17,8 @@ inline constexpr std::size_t max_history = 64;
 
 // The most directories that one plan measures, since each may need a tree walk. The rest wait for the next
 // plan.
-inline constexpr std::size_t surveys_per_plan = 10'000;
-inline constexpr std::size_t surveys_in_flight = 8;
+inline constexpr std::size_t scans_per_plan = 10'000;
+inline constexpr std::size_t scans_in_flight = 8;
 
 // The most directories listed in search of pinned, excluded and cold ones. A plan that needs more is refused,
 // since it might move what must stay.
@@ -43,7 +43,7 @@ inline constexpr Duration plan_retry_pause = std::chrono::minutes(1);
 inline constexpr Duration plan_site_retry_pause = std::chrono::seconds(10);
 
 // The number of unmoved directories that a plan lists, unless all are asked for.
-inline constexpr std::size_t stays_shown = 50;
+inline constexpr std::size_t unmoved_shown = 50;
 
 // The planner groups the log's rows by directory, in batches of 48 MiB.
 inline constexpr std::size_t accesses_sorted_at_once = 1 << 20;

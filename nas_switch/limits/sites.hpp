@@ -11,7 +11,7 @@ namespace nas::limits {
 inline constexpr Duration site_timeout = std::chrono::seconds(5);
 
 // How often the sites' logs exchange their renames. They also do so before each query.
-inline constexpr Duration log_news_interval = std::chrono::seconds(5);
+inline constexpr Duration log_rename_feed_interval = std::chrono::seconds(5);
 
 // The rows of the log in one answer between sites, which both sides hold in memory: a few MiB.
 inline constexpr std::size_t log_rows_per_page = 20'000;

@@ -98,23 +98,23 @@ void add_attempt(const Attempt& attempt, json::object& move) {
   move["bytes"] = attempt.report->bytes.count();
 }
 
-void add_stays(const std::vector<rules::Stay>& stays, std::string_view path, std::size_t most,
-               json::object& out) {
+void add_unmoved(const std::vector<rules::UnmovedDirectory>& unmoved, std::string_view path, std::size_t most,
+                 json::object& out) {
   std::vector<std::tuple<bool, bool, double, std::size_t>> ranked;
-  for (std::size_t index = 0; index < stays.size(); ++index) {
-    const auto& stay = stays[index];
-    if (!is_within(stay.path, path)) continue;
-    const double score = std::accumulate(stay.scores.begin(), stay.scores.end(), 0.0,
+  for (std::size_t index = 0; index < unmoved.size(); ++index) {
+    const auto& entry = unmoved[index];
+    if (!is_within(entry.path, path)) continue;
+    const double score = std::accumulate(entry.scores.begin(), entry.scores.end(), 0.0,
                                          [](double sum, const auto& site) { return sum + site.second; });
-    ranked.emplace_back(path == "/" || stay.path != path, !stay.held_back, -score, index);
+    ranked.emplace_back(path == "/" || entry.path != path, !entry.held_back, -score, index);
   }
   std::ranges::sort(ranked);
   out["stays_not_listed"] = ranked.size() - std::min(most, ranked.size());
   ranked.resize(std::min(most, ranked.size()));
   out["stays"] = list_of(ranked, [&](const auto& rank) {
-    const auto& stay = stays[std::get<std::size_t>(rank)];
-    auto described = describe_decision(stay);
-    described["held_back"] = stay.held_back;
+    const auto& entry = unmoved[std::get<std::size_t>(rank)];
+    auto described = describe_decision(entry);
+    described["held_back"] = entry.held_back;
     return described;
   });
 }
@@ -144,7 +144,8 @@ Async<json::value> answer_flush(Sites* sites, accesslog::AccessLog* log) {
   co_return Result<json::value>(tl::in_place, std::move(answer));
 }
 
-// The question and the page travel encoded, as between sites.
+// Passes a command's call for a page of the log on to a site. The call and the page stay in the encoding that
+// is used between sites.
 Async<json::value> answer_page(Sites* sites, json::object arguments) {
   CO_TRY(auto question, peer::decode<AskRecords>(Slice(text_at(arguments, "question"))));
   CO_TRY(const auto page, co_await sites->ask(text_at(arguments, "site"), std::move(question)));
@@ -179,7 +180,7 @@ json::object describe(const Proposal& proposal, std::string_view path, std::size
   }
   json::object out{{"time", rules::format_time(std::chrono::floor<std::chrono::seconds>(proposal.time))}};
   out["moves"] = std::move(moves);
-  add_stays(proposal.plan.stays, path, most, out);
+  add_unmoved(proposal.plan.unmoved, path, most, out);
   return out;
 }
 

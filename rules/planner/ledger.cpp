@@ -72,29 +72,29 @@ Async<> Ledger::change(std::function<void(Entries&)> edit) {
   edit(entries_);
   entries_.changed = std::max(clock_.now(), entries_.changed + Duration(1));
   CO_ENSURE(co_await save());
-  (void)co_await consult();
+  (void)co_await synchronise();
   co_return Result<>();
 }
 
-Async<> Ledger::consult() {
+Async<> Ledger::synchronise() {
   if (!sites_.is_cluster()) co_return Result<>();
   CO_TRY(auto copies, co_await sites_.gather(sites_.others(), Exchange{entries_}, limits::request_timeout));
   for (auto& [site, copy] : copies.replies) {
-    if (copy) take_in(std::move(*copy));
+    if (copy) merge_copy(std::move(*copy));
   }
   CO_ENSURE(co_await save());
   co_return copies.check_complete();
 }
 
 Async<std::optional<Ledger::Entries>> Ledger::answer(Exchange exchange) {
-  take_in(exchange.entries);
+  merge_copy(exchange.entries);
   CO_ENSURE(co_await save());
   co_return entries_ == exchange.entries ? std::nullopt : std::optional(entries_);
 }
 
 // The copy that changed last says which rules and held moves there are. Won directories and decided periods
 // are never undone, so those are merged from both.
-void Ledger::take_in(Entries other) {
+void Ledger::merge_copy(Entries other) {
   if (other.changed > entries_.changed) std::swap(entries_, other);
   entries_.won.merge(other.won);
   for (auto& [rule, until] : entries_.decided) {
@@ -103,7 +103,7 @@ void Ledger::take_in(Entries other) {
 }
 
 Async<> Ledger::save() {
-  const auto turn = co_await saving_.acquire();
+  const auto lock = co_await saving_.acquire();
   if (entries_ == saved_) co_return Result<>();
   auto entries = entries_;
   CO_ENSURE(co_await worker_.run([&] {

@@ -43,13 +43,13 @@ class Ledger {
 
   // Exchanges copies with the other sites and merges them. If a site does not answer, it merges the rest and
   // then fails.
-  Async<> consult();
+  Async<> synchronise();
 
  private:
   struct Exchange;
 
   Async<std::optional<Entries>> answer(Exchange exchange);
-  void take_in(Entries other);
+  void merge_copy(Entries other);
   Async<> save();
 
   Clock& clock_;

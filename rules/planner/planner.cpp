@@ -21,13 +21,13 @@ bool is_running(const MoveReport& move) { return !has_ended(move.state) && move.
 
 }  // namespace
 
-Planner::Planner(Executor executor, Parts parts, PlannerSettings settings)
-    : parts_(std::move(parts)),
-      file_(parts_.clock, parts_.worker, std::move(settings.rules_file), std::move(settings.known)),
-      ledger_(parts_.clock, parts_.worker, parts_.sites, std::move(settings.state_folder)),
-      stopping_(parts_.clock),
+Planner::Planner(Executor executor, PlannerContext context, PlannerSettings settings)
+    : context_(std::move(context)),
+      file_(context_.clock, context_.worker, std::move(settings.rules_file), std::move(settings.known)),
+      ledger_(context_.clock, context_.worker, context_.sites, std::move(settings.state_folder)),
+      stopping_(context_.clock),
       tasks_(std::move(executor)) {
-  answer_site_questions(parts_);
+  answer_site_questions(context_);
 }
 
 Async<> Planner::start() {
@@ -35,7 +35,7 @@ Async<> Planner::start() {
   if (!file_.error().empty()) co_return fail(Errc::invalid, file_.error());
   CO_ENSURE(co_await ledger_.open());
   // In a cluster this is left to the background task, so that starting does not wait for other sites.
-  if (!parts_.sites.is_cluster()) CO_ENSURE(co_await mind_rules());
+  if (!context_.sites.is_cluster()) CO_ENSURE(co_await check_rules());
   tasks_.spawn(watch());
   tasks_.spawn(run_schedule());
   co_return Result<>();
@@ -47,13 +47,13 @@ Task<> Planner::stop() {
 }
 
 std::optional<Timestamp> Planner::end_of_period(const config::Rule& rule) const {
-  const auto began = parts_.logs.own().began();
+  const auto began = context_.logs.own().began();
   if (!began) return std::nullopt;
-  return rules::start_of_period(rule, *began, rules::period_at(rule, *began, parts_.clock.now()) + 1);
+  return rules::start_of_period(rule, *began, rules::period_at(rule, *began, context_.clock.now()) + 1);
 }
 
 bool Planner::is_open(const config::Rule& rule, const config::Rules& rules) const {
-  const auto now = parts_.clock.now();
+  const auto now = context_.clock.now();
   return rules::next_opening(rule, rules.time_zone, now) == now;
 }
 
@@ -61,19 +61,19 @@ Task<> Planner::watch() {
   std::string last_error;
   while (co_await stopping_.pause(limits::rules_check_interval)) {
     co_await file_.refresh();
-    const auto outcome = co_await mind_rules();
+    const auto outcome = co_await check_rules();
     const auto error = outcome || stopping_.raised() ? "" : outcome.error().message();
     if (std::exchange(last_error, error) != error && !error.empty()) spdlog::error("rules: {}", error);
   }
 }
 
-Async<> Planner::mind_rules() {
-  if (!parts_.sites.plans()) {
+Async<> Planner::check_rules() {
+  if (!context_.sites.plans()) {
     adopted_.reset();
     co_return Result<>();
   }
   CO_ENSURE(co_await adopt_rules());
-  co_return co_await mind_windows();
+  co_return co_await enforce_windows();
 }
 
 // Updates the ledger after the rules have changed. A new rule first decides when its present period ends, so
@@ -82,26 +82,26 @@ Async<> Planner::adopt_rules() {
   const auto rules = file_.rules();
   if (adopted_ == rules) co_return Result<>();
   // A failure is harmless here, since every decision synchronises the ledger again.
-  (void)co_await ledger_.consult();
+  (void)co_await ledger_.synchronise();
   adopted_ = rules;
   pins_checked_.clear();
   open_windows_.reset();
   co_return co_await ledger_.change([&](Ledger::Entries& entries) {
     auto earlier = std::exchange(entries.decided, {});
     for (const auto& rule : rules->rules)
-      entries.decided[rule.name] = earlier.try_emplace(rule.name, parts_.clock.now()).first->second;
+      entries.decided[rule.name] = earlier.try_emplace(rule.name, context_.clock.now()).first->second;
   });
 }
 
 // Pauses a rule's moves when its window closes, and resumes them when it opens.
-Async<> Planner::mind_windows() {
+Async<> Planner::enforce_windows() {
   const auto rules = adopted_;
   std::vector<bool> open;
   for (const auto& rule : rules->rules) open.push_back(is_open(rule, *rules));
   if (open == open_windows_) co_return Result<>();
 
   const auto held = ledger_.entries().held;
-  for (const auto& move : parts_.mover.reports()) {
+  for (const auto& move : context_.mover.reports()) {
     const auto* rule = rule_behind(move, *rules);
     const bool may_run = rule == nullptr || is_open(*rule, *rules);
     if (may_run ? held.contains(move.id) : is_running(move)) CO_ENSURE(co_await hold(move.id, !may_run));
@@ -115,7 +115,7 @@ Async<> Planner::mind_windows() {
 // tries again.
 Async<> Planner::hold(MoveId move, bool is_held) {
   if (!is_held) {
-    if (const auto resumed = co_await parts_.mover.resume(move); failed_with(resumed, Errc::unavailable))
+    if (const auto resumed = co_await context_.mover.resume(move); failed_with(resumed, Errc::unavailable))
       co_return resumed;
   }
   CO_ENSURE(stopping_.check());
@@ -126,7 +126,7 @@ Async<> Planner::hold(MoveId move, bool is_held) {
       entries.held.erase(move);
   }));
   if (!is_held) co_return Result<>();
-  const auto paused = co_await parts_.mover.pause(move);
+  const auto paused = co_await context_.mover.pause(move);
   if (paused) spdlog::info("rules: move {} waits for its rule's next window", raw(move));
   co_return failed_with(paused, Errc::unavailable) ? paused : Result<>();
 }
@@ -135,14 +135,14 @@ Task<> Planner::run_schedule() {
   auto pause = limits::rules_check_interval;
   while (co_await stopping_.pause(pause)) {
     // The two modes are planned separately, so that no real move depends on one that is only proposed.
-    auto outcome = co_await hold_round(RuleMode::propose);
-    if (outcome) outcome = co_await hold_round(RuleMode::automatic);
-    const auto last_error = outcome || stopping_.raised() ? "" : outcome.error().message();
-    if (std::exchange(last_error_, last_error) != last_error && !last_error.empty())
-      spdlog::error("rules: cannot plan: {}", printable(last_error));
+    auto outcome = co_await run_round(RuleMode::propose);
+    if (outcome) outcome = co_await run_round(RuleMode::automatic);
+    const auto error = outcome || stopping_.raised() ? "" : outcome.error().message();
+    if (std::exchange(last_error_, error) != error && !error.empty())
+      spdlog::error("rules: cannot plan: {}", printable(error));
     // While a link is down the retry comes soon, because finding that it is still down costs nothing.
-    pause = outcome || !parts_.sites.check_links() ? limits::rules_check_interval
-            : parts_.sites.is_cluster() && failed_with(outcome, Errc::unavailable)
+    pause = outcome || !context_.sites.check_links() ? limits::rules_check_interval
+            : context_.sites.is_cluster() && failed_with(outcome, Errc::unavailable)
                 ? limits::plan_site_retry_pause
                 : limits::plan_retry_pause;
   }
@@ -150,11 +150,11 @@ Task<> Planner::run_schedule() {
 
 // After a long stop only the latest period is decided on, with the earlier ones as its history.
 rules::DueRules Planner::due_rules(RuleMode mode) const {
-  const auto now = parts_.clock.now();
-  const auto began = parts_.logs.own().began().value_or(now);
+  const auto now = context_.clock.now();
+  const auto began = context_.logs.own().began().value_or(now);
   const auto& decided = ledger_.entries().decided;
   rules::DueRules due;
-  if (!adopted_ || !parts_.sites.plans()) return due;
+  if (!adopted_ || !context_.sites.plans()) return due;
   for (std::size_t index = 0; index < adopted_->rules.size(); ++index) {
     const auto& rule = adopted_->rules[index];
     const auto ended = rules::period_at(rule, began, now);
@@ -174,19 +174,19 @@ rules::DueRules Planner::due_rules(RuleMode mode) const {
   return due;
 }
 
-Async<> Planner::hold_round(RuleMode mode) {
+Async<> Planner::run_round(RuleMode mode) {
   if (due_rules(mode).empty()) co_return Result<>();
-  const auto turn = co_await moving_.acquire();
+  const auto lock = co_await moving_.acquire();
   if (mode == RuleMode::automatic) CO_ENSURE(co_await await_earlier_moves());
-  CO_ENSURE(co_await consult_sites());
+  CO_ENSURE(co_await synchronise_with_sites());
   const auto rules = adopted_;
-  const auto began = parts_.clock.now();
+  const auto began = context_.clock.now();
   auto due = due_rules(mode);
   if (due.empty()) co_return Result<>();
   CO_TRY(auto proposal, co_await propose(rules, due, rules::Explain::moves));
-  if (!parts_.sites.plans()) co_return Result<>();
+  if (!context_.sites.plans()) co_return Result<>();
 
-  if (mode == RuleMode::automatic) CO_ENSURE(co_await carry_out(&proposal, Who::schedule));
+  if (mode == RuleMode::automatic) CO_ENSURE(co_await carry_out(&proposal, Initiator::schedule));
   for (std::size_t index = 0; index < proposal.plan.moves.size(); ++index) {
     const auto& move = proposal.plan.moves[index];
     if (rules->rules[move.rule_index].mode != mode) continue;
@@ -210,62 +210,63 @@ Async<> Planner::hold_round(RuleMode mode) {
 }
 
 // Learns from the other sites when periods begin, and what earlier planners have decided.
-Async<> Planner::consult_sites() {
-  auto outcome = parts_.sites.check_links();
-  if (outcome) outcome = co_await parts_.logs.catch_up();
-  if (outcome) outcome = co_await ledger_.consult();
+Async<> Planner::synchronise_with_sites() {
+  auto outcome = context_.sites.check_links();
+  if (outcome) outcome = co_await context_.logs.catch_up();
+  if (outcome) outcome = co_await ledger_.synchronise();
   if (!outcome) co_return without_scores(outcome.error());
   co_return outcome;
 }
 
 Async<Proposal> Planner::propose(Rules rules, rules::DueRules due, rules::Explain explain) {
   const auto& won = ledger_.entries().won;
-  return make_proposal(&parts_, &stopping_,
+  return make_proposal(&context_, &stopping_,
                        {std::move(rules), std::move(due), {won.begin(), won.end()}, explain});
 }
 
 // Waits for the rules' moves that are still running from before a restart, or from an earlier window.
 Async<> Planner::await_earlier_moves() {
-  if (const auto links = parts_.sites.check_links(); !links) co_return without_scores(links.error());
-  for (const auto& move : parts_.mover.reports()) {
+  if (const auto links = context_.sites.check_links(); !links) co_return without_scores(links.error());
+  for (const auto& move : context_.mover.reports()) {
     if (is_running(move) && rule_behind(move, rules()) != nullptr)
-      CO_ENSURE(co_await parts_.mover.wait(move.id));
+      CO_ENSURE(co_await context_.mover.wait(move.id));
   }
   co_return stopping_.check();
 }
 
 Async<Proposal> Planner::plan() {
-  CO_ENSURE(co_await consult_sites());
+  CO_ENSURE(co_await synchronise_with_sites());
   co_await file_.refresh();
   const auto rules = file_.rules();
-  const auto now = parts_.clock.now();
+  const auto now = context_.clock.now();
   rules::DueRules due;
   for (std::size_t index = 0; index < rules->rules.size(); ++index)
-    due[index] = rules::period_at(rules->rules[index], parts_.logs.own().began().value_or(now), now) + 1;
+    due[index] = rules::period_at(rules->rules[index], context_.logs.own().began().value_or(now), now) + 1;
   co_return co_await propose(rules, std::move(due), rules::Explain::everything);
 }
 
 Async<Proposal> Planner::apply() {
   // Check before taking the lock, whose holder may be waiting for a move that needs the missing site.
-  if (const auto links = parts_.sites.check_links(); !links) co_return without_scores(links.error());
-  if (!parts_.sites.plans()) {
-    co_return fail(Errc::unavailable, "moves wait until a planner is elected: " +
-                                          parts_.sites.catalog().last_error().value_or("try again shortly"));
+  if (const auto links = context_.sites.check_links(); !links) co_return without_scores(links.error());
+  if (!context_.sites.plans()) {
+    co_return fail(Errc::unavailable,
+                   "moves wait until a planner is elected: " +
+                       context_.sites.catalog().last_error().value_or("try again shortly"));
   }
-  const auto turn = co_await moving_.acquire();
+  const auto lock = co_await moving_.acquire();
   CO_ENSURE(co_await await_earlier_moves());
   CO_TRY(auto proposal, co_await plan());
-  CO_ENSURE(co_await carry_out(&proposal, Who::admin));
+  CO_ENSURE(co_await carry_out(&proposal, Initiator::admin));
   co_return proposal;
 }
 
 // Runs the moves one at a time, so that a closing window, an edit of the rules or a lost election stops those
 // not yet begun.
-Async<> Planner::carry_out(Proposal* proposal, Who who) {
+Async<> Planner::carry_out(Proposal* proposal, Initiator initiator) {
   const auto& rules = *proposal->rules;
   const auto is_allowed = [&](std::size_t index) {
-    return parts_.sites.plans() && proposal->rules == file_.rules() && is_open(rules.rules[index], rules) &&
-           (who == Who::admin || rules.rules[index].mode == RuleMode::automatic);
+    return context_.sites.plans() && proposal->rules == file_.rules() && is_open(rules.rules[index], rules) &&
+           (initiator == Initiator::admin || rules.rules[index].mode == RuleMode::automatic);
   };
   std::vector<accesslog::NodeId> won;
   for (std::size_t index = 0; index < proposal->won.size(); ++index) {
@@ -285,13 +286,13 @@ Async<> Planner::carry_out(Proposal* proposal, Who who) {
 
 Task<Attempt> Planner::attempt(rules::PlannedMove move) {
   spdlog::info("rules: moving {} to {} ({})", printable(move.path), move.to, printable(reason_for(move)));
-  const auto id = co_await parts_.mover.start({move.path, move.to, reason_for(move), move.leave_behind});
-  auto report = id ? co_await parts_.mover.wait(*id) : Result<MoveReport>(fail(id.error()));
+  const auto id = co_await context_.mover.start({move.path, move.to, reason_for(move), move.leave_behind});
+  auto report = id ? co_await context_.mover.wait(*id) : Result<MoveReport>(fail(id.error()));
   if (report) co_return Attempt{.report = std::move(*report)};
   if (!stopping_.raised())
     spdlog::warn("rules: cannot move {}: {}", printable(move.path), printable(report.error().message()));
   co_return Attempt{.refusal = report.error().message(),
-                    .may_work_later = parts_.sites.is_cluster() && failed_with(report, Errc::unavailable)};
+                    .may_work_later = context_.sites.is_cluster() && failed_with(report, Errc::unavailable)};
 }
 
 }  // namespace nas::planner

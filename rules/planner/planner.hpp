@@ -2,7 +2,7 @@
 
 #include "nas_switch/base/task_group.hpp"
 #include "rules/planner/ledger.hpp"
-#include "rules/planner/planning.hpp"
+#include "rules/planner/proposal.hpp"
 #include "rules/planner/rules_file.hpp"
 
 namespace nas::planner {
@@ -17,7 +17,7 @@ struct PlannerSettings {
 // only the elected planner starts moves. Loop thread only.
 class Planner {
  public:
-  Planner(Executor executor, Parts parts, PlannerSettings settings);
+  Planner(Executor executor, PlannerContext context, PlannerSettings settings);
 
   // Loads the rules and the ledger, and starts the schedule. Fails if the rules file is invalid.
   Async<> start();
@@ -33,10 +33,10 @@ class Planner {
   // rules' windows.
   Async<Proposal> apply();
 
-  const Parts& parts() const { return parts_; }
-  Sites& sites() const { return parts_.sites; }
-  void set_backends(std::vector<Parts::Backend> backends, config::KnownNames known) {
-    parts_.backends = std::move(backends);
+  const PlannerContext& context() const { return context_; }
+  Sites& sites() const { return context_.sites; }
+  void set_backends(std::vector<PlannerContext::Backend> backends, config::KnownNames known) {
+    context_.backends = std::move(backends);
     file_.set_names(std::move(known));
   }
 
@@ -56,24 +56,24 @@ class Planner {
 
  private:
   using Rules = std::shared_ptr<const config::Rules>;
-  enum class Who : std::uint8_t { schedule, admin };
+  enum class Initiator : std::uint8_t { schedule, admin };
 
   Task<> watch();
-  Async<> mind_rules();
+  Async<> check_rules();
   Async<> adopt_rules();
-  Async<> mind_windows();
+  Async<> enforce_windows();
   Async<> hold(MoveId move, bool is_held);
   Task<> run_schedule();
-  Async<> hold_round(config::RuleMode mode);
+  Async<> run_round(config::RuleMode mode);
   rules::DueRules due_rules(config::RuleMode mode) const;
-  Async<> consult_sites();
+  Async<> synchronise_with_sites();
   Async<Proposal> propose(Rules rules, rules::DueRules due, rules::Explain explain);
   Async<> await_earlier_moves();
-  Async<> carry_out(Proposal* proposal, Who who);
+  Async<> carry_out(Proposal* proposal, Initiator initiator);
   Task<Attempt> attempt(rules::PlannedMove move);
   bool is_open(const config::Rule& rule, const config::Rules& rules) const;
 
-  Parts parts_;
+  PlannerContext context_;
   RulesFile file_;
   Ledger ledger_;
   // The rules that the ledger has been updated for. Null while another switch is the planner.

@@ -14,7 +14,7 @@ Async<std::string> RulesFile::read() {
 
 Task<> RulesFile::refresh() {
   if (!file_) co_return;
-  const auto turn = co_await refreshing_.acquire();
+  const auto lock = co_await refreshing_.acquire();
   const auto content = [](const Result<std::string>& text) {
     return text ? std::optional(*text) : std::nullopt;
   };

@@ -15,7 +15,7 @@ Scores sum_up(accesslog::LogReader& log, const AskScores& asked) {
     });
   };
   Scores scores{.won = log.paths_of(asked.won)};
-  rules::Names sites;
+  rules::StringTable sites;
   read_by_directory(log, asked.since, [&](NodeId node, const std::string& site, rules::Access access) {
     access.site = sites.number(site);
     auto& sums = scores.directories[node].accesses;
@@ -33,18 +33,19 @@ Scores sum_up(accesslog::LogReader& log, const AskScores& asked) {
   return scores;
 }
 
-// With a rename unheard, scores might count under a path that is now another directory's.
-Async<Scores> answer_scores(const Parts* parts, AskScores asked) {
-  CO_ENSURE(co_await parts->logs.catch_up());
-  if (const auto last_error = parts->logs.own().health().last_error; !last_error.empty())
+// This fails unless all sites' renames have been applied, since scores could otherwise count under a path
+// that now belongs to another directory.
+Async<Scores> answer_scores(const PlannerContext* context, AskScores asked) {
+  CO_ENSURE(co_await context->logs.catch_up());
+  if (const auto last_error = context->logs.own().health().last_error; !last_error.empty())
     co_return fail(Errc::io, "its access log cannot be written: " + last_error);
-  co_return co_await parts->logs.own().read(
+  co_return co_await context->logs.own().read(
       [&](accesslog::LogReader& log) { return Result<Scores>(sum_up(log, asked)); });
 }
 
-Async<rules::Space> answer_space(const Parts* parts, AskSpace asked) {
-  const auto backend = std::ranges::find(parts->backends, asked.backend, &Parts::Backend::name);
-  if (backend == parts->backends.end() || backend->driver == nullptr) co_return fail(Errc::not_found);
+Async<rules::Space> answer_space(const PlannerContext* context, AskSpace asked) {
+  const auto backend = std::ranges::find(context->backends, asked.backend, &PlannerContext::Backend::name);
+  if (backend == context->backends.end() || backend->driver == nullptr) co_return fail(Errc::not_found);
   auto* driver = backend->driver;
   CO_TRY(const auto root, co_await driver->call(Caller::root(), op::GetRoot{}));
   CO_TRY(const auto space, co_await driver->call(Caller::root(), op::GetSpace{root}));
@@ -53,14 +54,14 @@ Async<rules::Space> answer_space(const Parts* parts, AskSpace asked) {
 
 }  // namespace
 
-void answer_site_questions(const Parts& parts) {
-  parts.sites.answer<AskScores>(std::bind_front(answer_scores, &parts));
-  parts.sites.answer<AskSpace>(std::bind_front(answer_space, &parts));
+void answer_site_questions(const PlannerContext& context) {
+  context.sites.answer<AskScores>(std::bind_front(answer_scores, &context));
+  context.sites.answer<AskSpace>(std::bind_front(answer_space, &context));
 }
 
 Scores combine(std::map<std::string, Scores> by_site) {
   Scores all;
-  rules::Names sites;
+  rules::StringTable sites;
   for (auto& [name, scores] : by_site) {
     all.won.resize(scores.won.size());
     for (std::size_t index = 0; index < all.won.size(); ++index) {
@@ -81,9 +82,10 @@ Scores combine(std::map<std::string, Scores> by_site) {
   return all;
 }
 
-// In the log's own order, every access would miss the processor's caches, which more than doubles the time.
-void read_by_directory(accesslog::LogReader& log, Timestamp since, const AccessVisit& visit) {
-  rules::Names sites;
+// The rows are sorted by directory in batches. In the log's own order every access would miss the processor's
+// caches, which more than doubles the time.
+void read_by_directory(accesslog::LogReader& log, Timestamp since, const AccessVisitor& visit) {
+  rules::StringTable sites;
   std::vector<std::pair<NodeId, rules::Access>> batch;
   const auto flush = [&] {
     std::ranges::sort(batch, {}, [](const auto& one) { return std::pair(one.first, one.second.time); });

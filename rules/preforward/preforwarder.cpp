@@ -6,7 +6,7 @@
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/limits/preforward.hpp"
 #include "nas_switch/limits/rules.hpp"
-#include "rules/preforward/touches.hpp"
+#include "rules/preforward/file_accesses.hpp"
 #include "rules/preforward/warming.hpp"
 #include "rules/schedule.hpp"
 
@@ -14,8 +14,10 @@ namespace nas::preforward {
 
 Preforwarder::Preforwarder(Executor executor, const planner::Planner& planner, Prefetcher& cache,
                            std::optional<Bytes> bytes_per_second)
-    : planner_(planner), shipper_(parts_, cache, bytes_per_second, stopping_), tasks_(std::move(executor)) {
-  answer_touches(parts_.sites, parts_.logs);
+    : planner_(planner),
+      prefetcher_(context_, cache, bytes_per_second, stopping_),
+      tasks_(std::move(executor)) {
+  answer_file_accesses(context_.sites, context_.logs);
   tasks_.spawn(keep_predicting());
   tasks_.spawn(keep_sending());
 }
@@ -27,10 +29,10 @@ Task<> Preforwarder::stop() {
 
 json::object Preforwarder::describe(json::array& problems) const {
   const bool is_on = predictor_ && predictor_->is_on();
-  if (is_on && shipper_.cache().capacity() == 0_B)
+  if (is_on && prefetcher_.cache().capacity() == 0_B)
     problems.emplace_back("a rule pre-forwards, but there is no cache; raise cache.size");
   if (!last_error_.empty()) problems.emplace_back("cannot pre-forward: " + last_error_);
-  const auto totals = shipper_.cache().totals();
+  const auto totals = prefetcher_.cache().totals();
   return {{"on", is_on},
           {"bytes_sent", totals.sent.count()},
           {"bytes_used", totals.used.count()},
@@ -41,7 +43,7 @@ json::object Preforwarder::describe(json::array& problems) const {
 }
 
 Async<json::value> Preforwarder::warm(json::object arguments) {
-  return warm_tree(&parts_, &shipper_, text_at(arguments, "path"), text_at(arguments, "user"));
+  return warm_tree(&context_, &prefetcher_, text_at(arguments, "path"), text_at(arguments, "user"));
 }
 
 // The schedule follows the wall clock, not the elapsed time. If the clock is set back, prediction starts
@@ -49,7 +51,7 @@ Async<json::value> Preforwarder::warm(json::object arguments) {
 Task<> Preforwarder::keep_predicting() {
   Timestamp last;
   while (co_await stopping_.pause(limits::rules_check_interval)) {
-    const auto now = parts_.clock.now();
+    const auto now = context_.clock.now();
     if (rules_ != planner_.shared_rules() || now < last - limits::preforward_check_interval) {
       predictor_.emplace(*planner_.shared_rules());
       rules_ = planner_.shared_rules();
@@ -66,41 +68,41 @@ Task<> Preforwarder::keep_predicting() {
 }
 
 Async<> Preforwarder::predict() {
-  const auto now = parts_.clock.now();
+  const auto now = context_.clock.now();
   if (predictor_->needs_history(now)) {
     CO_TRY(const auto start,
-           co_await parts_.worker.run([&] { return Result<Timestamp>(predictor_->begin_history(now)); }));
-    for (const auto& site : parts_.sites.all()) read_until_[site] = start;
-    visitors_.clear();
+           co_await context_.worker.run([&] { return Result<Timestamp>(predictor_->begin_history(now)); }));
+    for (const auto& site : context_.sites.all()) read_until_[site] = start;
+    local_users_.clear();
   }
-  CO_ENSURE(co_await read_log(parts_.sites.own()));
+  CO_ENSURE(co_await read_log(context_.sites.own()));
   // The log of an unreachable site is read when it returns. `status` reports such a site, so the error is
   // ignored here.
-  for (const auto& site : parts_.sites.others()) {
-    if (!visitors_.empty()) (void)co_await read_log(site);
+  for (const auto& site : context_.sites.others()) {
+    if (!local_users_.empty()) (void)co_await read_log(site);
   }
-  CO_TRY(auto due, co_await parts_.worker.run([&] {
+  CO_TRY(auto due, co_await context_.worker.run([&] {
     auto all = predictor_->take_due(now);
-    std::erase_if(all, [&](const auto& shipment) { return shipment.site != parts_.sites.own(); });
-    return Result<std::vector<rules::Shipment>>(std::move(all));
+    std::erase_if(all, [&](const auto& request) { return request.site != context_.sites.own(); });
+    return Result<std::vector<rules::PrefetchRequest>>(std::move(all));
   }));
-  for (auto& shipment : due) {
-    auto& waiting = waiting_[{shipment.user, shipment.path}];
-    if (shipment.until >= waiting.until) waiting = std::move(shipment);
+  for (auto& request : due) {
+    auto& waiting = waiting_[{request.user, request.path}];
+    if (request.until >= waiting.until) waiting = std::move(request);
   }
   co_return Result<>();
 }
 
 Async<> Preforwarder::read_log(std::string site) {
-  const bool is_own = site == parts_.sites.own();
+  const bool is_own = site == context_.sites.own();
   for (bool has_more = true; has_more;) {
     CO_ENSURE(stopping_.check());
-    AskTouches asked{read_until_[site], is_own ? std::nullopt : std::optional(visitors_)};
-    CO_TRY(const auto page, co_await parts_.sites.ask(site, std::move(asked)));
-    CO_ENSURE(co_await parts_.worker.run([&] {
-      for (const auto& touch : page.touches) {
-        visitors_.insert(touch.user);
-        predictor_->add(touch);
+    AskFileAccesses asked{read_until_[site], is_own ? std::nullopt : std::optional(local_users_)};
+    CO_TRY(const auto page, co_await context_.sites.ask(site, std::move(asked)));
+    CO_ENSURE(co_await context_.worker.run([&] {
+      for (const auto& access : page.accesses) {
+        local_users_.insert(access.user);
+        predictor_->add(access);
       }
       return Result<>();
     }));
@@ -121,84 +123,83 @@ Task<> Preforwarder::keep_sending() {
 // Sends the queued files whose rule's window is open. The most recently used go first, so they get the cache
 // space if there is not enough for all.
 Async<> Preforwarder::send_waiting() {
-  const auto now = parts_.clock.now();
+  const auto now = context_.clock.now();
   const auto rules = rules_;
-  rooms_.erase(rooms_.begin(), rooms_.upper_bound(now));
+  budgets_.erase(budgets_.begin(), budgets_.upper_bound(now));
   files_left_out_ += std::erase_if(waiting_, [&](const auto& one) { return one.second.until <= now; });
   std::map<std::size_t, bool> is_open;
-  std::vector<std::pair<Timestamp, Order>> orders;
+  std::vector<std::pair<Timestamp, QueueKey>> keys;
   std::set<std::string> users;
-  for (const auto& [order, shipment] : waiting_) {
-    if (!is_open.contains(shipment.rule)) is_open[shipment.rule] = may_send(shipment, rules);
-    if (!is_open[shipment.rule]) continue;
-    orders.emplace_back(shipment.last_used, order);
-    users.insert(shipment.user);
+  for (const auto& [key, request] : waiting_) {
+    if (!is_open.contains(request.rule)) is_open[request.rule] = may_send(request, rules);
+    if (!is_open[request.rule]) continue;
+    keys.emplace_back(request.last_used, key);
+    users.insert(request.user);
   }
-  if (orders.empty()) co_return Result<>();
-  std::ranges::sort(orders, std::greater());
+  if (keys.empty()) co_return Result<>();
+  std::ranges::sort(keys, std::greater());
 
-  CO_TRY(const auto callers, co_await parts_.logs.own().read([&](accesslog::LogReader& log) {
+  CO_TRY(const auto callers, co_await context_.logs.own().read([&](accesslog::LogReader& log) {
     Result<Callers> found;
     for (const auto& user : users) {
       if (auto caller = log.caller_of(user)) found->emplace(user, std::move(*caller));
     }
     return found;
   }));
-  co_return co_await for_each_index(
-      orders.size(), limits::preforward_files_in_flight,
-      [&](std::size_t index) { return send(orders[index].second, rules, &callers); });
+  co_return co_await for_each_index(keys.size(), limits::preforward_files_in_flight, [&](std::size_t index) {
+    return send(keys[index].second, rules, &callers);
+  });
 }
 
 // The request leaves the queue while it is being sent, so that a change to the file can queue it again.
-Async<> Preforwarder::send(Order order, Rules rules, const Callers* callers) {
+Async<> Preforwarder::send(QueueKey key, Rules rules, const Callers* callers) {
   CO_ENSURE(stopping_.check());
-  if (!waiting_.contains(order) || !may_send(waiting_.at(order), rules)) co_return Result<>();
-  const auto shipment = std::move(waiting_.extract(order).mapped());
+  if (!waiting_.contains(key) || !may_send(waiting_.at(key), rules)) co_return Result<>();
+  const auto request = std::move(waiting_.extract(key).mapped());
   ++in_flight_;
   Result<> outcome = fail(Errc::not_found, "the user's ids are not known");
-  if (callers->contains(shipment.user))
-    outcome = co_await deliver(shipment, rules, callers->at(shipment.user));
+  if (callers->contains(request.user)) outcome = co_await deliver(request, rules, callers->at(request.user));
   --in_flight_;
   if (outcome || rules != rules_) co_return Result<>();
   if (const auto code = outcome.error().code;
       code == Errc::unavailable || code == Errc::locked || code == Errc::cancelled) {
     must_retry_ = true;
-    waiting_.try_emplace(order, shipment);
+    waiting_.try_emplace(key, request);
   } else {
     ++files_left_out_;
-    spdlog::debug("pre-forwarding leaves out {}: {}", printable(shipment.path),
+    spdlog::debug("pre-forwarding leaves out {}: {}", printable(request.path),
                   printable(outcome.error().message()));
   }
   co_return Result<>();
 }
 
-Async<> Preforwarder::deliver(rules::Shipment shipment, Rules rules, Caller caller) {
-  CO_TRY(const auto entry, co_await look_up_path(parts_.files, caller, shipment.path));
-  if (!shipper_.is_remote_file(entry)) co_return Result<>();
-  const auto& settings = *rules->rules[shipment.rule].preforward;
+Async<> Preforwarder::deliver(rules::PrefetchRequest request, Rules rules, Caller caller) {
+  CO_TRY(const auto entry, co_await look_up_path(context_.files, caller, request.path));
+  if (!prefetcher_.is_remote_file(entry)) co_return Result<>();
+  const auto& settings = *rules->rules[request.rule].preforward;
   const auto size = entry.attributes.size;
   if (size > settings.max_file_size.value_or(Bytes::max()))
     co_return fail(Errc::file_too_big, "over max_file_size");
 
-  auto& room = rooms_[shipment.until];
-  auto& given = room.files[entry.handle];
-  const auto taken = room.taken - given + size;
+  auto& budget = budgets_[request.until];
+  auto& given = budget.files[entry.handle];
+  const auto taken = budget.taken - given + size;
   if (static_cast<double>(taken.count()) >
-      settings.cache_share * static_cast<double>(shipper_.cache().capacity().count()))
+      settings.cache_share * static_cast<double>(prefetcher_.cache().capacity().count()))
     co_return fail(Errc::no_space, "over cache_share");
-  room.taken = taken;
+  budget.taken = taken;
   given = size;
 
-  CO_TRY(const auto sent,
-         co_await shipper_.send(std::move(caller), entry.handle, [&] { return may_send(shipment, rules); }));
+  CO_TRY(const auto sent, co_await prefetcher_.send(std::move(caller), entry.handle,
+                                                    [&] { return may_send(request, rules); }));
   if (sent > 0_B) ++files_sent_;
   co_return Result<>();
 }
 
-bool Preforwarder::may_send(const rules::Shipment& shipment, const Rules& rules) const {
-  const auto now = parts_.clock.now();
-  return rules == rules_ && now < shipment.until &&
-         rules::next_opening(rules->rules[shipment.rule], rules->time_zone, now) == now;
+bool Preforwarder::may_send(const rules::PrefetchRequest& request, const Rules& rules) const {
+  const auto now = context_.clock.now();
+  return rules == rules_ && now < request.until &&
+         rules::next_opening(rules->rules[request.rule], rules->time_zone, now) == now;
 }
 
 }  // namespace nas::preforward

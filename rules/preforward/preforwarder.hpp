@@ -3,7 +3,7 @@
 #include "nas_switch/base/control_method.hpp"
 #include "rules/planner/planner.hpp"
 #include "rules/predictor.hpp"
-#include "rules/preforward/shipper.hpp"
+#include "rules/preforward/paced_prefetcher.hpp"
 
 namespace nas::preforward {
 
@@ -29,10 +29,10 @@ class Preforwarder {
  private:
   using Rules = std::shared_ptr<const config::Rules>;
   using Callers = std::map<std::string, Caller>;
-  using Order = std::pair<std::string, std::string>;  // A user and a path.
+  using QueueKey = std::pair<std::string, std::string>;  // A user and a path.
 
   // The cache space that has been allotted to the files for one day.
-  struct Room {
+  struct CacheBudget {
     std::map<Handle, Bytes> files;
     Bytes taken;
   };
@@ -42,24 +42,24 @@ class Preforwarder {
   Async<> read_log(std::string site);
   Task<> keep_sending();
   Async<> send_waiting();
-  Async<> send(Order order, Rules rules, const Callers* callers);
-  Async<> deliver(rules::Shipment shipment, Rules rules, Caller caller);
-  bool may_send(const rules::Shipment& shipment, const Rules& rules) const;
+  Async<> send(QueueKey key, Rules rules, const Callers* callers);
+  Async<> deliver(rules::PrefetchRequest request, Rules rules, Caller caller);
+  bool may_send(const rules::PrefetchRequest& request, const Rules& rules) const;
 
   const planner::Planner& planner_;
-  const planner::Parts& parts_ = planner_.parts();
-  StopFlag stopping_{parts_.clock};
-  Shipper shipper_;
+  const planner::PlannerContext& context_ = planner_.context();
+  StopFlag stopping_{context_.clock};
+  PacedPrefetcher prefetcher_;
 
   Rules rules_;
   std::optional<rules::Predictor> predictor_;
   std::map<std::string, Timestamp> read_until_;  // By site.
   // The users who have used this site. Only they can be expected here again.
-  std::set<std::string> visitors_;
+  std::set<std::string> local_users_;
   std::string last_error_;
 
-  std::map<Order, rules::Shipment> waiting_;
-  std::map<Timestamp, Room> rooms_;  // By the end of the day.
+  std::map<QueueKey, rules::PrefetchRequest> waiting_;
+  std::map<Timestamp, CacheBudget> budgets_;  // By the end of the day.
   std::size_t in_flight_ = 0;
   bool must_retry_ = false;
   std::uint64_t files_sent_ = 0;

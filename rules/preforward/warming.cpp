@@ -11,10 +11,13 @@ namespace nas::preforward {
 namespace {
 
 // One run of the command `warm`: walks a tree, fetches its remote files, and counts the outcomes.
-class Warming {
+class TreeWarmer {
  public:
-  Warming(FileSystem& files, Shipper& shipper, Caller caller)
-      : files_(files), shipper_(shipper), caller_(std::move(caller)), room_(shipper.cache().capacity()) {}
+  TreeWarmer(FileSystem& files, PacedPrefetcher& prefetcher, Caller caller)
+      : files_(files),
+        prefetcher_(prefetcher),
+        caller_(std::move(caller)),
+        room_(prefetcher.cache().capacity()) {}
 
   Async<json::value> run(std::string path) {
     const auto top = co_await look_up_path(files_, caller_, path);
@@ -39,7 +42,7 @@ class Warming {
   Async<> list(std::string path, Handle directory) {
     for (DirectoryReader reader(files_, caller_, directory); !reader.done();) {
       const auto page = co_await reader.next_page();
-      if (!page) co_return note(path, page.error());
+      if (!page) co_return record_failure(path, page.error());
       CO_ENSURE(
           co_await for_each_index(page->size(), limits::preforward_files_in_flight, [&](std::size_t index) {
             return visit(join_path(path, (*page)[index].name), *(*page)[index].entry);
@@ -54,16 +57,16 @@ class Warming {
     if (attributes.type != FileType::regular ||
         (attributes.links > 1 && !linked_.insert(entry.handle).second))
       co_return Result<>();
-    const bool is_remote = shipper_.is_remote_file(entry);
+    const bool is_remote = prefetcher_.is_remote_file(entry);
     if (!is_remote || attributes.size > room_) {
       ++(is_remote ? without_room_ : local_);
       co_return Result<>();
     }
     room_ -= attributes.size;
-    const auto sent = co_await shipper_.send(caller_, entry.handle, [] { return true; });
+    const auto sent = co_await prefetcher_.send(caller_, entry.handle, [] { return true; });
     if (!sent) {
       room_ += attributes.size;
-      co_return note(path, sent.error());
+      co_return record_failure(path, sent.error());
     }
     ++files_warm_;
     bytes_ += attributes.size;
@@ -73,7 +76,7 @@ class Warming {
 
   // Records a file's failure. It returns an error, which ends the walk, only if the other files would fail
   // too.
-  Result<> note(const std::string& path, const Error& error) {
+  Result<> record_failure(const std::string& path, const Error& error) {
     if (error.code == Errc::unavailable || error.code == Errc::cancelled) return fail(error, printable(path));
     if (error.code == Errc::stale) return {};  // Removed meanwhile.
     if (++failed_ <= limits::warm_problems_shown) problems_.emplace_back(path + ": " + error.message());
@@ -81,7 +84,7 @@ class Warming {
   }
 
   FileSystem& files_;
-  Shipper& shipper_;
+  PacedPrefetcher& prefetcher_;
   Caller caller_;
   Bytes room_;
   std::vector<std::pair<std::string, Handle>> directories_;
@@ -97,13 +100,13 @@ class Warming {
 
 }  // namespace
 
-Async<json::value> warm_tree(const planner::Parts* parts, Shipper* shipper, std::string path,
-                             std::string user) {
-  if (shipper->cache().capacity() == 0_B)
+Async<json::value> warm_tree(const planner::PlannerContext* context, PacedPrefetcher* prefetcher,
+                             std::string path, std::string user) {
+  if (prefetcher->cache().capacity() == 0_B)
     co_return fail(Errc::no_space, "there is no cache; raise cache.size");
   auto caller = Caller::root();
   if (!user.empty()) {
-    CO_TRY(caller, co_await parts->logs.own().read([&](accesslog::LogReader& log) -> Result<Caller> {
+    CO_TRY(caller, co_await context->logs.own().read([&](accesslog::LogReader& log) -> Result<Caller> {
       if (auto known = log.caller_of(user)) return std::move(*known);
       return fail(Errc::not_found,
                   fmt::format("user {} has not used this switch, so their ids are not known; "
@@ -111,8 +114,8 @@ Async<json::value> warm_tree(const planner::Parts* parts, Shipper* shipper, std:
                               printable(user)));
     }));
   }
-  Warming warming(parts->files, *shipper, std::move(caller));
-  co_return co_await warming.run(std::move(path));
+  TreeWarmer warmer(context->files, *prefetcher, std::move(caller));
+  co_return co_await warmer.run(std::move(path));
 }
 
 }  // namespace nas::preforward

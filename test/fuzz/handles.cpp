@@ -16,14 +16,13 @@ const HandleCodec& handle_codec() {
 bool run(std::string_view input) {
   const auto handle = Handle::from(input);
   if (!handle) return false;
-  const auto opened = handle_codec().decode(*handle);
-  if (opened) expect(handle_codec().encode(*opened) == *handle, "only a handle that we issued is opened");
+  const auto decoded = handle_codec().decode(*handle);
+  if (decoded) expect(handle_codec().encode(*decoded) == *handle, "only a handle that we issued is decoded");
 
   constexpr std::size_t longest_identity = 47;
   const Identity identity{Location::unpack(input.substr(0, longest_identity))};
-  expect(handle_codec().decode(handle_codec().encode(identity)) == identity,
-         "an identity comes out of its envelope");
-  return opened.has_value();
+  expect(handle_codec().decode(handle_codec().encode(identity)) == identity, "an identity survives encoding");
+  return decoded.has_value();
 }
 
 std::vector<std::string> seeds() {

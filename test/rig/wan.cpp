@@ -20,7 +20,7 @@ namespace {
 using namespace std::chrono_literals;
 using Clock = std::chrono::steady_clock;
 
-constexpr std::size_t piece_size = 64 << 10, greeting_size = 2 << 10, max_held = 16 << 20;
+constexpr std::size_t piece_size = 64 << 10, first_bytes_size = 2 << 10, max_held = 16 << 20;
 constexpr Duration router_queue = 10ms;  // Beyond this much waiting data, senders are held back.
 
 class Descriptor {
@@ -104,7 +104,7 @@ struct Connection {
   Descriptor caller;
   Descriptor callee{new_socket()};
   std::array<Flow, 2> flows;
-  std::string greeting;
+  std::string first_bytes;
 };
 
 }  // namespace
@@ -121,19 +121,19 @@ class Wan::Relay {
   void change(const std::function<void()>& edit) {
     const std::scoped_lock lock(mutex_);
     edit();
-    eventfd_write(bell_, 1);
+    eventfd_write(wakeup_, 1);
   }
 
   std::list<Route> routes;
-  std::optional<std::string> cut_greeting;
+  std::optional<std::string> cut_marker;
   std::atomic<std::uint64_t> carried = 0;
 
  private:
   void run() {
     for (std::unique_lock lock(mutex_); !ending_;) {
-      eventfd_t rings = 0;
-      eventfd_read(bell_, &rings);
-      waits_ = {{bell_, POLLIN}};
+      eventfd_t wakeups = 0;
+      eventfd_read(wakeup_, &wakeups);
+      waits_ = {{wakeup_, POLLIN}};
       wake_at_ = Clock::now() + 1h;
       for (const auto& route : routes) admit(route);
       for (auto& connection : connections_) carry(connection);
@@ -148,8 +148,8 @@ class Wan::Relay {
     }
   }
 
-  bool is_cut(std::string_view greeting) const {
-    return cut_greeting && greeting.find(*cut_greeting) != greeting.npos;
+  bool is_cut(std::string_view first_bytes) const {
+    return cut_marker && first_bytes.find(*cut_marker) != first_bytes.npos;
   }
 
   void admit(const Route& route) {
@@ -162,11 +162,11 @@ class Wan::Relay {
 
   void carry(Connection& connection) {
     for (auto& flow : connection.flows) {
-      if (is_cut(connection.greeting)) return;
+      if (is_cut(connection.first_bytes)) return;
       const auto received = receive(flow);
       if (flow.source == connection.caller)
-        connection.greeting += received.substr(0, greeting_size - connection.greeting.size());
-      if (is_cut(connection.greeting)) return;
+        connection.first_bytes += received.substr(0, first_bytes_size - connection.first_bytes.size());
+      if (is_cut(connection.first_bytes)) return;
       if (!flow.deliver(Clock::now())) {
         waits_.push_back({flow.sink, POLLOUT});
       } else if (!flow.pieces.empty()) {
@@ -203,7 +203,7 @@ class Wan::Relay {
 
   WanOptions options_;
   std::mutex mutex_;
-  Descriptor bell_{eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)};
+  Descriptor wakeup_{eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)};
   bool ending_ = false;
   std::array<Instant, 2> wires_{};  // When each direction has sent all that it was given.
   std::list<Connection> connections_;
@@ -229,14 +229,14 @@ std::uint16_t Wan::route_to(std::uint16_t port, From from) {
   return entrance;
 }
 
-void Wan::cut(std::string greeting) {
-  relay_->change([&] { relay_->cut_greeting = greeting; });
+void Wan::cut(std::string marker) {
+  relay_->change([&] { relay_->cut_marker = marker; });
 }
 
 Bytes Wan::carried() const { return Bytes(relay_->carried); }
 
 void Wan::heal() {
-  relay_->change([&] { relay_->cut_greeting.reset(); });
+  relay_->change([&] { relay_->cut_marker.reset(); });
 }
 
 }  // namespace nas::test

@@ -27,7 +27,7 @@ class Wan {
 
   // Stops all traffic, without telling either end. With `marker`, it stops only the connections whose first
   // bytes contain that text.
-  void cut(std::string greeting = {});
+  void cut(std::string marker = {});
   // Lets traffic pass again. Data that was under way arrives now, however late.
   void heal();
 

@@ -78,7 +78,7 @@ TEST_CASE("patterns match whole directories") {
   CHECK(config::PathPattern::parse(pattern)->may_match_below(path) == may_match_below);
 }
 
-TEST_CASE("windows open by the clock on the wall") {
+TEST_CASE("windows open by local wall-clock time") {
   const auto opening = [](const std::string& zone, const std::string& windows, Duration after_monday) {
     const auto rules = rules_from("time_zone: " + zone + "\nrules: [{paths: /**, windows: " + windows + "}]");
     return rules::next_opening(rules.rules[0], rules.time_zone, day_zero + after_monday) - day_zero;

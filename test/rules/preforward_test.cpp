@@ -2,7 +2,7 @@
 
 #include "rules/predictor.hpp"
 #include "rules/preforward_simulator.hpp"
-#include "rules/travellers.hpp"
+#include "rules/synthetic_trace.hpp"
 #include "test/rules/rules_text.hpp"
 
 namespace nas::test {
@@ -35,26 +35,26 @@ std::vector<Extensions> keys_of_clusters(const std::vector<Event>& events) {
 }
 
 // Collects one user's accesses, and feeds them to a predictor as a switch would.
-struct Traveller {
+struct PredictorFixture {
   config::Rules rules = forwarding();
-  std::vector<Touch> touches;
+  std::vector<FileAccess> accesses;
   std::optional<Predictor> predictor;
 
   void read(Timestamp time, const std::string& site, const std::string& path, std::uint64_t count = 1) {
-    touches.push_back({time, "ann", site, path, count});
+    accesses.push_back({time, "ann", site, path, count});
   }
   void write(Timestamp time, const std::string& site, const std::string& path) {
-    touches.push_back({time, "ann", site, path, 1, true});
+    accesses.push_back({time, "ann", site, path, 1, true});
   }
 
   Texts due(Timestamp now) {
     if (!predictor) predictor.emplace(rules);
     const auto start = predictor->begin_history(now);
-    for (const auto& touch : touches) {
-      if (touch.time >= start) predictor->add(touch);
+    for (const auto& access : accesses) {
+      if (access.time >= start) predictor->add(access);
     }
     Texts sent;
-    for (const auto& shipment : predictor->take_due(now)) sent.insert(shipment.site + shipment.path);
+    for (const auto& request : predictor->take_due(now)) sent.insert(request.site + request.path);
     return sent;
   }
 };
@@ -114,7 +114,7 @@ TEST_CASE("a cluster is predicted on its weekday for two weeks") {
   CHECK(predicted_days({.look_back = std::chrono::weeks(3)}) == std::vector{7, 14, 21});
 }
 
-TEST_CASE_METHOD(Traveller, "the look-back begins and ends at midnight") {
+TEST_CASE_METHOD(PredictorFixture, "the look-back begins and ends at midnight") {
   const auto [visit, is_sent] = GENERATE(table<Timestamp, bool>({{day(0, -1ns), false},
                                                                  {day(0, 0h), true},
                                                                  {day(1, -1ns), true},
@@ -126,21 +126,21 @@ TEST_CASE_METHOD(Traveller, "the look-back begins and ends at midnight") {
   CHECK(due(day(13, 20h)).contains("osaka/new.doc") == is_sent);
 }
 
-TEST_CASE_METHOD(Traveller, "weekdays and the time of sending are those of the configured zone") {
+TEST_CASE_METHOD(PredictorFixture, "weekdays and the time of sending are those of the configured zone") {
   rules = forwarding("clusters", "Asia/Tokyo");
   read(day(0, 16h), "osaka", "/a.doc");  // Tuesday at one in the morning.
   CHECK(due(day(7, 11h - 1s)).empty());
   CHECK(due(day(7, 11h)) == Texts{"osaka/a.doc"});
 }
 
-TEST_CASE_METHOD(Traveller, "the time of sending follows a change of the clocks") {
+TEST_CASE_METHOD(PredictorFixture, "the time of sending follows a change of the clocks") {
   rules = forwarding("clusters", "Europe/Berlin");
   read(day(84), "osaka", "/a.doc");  // The Monday before summer time.
   CHECK(due(day(90, 18h - 1s)).empty());
   CHECK(due(day(90, 18h)) == Texts{"osaka/a.doc"});
 }
 
-TEST_CASE_METHOD(Traveller,
+TEST_CASE_METHOD(PredictorFixture,
                  "a site gets its cluster's files of the last week, and others with its key extensions") {
   read(day(0), "osaka", "/two-weeks-ago.doc");
   read(day(7, -1ns), "tokyo", "/too-early.doc");
@@ -149,7 +149,7 @@ TEST_CASE_METHOD(Traveller,
   read(day(7), "osaka", "/rare.zip");
   read(day(9), "tokyo", "/elsewhere.doc");
   read(day(9), "tokyo", "/elsewhere.zip");
-  touches.push_back({day(9), "bob", "tokyo", "/of-another.doc"});
+  accesses.push_back({day(9), "bob", "tokyo", "/of-another.doc"});
   Texts expected{"osaka/early.doc", "osaka/used.doc", "osaka/rare.zip", "osaka/elsewhere.doc"};
   if (GENERATE(false, true)) {
     rules = forwarding("send-all");
@@ -160,7 +160,7 @@ TEST_CASE_METHOD(Traveller,
   CHECK(sent == expected);
 }
 
-TEST_CASE_METHOD(Traveller, "when a later event ends, what it changed or made is sent") {
+TEST_CASE_METHOD(PredictorFixture, "when a later event ends, what it changed or made is sent") {
   for (const auto* path : {"/changed.doc", "/same.doc"}) read(day(0), "osaka", path);
   CHECK(due(day(6, 20h)).size() == 2);
   for (const auto* path : {"/changed.doc", "/made.doc", "/made.mp4"}) write(day(6, 21h), "tokyo", path);
@@ -170,7 +170,7 @@ TEST_CASE_METHOD(Traveller, "when a later event ends, what it changed or made is
   CHECK(due(day(7)).empty());
 }
 
-TEST_CASE_METHOD(Traveller, "a gap longer than the setting ends an event") {
+TEST_CASE_METHOD(PredictorFixture, "a gap longer than the setting ends an event") {
   const auto gap = GENERATE(Duration(2h), 2h + 1ns);
   read(day(0), "osaka", "/a.doc", 9);
   read(day(0) + gap, "osaka", "/a.zip");
@@ -178,7 +178,7 @@ TEST_CASE_METHOD(Traveller, "a gap longer than the setting ends an event") {
   CHECK(due(day(6, 20h)).contains("osaka/b.zip") == (gap > 2h));
 }
 
-TEST_CASE_METHOD(Traveller, "only the files of a rule that pre-forwards are sent") {
+TEST_CASE_METHOD(PredictorFixture, "only the files of a rule that pre-forwards are sent") {
   rules = rules_from(
       "time_zone: UTC\nrules: [{paths: /home/secret/**, policy: none},"
       "{paths: /home/*, exclude: /home/*/tmp, preforward: on}]");
@@ -233,10 +233,10 @@ TEST_CASE("the simulator counts a hit only on a copy that is up to date") {
   }
 }
 
-TEST_CASE("on synthetic travellers, prediction is within 6 points of send-all from week 3, for fewer bytes") {
-  const auto trace = synthetic_travellers(1);
-  const auto predicted = simulate_preforward(trace, forwarding("clusters"), travellers_home);
-  const auto all = simulate_preforward(trace, forwarding("send-all"), travellers_home);
+TEST_CASE("on the synthetic trace, prediction is within 6 points of send-all from week 3, for fewer bytes") {
+  const auto trace = synthetic_trace(1);
+  const auto predicted = simulate_preforward(trace, forwarding("clusters"), synthetic_home_site);
+  const auto all = simulate_preforward(trace, forwarding("send-all"), synthetic_home_site);
   REQUIRE(predicted.weeks.size() == 6);
   CHECK(predicted.weeks[0].hits == 0);
   for (std::size_t week = 2; week < 6; ++week) {

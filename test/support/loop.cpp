@@ -17,7 +17,7 @@ Clock::Alarm SimulatedClock::call_after(Duration delay, std::function<void()> ca
   return alarm;
 }
 
-bool SimulatedClock::ring_next() {
+bool SimulatedClock::fire_next() {
   while (!alarms_.empty()) {
     const auto next = alarms_.extract(alarms_.begin());
     if (const auto callback = next.mapped().lock()) {
@@ -44,7 +44,7 @@ void Loop::run(Task<> task) {
   while (group.running() > 0) {
     context_->restart();
     const bool advanced =
-        simulated ? context_->poll_one() > 0 || simulated->ring_next() : context_->run_one() > 0;
+        simulated ? context_->poll_one() > 0 || simulated->fire_next() : context_->run_one() > 0;
     if (!advanced) throw std::runtime_error("deadlock: the task waits for something that cannot happen");
   }
 }

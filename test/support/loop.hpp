@@ -19,7 +19,7 @@ class SimulatedClock final : public Clock {
   Alarm call_after(Duration delay, std::function<void()> callback) override;
 
   // Advances to the next alarm and fires it. Returns false if none is set.
-  bool ring_next();
+  bool fire_next();
 
  private:
   Duration elapsed_{};

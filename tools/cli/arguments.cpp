@@ -7,8 +7,7 @@
 namespace nas {
 
 Outcome<std::string> path_argument(const std::string& text) {
-  // An empty path is refused, since it is more likely a script's unset variable than a request for the whole
-  // namespace.
+  // An empty path is refused, since it is more likely a script's unset variable than a request for the root.
   const auto path = normal_path(text);
   if (path && text.starts_with('/')) return *path;
   return bad_usage(

@@ -90,8 +90,8 @@ int run_command_line(int count, const char* const* arguments) {
 
   try {
     program.parse(count, arguments);
-  } catch (const CLI::Success& wish) {
-    return program.exit(wish);
+  } catch (const CLI::Success& success) {
+    return program.exit(success);
   } catch (const CLI::ParseError& error) {
     std::map<std::string, std::vector<std::string>> given;
     if (std::count(arguments, arguments + count, std::string_view("--json")) > 0) given["--json"];

@@ -82,26 +82,26 @@ Result<config::SwitchConfig> set_up(const fs::path& folder, const Caller& user, 
   return config;
 }
 
-json::object invitation(const config::SwitchConfig& config, const Listening& listening) {
+json::object connection_hints(const config::SwitchConfig& config, const Listening& listening) {
   const auto port = listening.find("nfs")->port;
-  json::object ways{
+  json::object hints{
       {"config", config.file.string()},
       {"mount",
        fmt::format("sudo mount -t nfs -o vers=3,tcp,nolock,port={0},mountport={0} 127.0.0.1:/ /mnt", port)},
       {"nfs", fmt::format("nfs://127.0.0.1/?nfsport={0}&mountport={0}", port)},
       {"webdav", fmt::format("http://{}/", listening.find("webdav")->text())}};
   if (const auto* admin = listening.find("admin"))
-    ways["dashboard"] = fmt::format("http://{}/", admin->text());
-  return ways;
+    hints["dashboard"] = fmt::format("http://{}/", admin->text());
+  return hints;
 }
 
-void print_invitation(const json::value& ways, bool once) {
+void print_connection_hints(const json::value& hints, bool once) {
   fmt::print("\n{}\n", once ? "Without --once, the switch would go on serving, for you to try:"
                             : "The switch goes on serving. Try it:");
-  fmt::print("   Mount      {}\n", text_at(ways, "mount"));
-  fmt::print("   WebDAV     {}\n", text_at(ways, "webdav"));
-  fmt::print("   Commands   {} status -c {}\n", printable(program_invocation_name), text_at(ways, "config"));
-  if (ways.as_object().contains("dashboard")) fmt::print("   Dashboard  {}\n", text_at(ways, "dashboard"));
+  fmt::print("   Mount      {}\n", text_at(hints, "mount"));
+  fmt::print("   WebDAV     {}\n", text_at(hints, "webdav"));
+  fmt::print("   Commands   {} status -c {}\n", printable(program_invocation_name), text_at(hints, "config"));
+  if (hints.as_object().contains("dashboard")) fmt::print("   Dashboard  {}\n", text_at(hints, "dashboard"));
   if (!once)
     fmt::print(
         "\nUnmount, then press Ctrl-C to stop. That deletes the demo's folder with all that is in it.\n");
@@ -125,9 +125,10 @@ Outcome<> demo(Invocation& invocation) {
       printable(folder.path().string())));
   TRY(auto move, give_tour(config, service->listening().find("nfs")->port, user, say));
 
-  auto result = invitation(config, service->listening());
+  auto result = connection_hints(config, service->listening());
   result["move"] = std::move(move);
-  invocation.answer(std::move(result), [&](const json::value& ways) { print_invitation(ways, once); });
+  invocation.answer(std::move(result),
+                    [&](const json::value& hints) { print_connection_hints(hints, once); });
   if (!once) service->await_signal();
   return {};
 }

@@ -8,7 +8,7 @@
 #include "nas_switch/limits/access_log.hpp"
 #include "rules/trace.hpp"
 #include "tools/cli/commands.hpp"
-#include "tools/cli/own_log.hpp"
+#include "tools/cli/selected_log.hpp"
 
 namespace nas {
 namespace {
@@ -32,18 +32,18 @@ json::value describe(const Record& record) {
           {"bytes", record.bytes.count()}};
 }
 
-Outcome<> print_json(Invocation& invocation, OwnLog& log) {
+Outcome<> print_json(Invocation& invocation, SelectedLog& log) {
   return invocation.answer_with_list([&](const Invocation::AddItem& add) {
     return log.for_each([&](const Record& record) { add(describe(record)); });
   });
 }
 
-Outcome<> print_csv(OwnLog& log) {
+Outcome<> print_csv(SelectedLog& log) {
   fmt::print("{}", rules::trace_header());
   return log.for_each([](const Record& record) { fmt::print("{}", rules::trace_line(record)); });
 }
 
-Outcome<> print_table(OwnLog& log) {
+Outcome<> print_table(SelectedLog& log) {
   std::deque<Record> latest;
   std::uint64_t rows = 0;
   ENSURE(log.for_each([&](const Record& record) {
@@ -65,7 +65,7 @@ Outcome<> print_table(OwnLog& log) {
 
 Outcome<> show_log(Invocation& invocation) {
   if (invocation.has("--csv") && invocation.wants_json()) return bad_usage("give either --csv or --json");
-  TRY(auto log, OwnLog::open(invocation));
+  TRY(auto log, SelectedLog::open(invocation));
   if (invocation.wants_json()) return print_json(invocation, log);
   return invocation.has("--csv") ? print_csv(log) : print_table(log);
 }
@@ -73,7 +73,7 @@ Outcome<> show_log(Invocation& invocation) {
 }  // namespace
 
 Command log_command() {
-  auto options = OwnLog::options();
+  auto options = SelectedLog::options();
   options.push_back({"--csv", "Write a trace, which `simulate` reads"});
   return {"log", "Show the access log, up to this instant", options, show_log};
 }

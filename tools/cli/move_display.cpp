@@ -87,8 +87,8 @@ Outcome<json::value> follow_move(Invocation& invocation, const json::value& star
                printable(text_at(started, "path")), printable(text_at(started, "to")));
   ProgressLine line;
   // The pause is short at first, so that a small move is reported as done at once.
-  for (Duration pause = limits::progress_interval / 32;;
-       pause = std::min(2 * pause, limits::progress_interval)) {
+  for (Duration pause = limits::progress_redraw_interval / 32;;
+       pause = std::min(2 * pause, limits::progress_redraw_interval)) {
     auto move = invocation.ask("move.show", which);
     if (!move)
       return fail(Errc::unavailable, fmt::format("{}; move {} goes on when the switch runs again",

@@ -48,7 +48,7 @@ Outcome<> plan(Invocation& invocation) {
       return bad_usage("--apply carries out the whole plan; for one directory use `nas-switch move`");
     TRY(path, path_argument(invocation.value("--path")));
   }
-  const auto most = invocation.has("--all") ? SIZE_MAX : limits::stays_shown;
+  const auto most = invocation.has("--all") ? SIZE_MAX : limits::unmoved_shown;
   TRY(auto answer, invocation.ask("plan", {{"apply", apply}, {"path", path}, {"most", most}}));
 
   const auto unfinished = std::ranges::count_if(answer.at("moves").as_array(), [&](const json::value& move) {

@@ -92,8 +92,8 @@ Outcome<> plan(Invocation& invocation, const config::Backend& pool) {
 // Shows the progress of a rebalance until it ends, and returns the pool's status then.
 Outcome<json::value> follow(Invocation& invocation, const json::value& plan) {
   ProgressLine line;
-  for (Duration pause = limits::progress_interval / 32;;
-       pause = std::min(2 * pause, limits::progress_interval)) {
+  for (Duration pause = limits::progress_redraw_interval / 32;;
+       pause = std::min(2 * pause, limits::progress_redraw_interval)) {
     auto status = invocation.ask("pool.status", {{"pool", plan.at("pool")}});
     if (!status)
       return fail(Errc::unavailable,

@@ -1,7 +1,7 @@
 #include "tools/cli/preflight.hpp"
 
 #include "nas_switch/backends/registry.hpp"
-#include "tools/daemon/admin/guard.hpp"
+#include "tools/daemon/admin/authorizer.hpp"
 #include "tools/daemon/etcd_settings.hpp"
 #include "webdav_frontend/users.hpp"
 
@@ -14,7 +14,7 @@ Outcome<config::SwitchConfig> checked_config(const Invocation& invocation) {
       return bad_usage(backend.url_place + ": " + url.error().message());
   }
   if (config.listen.webdav) ENSURE(from_user(webdav::read_users(config.webdav)));
-  if (config.listen.admin) ENSURE(from_user(admin::Guard::make(*config.listen.admin, config.admin)));
+  if (config.listen.admin) ENSURE(from_user(admin::Authorizer::make(*config.listen.admin, config.admin)));
   if (config.cluster) ENSURE(from_user(etcd_settings(*config.cluster)));
   return config;
 }

@@ -7,9 +7,9 @@
 #include "nas_switch/fs/text_file.hpp"
 #include "rules/planner/documents.hpp"
 #include "rules/simulator.hpp"
-#include "rules/travellers.hpp"
+#include "rules/synthetic_trace.hpp"
 #include "tools/cli/commands.hpp"
-#include "tools/cli/own_log.hpp"
+#include "tools/cli/selected_log.hpp"
 #include "tools/cli/simulate_preforward.hpp"
 
 namespace nas {
@@ -39,7 +39,7 @@ Outcome<std::optional<rules::DateOrder>> date_order(const Invocation& invocation
 
 Outcome<Setup> set_up_trace(const Invocation& invocation) {
   if (!invocation.has("--home")) return bad_usage("say with --home SITE where all data starts");
-  for (const auto& option : OwnLog::options()) {
+  for (const auto& option : SelectedLog::options()) {
     if (invocation.has(option.name))
       return bad_usage(option.name + " is for the switch's own log, not for a trace");
   }
@@ -82,12 +82,12 @@ Outcome<Setup> set_up_own_log(Invocation& invocation) {
   setup.home_site = home->site;
   setup.home_backend = home->name;
 
-  TRY(auto log, OwnLog::open(invocation));
+  TRY(auto log, SelectedLog::open(invocation));
   ENSURE(log.for_each([&](const accesslog::Record& record) { setup.trace.add(record); }));
   return setup;
 }
 
-Outcome<Setup> set_up_travellers(const Invocation& invocation) {
+Outcome<Setup> set_up_synthetic_trace(const Invocation& invocation) {
   if (invocation.has("TRACE") || invocation.has("--home") || !invocation.has("--preforward"))
     return bad_usage("--travellers goes with --preforward, and takes the place of a trace and of --home");
   const auto text = invocation.value("--travellers");
@@ -95,7 +95,7 @@ Outcome<Setup> set_up_travellers(const Invocation& invocation) {
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), seed);
   if (error != std::errc() || end != text.data() + text.size())
     return bad_usage(fmt::format("--travellers: '{}' is not a seed; give a whole number", text));
-  Setup setup{.trace = rules::synthetic_travellers(seed), .home_site = rules::travellers_home};
+  Setup setup{.trace = rules::synthetic_trace(seed), .home_site = rules::synthetic_home_site};
   TRY(setup.rules, chosen_rules(invocation, nullptr, std::nullopt));
   setup.rules.time_zone = cctz::utc_time_zone();
   return setup;
@@ -156,7 +156,7 @@ void print_simulation(const json::value& result) {
 }
 
 Outcome<> simulate(Invocation& invocation) {
-  TRY(const auto setup, invocation.has("--travellers") ? set_up_travellers(invocation)
+  TRY(const auto setup, invocation.has("--travellers") ? set_up_synthetic_trace(invocation)
                         : invocation.has("TRACE")      ? set_up_trace(invocation)
                                                        : set_up_own_log(invocation));
   if (setup.trace.entries.empty()) return fail(Errc::invalid, "there are no accesses to replay");
@@ -179,7 +179,7 @@ Command simulate_command() {
       {"--moves", "List every move, with its reason"},
       {"--preforward", "Try pre-forwarding alone, with no moves: clusters or send-all", "METHOD"},
       {"--travellers", "For --preforward: make up a trace of travelling users", "SEED"}};
-  std::ranges::copy(OwnLog::options(), std::back_inserter(options));
+  std::ranges::copy(SelectedLog::options(), std::back_inserter(options));
   return {"simulate", "Replay a trace or the log, and compare the rules with never moving and with hindsight",
           options, simulate};
 }

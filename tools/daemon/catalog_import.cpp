@@ -14,7 +14,7 @@ namespace {
 
 // Fails while a move or a cross-backend rename is unfinished. Its partial copy is known only to this state
 // folder, and not to the switches that will be its backends' homes.
-Result<> check_at_rest(const CatalogStore::Contents& contents) {
+Result<> check_nothing_unfinished(const CatalogStore::Contents& contents) {
   constexpr std::string_view remedy =
       "run the switch without `cluster` until that has ended, then import again";
   for (const auto& [key, value] : contents.values) {
@@ -55,7 +55,7 @@ class Importer {
                                                 config_.state_dir.string()));
   }
 
-  Async<> carry() {
+  Async<> copy_to_etcd() {
     CO_TRY(auto settings, etcd_settings(*config_.cluster));
     const auto claim = ControlServer::claim(context_.get_executor(), *clock_, config_.state_dir);
     if (!claim) co_return fail(claim.error(), "the switch must be stopped for an import");
@@ -63,7 +63,7 @@ class Importer {
     // A former member of a cluster is exempt, since a cluster that has lost its etcd cannot finish anything
     // until it has one again.
     CO_TRY(const auto site, marked_site(config_.state_dir));
-    if (!site) CO_ENSURE(check_at_rest(contents_));
+    if (!site) CO_ENSURE(check_nothing_unfinished(contents_));
     co_return co_await etcd::import_contents(*clock_, std::move(settings), contents_);
   }
 
@@ -88,7 +88,7 @@ Result<CatalogSummary> summarise_catalog(const config::SwitchConfig& config) {
 }
 
 Result<CatalogSummary> import_catalog(const config::SwitchConfig& config) {
-  return Importer(config).run(&Importer::carry);
+  return Importer(config).run(&Importer::copy_to_etcd);
 }
 
 }  // namespace nas

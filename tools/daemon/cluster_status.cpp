@@ -55,15 +55,14 @@ class ClusterStatus {
         backends.push_back(*known);
         continue;
       }
-      const auto last_error = home != nullptr
-                                  ? fmt::format("it is not in the config of site {}", backend.site)
-                                  : fmt::format("site {} is missing", backend.site);
-      if (home != nullptr) add_problem(fmt::format("backend {}: {}", backend.name, last_error));
+      const auto reason = home != nullptr ? fmt::format("it is not in the config of site {}", backend.site)
+                                          : fmt::format("site {} is missing", backend.site);
+      if (home != nullptr) add_problem(fmt::format("backend {}: {}", backend.name, reason));
       backends.push_back({{"name", backend.name},
                           {"site", backend.site},
                           {"url", backend.url},
                           {"state", "unknown"},
-                          {"trouble", last_error}});
+                          {"trouble", reason}});
     }
     status_["backends"] = std::move(backends);
   }

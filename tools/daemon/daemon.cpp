@@ -45,7 +45,7 @@ Async<> Daemon::start() {
   if (config_source_) {
     CO_TRY(texts_at_start_, config::read_section_texts(config_.file));
   }
-  disk_.look();
+  disk_.update();
   disk_watch_.spawn(disk_.watch());
   CO_ENSURE(make_drivers(config_));
   if (config_.cluster) CO_ENSURE(co_await join_cluster());
@@ -175,9 +175,10 @@ Async<> Daemon::start_planner() {
     sites_.emplace(engine_->peers(), config_.site);
   }
   site_logs_.emplace(executor_, clock_, *sites_, *log_);
-  planner::Parts parts{clock_, *planner_worker_, engine_->files(), engine_->mover(), *sites_, *site_logs_};
-  parts.backends = backends_as<planner::Parts::Backend>(config_);
-  planner_.emplace(executor_, std::move(parts),
+  planner::PlannerContext context{clock_,           *planner_worker_, engine_->files(),
+                                  engine_->mover(), *sites_,          *site_logs_};
+  context.backends = backends_as<planner::PlannerContext::Backend>(config_);
+  planner_.emplace(executor_, std::move(context),
                    planner::PlannerSettings{
                        config_.state_dir, config_.rules, {config_.site_names(), config_.backend_names()}});
   CO_ENSURE(co_await planner_->start());
@@ -246,8 +247,8 @@ Async<json::value> Daemon::warm(json::object arguments) {
 }
 
 Result<> Daemon::start_admin(const Endpoint& endpoint) {
-  TRY(auto guard, admin::Guard::make(endpoint, config_.admin));
-  admin_handler_.emplace(std::move(guard), methods_, *reporter_, *sites_, engine_->mover());
+  TRY(auto authorizer, admin::Authorizer::make(endpoint, config_.admin));
+  admin_handler_.emplace(std::move(authorizer), methods_, *reporter_, *sites_, engine_->mover());
   http::ServerOptions options{.address = endpoint.host, .port = endpoint.port};
   if (const auto& tls = config_.admin.tls) options.tls = {tls->certificate, tls->key};
   auto started = http::listen(executor_, clock_, options, *admin_handler_);

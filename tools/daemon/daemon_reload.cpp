@@ -12,7 +12,7 @@ json::array list_of(const config::Words& words) { return json::array(words.begin
 }  // namespace
 
 Async<json::value> Daemon::reload() {
-  const auto turn = co_await reloading_.acquire();
+  const auto lock = co_await reloading_.acquire();
   const auto change = co_await try_reload();
   if (!change) {
     config_error_ = change.error().message() + "; the last good config stays in force";
@@ -54,7 +54,7 @@ Async<ConfigChange> Daemon::try_reload() {
     access_ = AccessPolicy(config_.access_settings());
     if (webdav_) webdav_->set_users(config_.webdav, std::move(users));
     for (const auto& backend : config_.backends) log_->add_backend(backend.name, backend.site);
-    planner_->set_backends(backends_as<planner::Parts::Backend>(config_),
+    planner_->set_backends(backends_as<planner::PlannerContext::Backend>(config_),
                            {config_.site_names(), config_.backend_names()});
   }
   while (stopped_drivers_ < retired_drivers_.size()) co_await retired_drivers_[stopped_drivers_++]->stop();

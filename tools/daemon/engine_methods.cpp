@@ -42,7 +42,7 @@ Async<json::value> locate(Engine* engine, json::value arguments) {
 
 // Appends the drivers' last errors to a timeout. The engine knows only that a backend did not answer, but its
 // driver knows why.
-tl::unexpected<Error> given_up(const Error& error, const Engine& engine, const Drivers& drivers) {
+tl::unexpected<Error> explain_timeout(const Error& error, const Engine& engine, const Drivers& drivers) {
   if (error.code != Errc::unavailable) return fail(error);
   auto message = "gave up waiting for a server: " + error.message();
   for (const auto& [name, driver] : drivers) {
@@ -55,7 +55,7 @@ tl::unexpected<Error> given_up(const Error& error, const Engine& engine, const D
 
 Async<json::value> preview_move(Engine* engine, const Drivers* drivers, json::value arguments) {
   const auto move = co_await engine->mover().preview(request_in(arguments));
-  if (!move) co_return given_up(move.error(), *engine, *drivers);
+  if (!move) co_return explain_timeout(move.error(), *engine, *drivers);
   co_return describe(*move);
 }
 
@@ -113,15 +113,15 @@ Async<json::value> verify_here(Engine* engine, const Sites* sites, const config:
                                std::function<std::vector<std::string>()> nested_backends,
                                OpenNfsReader open_reader, json::value arguments) {
   std::vector<std::unique_ptr<FileSystem>> readers;
-  std::map<std::string, FileSystem*> second_opinions;
+  std::map<std::string, FileSystem*> independent_readers;
   json::array through_libnfs;
   for (const auto& backend : config->backends) {
     if (!backend.kind->traits.is_nfs_export) continue;
     if (sites->is_cluster() && backend.site != sites->own()) continue;
-    second_opinions[backend.name] = readers.emplace_back(open_reader(backend.url)).get();
+    independent_readers[backend.name] = readers.emplace_back(open_reader(backend.url)).get();
     through_libnfs.emplace_back(backend.name);
   }
-  CO_TRY(auto findings, co_await engine->verify(text_at(arguments, "path"), second_opinions));
+  CO_TRY(auto findings, co_await engine->verify(text_at(arguments, "path"), independent_readers));
   std::ranges::copy(nested_backends(), std::back_inserter(findings.problems));
   co_return json::value{{"ok", findings.problems.empty()},
                         {"junctions", findings.junctions},

@@ -95,11 +95,11 @@ class ThreadedService final : public Service {
                   std::move(source));
     TaskGroup owner(context_.get_executor());
     const auto busy = boost::asio::make_work_guard(context_);
-    owner.spawn(live(&daemon));
+    owner.spawn(run_daemon(&daemon));
     context_.run();
   }
 
-  Task<> live(Daemon* daemon) {
+  Task<> run_daemon(Daemon* daemon) {
     const auto started = co_await daemon->start();
     started_.set_value(started.map([&] { return daemon->listening(); }));
     TaskGroup reloads(context_.get_executor());

@@ -157,11 +157,10 @@ json::array Status::describe_backends(const Answers& answers, json::array& probl
     } else {
       auto cause = sources_.drivers.at(backend.name)->last_error();
       if (!cause) cause = sources_.engine.refusal_of(backend.name);
-      const auto last_error =
-          cause.value_or(answered ? space->second.error().message() : "it does not answer");
+      const auto reason = cause.value_or(answered ? space->second.error().message() : "it does not answer");
       entry["state"] = "down";
-      entry["trouble"] = last_error;
-      problems.emplace_back(fmt::format("backend {}: {}", backend.name, last_error));
+      entry["trouble"] = reason;
+      problems.emplace_back(fmt::format("backend {}: {}", backend.name, reason));
     }
     backends.push_back(std::move(entry));
   }

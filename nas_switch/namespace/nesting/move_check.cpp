@@ -49,7 +49,7 @@ class MoveCheck {
         CO_TRY(auto root, co_await read_root(source));
         CO_ENSURE(co_await check_tree(&root));
       }
-      CO_ENSURE(co_await check_surroundings(source));
+      CO_ENSURE(co_await check_source_root(source));
     }
     co_return monitor_.stop_.check();
   }
@@ -58,7 +58,7 @@ class MoveCheck {
   // Checks that no other volume's root is one of the tree's directories, or lies above the tree if that
   // volume uses the tree.
   Async<> check_tree(const Root* source) {
-    CO_ENSURE(co_await climb(source));
+    CO_ENSURE(co_await add_ancestors(source));
     for (std::size_t first = 0; first < tree_.size(); first += limits::nesting::directories_per_batch) {
       CO_ENSURE(monitor_.stop_.check());
       const auto batch = std::span(tree_).subspan(
@@ -68,13 +68,13 @@ class MoveCheck {
     for (const auto& other : others_) {
       if (std::ranges::count(answering_, other.title(),
                              [](const Root& root) { return root.volume.title(); }) == 0)
-        CO_ENSURE(co_await check_by_memory(source, &other));
+        CO_ENSURE(co_await check_unreachable(source, &other));
     }
     co_return Result<>();
   }
 
   // Appends the tree's ancestors to `tree_`, without paths. The backend's root is left to check_source_root.
-  Async<> climb(const Root* source) {
+  Async<> add_ancestors(const Root* source) {
     const auto& root = source->directory.entry.handle;
     Handle below = tree_.front().entry.handle;
     for (std::size_t depth = 0; below != root && depth < limits::nesting::max_depth; ++depth) {
@@ -114,9 +114,9 @@ class MoveCheck {
   Async<bool> is_harmed(const Root* source, const Volume* other, const Directory* root) {
     const auto child = children_.find(root->entry.handle);
     if (child == children_.end() || other->is_mapped) co_return true;
-    CO_TRY(const auto own,
+    CO_TRY(const auto reserved,
            co_await find_directory(source->volume.files, root->entry.handle, other->reserved_directory));
-    co_return own && own->handle == child->second;
+    co_return reserved && reserved->handle == child->second;
   }
 
   std::string describe(const Directory& root, std::string_view verb, const Volume& other) const {
@@ -128,7 +128,7 @@ class MoveCheck {
   // Checks against a volume that does not answer. A directory is suspected of being its root if the root was
   // found there before, if the URLs put it there, if it has the root's last known inode number, or if it
   // holds that kind of volume's reserved directory.
-  Async<> check_by_memory(const Root* source, const Volume* other) {
+  Async<> check_unreachable(const Root* source, const Volume* other) {
     const auto known = monitor_.findings_.find({source->volume.title(), other->title()});
     auto path = other->pool.empty() ? path_by_urls(source->volume, *other) : std::nullopt;
     if (known != monitor_.findings_.end()) path = known->second.path;
@@ -152,9 +152,9 @@ class MoveCheck {
     if (!is_suspect) {
       auto& without = without_folder_[other->reserved_directory];
       if (without.contains(handle)) co_return Result<>();
-      CO_TRY(const auto own,
+      CO_TRY(const auto reserved,
              co_await find_directory(source->volume.files, handle, other->reserved_directory));
-      if (!own) {
+      if (!reserved) {
         without.insert(handle);
         co_return Result<>();
       }
@@ -171,7 +171,7 @@ class MoveCheck {
   // Checks that the source's own root does not lie in a part of another volume that is in use. The background
   // search has usually walked the others already, and then only the places are tried to which paths and
   // findings lead.
-  Async<> check_surroundings(Volume source) {
+  Async<> check_source_root(Volume source) {
     const auto roots = co_await monitor_.read_roots({source});
     if (!roots.empty()) {
       co_await for_each_index(answering_.size(), limits::nesting::reads_in_flight,

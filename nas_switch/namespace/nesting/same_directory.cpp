@@ -9,7 +9,7 @@ namespace {
 using namespace std::chrono_literals;
 
 // The ways in which a directory resembles a volume's root.
-struct Likeness {
+struct Similarity {
   bool inode = false;
   bool mtime = false;
   bool names = false;  // It has at least half of the root's sampled names, and at least one.
@@ -30,19 +30,19 @@ bool is_same_time(Timestamp one, Timestamp other) {
   return std::chrono::abs(one - other) < (coarse ? Duration(1s) : Duration(1us));
 }
 
-Likeness compare(const Root& inner, const Volume& outer, const Directory& directory) {
+Similarity compare(const Root& inner, const Volume& outer, const Directory& directory) {
   const auto& root = inner.directory.entry.attributes;
   const auto& other = directory.entry.attributes;
-  Likeness likeness{.inode = root.file_id == other.file_id && root.file_id != FileId{},
-                    .mtime = is_same_time(root.mtime, other.mtime)};
-  if (!compares_names(inner.volume, outer)) return likeness;
+  Similarity similarity{.inode = root.file_id == other.file_id && root.file_id != FileId{},
+                        .mtime = is_same_time(root.mtime, other.mtime)};
+  if (!compares_names(inner.volume, outer)) return similarity;
   const auto sample = plain_names(inner.directory);
   const auto names = plain_names(directory);
   std::vector<std::string> common;
   std::ranges::set_intersection(sample, names, std::back_inserter(common));
-  likeness.names = !common.empty() && common.size() * 2 >= sample.size();
-  likeness.both_empty = sample.empty() && names.empty();
-  return likeness;
+  similarity.names = !common.empty() && common.size() * 2 >= sample.size();
+  similarity.both_empty = sample.empty() && names.empty();
+  return similarity;
 }
 
 enum class Verdict : std::uint8_t { unknown, same, different };
@@ -79,7 +79,7 @@ Async<std::vector<Verdict>> probe(FileSystem* maker, Handle place, FileSystem* v
 
 struct Candidate {
   const Directory* directory;
-  Likeness likeness;
+  Similarity similarity;
   // Its subdirectory with the name of the inner volume's reserved directory.
   std::optional<Handle> reserved_directory;
   Verdict verdict = Verdict::unknown;
@@ -110,7 +110,7 @@ class Comparison {
   bool by_names() const { return compares_names(inner_.volume, outer_); }
 
   bool resembles(const Candidate& candidate) const {
-    const auto& like = candidate.likeness;
+    const auto& like = candidate.similarity;
     return like.inode || candidate.directory->expected ||
            (by_names() ? like.names || like.both_empty : like.mtime);
   }
@@ -132,13 +132,13 @@ class Comparison {
     std::vector<Candidate*> tested;
     std::vector<Handle> views;
     for (auto& candidate : candidates_) {
-      CO_TRY(const auto own, co_await find_directory(outer_.files, candidate.directory->entry.handle,
-                                                     inner_.volume.reserved_directory));
-      if (own) {
-        candidate.reserved_directory = own->handle;
+      CO_TRY(const auto reserved, co_await find_directory(outer_.files, candidate.directory->entry.handle,
+                                                          inner_.volume.reserved_directory));
+      if (reserved) {
+        candidate.reserved_directory = reserved->handle;
         tested.push_back(&candidate);
-        views.push_back(own->handle);
-      } else if (!outer_.is_share && !candidate.likeness.inode) {
+        views.push_back(reserved->handle);
+      } else if (!outer_.is_share && !candidate.similarity.inode) {
         candidate.verdict = Verdict::different;
       }
     }
@@ -163,7 +163,7 @@ class Comparison {
   Async<> probe_candidates() {
     std::size_t probed = 0;
     for (auto& candidate : candidates_) {
-      const auto& like = candidate.likeness;
+      const auto& like = candidate.similarity;
       const bool is_likely = like.inode || like.names || candidate.directory->expected;
       const bool is_open = candidate.verdict == Verdict::unknown;
       if (!(is_open && (is_likely || like.mtime)) && !(outer_.is_share && is_likely)) continue;
@@ -193,8 +193,8 @@ class Comparison {
   // its original's ctime.
   bool looks_identical(const Candidate& candidate) const {
     if (by_names())
-      return candidate.likeness.names && plain_names(inner_.directory) == plain_names(*candidate.directory);
-    return candidate.likeness.inode &&
+      return candidate.similarity.names && plain_names(inner_.directory) == plain_names(*candidate.directory);
+    return candidate.similarity.inode &&
            inner_.directory.entry.attributes.ctime == candidate.directory->entry.attributes.ctime;
   }
 

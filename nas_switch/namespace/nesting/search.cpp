@@ -14,14 +14,14 @@ bool holds_snapshots(const Directory& directory) {
 }
 
 // Returns all suffixes of the paths. For "/a/b", these are "/a/b" and "/b".
-std::set<std::string> tails_of(const std::vector<std::string>& paths) {
-  std::set<std::string> tails;
+std::set<std::string> suffixes_of(const std::vector<std::string>& paths) {
+  std::set<std::string> suffixes;
   for (auto path : paths) {
     path.erase(path.find_last_not_of('/') + 1);
     for (auto slash = path.find('/'); slash != path.npos; slash = path.find('/', slash + 1))
-      tails.insert(path.substr(slash));
+      suffixes.insert(path.substr(slash));
   }
-  return tails;
+  return suffixes;
 }
 
 }  // namespace
@@ -56,11 +56,11 @@ Task<> Search::compare(const Root* inner, std::span<const Directory> directories
 
 Async<> Search::follow_paths(const Root* inner) {
   std::vector directories{outer_.directory};
-  for (const auto& tail : tails_of(inner->paths)) {
+  for (const auto& suffix : suffixes_of(inner->paths)) {
     CO_ENSURE(stop_.check());
-    CO_TRY(const auto entry, co_await follow_path(outer_.volume.files, outer_.directory.entry, tail));
+    CO_TRY(const auto entry, co_await follow_path(outer_.volume.files, outer_.directory.entry, suffix));
     if (!entry) continue;
-    directories.push_back({.path = tail, .entry = *entry, .expected = true});
+    directories.push_back({.path = suffix, .entry = *entry, .expected = true});
     if (compares_names(inner->volume, outer_.volume))
       CO_ENSURE(co_await read_names(&outer_.volume, &directories.back(), limits::nesting::sampled_names));
   }

@@ -81,11 +81,11 @@ Async<Root> read_root(Volume volume) {
   Root root{.volume = volume, .paths = {volume.path}};
   CO_TRY(root.directory.entry, co_await look_up_path(*volume.files, Caller::background(), "/"));
   CO_ENSURE(co_await read_names(&volume, &root.directory, limits::nesting::sampled_names));
-  CO_TRY(const auto own,
+  CO_TRY(const auto reserved,
          co_await find_directory(volume.files, root.directory.entry.handle, volume.reserved_directory));
-  if (!own) co_return root;
-  root.reserved_directory = own->handle;
-  if (Directory folder{.entry = *own}; volume.is_here)
+  if (!reserved) co_return root;
+  root.reserved_directory = reserved->handle;
+  if (Directory folder{.entry = *reserved}; volume.is_here)
     CO_ENSURE(co_await read_names(&volume, &folder, limits::nesting::sampled_names));
   co_return root;
 }

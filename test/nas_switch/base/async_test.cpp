@@ -28,7 +28,7 @@ Async<> work_through_list(int* steps) {
   co_return Result<>();
 }
 
-Task<int> most_steps_in_a_turn(const int* steps, int total) {
+Task<int> most_steps_in_one_iteration(const int* steps, int total) {
   int most = 0;
   for (int before = *steps; before < total; before = *steps) {
     co_await boost::asio::post(boost::asio::use_awaitable);
@@ -41,14 +41,14 @@ Task<> work_through_lists(std::size_t lists, int* steps) {
   (void)co_await for_each_index(lists, lists, [steps](std::size_t) { return work_through_list(steps); });
 }
 
-TEST_CASE("many who work through long lists take turns, and hold up the loop no longer than one") {
+TEST_CASE("many coroutines that yield in long lists hold up the loop no longer than one") {
   Loop loop(Loop::Time::simulated);
   int steps = 0;
   TaskGroup workers(loop.executor());
   workers.spawn(work_through_lists(32, &steps));
   loop.run(Yielder::yield());  // By now every coroutine has made its first few steps.
   CHECK(steps < 32 * 2 * 64);
-  CHECK(loop.run(most_steps_in_a_turn(&steps, 32'000)) == 64);
+  CHECK(loop.run(most_steps_in_one_iteration(&steps, 32'000)) == 64);
   loop.run(workers.join());
 }
 

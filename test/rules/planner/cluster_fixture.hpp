@@ -10,9 +10,9 @@
 namespace nas::test {
 
 // A SharedStore that supports only the planner's election, whose winner the test sets.
-class Ballot final : public SharedStore {
+class FakeElection final : public SharedStore {
  public:
-  Ballot(std::string site, const std::optional<std::string>& winner)
+  FakeElection(std::string site, const std::optional<std::string>& winner)
       : site_(std::move(site)), winner_(winner) {}
 
   bool is_elected() const override { return winner_ == site_; }
@@ -36,13 +36,13 @@ class ClusterFixture : public SwitchFixture {
     Site(ClusterFixture& cluster, const std::string& name)
         : member(cluster.network.admit(name)),
           network(member->network()),
-          ballot(name, cluster.elected),
-          stopping(cluster.calendar),
-          peers(cluster.loop.executor(), cluster.calendar, stopping, nullptr, &network),
-          sites(peers, ballot, worker),
+          election(name, cluster.elected),
+          stopping(cluster.wall_clock),
+          peers(cluster.loop.executor(), cluster.wall_clock, stopping, nullptr, &network),
+          sites(peers, election, worker),
           log(cluster.loop.must(accesslog::AccessLog::open(
-              cluster.calendar, worker, worker, cluster.real.engine().files(), {state.path(), homes}))),
-          logs(cluster.loop.executor(), cluster.calendar, sites, *log),
+              cluster.wall_clock, worker, worker, cluster.real.engine().files(), {state.path(), homes}))),
+          logs(cluster.loop.executor(), cluster.wall_clock, sites, *log),
           tree(cluster.loop, log->files()),
           client{.uid = Uid::root, .origin = std::make_shared<Origin>(Origin{"client", name, "ann"})} {}
 
@@ -50,7 +50,7 @@ class ClusterFixture : public SwitchFixture {
     InlineWorkers worker;
     std::shared_ptr<SimulatedNetwork::Member> member;
     peer::Network& network;
-    Ballot ballot;
+    FakeElection election;
     StopFlag stopping;
     Peers peers;
     Sites sites;
@@ -90,11 +90,12 @@ class ClusterFixture : public SwitchFixture {
     for (auto& [name, site] : sites_) {
       const auto file = site.state.path() / "rules.yaml";
       std::ofstream(file) << "mode: " << mode << "\ntime_zone: UTC\nrules: [" << rules << "]\n";
-      planner::Parts parts{calendar, site.worker, real.engine().files(), mover(), site.sites, site.logs};
+      planner::PlannerContext context{wall_clock, site.worker, real.engine().files(),
+                                      mover(),    site.sites,  site.logs};
       for (const auto& [backend, home] : homes)
-        parts.backends.push_back({backend, home, home == name ? &real.backend(backend) : nullptr});
+        context.backends.push_back({backend, home, home == name ? &real.backend(backend) : nullptr});
       site.planner.emplace(
-          loop.executor(), parts,
+          loop.executor(), context,
           planner::PlannerSettings{site.state.path(), file, {{"tokyo", "osaka", "kyoto"}, {"a", "b", "c"}}});
       loop.must(site.planner->start());
     }
@@ -103,7 +104,7 @@ class ClusterFixture : public SwitchFixture {
   }
 
   void cut(const std::string& site) { network.cut_off(site, std::chrono::days(1000)); }
-  void mend(const std::string& site) { network.cut_off(site, {}); }
+  void heal(const std::string& site) { network.cut_off(site, {}); }
 
   void write(const std::string& site, const std::string& path, int times = 10) {
     const auto file = at(site).tree.write(path, "data");
@@ -121,7 +122,7 @@ class ClusterFixture : public SwitchFixture {
 
   static inline const std::map<std::string, std::string> homes{
       {"a", "tokyo"}, {"b", "osaka"}, {"c", "kyoto"}};
-  SettableClock calendar{loop.clock()};
+  SettableClock wall_clock{loop.clock()};
   std::optional<std::string> elected = "tokyo";
   SimulatedNetwork network{loop, 1, {"tokyo", "osaka", "kyoto"}};
 

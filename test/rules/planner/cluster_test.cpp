@@ -67,17 +67,18 @@ TEST_CASE_METHOD(ClusterFixture, "sites answer at any length and pace, and a los
 }
 
 TEST_CASE("a message keeps its bytes, and one that is cut short or too long is refused") {
-  const accesslog::News news{Timestamp(1ns), {{accesslog::NodeId(-2), accesslog::NodeId(3), "\xff", true}}};
-  const auto bytes = peer::encode(news);
+  const accesslog::RenameFeed rename_feed{Timestamp(1ns),
+                                          {{accesslog::NodeId(-2), accesslog::NodeId(3), "\xff", true}}};
+  const auto bytes = peer::encode(rename_feed);
   CHECK(to_hex(bytes) ==
         "000000010000000000000001"
         "00000001"
         "fffffffffffffffe000000000000000300000001ff0000000000000100000000"
         "000000000000000000000000");
-  CHECK(peer::encode(*peer::decode<accesslog::News>(Slice(bytes))) == bytes);
+  CHECK(peer::encode(*peer::decode<accesslog::RenameFeed>(Slice(bytes))) == bytes);
   for (std::size_t length = 0; length < bytes.size(); ++length)
-    CHECK_FALSE(peer::decode<accesslog::News>(Slice(bytes.substr(0, length))));
-  CHECK_FALSE(peer::decode<accesslog::News>(Slice(bytes + "more")));
+    CHECK_FALSE(peer::decode<accesslog::RenameFeed>(Slice(bytes.substr(0, length))));
+  CHECK_FALSE(peer::decode<accesslog::RenameFeed>(Slice(bytes + "more")));
   CHECK_FALSE(peer::decode<std::vector<std::string>>(Slice(std::string(8, '\xff'))));
 }
 
@@ -97,7 +98,7 @@ TEST_CASE_METHOD(ClusterFixture, "every log follows renames that were made throu
   rename("kyoto", "/e", "/f");
   rename("tokyo", "/f", "/g");
   CHECK(written_at(*this, "osaka").contains("/g/one"));
-  mend("kyoto");
+  heal("kyoto");
   CHECK(written_at(*this, "osaka").contains("/g/one"));
 }
 
@@ -147,7 +148,7 @@ TEST_CASE_METHOD(ClusterFixture, "nothing is decided while a site's scores are m
 
   write("kyoto", "/d/file");
   sleep(1min);
-  mend("kyoto");
+  heal("kyoto");
   sleep(10s);
   CHECK(backend("/d") == "c");
   CHECK(at("tokyo").planner->last_error().empty());
@@ -187,7 +188,7 @@ TEST_CASE_METHOD(ClusterFixture,
   move("/d", "a");
   elected = "osaka";
   sleep(10s);
-  mend("tokyo");
+  heal("tokyo");
   sleep(20s);
   CHECK(backend("/d") == "a");
 }
@@ -205,7 +206,7 @@ TEST_CASE_METHOD(ClusterFixture, "a planner that is no longer elected starts no 
   CHECK(backend("/e") == "b");
 }
 
-TEST_CASE_METHOD(ClusterFixture, "the next planner lets a held move go on") {
+TEST_CASE_METHOD(ClusterFixture, "the next planner resumes a move that was paused for its window") {
   real.longest_step = 400ms;
   start_planners("auto",
                  "{paths: /**, policy: classic, period: 20m, windows: ['00:25-00:26', '00:30-00:39']}");
@@ -223,7 +224,7 @@ TEST_CASE_METHOD(ClusterFixture, "a backend's home says how full it is") {
   start_planners("propose", "{paths: /**, policy: classic, max_fill: 50%}");
   write("osaka", "/d/file");
   tree.write("/d/big", std::string((100_KiB).count(), 'x'));
-  CHECK_THAT(loop.must(at("tokyo").planner->plan()).plan.stays.back().reason, Contains("over max_fill"));
+  CHECK_THAT(loop.must(at("tokyo").planner->plan()).plan.unmoved.back().reason, Contains("over max_fill"));
 }
 
 }  // namespace nas::test

@@ -25,10 +25,10 @@ class Fixture : public LogFixture {
     stop_planner();
     sites_.emplace(real.engine().peers(), "tokyo");
     logs_.emplace(loop.executor(), loop.clock(), *sites_, *log);
-    planner::Parts parts{loop.clock(), reader, real.engine().files(), mover(), *sites_, *logs_};
+    planner::PlannerContext context{loop.clock(), reader, real.engine().files(), mover(), *sites_, *logs_};
     for (const auto& [name, site] : settings.backend_sites)
-      parts.backends.push_back({name, site, &real.backend(name)});
-    planner.emplace(loop.executor(), parts,
+      context.backends.push_back({name, site, &real.backend(name)});
+    planner.emplace(loop.executor(), context,
                     planner::PlannerSettings{state.path(), file_, {{"tokyo", "osaka"}, {"a", "b", "c"}}});
     loop.must(planner->start());
   }
@@ -196,7 +196,7 @@ TEST_CASE_METHOD(Fixture, "sizes, fill levels, the budget and the cool-down come
 
   work("tokyo", "/first", 50);
   std::map<std::string, std::string> reasons;
-  for (const auto& stay : loop.must(planner->plan()).plan.stays) reasons[stay.path] = stay.reason;
+  for (const auto& entry : loop.must(planner->plan()).plan.unmoved) reasons[entry.path] = entry.reason;
   CHECK_THAT(reasons["/first"], Contains("cool-down"));
   CHECK_THAT(reasons["/second"], Contains("left of this period's budget"));
   CHECK_THAT(reasons["/gone"], Contains("no longer exists"));

@@ -44,9 +44,9 @@ class Recorder final : public Prefetcher {
 
 // A cluster with a pre-forwarder at each site. In these tests Ann works at osaka on day 0, so her files are
 // due there at 20:00 on day 6.
-class Travelling : public ClusterFixture {
+class PreforwardFixture : public ClusterFixture {
  public:
-  ~Travelling() {
+  ~PreforwardFixture() {
     for (auto& [site, one] : preforwarders) loop.run(one.stop());
   }
 
@@ -64,7 +64,7 @@ class Travelling : public ClusterFixture {
   }
 
   void go_to(int day, Duration time) {
-    calendar.set(start_ + std::chrono::days(day) + time);
+    wall_clock.set(start_ + std::chrono::days(day) + time);
     sleep(5s);
   }
 
@@ -82,20 +82,21 @@ class Travelling : public ClusterFixture {
   std::map<std::string, preforward::Preforwarder> preforwarders;
 
  private:
-  Timestamp start_ = calendar.now();
+  Timestamp start_ = wall_clock.now();
 };
 
 }  // namespace
 
-TEST_CASE_METHOD(Travelling, "nothing is pre-forwarded unless a rule says so") {
+TEST_CASE_METHOD(PreforwardFixture, "nothing is pre-forwarded unless a rule says so") {
   begin("");
   read("osaka", "/d/a.doc");
   go_to(6, 20h);
   CHECK(cache.fetched.empty());
 }
 
-TEST_CASE_METHOD(Travelling,
-                 "a site fetches its visitor's remote files the day before, and again what she changes") {
+TEST_CASE_METHOD(
+    PreforwardFixture,
+    "a site fetches an expected user's remote files the day before, and again what she changes") {
   begin("preforward: clusters");
   tree.make_directory("/near");
   move("/near", "b");
@@ -118,7 +119,7 @@ TEST_CASE_METHOD(Travelling,
   CHECK(unused.fetched.empty());
 }
 
-TEST_CASE_METHOD(Travelling, "files are fetched with the user's own ids") {
+TEST_CASE_METHOD(PreforwardFixture, "files are fetched with the user's own ids") {
   begin("preforward: clusters");
   auto& ann = at("osaka").client;
   ann.uid = Uid(1000);
@@ -137,7 +138,7 @@ TEST_CASE_METHOD(Travelling, "files are fetched with the user's own ids") {
   CHECK_THAT(warm("/", "bob").error().message(), Contains("bob has not used this switch"));
 }
 
-TEST_CASE_METHOD(Travelling, "pre-forwarding keeps to the bandwidth limit and to the rule's windows") {
+TEST_CASE_METHOD(PreforwardFixture, "pre-forwarding keeps to the bandwidth limit and to the rule's windows") {
   begin("preforward: clusters, windows: ['22:00-22:01', '03:00-04:00']", 1_KiB);
   for (const auto* path : {"/d/a.doc", "/d/b.doc"}) read("osaka", path, 50_KiB);
   go_to(6, 20h);
@@ -153,7 +154,7 @@ TEST_CASE_METHOD(Travelling, "pre-forwarding keeps to the bandwidth limit and to
   CHECK(count("files_waiting") == 0);
 }
 
-TEST_CASE_METHOD(Travelling, "the files used last get the cache's room, and large ones are left out") {
+TEST_CASE_METHOD(PreforwardFixture, "the files used last get the cache's room, and large ones are left out") {
   cache.room = 100_KiB;
   begin("preforward: {max_file_size: 40KiB, cache_share: 50%}");
   std::vector<Handle> files;
@@ -170,7 +171,7 @@ TEST_CASE_METHOD(Travelling, "the files used last get the cache's room, and larg
   CHECK(count_at(warmed, "files") + count_at(warmed, "files_without_room") == 41);
 }
 
-TEST_CASE_METHOD(Travelling, "pre-forwarding goes on without a site, and catches up when it is back") {
+TEST_CASE_METHOD(PreforwardFixture, "pre-forwarding goes on without a site, and catches up when it is back") {
   begin("preforward: clusters");
   const auto used = read("osaka", "/d/a.doc");
   go_to(2, 10h);
@@ -182,7 +183,7 @@ TEST_CASE_METHOD(Travelling, "pre-forwarding goes on without a site, and catches
   cache.is_cut_off = false;
   sleep(1min);
   CHECK(cache.fetched == std::multiset{used});
-  mend("kyoto");
+  heal("kyoto");
   sleep(6min);
   CHECK(cache.fetched == std::multiset{used, alike});
 }

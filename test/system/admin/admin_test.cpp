@@ -22,7 +22,7 @@ struct Answer {
 };
 
 // A switch with an admin listener, and two sites on local folders. Everything starts at tokyo.
-struct Office {
+struct AdminFixture {
   Switch server;
   std::uint16_t port = free_port();
 
@@ -69,7 +69,7 @@ rules: rules.yaml
   }
 };
 
-TEST_CASE_METHOD(Office,
+TEST_CASE_METHOD(AdminFixture,
                  "the dashboard shows an empty switch, then a proposal, a running move and its gain") {
   start(with_token + "migration: {bandwidth: 100kB/s}");
   Browser browser;
@@ -103,7 +103,8 @@ TEST_CASE_METHOD(Office,
   browser.wait_for_text("#offline", "does not answer");
 }
 
-TEST_CASE_METHOD(Office, "a report is one file, and paths stay text in HTML, CSV, JSON and the terminal") {
+TEST_CASE_METHOD(AdminFixture,
+                 "a report is one file, and paths stay text in HTML, CSV, JSON and the terminal") {
   start();
   write_from_osaka("/" + hostile);
   server.run({"plan", "--apply"}).must();
@@ -133,7 +134,7 @@ TEST_CASE_METHOD(Office, "a report is one file, and paths stay text in HTML, CSV
              Contains("cannot write /no/such/folder/x"));
 }
 
-TEST_CASE_METHOD(Office, "the API, the metrics and the health check") {
+TEST_CASE_METHOD(AdminFixture, "the API, the metrics and the health check") {
   start(with_token);
   write_from_osaka("/d");
   CHECK(fetch("/healthz").body == "ok\n");
@@ -154,7 +155,7 @@ TEST_CASE_METHOD(Office, "the API, the metrics and the health check") {
                  Contains(R"(nas_switch_backend_up{backend="west",site="osaka"} 1)"));
 }
 
-TEST_CASE_METHOD(Office, "changes need the token, and beyond loopback everything does") {
+TEST_CASE_METHOD(AdminFixture, "changes need the token, and beyond loopback everything does") {
   SECTION("on loopback, without one") {
     start();
     CHECK(fetch("/api/status").status == 200);

@@ -22,9 +22,9 @@ Browser::Browser() : driver_({"chromedriver", fmt::format("--port={}", port_)}) 
                     "--user-data-dir=" + profile_.path().string()};
   // Chromium refuses to start as root without this.
   if (geteuid() == 0) flags.emplace_back("--no-sandbox");
-  const json::object wishes{{"goog:chromeOptions", json::object{{"args", flags}}},
-                            {"unhandledPromptBehavior", "ignore"}};
-  const auto started = send("", json::object{{"capabilities", json::object{{"alwaysMatch", wishes}}}});
+  const json::object capabilities{{"goog:chromeOptions", json::object{{"args", flags}}},
+                                  {"unhandledPromptBehavior", "ignore"}};
+  const auto started = send("", json::object{{"capabilities", json::object{{"alwaysMatch", capabilities}}}});
   session_ += "/" + std::string(started.at("sessionId").as_string());
 }
 

@@ -55,8 +55,8 @@ class Machine {
   }
 
  private:
-  struct Keeper final : rpc::Session {
-    explicit Keeper(std::deque<rpc::Call>& kept) : calls(kept) {}
+  struct CallRecorder final : rpc::Session {
+    explicit CallRecorder(std::deque<rpc::Call>& kept) : calls(kept) {}
     Task<xdr::Writer> answer(rpc::Call call) override {
       co_return rpc::begin_reply(calls.emplace_back(call).xid);
     }
@@ -69,7 +69,7 @@ class Machine {
 
   // Like a real client, it does not know the switch by any other address.
   std::unique_ptr<rpc::Session> open_session(const rpc::Ends& ends, Transport) {
-    return ends.peer_address == switch_address ? std::make_unique<Keeper>(calls_) : nullptr;
+    return ends.peer_address == switch_address ? std::make_unique<CallRecorder>(calls_) : nullptr;
   }
 
   Transport transport_;

@@ -14,7 +14,7 @@ namespace {
 
 using namespace std::chrono_literals;
 using libnfs::Client;
-using Picture = std::map<std::string, std::string>;
+using Snapshot = std::map<std::string, std::string>;
 
 constexpr int many = 120;
 
@@ -59,10 +59,10 @@ void fill(Client& client) {
 enum class Atimes : std::uint8_t { compared, ignored };
 
 // Records, by path, all that a client can see of a tree and that a move must preserve.
-void take_picture(Client& client, const Handle& handle, const std::string& path, Atimes atimes,
-                  Picture& picture) {
+void add_to_snapshot(Client& client, const Handle& handle, const std::string& path, Atimes atimes,
+                     Snapshot& snapshot) {
   const auto file = must(client.call(op::GetAttributes{handle}));
-  auto& text = picture[printable(path)];
+  auto& text = snapshot[printable(path)];
   text = fmt::format("handle {} fileid {} type {} mode {:o} owner {}:{} device {},{} mtime {} ctime {}",
                      to_hex(handle.view()), raw(file.file_id), raw(file.type), file.mode, raw(file.uid),
                      raw(file.gid), file.device.major_number, file.device.minor_number,
@@ -76,15 +76,15 @@ void take_picture(Client& client, const Handle& handle, const std::string& path,
   }
   if (!file.is_directory()) return;
   for (const auto& item : must(client.list_all(handle))) {
-    take_picture(client, must(client.call(op::Lookup{handle, item.name})).entry.handle,
-                 path + "/" + item.name, atimes, picture);
+    add_to_snapshot(client, must(client.call(op::Lookup{handle, item.name})).entry.handle,
+                    path + "/" + item.name, atimes, snapshot);
   }
 }
 
-Picture picture_of(Client& client, const Handle& tree, Atimes atimes) {
-  Picture picture;
-  take_picture(client, tree, "/tree", atimes, picture);
-  return picture;
+Snapshot snapshot_of(Client& client, const Handle& tree, Atimes atimes) {
+  Snapshot snapshot;
+  add_to_snapshot(client, tree, "/tree", atimes, snapshot);
+  return snapshot;
 }
 
 // Moves /tree in the middle of a listing of /tree/many.
@@ -107,12 +107,12 @@ void move_while_listing(Switch& nas, Client& client, const std::string& to) {
 void check_round_trip(Switch& nas, Client& client, const std::vector<std::string>& stops,
                       Atimes atimes = Atimes::compared) {
   const auto tree = must(client.look_up("/tree")).handle;
-  const auto before = picture_of(client, tree, atimes);
+  const auto before = snapshot_of(client, tree, atimes);
   for (const auto& to : stops) {
     CAPTURE(to);
     move_while_listing(nas, client, to);
     if (to == stops.front()) nas.restart();
-    auto after = picture_of(client, tree, atimes);
+    auto after = snapshot_of(client, tree, atimes);
     CHECK(after.size() == before.size());
     for (const auto& [path, text] : before) {
       CAPTURE(path);

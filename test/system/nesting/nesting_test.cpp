@@ -167,7 +167,7 @@ TEST_CASE_METHOD(Site, "a move finds a root that has come into its tree since th
   CHECK(move("/a/copies").empty());
 }
 
-TEST_CASE_METHOD(Site, "members of pools and the switch's own folder are searched too, also after a reload") {
+TEST_CASE_METHOD(Site, "members of pools and the reserved directory are searched too, also after a reload") {
   std::map<std::string, std::string> urls{
       {"a", url_of(folder("a"))}, {"m1", url_of(bind(folder("a/t/m1"), "m1"))}, {"m2", url_of(folder("m2"))}};
   const std::string pool = ", big: {pool: {members: [m1, m2]}}";
@@ -179,7 +179,8 @@ TEST_CASE_METHOD(Site, "members of pools and the switch's own folder are searche
   CHECK_FALSE(fs::exists(leftover));
   CHECK_THAT(move("/t"), Contains("the root of member 'm1' of pool 'big'"));
 
-  wait_until("the move has made the own folder", [&] { return fs::exists(nas.folder() / "a/.nas-switch"); });
+  wait_until("the move has made the reserved directory",
+             [&] { return fs::exists(nas.folder() / "a/.nas-switch"); });
   auto more = urls;
   more.insert(
       {{"x", url_of(bind(folder("m2/x"), "x"))}, {"y", url_of(bind(folder("a/.nas-switch/y"), "y"))}});

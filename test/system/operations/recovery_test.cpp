@@ -45,7 +45,7 @@ struct WithFiles : TwoFolders {
     return served.errors;
   }
 
-  fs::path own(const std::string& backend, const std::string& folder) const {
+  fs::path reserved_path(const std::string& backend, const std::string& folder) const {
     return nas.folder() / backend / ".nas-switch" / folder;
   }
   static fs::path only_entry(const fs::path& folder) { return *fs::directory_iterator(folder); }
@@ -92,7 +92,7 @@ TEST_CASE_METHOD(WithFiles, "a lost state folder is rebuilt, with handles, and a
 }
 
 TEST_CASE_METHOD(WithFiles, "a backup from before a move serves the new copy, and brings back the log") {
-  CHECK_FALSE(fs::exists(own("a", "")));
+  CHECK_FALSE(fs::exists(reserved_path("a", "")));
   fs::create_directories(state / "shares");
   fs::create_directories(state / "more/deep");
   write_file(state / "shares/block", "passing");
@@ -180,7 +180,7 @@ TEST_CASE_METHOD(WithFiles,
 
   CHECK_THAT(nas.run({"rebuild", "--force"}).must(), Contains("must mount again"));
   const std::string path = place.at("backend_path").as_string().c_str();
-  const auto found = own(place.at("backend").as_string().c_str(), "found");
+  const auto found = reserved_path(place.at("backend").as_string().c_str(), "found");
   CHECK(read_file(found / ("moved-" + path.substr(path.find("moved/") + 6))) == "new");
   nas.start();
   CHECK(failed_with(mount().read_all(file.handle), Errc::stale));
@@ -193,7 +193,7 @@ TEST_CASE_METHOD(WithFiles,
 TEST_CASE_METHOD(WithFiles, "a move whose table is gone keeps its new place, and its old copy") {
   move_and_change();
   lose_state();
-  fs::remove(only_entry(own("b", "tables")));
+  fs::remove(only_entry(reserved_path("b", "tables")));
   CHECK_THAT(nas.run({"rebuild"}).output, Contains("is not whole"));
   nas.json({"rebuild", "--force"});
   nas.start();
@@ -235,13 +235,13 @@ TEST_CASE_METHOD(WithFiles,
   check_served_from("b");
 
   lose_state();
-  fs::remove_all(own("a", "catalog"));
-  std::vector<fs::path> copies(fs::directory_iterator(own("b", "catalog")), {});
+  fs::remove_all(reserved_path("a", "catalog"));
+  std::vector<fs::path> copies(fs::directory_iterator(reserved_path("b", "catalog")), {});
   const auto newest = std::ranges::max(copies, {}, [](const fs::path& copy) {
     return copy.extension() == ".new" ? 0 : std::stoi(copy.string().substr(copy.string().rfind('-') + 1));
   });
   with_format_2(newest, [&] { return nas.run({"rebuild"}).errors; });
-  with_format_2(only_entry(own("b", "tables")), [&] { return nas.run({"rebuild"}).errors; });
+  with_format_2(only_entry(reserved_path("b", "tables")), [&] { return nas.run({"rebuild"}).errors; });
 }
 
 TEST_CASE_METHOD(WithFiles, "a full state disk stops logging and moves, but not file service") {

@@ -30,9 +30,9 @@ std::string filled_with(char letter) { return noise(file_size, letter); }
 Task<> start_up(Daemon* daemon) { must(co_await daemon->start()); }
 
 // The rig's two switches, run in this process on a wall clock that the test can set. All files are at tokyo.
-class Travel {
+class InProcessCluster {
  public:
-  Travel() {
+  InProcessCluster() {
     std::signal(SIGPIPE, SIG_IGN);
     clock_.set(monday + 10h);
     for (const auto& site : cluster.sites()) {
@@ -46,7 +46,7 @@ class Travel {
     cluster.wait_until_healthy();
   }
 
-  ~Travel() {
+  ~InProcessCluster() {
     for (auto& one : switches_) loop_.run(one.stop());
     loop_.call([&] { switches_.clear(); });
   }
@@ -87,7 +87,7 @@ class Travel {
 
 }  // namespace
 
-TEST_CASE_METHOD(Travel,
+TEST_CASE_METHOD(InProcessCluster,
                  "a traveller's first read needs no file data from the link, and a changed file is fresh") {
   must(client("tokyo", 0).make_directories("/work", 0777));
   auto ann_at_tokyo = client("tokyo", 1000);
@@ -121,7 +121,7 @@ TEST_CASE_METHOD(Travel,
              Contains("Pre-forwarding") && Contains("4.0 MiB"));
 }
 
-TEST_CASE_METHOD(Travel, "warm fills another site's cache, once") {
+TEST_CASE_METHOD(InProcessCluster, "warm fills another site's cache, once") {
   auto writer = client("tokyo", 0);
   must(writer.make_directories("/work/deep"));
   for (const auto* path : {"/work/a", "/work/deep/b"}) must(writer.write_file(path, filled_with('w')));

@@ -5,7 +5,7 @@ namespace {
 
 using Catch::Contains;
 
-TEST_CASE_METHOD(DavSwitch, "no path leaves the namespace or reaches the switch's own folder") {
+TEST_CASE_METHOD(DavSwitch, "no path leaves the namespace or reaches the reserved directory") {
   put("/file", "content");
   std::filesystem::create_directories(disk / ".nas-switch");
   write_file(disk / ".nas-switch/private", "private");

@@ -104,12 +104,12 @@ std::optional<Attributes> from_wire(const post_op_attr& attributes) {
 }
 
 WccData from_wire(const wcc_data& change) {
-  WccData transition{.after = from_wire(change.after)};
+  WccData wcc{.after = from_wire(change.after)};
   if (change.before.attributes_follow) {
     const wcc_attr& before = change.before.pre_op_attr_u.attributes;
-    transition.before = {Bytes(before.size), from_wire(before.mtime), from_wire(before.ctime)};
+    wcc.before = {Bytes(before.size), from_wire(before.mtime), from_wire(before.ctime)};
   }
-  return transition;
+  return wcc;
 }
 
 }  // namespace nas::libnfs

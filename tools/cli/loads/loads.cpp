@@ -38,11 +38,11 @@ Result<std::vector<Figures>> compare(std::vector<Target>& targets, unsigned roun
   std::vector<Figures> figures;
   for (const auto& [name, load] : loads) {
     std::vector<std::vector<double>> samples(targets.size());
-    for (std::size_t turn = 0; turn < rounds * targets.size(); ++turn) {
-      auto& target = targets[turn % targets.size()];
+    for (std::size_t run = 0; run < rounds * targets.size(); ++run) {
+      auto& target = targets[run % targets.size()];
       const auto rate = measure(target, load, length);
       if (!rate) return fail(rate.error(), fmt::format("{} on {}", name, target.name));
-      samples[turn % targets.size()].push_back(*rate);
+      samples[run % targets.size()].push_back(*rate);
     }
     figures.push_back({name});
     for (auto& rates : samples) {

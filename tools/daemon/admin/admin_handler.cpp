@@ -73,7 +73,7 @@ Task<> AdminHandler::serve(http::Exchange& exchange) {
 
 Async<http::Response> AdminHandler::answer(http::Exchange* exchange) {
   const auto& request = exchange->request();
-  if (auto refusal = guard_.check(request)) co_return std::move(*refusal);
+  if (auto refusal = authorizer_.check(request)) co_return std::move(*refusal);
   const auto url = http::Url::parse(request.target);
   if (!url) co_return fail(Errc::invalid, "that is no URL");
   if (request.method == "GET" || request.method == "HEAD") co_return co_await get(*url);
@@ -137,7 +137,7 @@ Async<http::Response> AdminHandler::get_report(http::Url url) {
   if (!is_page) co_return content("application/json", json_text(report::report_json(found)));
   co_return content(
       "text/html; charset=utf-8",
-      report::html_page(found, guard_.has_token() ? report::Audience::admin : report::Audience::reader));
+      report::html_page(found, authorizer_.has_token() ? report::PageKind::admin : report::PageKind::reader));
 }
 
 Async<http::Response> AdminHandler::get_metrics() {

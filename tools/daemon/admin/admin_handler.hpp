@@ -2,7 +2,7 @@
 
 #include "nas_switch/http/server.hpp"
 #include "nas_switch/http/syntax.hpp"
-#include "tools/daemon/admin/guard.hpp"
+#include "tools/daemon/admin/authorizer.hpp"
 #include "tools/daemon/admin/report/reporter.hpp"
 
 namespace nas::admin {
@@ -11,8 +11,9 @@ namespace nas::admin {
 // control methods as the commands do, so both give the same documents. Loop thread only.
 class AdminHandler final : public http::Handler {
  public:
-  AdminHandler(Guard guard, ControlMethods methods, report::Reporter& reporter, Sites& sites, Mover& mover)
-      : guard_(std::move(guard)),
+  AdminHandler(Authorizer authorizer, ControlMethods methods, report::Reporter& reporter, Sites& sites,
+               Mover& mover)
+      : authorizer_(std::move(authorizer)),
         methods_(std::move(methods)),
         reporter_(reporter),
         sites_(sites),
@@ -28,7 +29,7 @@ class AdminHandler final : public http::Handler {
   Async<http::Response> get_metrics();
   Async<http::Response> call(std::string method, json::object arguments = {});
 
-  Guard guard_;
+  Authorizer authorizer_;
   ControlMethods methods_;
   report::Reporter& reporter_;
   Sites& sites_;

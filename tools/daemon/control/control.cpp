@@ -115,12 +115,12 @@ class Server final : public ControlServer {
       if (error) {
         co_await clock_.sleep(limits::control_accept_pause);
       } else {
-        tasks_.spawn(converse(std::move(socket)));
+        tasks_.spawn(handle_connection(std::move(socket)));
       }
     }
   }
 
-  Task<> converse(Local::socket socket) {
+  Task<> handle_connection(Local::socket socket) {
     if (!acceptor_.is_open()) co_return;
     sockets_.insert(&socket);
     error_code error;

@@ -74,8 +74,8 @@ std::vector<fs::path> files_to_keep(const fs::path& state_folder) {
       entry.disable_recursion_pending();
       continue;
     }
-    const bool passing = name == reserve_name || name.ends_with("-wal") || name.ends_with("-shm");
-    if ((entry->is_regular_file() || entry->is_directory()) && !passing && name != catalog_name)
+    const bool is_transient = name == reserve_name || name.ends_with("-wal") || name.ends_with("-shm");
+    if ((entry->is_regular_file() || entry->is_directory()) && !is_transient && name != catalog_name)
       files.emplace_back(name);
   }
   return files;

@@ -18,7 +18,7 @@ void allocate(const std::filesystem::path& file, std::uintmax_t size) {
 
 }  // namespace
 
-void StateDisk::look() {
+void StateDisk::update() {
   std::error_code error;
   const auto space = std::filesystem::space(folder_, error);
   if (error || space.capacity == 0) return;
@@ -34,11 +34,11 @@ void StateDisk::look() {
 }
 
 Task<> StateDisk::watch() {
-  while (co_await stopping_.pause(limits::state_disk_check)) look();
+  while (co_await stopping_.pause(limits::state_disk_check)) update();
 }
 
 Result<> StateDisk::check() {
-  if (!full_) look();
+  if (!full_) update();
   if (!full_) return {};
   return fail(Errc::no_space,
               fmt::format("the disk of {} is full, so logging and moves have stopped; files are "

@@ -15,7 +15,7 @@ class StateDisk {
  public:
   StateDisk(Clock& clock, std::filesystem::path folder) : folder_(std::move(folder)), stopping_(clock) {}
 
-  void look();
+  void update();
   Task<> watch();
   void stop() { stopping_.raise(); }
 

@@ -14,7 +14,7 @@ namespace nas::report {
 // that is filled in is escaped.
 class Html {
   template <class Value>
-  static auto filling(const Value& value) {
+  static auto escaped(const Value& value) {
     if constexpr (std::is_same_v<Value, Html>) {
       return std::string_view(value.markup_);
     } else if constexpr (std::is_arithmetic_v<Value>) {
@@ -29,7 +29,7 @@ class Html {
 
   template <std::size_t Size, class... Values>
   explicit Html(const char (&pattern)[Size], const Values&... values)
-      : markup_(fmt::format(fmt::runtime(pattern), filling(values)...)) {}
+      : markup_(fmt::format(fmt::runtime(pattern), escaped(values)...)) {}
 
   Html& operator+=(const Html& more) {
     markup_ += more.markup_;

@@ -43,8 +43,8 @@ Html tile(std::string_view name, std::string_view value, std::string_view detail
 // Renders the body of the dashboard, with one function for each section.
 class Page {
  public:
-  Page(const Report& report, Audience audience)
-      : report_(report), usage_(report.usage), audience_(audience) {}
+  Page(const Report& report, PageKind page_kind)
+      : report_(report), usage_(report.usage), page_kind_(page_kind) {}
 
   Html body() const {
     Html notes;
@@ -57,7 +57,7 @@ class Page {
  private:
   Html masthead() const {
     Html ranges;
-    if (audience_ != Audience::file) {
+    if (page_kind_ != PageKind::file) {
       ranges = Html(
           R"(<nav><a href="?since=24h">Day</a><a href="?since=7d">Week</a><a href="?since=30d">Month</a>)"
           R"(<a href="?since=365d">Year</a><a href="report.csv">CSV</a></nav>)");
@@ -210,7 +210,8 @@ class Page {
   }
 
   Html button(std::string_view name, std::string_view route) const {
-    return audience_ == Audience::admin ? Html(R"(<button data-post="{}">{}</button>)", route, name) : Html();
+    return page_kind_ == PageKind::admin ? Html(R"(<button data-post="{}">{}</button>)", route, name)
+                                         : Html();
   }
 
   static Html decisions(const std::vector<Decision>& all) {
@@ -281,7 +282,7 @@ class Page {
     Html rows;
     std::size_t shown = 0;
     for (auto move = report_.moves.rbegin(); move != report_.moves.rend(); ++move) {
-      if (has_ended(move->state) && (audience_ == Audience::file || ++shown <= limits::rows_on_page))
+      if (has_ended(move->state) && (page_kind_ == PageKind::file || ++shown <= limits::rows_on_page))
         rows += past_move(*move);
     }
     if (rows.empty()) return section("moves", "Past moves", nothing("Nothing has moved in this time."));
@@ -295,19 +296,19 @@ class Page {
 
   const Report& report_;
   const Usage& usage_;
-  Audience audience_;
+  PageKind page_kind_;
 };
 
 }  // namespace
 
-std::string html_page(const Report& report, Audience audience) {
+std::string html_page(const Report& report, PageKind page_kind) {
   return fmt::format(
       R"(<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">)"
       R"(<link rel="icon" href="data:,">{}<style>{}</style>{}</head><body>{}</body></html>)"
       "\n",
       Html("<title>nas-switch: {}</title>", report.site).markup(), assets::style,
-      audience == Audience::file ? "" : R"(<script src="dashboard.js" defer></script>)",
-      Page(report, audience).body().markup());
+      page_kind == PageKind::file ? "" : R"(<script src="dashboard.js" defer></script>)",
+      Page(report, page_kind).body().markup());
 }
 
 std::string_view dashboard_script() { return assets::script; }

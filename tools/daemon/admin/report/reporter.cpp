@@ -90,13 +90,13 @@ Async<Report> Reporter::gather(Duration span, Freshness freshness) {
   CO_TRY(const auto status, co_await methods_.at("status")({}));
   auto junctions = read_status(status, report);
 
-  const auto turn = co_await gathering_.acquire();
+  const auto lock = co_await gathering_.acquire();
   const std::size_t ended = std::ranges::count_if(mover_.reports(), has_ended, &MoveReport::state);
   const std::size_t missing =
       std::ranges::count_if(report.switches, [](const Switch& one) { return one.last_error.has_value(); });
   if (freshness == Freshness::exact || !last_ || last_->span != span || last_->moves_ended != ended ||
       last_->sites_missing != missing || last_->good_until < clock_.instant()) {
-    CO_TRY(last_, co_await gather_slow(span, std::move(junctions)));
+    CO_TRY(last_, co_await gather_slow_parts(span, std::move(junctions)));
     last_->moves_ended = ended;
     last_->sites_missing = missing;
   }
@@ -112,7 +112,8 @@ Async<Report> Reporter::gather(Duration span, Freshness freshness) {
   co_return report;
 }
 
-Async<Reporter::Slow> Reporter::gather_slow(Duration span, std::vector<PlacedDirectory> junctions) {
+Async<Reporter::SlowParts> Reporter::gather_slow_parts(Duration span,
+                                                       std::vector<PlacedDirectory> junctions) {
   const auto start = clock_.instant();
   (void)co_await logs_.catch_up();  // Another site's log may have begun earlier than this one.
   const auto now = clock_.now();
@@ -121,7 +122,7 @@ Async<Reporter::Slow> Reporter::gather_slow(Duration span, std::vector<PlacedDir
   if (!moves.empty()) began = std::min(began, moves.front().started);
   const accesslog::Interval interval{now - std::min(span, now - began), now};
 
-  Slow slow{.span = span};
+  SlowParts slow{.span = span};
   CO_TRY(slow.usage, co_await usage_.read(interval, moves, std::move(junctions)));
   for (const auto& [site, why] : slow.usage.missing)
     slow.warnings.push_back(fmt::format("the accesses through {} are left out: {}", site, why));
@@ -137,7 +138,7 @@ Async<json::value> Reporter::answer_command(json::object arguments) {
   CO_TRY(const auto report, co_await gather(span, Freshness::exact));
   co_return json::value{{"json", report_json(report)},
                         {"text", report_text(report)},
-                        {"html", html_page(report, Audience::file)},
+                        {"html", html_page(report, PageKind::file)},
                         {"csv", moves_csv(report)}};
 }
 

@@ -30,7 +30,7 @@ class Reporter {
 
  private:
   // The parts of a report that are slow to compute, with what decides whether they can be reused.
-  struct Slow {
+  struct SlowParts {
     Duration span{};
     std::size_t moves_ended = 0;
     std::size_t sites_missing = 0;
@@ -40,7 +40,7 @@ class Reporter {
     std::vector<std::string> warnings;
   };
 
-  Async<Slow> gather_slow(Duration span, std::vector<PlacedDirectory> junctions);
+  Async<SlowParts> gather_slow_parts(Duration span, std::vector<PlacedDirectory> junctions);
 
   Clock& clock_;
   SiteLogs& logs_;
@@ -48,7 +48,7 @@ class Reporter {
   Mover& mover_;
   ControlMethods methods_;
   Semaphore gathering_{1};
-  std::optional<Slow> last_;
+  std::optional<SlowParts> last_;
 };
 
 // The arguments with which the control method "plan" covers the whole namespace.

@@ -62,7 +62,7 @@ struct SiteUsage {
 };
 
 // The times before and after a move's commit over which its effect is measured.
-struct Surroundings {
+struct EffectWindow {
   std::string path;
   Timestamp committed;
   Duration before = limits::move_effect_reach;
@@ -75,15 +75,15 @@ struct AskUsage {
   using Reply = SiteUsage;
   accesslog::Interval interval;
   std::size_t depth = limits::directory_depth_on_page;
-  std::map<MoveId, Surroundings> moves;
+  std::map<MoveId, EffectWindow> moves;
 
   Duration step() const { return step_for(interval.until - interval.since); }
 };
 
 // The window stops at the previous and the next move of the same directory, so that their effects are not
 // counted as this one's.
-Surroundings surroundings_of(const MoveReport& move, const std::vector<MoveReport>& moves) {
-  Surroundings around{move.path, move.committed};
+EffectWindow effect_window_of(const MoveReport& move, const std::vector<MoveReport>& moves) {
+  EffectWindow around{move.path, move.committed};
   for (const auto& other : moves) {
     if (other.path != move.path || other.id == move.id || !has_committed(other.state)) continue;
     auto& reach = other.committed < move.committed ? around.before : around.after;
@@ -160,7 +160,7 @@ Async<Usage> UsageReader::read(accesslog::Interval interval, std::vector<MoveRep
     asked.depth = std::max<std::size_t>(asked.depth, std::ranges::count(junction.path, '/'));
   for (const auto& move : moves) {
     if (has_committed(move.state) && move.ended >= interval.since && !settled_.contains(move.id))
-      asked.moves.emplace(move.id, surroundings_of(move, moves));
+      asked.moves.emplace(move.id, effect_window_of(move, moves));
   }
   CO_TRY(auto gathered, co_await sites_.gather(sites_.all(), asked));
   CO_TRY(auto usage,
