@@ -17,48 +17,54 @@ struct BackendSite {
   std::string site;
 };
 
-// A Source that costs no copying of strings.
-struct Asker {
+// The client and the backend of an access. It stands for a Source, but points to the strings and does not
+// copy them.
+struct SourceRef {
   std::shared_ptr<const Origin> origin;
   Uid uid{};
   const BackendSite* backend = nullptr;
 
-  auto operator<=>(const Asker&) const = default;
+  auto operator<=>(const SourceRef&) const = default;
 };
 
 struct Name {
-  NodeId parent{};  // None for the root.
+  NodeId parent{};  // NodeId::none for the root.
   std::string name;
 };
 
-struct Sighting {
+// The name under which a reply showed a file or a directory.
+struct ObservedName {
   NodeId node{};
   Name name;
   bool is_directory = false;
-  bool may_be_stale = false;  // A rename may have overtaken it, so it replaces nothing.
+  // A concurrent rename may have outdated it, so it must not replace a stored name.
+  bool may_be_stale = false;
 };
 
-struct Renaming {
+// A rename that succeeded.
+struct ObservedRename {
   Name from;
   Name to;
   Timestamp time;
-  std::optional<Asker> asker;  // Absent if it is not counted.
+  // Absent for the switch's own renames, which are not counted as accesses.
+  std::optional<SourceRef> source_ref;
 };
 
-// What is waiting to be written.
+// The names and access counts that are waiting to be written in one transaction.
 struct Batch {
   struct Key {
     NodeId file{};
-    Asker asker;
+    SourceRef source_ref;
     Operation operation = Operation::read;
-    std::int64_t interval = 0;  // So that a late batch still tells its seconds apart.
+    // The number of the second, so that a batch that is written late keeps a row for each.
+    std::int64_t interval = 0;
 
     bool operator==(const Key&) const = default;
   };
   struct Hash {
     std::size_t operator()(const Key& key) const {
       return static_cast<std::size_t>(raw(key.file) ^ key.interval) ^
-             (std::hash<const Origin*>()(key.asker.origin.get()) * 31 + raw(key.asker.uid));
+             (std::hash<const Origin*>()(key.source_ref.origin.get()) * 31 + raw(key.source_ref.uid));
     }
   };
   struct Tally {
@@ -67,15 +73,15 @@ struct Batch {
     Bytes bytes;
   };
 
-  std::vector<std::variant<Sighting, Renaming>> names;  // In order.
+  std::vector<std::variant<ObservedName, ObservedRename>> names;  // In the order in which they were observed.
   std::unordered_map<Key, Tally, Hash> tallies;
-  std::map<Asker, Caller> callers;
+  std::map<SourceRef, Caller> callers;
   std::uint64_t accesses = 0;
 
   bool empty() const { return names.empty() && tallies.empty(); }
 };
 
-// Since the log began.
+// Counters that cover the whole life of the log, across restarts.
 struct Totals {
   std::optional<Timestamp> began;
   std::uint64_t recorded = 0;

@@ -11,7 +11,7 @@ namespace {
 
 namespace beast = boost::beast;
 
-// Keeps a reply's head, and copies its body into `room`.
+// Parses a response. It keeps the head, and copies the body into `room`, which the caller sets.
 class ReplyParser final : public beast::http::basic_parser<false> {
  public:
   explicit ReplyParser(bool bodiless) {
@@ -54,9 +54,10 @@ class ReplyParser final : public beast::http::basic_parser<false> {
 struct Connection {
   std::unique_ptr<ClientSocket> socket;
   std::vector<char> buffer = std::vector<char>(2 * limits::max_http_head.count());
-  std::optional<Instant> idle_since;  // Nothing until it has carried a call.
+  std::optional<Instant> idle_since;  // Unset until the connection has carried a call.
 };
 
+// The connections to one server. It limits how many are in use, and keeps idle ones for reuse.
 class Pool {
  public:
   Pool(Clock& clock, ClientSocketMaker make_socket, std::size_t capacity)
@@ -64,7 +65,7 @@ class Pool {
 
   Clock& clock;
 
-  // One that was kept, or else one that is not yet connected.
+  // Returns an idle connection, or else a new one that is not yet connected. Waits if all are busy.
   Async<std::unique_ptr<Connection>> take(Instant deadline) {
     while (!stopped_ && busy_.size() >= capacity_) {
       if (!co_await freed_.wait_for(clock, deadline - clock.instant()))
@@ -74,7 +75,7 @@ class Pool {
     std::erase_if(idle_, [this](const auto& kept) {
       return clock.instant() - *kept->idle_since > limits::http_client_idle;
     });
-    while (!idle_.empty() && !idle_.back()->socket->is_quiet()) idle_.pop_back();
+    while (!idle_.empty() && !idle_.back()->socket->is_reusable()) idle_.pop_back();
     if (idle_.empty()) idle_.push_back(std::make_unique<Connection>(Connection{make_socket_()}));
     auto taken = std::move(idle_.back());
     idle_.pop_back();
@@ -90,8 +91,9 @@ class Pool {
     idle_.push_back(std::move(connection));
   }
 
-  // What has broken one connection has probably broken the idle ones, and may not have told them.
-  Error note_failure(Error error) {
+  // Drops the idle connections, since whatever broke this one has probably broken them too, unnoticed.
+  // Returns the error to report.
+  Error handle_failure(Error error) {
     idle_.clear();
     return stopped_ ? Error{Errc::cancelled} : std::move(error);
   }
@@ -116,7 +118,7 @@ Instant step_deadline(const Call& call, const Clock& clock) {
   return std::min(clock.instant() + call.timeout, call.deadline.value_or(Instant::max()));
 }
 
-// One call on one connection.
+// One request and its response, on a connection that is borrowed from the pool.
 class RoundTrip final : public Reply {
  public:
   RoundTrip(Pool& pool, std::unique_ptr<Connection> connection, Call call)
@@ -124,7 +126,7 @@ class RoundTrip final : public Reply {
   ~RoundTrip() override { release(); }
 
   Async<> begin(std::string head) {
-    if (!connection_->idle_since) CO_ENSURE(noted(co_await socket().connect(deadline())));
+    if (!connection_->idle_since) CO_ENSURE(checked(co_await socket().connect(deadline())));
     if (call_.may_have_arrived != nullptr) *call_.may_have_arrived = true;
     const auto sent = co_await (call_.stream ? send_stream(std::move(head)) : send_whole(std::move(head)));
     if (!sent && !broken_) co_return sent;
@@ -136,9 +138,9 @@ class RoundTrip final : public Reply {
     co_return Result<>();
   }
 
-  // Whether the server had closed a kept connection just as the call went out.
+  // Whether the failure came from reusing a connection that the server had just closed.
   bool met_closed_connection() {
-    return connection_->idle_since && !socket().has_timed_out() && !heard_anything_;
+    return connection_->idle_since && !socket().has_timed_out() && !received_anything_;
   }
 
   Status status() const override { return parser_->status; }
@@ -162,13 +164,13 @@ class RoundTrip final : public Reply {
   Instant deadline() const { return step_deadline(call_, pool_.clock); }
 
   template <class T>
-  Result<T> noted(Result<T> outcome) {
+  Result<T> checked(Result<T> outcome) {
     if (outcome) return outcome;
     broken_ = true;
-    return fail(abandoned_ ? Error{Errc::cancelled} : pool_.note_failure(outcome.error()));
+    return fail(abandoned_ ? Error{Errc::cancelled} : pool_.handle_failure(outcome.error()));
   }
 
-  Result<> broke(std::string why) { return noted<void>(fail(Errc::unavailable, std::move(why))); }
+  Result<> protocol_error(std::string why) { return checked<void>(fail(Errc::unavailable, std::move(why))); }
 
   void release() {
     if (!connection_) return;
@@ -180,7 +182,7 @@ class RoundTrip final : public Reply {
 
   Async<> send(std::string_view bytes) {
     while (!bytes.empty()) {
-      CO_TRY(const auto count, noted(co_await socket().send(bytes, deadline())));
+      CO_TRY(const auto count, checked(co_await socket().send(bytes, deadline())));
       bytes.remove_prefix(count);
     }
     co_return Result<>();
@@ -188,7 +190,8 @@ class RoundTrip final : public Reply {
 
   Async<> send_whole(std::string head) {
     auto body = call_.body.view();
-    if (call_.body.size() <= limits::max_http_head) head += std::exchange(body, {});  // One packet, not two.
+    // A small body shares the head's packet.
+    if (call_.body.size() <= limits::max_http_head) head += std::exchange(body, {});
     CO_ENSURE(co_await send(head));
     co_return co_await send(body);
   }
@@ -196,7 +199,8 @@ class RoundTrip final : public Reply {
   Async<> send_stream(std::string head) {
     CO_ENSURE(co_await send(head));
     const auto length = call_.stream_length;
-    // The last byte of a body makes it whole, so it waits until the stream is known to end there.
+    // The last piece completes the body for the server, so it is held back until the stream is known to end
+    // there.
     Slice last;
     for (Bytes given;;) {
       CO_TRY(const auto piece, co_await call_.stream());
@@ -236,7 +240,7 @@ class RoundTrip final : public Reply {
     co_return Slice(buffer, {buffer.get(), size - room.size()});
   }
 
-  // Parses a little, or else receives a little.
+  // Parses some of the buffered input, or receives more if the parser needs it.
   Async<> advance() {
     beast::error_code failure = beast::http::error::need_more;
     if (!input_.empty()) {
@@ -246,33 +250,35 @@ class RoundTrip final : public Reply {
     if (!failure) co_return Result<>();
     auto& buffer = connection_->buffer;
     if (failure != beast::http::error::need_more || input_.size() == buffer.size())
-      co_return broke("its answer is not valid HTTP: " + failure.message());
+      co_return protocol_error("its answer is not valid HTTP: " + failure.message());
 
     if (!input_.empty()) std::memmove(buffer.data(), input_.data(), input_.size());
     input_ = {buffer.data(), input_.size()};
     CO_TRY(const auto count,
-           noted(co_await socket().receive(std::span(buffer).subspan(input_.size()), deadline())));
+           checked(co_await socket().receive(std::span(buffer).subspan(input_.size()), deadline())));
     input_ = {buffer.data(), input_.size() + count};
     if (count > 0) {
-      heard_anything_ = true;
+      received_anything_ = true;
     } else if (parser_->is_header_done() && parser_->need_eof()) {
       parser_->put_eof(failure);
     } else {
-      co_return broke("it closed the connection before its answer was whole");
+      co_return protocol_error("it closed the connection before its answer was whole");
     }
     co_return Result<>();
   }
 
   Pool& pool_;
-  std::unique_ptr<Connection> connection_;  // Until the reply is whole.
+  std::unique_ptr<Connection> connection_;  // Null once the reply has been read to its end.
   Call call_;
   std::optional<ReplyParser> parser_;
   std::string_view input_;  // Received, and not yet parsed.
-  bool heard_anything_ = false;
+  bool received_anything_ = false;
   bool broken_ = false;
   bool abandoned_ = false;
 };
 
+// The implementation of Client. It formats each request's head, and repeats a call once where that is
+// allowed.
 class PooledClient final : public Client {
  public:
   PooledClient(Clock& clock, ClientSocketMaker make_socket, const ClientOptions& options)

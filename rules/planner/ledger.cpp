@@ -12,7 +12,8 @@ CREATE TABLE held (move INTEGER PRIMARY KEY)
 )"};
 
 Ledger::Entries read(sqlite::Database& database) {
-  // A release that does not know this table works as before, so the version stays.
+  // This table was added after version 1 was released. Older releases ignore it, so the version need not
+  // change.
   database.run("CREATE TABLE IF NOT EXISTS changed (time INTEGER NOT NULL)");
   Ledger::Entries entries;
   for (auto rows = database.query("SELECT time FROM changed"); rows.next();)
@@ -23,7 +24,8 @@ Ledger::Entries read(sqlite::Database& database) {
     entries.won.insert(rows.get<accesslog::NodeId>(0));
   for (auto rows = database.query("SELECT move FROM held"); rows.next();)
     entries.held.insert(rows.get<MoveId>(0));
-  // A site that has never planned must not overrule one whose ledger has no time.
+  // A ledger from before that table has no time. It must still win over that of a site that has never
+  // planned.
   if (!entries.decided.empty()) entries.changed = std::max(entries.changed, Timestamp(Duration(1)));
   return entries;
 }
@@ -44,9 +46,10 @@ void write(sqlite::Database& database, const Ledger::Entries& entries, const Led
 
 }  // namespace
 
-// The asker's copy. The reply is the other site's, if that has more to it.
+// Sends the caller's copy. The reply is the other site's copy after the merge, if that differs.
 struct Ledger::Exchange {
-  static constexpr auto topic = "ledger";
+  static constexpr std::string_view procedure = "ledger";
+  static constexpr auto traits = control_procedure;
   using Reply = std::optional<Entries>;
   Entries entries;
 };
@@ -69,28 +72,29 @@ Async<> Ledger::change(std::function<void(Entries&)> edit) {
   edit(entries_);
   entries_.changed = std::max(clock_.now(), entries_.changed + Duration(1));
   CO_ENSURE(co_await save());
-  (void)co_await consult();
+  (void)co_await synchronise();
   co_return Result<>();
 }
 
-Async<> Ledger::consult() {
+Async<> Ledger::synchronise() {
   if (!sites_.is_cluster()) co_return Result<>();
   CO_TRY(auto copies, co_await sites_.gather(sites_.others(), Exchange{entries_}, limits::request_timeout));
   for (auto& [site, copy] : copies.replies) {
-    if (copy) take_in(std::move(*copy));
+    if (copy) merge_copy(std::move(*copy));
   }
   CO_ENSURE(co_await save());
   co_return copies.check_complete();
 }
 
 Async<std::optional<Ledger::Entries>> Ledger::answer(Exchange exchange) {
-  take_in(exchange.entries);
+  merge_copy(exchange.entries);
   CO_ENSURE(co_await save());
   co_return entries_ == exchange.entries ? std::nullopt : std::optional(entries_);
 }
 
-// The later copy says which rules and held moves there are, but no win and no decided period is undone.
-void Ledger::take_in(Entries other) {
+// The copy that changed last says which rules and held moves there are. Won directories and decided periods
+// are never undone, so those are merged from both.
+void Ledger::merge_copy(Entries other) {
   if (other.changed > entries_.changed) std::swap(entries_, other);
   entries_.won.merge(other.won);
   for (auto& [rule, until] : entries_.decided) {
@@ -99,7 +103,7 @@ void Ledger::take_in(Entries other) {
 }
 
 Async<> Ledger::save() {
-  const auto turn = co_await saving_.acquire();
+  const auto lock = co_await saving_.acquire();
   if (entries_ == saved_) co_return Result<>();
   auto entries = entries_;
   CO_ENSURE(co_await worker_.run([&] {

@@ -6,7 +6,8 @@
 #include "test/memory/memory_file_system.hpp"
 #include "test/support/loop.hpp"
 
-// A stream of RPC records. Calls are served from files in memory; replies are decoded as the driver would.
+// Fuzzes a stream of RPC records. Calls are served from files in memory, and replies are decoded as the
+// driver would.
 
 namespace nas::fuzz {
 namespace {
@@ -68,7 +69,7 @@ class Server {
         files_(loop.clock()),
         service_{loop.clock(), files_.memory, access_, DuplicateCache(loop.clock()),
                  TaskGroup(loop.executor())} {}
-  ~Server() { loop_.run(service_.errands.join()); }
+  ~Server() { loop_.run(service_.background_tasks.join()); }
 
   bool answer(const rpc::Call& call) {
     auto& session = call.program.number == rpc::portmap_program.number ? *portmapper_ : *session_;

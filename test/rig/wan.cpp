@@ -20,7 +20,7 @@ namespace {
 using namespace std::chrono_literals;
 using Clock = std::chrono::steady_clock;
 
-constexpr std::size_t piece_size = 64 << 10, greeting_size = 2 << 10, max_held = 16 << 20;
+constexpr std::size_t piece_size = 64 << 10, first_bytes_size = 2 << 10, max_held = 16 << 20;
 constexpr Duration router_queue = 10ms;  // Beyond this much waiting data, senders are held back.
 
 class Descriptor {
@@ -54,7 +54,7 @@ void turn_on(int socket, int level, int option) {
 struct Flow {
   struct Piece {
     Instant due;
-    std::string bytes;  // Empty for the end.
+    std::string bytes;  // Empty for the end of the stream.
   };
 
   int source;
@@ -66,7 +66,7 @@ struct Flow {
 
   bool is_over() const { return source_ended && pieces.empty(); }
 
-  // False if the sink is full.
+  // Sends the pieces that are due. Returns false if the sink is full.
   bool deliver(Instant now) {
     for (; !pieces.empty() && pieces.front().due <= now; pieces.pop_front()) {
       auto& bytes = pieces.front().bytes;
@@ -104,11 +104,12 @@ struct Connection {
   Descriptor caller;
   Descriptor callee{new_socket()};
   std::array<Flow, 2> flows;
-  std::string greeting;
+  std::string first_bytes;
 };
 
 }  // namespace
 
+// The thread that carries all connections of one link. Other threads alter it only through change().
 class Wan::Relay {
  public:
   explicit Relay(WanOptions options) : options_(options) {}
@@ -120,19 +121,19 @@ class Wan::Relay {
   void change(const std::function<void()>& edit) {
     const std::scoped_lock lock(mutex_);
     edit();
-    eventfd_write(bell_, 1);
+    eventfd_write(wakeup_, 1);
   }
 
   std::list<Route> routes;
-  std::optional<std::string> cut_greeting;
+  std::optional<std::string> cut_marker;
   std::atomic<std::uint64_t> carried = 0;
 
  private:
   void run() {
     for (std::unique_lock lock(mutex_); !ending_;) {
-      eventfd_t rings = 0;
-      eventfd_read(bell_, &rings);
-      waits_ = {{bell_, POLLIN}};
+      eventfd_t wakeups = 0;
+      eventfd_read(wakeup_, &wakeups);
+      waits_ = {{wakeup_, POLLIN}};
       wake_at_ = Clock::now() + 1h;
       for (const auto& route : routes) admit(route);
       for (auto& connection : connections_) carry(connection);
@@ -147,8 +148,8 @@ class Wan::Relay {
     }
   }
 
-  bool is_cut(std::string_view greeting) const {
-    return cut_greeting && greeting.find(*cut_greeting) != greeting.npos;
+  bool is_cut(std::string_view first_bytes) const {
+    return cut_marker && first_bytes.find(*cut_marker) != first_bytes.npos;
   }
 
   void admit(const Route& route) {
@@ -161,11 +162,11 @@ class Wan::Relay {
 
   void carry(Connection& connection) {
     for (auto& flow : connection.flows) {
-      if (is_cut(connection.greeting)) return;
+      if (is_cut(connection.first_bytes)) return;
       const auto received = receive(flow);
       if (flow.source == connection.caller)
-        connection.greeting += received.substr(0, greeting_size - connection.greeting.size());
-      if (is_cut(connection.greeting)) return;
+        connection.first_bytes += received.substr(0, first_bytes_size - connection.first_bytes.size());
+      if (is_cut(connection.first_bytes)) return;
       if (!flow.deliver(Clock::now())) {
         waits_.push_back({flow.sink, POLLOUT});
       } else if (!flow.pieces.empty()) {
@@ -183,7 +184,7 @@ class Wan::Relay {
 
   std::string_view receive(Flow& flow) {
     const Instant now = Clock::now();
-    // A flow with nothing under way always gets its turn, so that bulk data cannot starve it.
+    // A flow with nothing under way may always receive, so that bulk data cannot starve it.
     if (flow.source_ended || flow.held > max_held ||
         (*flow.wire_free > now + router_queue && !flow.pieces.empty()))
       return {};
@@ -202,7 +203,7 @@ class Wan::Relay {
 
   WanOptions options_;
   std::mutex mutex_;
-  Descriptor bell_{eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)};
+  Descriptor wakeup_{eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)};
   bool ending_ = false;
   std::array<Instant, 2> wires_{};  // When each direction has sent all that it was given.
   std::list<Connection> connections_;
@@ -228,14 +229,14 @@ std::uint16_t Wan::route_to(std::uint16_t port, From from) {
   return entrance;
 }
 
-void Wan::cut(std::string greeting) {
-  relay_->change([&] { relay_->cut_greeting = greeting; });
+void Wan::cut(std::string marker) {
+  relay_->change([&] { relay_->cut_marker = marker; });
 }
 
 Bytes Wan::carried() const { return Bytes(relay_->carried); }
 
 void Wan::heal() {
-  relay_->change([&] { relay_->cut_greeting.reset(); });
+  relay_->change([&] { relay_->cut_marker.reset(); });
 }
 
 }  // namespace nas::test

@@ -45,7 +45,7 @@ Async<> Daemon::start() {
   if (config_source_) {
     CO_TRY(texts_at_start_, config::read_section_texts(config_.file));
   }
-  disk_.look();
+  disk_.update();
   disk_watch_.spawn(disk_.watch());
   CO_ENSURE(make_drivers(config_));
   if (config_.cluster) CO_ENSURE(co_await join_cluster());
@@ -135,7 +135,8 @@ Async<> Daemon::open_engine(RebuildRequest* rebuild) {
   co_return Result<>();
 }
 
-// The engine knows only that a backend did not answer; its driver knows why.
+// Appends the drivers' last errors. The engine knows only that a backend did not answer, but its driver knows
+// why.
 Error Daemon::with_drivers_problems(Error error) const {
   auto message = error.message();
   for (const auto& [name, driver] : drivers_)
@@ -169,14 +170,15 @@ Async<> Daemon::open_layers() {
 
 Async<> Daemon::start_planner() {
   if (cluster_) {
-    sites_.emplace(executor_, clock_, *cluster_->network, *cluster_->catalog, *site_coder_);
+    sites_.emplace(engine_->peers(), *cluster_->catalog, *site_coder_);
   } else {
-    sites_.emplace(config_.site);
+    sites_.emplace(engine_->peers(), config_.site);
   }
   site_logs_.emplace(executor_, clock_, *sites_, *log_);
-  planner::Parts parts{clock_, *planner_worker_, engine_->files(), engine_->mover(), *sites_, *site_logs_};
-  parts.backends = backends_as<planner::Parts::Backend>(config_);
-  planner_.emplace(executor_, std::move(parts),
+  planner::PlannerContext context{clock_,           *planner_worker_, engine_->files(),
+                                  engine_->mover(), *sites_,          *site_logs_};
+  context.backends = backends_as<planner::PlannerContext::Backend>(config_);
+  planner_.emplace(executor_, std::move(context),
                    planner::PlannerSettings{
                        config_.state_dir, config_.rules, {config_.site_names(), config_.backend_names()}});
   CO_ENSURE(co_await planner_->start());
@@ -245,8 +247,8 @@ Async<json::value> Daemon::warm(json::object arguments) {
 }
 
 Result<> Daemon::start_admin(const Endpoint& endpoint) {
-  TRY(auto guard, admin::Guard::make(endpoint, config_.admin));
-  admin_handler_.emplace(std::move(guard), methods_, *reporter_, *sites_, engine_->mover());
+  TRY(auto authorizer, admin::Authorizer::make(endpoint, config_.admin));
+  admin_handler_.emplace(std::move(authorizer), methods_, *reporter_, *sites_, engine_->mover());
   http::ServerOptions options{.address = endpoint.host, .port = endpoint.port};
   if (const auto& tls = config_.admin.tls) options.tls = {tls->certificate, tls->key};
   auto started = http::listen(executor_, clock_, options, *admin_handler_);
@@ -261,8 +263,8 @@ Result<> Daemon::start_admin(const Endpoint& endpoint) {
 }
 
 Task<> Daemon::stop() {
-  // Whatever takes requests hangs up first, but can finish only when the parts below it have refused
-  // the requests that still wait there.
+  // The front ends stop accepting first. They can finish only when the components below them have stopped
+  // too, and so refused the requests that still wait there.
   TaskGroup stopping(executor_);
   stopping_ = true;
   disk_.stop();
@@ -271,13 +273,13 @@ Task<> Daemon::stop() {
   co_await await_end(clock_, stopping, limits::transfer_stop_grace);
   if (nfs_) stopping.spawn(nfs_->stop());
   if (nlm_) stopping.spawn(nlm_->stop());
-  // A change that is cut off after a backend has made it would fail when its client sends it again.
+  // Running calls get time to finish, because a change that is cut off after a backend has made it would fail
+  // when its client retries.
   co_await await_end(clock_, stopping, limits::stop_grace);
   if (admin_) stopping.spawn(admin_->stop());
   if (preforwarder_) stopping.spawn(preforwarder_->stop());
   if (planner_) stopping.spawn(planner_->stop());
   if (site_logs_) stopping.spawn(site_logs_->stop());
-  if (sites_) stopping.spawn(sites_->stop());
   if (engine_) stopping.spawn(engine_->stop());
   stopping.spawn(nesting_.stop());
   if (cluster_) {

@@ -22,7 +22,8 @@ Result<json::value> described(const Result<MoveReport>& move) {
   return move.map([](const MoveReport& report) { return describe(report); });
 }
 
-// The move itself learns of a silent server only when a request has timed out.
+// Adds a message if one of the move's backends is down. The move itself notices that only when a request has
+// timed out.
 MoveReport with_cause_of_waiting(MoveReport move, const Engine& engine, const Drivers& drivers) {
   if (!move.message.empty() || has_ended(move.state) || move.state == MoveState::paused) return move;
   for (const auto& backend : {move.from, move.to}) {
@@ -39,8 +40,9 @@ Async<json::value> locate(Engine* engine, json::value arguments) {
   co_return describe(path, place);
 }
 
-// The engine knows only that a backend did not answer; its driver knows why.
-tl::unexpected<Error> given_up(const Error& error, const Engine& engine, const Drivers& drivers) {
+// Appends the drivers' last errors to a timeout. The engine knows only that a backend did not answer, but its
+// driver knows why.
+tl::unexpected<Error> explain_timeout(const Error& error, const Engine& engine, const Drivers& drivers) {
   if (error.code != Errc::unavailable) return fail(error);
   auto message = "gave up waiting for a server: " + error.message();
   for (const auto& [name, driver] : drivers) {
@@ -53,7 +55,7 @@ tl::unexpected<Error> given_up(const Error& error, const Engine& engine, const D
 
 Async<json::value> preview_move(Engine* engine, const Drivers* drivers, json::value arguments) {
   const auto move = co_await engine->mover().preview(request_in(arguments));
-  if (!move) co_return given_up(move.error(), *engine, *drivers);
+  if (!move) co_return explain_timeout(move.error(), *engine, *drivers);
   co_return describe(*move);
 }
 
@@ -111,15 +113,15 @@ Async<json::value> verify_here(Engine* engine, const Sites* sites, const config:
                                std::function<std::vector<std::string>()> nested_backends,
                                OpenNfsReader open_reader, json::value arguments) {
   std::vector<std::unique_ptr<FileSystem>> readers;
-  std::map<std::string, FileSystem*> second_opinions;
+  std::map<std::string, FileSystem*> independent_readers;
   json::array through_libnfs;
   for (const auto& backend : config->backends) {
     if (!backend.kind->traits.is_nfs_export) continue;
     if (sites->is_cluster() && backend.site != sites->own()) continue;
-    second_opinions[backend.name] = readers.emplace_back(open_reader(backend.url)).get();
+    independent_readers[backend.name] = readers.emplace_back(open_reader(backend.url)).get();
     through_libnfs.emplace_back(backend.name);
   }
-  CO_TRY(auto findings, co_await engine->verify(text_at(arguments, "path"), second_opinions));
+  CO_TRY(auto findings, co_await engine->verify(text_at(arguments, "path"), independent_readers));
   std::ranges::copy(nested_backends(), std::back_inserter(findings.problems));
   co_return json::value{{"ok", findings.problems.empty()},
                         {"junctions", findings.junctions},
@@ -128,9 +130,9 @@ Async<json::value> verify_here(Engine* engine, const Sites* sites, const config:
                         {"problems", json::array(findings.problems.begin(), findings.problems.end())}};
 }
 
-// Each site checks what lies on its own backends. A site that is missing counts as a problem.
+// Each site checks what lies on its own backends. An unreachable site counts as a problem.
 Async<json::value> verify_everywhere(Sites* sites, json::object arguments) {
-  // The others' checks would wait for its backends.
+  // Fail at once if a link is down, since the other sites' checks would wait for that site's backends.
   if (const auto links = sites->check_links(); !links)
     co_return fail(links.error(), "verify needs every site");
   CO_TRY(const auto gathered,

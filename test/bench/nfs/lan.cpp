@@ -7,7 +7,7 @@ namespace {
 using namespace test;
 using namespace std::chrono_literals;
 
-// Another program in front of the server.
+// Another proxy in front of the server, to compare the switch with.
 class Peer {
  public:
   static Peer haproxy(const Ganesha& server) { return {server, true}; }

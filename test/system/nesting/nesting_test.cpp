@@ -17,12 +17,13 @@ using Catch::Contains;
 
 std::string url_of(const fs::path& folder) { return "file://" + folder.string(); }
 
-// For a URL that has options.
+// Appends `path` to the path of a URL that has options.
 std::string below(std::string url, const std::string& path) {
   const auto options = url.find('?');
   return url.insert(options, url[options - 1] == '/' ? path.substr(1) : path);
 }
 
+// A switch that is not yet started, with helpers to nest its folders by bind mounts.
 struct Site {
   Site() = default;
   Site(const Site&) = delete;
@@ -41,7 +42,7 @@ struct Site {
     return mounts.emplace_back(folder(name));
   }
 
-  // What `init` refuses with; nothing if it writes a config.
+  // Runs `init`, and returns its error, or an empty string if it writes a config.
   std::string init(const std::string& one, const std::string& other) const {
     const ScratchFolder place;
     const auto done = run({program(), "init", one, other, "-c", place.path() / "switch.yaml"});
@@ -49,7 +50,7 @@ struct Site {
     return done.status == 0 ? "" : done.errors;
   }
 
-  // The backend `target` is added.
+  // Configures these backends, and one more named `target`.
   void configure(const std::map<std::string, std::string>& urls, const std::string& mappings,
                  const std::string& pools = "") {
     std::string backends = fmt::format("target: {{url: '{}'}}", url_of(folder("target")));
@@ -63,7 +64,7 @@ struct Site {
     wait_until("status says that " + text, [&] { return problems().find(text) != std::string::npos; });
   }
 
-  // Why it is refused; nothing if it is done.
+  // Runs a move, and returns why it was refused, or an empty string if it was done.
   std::string move(const std::string& path, const std::string& target = "target") const {
     const auto done = nas.run({"move", path, "--to", target});
     return done.status == 0 ? "" : done.output + done.errors;
@@ -166,7 +167,7 @@ TEST_CASE_METHOD(Site, "a move finds a root that has come into its tree since th
   CHECK(move("/a/copies").empty());
 }
 
-TEST_CASE_METHOD(Site, "members of pools and the switch's own folder are searched too, also after a reload") {
+TEST_CASE_METHOD(Site, "members of pools and the reserved directory are searched too, also after a reload") {
   std::map<std::string, std::string> urls{
       {"a", url_of(folder("a"))}, {"m1", url_of(bind(folder("a/t/m1"), "m1"))}, {"m2", url_of(folder("m2"))}};
   const std::string pool = ", big: {pool: {members: [m1, m2]}}";
@@ -178,7 +179,8 @@ TEST_CASE_METHOD(Site, "members of pools and the switch's own folder are searche
   CHECK_FALSE(fs::exists(leftover));
   CHECK_THAT(move("/t"), Contains("the root of member 'm1' of pool 'big'"));
 
-  wait_until("the move has made the own folder", [&] { return fs::exists(nas.folder() / "a/.nas-switch"); });
+  wait_until("the move has made the reserved directory",
+             [&] { return fs::exists(nas.folder() / "a/.nas-switch"); });
   auto more = urls;
   more.insert(
       {{"x", url_of(bind(folder("m2/x"), "x"))}, {"y", url_of(bind(folder("a/.nas-switch/y"), "y"))}});

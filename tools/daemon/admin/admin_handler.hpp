@@ -2,17 +2,18 @@
 
 #include "nas_switch/http/server.hpp"
 #include "nas_switch/http/syntax.hpp"
-#include "tools/daemon/admin/guard.hpp"
+#include "tools/daemon/admin/authorizer.hpp"
 #include "tools/daemon/admin/report/reporter.hpp"
 
 namespace nas::admin {
 
-// The dashboard, the JSON API, /metrics and /healthz. The API is the commands' own methods, so both give
-// the same documents.
+// Serves the admin listener: the dashboard, the JSON API, /metrics and /healthz. The API calls the same
+// control methods as the commands do, so both give the same documents. Loop thread only.
 class AdminHandler final : public http::Handler {
  public:
-  AdminHandler(Guard guard, ControlMethods methods, report::Reporter& reporter, Sites& sites, Mover& mover)
-      : guard_(std::move(guard)),
+  AdminHandler(Authorizer authorizer, ControlMethods methods, report::Reporter& reporter, Sites& sites,
+               Mover& mover)
+      : authorizer_(std::move(authorizer)),
         methods_(std::move(methods)),
         reporter_(reporter),
         sites_(sites),
@@ -28,7 +29,7 @@ class AdminHandler final : public http::Handler {
   Async<http::Response> get_metrics();
   Async<http::Response> call(std::string method, json::object arguments = {});
 
-  Guard guard_;
+  Authorizer authorizer_;
   ControlMethods methods_;
   report::Reporter& reporter_;
   Sites& sites_;

@@ -10,11 +10,11 @@
 
 namespace nas::report {
 
-// Markup. It can be made only from literal templates, and every string that fills one is escaped, so
-// that users' text stays text.
+// A piece of HTML that is safe from injection. It can be made only from a literal template, and every string
+// that is filled in is escaped.
 class Html {
   template <class Value>
-  static auto filling(const Value& value) {
+  static auto escaped(const Value& value) {
     if constexpr (std::is_same_v<Value, Html>) {
       return std::string_view(value.markup_);
     } else if constexpr (std::is_arithmetic_v<Value>) {
@@ -29,7 +29,7 @@ class Html {
 
   template <std::size_t Size, class... Values>
   explicit Html(const char (&pattern)[Size], const Values&... values)
-      : markup_(fmt::format(fmt::runtime(pattern), filling(values)...)) {}
+      : markup_(fmt::format(fmt::runtime(pattern), escaped(values)...)) {}
 
   Html& operator+=(const Html& more) {
     markup_ += more.markup_;

@@ -22,10 +22,11 @@ std::uint64_t accesses_of(const accesslog::DirectoryVolume& directory) {
   return sum;
 }
 
-// Every junction and the busiest directories, each before its children.
+// Chooses the rows of the directory table: every junction and the busiest directories, each before its
+// children.
 std::vector<Directory> choose_directories(std::vector<accesslog::DirectoryVolume> used,
                                           const std::vector<PlacedDirectory>& junctions) {
-  // Of two that are as busy, a parent comes first.
+  // If a parent and its child are equally busy, the parent comes first.
   std::ranges::sort(used, std::greater(),
                     [](const auto& one) { return std::pair(accesses_of(one), -std::ssize(one.path)); });
   std::map<std::vector<std::string>, Directory> chosen;
@@ -51,7 +52,7 @@ std::vector<Directory> choose_directories(std::vector<accesslog::DirectoryVolume
   return rows;
 }
 
-// What one log has to say.
+// The figures from one site's log.
 struct SiteUsage {
   std::vector<accesslog::TimedVolume> over_time;
   std::vector<accesslog::Traffic> traffic;
@@ -60,7 +61,8 @@ struct SiteUsage {
   std::map<MoveId, accesslog::BeforeAndAfter> effects;
 };
 
-struct Surroundings {
+// The times before and after a move's commit over which its effect is measured.
+struct EffectWindow {
   std::string path;
   Timestamp committed;
   Duration before = limits::move_effect_reach;
@@ -68,18 +70,20 @@ struct Surroundings {
 };
 
 struct AskUsage {
-  static constexpr auto topic = "usage";
+  static constexpr std::string_view procedure = "usage";
+  static constexpr auto traits = control_procedure;
   using Reply = SiteUsage;
   accesslog::Interval interval;
   std::size_t depth = limits::directory_depth_on_page;
-  std::map<MoveId, Surroundings> moves;
+  std::map<MoveId, EffectWindow> moves;
 
   Duration step() const { return step_for(interval.until - interval.since); }
 };
 
-// Up to the neighbouring moves of the same directory, whose effects are their own.
-Surroundings surroundings_of(const MoveReport& move, const std::vector<MoveReport>& moves) {
-  Surroundings around{move.path, move.committed};
+// The window stops at the previous and the next move of the same directory, so that their effects are not
+// counted as this one's.
+EffectWindow effect_window_of(const MoveReport& move, const std::vector<MoveReport>& moves) {
+  EffectWindow around{move.path, move.committed};
   for (const auto& other : moves) {
     if (other.path != move.path || other.id == move.id || !has_committed(other.state)) continue;
     auto& reach = other.committed < move.committed ? around.before : around.after;
@@ -100,7 +104,7 @@ Result<SiteUsage> read_log(const AskUsage& asked, accesslog::LogReader& log) {
   return usage;
 }
 
-// One row for each key, in the keys' order.
+// Adds up the sites' rows that have the same key, and returns the sums in the order of the keys.
 template <class Row, class Key>
 std::vector<Row> add_up(const std::map<std::string, SiteUsage>& sites, std::vector<Row> SiteUsage::* rows,
                         Key key_of) {
@@ -156,7 +160,7 @@ Async<Usage> UsageReader::read(accesslog::Interval interval, std::vector<MoveRep
     asked.depth = std::max<std::size_t>(asked.depth, std::ranges::count(junction.path, '/'));
   for (const auto& move : moves) {
     if (has_committed(move.state) && move.ended >= interval.since && !settled_.contains(move.id))
-      asked.moves.emplace(move.id, surroundings_of(move, moves));
+      asked.moves.emplace(move.id, effect_window_of(move, moves));
   }
   CO_TRY(auto gathered, co_await sites_.gather(sites_.all(), asked));
   CO_TRY(auto usage,
