@@ -140,14 +140,6 @@ Async<Resource> Call::resolve(std::string path) {
   co_return resource;
 }
 
-Task<std::shared_ptr<void>> Call::lock_path(std::string path) {
-  while (!shared.locked_paths.insert(path).second) co_await shared.path_unlocked.wait();
-  co_return std::shared_ptr<void>(nullptr, [this, path](void*) {
-    shared.locked_paths.erase(path);
-    shared.path_unlocked.notify_all();
-  });
-}
-
 Result<std::string> Call::local_path(std::string_view url) const {
   const auto parsed = http::Url::parse(url);
   if (!parsed) return fail(Errc::invalid, "a URL in a header is malformed");

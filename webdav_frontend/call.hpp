@@ -1,5 +1,6 @@
 #pragma once
 
+#include "nas_switch/base/keyed_mutex.hpp"
 #include "nas_switch/base/stop_flag.hpp"
 #include "nas_switch/base/task_group.hpp"
 #include "nas_switch/http/server.hpp"
@@ -25,8 +26,7 @@ struct Shared {
   TaskGroup& background_tasks;  // Work that outlasts its request.
   Semaphore batches{limits::upload_batches};
 
-  std::set<std::string> locked_paths;  // See Call::lock_path.
-  Signal path_unlocked;
+  KeyedMutex<std::string> path_locks;  // See Call::lock_path.
 };
 
 // What a path names, if anything.
@@ -90,7 +90,9 @@ class Call {
 
   // Takes a mutex in memory. Until the result is dropped, no other WebDAV request at this switch can put a
   // file at the path or LOCK it.
-  Task<std::shared_ptr<void>> lock_path(std::string path);
+  Task<KeyedMutex<std::string>::Guard> lock_path(std::string path) {
+    return shared.path_locks.lock(std::move(path));
+  }
 
   // Parses the request's body, whose root must be DAV:`dav_root`. Returns nothing if the body is empty.
   Async<std::optional<XmlElement>> read_xml(std::string_view dav_root);

@@ -50,9 +50,9 @@ class TreeRemoval {
   Async<> descend() {
     const auto& directories = levels_.back();
     levels_.emplace_back();
-    for (std::size_t done = 0; done < directories.size(); done += limits::directories_per_wave) {
+    for (std::size_t done = 0; done < directories.size(); done += limits::directories_per_batch) {
       std::vector<Item> items;
-      CO_ENSURE(co_await for_each_index(std::min(limits::directories_per_wave, directories.size() - done),
+      CO_ENSURE(co_await for_each_index(std::min(limits::directories_per_batch, directories.size() - done),
                                         limits::removals_in_flight, [&](std::size_t i) {
                                           const auto& directory = directories[done + i].candidate;
                                           return list(directory.entry.handle, directory.path, &items);

@@ -30,7 +30,7 @@ Async<> NameSync::create_top(Entry top, std::string name) {
 
 Async<> NameSync::run_batch(CopyTree::Due<NamesDue>* due, bool fenced) {
   std::vector<std::pair<Node*, NamesDue>> batch;
-  while (!due->empty() && batch.size() < limits::directories_per_wave) {
+  while (!due->empty() && batch.size() < limits::directories_per_batch) {
     auto next = due->extract(due->begin());
     batch.emplace_back(next.key(), std::move(next.mapped()));
   }

@@ -1,6 +1,7 @@
 #include "migration/monitor/markers.hpp"
 
 #include "migration/reserved_directory.hpp"
+#include "nas_switch/fs/operations.hpp"
 
 namespace nas {
 namespace {
@@ -24,15 +25,14 @@ Async<std::optional<Markers>> read_markers(const Backend& backend) {
 
   // Names alone, since a pool may be unable to describe a file whose member is down.
   Markers markers{found->entry};
-  for (op::List request{markers.folder.handle};;) {
-    auto page = co_await backend.call(request);
-    if (!page && shows_none(page.error())) co_return std::nullopt;
-    CO_ENSURE(page);
-    for (auto& item : page->items) markers.names.insert(std::move(item.name));
-    if (page->end || page->items.empty()) co_return markers;
-    request.after = page->items.back().cookie;
-    request.verifier = page->verifier;
+  for (DirectoryReader reader(backend.files(), Caller::background(), markers.folder.handle);
+       !reader.done();) {
+    auto items = co_await reader.next_names();
+    if (!items && shows_none(items.error())) co_return std::nullopt;
+    CO_ENSURE(items);
+    for (auto& item : *items) markers.names.insert(std::move(item.name));
   }
+  co_return markers;
 }
 
 Async<> write_marker(const Backend& backend, Handle folder, std::string name) {

@@ -23,9 +23,9 @@ void CleanupScheduler::wake() {
 
 Task<Duration> CleanupScheduler::run_once() {
   Duration sleep = std::chrono::hours(1);
-  if (!co_await deps_.relocator.dissolve_all()) sleep = limits::tidy_pause;
+  if (!co_await deps_.relocator.dissolve_all()) sleep = limits::cleanup_retry_pause;
 
-  if (!co_await copy_missing_tables()) sleep = limits::tidy_pause;
+  if (!co_await copy_missing_tables()) sleep = limits::cleanup_retry_pause;
 
   std::vector<MoveRecord> waiting;
   for (const auto& [key, move] : deps_.catalog.moves()) {
@@ -38,9 +38,9 @@ Task<Duration> CleanupScheduler::run_once() {
     } else if (const auto wait = until_purge(move); wait > Duration::zero()) {
       sleep = std::min(sleep, wait);
     } else if (!co_await deps_.purger.purge_if_safe(id)) {
-      sleep = std::min(sleep, limits::tidy_pause);
+      sleep = std::min(sleep, limits::cleanup_retry_pause);
     }
-    if (keeps_leftover(deps_.catalog.move(id)->report)) sleep = std::min(sleep, limits::tidy_pause);
+    if (keeps_leftover(deps_.catalog.move(id)->report)) sleep = std::min(sleep, limits::cleanup_retry_pause);
   }
   (void)co_await deps_.client_changes.collect();
   co_return sleep;

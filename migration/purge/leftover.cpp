@@ -42,10 +42,9 @@ Async<Objections> remove_all(Removal removal, const MoveRecord* move) {
 }  // namespace
 
 Result<Backend*> Leftovers::backend_of(const MoveRecord& move) {
-  const auto backend = backends_.find(is_old_copy(move) ? move.source.backend : move.target);
+  const auto backend = backends_.find(leftover_backend(move));
   if (backend) return backend;
-  return fail(Errc::not_found, fmt::format("backend '{}' is not in the config",
-                                           is_old_copy(move) ? move.report.from : move.report.to));
+  return fail(Errc::not_found, fmt::format("backend '{}' is not in the config", leftover_backend_name(move)));
 }
 
 // The source directory, if some of the old copy was left in it and clients cannot see into it: it is a stub,
@@ -82,7 +81,7 @@ Async<std::optional<Removal>> Leftovers::removal_of(const MoveRecord* move) {
 
 std::string place_of_leftover(const MoveRecord& move) {
   return fmt::format("{} on {}", reserved::path_of(folder_of(move), reserved::label_of(move)),
-                     is_old_copy(move) ? move.report.from : move.report.to);
+                     leftover_backend_name(move));
 }
 
 void keep_leftover(MoveRecord& move, const Objections& objections) {

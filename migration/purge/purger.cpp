@@ -63,7 +63,7 @@ Async<> Purger::update(MoveId id, std::function<void(MoveRecord&)> edit) {
 
 // The backend with the other copy must be in good order.
 Async<> Purger::check_other_end(const MoveRecord* move) {
-  const auto other = backends_.find(has_committed(move->report.state) ? move->target : move->source.backend);
+  const auto other = backends_.find(serving_backend(*move));
   if (!other) co_return Result<>();  // It has been drained, and each file is looked for where it went.
   co_return co_await monitor_.check_healthy(**other);
 }

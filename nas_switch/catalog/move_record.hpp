@@ -129,4 +129,17 @@ struct MoveRecord {
   bool is_rename = false;
 };
 
+// The backend on which a move leaves a copy behind: the source once it has committed, and else the target.
+inline BackendId leftover_backend(const MoveRecord& move) {
+  return has_committed(move.report.state) ? move.source.backend : move.target;
+}
+inline const std::string& leftover_backend_name(const MoveRecord& move) {
+  return has_committed(move.report.state) ? move.report.from : move.report.to;
+}
+
+// The move's other backend, which has the copy that clients use.
+inline BackendId serving_backend(const MoveRecord& move) {
+  return has_committed(move.report.state) ? move.target : move.source.backend;
+}
+
 }  // namespace nas

@@ -71,18 +71,23 @@ Async<std::optional<Entry>> look_up(FileSystem& files, Caller caller, Handle dir
   co_return fail(found.error());
 }
 
-Async<std::vector<op::List::Item>> DirectoryReader::next_page() {
+Async<std::vector<op::List::Item>> DirectoryReader::next_names() {
   CO_TRY(auto page, co_await files_.call(caller_, request_));
   if (page.items.empty() && !page.end) co_return fail(Errc::io, "the server's listing does not advance");
   done_ = page.end;
   request_.verifier = page.verifier;
-  for (auto& item : page.items) {
-    request_.after = item.cookie;
+  if (!page.items.empty()) request_.after = page.items.back().cookie;
+  co_return std::move(page.items);
+}
+
+Async<std::vector<op::List::Item>> DirectoryReader::next_page() {
+  CO_TRY(auto items, co_await next_names());
+  for (auto& item : items) {
     if (item.entry) continue;
     CO_TRY(item.entry, co_await look_up(files_, caller_, request_.directory, item.name));
   }
-  std::erase_if(page.items, [](const auto& item) { return !item.entry; });
-  co_return std::move(page.items);
+  std::erase_if(items, [](const auto& item) { return !item.entry; });
+  co_return items;
 }
 
 Async<std::vector<op::List::Item>> list_all(FileSystem& files, Caller caller, Handle directory) {

@@ -25,6 +25,8 @@ class DirectoryReader {
 
   bool done() const { return done_; }
   Async<std::vector<op::List::Item>> next_page();
+  // Like next_page, but looks nothing up, so an item has an entry only if the server has sent one.
+  Async<std::vector<op::List::Item>> next_names();
   void go_back_to(Cookie after) { request_.after = after; }
 
  private:

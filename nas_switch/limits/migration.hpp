@@ -18,7 +18,7 @@ inline constexpr std::size_t chunks_in_flight = 32;  // Each holds up to two buf
 // A smaller chunk does not count as one, and goes to another site as a stable write, which saves a round
 // trip.
 inline constexpr Bytes small_chunk = 64_KiB;
-inline constexpr std::size_t directories_per_wave = 64;
+inline constexpr std::size_t directories_per_batch = 64;
 
 // Holes and differences are found in blocks of this size, which is that of most file systems.
 inline constexpr Bytes block_size = 4_KiB;
@@ -69,8 +69,8 @@ inline constexpr Duration max_listing_grace = std::chrono::minutes(10);
 // that by more is compared with its copy.
 inline constexpr Duration rename_time_slack = std::chrono::milliseconds(20);
 
-// Before tidying is tried again after an error.
-inline constexpr Duration tidy_pause = std::chrono::seconds(30);
+// How long the cleanup after moves waits before it tries again after an error.
+inline constexpr Duration cleanup_retry_pause = std::chrono::seconds(30);
 
 // How often each backend is asked whether it is still the same, besides whenever an answer suggests that it
 // is not.

@@ -71,8 +71,7 @@ Async<BackendRecord> BackendRegistrar::record_for(std::string name, FileSystem& 
 Result<> check_removable(const Catalog& catalog, const Backend& backend) {
   for (const auto& [key, move] : catalog.moves()) {
     const auto& report = move.report;
-    if (keeps_leftover(report) &&
-        (has_committed(report.state) ? move.source.backend : move.target) == backend.id()) {
+    if (keeps_leftover(report) && leftover_backend(move) == backend.id()) {
       return fail(Errc::invalid,
                   fmt::format("backend '{0}' holds a copy that move {1} has kept; see `nas-switch moves`, "
                               "and run `nas-switch moves purge {1}` before you remove it",
