@@ -109,7 +109,7 @@ class MoveByCopy {
   Async<> check_listing(const Resource& from) {
     CO_TRY(const auto listing,
            co_await call_.files.call(call_.caller, op::ExamineListing{from.entry->handle}));
-    const auto& reason = listing.obstacle.empty() ? listing.uncertainty : listing.obstacle;
+    const auto& reason = listing.why_inexact();
     if (reason.empty()) co_return Result<>();
     co_return fail(Errc::cross_backend, fmt::format("{} cannot be moved by copying: {}", from.path, reason));
   }

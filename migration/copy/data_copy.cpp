@@ -22,7 +22,7 @@ Async<> DataCopy::copy(ContentsDue* due) {
   blank_from_ = node_.copy_size;
   auto ranges = due->to_copy;
   ranges.add({blank_from_, size_});
-  CO_ENSURE(co_await run(SharedGuard::copy, std::move(ranges)));
+  CO_ENSURE(co_await run(Pass::copy, std::move(ranges)));
   if (node_.copy_size != size_) CO_ENSURE(co_await resize(size_));
   changed_.add(due->to_verify);
   *due = {.to_verify = std::move(changed_)};
@@ -31,7 +31,7 @@ Async<> DataCopy::copy(ContentsDue* due) {
 
 Async<> DataCopy::verify(ContentsDue* due) {
   blank_from_ = Bytes::max();
-  CO_ENSURE(co_await run(SharedGuard::verify, due->to_verify));
+  CO_ENSURE(co_await run(Pass::verify, due->to_verify));
   due->to_verify = std::move(changed_);
   co_return Result<>();
 }
@@ -40,11 +40,11 @@ Async<std::vector<Range>> DataCopy::compare() {
   blank_from_ = Bytes::max();
   RangeSet all;
   all.add(whole_file);
-  CO_ENSURE(co_await run(SharedGuard::compare, std::move(all)));
+  CO_ENSURE(co_await run(Pass::compare, std::move(all)));
   co_return std::move(differences_);
 }
 
-Async<> DataCopy::run(SharedGuard pass, RangeSet ranges) {
+Async<> DataCopy::run(Pass pass, RangeSet ranges) {
   pass_ = pass;
   changed_ = {};
   left_ = std::move(ranges);
@@ -80,8 +80,8 @@ Async<> DataCopy::process(Range chunk) {
   if (chunk.size() > limits::small_chunk) permit = co_await transfer_.chunks.acquire();
   CO_TRY(const auto wanted, co_await read_fully(transfer_.source.files(), Caller::background(),
                                                 {node_.source, chunk.begin, chunk.size()}));
-  if (pass_ == SharedGuard::copy) changed_.add(chunk);
-  if (pass_ == SharedGuard::copy && !sparse_) co_return co_await write(chunk.begin, wanted);
+  if (pass_ == Pass::copy) changed_.add(chunk);
+  if (pass_ == Pass::copy && !sparse_) co_return co_await write(chunk.begin, wanted);
 
   if (chunk.begin < blank_from_ && !transfer_.target.is_here()) {
     const auto sum =
@@ -94,7 +94,7 @@ Async<> DataCopy::process(Range chunk) {
     CO_TRY(present, co_await writer_.read_back(chunk));
   }
   for (const auto run : differing_runs(chunk.begin, wanted, present)) {
-    if (pass_ == SharedGuard::compare) {
+    if (pass_ == Pass::compare) {
       differences_.push_back(run);
       continue;
     }

@@ -24,9 +24,9 @@ class DataCopy {
   Async<std::vector<Range>> compare();
 
  private:
-  enum class SharedGuard : std::uint8_t { copy, verify, compare };
+  enum class Pass : std::uint8_t { copy, verify, compare };
 
-  Async<> run(SharedGuard pass, RangeSet ranges);
+  Async<> run(Pass pass, RangeSet ranges);
   Async<> work();
   Async<> process(Range chunk);
   Async<bool> is_hole_in_both(Range chunk);
@@ -39,7 +39,7 @@ class DataCopy {
   bool sparse_;
   ChunkWriter writer_;
 
-  SharedGuard pass_ = SharedGuard::copy;
+  Pass pass_ = Pass::copy;
   bool is_small_ = false;  // All that this pass covers.
   RangeSet left_;
   RangeSet changed_;

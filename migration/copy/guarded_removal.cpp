@@ -121,7 +121,7 @@ class TreeRemoval {
   }
 
   bool object_to_listing(const op::ExamineListing::Reply& listing, const std::string& path) {
-    const auto& why = listing.obstacle.empty() ? listing.uncertainty : listing.obstacle;
+    const auto& why = listing.why_inexact();
     const bool is_top_link = listing.is_link && levels_.empty();
     if (!is_top_link && (why.empty() || removal_.inexact_listings == InexactListings::accept)) return false;
     objections_.add({fmt::format("{}: {}", printable(path), why)});

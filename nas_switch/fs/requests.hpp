@@ -292,6 +292,9 @@ struct ExamineListing {
     // copy deleted.
     std::string uncertainty;
     bool is_link = false;  // Then Remove takes away the link alone, or fails.
+
+    // Why the listing cannot be relied on. It is empty if the listing is exact.
+    const std::string& why_inexact() const { return obstacle.empty() ? uncertainty : obstacle; }
   };
   Handle directory;
 };
