@@ -9,7 +9,7 @@ namespace {
 using accesslog::LogReader;
 
 struct AskRenameFeed {
-  static constexpr std::string_view procedure = "news";
+  static constexpr std::string_view procedure = "rename-feed";
   static constexpr auto traits = control_procedure;
   using Reply = accesslog::RenameFeed;
   Timestamp after;

@@ -1,4 +1,4 @@
-nas_library(nas_migration nas_copy nas_namespace)
+nas_library(nas_migration FOR_SIZE nas_copy nas_namespace)
 
 # These folders are compiled as part of this one unit, since a library for each would lengthen the build. So
 # names in unnamed namespaces must differ across them. Each includes only copy/, the files here, and the

@@ -218,15 +218,15 @@ Async<bool> Mirror::is_complete() {
 }
 
 void Mirror::slow_writers() {
-  write_delay_ = std::clamp(write_delay_ * 2, limits::first_brake, limits::max_brake);
+  write_delay_ = std::clamp(write_delay_ * 2, limits::min_write_delay, limits::max_write_delay);
 }
 
 Duration Mirror::delay(const FileSet& files, Bytes size) {
   if (write_delay_ == Duration::zero() ||
       std::ranges::none_of(files, [this](FileId file) { return covers(file); }))
     return {};
-  const auto units = 1 + static_cast<Duration::rep>(size.count() / limits::bytes_per_brake.count());
-  return writers_.reserve(transfer_.clock.instant(), write_delay_ * units, limits::max_brake_delay);
+  const auto units = 1 + static_cast<Duration::rep>(size.count() / limits::bytes_per_write_delay.count());
+  return writers_.reserve(transfer_.clock.instant(), write_delay_ * units, limits::max_total_write_delay);
 }
 
 std::vector<const Node*> Mirror::stubs() {

@@ -22,7 +22,7 @@ inline constexpr Duration etcd_election_pause = std::chrono::milliseconds(100);
 inline constexpr Duration etcd_heartbeat = std::chrono::seconds(1);
 
 // How often the connection for commits is used, so that it is never closed as idle.
-inline constexpr Duration etcd_warming = std::chrono::seconds(20);
+inline constexpr Duration etcd_keepalive_interval = std::chrono::seconds(20);
 
 // A watch that is silent for this long may have been dropped on the way, and is opened again.
 inline constexpr Duration etcd_watch_silence = std::chrono::seconds(45);
@@ -36,7 +36,7 @@ inline constexpr std::chrono::seconds planner_lease{9};
 inline constexpr Duration planner_term = std::chrono::seconds(6);
 
 // A switch that is stopping spends no more than this on releasing the planner's lease.
-inline constexpr Duration etcd_farewell = std::chrono::seconds(1);
+inline constexpr Duration etcd_resign_timeout = std::chrono::seconds(1);
 
 // etcd allows 128 operations in a transaction and one inside it together. So 61 groups of this size, the
 // most that one commit can have, fit beside its own three keys.

@@ -19,7 +19,7 @@ inline constexpr std::size_t chunks_in_flight = 32;  // Each holds up to two buf
 // A chunk smaller than this does not count towards those limits. To another site it is sent as a stable
 // write, which saves a round trip.
 inline constexpr Bytes small_chunk = 64_KiB;
-inline constexpr std::size_t directories_per_wave = 64;
+inline constexpr std::size_t directories_per_batch = 64;
 
 // Holes and differences are found in blocks of this size, which is that of most file systems.
 inline constexpr Bytes block_size = 4_KiB;
@@ -43,10 +43,10 @@ inline constexpr int round_trips_per_round = 5;
 
 // Writers who outrun the copy are delayed this long for each change or each 64 KiB. The delay doubles from
 // round to round.
-inline constexpr Duration first_brake = std::chrono::microseconds(250);
-inline constexpr Duration max_brake = std::chrono::milliseconds(64);
-inline constexpr Bytes bytes_per_brake = 64_KiB;
-inline constexpr Duration max_brake_delay = std::chrono::seconds(2);
+inline constexpr Duration min_write_delay = std::chrono::microseconds(250);
+inline constexpr Duration max_write_delay = std::chrono::milliseconds(64);
+inline constexpr Bytes bytes_per_write_delay = 64_KiB;
+inline constexpr Duration max_total_write_delay = std::chrono::seconds(2);
 
 // With the writers all but stopped, a tree that has not settled after this many rounds never will.
 inline constexpr int max_rounds = 400;
@@ -76,8 +76,8 @@ inline constexpr Duration max_listing_grace = std::chrono::minutes(10);
 // later than the directory's by more than this is compared with its copy.
 inline constexpr Duration rename_time_slack = std::chrono::milliseconds(20);
 
-// The pause before a failed clean-up is tried again.
-inline constexpr Duration tidy_pause = std::chrono::seconds(30);
+// How long the cleanup after moves waits before it tries again after an error.
+inline constexpr Duration cleanup_retry_pause = std::chrono::seconds(30);
 
 // How often each backend's identity is checked. It is also checked whenever a reply suggests that it has
 // changed.

@@ -26,7 +26,7 @@ inline constexpr Bytes least_compressed = 4_KiB;
 
 // Connections that have not yet proved that they know the cluster's secret. Past this, a new one displaces
 // the oldest.
-inline constexpr std::size_t max_peer_strangers = 64;
+inline constexpr std::size_t max_unauthenticated_peers = 64;
 
 // A refused peer reconnects several times a second, so the refusal is logged only this often.
 inline constexpr Duration peer_complaint_pause = std::chrono::minutes(1);

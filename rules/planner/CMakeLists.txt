@@ -1,1 +1,1 @@
-nas_library(nas_planner nas_accesslog nas_catalog nas_rules)
+nas_library(nas_planner FOR_SIZE nas_accesslog nas_catalog nas_rules)

@@ -1,1 +1,1 @@
-nas_library(nas_preforward nas_planner)
+nas_library(nas_preforward FOR_SIZE nas_planner)

@@ -1,5 +1,5 @@
-#include "tools/cli/pool.hpp"
 #include "tools/cli/commands.hpp"
+#include "tools/cli/pool.hpp"
 #include "tools/cli/report.hpp"
 
 namespace nas {

@@ -56,7 +56,7 @@ function(nas_add_folders folder)
 endfunction()
 
 # nas_library(NAME [FOR_SIZE] DEPENDENCY...): a library of the .cpp files in this folder. FOR_SIZE is for code
-# that neither a client's request nor a file's bytes pass through.
+# that is not on the way of a client's reads and writes, nor of a move's bytes.
 function(nas_library name)
   cmake_parse_arguments(arg FOR_SIZE "" "" ${ARGN})
   file(GLOB sources CONFIGURE_DEPENDS *.cpp)

@@ -11,7 +11,7 @@ namespace nas {
 
 // A driver for the NFSv3 export at nfs://HOST/PATH[?nfsport=N&mountport=N]. Ports that are not given are
 // asked of the server's portmapper. Fails only for a bad URL: the first call connects. A call that has
-// no answer after `patience` fails with Errc::unavailable. Must be stopped before it is destroyed.
+// no answer after `timeout` fails with Errc::unavailable. Must be stopped before it is destroyed.
 Result<std::unique_ptr<Driver>> make_nfs_driver(const Executor& executor, Clock& clock, std::string_view url,
                                                 Duration timeout = limits::request_timeout);
 

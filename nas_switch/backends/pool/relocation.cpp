@@ -105,7 +105,8 @@ class Relocation {
     for (int round = 0; round < limits::pool::max_rounds; ++round) {
       is_paced_ = round < limits::pool::rate_limited_rounds;
       if (!is_paced_)
-        tracker_->write_delay = std::clamp(2 * tracker_->write_delay, limits::first_brake, limits::max_brake);
+        tracker_->write_delay =
+            std::clamp(2 * tracker_->write_delay, limits::min_write_delay, limits::max_write_delay);
       CO_ENSURE(co_await copy_changes());
       CO_TRY(const auto now, co_await ask_source(op::GetAttributes{}));
       if (tracker_->chunks.size() <= limits::pool::chunks_while_held && tracker_->cut >= size_ &&

@@ -1,1 +1,1 @@
-nas_library(nas_catalog_etcd nas_catalog nas_http)
+nas_library(nas_catalog_etcd FOR_SIZE nas_catalog nas_http)

@@ -54,7 +54,7 @@ Task<> Election::withdraw() {
   // If this fails, the lease runs out.
   co_await gateway_.call({.path = "/v3/lease/revoke",
                           .body = {{"ID", lease_}},
-                          .deadline = clock_.instant() + limits::etcd_farewell});
+                          .deadline = clock_.instant() + limits::etcd_resign_timeout});
 }
 
 std::optional<std::string> Election::winner() const {

@@ -144,7 +144,7 @@ class EtcdStore final : public SharedStore {
         const bool warms = clock_.instant() > warm_until;
         if (const auto seen = co_await refresh(warms ? Lane::commits : Lane::background); !seen)
           outcome = fail(seen.error());
-        if (warms) warm_until = clock_.instant() + limits::etcd_warming;
+        if (warms) warm_until = clock_.instant() + limits::etcd_keepalive_interval;
       }
       if (stopping_.raised()) break;
       if (!outcome) warm_until = Instant::min();

@@ -59,7 +59,7 @@ Task<> Incoming::listen() {
     }
     std::size_t unauthenticated = 0;
     for (const auto& connection : connections_)
-      if (connection.site.empty() && ++unauthenticated >= limits::max_peer_strangers)
+      if (connection.site.empty() && ++unauthenticated >= limits::max_unauthenticated_peers)
         connection.wire->close();
     node_.tasks.spawn(serve_connection(connections_.insert(connections_.begin(), {std::move(*wire)})));
   }

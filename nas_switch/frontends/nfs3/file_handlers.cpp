@@ -1,5 +1,5 @@
-#include "nas_switch/limits/fs.hpp"
 #include "nas_switch/frontends/nfs3/handlers.hpp"
+#include "nas_switch/limits/fs.hpp"
 
 namespace nas::nfs3::handle {
 namespace {

@@ -1,7 +1,7 @@
 #include <climits>
 
-#include "nas_switch/limits/fs.hpp"
 #include "nas_switch/frontends/nfs3/handlers.hpp"
+#include "nas_switch/limits/fs.hpp"
 
 namespace nas::nfs3::handle {
 namespace {

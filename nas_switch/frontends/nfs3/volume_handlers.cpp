@@ -1,7 +1,7 @@
+#include "nas_switch/frontends/nfs3/handlers.hpp"
 #include "nas_switch/fs/operations.hpp"
 #include "nas_switch/fs/paths.hpp"
 #include "nas_switch/limits/nfs.hpp"
-#include "nas_switch/frontends/nfs3/handlers.hpp"
 
 namespace nas::nfs3::handle {
 namespace {

@@ -60,7 +60,7 @@ TEST_CASE("kernel clients of two switches never both hold a lock, through moves 
     const auto file = guest.folder() / ("stop-" + site);
     return fs::exists(file) ? fs::file_size(file) : 0;
   };
-  const auto both_take_turns = [&] {
+  const auto both_lock_in_sequence = [&] {
     const auto before = std::pair(progress("tokyo"), progress("osaka"));
     wait_until("both have had the lock", [&] {
       return tokyo.has_answered() || osaka.has_answered() ||
@@ -69,11 +69,11 @@ TEST_CASE("kernel clients of two switches never both hold a lock, through moves 
   };
   tokyo.tell("count('stop', 'tokyo')");
   osaka.tell("count('stop', 'osaka')");
-  both_take_turns();
+  both_lock_in_sequence();
   move_project(cluster, "tokyo");
-  both_take_turns();
+  both_lock_in_sequence();
   cluster.at("tokyo").restart();
-  both_take_turns();
+  both_lock_in_sequence();
   write_file(guest.folder() / "stop", "");
   const auto counts = std::pair(tokyo.answer(), osaka.answer());
   REQUIRE(counts == std::pair(std::to_string(progress("tokyo")), std::to_string(progress("osaka"))));

@@ -1,1 +1,1 @@
-nas_library(nas_loads nas_libnfs)
+nas_library(nas_loads FOR_SIZE nas_libnfs)

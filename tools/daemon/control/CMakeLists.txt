@@ -1,1 +1,1 @@
-nas_library(nas_control nas_base)
+nas_library(nas_control FOR_SIZE nas_base)

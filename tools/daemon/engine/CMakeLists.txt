@@ -1,1 +1,1 @@
-nas_library(nas_engine nas_migration)
+nas_library(nas_engine FOR_SIZE nas_migration)

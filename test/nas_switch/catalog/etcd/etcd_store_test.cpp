@@ -153,12 +153,12 @@ TEST_CASE("a switch leaves a member that is cut off from the quorum, and reads n
   etcd.commit(writer, 1, {{"a", "2"}});
   CHECK(etcd.await(store, 2).values.at("a") == "2");
   CHECK(failed_with(etcd.loop.run(bound.load()), Errc::unavailable));
-  etcd.run_until("the trouble is known", [&] { return bound.last_error().has_value(); });
+  etcd.run_until("the error is known", [&] { return bound.last_error().has_value(); });
   CHECK_THAT(*bound.last_error(), Contains("more than half"));
 
   server.heal();
   CHECK(etcd.await(bound, 2).values.at("a") == "2");
-  etcd.run_until("the trouble is over", [&] { return !bound.last_error(); });
+  etcd.run_until("the error has gone", [&] { return !bound.last_error(); });
 }
 
 TEST_CASE("a watch goes on after the history that it missed has been compacted") {
