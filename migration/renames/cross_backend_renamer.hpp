@@ -16,7 +16,7 @@
 
 namespace nas {
 
-// Turns clients' renames across junctions, and removals of junctions, into crossings. Their steps are made
+// Turns clients' renames across junctions, and removals of junctions, into intents. Their steps are made
 // as root, so it checks the caller's permissions itself.
 class CrossBackendRenamer final : public CrossBackendChanges {
  public:
@@ -43,7 +43,7 @@ class CrossBackendRenamer final : public CrossBackendChanges {
   Async<> remove_junction(Caller caller, op::RemoveDirectory request, Identity junction) override;
 
  private:
-  // A file, and where it was when the crossing was planned.
+  // A file, and where it was when the rename was planned.
   struct Party {
     Identity identity;
     Backend* backend = nullptr;
