@@ -57,8 +57,10 @@ Response refusal(const Error& error, std::string_view path) {
 class Frontend final : public Server, http::Handler {
  public:
   Frontend(const Executor& executor, Services services)
-      : files_(make_request_id_layer(services.files, services.clock)),
-        services_{services.clock, *files_, services.locks, services.access, std::move(services.record)},
+      : files_(make_request_id_layer(services.files, services.request_ids)),
+        services_{services.clock,       *files_,
+                  services.locks,       services.access,
+                  services.request_ids, std::move(services.record)},
         background_tasks_(executor) {}
 
   Async<> start(Settings settings) {

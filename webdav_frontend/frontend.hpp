@@ -1,6 +1,7 @@
 #pragma once
 
 #include "nas_switch/frontends/access/access_policy.hpp"
+#include "nas_switch/frontends/retries/request_ids.hpp"
 #include "nas_switch/http/server.hpp"
 #include "nas_switch/state/write_locks.hpp"
 #include "webdav_frontend/users.hpp"
@@ -14,6 +15,7 @@ struct Services {
   RoutedFileSystem& files;  // It must include a lock layer that uses `locks`.
   WriteLocks& locks;
   const AccessPolicy& access;
+  RequestIds& request_ids;
 
   // Called once for each download and upload, for the access log. Their single steps reach `files` without an
   // origin, and so are not logged. The rename of a MOVE has an origin.

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "nas_switch/limits/namespace.hpp"
+#include "nas_switch/limits/retries.hpp"
 
 namespace nas {
 
@@ -40,19 +41,21 @@ Async<> CutOver::await_catalog(Leases::Pause* no_leases) {
   co_return co_await deps_.leases.recall_everything();
 }
 
-bool CutOver::has_change_in_doubt() const {
-  return deps_.outcomes.any_in_doubt([this](FileId file) { return mirror_.covers(file); });
+bool CutOver::must_wait_for_retry() const {
+  return waited_for_retries_ < limits::max_wait_for_retries &&
+         deps_.outcomes.any_in_doubt([this](FileId file) { return mirror_.covers(file); });
 }
 
 // Only the source can tell the outcome of a change that it has not answered, so the client's retry must reach
 // it before the commit.
 Async<> CutOver::await_retries(Leases::Pause* no_leases) {
-  while (has_change_in_doubt()) {
+  while (must_wait_for_retry()) {
     move_.report.message = fmt::format("waiting for a client to repeat a change that {} has not answered",
                                        transfer_.source.name());
     mirror_.release_writers();
     no_leases->reset();
     const auto paused = co_await transfer_.interrupted->pause(limits::retry_pause);
+    waited_for_retries_ += limits::retry_pause;
     move_.report.message.clear();
     CO_ENSURE(paused);
   }
@@ -129,7 +132,7 @@ Async<bool> CutOver::finish_behind(const Gate::Fence* fence, Instant deadline) {
     if (!co_await deps_.gate.drain(*fence, deadline - transfer_.clock.instant())) break;
     CO_TRY(const bool complete, co_await mirror_.is_complete());
     CO_ENSURE(transfer_.interrupted->check());
-    if (has_change_in_doubt()) break;
+    if (must_wait_for_retry()) break;
     if (complete && *fence && deps_.gate.is_drained(*fence)) co_return true;
     CO_ENSURE(co_await mirror_.run(Mirror::Round::fenced));
   }

@@ -32,7 +32,7 @@ class CutOver {
  private:
   Async<> catch_up();
   Async<> await_catalog(Leases::Pause* no_leases);
-  bool has_change_in_doubt() const;
+  bool must_wait_for_retry() const;
   Async<> await_retries(Leases::Pause* no_leases);
   Async<bool> try_fence();
   Duration link_time() const;
@@ -44,6 +44,7 @@ class CutOver {
   Mirror& mirror_;
   MoveRecord& move_;
   Duration allowance_ = limits::first_fence_allowance;
+  Duration waited_for_retries_{};
   int rounds_ = 0;
 };
 

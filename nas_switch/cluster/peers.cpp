@@ -218,7 +218,7 @@ Task<> Peers::run(peer::Service service, std::string site, std::shared_ptr<Pendi
     const auto reply = co_await dispatch(std::move(site), Slice(std::move(call->request)));
     call->reply = reply.map([](const xdr::Writer& message) { return Slice(message.flatten()); });
   } catch (const std::exception& thrown) {
-    // A command's method throws on JSON of the wrong shape. In the engine an exception is a bug.
+    // A failed query or report must not stop the switch. In the engine an exception is a bug.
     if (service != peer::Service::control) throw;
     call->reply = fail(Errc::invalid, fmt::format("bad request: {}", thrown.what()));
   }

@@ -28,8 +28,13 @@ Async<std::string> run_method(const ControlMethods* methods, CallMethod call) {
     co_return fail(Errc::not_supported,
                    fmt::format("it does not know '{}'; is it another release?", call.method));
   CO_TRY(const auto arguments, parse(call.arguments));
-  CO_TRY(const auto result, co_await method->second(arguments.as_object()));
-  co_return json::serialize(result);
+  try {
+    CO_TRY(const auto result, co_await method->second(arguments.as_object()));
+    co_return json::serialize(result);
+  } catch (const std::exception& thrown) {
+    // A method throws on JSON of the wrong shape, however the call was sent.
+    co_return fail(Errc::invalid, fmt::format("bad request: {}", thrown.what()));
+  }
 }
 
 }  // namespace

@@ -19,4 +19,8 @@ inline constexpr Duration retry_window = std::chrono::seconds(60);
 // would gain little, since servers do not keep their replies for long.
 inline constexpr Duration in_doubt_lifetime = std::chrono::minutes(2);
 
+// A cut-over waits no longer than this for all such changes together. Otherwise a failing server, which is
+// the one that an admin most wants to leave, could keep its directories for ever.
+inline constexpr Duration max_wait_for_retries = 2 * in_doubt_lifetime;
+
 }  // namespace nas::limits

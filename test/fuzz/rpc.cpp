@@ -67,7 +67,11 @@ class Server {
   explicit Server(test::Loop& loop)
       : loop_(loop),
         files_(loop.clock()),
-        service_{loop.clock(), files_.memory, access_, DuplicateCache(loop.clock()),
+        service_{loop.clock(),
+                 files_.memory,
+                 access_,
+                 request_ids_,
+                 DuplicateCache(loop.clock()),
                  TaskGroup(loop.executor())} {}
   ~Server() { loop_.run(service_.background_tasks.join()); }
 
@@ -83,6 +87,7 @@ class Server {
   test::Loop& loop_;
   Files files_;
   AccessPolicy access_{AccessSettings{.own_site = "here"}};
+  RequestIds request_ids_{loop_.clock()};
   Service service_;
   rpc::Ends ends_{"127.0.0.1", 700, "127.0.0.1", standard_port};
   rpc::Offers offers_{"0.0.0.0", standard_port, {{nfs_program, rpc::Transport::tcp}}};

@@ -31,7 +31,8 @@ std::string MockServer::url(std::string_view path) const {
 Handle MockServer::root() { return direct(op::GetRoot{}); }
 
 Task<> MockServer::listen() {
-  auto started = co_await nfs3::start_front_end(loop_.clock(), *this, access_, {"127.0.0.1", port_});
+  auto started =
+      co_await nfs3::start_front_end(loop_.clock(), *this, access_, request_ids_, {"127.0.0.1", port_});
   if (!started) throw std::runtime_error(started.error().message());
   front_end_ = std::move(*started);
   port_ = front_end_->port();

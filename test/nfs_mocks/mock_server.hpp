@@ -2,6 +2,7 @@
 
 #include "nas_switch/frontends/access/access_policy.hpp"
 #include "nas_switch/frontends/nfs3/front_end.hpp"
+#include "nas_switch/frontends/retries/request_ids.hpp"
 #include "test/memory/memory_file_system.hpp"
 #include "test/nfs_mocks/background_loop.hpp"
 
@@ -53,6 +54,7 @@ class MockServer final : private Layer<MockServer> {
   BackgroundLoop loop_;
   MemoryFileSystem memory_{loop_.clock()};
   AccessPolicy access_;
+  RequestIds request_ids_{loop_.clock()};
   std::uint16_t port_ = 0;
   std::unique_ptr<nfs3::FrontEnd> front_end_;
   std::set<std::string> held_;

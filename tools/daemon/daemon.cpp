@@ -193,7 +193,7 @@ Async<> Daemon::start_nfs(Endpoint endpoint) {
          co_await nlm::Service::open(executor_, {clock_, *lock_writer_, files, files.file_state(), access_},
                                      {config_.state_dir, config_.site, config_.lock_grace}));
   auto started = co_await nfs3::start_front_end(
-      clock_, log_->files(), access_,
+      clock_, log_->files(), access_, request_ids_,
       {.address = endpoint.host,
        .port = endpoint.port,
        .portmap = config_.portmap,
@@ -213,8 +213,9 @@ Async<> Daemon::start_webdav(Endpoint endpoint) {
     using accesslog::Operation;
     log_->record(caller, use == webdav::Use::read ? Operation::read : Operation::write, file, bytes);
   };
-  auto started = co_await webdav::start_frontend({clock_, log_->files(), *locks_, access_, record},
-                                                 {endpoint, config_.webdav, config_.state_dir});
+  auto started =
+      co_await webdav::start_frontend({clock_, log_->files(), *locks_, access_, request_ids_, record},
+                                      {endpoint, config_.webdav, config_.state_dir});
   if (!started) co_return fail(started.error(), "listen.webdav");
   webdav_ = std::move(*started);
   listening_.endpoints.push_back({"webdav", {endpoint.host, webdav_->port()}});

@@ -6,6 +6,7 @@
 #include "nas_switch/frontends/access/access_policy.hpp"
 #include "nas_switch/frontends/nfs3/front_end.hpp"
 #include "nas_switch/frontends/nlm/service.hpp"
+#include "nas_switch/frontends/retries/request_ids.hpp"
 #include "nas_switch/fs/driver.hpp"
 #include "nas_switch/namespace/nesting/monitor.hpp"
 #include "tools/daemon/admin/admin_handler.hpp"
@@ -115,6 +116,7 @@ class Daemon {
   std::optional<SiteLogs> site_logs_;
   std::optional<planner::Planner> planner_;
   std::optional<preforward::Preforwarder> preforwarder_;
+  RequestIds request_ids_{clock_};
   std::unique_ptr<nlm::Service> nlm_;
   std::unique_ptr<nfs3::FrontEnd> nfs_;
   std::unique_ptr<webdav::Server> webdav_;

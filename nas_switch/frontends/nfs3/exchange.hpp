@@ -16,10 +16,10 @@ struct Service {
   Clock& clock;
   FileSystem& files;
   const AccessPolicy& access;
+  RequestIds& request_ids;
   DuplicateCache duplicates;
   TaskGroup background_tasks;  // Requests that go on after their call has stopped waiting for them.
   rpc::Server::OpenSession open_lock_session;
-  RequestIds request_ids{clock};
 };
 
 // One call on its way through a handler, which reads the arguments and appends the results. If the handler

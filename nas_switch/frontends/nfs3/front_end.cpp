@@ -15,9 +15,10 @@ using Claim = rpc::Registration::Claim;
 
 class RunningFrontEnd final : public FrontEnd {
  public:
-  RunningFrontEnd(const Executor& executor, Clock& clock, FileSystem& files, const AccessPolicy& access)
+  RunningFrontEnd(const Executor& executor, Clock& clock, FileSystem& files, const AccessPolicy& access,
+                  RequestIds& request_ids)
       : executor_(executor),
-        service_{clock, files, access, DuplicateCache(clock), TaskGroup(executor)},
+        service_{clock, files, access, request_ids, DuplicateCache(clock), TaskGroup(executor)},
         server_(executor, clock, std::bind_front(open_session, std::ref(service_))),
         portmapper_(executor, clock, std::bind_front(&RunningFrontEnd::open_portmap_session, this)) {}
 
@@ -116,9 +117,9 @@ class RunningFrontEnd final : public FrontEnd {
 }  // namespace
 
 Async<std::unique_ptr<FrontEnd>> start_front_end(Clock& clock, FileSystem& files, const AccessPolicy& access,
-                                                 Settings settings) {
+                                                 RequestIds& request_ids, Settings settings) {
   const auto executor = co_await boost::asio::this_coro::executor;
-  auto front_end = std::make_unique<RunningFrontEnd>(executor, clock, files, access);
+  auto front_end = std::make_unique<RunningFrontEnd>(executor, clock, files, access, request_ids);
   CO_ENSURE(co_await front_end->start(std::move(settings)));
   co_return front_end;
 }

@@ -9,7 +9,8 @@
 
 namespace nas {
 class AccessPolicy;
-}
+class RequestIds;
+}  // namespace nas
 
 namespace nas::nfs3 {
 
@@ -35,8 +36,8 @@ class FrontEnd {
   virtual Task<> stop() = 0;
 };
 
-// Fails if the port cannot be had. Trouble with the portmapper is only logged.
+// Fails if the port cannot be had. A failure of the portmapper is only logged.
 Async<std::unique_ptr<FrontEnd>> start_front_end(Clock& clock, FileSystem& files, const AccessPolicy& access,
-                                                 Settings settings);
+                                                 RequestIds& request_ids, Settings settings);
 
 }  // namespace nas::nfs3

@@ -1,13 +1,11 @@
 #include "nas_switch/frontends/retries/request_id_layer.hpp"
 
-#include "nas_switch/frontends/retries/request_ids.hpp"
-
 namespace nas {
 namespace {
 
 class RequestIdLayer final : public Layer<RequestIdLayer, RoutedFileSystem> {
  public:
-  RequestIdLayer(RoutedFileSystem& below, Clock& clock) : below_(below), ids_(clock) {}
+  RequestIdLayer(RoutedFileSystem& below, RequestIds& ids) : below_(below), ids_(ids) {}
 
   template <class Request>
   Answer<Request> serve(Caller caller, Request request) {
@@ -22,13 +20,13 @@ class RequestIdLayer final : public Layer<RequestIdLayer, RoutedFileSystem> {
 
  private:
   RoutedFileSystem& below_;
-  RequestIds ids_;
+  RequestIds& ids_;
 };
 
 }  // namespace
 
-std::unique_ptr<RoutedFileSystem> make_request_id_layer(RoutedFileSystem& below, Clock& clock) {
-  return std::make_unique<RequestIdLayer>(below, clock);
+std::unique_ptr<RoutedFileSystem> make_request_id_layer(RoutedFileSystem& below, RequestIds& ids) {
+  return std::make_unique<RequestIdLayer>(below, ids);
 }
 
 }  // namespace nas

@@ -9,8 +9,11 @@ namespace nas {
 
 template <class Request>
 RequestIds::Fingerprint RequestIds::fingerprint_of(const Caller& caller, const Request& request) {
-  const auto encoded =
-      peer::Encoder().put(caller.uid).put(caller.gid).put(caller.groups).put(request).finish();
+  peer::Encoder who_and_what;
+  who_and_what.put(caller.uid).put(caller.gid).put(caller.groups).put(request);
+  who_and_what.put(caller.origin ? caller.origin->user : std::string());
+  if (caller.lock_tokens) who_and_what.put(*caller.lock_tokens);
+  const auto encoded = who_and_what.finish();
   const auto kind = hash_bytes(typeid(Request).name());
   Fingerprint change{caller.origin ? caller.origin->client : "", hash_bytes(encoded.head(), kind)};
   if constexpr (requires { request.name; })
@@ -30,20 +33,25 @@ Answer<Request> RequestIds::call_with_id(FileSystem* files, Caller caller, Reque
   co_return reply;
 }
 
-// It also forgets the client's other changes of these names. The client has moved on from those, and would
-// mean them afresh if it sent them again.
+// Several processes behind one address may have sent the same change, so each retry takes only the oldest
+// try. A change that is no retry ends the client's other changes of these names. The client has moved on from
+// those, and would mean them afresh if it sent them again.
 RequestId RequestIds::take_id_of_earlier_try(const Fingerprint& change) {
   const auto now = clock_.instant();
-  auto id = RequestId::none;
-  std::erase_if(unanswered_, [&](const Unanswered& earlier) {
-    if (earlier.expiry <= now) return true;
-    if (earlier.fingerprint.client != change.client) return false;
-    if (earlier.fingerprint.digest != change.digest)
-      return std::ranges::find_first_of(change.names, earlier.fingerprint.names) != change.names.end();
-    id = earlier.id;
-    return true;
+  std::erase_if(unanswered_, [&](const Unanswered& earlier) { return earlier.expiry <= now; });
+  const auto same = std::ranges::find_if(unanswered_, [&](const Unanswered& earlier) {
+    return earlier.fingerprint.client == change.client && earlier.fingerprint.digest == change.digest;
   });
-  return id;
+  if (same != unanswered_.end()) {
+    const auto id = same->id;
+    unanswered_.erase(same);
+    return id;
+  }
+  std::erase_if(unanswered_, [&](const Unanswered& earlier) {
+    return earlier.fingerprint.client == change.client &&
+           std::ranges::find_first_of(change.names, earlier.fingerprint.names) != change.names.end();
+  });
+  return RequestId::none;
 }
 
 void RequestIds::remember(Fingerprint change, RequestId id) {

@@ -15,7 +15,8 @@ namespace nas {
 // A change gets a new id, unless it is the retry of one that ended in Errc::unavailable. It is taken for that
 // if it is the same request from the same client and user, within limits::retry_window, and the client has
 // not changed one of its names in between. Callers without an origin count as one client. Nothing is stored
-// on disk. Loop thread only.
+// on disk. A switch's front ends share one object, since a client may use several protocols. Loop thread
+// only.
 class RequestIds {
  public:
   explicit RequestIds(Clock& clock) : clock_(clock) {}

@@ -62,6 +62,23 @@ Errc error_of_second_run(const std::string& kind) {
   return kind.starts_with("Re") ? Errc::not_found : Errc::exists;
 }
 
+TEST_CASE("a source that keeps leaving changes unanswered cannot hold a move up for ever") {
+  LostAnswer test(1);
+  const auto leave_unanswered = [&](int number) {
+    test.after_change("Make", [] { return Fault::time_out; });
+    return !test.client.attempt(op::Make{test.directory, std::to_string(number)});
+  };
+  REQUIRE(leave_unanswered(0));
+  test.loop.must(test.mover().start({"/d", "b"}));
+  for (int minute = 1; minute <= 3; ++minute) {
+    test.sleep(1min);
+    REQUIRE(test.backend() == "a");
+    REQUIRE(leave_unanswered(minute));
+  }
+  test.sleep(80s);
+  CHECK(test.backend() == "b");
+}
+
 TEST_CASE("a move waits for the retry of a change that its source has not answered") {
   const auto kind = GENERATE(from_range(changes_of_names));
   const auto sites = GENERATE(1U, 3U);
