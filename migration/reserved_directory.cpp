@@ -52,6 +52,16 @@ Async<> remove_scratch(const Backend& backend, std::string label) {
   co_return co_await nas::remove_scratch(backend, *handle, label);
 }
 
+Async<> keep_trash_with_partial_copy(const Backend& backend, std::string label) {
+  CO_TRY(const auto from, co_await find(backend, scratch));
+  if (!from) co_return Result<>();
+  const auto removed = co_await backend.call(op::RemoveDirectory{*from, label});
+  if (removed || failed_with(removed, Errc::not_found)) co_return Result<>();
+  CO_TRY(const auto to, co_await backend.reserved_directory({incoming, label}));
+  CO_ENSURE(co_await backend.call(op::Rename{*from, label, to, label}));
+  co_return Result<>();
+}
+
 std::string label_of(TransferId transfer) { return fmt::format("{:016x}", raw(transfer)); }
 
 std::string label_of(const MoveRecord& move) {

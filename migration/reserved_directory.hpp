@@ -31,6 +31,9 @@ Async<> remove_record(const Backend& backend, std::string folder, std::string na
 // Removes a folder below `scratch`, with all in it.
 Async<> remove_scratch(const Backend& backend, std::string label);
 
+// Makes a move's trash a part of its partial copy, unless it is empty.
+Async<> keep_trash_with_partial_copy(const Backend& backend, std::string label);
+
 std::string label_of(TransferId transfer);
 std::string label_of(const MoveRecord& move);
 

@@ -83,6 +83,12 @@ Async<> Drafts::finish(UploadGuard draft, std::string name, std::optional<Precon
   co_return Result<>();
 }
 
+Async<> Drafts::keep(UploadGuard draft) {
+  CO_ENSURE(co_await erase_from_journal(draft->name));
+  unfinished_.erase(draft->name);
+  co_return Result<>();
+}
+
 Task<> Drafts::discard(UploadGuard draft) {
   unfinished_.erase(draft->name);
   co_await remove(*draft, &abandoned_);

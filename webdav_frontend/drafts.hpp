@@ -37,6 +37,9 @@ class Drafts {
   // Renames the draft to `name`, replacing any file of that name.
   Async<> finish(UploadGuard draft, std::string name, std::optional<Precondition> only_if_to);
 
+  // Takes the draft out of the journal, so that it stays unless it is discarded.
+  Async<> keep(UploadGuard draft);
+
   // Removes the draft now, or leaves that to the sweep if it cannot.
   Task<> discard(UploadGuard draft);
 

@@ -203,23 +203,31 @@ class MoveByCopy {
   }
 
   // A copy that is taken back into the draft will be deleted, but other clients may have written into a
-  // folder while it was installed. So it is checked before the rename, since the draft is swept after a
-  // crash, and again after it, for what was written in between.
+  // folder while it was installed. So it is checked before the rename, and again after it, for what was
+  // written in between. Until then the draft is kept from the sweep, also across a crash.
   Async<> take_copy_back() {
     auto copy = *call_.destination;
     copy.entry = copies_.at(source().entry->handle);
     if (!copy.is_directory()) co_return co_await staged_.uninstall(copy.same_version());
     if (co_await holds_only_copies(copy)) {
-      CO_ENSURE(co_await staged_.uninstall(copy.same_file()));
-      if (co_await holds_only_copies(copy)) co_return Result<>();
-      if (!co_await staged_.install()) {
-        const auto kept = copy.renamed(aside_name(copy.name, "copied"));
-        CO_ENSURE(co_await staged_.install_as(kept.name));
-        spdlog::warn("WebDAV: a failed MOVE left a copy that somebody has written into, as {}",
-                     printable(kept.path));
-      }
+      CO_ENSURE(co_await staged_.keep_draft());
+      const auto uninstalled = co_await staged_.uninstall(copy.same_file());
+      if (failed_with(uninstalled, Errc::unavailable)) co_return uninstalled;
+      const bool may_go = !uninstalled || co_await holds_only_copies(copy);
+      if (!may_go) CO_ENSURE(co_await install_again(copy));
+      staged_.release_draft();
+      if (may_go) co_return uninstalled;
     }
     co_return fail(Errc::io, "the source could not be removed, and its copy stays, as it may be in use");
+  }
+
+  Async<> install_again(Resource copy) {
+    if (co_await staged_.install()) co_return Result<>();
+    const auto kept = copy.renamed(aside_name(copy.name, "copied"));
+    CO_ENSURE(co_await staged_.install_as(kept.name));
+    spdlog::warn("WebDAV: a failed MOVE left a copy that somebody has written into, as {}",
+                 printable(kept.path));
+    co_return Result<>();
   }
 
   Task<bool> holds_only_copies(Resource folder) {
@@ -262,12 +270,15 @@ class MoveByCopy {
 
   // Only what was copied and is unchanged goes, and a folder only if that leaves it empty.
   Task<> remove_members() {
+    // The client asked for no RMDIR, so a share must not delete what it hides, as it may for a client's.
+    auto on_own_accord = call_.caller;
+    on_own_accord.in_background = true;
     Result<WccData> removed;
     for (auto at = inventory_.size(); at-- > 0 && !failed_with(removed, Errc::unavailable);) {
       const auto& member = at == 0 ? retired_ : inventory_[at];
       removed =
           member.is_directory()
-              ? co_await call_.files.call(call_.caller, op::RemoveDirectory{*member.parent, member.name})
+              ? co_await call_.files.call(on_own_accord, op::RemoveDirectory{*member.parent, member.name})
               : co_await call_.files.call(call_.caller,
                                           op::Remove{*member.parent, member.name, member.same_version()});
       if (removed) co_await erase_properties_if_deleted(call_, member.entry->handle);

@@ -1,5 +1,6 @@
 #include "webdav_frontend/staged_copy.hpp"
 
+#include "nas_switch/base/text.hpp"
 #include "webdav_frontend/transfer.hpp"
 
 namespace nas::webdav {
@@ -31,8 +32,19 @@ Async<> StagedCopy::uninstall(Precondition expected) {
   co_return Result<>();
 }
 
+Async<> StagedCopy::keep_draft() {
+  CO_ENSURE(co_await call_.shared.drafts.keep(draft_));
+  keeps_draft_ = true;
+  co_return Result<>();
+}
+
 Task<> StagedCopy::end(Result<> outcome) {
-  if (draft_ && !failed_with(outcome, Errc::unavailable)) co_await call_.shared.drafts.discard(draft_);
+  if (keeps_draft_) {
+    spdlog::warn("WebDAV: a failed MOVE to {} may have left a client's files in {}, beside it",
+                 printable(call_.destination->path), draft_->name);
+  } else if (draft_ && !failed_with(outcome, Errc::unavailable)) {
+    co_await call_.shared.drafts.discard(draft_);
+  }
   draft_.reset();
 }
 

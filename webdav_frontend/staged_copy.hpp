@@ -20,12 +20,17 @@ class StagedCopy {
   // Renames the installed copy back into the draft, if it still meets `expected`.
   Async<> uninstall(Precondition expected);
 
+  // Between these two the draft may hold a client's data, and is neither removed nor swept.
+  Async<> keep_draft();
+  void release_draft() { keeps_draft_ = false; }
+
   // Removes the draft, with the copy if that is in it. After Errc::unavailable this is left to the sweep.
   Task<> end(Result<> outcome);
 
  private:
   Call& call_;
   Drafts::UploadGuard draft_;
+  bool keeps_draft_ = false;
 };
 
 // Writes the content of a regular file to a new one, and records a read and a write in the access log.

@@ -10,7 +10,6 @@
 namespace nas {
 
 Async<> Mirror::open(Handle top, Handle staging, std::string name, Handle trash) {
-  // First, so that nothing is deleted on the target unless the source is there.
   const auto attributes = co_await transfer_.source.call(op::GetAttributes{top});
   if (!attributes) co_return fail(attributes.error(), name);
   tree_.staging.copy = staging;

@@ -94,6 +94,9 @@ Async<> MoveRun::mirror_and_cut_over(Transfer* transfer) {
   auto& report = record_.report;
   CO_ENSURE(co_await enter(MoveState::copying));
   const auto label = reserved::label_of(record_);
+  // First, so that nothing of an earlier attempt is deleted on the target unless the source is there.
+  const auto top = co_await transfer->source.call(op::GetAttributes{record_.source.handle});
+  if (!top) co_return fail(top.error(), name_in_reserved_directory(report.path));
   CO_TRY(const auto staging, co_await reserved::make_staging(transfer->target, reserved::incoming, label));
   CO_TRY(const auto trash, co_await reserved::make_scratch(transfer->target, label));
   Mirror mirror(deps_.mirror, *transfer, {record_.left_behind.begin(), record_.left_behind.end()});
@@ -170,12 +173,17 @@ Task<> MoveRun::roll_back() {
 
 Async<> MoveRun::try_roll_back() {
   CO_TRY(const auto* target, deps_.backends.find(record_.target));
-  const auto emptied = co_await reserved::remove_scratch(*target, reserved::label_of(record_));
+  // A directory that a client has renamed waits in the trash for its new name, and may be the only copy now.
+  const auto source = deps_.backends.find(record_.source.backend);
+  const bool has_source = source && co_await (*source)->call(op::GetAttributes{record_.source.handle});
+  const auto label = reserved::label_of(record_);
+  const auto emptied = co_await (has_source ? reserved::remove_scratch(*target, label)
+                                            : reserved::keep_trash_with_partial_copy(*target, label));
   if (failed_with(emptied, Errc::unavailable)) co_return emptied;
   if (!emptied) spdlog::warn("move {}: {}", raw(record_.report.id), emptied.error().message());
 
   // If the source has been lost meanwhile, the partial copy is all that is left.
-  auto left = co_await deps_.leftovers.examine(record_, OldCopyRule::Proof::copy_exists);
+  auto left = co_await deps_.leftovers.examine(record_, OldCopyRule::Proof::copy_is_same);
   if (left && !*left) left = co_await deps_.leftovers.remove(record_);
   CO_ENSURE(deps_.stopping.check());
   if (left && !*left) co_return co_await deps_.handover.discard(record_.transfer, *target);

@@ -161,7 +161,9 @@ Async<Verdict> OldCopyRule::judge(Proof proof, Removal::Candidate old) {
     attributes = *on_server;
   }
   const bool has_other_links = !attributes.is_directory() && attributes.links > 1;
-  if (!has_other_links || linked_files_seen_.insert(handle).second) ++files_seen_;
+  const bool is_later_link = linked_files_seen_.contains(handle);
+  if (has_other_links) linked_files_seen_.insert(handle);
+  if (!is_later_link) ++files_seen_;
 
   // Retiring has changed the ctime of whatever had a name at the top.
   const bool has_own_ctime =
@@ -173,12 +175,13 @@ Async<Verdict> OldCopyRule::judge(Proof proof, Removal::Candidate old) {
 
   // A rename across a junction deletes its old file before it commits, while clients are still held.
   if (rule_.deps_.catalog.uncommitted().contains(transfer_))
-    co_return co_await check_copy(proof, old, *entry, {entry->location, entry->generation, entry->masks});
+    co_return co_await check_copy(proof, old, is_later_link, *entry,
+                                  {entry->location, entry->generation, entry->masks});
   co_return co_await rule_.at_current_location(
-      entry->identity, std::bind_front(&OldCopyRule::check_copy, this, proof, old, *entry));
+      entry->identity, std::bind_front(&OldCopyRule::check_copy, this, proof, old, is_later_link, *entry));
 }
 
-Async<Verdict> OldCopyRule::check_copy(Proof proof, Removal::Candidate old, Forward entry,
+Async<Verdict> OldCopyRule::check_copy(Proof proof, Removal::Candidate old, bool is_later_link, Forward entry,
                                        CurrentLocation current) {
   const auto& wanted = old.entry.attributes;
   auto* holder = rule_.holder_of(current);
@@ -196,15 +199,15 @@ Async<Verdict> OldCopyRule::check_copy(Proof proof, Removal::Candidate old, Forw
   };
   if (!copy) co_return co_await unless_removed();
 
-  const bool old_is_untouched =
-      wanted.ctime == entry.origin_ctime || wanted.ctime <= retired_at_ + limits::rename_time_slack;
+  // The file was judged under its first name, whose removal changes the ctime.
+  const bool old_is_untouched = is_later_link || wanted.ctime == entry.origin_ctime ||
+                                wanted.ctime <= retired_at_ + limits::rename_time_slack;
   const bool is_untouched = old_is_untouched && current.generation == entry.generation &&
                             copy->ctime == entry.masks.ctime.actual &&
                             copy->mtime == entry.masks.mtime.actual;
   const Entry found{current.location.handle, *copy};
   const auto same_bytes = co_await has_same_bytes(proof, old.entry, entry, holder, found, is_untouched);
-  const bool compares_attributes =
-      proof == Proof::copy_is_same && !is_untouched && same_bytes.value_or(false);
+  const bool compares_attributes = !is_untouched && same_bytes.value_or(false);
   const auto same_attributes =
       compares_attributes ? co_await has_all_attributes(source_, old.entry, *holder, found.handle) : true;
   if (failed_with(same_bytes, Errc::not_found) || failed_with(same_attributes, Errc::not_found))
@@ -236,7 +239,7 @@ Async<bool> OldCopyRule::has_same_bytes(Proof proof, Entry old, Forward entry, B
     return rule_.has_client_resized_or_written(entry, copy.attributes.size >= old.attributes.size);
   };
   if (copy.attributes.size == old.attributes.size) {
-    if (proof != Proof::copy_is_same) co_return true;
+    if (proof == Proof::copy_is_still_same && is_untouched) co_return true;
     CO_TRY(auto* comparison, co_await comparison_with(holder));
     CO_TRY(const auto* at_source, co_await comparison_with(&source_));
     // The ctime of a file on a share is only the switch's own record.

@@ -63,9 +63,13 @@ class DeletionRule {
 class OldCopyRule {
  public:
   enum class Proof : std::uint8_t {
-    unchanged,     // Looks at the old copy alone.
-    copy_exists,   // Also checks that the new copy exists and has the same size.
-    copy_is_same,  // Also compares bytes, ACLs and extended attributes, unless the ctimes vouch for them.
+    // Looks at the old copy alone.
+    unchanged,
+    // Also finds the new copy, and compares bytes, ACLs and extended attributes unless the ctimes vouch for
+    // them.
+    copy_is_same,
+    // Like copy_is_same, for a file that has just passed that. A share's ctimes then vouch too.
+    copy_is_still_same,
   };
 
   OldCopyRule(DeletionRule& rule, Backend& source, TransferId transfer)
@@ -89,7 +93,8 @@ class OldCopyRule {
   struct Comparison;
 
   Async<Verdict> judge(Proof proof, Removal::Candidate old);
-  Async<Verdict> check_copy(Proof proof, Removal::Candidate old, Forward entry, CurrentLocation current);
+  Async<Verdict> check_copy(Proof proof, Removal::Candidate old, bool is_later_link, Forward entry,
+                            CurrentLocation current);
   Async<bool> has_same_bytes(Proof proof, Entry old, Forward entry, Backend* holder, Entry copy,
                              bool is_untouched);
   Async<Comparison*> comparison_with(Backend* holder);

@@ -186,7 +186,9 @@ Async<Objections> Leftovers::remove(MoveRecord move) {
   OldCopyRule rule(rule_, *backend, move.transfer);
   rule.ignore_ctimes();
   if (is_old_copy(move)) {
-    removal->guard = rule.guard(OldCopyRule::Proof::copy_exists);
+    CO_TRY(const auto folder, co_await backend->call(op::GetAttributes{removal->directory}));
+    rule.set_time_of_retiring(folder.mtime);
+    removal->guard = rule.guard(OldCopyRule::Proof::copy_is_still_same);
   } else {
     removal->guard = std::bind_front(&DeletionRule::judge_partial_copy, &rule_, backend, move.transfer);
   }

@@ -2,6 +2,7 @@
 
 #include <catch2/catch.hpp>
 
+#include "nas_switch/base/task_group.hpp"
 #include "test/memory/simulated_cluster.hpp"
 #include "test/memory/switch_fixture.hpp"
 
@@ -13,6 +14,12 @@ using Catch::Contains;
 
 std::string joined(const std::vector<std::string>& lines) {
   return fmt::format("{}", fmt::join(lines, "\n"));
+}
+
+// Changes a file's bytes directly on its server, and leaves its size and mtime as they were.
+Task<> overwrite(FileSystem* server, Handle file, Timestamp mtime) {
+  (void)co_await server->call(Caller::root(), op::Write{file, 0_B, Slice("replaced"), Stability::file});
+  (void)co_await server->call(Caller::root(), op::SetAttributes{file, {.mtime = mtime}});
 }
 
 // /d, with f, g and the empty directory e, has moved to `b`.
@@ -40,6 +47,50 @@ struct Moved : SwitchFixture {
   std::string copy;
   std::string old;
 };
+
+TEST_CASE_METHOD(SwitchFixture,
+                 "a file stays if either copy is overwritten after the purge has examined it") {
+  start();
+  tree.write("/d/first", "other");
+  tree.write("/d/deep/file", "precious");
+  const auto id = move("/d", "b").id;
+  const bool hits_old = GENERATE(false, true);
+  const auto old = "/.nas-switch/retired/" + *a.names("/.nas-switch/retired").begin() + "/deep/file";
+  auto& server = hits_old ? a : b;
+  const auto file = server.handle(hits_old ? old : locate("/d").backend_path + "/deep/file");
+  const auto mtime = server.call(op::GetAttributes{file}).mtime;
+  sleep(1s);
+
+  TaskGroup editor(loop.executor());
+  real.on_step = [&, has_struck = false](const Step& step) mutable {
+    if (step.backend == "a" && step.request == "Remove" && !std::exchange(has_struck, true))
+      editor.spawn(overwrite(&real.backend(hits_old ? "a" : "b"), file, mtime));
+    return Fault::none;
+  };
+  CHECK_FALSE(loop.run(mover().purge(id)));
+  real.on_step = {};
+  loop.run(editor.join());
+  CHECK(mover().report(id)->source == SourceState::kept);
+  CHECK(a.read(old) == (hits_old ? "replaced" : "precious"));
+}
+
+TEST_CASE_METHOD(SwitchFixture, "a roll-back keeps what is in the trash if the source is lost") {
+  start();
+  tree.write("/d/f", "precious");
+  const auto id = loop.must(mover().start({"/d", "b"}));
+  run_until([&](const Step&) { return mover().report(id)->state == MoveState::verifying; });
+  loop.must(mover().pause(id));
+  // As a round leaves it that has seen a rename's old name, but not yet its new one.
+  const auto label = *b.names("/.nas-switch/incoming").begin();
+  b.call(op::Rename{b.handle("/.nas-switch/incoming/" + label + "/d"), "f",
+                    b.handle("/.nas-switch/attic/" + label), "1"});
+  a.call(op::Remove{a.handle("/d"), "f"});
+  a.call(op::RemoveDirectory{a.handle("/"), "d"});
+
+  loop.must(mover().cancel(id));
+  CHECK(mover().report(id)->partial_copy == PartialCopy::kept);
+  CHECK(b.read(fmt::format("/.nas-switch/incoming/{0}/{0}/1", label)) == "precious");
+}
 
 TEST_CASE_METHOD(Moved, "an old copy is kept whole if the target has lost or spoilt one file") {
   std::string expected = "the copy of /d/f on b is gone";

@@ -1,6 +1,8 @@
 #include <catch2/catch.hpp>
 #include <sys/mount.h>
+#include <unistd.h>
 
+#include "test/rig/ganesha.hpp"
 #include "test/rig/must.hpp"
 #include "test/rig/share_servers.hpp"
 #include "test/rig/switch.hpp"
@@ -111,6 +113,28 @@ TEST_CASE("a purge deletes nothing that Samba hides, whatever Samba is set to do
     CHECK(find_all(top, name).size() == 1);
   }
   CHECK(rig.nas.json({"status"}).at("healthy") == true);
+}
+
+// The destination squashes root, so the switch cannot make it a junction, and WebDAV copies instead.
+TEST_CASE("a WebDAV MOVE that copies deletes nothing that Samba hides") {
+  ShareServer share(Kind::samba, "veto files = /*.mp3/\ndelete veto files = yes");
+  for (const auto* path : {"tree/inner/file", "tree/inner/song.mp3"}) put(share.folder(), path);
+  const Ganesha filer({.squash_root = true});
+  REQUIRE(chown(filer.folder().c_str(), 1001, 1001) == 0);
+  const Switch nas(fmt::format(R"(
+backends:
+  share: {{url: "{}&uid=1001"}}
+  filer: {{url: "{}"}}
+namespace: {{/: share, /filer: filer}}
+webdav: {{anonymous: {{uid: 1001, gid: 1001}}}})",
+                               share.url(), filer.url()));
+  const auto url = fmt::format("http://127.0.0.1:{}", nas.webdav_port());
+  run({"curl", "-sS", "--fail-with-body", "-X", "MOVE", "-H", "Destination: " + url + "/filer/tree",
+       url + "/tree"})
+      .must();
+  CHECK(read_file(filer.folder() / "tree/inner/file") == "only copy");
+  CHECK(find_all(share.folder(), "file").empty());
+  CHECK(find_all(share.folder(), "song.mp3").size() == 1);
 }
 
 TEST_CASE("a PUT over a file waits for the upload, and leaves the old version if that is refused") {
