@@ -16,7 +16,7 @@ endfunction()
 add_library(nas_fuzz_replay OBJECT replay_main.cpp)
 
 nas_fuzz_target(handles nas_namespace)
-nas_fuzz_target(peer nas_fs)
+nas_fuzz_target(peer nas_home)
 nas_fuzz_target(rpc nas_nfs3 nas_test_support)
 target_sources(fuzz_rpc PRIVATE ../memory/memory_file_system.cpp)  # Without the engine that its library needs.
 nas_fuzz_target(rules nas_config)

@@ -48,8 +48,8 @@ bool read_target(std::string_view target) {
 
 bool read_headers(const http::Request& request) {
   const Attributes file{.type = FileType::regular, .size = 1000_B};
-  judge_conditions(request, &file);
-  judge_conditions(request, nullptr);
+  evaluate_conditions(request, &file);
+  evaluate_conditions(request, nullptr);
   for (const auto& range : ranges_of(request, file).value_or(std::vector<ByteRange>())) {
     expect(range.length > 0_B && range.offset < file.size && range.length <= file.size - range.offset,
            "a range lies in the file");
