@@ -51,7 +51,7 @@ std::shared_ptr<FileSystem> BackendMonitor::guard(std::string name, std::unique_
                                                   Options options) {
   auto& backend = watched_.emplace_back(std::move(name), std::move(options));
   by_name_[backend.name] = &backend;
-  backend.guard = std::make_shared<IdentityGuard>(
+  backend.guard = std::make_shared<BackendCheckLayer>(
       deps_.clock, std::move(files), std::bind_front(&BackendMonitor::run_check, this, &backend));
   return backend.guard;
 }

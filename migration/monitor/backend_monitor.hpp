@@ -10,7 +10,7 @@
 #include "nas_switch/catalog/catalog.hpp"
 #include "nas_switch/cluster/peers.hpp"
 #include "nas_switch/home/backend.hpp"
-#include "nas_switch/home/identity_guard.hpp"
+#include "nas_switch/home/backend_check_layer.hpp"
 
 namespace nas {
 
@@ -37,7 +37,7 @@ class BackendMonitor {
   // Without `checks_state` only identities are checked.
   BackendMonitor(const Dependencies& deps, const Executor& executor, bool checks_state);
 
-  // Puts a backend's file system behind an IdentityGuard that this monitor's checks control.
+  // Puts a backend's file system behind an BackendCheckLayer that this monitor's checks control.
   std::shared_ptr<FileSystem> guard(std::string name, std::unique_ptr<FileSystem> files, Options options);
 
   // Call it once the backends are registered. It fails if a backend that answers promptly shows that the
@@ -70,7 +70,7 @@ class BackendMonitor {
   struct Watched {
     std::string name;
     Options options;
-    std::shared_ptr<IdentityGuard> guard;
+    std::shared_ptr<BackendCheckLayer> guard;
     bool is_admitted = false;  // It has passed a check.
     bool has_compared_copies = false;
     bool shows_newer_state = false;

@@ -59,8 +59,9 @@ Async<> MoveRun::attempt() {
   CO_TRY(const auto current, deps_.locations.location_of(record_.directory));
   if (current.location != record_.source)
     co_return fail(Errc::moved, "another move has taken it elsewhere meanwhile");
-  // Once there is a copy, it takes up the room that the check would ask for.
-  if (report.directories == 0) CO_ENSURE(co_await check());
+  // The check counts the directories. It is not repeated, since the copy takes up the room that it asks for.
+  const bool was_checked = report.directories > 0;
+  if (!was_checked) CO_ENSURE(co_await check());
 
   const auto retrying = [this](const Backend* backend) {
     return with_retries(*backend, deps_.clock, interrupted_);

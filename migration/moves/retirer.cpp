@@ -46,8 +46,9 @@ Async<> Retirer::set_aside_left_behind(const Backend& source, const MoveRecord& 
   co_return Result<>();
 }
 
-// The source directory itself stays, as the stub. So its parent never changes, and its name need not be
-// known.
+// The source directory itself stays if it is the junction's stub. So its parent never changes, and its name
+// need not be known. A directory that had moved here earlier has its stub elsewhere, and is removed once it
+// is empty.
 Async<> Retirer::retire(MoveRecord move) {
   CO_TRY(auto* source, backends_.find(move.source.backend));
   CO_TRY(const auto* target, backends_.find(move.target));

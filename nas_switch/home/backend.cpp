@@ -54,10 +54,11 @@ Async<Handle> Backend::reserved_directory(std::vector<std::string> names) const 
   }
   if (folder) co_return folder->handle;
   const bool refused = failed_with(folder, Errc::access_denied) || failed_with(folder, Errc::not_permitted);
-  co_return fail(
-      folder.error().code,
-      fmt::format("cannot use {} on {}: {}{}", reserved_directory_name, name(), folder.error().message(),
-                  refused ? "; export it to the switch with no_root_squash" : ""));
+  std::string_view remedy = refused ? "; export it to the switch with no_root_squash" : "";
+  if (failed_with(folder, Errc::read_only))
+    remedy = "; a move writes to both of its backends, so make this one writable";
+  co_return fail(folder.error().code, fmt::format("cannot use {} on {}: {}{}", reserved_directory_name,
+                                                  name(), folder.error().message(), remedy));
 }
 
 // Moved directories lie in the reserved directory without the ancestors that kept other users out of them.

@@ -67,8 +67,9 @@ std::optional<ChangeRecording> recording_of(ClientChanges& changes, LocationMap&
   return ChangeRecording(changes, {*removed, ClientChange::Kind::removed}, backend, current->location.handle);
 }
 
-// `files` are those of the request in for_each_handle's order, then any others that it affects. No
-// bytes are reported if it was refused, or one who may not write a file could make a move send it for ever.
+// `files` are those of the request in for_each_handle's order, then any others that it affects. The bytes of
+// a refused request are not reported. Otherwise a client without write permission could keep a move copying
+// for ever.
 template <Changes Request>
 void report(const Gate& gate, const Request& request, const FileSet& files, bool refused) {
   for (const auto file : files) gate.report({file});
@@ -202,19 +203,16 @@ Answer<op::Create> BackendServer::create_or_resize(Caller caller, op::Create req
 //  2. Check the junctions. The Renamer looked at them before the gate, and must start again if they changed.
 //  3. Resolve identities to the backend's handles. Behind the gate, the result stays true.
 //  4. Protect the reserved directory, which is known by the backend's handle.
-//  5. Check the preconditions. Like the next two steps, it may refuse the request before anything is
-//  recorded.
+//  5. Check the preconditions. Steps 5 to 7 may refuse the request, and so come before any record.
 //  6. Find the file that a Remove takes away, if steps 7, 8 or 14 need to know it.
 //  7. Check the write locks.
 //  8. Record the client's change for the purge. That comes before the change, so that no crash leaves a
-//  changed
-//     copy without its record. Then stop granting leases, since a read could mix old data with new
+//     changed copy without its record. Then stop granting leases, since a read could mix old data with new
 //     attributes.
 //  9. Call the backend.
-// 10. Lift the exclusive fence, since others need not wait for the remaining steps. Complete the record of 8.
+// 10. Make an exclusive guard shared, since others need not wait for the rest. Complete the record of step 8.
 // 11. Report the change to the moves that watch the gate, even after an error, which may hide a change.
-// 12. Record whether the backend has answered. Like 11, it must be known to a cut-over once the guard is
-// gone.
+// 12. Record whether the backend has answered. A cut-over must know of 11 and 12 once the guard is dropped.
 // 13. Translate the reply into the handles, fileids and times that clients see.
 // 14. Recall other sites' leases. The reply waits for that, so no site serves old data once it has been sent.
 template <class Request>
@@ -224,6 +222,7 @@ Answer<Request> BackendServer::serve(Caller caller, Request request, Affected af
   [[maybe_unused]] Identity changed_file;
   if constexpr (ChangesFile<Request>) changed_file = identity_of(request.file);
 
+  // Step 1.
   Gate::ExclusiveGuard guard;
   if constexpr (MayBeConditional<Request>) {
     if (is_conditional(request)) {
@@ -233,12 +232,14 @@ Answer<Request> BackendServer::serve(Caller caller, Request request, Affected af
   if (!guard.shared) {
     CO_TRY(guard.shared, co_await deps_.gate.enter(context.files, change_size(request)));
   }
+  // Steps 2 to 4.
   CO_ENSURE(check_junctions(context.affected));
   CO_ENSURE(resolve(operands, context));
   CO_ENSURE(protect_reserved_directory(operands));
   const auto& first = context.locals.front();
 
   if constexpr (!Changes<Request>) {
+    // Steps 9 and 13.
     Result<typename Request::Reply> reply;
     if constexpr (std::is_same_v<Request, op::List>) {
       reply = co_await list(std::move(caller), request, first.generation);
@@ -248,6 +249,7 @@ Answer<Request> BackendServer::serve(Caller caller, Request request, Affected af
     translate_reply(request, context.locals, reply);
     co_return reply;
   } else {
+    // Steps 5 to 7.
     if constexpr (std::is_same_v<Request, op::SetAttributes>) {
       if (request.only_if_ctime == first.masks.ctime.shown) request.only_if_ctime = first.masks.ctime.actual;
     }
@@ -259,6 +261,7 @@ Answer<Request> BackendServer::serve(Caller caller, Request request, Affected af
       if (context.knows_all_files) CO_ENSURE(co_await find_removed_file(caller, &request, &context));
     }
     CO_ENSURE(check_write_locks(caller, context));
+    // Step 8.
     auto recording = [&] {
       if constexpr (ChangesFile<Request>)
         return recording_of(deps_.client_changes, backend_, request, changed_file, first.generation);
@@ -268,9 +271,11 @@ Answer<Request> BackendServer::serve(Caller caller, Request request, Affected af
     if (recording && recording->is_needed()) co_await recording->begin();
     const auto no_leases = deps_.leases.begin_change(context.files);
 
+    // Step 9.
     [[maybe_unused]] const auto id = caller.request_id;
     auto reply = co_await backend_.files().call(std::move(caller), request);
 
+    // Steps 10 to 14.
     guard.fence.reset();
     const auto* error = reply ? nullptr : &reply.error();
     if (recording && recording->is_needed()) co_await recording->end(error);

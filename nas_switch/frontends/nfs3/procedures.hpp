@@ -18,6 +18,9 @@ struct ProcedureInfo {
 
   // How many optional attributes follow the status of a failure. Nothing if there is no status.
   std::optional<int> parts_of_failure;
+
+  // Only such a procedure can refuse a client. The others, such as MOUNT's list of exports, are open to all.
+  bool has_status() const { return parts_of_failure.has_value(); }
 };
 
 // Indexed by procedure number. Empty for a program that is not ours.

@@ -43,7 +43,7 @@ class ClientSession final : public rpc::Session {
     const auto& procedure = procedures[call.procedure];
     if (procedure.handler == nullptr) return at_once(rpc::begin_reply(call.xid));
     admission_.renew();
-    if (procedure.parts_of_failure) {
+    if (procedure.has_status()) {
       if (!grant_) return at_once(refuse_client(call, procedure));
       if (grant_->read_only && procedure.effect != Effect::none)
         return at_once(deny(call, procedure, Errc::read_only));
@@ -80,7 +80,7 @@ class ClientSession final : public rpc::Session {
 
     auto exchange = open_exchange(std::move(call));
     const auto header_size = exchange.out.head().size();
-    if (procedure.parts_of_failure) exchange.out.u32(raw(Status::ok));
+    if (procedure.has_status()) exchange.out.u32(raw(Status::ok));
     if (const auto handled = co_await procedure.handler(exchange); !handled) {
       if (handled.error().code == Errc::io) spdlog::warn("NFS: a call failed: {}", handled.error().message());
       exchange.status = to_status(handled.error().code);

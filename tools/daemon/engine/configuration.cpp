@@ -29,7 +29,7 @@ Async<> Configuration::reload(std::vector<EngineSettings::Backend> backends,
   co_return outcome;
 }
 
-// Puts the driver of each of this site's new backends behind ShortHandles and an IdentityGuard. The other
+// Puts the driver of each of this site's new backends behind ShortHandles and an BackendCheckLayer. The other
 // backends get no file system.
 std::vector<ConfiguredBackend> Configuration::with_guarded_drivers(
     const std::vector<EngineSettings::Backend>& backends) {

@@ -10,10 +10,10 @@ namespace nas {
 // backend answers as if its files had been deleted, so such an answer is passed on only after a new check.
 // While the check fails, every request fails with Errc::unavailable and the check's message. Loop thread
 // only.
-class IdentityGuard final : public Layer<IdentityGuard> {
+class BackendCheckLayer final : public Layer<BackendCheckLayer> {
  public:
   // `check` must use `unguarded()`.
-  IdentityGuard(Clock& clock, std::unique_ptr<FileSystem> files, std::function<Async<>()> check)
+  BackendCheckLayer(Clock& clock, std::unique_ptr<FileSystem> files, std::function<Async<>()> check)
       : clock_(clock), files_(std::move(files)), check_(std::move(check)) {}
 
   FileSystem& unguarded() { return *files_; }
@@ -53,6 +53,6 @@ class IdentityGuard final : public Layer<IdentityGuard> {
   Signal check_ended_;
 };
 
-extern template class Layer<IdentityGuard>;
+extern template class Layer<BackendCheckLayer>;
 
 }  // namespace nas

@@ -1,11 +1,11 @@
-#include "nas_switch/home/identity_guard.hpp"
+#include "nas_switch/home/backend_check_layer.hpp"
 
 #include "nas_switch/limits/namespace.hpp"
 
 namespace nas {
 
 template <class Request>
-Answer<Request> IdentityGuard::serve(Caller caller, Request request) {
+Answer<Request> BackendCheckLayer::serve(Caller caller, Request request) {
   bool needs_check = !is_confirmed_;
   // Only the root needs this: on the wrong disk, any other directory has a stale handle.
   if constexpr (requires { request.directory; })
@@ -20,7 +20,7 @@ Answer<Request> IdentityGuard::serve(Caller caller, Request request) {
   co_return reply;
 }
 
-Async<> IdentityGuard::await_check(std::uint64_t number) {
+Async<> BackendCheckLayer::await_check(std::uint64_t number) {
   while (ended_ < number) {
     if (begun_ > ended_) {
       co_await check_ended_.wait();
@@ -37,6 +37,6 @@ Async<> IdentityGuard::await_check(std::uint64_t number) {
   co_return outcome_;
 }
 
-template class Layer<IdentityGuard>;
+template class Layer<BackendCheckLayer>;
 
 }  // namespace nas
