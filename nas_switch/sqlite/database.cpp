@@ -98,11 +98,16 @@ Result<Database> Database::open(const std::filesystem::path& file, Schema schema
       });
       return Result<>();
     });
-    if (upgraded) return database;
+    if (upgraded) {
+      // The write-ahead log holds a whole second copy now. On a full disk it stays, which does no harm.
+      sqlite3_wal_checkpoint_v2(connection, nullptr, SQLITE_CHECKPOINT_TRUNCATE, nullptr, nullptr);
+      return database;
+    }
     return fail(
         upgraded.error(),
-        fmt::format("cannot be upgraded from format {} to {}, which needs free space of twice its size",
-                    version, schema.version));
+        fmt::format(
+            "cannot be upgraded from format {} to {}, which needs free space of several times its size",
+            version, schema.version));
   });
   if (!opened) return fail(opened.error(), file.string());
   return opened;

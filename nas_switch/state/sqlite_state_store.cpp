@@ -9,10 +9,11 @@ namespace {
 
 using sqlite::Blob;
 
+// The table has rowids, since without them each value above about 1 KiB would take a page of its own.
 constexpr std::string_view records_table = R"(
   CREATE TABLE records (
     file BLOB, kind INTEGER, key BLOB, value BLOB NOT NULL, PRIMARY KEY (file, kind, key)
-  ) WITHOUT ROWID)";
+  ))";
 
 void write_row(sqlite::Database& database, const RecordWrite& write) {
   const auto file = write.file.packed();

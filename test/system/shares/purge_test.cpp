@@ -119,8 +119,9 @@ TEST_CASE("a purge deletes nothing that Samba hides, whatever Samba is set to do
 TEST_CASE("a WebDAV MOVE that copies deletes nothing that Samba hides") {
   ShareServer share(Kind::samba, "veto files = /*.mp3/\ndelete veto files = yes");
   for (const auto* path : {"tree/inner/file", "tree/inner/song.mp3"}) put(share.folder(), path);
-  const Ganesha filer({.squash_root = true});
+  Ganesha filer({.squash_root = true});
   REQUIRE(chown(filer.folder().c_str(), 1001, 1001) == 0);
+  filer.restart();  // It has cached the old owner.
   const Switch nas(fmt::format(R"(
 backends:
   share: {{url: "{}&uid=1001"}}
