@@ -1,6 +1,5 @@
 #pragma once
 
-#include "nas_switch/base/clock.hpp"
 #include "nas_switch/catalog/catalog.hpp"
 #include "nas_switch/cluster/peers.hpp"
 #include "nas_switch/home/any_request.hpp"
@@ -30,7 +29,6 @@ Cookie scramble(Cookie cookie, Generation generation);  // Its own inverse.
 class BackendServer final : public Layer<BackendServer> {
  public:
   struct Dependencies {
-    Clock& clock;
     Catalog& catalog;
     LocationMap& locations;
     Gate& gate;

@@ -21,6 +21,20 @@ std::string admin_page(const Switch& nas, const std::string& path) {
   return run({"curl", "-s", "--noproxy", "*", "-w", "%{http_code}", "http://" + address + path}).output;
 }
 
+TEST_CASE_METHOD(TwoFolders, "a move from or to a read-only backend is refused, with the remedy") {
+  const std::string read_only = GENERATE("a", "b");
+  const auto folder = nas.folder() / read_only;
+  fs::create_directory(nas.folder() / "a/d");
+  run({"mount", "--bind", "-o", "ro", folder, folder}).must();
+  nas.start();
+  const auto refused = nas.run({"move", "/d", "--to", "b"});
+  nas.kill();
+  run({"umount", folder}).must();
+  CHECK(refused.status == 1);
+  CHECK_THAT(refused.errors,
+             Contains("on " + read_only + ": read-only") && Contains("make this one writable"));
+}
+
 TEST_CASE("a file that an NFS server has lost, but still has in its cache, keeps the old copy") {
   TwoServers servers("24h");
   auto& nas = servers.nas;
