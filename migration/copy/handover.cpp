@@ -16,7 +16,7 @@ struct Handover::SaveEntries {
 
 struct Handover::DiscardEntries {
   static constexpr std::string_view procedure = "discard-entries";
-  using Reply = void;
+  using Reply = TableRevision;
   TransferId transfer{};
 
   static peer::CallOptions options() { return {.once = true}; }
@@ -67,9 +67,10 @@ Answer<Handover::SaveEntries> Handover::save_here(SaveEntries message) {
 
 Answer<Handover::DiscardEntries> Handover::discard_here(DiscardEntries message) {
   const auto permit = co_await receiving_.acquire();
-  if (!catalog_.uncommitted().contains(message.transfer)) co_return Result<>();
+  if (!catalog_.uncommitted().contains(message.transfer)) co_return table_.revision();
   CO_ENSURE(co_await drop_file_state(message.transfer, &Forward::location));
-  co_return co_await table_.discard(message.transfer);
+  CO_ENSURE(co_await table_.discard(message.transfer));
+  co_return table_.revision();
 }
 
 Answer<Handover::PruneEntries> Handover::prune_here(PruneEntries message) {
@@ -97,14 +98,15 @@ Async<TableRevision> Handover::save(TransferId transfer, const Backend& target, 
   co_return co_await ask(peers_, target.home(), SaveEntries{transfer, std::move(batch)});
 }
 
-Async<> Handover::discard_remote(TransferId transfer, const Backend& target) {
-  if (target.is_here()) co_return Result<>();
+Async<TableRevision> Handover::discard_remote(TransferId transfer, const Backend& target) {
+  if (target.is_here()) co_return TableRevision();
   co_return co_await ask(peers_, target.home(), DiscardEntries{transfer});
 }
 
-Async<> Handover::discard(TransferId transfer, const Backend& target) {
-  CO_ENSURE(co_await discard_remote(transfer, target));
-  co_return co_await ask(peers_, peers_.own_site(), DiscardEntries{transfer});
+Async<Handover::Revisions> Handover::discard(TransferId transfer, const Backend& target) {
+  CO_TRY(const auto remote, co_await discard_remote(transfer, target));
+  CO_TRY(const auto own, co_await ask(peers_, peers_.own_site(), DiscardEntries{transfer}));
+  co_return Revisions{own, target.is_here() ? own : remote};
 }
 
 Async<std::vector<TransferId>> Handover::prune(TransferId transfer, BackendId target) {

@@ -26,10 +26,15 @@ class Handover {
   Async<TableRevision> save(TransferId transfer, const Backend& target, EntryBatch batch);
 
   // For a transfer that starts again, whose target may have entries that the source has dropped.
-  Async<> discard_remote(TransferId transfer, const Backend& target);
+  Async<TableRevision> discard_remote(TransferId transfer, const Backend& target);
 
-  // Drops the entries of a transfer that will not commit, at both homes.
-  Async<> discard(TransferId transfer, const Backend& target);
+  // Drops the entries of a transfer that will not commit, at both homes. Returns the revisions that their
+  // tables have afterwards.
+  struct Revisions {
+    TableRevision source{};
+    TableRevision target{};
+  };
+  Async<Revisions> discard(TransferId transfer, const Backend& target);
 
   // Drops what was kept only for the old copy. Returns the transfers that have no entry left at this site.
   Async<std::vector<TransferId>> prune(TransferId transfer, BackendId target);
@@ -43,7 +48,7 @@ class Handover {
   struct PruneEntries;
 
   Async<TableRevision> save_here(SaveEntries message);
-  Async<> discard_here(DiscardEntries message);
+  Async<TableRevision> discard_here(DiscardEntries message);
   Async<std::vector<TransferId>> prune_here(PruneEntries message);
   Async<> check_open(TransferId transfer) const;
   Async<> drop_file_state(TransferId transfer, Location Forward::* side);

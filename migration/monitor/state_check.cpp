@@ -48,7 +48,8 @@ std::optional<std::string> StateCheck::backend_with_lost_entries() {
     if (lacks(move.source.backend, move.source_table)) return move.report.from;
   }
   for (const auto& [key, backend] : catalog_.backends()) {
-    if (backend.table != TableRevision() && lacks(backend.id, backend.table)) return backend.name;
+    // The table may rightly be empty, after a rename that was undone.
+    if (backends_.is_here(backend.id) && table_.revision() < backend.table) return backend.name;
   }
   return std::nullopt;
 }

@@ -187,8 +187,8 @@ Async<> MoveRun::try_roll_back() {
   auto left = co_await deps_.leftovers.examine(record_, OldCopyRule::Proof::copy_is_same);
   if (left && !*left) left = co_await deps_.leftovers.remove(record_);
   CO_ENSURE(deps_.stopping.check());
-  if (left && !*left) co_return co_await deps_.handover.discard(record_.transfer, *target);
-  if (left) keep_leftover(record_, *left);
+  if (left && !*left) CO_ENSURE(co_await deps_.handover.discard(record_.transfer, *target));
+  if (left && *left) keep_leftover(record_, *left);
   if (!left) postpone_leftover(record_, left.error());
   co_return Result<>();
 }

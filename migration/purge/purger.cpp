@@ -39,7 +39,8 @@ Async<bool> Purger::target_remembers(MoveRecord move) {
 Async<> Purger::drop_entries(MoveRecord move) {
   if (!has_committed(move.report.state)) {
     CO_TRY(const auto* target, backends_.find(move.target));
-    co_return co_await handover_.discard(move.transfer, *target);
+    CO_ENSURE(co_await handover_.discard(move.transfer, *target));
+    co_return Result<>();
   }
   CO_TRY(const auto* source, backends_.find(move.source.backend));
   CO_TRY(const auto emptied, co_await handover_.prune(move.transfer, move.target));

@@ -258,10 +258,21 @@ Async<> IntentLog::try_undo(const Intent* intent) {
       intent->old_name ? co_await deps_.leftovers.remove(as_move(*intent, MoveState::failed)) : Objections();
   if (failed_with(left, Errc::unavailable)) co_return fail(left.error());
   CO_ENSURE(deps_.stopping.check());
-  if (left && !*left) CO_ENSURE(co_await deps_.handover.discard(intent->id, *backend));
+  Handover::Revisions tables;
+  if (left && !*left) {
+    CO_TRY(tables, co_await deps_.handover.discard(intent->id, *backend));
+  }
   co_return co_await deps_.catalog.commit([&] {
     Catalog::Transaction transaction;
     transaction.erase(*intent);
+    // An entry whose transfer the catalog does not list counts as committed. A cluster's catalog is not
+    // rolled back with a state folder, so it must rule out the tables that still have this intent's entry.
+    if (deps_.peers.is_cluster() && intent->old_name && !intent->made) {
+      const auto source = intent->old_name->directory.backend;
+      if (deps_.backends.is_here(source))
+        transaction.put(requiring_table(deps_.catalog, source, tables.source));
+      transaction.put(requiring_table(deps_.catalog, intent->backend, tables.target));
+    }
     if (left && !*left) return transaction;
     auto record = as_move(*intent, MoveState::failed);
     if (left) keep_leftover(record, *left);

@@ -176,6 +176,35 @@ TEST_CASE("in a cluster, an old state folder at either end of a move is not serv
              Contains("nas-switch rebuild"));
 }
 
+// Such a folder could still have the rename's forwarding entry, which leads to a copy that is gone.
+TEST_CASE("in a cluster, a state folder from before a rename was undone is not served") {
+  Loop loop(Loop::Time::simulated);
+  SimulatedCluster cluster(loop, 1, 2);
+  for (auto& site : cluster) site.settings.mappings["/m"] = "b";
+  loop.must(cluster.start());
+  const bool is_source = GENERATE(true, false);
+  auto& site = cluster.at(is_source ? 0 : 1);
+  Tree tree(loop, site);
+  tree.write("/f", "x");
+  StateSnapshot snapshot(loop, site);
+  cluster.at(1).on_step = [](const Step& step) {
+    return step.request == "Write" ? Fault::io_error : Fault::none;
+  };
+  REQUIRE_FALSE(tree.attempt(tree.renaming("/f", "/m/f")));
+  cluster.at(1).on_step = {};
+  loop.run(loop.clock().sleep(1min));
+
+  loop.run(site.stop());
+  loop.must(site.start());
+  REQUIRE(tree.read("/f") == "x");  // The present state folder is served, although its table is empty.
+
+  snapshot.put_back();
+  const auto started = loop.run(site.start());
+  loop.run(loop.clock().sleep(1min));
+  CHECK_THAT(started ? site.engine().refusal_of(is_source ? "a" : "b").value() : started.error().message(),
+             Contains("nas-switch rebuild"));
+}
+
 TEST_CASE("in a cluster, a state folder that lacks only a file's rename across a junction is not served") {
   Loop loop(Loop::Time::simulated);
   SimulatedCluster cluster(loop, 1, 2);

@@ -434,6 +434,10 @@ Result<op::Rename::Reply> RequestHandler::answer(const Caller& caller, const op:
   ENSURE(tree_.rename({file->id(), to.id(), request.to_name}, unlisted_for(caller)));
   TRY(from, tree_.from_index(from.id()));
   TRY(to, tree_.from_index(to.id()));
+  // The server learns at once that the name is another file's now. Otherwise a state folder that is rolled
+  // back could upload the replaced file from its spool, over this one. After a failure the next round tries
+  // again.
+  if (replaced && !is_directory) (void)write_back_.flush(to);
   return op::Rename::Reply{after(from), after(to)};
 }
 

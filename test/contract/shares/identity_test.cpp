@@ -150,6 +150,27 @@ TEST_CASE("A folder that vanishes for a while comes back with its ids and owners
   CHECK(s.attributes(directory).mode == 0777);
 }
 
+TEST_CASE("A spooled file that comes back with an old state folder is not uploaded over its replacement") {
+  MountedShare share(Kind::apache);
+  auto& s = share.subject;
+  const auto replacement = s.file(s.top, "new");
+  s.write(replacement, "new bytes");
+  REQUIRE(share.flush(replacement));
+  s.write(s.file(s.top, "file"), "old bytes");
+  share.driver.reset();
+  const ScratchFolder snapshot;
+  fs::copy(share.state(), snapshot.path(), fs::copy_options::recursive);
+  share.reopen();
+  s.call(op::Rename{s.top, "new", s.top, "file"});
+  share.driver.reset();
+
+  fs::remove_all(share.state());
+  fs::copy(snapshot.path(), share.state(), fs::copy_options::recursive);
+  share.reopen();
+  CHECK(s.read(share.at("file")) == "new bytes");
+  CHECK(read_file(share.on_disk("file")) == "new bytes");
+}
+
 TEST_CASE(
     "A spooled file whose name has gone while the switch was stopped becomes an orphan, not a second file") {
   MountedShare share(Kind::apache);
