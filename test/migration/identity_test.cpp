@@ -180,7 +180,10 @@ TEST_CASE("in a cluster, an old state folder at either end of a move is not serv
 TEST_CASE("in a cluster, a state folder from before a rename was undone is not served") {
   Loop loop(Loop::Time::simulated);
   SimulatedCluster cluster(loop, 1, 2);
-  for (auto& site : cluster) site.settings.mappings["/m"] = "b";
+  for (auto& site : cluster) {
+    site.settings.mappings["/m"] = "b";
+    site.settings.copies_catalog = true;
+  }
   loop.must(cluster.start());
   const bool is_source = GENERATE(true, false);
   auto& site = cluster.at(is_source ? 0 : 1);

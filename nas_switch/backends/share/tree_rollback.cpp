@@ -16,6 +16,8 @@ std::optional<File> updated(const File& old, const Records& records, const Spool
       old.spooled && record.attributes.ctime >= old.attributes.ctime && record.stamp != old.stamp &&
       (old.draft_stamp == 0 || old.draft_stamp == record.stamp) && !spool.holds(old.id());
   if (!is_uploaded && record.attributes.ctime <= old.attributes.ctime) return std::nullopt;
+  // Another file has taken the name. Its record would hide that from has_lost_its_name().
+  if (old.spooled && !is_uploaded && record.attributes.file_id != old.id()) return std::nullopt;
   File file = old;
   static_cast<Record&>(file) = record;
   file.attributes.file_id = old.id();
