@@ -22,7 +22,8 @@ struct BackendRecord {
   std::string home;                // In a cluster, the site whose switch has claimed it.
   std::string marker;              // The file in its .nas-switch by which it is recognised, once it has one.
   bool showed_handle_key = false;  // Its users could read the present handle key there.
-  // The revision of its home's forwarding table after the last file was renamed to or from this backend.
+  // The revision of its home's forwarding table after the last rename of a file to or from this backend, also
+  // if that was undone.
   TableRevision table{};
 };
 

@@ -191,7 +191,13 @@ Async<> ForwardingTable::raise_revision(TableRevision at_least) {
 }
 
 Async<> ForwardingTable::discard(TransferId transfer) {
-  return write([this, transfer] { writing_.run("DELETE FROM forwards WHERE transfer = ?", transfer); });
+  TableRevision written{};
+  CO_ENSURE(co_await write([&] {
+    written = advance_revision(writing_);
+    writing_.run("DELETE FROM forwards WHERE transfer = ?", transfer);
+  }));
+  revision_ = std::max(revision_, written);
+  co_return Result<>();
 }
 
 Async<std::vector<TransferId>> ForwardingTable::prune(TransferId purged, std::set<TransferId> in_use,

@@ -61,7 +61,7 @@ class ForwardingTable {
 
   bool empty() const { return empty_; }
 
-  // Rises with each `save`.
+  // Rises with each `save` and `discard`.
   TableRevision revision() const { return revision_; }
 
   // Raises the revision of a table that was rebuilt to what the catalog counts on.
